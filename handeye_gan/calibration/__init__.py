@@ -1,0 +1,1 @@
+"""From two pose streams to a judged transform."""

@@ -1,0 +1,1 @@
+"""SE(3), pose streams and the TF tree."""

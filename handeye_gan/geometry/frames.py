@@ -1,0 +1,34 @@
+"""The four frames of a rig, and the TF edge that a calibration of it fills."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.tf_tree import TfTree
+
+MOUNTINGS = ("eye-in-hand", "eye-to-hand")
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """`child` is the root of the camera's static tree, and is the camera frame itself if there is no such tree."""
+
+    base: str = "base"
+    effector: str = "effector"
+    camera: str = "camera"
+    target: str = "target"
+    child: str = "camera"
+    T_child_camera: Array = field(default_factory=lambda: np.eye(4))
+
+    def parent(self, mounting: str) -> str:
+        return self.effector if mounting == "eye-in-hand" else self.base
+
+    @classmethod
+    def in_tree(cls, tree: TfTree, base: str, effector: str, camera: str, target: str, child: str = "") -> "Frames":
+        child = child or tree.camera_root(camera, base, effector)
+        T_child_camera = tree.static_pose(child, camera)
+        if T_child_camera is None:
+            raise InputError(f"no static transforms lead from the child frame {child!r} to the camera {camera!r}")
+        return cls(base, effector, camera, target, child, T_child_camera)

@@ -1,0 +1,161 @@
+"""Rigid transforms as (..., 4, 4) arrays. Six-vectors are ordered rotation, then translation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
+
+Array = NDArray[Any]
+
+
+def from_parts(R: ArrayLike, t: ArrayLike) -> Array:
+    R, t = np.asarray(R), np.asarray(t)
+    T = np.zeros(np.broadcast_shapes(R.shape[:-2], t.shape[:-1]) + (4, 4))
+    T[..., :3, :3], T[..., :3, 3], T[..., 3, 3] = R, t, 1
+    return T
+
+
+def from_xyz_xyzw(rows: ArrayLike) -> Array:
+    """Poses from (..., 7) rows. Quaternions are normalised."""
+    rows = np.asarray(rows, float)
+    if not rows.size:
+        return np.zeros(rows.shape[:-1] + (4, 4))
+    R = Rotation.from_quat(rows[..., 3:].reshape(-1, 4).copy()).as_matrix()
+    return from_parts(R.reshape(rows.shape[:-1] + (3, 3)), rows[..., :3])
+
+
+def as_xyz_xyzw(T: Array) -> Array:
+    """(..., 7) rows with w >= 0."""
+    return np.concatenate([T[..., :3, 3], _quaternion(T[..., :3, :3])], -1)
+
+
+def from_rotvec_xyz(vectors: ArrayLike) -> Array:
+    """Poses from (..., 6) rotation vectors and plain translations. Unlike `exp`, the two do not mix."""
+    vectors = np.asarray(vectors, float)
+    return from_parts(rotation_exp(vectors[..., :3]), vectors[..., 3:])
+
+
+def as_rotvec_xyz(T: Array) -> Array:
+    return np.concatenate([rotation_log(T[..., :3, :3]), T[..., :3, 3]], -1)
+
+
+def inverse(T: Array) -> Array:
+    R = np.swapaxes(T[..., :3, :3], -1, -2)
+    return from_parts(R, -apply(R, T[..., :3, 3]))
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """Batched matrix times vector."""
+    return np.einsum("...ij,...j->...i", matrices, vectors)
+
+
+def hat(w: Array) -> Array:
+    """The matrix of the cross product with w."""
+    W = np.zeros(w.shape + (3,))
+    W[..., 2, 1], W[..., 0, 2], W[..., 1, 0] = w[..., 0], w[..., 1], w[..., 2]
+    return W - np.swapaxes(W, -1, -2)
+
+
+def vee(M: Array) -> Array:
+    """The vector of M's antisymmetric part."""
+    return np.stack([M[..., 2, 1] - M[..., 1, 2], M[..., 0, 2] - M[..., 2, 0], M[..., 1, 0] - M[..., 0, 1]], -1) / 2
+
+
+def rotation_exp(w: Array) -> Array:
+    if not w.size:
+        return np.zeros(w.shape + (3,))
+    return Rotation.from_rotvec(w.reshape(-1, 3).copy()).as_matrix().reshape(w.shape + (3,))
+
+
+def rotation_log(R: Array) -> Array:
+    # Rotation.from_matrix re-orthogonalises its input, which dominated the solver's profile.
+    sine_axis = vee(R)
+    angle = np.arctan2(np.linalg.norm(sine_axis, axis=-1), (np.einsum("...ii->...", R) - 1) / 2)
+    w = sine_axis / np.sinc(np.minimum(angle, 3.0) / np.pi)[..., None]
+    near_half_turn = angle > 3.0
+    if near_half_turn.any():
+        axis = _quaternion(R[near_half_turn])[:, :3]
+        w[near_half_turn] = axis * (angle[near_half_turn] / np.linalg.norm(axis, axis=-1))[:, None]
+    return w
+
+
+def _quaternion(R: Array) -> Array:
+    # Every row of 4·q·qᵀ is a multiple of q; the one with the largest diagonal is the best conditioned.
+    trace = np.einsum("...ii->...", R)
+    outer = np.empty(R.shape[:-2] + (4, 4))
+    outer[..., :3, :3] = R + np.swapaxes(R, -1, -2) + (1 - trace)[..., None, None] * np.eye(3)
+    outer[..., 3, :3] = outer[..., :3, 3] = 2 * vee(R)
+    outer[..., 3, 3] = 1 + trace
+    best = np.einsum("...ii->...i", outer).argmax(-1)
+    q = np.take_along_axis(outer, best[..., None, None], -2)[..., 0, :]
+    return q / np.linalg.norm(q, axis=-1, keepdims=True) * np.where(q[..., 3:] < 0, -1, 1)
+
+
+def _left_jacobian(w: Array) -> Array:
+    angle = np.linalg.norm(w, axis=-1)[..., None, None]
+    safe, W = np.maximum(angle, 1e-4), hat(w)
+    return np.eye(3) + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * W + (safe - np.sin(safe)) / safe**3 * W @ W
+
+
+def exp(twist: Array) -> Array:
+    w = twist[..., :3]
+    return from_parts(rotation_exp(w), apply(_left_jacobian(w), twist[..., 3:]))
+
+
+def log(T: Array) -> Array:
+    w = rotation_log(T[..., :3, :3])
+    return np.concatenate([w, np.linalg.solve(_left_jacobian(w), T[..., :3, 3:])[..., 0]], -1)
+
+
+def adjoint(T: Array) -> Array:
+    R = T[..., :3, :3]
+    Ad = np.zeros(T.shape[:-2] + (6, 6))
+    Ad[..., :3, :3] = Ad[..., 3:, 3:] = R
+    Ad[..., 3:, :3] = hat(T[..., :3, 3]) @ R
+    return Ad
+
+
+def nearest_rotation(M: Array) -> Array:
+    U, _, Vt = np.linalg.svd(M)
+    U[..., 2] *= np.sign(np.linalg.det(U @ Vt))[..., None]
+    return U @ Vt
+
+
+def nearest_pose(M: Array) -> Array:
+    return from_parts(nearest_rotation(M[..., :3, :3]), M[..., :3, 3])
+
+
+def difference(T_a: Array, T_b: Array) -> Array:
+    """The (..., 6) step from a to b, along the axes of their common parent frame."""
+    R = T_b[..., :3, :3] @ np.swapaxes(T_a[..., :3, :3], -1, -2)
+    return np.concatenate([rotation_log(R), T_b[..., :3, 3] - T_a[..., :3, 3]], -1)
+
+
+def moved(T: Array, step: Array) -> Array:
+    """The inverse of `difference`: moved(a, difference(a, b)) is b."""
+    return from_parts(rotation_exp(step[..., :3]) @ T[..., :3, :3], T[..., :3, 3] + step[..., 3:])
+
+
+def interpolate(T_a: Array, T_b: Array, share: Array) -> Array:
+    return moved(T_a, difference(T_a, T_b) * share[..., None])
+
+
+def distance(T_a: Array, T_b: Array) -> tuple[Any, Any]:
+    """Radians and metres between poses."""
+    step = difference(T_a, T_b)
+    return np.linalg.norm(step[..., :3], axis=-1), np.linalg.norm(step[..., 3:], axis=-1)
+
+
+def distance_deg_mm(T_a: Array, T_b: Array) -> tuple[float, float]:
+    radians, metres = distance(T_a, T_b)
+    return float(np.degrees(radians)), float(1e3 * metres)
+
+
+def median(T: Array) -> Array:
+    """A centre of (n, 4, 4) poses that a minority of outliers does not move."""
+    return nearest_pose(np.median(T, axis=0))
+
+
+def random_rotations(rng: np.random.Generator, count: int) -> Array:
+    return Rotation.from_quat(rng.normal(size=(count, 4))).as_matrix()

@@ -1,0 +1,1 @@
+"""What a live calibration needs beyond one solve, free of ROS."""

@@ -1,0 +1,1 @@
+"""Simulated robots, cameras and the papers' data generators."""

@@ -1,0 +1,1 @@
+"""AX = XB on motion sets, one file for each method."""
