@@ -1,0 +1,70 @@
+"""One cell as a number or a stamp."""
+
+import math
+import re
+import unicodedata
+from datetime import datetime, timezone
+
+MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "#nv", "null", "none", "nan", "-nan", "nan(ind", "-nan(ind", "<na>"}
+
+_PLAIN = re.compile(r"[-+]?(\d+([.,]\d*(?<!,))?|[.,]\d+)(e[-+]?\d+)?")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_CLOCK = re.compile(
+    r"(?:(?:(?P<y>\d{4})[-/](?P<m>\d\d?)[-/](?P<d>\d\d?)|(?P<d2>\d\d?)\.(?P<m2>\d\d?)\.(?P<y2>\d{4}))[t_/ ]+)?"
+    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:z|utc|([-+])(\d\d):?(\d\d)?)?"
+)
+
+
+def _bare(cell: str) -> str:
+    """Without padding, and without the brackets of a printed list or of URScript's p[...]."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2013: "-", 0xFEFF: None, 0x200B: None})
+    return cell.strip().lower().removeprefix("p[").strip("[]()'\" ")
+
+
+def is_missing(cell: str) -> bool:
+    return _bare(cell) in MISSING
+
+
+def is_number(cell: str) -> bool:
+    cell = _bare(cell)
+    return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(_bare(cell)))
+
+
+def number(cell: str, decimal: str, stated: bool = False) -> float:
+    """NaN for a missing value. `decimal` is the table's usual mark, and `stated` says that the user gave it."""
+    cell = _bare(cell)
+    if cell in MISSING or cell.lstrip("+-") in ("inf", "infinity"):
+        return math.nan
+    plain, grouped = _PLAIN.fullmatch(cell), _GROUPED.fullmatch(cell)
+    if plain and (not grouped or decimal in cell):
+        return float(cell.replace(",", "."))
+    if not grouped:
+        raise ValueError("is not a number")
+    if plain and not stated:
+        raise ValueError("has the other decimal mark or a thousands separator; {flag} decimal-point or decimal-comma")
+    return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+
+
+def clock_s(cell: str) -> float:
+    """Seconds since 1970 for a date with a time, in UTC unless it names a zone; since midnight for a time alone."""
+    if is_missing(cell):
+        return math.nan
+    match = _CLOCK.fullmatch(_bare(cell))
+    if not match:
+        raise ValueError("is not a time such as 2025-03-01T14:30:05.250")
+    hours, minutes, seconds, sign, zone_hours, zone_minutes = match.groups()[6:]
+    whole = int(hours) * 3600.0 + int(minutes) * 60
+    if sign:
+        whole -= int(f"{sign}1") * (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60)
+    if match["y"] or match["y2"]:
+        year, month, day = (int(match[part] or match[f"{part}2"]) for part in "ymd")
+        try:
+            whole += datetime(year, month, day, tzinfo=timezone.utc).timestamp()
+        except ValueError:
+            raise ValueError("is not a date") from None
+    return whole + float(seconds.replace(",", "."))

@@ -1,0 +1,47 @@
+"""What a user can say about a table that the file itself does not."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from handeye_gan.errors import InputError
+
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "inch": 0.0254}
+RADIANS = {"rad": 1.0, "deg": math.pi / 180}
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+ROTATIONS = ("xyzw", "wxyz", "rotvec", "rpy", "abc", "row-major", "column-major")
+DECIMALS = {"decimal-point": ".", "decimal-comma": ","}
+
+_WORDS = {"length": METRES, "angle": RADIANS, "time": PER_SECOND, "rotation": ROTATIONS, "decimal": DECIMALS}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Each setting overrides the file; an empty one leaves it to the file. `flag` is named in messages."""
+
+    length: str = ""
+    angle: str = ""
+    time: str = ""
+    rotation: str = ""
+    decimal: str = ""
+    columns: tuple[str, ...] = ()
+    flag: str = "--format"
+
+    @classmethod
+    def parse(cls, text: str, flag: str = "--format") -> "TableOptions":
+        """From words such as `mm,deg,rpy`. Any other words name the columns, in order."""
+        settings: dict[str, str] = {}
+        columns = []
+        for word in re.findall(r"[^,\s]+", text.lower().replace("µ", "u").replace("μ", "u")):
+            kind = next((kind for kind, words in _WORDS.items() if word in words), None)
+            if kind is None:
+                columns.append(word)
+            elif settings.setdefault(kind, word) != word:
+                raise InputError(f"{flag} has both {settings[kind]} and {word}; give one of them")
+        if 0 < len(columns) < 6:
+            known = "; ".join(", ".join(words) for words in _WORDS.values())
+            raise InputError(
+                f"{flag} does not know {columns[0]!r}. It takes {known}; "
+                "or a name for every column, as in t,_,x,y,z,qx,qy,qz,qw"
+            )
+        return cls(columns=tuple(columns), flag=flag, **settings)
