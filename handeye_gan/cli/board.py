@@ -1,0 +1,39 @@
+"""Write a board as a true-scale PDF."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from handeye_gan.cli.board_options import add_board_arguments, board_from
+from handeye_gan.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_board_arguments(parser, required=True)
+    parser.add_argument(
+        "-o", "--output", type=Path, default=Path("board.pdf"), metavar="FILE", help="default: board.pdf"
+    )
+    parser.add_argument(
+        "--paper", type=str.lower, help="a4 to a0, letter or tabloid (default: the smallest A size that fits)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from handeye_gan.io.board_pdf import RULER_MM, board_pdf, choose_paper
+
+    board = board_from(args)
+    assert board is not None
+    if args.output.suffix.lower() != ".pdf":
+        raise InputError(f"the output is {args.output}; expected a name that ends in .pdf")
+    paper = choose_paper(board, args.paper)
+    try:
+        args.output.write_bytes(board_pdf(board, paper))
+    except OSError as error:
+        raise InputError(f"cannot write {args.output}: {error.strerror}") from error
+    if board.warning:
+        print(f"warning: {board.warning}", file=sys.stderr)
+    print(
+        f"Wrote {args.output}. Print it on {paper.capitalize()} at actual size (100%), "
+        f"and check that its ruler measures {RULER_MM} mm."
+    )
+    return 0

@@ -1,0 +1,64 @@
+"""Find the board in image files and print its poses as a table."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+from handeye_gan.cli.board_options import add_board_arguments, board_from
+from handeye_gan.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="one row is printed for each, in order")
+    parser.add_argument("--intrinsics", required=True, type=Path, metavar="FILE", help="ROS camera YAML or OpenCV YAML")
+    parser.add_argument("--rectified", action="store_true", help="the images are rectified: use the projection matrix")
+    add_board_arguments(parser, required=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from handeye_gan.geometry import se3
+    from handeye_gan.io.intrinsics import read_intrinsics
+    from handeye_gan.vision.detector import Detector
+    from handeye_gan.vision.images import gray_from_file
+
+    board = board_from(args)
+    assert board is not None
+    detector, intrinsics = Detector(board), read_intrinsics(args.intrinsics, args.rectified)
+    for warning in filter(None, [board.warning, _order_warning(args.images)]):
+        print(f"warning: {warning}", file=sys.stderr)
+
+    rows, errors_px = [], []
+    with tqdm(args.images, unit="image", disable=None, leave=False, delay=1) as paths:
+        for path in paths:
+            gray = gray_from_file(path)
+            try:
+                detection = detector.detect(gray, intrinsics)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from error
+            if detection.T_camera_target is None:
+                tqdm.write(f"{path}: {detection.reason}", file=sys.stderr)
+                rows.append(",".join(["nan"] * 7))
+            else:
+                rows.append(",".join(f"{value:.9f}" for value in se3.as_xyz_xyzw(detection.T_camera_target)))
+                errors_px.append(detection.rms_px)
+    if not errors_px:
+        raise InputError(f"no pose from any of the {len(rows)} image(s); {board.hint}")
+    # The table comes last, so that a failure never leaves half of one in a redirected file.
+    print("x,y,z,qx,qy,qz,qw", *rows, sep="\n")
+    print(
+        f"Found the board in {len(errors_px)} of {len(rows)} image(s), with at most {max(errors_px):.2f} px RMS error.",
+        file=sys.stderr,
+    )
+    return 0
+
+
+def _order_warning(paths: list[Path]) -> str:
+    """A shell expands * in alphabetical order, which is rarely that of the robot's file."""
+    parts = [re.fullmatch(r"(.*?)(\d+)(\D*)", path.name) for path in paths]
+    for k, (a, b) in enumerate(zip(parts, parts[1:], strict=False)):
+        if a and b and a.group(1, 3) == b.group(1, 3) and len(a[2]) > len(b[2]) and int(a[2]) > int(b[2]):
+            return f"{paths[k].name} comes before {paths[k + 1].name}; the rows follow the order of the arguments"
+    return ""

@@ -1,0 +1,114 @@
+"""A printed target.
+
+Its frame has the origin on the first inner corner, x along the first count of its size, y along the second and z into
+the paper. The square between the origin and its diagonal neighbour is dark.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.se3 import Array
+
+MIN_CORNERS, MAX_CORNERS = 3, 40
+MIN_SQUARE_M, MAX_SQUARE_M = 0.001, 0.5
+MIN_MARKER_SHARE, MAX_MARKER_SHARE = 0.3, 0.9
+DEFAULT_DICTIONARY = "DICT_5X5_250"
+MARKER_COUNTS = {f"DICT_{bits}X{bits}_{count}": count for bits in (4, 5, 6, 7) for count in (50, 100, 250, 1000)} | {
+    "DICT_ARUCO_ORIGINAL": 1024
+}
+
+
+@dataclass(frozen=True)
+class Board:
+    """A checkerboard of `columns` by `rows` inner corners, or a ChArUco board if `marker_m` is positive."""
+
+    columns: int
+    rows: int
+    square_m: float
+    marker_m: float = 0.0
+    dictionary: str = DEFAULT_DICTIONARY
+
+    @classmethod
+    def parse(cls, size: str, square_m: float, marker_m: float = 0.0, dictionary: str = DEFAULT_DICTIONARY) -> "Board":
+        match = re.fullmatch(r"\s*(\d{1,4})\s*[xX×]\s*(\d{1,4})\s*", size)
+        if not match:
+            raise InputError(f"the board size is {size[:40]!r}; expected two counts of inner corners, as in 9x6")
+        name = "DICT_" + dictionary.strip().upper().removeprefix("DICT_")
+        return cls(int(match[1]), int(match[2]), float(square_m), float(marker_m), name)
+
+    def __post_init__(self) -> None:
+        if not all(MIN_CORNERS <= count <= MAX_CORNERS for count in (self.columns, self.rows)):
+            raise InputError(f"the board is {self.size}; expected {MIN_CORNERS} to {MAX_CORNERS} inner corners a side")
+        if not MIN_SQUARE_M <= self.square_m <= MAX_SQUARE_M:
+            raise InputError(
+                f"the square length is {self.square_m:g}; expected {MIN_SQUARE_M} to {MAX_SQUARE_M} metres "
+                "(25 mm is 0.025)"
+            )
+        if self.is_charuco:
+            self._check_markers()
+        elif self.columns == self.rows and self.columns % 2 == 0:
+            raise InputError(
+                f"a {self.size} checkerboard looks the same at every quarter turn; "
+                "use one odd and one even count, as in 9x6, or a ChArUco board"
+            )
+
+    def _check_markers(self) -> None:
+        if not MIN_MARKER_SHARE - 1e-9 <= self.marker_m / self.square_m <= MAX_MARKER_SHARE + 1e-9:
+            raise InputError(
+                f"the marker length is {self.marker_m:g}; expected {MIN_MARKER_SHARE * self.square_m:g} to "
+                f"{MAX_MARKER_SHARE * self.square_m:g} metres for this square, or 0 for a plain checkerboard"
+            )
+        if self.dictionary not in MARKER_COUNTS:
+            raise InputError(f"the dictionary is {self.dictionary[:40]!r}; expected one of {', '.join(MARKER_COUNTS)}")
+        needed = (self.columns + 1) * (self.rows + 1) // 2
+        if needed > MARKER_COUNTS[self.dictionary]:
+            raise InputError(
+                f"a {self.size} ChArUco board needs {needed} markers, but {self.dictionary} holds "
+                f"{MARKER_COUNTS[self.dictionary]}; choose a larger dictionary"
+            )
+
+    @property
+    def size(self) -> str:
+        return f"{self.columns}x{self.rows}"
+
+    @property
+    def is_charuco(self) -> bool:
+        return self.marker_m != 0
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether it looks the same after a half turn about `centre`."""
+        return not self.is_charuco and (self.columns + self.rows) % 2 == 0
+
+    @property
+    def warning(self) -> str:
+        if not self.symmetric:
+            return ""
+        return (
+            f"a {self.size} checkerboard looks the same after a half turn, so its origin can jump between two corners; "
+            "a board with one odd and one even count, such as 9x6, or a ChArUco board avoids this"
+        )
+
+    @property
+    def hint(self) -> str:
+        """What to check when nothing is found."""
+        count = (
+            f"check that {self.size} counts inner corners, not squares "
+            f"(the board should have {self.columns + 1} by {self.rows + 1} squares)"
+        )
+        if self.is_charuco:
+            return f"{count}, that its markers are from {self.dictionary}, and that they are sharp enough to read"
+        return f"{count}, and that all of it is in view, in focus and free of glare"
+
+    @property
+    def centre(self) -> Array:
+        return np.array([self.columns - 1, self.rows - 1, 0]) * self.square_m / 2
+
+    @property
+    def points(self) -> Array:
+        """The (rows · columns, 3) inner corners, row by row."""
+        row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
+        return np.stack([column, row, np.zeros_like(row)], -1) * self.square_m

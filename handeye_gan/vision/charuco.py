@@ -1,0 +1,53 @@
+"""A ChArUco board's corners, from the markers beside them.
+
+OpenCV's own interpolation differs between versions in its interface, its layout and its pixel origin.
+"""
+
+import cv2
+import numpy as np
+
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.vision.board import Board
+from handeye_gan.vision.corners import NOT_FOUND, Sighting
+from handeye_gan.vision.markers import MarkerReader
+from handeye_gan.vision.pattern import squares
+
+_CLOCKWISE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+
+
+class CharucoFinder:
+    def __init__(self, board: Board) -> None:
+        self._board, self._reader = board, MarkerReader(board.dictionary)
+        self._layouts = [squares(board, dark=False)]
+        if board.rows % 2:  # with an even number of rows of squares, OpenCV before 4.6 starts on a light one
+            self._layouts.append(squares(board, dark=True))
+
+    def find(self, gray: Array) -> Sighting | str:
+        """Every corner that lies between two markers that were read, or the reason why there is none."""
+        ids, quads = self._reader.read(gray)
+        # An id that is seen twice may belong to another board.
+        ours = (ids < len(self._layouts[0])) & ((ids[:, None] == ids).sum(1) == 1)
+        if ours.sum() < 2:
+            return NOT_FOUND
+        sightings = [self._between(layout[ids[ours]], quads[ours]) for layout in self._layouts]
+        best = max(sightings, key=lambda sighting: len(sighting.ids))
+        if not len(best.ids):
+            return f"read {len(ids)} markers, but none lie side by side as on a {self._board.size} ChArUco board"
+        return best
+
+    def _between(self, places: Array, quads: Array) -> Sighting:
+        board, share = self._board, self._board.marker_m / self._board.square_m
+        # Each marker predicts the four corners of its square.
+        middle = quads.mean(1, keepdims=True)
+        predicted = (middle + (quads - middle) / share).reshape(-1, 2)
+        sides = np.linalg.norm(quads - np.roll(quads, 1, axis=1), axis=-1).max(1)
+        areas = np.array([cv2.contourArea(quad) for quad in quads.astype(np.float32)])
+        square_px = np.repeat(areas / sides / share, 4)
+        x, y = (places[:, None] + _CLOCKWISE).reshape(-1, 2).T
+        inner = np.flatnonzero((x >= 0) & (y >= 0) & (x < board.columns) & (y < board.rows))
+        ids = y * board.columns + x
+        order = inner[np.argsort(ids[inner], kind="stable")]
+        a, b = order[:-1], order[1:]
+        agree = (ids[a] == ids[b]) & (np.linalg.norm(predicted[a] - predicted[b], axis=1) < 0.5 * square_px[a])
+        a, b = a[agree], b[agree]
+        return Sighting(ids[a], (predicted[a] + predicted[b]) / 2, square_px[a] * (1 - share) / 2)

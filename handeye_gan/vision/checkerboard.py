@@ -1,0 +1,138 @@
+"""A checkerboard's corners, by growing a grid through the image's saddles.
+
+cv2.findChessboardCorners can take seconds on a cluttered frame. Here the work is bounded whatever the image shows.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.vision.board import MAX_CORNERS, Board
+from handeye_gan.vision.corners import NOT_FOUND, Sighting
+from handeye_gan.vision.saddles import find_saddles, sample
+
+_NEIGHBOURS = 12
+_MAX_SEEDS = 20
+_MIN_STEP_PX = 5.0
+_MIN_ROW_SHARE = 0.75  # of a row's corners; glare or a cable may hide the rest
+
+
+class CheckerboardFinder:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def find(self, gray: Array) -> Sighting | str:
+        """The whole board, or the reason why not."""
+        board, largest = self._board, (0, 0)
+        for grid, seen in _Lattice(*find_saddles(gray)).grids():
+            shades = _shades(gray, grid)
+            if not _alternates(shades):
+                continue
+            if sorted(seen.shape) == sorted((board.rows, board.columns)):
+                return self._labelled(gray, grid, seen)
+            largest = max(largest, seen.shape, key=np.prod)
+        if np.prod(largest) < 12:
+            return NOT_FOUND
+        columns, rows = sorted(largest, reverse=board.columns > board.rows)
+        return f"found {columns}x{rows} inner corners instead of {board.size}"
+
+    def _labelled(self, gray: Array, grid: Array, seen: Array) -> Sighting:
+        if _cross(grid[0, 1] - grid[0, 0], grid[1, 0] - grid[0, 0]) < 0:  # z must point away from the camera
+            grid, seen = grid[::-1], seen[::-1]
+
+        def preference(turns: int) -> tuple[bool, float]:
+            # Where the colours leave a choice, x points to the image's right.
+            turned = np.rot90(grid, turns)
+            shades = _shades(gray, turned)
+            return bool((shades - shades.mean()).ravel() @ _signs(shades).ravel() < 0), (turned[0, -1] - turned[0, 0])[
+                0
+            ]
+
+        shape = (self._board.rows, self._board.columns)
+        turns = max((k for k in range(4) if np.rot90(seen, k).shape == shape), key=preference)
+        grid, seen = np.rot90(grid, turns), np.rot90(seen, turns)
+        down, across = np.gradient(grid, axis=(0, 1))
+        height = abs(_cross(across, down)) / np.maximum(np.linalg.norm(across, axis=-1), np.linalg.norm(down, axis=-1))
+        # The outer squares are often cut short, so stay well inside them.
+        return Sighting(np.flatnonzero(seen), grid[seen], 0.3 * height[seen])
+
+
+def _cross(a: Array, b: Array) -> Array:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def _shades(gray: Array, grid: Array) -> Array:
+    """The brightness in the middle of each square."""
+    return sample(gray, (grid[:-1, :-1] + grid[1:, :-1] + grid[:-1, 1:] + grid[1:, 1:]) / 4).astype(float)
+
+
+def _signs(shades: Array) -> Array:
+    return 1 - 2 * (np.indices(shades.shape).sum(0) % 2)
+
+
+def _alternates(shades: Array) -> bool:
+    steps = np.concatenate([(np.diff(s, axis=0) * _signs(s)[1:]).ravel() for s in (shades, shades.T)])
+    return bool(max((steps > 0).mean(), (steps < 0).mean()) > 0.9)
+
+
+class _Lattice:
+    def __init__(self, points: Array, polarity: Array) -> None:
+        self._points, self._polarity, self._tree = points, polarity, cKDTree(points)
+
+    def grids(self) -> Iterator[tuple[Array, Array]]:
+        """(rows, columns, 2) grids of pixels, each with a mask of the corners that were seen and not inferred."""
+        if len(self._points) < 9:
+            return
+        used, tries = np.zeros(len(self._points), bool), 0
+        for centre, across, down in zip(*self._seeds(), strict=True):
+            if used[centre]:
+                continue
+            if (tries := tries + 1) > _MAX_SEEDS:
+                return
+            y, x = np.mgrid[-1:2, -1:2]
+            expected = self._points[centre] + x[..., None] * across + y[..., None] * down
+            reach = 0.3 * min(np.linalg.norm(across), np.linalg.norm(down))
+            index = self._match(expected, reach, self._polarity[centre] * _signs(x))
+            if (index >= 0).all():
+                grid, index = self._grow(index)
+                used[index[index >= 0]] = True
+                yield grid, index >= 0
+
+    def _seeds(self) -> tuple[Array, Array, Array]:
+        """Saddles midway between two pairs of opposite ones, with the (n, 2) steps to those."""
+        distance, near = self._tree.query(self._points, range(2, min(_NEIGHBOURS + 1, len(self._points)) + 1))
+        steps = self._points[near] - self._points[:, None]
+        mirror_error, mirrored = self._tree.query(self._points[:, None] - steps)
+        usable = (distance > _MIN_STEP_PX) & (mirror_error < 0.25 * distance)
+        for other in (near, mirrored):
+            usable &= (self._polarity[other] * self._polarity[:, None].conj()).real < 0
+        each, first = np.arange(len(near)), usable.argmax(1)
+        usable &= abs(_cross(steps[each, first, None], steps)) > 0.4 * distance * distance[each, first, None]
+        centres = np.flatnonzero(usable.any(1))
+        second = usable.argmax(1)
+        # The most regular come first, so that clutter does not use up the tries.
+        error = mirror_error / np.maximum(distance, 1)
+        centres = centres[np.argsort((error[each, first] + error[each, second])[centres], kind="stable")]
+        return centres, steps[centres, first[centres]], steps[centres, second[centres]]
+
+    def _match(self, expected: Array, reach: Array | float, polarity: Array) -> Array:
+        """The saddle at each expected place, or -1."""
+        distance, index = self._tree.query(expected)
+        return np.where((distance < reach) & ((self._polarity[index] * polarity.conj()).real > 0), index, -1)
+
+    def _grow(self, index: Array) -> tuple[Array, Array]:
+        grid, polarity, closed_sides = self._points[index], self._polarity[index], 0
+        while closed_sides < 4 and max(index.shape) <= MAX_CORNERS:
+            # A parabola through the last three rows follows both perspective and lens distortion.
+            expected = 3 * grid[-1] - 3 * grid[-2] + grid[-3]
+            row = self._match(expected, 0.3 * np.linalg.norm(grid[-1] - grid[-2], axis=-1), -polarity[-1])
+            seen = row >= 0
+            closed_sides += 1
+            if seen.mean() >= _MIN_ROW_SHARE:
+                grid = np.concatenate([grid, [np.where(seen[:, None], self._points[row], expected)]])
+                polarity = np.concatenate([polarity, [np.where(seen, self._polarity[row], -polarity[-1])]])
+                index, closed_sides = np.concatenate([index, [row]]), 0
+            grid, polarity, index = np.rot90(grid), np.rot90(polarity), np.rot90(index)
+        return grid, index

@@ -1,0 +1,97 @@
+"""From one gray image to the board's pose."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.vision.board import Board
+from handeye_gan.vision.charuco import CharucoFinder
+from handeye_gan.vision.checkerboard import CheckerboardFinder
+from handeye_gan.vision.corners import NOT_FOUND, Sighting, refine
+from handeye_gan.vision.intrinsics import Intrinsics
+from handeye_gan.vision.pnp import is_ambiguous, planar_fits
+
+MIN_CORNERS, MIN_LINES = 8, 3
+MAX_RMS_PX = 1.0  # up to a diagonal of 1,000 pixels, and in proportion above
+
+_FIRST_SEARCH_PIXELS = 520_000
+_MIN_SIDE_PX = 32
+_MIN_OUTLIER_PX = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """A pose, or None and the reason. `corners` holds the (n, 2) pixels that were found in either case."""
+
+    T_camera_target: Array | None
+    reason: str = ""
+    corners: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    rms_px: float = float("nan")
+
+
+class Detector:
+    """Keeps nothing between frames, so a frame gives the same pose live and offline."""
+
+    def __init__(self, board: Board) -> None:
+        self.board = board
+        self._finder = CharucoFinder(board) if board.is_charuco else CheckerboardFinder(board)
+
+    def detect(self, gray: Array, intrinsics: Intrinsics) -> Detection:
+        if gray.ndim != 2 or gray.dtype != np.uint8:
+            raise InputError(f"the image is {gray.dtype} of shape {gray.shape}; expected one channel of uint8")
+        if gray.shape != (intrinsics.height, intrinsics.width):
+            raise InputError(
+                f"the image is {gray.shape[1]}x{gray.shape[0]}, but the camera's calibration is for "
+                f"{intrinsics.width}x{intrinsics.height}; use the calibration of this stream and resolution"
+            )
+        failure = Detection(None, NOT_FOUND)
+        for factor, image in _sizes(gray):
+            found = self._finder.find(image)
+            if isinstance(found, str):
+                detection = Detection(None, found)
+            else:
+                detection = self._pose(refine(gray, found.enlarged(factor), factor), intrinsics)
+            if detection.T_camera_target is not None:
+                return detection
+            if failure.reason == NOT_FOUND or len(detection.corners) > len(failure.corners):
+                failure = detection
+        return failure
+
+    def _pose(self, sighting: Sighting, intrinsics: Intrinsics, trim: bool = True) -> Detection:
+        ids, pixels, _ = sighting
+        points = self.board.points[ids]
+        if len(ids) < MIN_CORNERS or min(len(np.unique(points[:, axis])) for axis in (0, 1)) < MIN_LINES:
+            reason = f"found {len(ids)} corners; a pose needs {MIN_CORNERS}, on {MIN_LINES} rows and columns"
+            return Detection(None, reason, pixels)
+        fits = planar_fits(points, pixels, intrinsics)
+        if not fits:
+            return Detection(None, "the corners give no finite pose", pixels)
+        best = fits[0]
+        # Dirt or glare shifts single corners. If many are off, the model is wrong and trimming would hide it.
+        good = best.errors_px < max(_MIN_OUTLIER_PX, 4 * float(np.median(best.errors_px)))
+        if trim and 0.85 <= good.mean() < 1:
+            return self._pose(Sighting(*(part[good] for part in sighting)), intrinsics, trim=False)
+        limit_px = MAX_RMS_PX * max(1, np.hypot(intrinsics.width, intrinsics.height) / 1000)
+        if best.rms_px > limit_px:
+            reason = (
+                f"the corners reproject {best.rms_px:.1f} px off, and the limit is {limit_px:.1f}; check the "
+                "intrinsics, whether the image is rectified, and that the board is flat"
+            )
+            return Detection(None, reason, pixels, best.rms_px)
+        if is_ambiguous(fits):
+            return Detection(None, "two tilts fit about equally well; bring the board closer", pixels, best.rms_px)
+        return Detection(best.T_camera_target, "", pixels, best.rms_px)
+
+
+def _sizes(gray: Array) -> Iterator[tuple[int, Array]]:
+    """Shrunken images with their factors: the usual size, one for a far board, and one for a near, blurred one."""
+    usual = int(np.ceil(np.sqrt(gray.size / _FIRST_SEARCH_PIXELS)))
+    for factor in (usual, usual // 2, usual * 2):
+        if factor and min(gray.shape) >= _MIN_SIDE_PX * factor:
+            height, width = gray.shape[0] // factor, gray.shape[1] // factor
+            whole = gray[: height * factor, : width * factor]
+            yield factor, cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)

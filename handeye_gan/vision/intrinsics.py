@@ -1,0 +1,107 @@
+"""A camera's lens model. Pixel centres have whole coordinates, as in OpenCV and ROS."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.vision.images import check_size
+
+_PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "brown_conrady", "")
+_FISHEYE = ("equidistant", "fisheye", "kannala_brandt")
+_UNTIL_CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-7)
+
+
+@dataclass(frozen=True, eq=False)
+class Intrinsics:
+    """After construction `model` is plumb_bob, rational_polynomial or equidistant, and `D` has a length to match."""
+
+    width: int
+    height: int
+    K: Array
+    D: Array
+    model: str = "plumb_bob"
+
+    def __post_init__(self) -> None:
+        K = _camera_matrix(self.K)
+        check_size(self.width, self.height, "the camera's calibration")
+        model, D = _distortion(self.model, np.array(self.D, float).ravel())
+        for name, value in (("K", K), ("D", D), ("model", model)):
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_message(cls, camera_info: Any, rectified: bool) -> "Intrinsics":
+        """The model of the images that go with a CameraInfo: P alone if they are rectified, otherwise K and D."""
+
+        def field(name: str) -> Array:
+            return np.array(getattr(camera_info, name if hasattr(camera_info, name) else name.upper()), float).ravel()
+
+        if rectified:
+            P = field("p")
+            if P.size != 12 or not P[0]:
+                raise InputError("the camera is uncalibrated for rectified images: its projection matrix P is empty")
+            K, D, model = _camera_matrix(P.reshape(3, 4)[:, :3]), np.zeros(0), "plumb_bob"
+        else:
+            K, D, model = _camera_matrix(field("k")), field("d"), camera_info.distortion_model
+        # CameraInfo describes the whole sensor, while images are cropped to its region and then binned.
+        size, roi = np.array([camera_info.width, camera_info.height], int), getattr(camera_info, "roi", None)
+        if roi is not None and roi.width and roi.height:
+            size = np.array([roi.width, roi.height], int)
+            K[:2, 2] -= roi.x_offset, roi.y_offset
+        binning = np.array([max(1, int(getattr(camera_info, f"binning_{axis}", 1))) for axis in "xy"])
+        K[:2, 2] -= (binning - 1) / 2
+        K[:2] /= binning[:, None]
+        width, height = size // binning
+        return cls(int(width), int(height), K, D, model)
+
+    def project(self, points: Array) -> Array:
+        """(n, 2) pixels of (n, 3) points in front of the camera."""
+        points, zero = np.ascontiguousarray(points, float).reshape(-1, 1, 3), np.zeros((3, 1))
+        project = cv2.fisheye.projectPoints if self.model == "equidistant" else cv2.projectPoints
+        return project(points, zero, zero, np.eye(3), self.D)[0].reshape(-1, 2) @ self.K[:2, :2].T + self.K[:2, 2]
+
+    def undistort(self, pixels: Array) -> Array:
+        """The (n, 2) points on the plane z = 1 that (n, 2) pixels see."""
+        distorted = np.ascontiguousarray((pixels - self.K[:2, 2]) @ np.linalg.inv(self.K[:2, :2]).T)[:, None]
+        if self.model == "equidistant":
+            return cv2.fisheye.undistortPoints(distorted, np.eye(3), self.D).reshape(-1, 2)
+        # The default of five iterations leaves errors of a pixel with a wide lens. OpenCV 5 merged the two functions.
+        undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
+        return undistort(distorted, np.eye(3), self.D, R=None, P=None, criteria=_UNTIL_CONVERGED).reshape(-1, 2)
+
+
+def _camera_matrix(values: Array) -> Array:
+    K = np.array(values, float)
+    if K.size != 9:
+        raise InputError(f"the camera matrix has {K.size} numbers; expected 9")
+    K = K.reshape(3, 3)
+    if not K[0, 0] and not K[1, 1] or np.array_equal(K, np.eye(3)):
+        raise InputError(
+            "the camera is uncalibrated: its camera matrix holds no focal length. "
+            "Calibrate it first, for example with ROS's camera_calibration package"
+        )
+    in_form = (abs(K) < 1e7).all() and min(K[0, 0], K[1, 1]) > 1 and np.allclose([K[1, 0], *K[2]], [0, 0, 0, 1])
+    if not in_form:
+        raise InputError(f"the camera matrix is {K.ravel().tolist()}; expected fx, 0, cx, 0, fy, cy, 0, 0, 1 in pixels")
+    return K
+
+
+def _distortion(label: str, D: Array) -> tuple[str, Array]:
+    if not np.isfinite(D).all():
+        raise InputError(f"the distortion coefficients are {D[:14].tolist()}; expected finite numbers")
+    name, used = label.strip().lower(), len(np.trim_zeros(D, "b"))
+    if name not in _PINHOLE + _FISHEYE and (used or name != "none"):
+        raise InputError(
+            f"the distortion model is {label[:40]!r}; expected plumb_bob, rational_polynomial or equidistant. "
+            "Use rectified images for any other lens"
+        )
+    # Drivers pad D with zeros and call eight coefficients plumb_bob, so the count decides among the pinhole models.
+    lengths = (4,) if name in _FISHEYE else (5, 8, 12, 14)
+    if used > lengths[-1]:
+        raise InputError(f"there are {used} distortion coefficients; {name or 'a lens'} has at most {lengths[-1]}")
+    length = next(length for length in lengths if length >= used)
+    model = {4: "equidistant", 5: "plumb_bob"}.get(length, "rational_polynomial")
+    return model, np.concatenate([D[:used], np.zeros(length - used)])

@@ -1,0 +1,42 @@
+"""ArUco markers, behind one interface for OpenCV before and after 4.7."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.se3 import Array
+
+
+def _dictionary(name: str) -> Any:
+    if not hasattr(cv2, "aruco"):
+        raise InputError(
+            f"ChArUco needs cv2.aruco, which this OpenCV {cv2.__version__} lacks; "
+            "install OpenCV 4.7 or later, or opencv-contrib-python-headless"
+        )
+    return cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, name))
+
+
+def marker_cells(name: str, count: int) -> Array:
+    """The first markers of a dictionary as (count, n, n) booleans, border included, true where dark."""
+    dictionary = _dictionary(name)
+    draw = getattr(cv2.aruco, "generateImageMarker", None) or cv2.aruco.drawMarker
+    return np.array([draw(dictionary, index, dictionary.markerSize + 2) < 128 for index in range(count)])
+
+
+class MarkerReader:
+    def __init__(self, name: str) -> None:
+        self._dictionary = _dictionary(name)
+        create = getattr(cv2.aruco, "DetectorParameters_create", None) or cv2.aruco.DetectorParameters
+        self._parameters = create()
+        # One threshold instead of three: the caller tries several image sizes.
+        self._parameters.adaptiveThreshWinSizeMin = self._parameters.adaptiveThreshWinSizeMax = 13
+
+    def read(self, gray: Array) -> tuple[Array, Array]:
+        """(n,) ids and (n, 4, 2) corners, clockwise from each marker's own top left."""
+        if hasattr(cv2.aruco, "ArucoDetector"):
+            corners, ids, _ = cv2.aruco.ArucoDetector(self._dictionary, self._parameters).detectMarkers(gray)
+        else:
+            corners, ids, _ = cv2.aruco.detectMarkers(gray, self._dictionary, parameters=self._parameters)
+        return np.array([] if ids is None else ids, int).ravel(), np.array(corners, float).reshape(-1, 4, 2)

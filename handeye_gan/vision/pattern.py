@@ -1,0 +1,27 @@
+"""What is printed on a board, in units of one square in the target's frame."""
+
+import numpy as np
+
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.vision.board import Board
+from handeye_gan.vision.markers import marker_cells
+
+
+def squares(board: Board, dark: bool) -> Array:
+    """The (n, 2) top left corners of the dark or the light squares, row by row: the order of a ChArUco board's ids."""
+    y, x = np.mgrid[-1 : board.rows, -1 : board.columns].reshape(2, -1)
+    return np.stack([x, y], -1)[((x + y) % 2 == 0) == dark]
+
+
+def ink(board: Board) -> Array:
+    """Everything dark, as (n, 4) rectangles x0, y0, x1, y1 that do not overlap."""
+    dark = squares(board, dark=True)
+    rectangles = [np.hstack([dark, dark + 1.0])]
+    if board.is_charuco:
+        light, share = squares(board, dark=False), board.marker_m / board.square_m
+        cells = marker_cells(board.dictionary, len(light))
+        marker, y, x = np.nonzero(cells)
+        cell = share / cells.shape[1]
+        start = light[marker] + (1 - share) / 2 + np.stack([x, y], -1) * cell
+        rectangles.append(np.hstack([start, start + cell]))
+    return np.concatenate(rectangles)
