@@ -27,8 +27,9 @@ class Frames:
 
     @classmethod
     def in_tree(cls, tree: TfTree, base: str, effector: str, camera: str, target: str, child: str = "") -> "Frames":
+        base, effector, camera, target, child = (name.lstrip("/") for name in (base, effector, camera, target, child))
         child = child or tree.camera_root(camera, base, effector)
-        T_child_camera = tree.static_pose(child, camera)
+        T_child_camera = tree.static_pose(child, camera, steady=True)
         if T_child_camera is None:
             raise InputError(f"no static transforms lead from the child frame {child!r} to the camera {camera!r}")
         return cls(base, effector, camera, target, child, T_child_camera)

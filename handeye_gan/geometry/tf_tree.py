@@ -25,7 +25,12 @@ class Edge(NamedTuple):
     xyz_xyzw: tuple[float, ...]
 
 
-@dataclass
+def is_pose(xyz_xyzw: Sequence[float]) -> bool:
+    in_range = math.hypot(*xyz_xyzw[:3]) < MAX_POSITION
+    return in_range and abs(math.hypot(*xyz_xyzw[3:]) - 1) < QUATERNION_NORM_TOLERANCE
+
+
+@dataclass(eq=False)
 class Link:
     parent: str
     static: bool
@@ -33,6 +38,11 @@ class Link:
     count: int = 0
     has_moved: bool = False
     samples: deque[tuple[float, ...]] = field(default_factory=lambda: deque(maxlen=HISTORY))
+
+    @property
+    def steady(self) -> bool:
+        """Static, or repeated on /tf without ever changing, as ROS 1 and some camera drivers send fixed links."""
+        return self.static or self.count > 1 and not self.has_moved
 
 
 class TfTree:
@@ -43,10 +53,10 @@ class TfTree:
         self.refused = 0
 
     def add(self, edge: Edge, static: bool) -> None:
-        parent, child, row = edge.parent.lstrip("/"), edge.child.lstrip("/"), edge.xyz_xyzw
+        parent, child, row = edge.parent.lstrip("/"), edge.child.lstrip("/"), tuple(edge.xyz_xyzw)
         link = self.links.get(child)
-        is_pose = math.hypot(*row[:3]) < MAX_POSITION and abs(math.hypot(*row[3:]) - 1) < QUATERNION_NORM_TOLERANCE
-        if not (is_pose and parent and child) or parent == child or (not link and len(self.links) >= MAX_FRAMES):
+        usable = is_pose(row) and (static or math.isfinite(edge.stamp_s))
+        if not (usable and parent and child) or parent == child or (not link and len(self.links) >= MAX_FRAMES):
             self.refused += 1
             return
         if link is None or link.parent != parent or link.static != static:
@@ -62,24 +72,32 @@ class TfTree:
 
     def ancestry(self, frame: str) -> list[str]:
         """The frame, its parent and so on up to the root."""
-        line = [frame]
+        line = [frame.lstrip("/")]
         while line[-1] in self.links and self.links[line[-1]].parent not in line:
             line.append(self.links[line[-1]].parent)
         return line
 
-    def chain(self, parent: str, child: str) -> list[tuple[Link, bool]] | None:
-        """The links that lead from parent to child, each with whether it is walked downward."""
+    def _steps(self, parent: str, child: str) -> list[tuple[str, bool]] | None:
         up, down = self.ancestry(parent), self.ancestry(child)
         junction = next((frame for frame in up if frame in down), None)
         if junction is None:
             return None
-        climb = [(self.links[frame], False) for frame in up[: up.index(junction)]]
-        return climb + [(self.links[frame], True) for frame in reversed(down[: down.index(junction)])]
+        climb = [(frame, False) for frame in up[: up.index(junction)]]
+        return climb + [(frame, True) for frame in reversed(down[: down.index(junction)])]
 
-    def static_pose(self, parent: str, child: str) -> Array | None:
-        """T_parent_child, if static links alone join the two."""
+    def chain(self, parent: str, child: str) -> list[tuple[Link, bool]] | None:
+        """The links that lead from parent to child, each with whether it is walked downward."""
+        steps = self._steps(parent, child)
+        return None if steps is None else [(self.links[frame], downward) for frame, downward in steps]
+
+    def chain_frames(self, parent: str, child: str) -> list[str]:
+        """The child frame of each link of the chain."""
+        return [frame for frame, _ in self._steps(parent, child) or []]
+
+    def static_pose(self, parent: str, child: str, steady: bool = False) -> Array | None:
+        """T_parent_child, if static links alone join the two. With `steady`, constant links on /tf count too."""
         chain = self.chain(parent, child)
-        if chain is None or not all(link.static for link, _ in chain):
+        if chain is None or not all(link.steady if steady else link.static for link, _ in chain):
             return None
         T_parent_child = np.eye(4)
         for link, downward in chain:
@@ -91,21 +109,21 @@ class TfTree:
         """The top of the camera's own static tree: the one frame that can take a parent without getting two.
 
         A URDF or an earlier calibration may have hung that tree on the robot already, so the climb stops below
-        the robot's frames: those above the effector or the base, and those named like the effector.
+        the robot's frames: those above the effector or the base, and those named like them.
         """
         robot = {*self.ancestry(base), *self.ancestry(effector)}
         line = self.ancestry(camera)
         attached = not robot.isdisjoint(line)
-        maker = _prefix(effector)
+        makers = {_prefix(base), _prefix(effector)} - {_prefix(camera)}
         for frame, parent in zip(line, line[1:], strict=False):
-            named_like_robot = attached and _prefix(parent) == maker != _prefix(camera)
-            if not self.links[frame].static or parent in robot or named_like_robot:
+            named_like_robot = attached and _prefix(parent) in makers
+            if not self.links[frame].steady or parent in robot or named_like_robot:
                 return frame
         return line[-1]
 
 
 def _prefix(frame: str) -> str:
-    return frame.split("_")[0]
+    return frame.lstrip("/").split("_")[0]
 
 
 class ChainFollower:
@@ -113,8 +131,8 @@ class ChainFollower:
 
     def __init__(self, tree: TfTree, parent: str, child: str, avoid: Sequence[str] = ()) -> None:
         """A chain through a frame in `avoid` counts as none: a detection must not pass through the robot."""
-        self.tree, self.parent, self.child, self.avoid = tree, parent, child, avoid
-        self._read: dict[int, int] = {}
+        self.tree, self.parent, self.child, self.avoid = tree, parent, child, [f.lstrip("/") for f in avoid]
+        self._read: dict[Link, int] = {}
         self._waiting = np.empty(0)
 
     def chain(self) -> list[tuple[Link, bool]] | None:
@@ -130,14 +148,15 @@ class ChainFollower:
         if chain is None:
             return join([])
         moving = [link for link, _ in chain if not link.static]
-        fresh = {id(link): min(link.count - self._read.get(id(link), 0), len(link.samples)) for link in moving}
-        self._read = {id(link): link.count for link in moving}
+        if self._read.keys() != set(moving):  # stamps that waited for another chain
+            self._waiting = np.empty(0)
+        fresh = {link: min(link.count - self._read.get(link, 0), len(link.samples)) for link in moving}
+        self._read = {link: link.count for link in moving}
         if not any(fresh.values()):
             return join([])
-        runs = {id(link): _runs(link, fresh[id(link)] + len(self._waiting)) for link in moving}
         # A constant link that is repeated on /tf adds no measurements, so its stamps are not followed.
         leaders = [link for link in moving if link.has_moved] or moving[-1:]
-        arrived = [[link.samples[-k][0] for k in range(fresh[id(link)], 0, -1)] for link in leaders]
+        arrived = [[link.samples[-k][0] for k in range(fresh[link], 0, -1)] for link in leaders]
         stamps = np.concatenate([self._waiting, *arrived])
         stamps = stamps[np.sort(np.unique(stamps, return_index=True)[1])] if len(leaders) > 1 else stamps
 
@@ -148,7 +167,7 @@ class ChainFollower:
             elif len(leaders) == 1:
                 T = se3.from_xyz_xyzw([link.samples[-k][1:] for k in range(len(stamps), 0, -1)] or np.empty((0, 7)))
             else:
-                T = _sample(runs[id(link)], stamps)
+                T = _sample(_runs(link, fresh[link] + len(self._waiting)), stamps)
             T_parent_child = T_parent_child @ (T if downward else se3.inverse(T))
         known = np.isfinite(T_parent_child).all((1, 2))
         slowest_s = min(link.samples[-1][0] for link in leaders)

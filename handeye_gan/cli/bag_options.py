@@ -1,0 +1,35 @@
+"""The flags that say where in a bag the poses are."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from handeye_gan.io.bags import BagOptions
+    from handeye_gan.vision.board import Board
+
+_NAMES = {
+    "base_frame": "the robot's base, such as panda_link0",
+    "effector_frame": "the robot's hand, such as panda_link8",
+    "camera_frame": "the frame in which the target is measured, such as camera_color_optical_frame",
+    "target_frame": "the board or marker",
+    "child_frame": "the result's child (default: the root of the camera's static tree)",
+    "robot_topic": "take the robot's poses from this PoseStamped or TransformStamped topic instead of TF",
+    "camera_topic": "take the target's poses from this PoseStamped or TransformStamped topic instead of TF",
+    "image_topic": "find the board in this Image or CompressedImage topic",
+    "camera_info_topic": "the images' CameraInfo (default: camera_info beside the image topic)",
+}
+
+
+def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("frames and topics", "A bag needs these only where it leaves a choice.")
+    for name, text in _NAMES.items():
+        group.add_argument(f"--{name.replace('_', '-')}", default="", metavar=name.split("_")[-1].upper(), help=text)
+    group.add_argument("--rectified", action="store_true", help="the images are rectified: use P and no distortion")
+
+
+def bag_options_from(args: argparse.Namespace, board: Board | None) -> BagOptions:
+    from handeye_gan.io.bags import BagOptions  # loads NumPy, which --help does not need
+
+    return BagOptions(**{name: getattr(args, name) for name in _NAMES}, rectified=args.rectified, board=board)

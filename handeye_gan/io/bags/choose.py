@@ -1,0 +1,140 @@
+"""Where in a bag the robot's and the camera's poses are. Names are the only clue to which frame is which."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from handeye_gan.geometry.tf_tree import ChainFollower
+from handeye_gan.io.bags import codec
+from handeye_gan.io.bags.options import BagOptions, as_flags
+from handeye_gan.io.bags.survey import Source, Survey
+
+_CAMERA = re.compile(r"camera|optical|(?<![a-z])cam(?![a-z])", re.IGNORECASE)
+_TARGET = re.compile(r"board|marker|aruco|fiducial|(?<![a-z])(april)?tag(?![a-z])", re.IGNORECASE)
+_NOT_THE_ARM = re.compile(r"finger|knuckle|jaw|wheel|caster", re.IGNORECASE)
+_FLANGE = re.compile(r"(link8|flange|tool0)$")
+
+
+def robot_flags(source: Source) -> str:
+    return as_flags(robot_topic=source.topic, base_frame=source.parent, effector_frame=source.child)
+
+
+def camera_flags(source: Source) -> str:
+    return as_flags(camera_topic=source.topic, camera_frame=source.parent, target_frame=source.child)
+
+
+def _is_detection(source: Source, options: BagOptions) -> bool:
+    parent, child, topic = source
+    if topic and topic in (options.camera_topic, options.robot_topic):
+        return topic == options.camera_topic
+    if child and child == options.target_frame:
+        return True
+    from_camera = parent == options.camera_frame or _CAMERA.search(parent)
+    return bool(from_camera and not _CAMERA.search(child) or _TARGET.search(child or topic))
+
+
+def _tf_detections(survey: Survey, options: BagOptions) -> dict[str, Source]:
+    """Camera and target, by the frame whose link joins them. Some detectors hang the camera on the target."""
+    found = {}
+    for child, link in survey.tree.links.items():
+        if link.has_moved and _is_detection(Source(link.parent, child), options):
+            found[child] = Source(link.parent, child)
+        elif link.has_moved and _CAMERA.search(child) and _TARGET.search(link.parent):
+            found[child] = Source(child, link.parent)
+    return found
+
+
+def _tf_arms(survey: Survey, options: BagOptions) -> list[Source]:
+    """Base and effector for each branch of moving links."""
+    tree, detections = survey.tree, _tf_detections(survey, options)
+    joints = {
+        frame
+        for frame, link in tree.links.items()
+        if link.has_moved and frame not in detections and not _NOT_THE_ARM.search(frame)
+    }
+    lines = {frame: tree.ancestry(frame) for frame in tree.links}
+    arms = []
+    for tip in sorted(joints - {frame for joint in joints for frame in lines[joint][1:]}):
+        top = [frame for frame in lines[tip] if frame in tree.links and not tree.links[frame].static][-1]
+        ends = [
+            frame
+            for frame, line in sorted(lines.items(), key=lambda item: len(item[1]))
+            if tip in line
+            and not any(tree.links[on].has_moved or _CAMERA.search(on) for on in line[: line.index(tip)])
+            and (frame == tip or not _NOT_THE_ARM.search(frame) and not _TARGET.search(frame))
+        ]
+        flanges = [frame for frame in ends if _FLANGE.search(frame)]
+        arms += [Source(tree.links[top].parent, end) for end in flanges[-1:] or ends]
+    return arms
+
+
+def _on_tf(survey: Survey, guesses: list[Source], wanted: Source, avoid: Sequence[str]) -> list[Source]:
+    """The guesses, with the frames that the user named in their place, that moving links join."""
+    guesses = [wanted] if wanted.parent and wanted.child else guesses
+    pairs = dict.fromkeys(Source(wanted.parent or guess.parent, wanted.child or guess.child) for guess in guesses)
+    return [pair for pair in pairs if ChainFollower(survey.tree, pair.parent, pair.child, avoid).chain()]
+
+
+def _on_topics(survey: Survey, sources: list[Source], wanted: Source) -> list[Source]:
+    """The sources whose frames are the wanted ones or, failing that, are fixed to them."""
+
+    def fixed(a: str, b: str) -> bool:
+        return not a or not b or survey.tree.static_pose(a, b, steady=True) is not None
+
+    fitting = [
+        source for source in sources if fixed(wanted.parent, source.parent) and fixed(source.child, wanted.child)
+    ]
+    same = [s for s in fitting if wanted.parent in ("", s.parent) and (wanted.child in ("", s.child) or not s.child)]
+    return same or fitting
+
+
+def _choose(
+    survey: Survey,
+    who: str,
+    wanted: Source,
+    guesses: list[Source],
+    likely: list[Source],
+    avoid: Sequence[str],
+    flags: Callable[[Source], str],
+    advice: str = "",
+) -> Source:
+    """A named topic comes first, then TF, then the `likely` pose topics."""
+    if wanted.topic:
+        on_topic = [source for source in survey.poses if source.topic == wanted.topic]
+        if not on_topic:
+            raise survey.refuse(f"no PoseStamped or TransformStamped on {wanted.topic}", map(flags, survey.poses))
+        found, choices, where = _on_topics(survey, on_topic, wanted), on_topic, f"on {wanted.topic}"
+    else:
+        found = _on_tf(survey, guesses, wanted, avoid) or _on_topics(survey, likely, wanted)
+        choices, where = guesses + list(survey.poses), "on /tf or on a pose topic"
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise survey.refuse(f"more than one stream may be the {who}'s", map(flags, found))
+    if not choices:
+        choices = [Source(link.parent, child) for child, link in survey.tree.links.items() if link.has_moved]
+    frames = "".join(f" {word} {name!r}" for word, name in (("of", wanted.child), ("in", wanted.parent)) if name)
+    raise survey.refuse(f"found no {who} poses{frames} {where}{advice}", map(flags, choices))
+
+
+def choose_robot(survey: Survey, options: BagOptions) -> Source:
+    wanted = Source(options.base_frame, options.effector_frame, options.robot_topic)
+    likely = [source for source in survey.poses if not _is_detection(source, options)]
+    source = _choose(survey, "robot", wanted, _tf_arms(survey, options), likely, (), robot_flags)
+    if not source.child and not wanted.child and source.parent in survey.tree.frames():
+        raise survey.refuse(
+            f"{source.topic} does not say which frame its poses are of",
+            [f"{robot_flags(source)} --effector-frame FRAME"],
+        )
+    return source
+
+
+def choose_camera(survey: Survey, options: BagOptions, robot: Source) -> Source:
+    wanted = Source(options.camera_frame, options.target_frame, options.camera_topic)
+    others = [source for source in survey.poses if source.topic != robot.topic]
+    likely = [source for source in others if _is_detection(source, options)] or (others if robot.topic else [])
+    # A chain through the robot would only repeat the calibration that is already in the bag.
+    avoid = (robot.parent, robot.child or options.effector_frame)
+    has_images = survey.topics(codec.IMAGE, codec.COMPRESSED_IMAGE)
+    advice = "; to find the board in the bag's images, pass --board and --square" if has_images else ""
+    guesses = list(_tf_detections(survey, options).values())
+    return _choose(survey, "camera", wanted, guesses, likely, avoid, camera_flags, advice)

@@ -1,0 +1,44 @@
+"""What a user can say about a bag."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from handeye_gan.vision.board import Board
+
+
+@dataclass(frozen=True)
+class BagOptions:
+    """An empty frame or topic is chosen from the bag. With a `board`, the camera's poses come from its images."""
+
+    base_frame: str = ""
+    effector_frame: str = ""
+    camera_frame: str = ""
+    target_frame: str = ""
+    child_frame: str = ""
+    robot_topic: str = ""
+    camera_topic: str = ""
+    image_topic: str = ""
+    camera_info_topic: str = ""
+    rectified: bool = False
+    board: Board | None = None
+
+    def __post_init__(self) -> None:
+        # TF ignores a leading slash, and topics are stored with one.
+        for name, value in list(vars(self).items()):
+            if name.endswith("_frame"):
+                object.__setattr__(self, name, value.lstrip("/"))
+            elif name.endswith("_topic") and value:
+                object.__setattr__(self, name, "/" + value.lstrip("/"))
+
+
+def as_flags(**options: str) -> str:
+    """Options as they are typed in a shell. Empty ones are left out."""
+    return " ".join(
+        f"--{name.replace('_', '-')}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+        for name, value in options.items()
+        if value
+    )

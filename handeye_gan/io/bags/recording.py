@@ -1,0 +1,78 @@
+"""A bag as the two streams of a calibration."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.io.bags.bag import Bag
+from handeye_gan.io.bags.choose import choose_camera, choose_robot
+from handeye_gan.io.bags.options import BagOptions, as_flags
+from handeye_gan.io.bags.records import Message, Warn
+from handeye_gan.io.bags.streams import TfStreams, TopicStream
+from handeye_gan.io.bags.survey import Source, Survey, is_moving_tf
+
+
+@dataclass(frozen=True)
+class BagRecording:
+    robot: PoseStream  # T_base_effector
+    camera: PoseStream  # T_camera_target
+    frames: Frames
+
+
+def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callable[[str, float], None]) -> BagRecording:
+    """Reads the bag twice: for what it holds, then for the poses. `progress` gets a stage's name and its share."""
+    if options.camera_topic and options.image_topic:
+        raise InputError("--camera-topic and --image-topic are two sources of the same poses; give one of them")
+    bag = Bag(path, warn)
+    survey = Survey(bag, partial(progress, "scanning the bag"))
+    robot = choose_robot(survey, options)
+    on_topics = {robot: TopicStream(survey, robot)} if robot.topic else {}
+    chosen = {"robot_topic": robot.topic}
+    if options.image_topic or options.board is not None and not options.camera_topic and survey.image_frames:
+        from handeye_gan.io.bags.images import ImageStream  # loads OpenCV
+
+        images = ImageStream(survey, options)
+        camera, on_topics[images.source], stage = images.source, images, "finding the board"
+        chosen |= {"image_topic": camera.topic, "camera_info_topic": images.info_topic}
+    else:
+        camera, stage = choose_camera(survey, options, robot), "reading poses"
+        on_topics |= {camera: TopicStream(survey, camera)} if camera.topic else {}
+        chosen |= {"camera_topic": camera.topic}
+    frames = _frames(survey, options, robot, camera, chosen)
+    on_tf = TfStreams(survey, [source for source in (robot, camera) if not source.topic])
+
+    def tf_messages() -> Iterator[Message]:
+        # Only TF is sorted by time, so that images never wait in memory.
+        for message in bag.messages(partial(progress, stage)):
+            if is_moving_tf(message.channel):
+                yield message
+            for stream in on_topics.values():
+                if message.channel.topic in stream.topics:
+                    stream.take(message)
+
+    for message in survey.tf_order.sorted(tf_messages()):
+        on_tf.take(message)
+
+    def poses(source: Source, parent: str, child: str) -> PoseStream:
+        return on_topics[source].stream(parent, child) if source.topic else on_tf.stream(source)
+
+    return BagRecording(poses(robot, frames.base, frames.effector), poses(camera, frames.camera, frames.target), frames)
+
+
+def _frames(survey: Survey, options: BagOptions, robot: Source, camera: Source, topics: dict[str, str]) -> Frames:
+    """Names the frames, and tells the user of every choice that was made for them."""
+    found = dict(zip(("base", "effector", "camera", "target"), robot[:2] + camera[:2], strict=True))
+    chosen = {f"{role}_frame": frame for role, frame in found.items()} | topics
+    if flags := as_flags(**{name: value for name, value in chosen.items() if not getattr(options, name)}):
+        survey.bag.warn(f"{survey.bag.path}: chose {flags}")
+    names = []
+    for role, frame in found.items():
+        names.append(getattr(options, f"{role}_frame") or frame)
+        if not names[-1] and role != "target":  # the target's name is in no result
+            survey.bag.warn(f"{survey.bag.path} does not name the {role} frame; --{role}-frame does")
+    base, effector, camera_frame, target = (name or role for name, role in zip(names, found, strict=True))
+    return Frames.in_tree(survey.tree, base, effector, camera_frame, target, options.child_frame)
