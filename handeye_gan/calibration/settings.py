@@ -1,0 +1,35 @@
+"""What a caller can choose about a solve."""
+
+import math
+from dataclasses import dataclass
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.solvers.methods import METHODS
+
+CAMERA_POSES = ("target-in-camera", "camera-in-target")
+WEAK_FACTOR = 4  # `weak` allows this many times the σ that `good` does
+
+
+@dataclass(frozen=True)
+class Settings:
+    mounting: str = MOUNTINGS[0]
+    camera_pose: str = CAMERA_POSES[0]
+    method: str = METHODS[0]
+    refine: bool = True
+    ignore_time: bool = False
+    seed: int = 0
+    threads: int = 1
+    good_mm: float = 5.0
+    good_deg: float = 0.5
+    square_m: float = 0.0  # only to name the square size that would fit
+
+    def __post_init__(self) -> None:
+        for name, choices in (("mounting", MOUNTINGS), ("camera_pose", CAMERA_POSES), ("method", METHODS)):
+            if getattr(self, name) not in choices:
+                raise InputError(f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}")
+        if self.seed < 0:
+            raise InputError(f"seed is {self.seed}; expected 0 or more")
+        for name in ("good_mm", "good_deg"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise InputError(f"{name} is {getattr(self, name)}; expected a positive number")

@@ -1,0 +1,88 @@
+"""Distances between poses, and thinning in pose space, so that neither rate nor standing still adds weight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+LEVER_M = 0.3  # one radian counts as this many metres
+METRIC = np.repeat([LEVER_M, 1.0], 3)
+
+
+def embed(T: Array) -> Array:
+    """(..., 12) points whose Euclidean distance is that of the poses, in metres."""
+    return np.concatenate([T[..., :3, 3], T[..., :3, :3].reshape(*T.shape[:-2], 9) * (LEVER_M / np.sqrt(2))], -1)
+
+
+def spread(T: Array) -> float:
+    """How far a typical pose lies from the middle of them all."""
+    points = embed(T)
+    return float(np.median(np.linalg.norm(points - np.median(points, 0), axis=1)))
+
+
+def voxels(xyz_xyzw: Array, size_m: float) -> Array:
+    """For each row, the number of its grid cell, counting from 0."""
+    q = xyz_xyzw[:, 3:] * np.where(xyz_xyzw[:, 6:] < 0, -2 * LEVER_M, 2 * LEVER_M)
+    cells = np.floor(np.c_[xyz_xyzw[:, :3], q] / size_m).astype(np.int64)
+    mixers = np.random.default_rng(0).integers(2**62, size=7) | 1
+    return np.unique(cells @ mixers, return_inverse=True)[1]
+
+
+def capped(groups: Array, most: int, rng: np.random.Generator) -> Array:
+    """Sorted indices that keep at most `most` random members of each group."""
+    order = np.lexsort((rng.random(len(groups)), groups))
+    rank = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return np.sort(order[rank < most])
+
+
+def at_most(index: Array, count: int, rng: np.random.Generator) -> Array:
+    return index if len(index) <= count else np.sort(rng.choice(index, count, replace=False))
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """Evenly spaced poses that stand for a stream. Every pose lies within `radius_m` of one of them."""
+
+    index: Array
+    owner: Array
+    radius_m: float
+
+    @classmethod
+    def of(cls, T: Array, most: int, radius_m: float) -> "Cover":
+        """Farthest-point sampling, until there are `most` centres or the radius is reached."""
+        points = embed(T)
+        points -= points.mean(0)
+        columns, squares = np.ascontiguousarray(points.T), np.einsum("ni,ni->n", points, points)
+        nearest, owner = np.full(len(T), np.inf), np.zeros(len(T), int)
+        index: list[int] = []
+        farthest = 0
+        while len(index) < most and nearest[farthest] > radius_m**2:
+            distances = squares - 2 * (points[farthest] @ columns) + squares[farthest]
+            distances[farthest] = 0
+            owner[distances < nearest] = len(index)
+            np.minimum(nearest, distances, out=nearest)
+            index.append(farthest)
+            farthest = int(nearest.argmax())
+        return cls(np.array(index), owner, max(radius_m, float(np.sqrt(max(nearest[farthest], 0)))))
+
+    def counts(self) -> Array:
+        return np.bincount(self.owner, minlength=len(self.index))
+
+    def weights(self) -> Array:
+        """Shares that sum to 1. Passing through earns full weight, lingering earns no more, and a stray earns less."""
+        counts = self.counts()
+        # Outliers each get a centre of their own, so the usual count is that of a pose, not of a centre.
+        usual = np.quantile(counts[self.owner], 0.5)
+        weights = np.minimum(counts, max(1, min(usual, 2 * np.quantile(counts, 0.9)))) ** 1.5
+        return weights / weights.sum()
+
+
+def motions(T: Array, weights: Array, count: int, rng: np.random.Generator, order: Array | None = None) -> Array:
+    """Relative motions between random pairs of poses: forward in `order` if that is given, else in both orders."""
+    pairs = rng.choice(len(T), (count, 2), p=weights)
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    if order is not None:
+        pairs = np.take_along_axis(pairs, np.argsort(order[pairs], 1), 1)
+    return se3.inverse(T)[pairs[:, 0]] @ T[pairs[:, 1]]

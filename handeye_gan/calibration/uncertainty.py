@@ -1,0 +1,58 @@
+"""The covariance of a fit. Real errors are correlated, so the Jacobian alone would overstate the precision."""
+
+import numpy as np
+
+from handeye_gan.calibration.refine import NU, Fit
+from handeye_gan.calibration.thinning import embed
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+HALVINGS = 3
+BLOCKS = 2**HALVINGS
+FEW_BLOCKS_FACTOR = 1.1  # on σ: eight blocks estimate it roughly, and a low estimate costs more than a high one
+
+
+def covariance(fit: Fit, free_scale: bool = False) -> Array:
+    """Of all the model's parameters: for each, the largest of three estimates.
+
+    They come from the Jacobian, from leaving out each eighth of the time, and from leaving out each eighth of the
+    path. The last shows errors that return with the pose on every work cycle.
+    """
+    free = slice(None if free_scale else -1)
+    root = np.sqrt(fit.weights[fit.inliers])[:, None]
+    J, whitened = fit.J[fit.inliers][:, :, free] * root[..., None], fit.whitened[fit.inliers] * root
+    # Student's t weights fall as the residual grows, so its cost is flatter than weighted least squares.
+    curvature, count = (NU + 6) / (NU + 8), len(J)
+    normals, gradients = curvature * J.swapaxes(1, 2) @ J, np.einsum("nij,ni->nj", J, whitened)
+    normal = normals.sum(0) + np.diag(fit.prior[free])
+    estimates = [np.linalg.inv(normal) * (1 + 4 / count)]
+    partitions = [_halved(embed(fit.H[fit.inliers]))]
+    if fit.views.stamps_s is not None:
+        partitions.append(np.array_split(np.arange(count), BLOCKS))
+    for blocks in partitions:
+        blocks = [block for block in blocks if len(block)]
+        steps = np.array([np.linalg.solve(normal - normals[b].sum(0), gradients[b].sum(0)) for b in blocks])
+        estimates.append(np.cov(steps.T) * (len(blocks) - 1) ** 2 / len(blocks) * FEW_BLOCKS_FACTOR**2)
+    total = np.sum(estimates, 0)
+    scale = np.sqrt(np.max([np.diag(estimate) for estimate in estimates], 0) / np.diag(total))
+    return total * np.outer(scale, scale)
+
+
+def _halved(points: Array) -> list[Array]:
+    """Compact blocks of equal size, by splitting again and again across the longest direction."""
+    blocks = [np.arange(len(points))]
+    for _ in range(HALVINGS):
+        halves = []
+        for block in filter(len, blocks):
+            centred = points[block] - points[block].mean(0)
+            along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+            halves += np.array_split(block[np.argsort(along, kind="stable")], 2)
+        blocks = halves
+    return blocks
+
+
+def carried(pose_covariance: Array, T_parent_a: Array, T_parent_b: Array) -> Array:
+    """The covariance of a frame b that is fixed to a, from that of a. Both are along the parent's axes."""
+    lever = np.eye(6)
+    lever[3:, :3] = -se3.hat(T_parent_b[:3, 3] - T_parent_a[:3, 3])
+    return lever @ pose_covariance @ lever.T

@@ -1,0 +1,108 @@
+"""Hong and Ha's GAN, with every start trained at once."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.solvers.adversarial import Schedule, Trainer, whitening
+from handeye_gan.solvers.interface import Estimate, Progress, require_motions
+from handeye_gan.solvers.moments import Moments, covariance_solutions
+
+STARTS = 16
+HIDDEN = 32
+FLOOR = 0.1
+SCOUT = Schedule(steps=120, batch=64, generator_rate=0.08)
+RESUME = Schedule(steps=40, batch=64, generator_rate=0.01)
+CONTEST = Schedule(steps=400, batch=128, generator_rate=0.05)
+POLISH = Schedule(1200, 512, generator_rate=0.01, discriminator_rate=5e-3, final_share=0.1, averaged_share=0.6)
+
+_ENTRIES = [*range(12), 15]  # of a 4x4 motion: its top three rows, and the constant 1
+
+
+def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
+    """The GAN alone: all starts compete, and the best few train on."""
+    require_motions(A, B, 7)
+    origins, trainer = _trainer(A, B, _starts(A, B, STARTS, rng), rng)
+    _, quality = trainer.train(CONTEST, progress)
+    best = np.argsort(-quality)[:4]
+    trainer.keep(best)
+    return _ranked([origins[k] for k in best], *trainer.train(POLISH, progress))
+
+
+def rounds(
+    A: Array, B: Array, rng: np.random.Generator, progress: Progress, last: Array | None
+) -> Iterator[list[Estimate]]:
+    """Ever longer rounds of training. The caller verifies each, and stops asking once a start holds."""
+    known = [] if last is None else [Estimate(last, "last calibration")]
+    if known:
+        origins, trainer = _trainer(A, B, known, rng)
+        yield _ranked(origins, *trainer.train(RESUME, progress))
+    for schedule in (SCOUT, CONTEST):
+        origins, trainer = _trainer(A, B, known + _starts(A, B, STARTS - len(known), rng), rng)
+        yield _ranked(origins, *trainer.train(schedule, progress))
+
+
+def _starts(A: Array, B: Array, count: int, rng: np.random.Generator) -> list[Estimate]:
+    moments = covariance_solutions(Moments.first_order(A), Moments.first_order(B))
+    R = np.concatenate([moments[:, :3, :3], se3.random_rotations(rng, count - 4)])
+    # Ā X = X B̄ gives each rotation a translation. Damped, as it explodes where the motions hardly turn.
+    mean_a, mean_b = A.mean(0), B.mean(0)
+    lever = mean_a[:3, :3] - np.eye(3)
+    normal = lever.T @ lever
+    t = (
+        (R @ mean_b[:3, 3] - mean_a[:3, 3])
+        @ lever
+        @ np.linalg.inv(normal + (1e-3 + 1e-2 * np.trace(normal)) * np.eye(3))
+    )
+    return [Estimate(X, "moments" if k < 4 else "random") for k, X in enumerate(se3.from_parts(R, t))]
+
+
+def _trainer(A: Array, B: Array, starts: list[Estimate], rng: np.random.Generator) -> tuple[list[str], Trainer]:
+    real = B.reshape(-1, 16)[:, _ENTRIES]
+    mean, whiten = whitening(real[:, :12], FLOOR)
+    features = np.r_[whiten, [-mean @ whiten]]
+    generator = _Conjugation(A, real, features, np.array([start.X for start in starts]))
+    return [start.origin for start in starts], Trainer(generator, len(A), real @ features, HIDDEN, rng)
+
+
+def _ranked(origins: list[str], averaged: Array, quality: Array) -> list[Estimate]:
+    X = se3.nearest_pose(averaged)
+    return [Estimate(X[k], origins[k], float(quality[k])) for k in np.argsort(-quality)]
+
+
+def _sandwich(left: Array, right: Array) -> Array:
+    """The 13x13 matrices that take a motion's entries to those of left · motion · right."""
+    return np.einsum("sik,slj->sklij", left, right).reshape(-1, 16, 16)[:, _ENTRIES][:, :, _ENTRIES]
+
+
+class _Conjugation:
+    """The generator X⁻¹AX. It is linear in A, so with the whitening it is one matrix product."""
+
+    def __init__(self, A: Array, real: Array, features: Array, X: Array) -> None:
+        self.state, self._features = X, features
+        self._inputs = torch.tensor(A.reshape(-1, 16)[:, _ENTRIES], dtype=torch.float32)
+        basis, identity = np.zeros((6, 4, 4)), np.broadcast_to(np.eye(4), (6, 4, 4))
+        basis[:3, :3, :3], basis[3:, :3, 3] = se3.hat(np.eye(3)), np.eye(3)
+        self._slopes = (_sandwich(identity, basis) - _sandwich(basis, identity)) @ features
+        # Steps are measured by how far they move the whitened fakes, so one rate suits any rig and any unit.
+        shifts = (real[:: 1 + len(real) // 2000] @ self._slopes).reshape(6, -1)
+        metric = shifts @ shifts.T / shifts.shape[1]
+        scale = np.sqrt(np.diag(metric)) + 1e-12
+        values, axes = np.linalg.eigh(metric / np.outer(scale, scale))
+        self._directions = (axes / np.sqrt(np.maximum(values, 1e-4))).T / scale
+
+    def generate(self, rows: Tensor) -> tuple[Tensor, Tensor]:
+        self._matrix = _sandwich(se3.inverse(self.state), self.state)
+        leaf = torch.from_numpy((self._matrix @ self._features).astype(np.float32)).requires_grad_()
+        return self._inputs[rows] @ leaf, leaf
+
+    def pull_back(self, leaf_gradient: Tensor) -> Array:
+        local = self._matrix.swapaxes(1, 2) @ leaf_gradient.numpy()
+        return local.reshape(len(local), -1) @ self._slopes.reshape(6, -1).T @ self._directions.T
+
+    def move(self, step: Array) -> None:
+        self.state = self.state @ se3.from_rotvec_xyz(step @ self._directions)
