@@ -44,7 +44,8 @@ def _numbers(fields: dict[str, Any], names: tuple[str, ...]) -> Array:
     key = next((key for key in map(_plain, names) if key in fields), None)
     if key is None:
         raise InputError(f"{names[0]} is missing; expected a ROS camera YAML or an OpenCV calibration")
-    value, shape = fields[key], None
+    value: Any = fields[key]
+    shape = None
     if isinstance(value, dict):
         value, shape = value.get("data"), (value.get("rows"), value.get("cols"))
     try:

@@ -3,20 +3,23 @@
 cv2.findChessboardCorners can take seconds on a cluttered frame. Here the work is bounded whatever the image shows.
 """
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.board import MAX_CORNERS, Board
+from handeye_gan.vision.board import Board
 from handeye_gan.vision.corners import NOT_FOUND, Sighting
 from handeye_gan.vision.saddles import find_saddles, sample
 
 _NEIGHBOURS = 12
 _MAX_SEEDS = 20
+_SPARE_SADDLES = 1200
+_SPARE_STEPS = 50  # tries to add a row, for all seeds together, beyond those that the board needs
 _MIN_STEP_PX = 5.0
-_MIN_ROW_SHARE = 0.75  # of a row's corners; glare or a cable may hide the rest
+_HIDDEN_SHARE = 0.25  # of a row's corners, which glare or a cable may hide
 
 
 class CheckerboardFinder:
@@ -26,7 +29,8 @@ class CheckerboardFinder:
     def find(self, gray: Array) -> Sighting | str:
         """The whole board, or the reason why not."""
         board, largest = self._board, (0, 0)
-        for grid, seen in _Lattice(*find_saddles(gray)).grids():
+        points, polarity = find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
+        for grid, seen in _Lattice(points, polarity, _SPARE_STEPS + board.columns + board.rows).grids():
             shades = _shades(gray, grid)
             if not _alternates(shades):
                 continue
@@ -78,36 +82,37 @@ def _alternates(shades: Array) -> bool:
 
 
 class _Lattice:
-    def __init__(self, points: Array, polarity: Array) -> None:
+    def __init__(self, points: Array, polarity: Array, steps: int) -> None:
         self._points, self._polarity, self._tree = points, polarity, cKDTree(points)
+        self._used, self._steps_left = np.zeros(len(points), bool), steps
 
     def grids(self) -> Iterator[tuple[Array, Array]]:
         """(rows, columns, 2) grids of pixels, each with a mask of the corners that were seen and not inferred."""
         if len(self._points) < 9:
             return
-        used, tries = np.zeros(len(self._points), bool), 0
+        tries = 0
         for centre, across, down in zip(*self._seeds(), strict=True):
-            if used[centre]:
+            if self._used[centre]:
                 continue
-            if (tries := tries + 1) > _MAX_SEEDS:
+            if (tries := tries + 1) > _MAX_SEEDS or self._steps_left <= 0:
                 return
             y, x = np.mgrid[-1:2, -1:2]
             expected = self._points[centre] + x[..., None] * across + y[..., None] * down
             reach = 0.3 * min(np.linalg.norm(across), np.linalg.norm(down))
             index = self._match(expected, reach, self._polarity[centre] * _signs(x))
-            if (index >= 0).all():
-                grid, index = self._grow(index)
-                used[index[index >= 0]] = True
+            if (index >= 0).all() and (grown := self._grow(index)):
+                grid, index = grown
+                self._used[index[index >= 0]] = True
                 yield grid, index >= 0
 
     def _seeds(self) -> tuple[Array, Array, Array]:
         """Saddles midway between two pairs of opposite ones, with the (n, 2) steps to those."""
         distance, near = self._tree.query(self._points, range(2, min(_NEIGHBOURS + 1, len(self._points)) + 1))
         steps = self._points[near] - self._points[:, None]
-        mirror_error, mirrored = self._tree.query(self._points[:, None] - steps)
+        opposite = (self._polarity[near] * self._polarity[:, None].conj()).real < 0
+        mirror_error, mirrored = np.full(near.shape, np.inf), self._points[:, None] - steps
+        mirror_error[opposite] = self._tree.query(mirrored[opposite])[0]
         usable = (distance > _MIN_STEP_PX) & (mirror_error < 0.25 * distance)
-        for other in (near, mirrored):
-            usable &= (self._polarity[other] * self._polarity[:, None].conj()).real < 0
         each, first = np.arange(len(near)), usable.argmax(1)
         usable &= abs(_cross(steps[each, first, None], steps)) > 0.4 * distance * distance[each, first, None]
         centres = np.flatnonzero(usable.any(1))
@@ -122,17 +127,24 @@ class _Lattice:
         distance, index = self._tree.query(expected)
         return np.where((distance < reach) & ((self._polarity[index] * polarity.conj()).real > 0), index, -1)
 
-    def _grow(self, index: Array) -> tuple[Array, Array]:
-        grid, polarity, closed_sides = self._points[index], self._polarity[index], 0
-        while closed_sides < 4 and max(index.shape) <= MAX_CORNERS:
-            # A parabola through the last three rows follows both perspective and lens distortion.
-            expected = 3 * grid[-1] - 3 * grid[-2] + grid[-3]
-            row = self._match(expected, 0.3 * np.linalg.norm(grid[-1] - grid[-2], axis=-1), -polarity[-1])
-            seen = row >= 0
-            closed_sides += 1
-            if seen.mean() >= _MIN_ROW_SHARE:
-                grid = np.concatenate([grid, [np.where(seen[:, None], self._points[row], expected)]])
-                polarity = np.concatenate([polarity, [np.where(seen, self._polarity[row], -polarity[-1])]])
-                index, closed_sides = np.concatenate([index, [row]]), 0
+    def _grow(self, index: Array) -> tuple[Array, Array] | None:
+        """None if the steps run out."""
+        grid, polarity = self._points[index], self._polarity[index]
+        open_sides = deque([True] * 4)
+        while any(open_sides):
+            if open_sides[0]:
+                self._steps_left -= 1
+                if self._steps_left < 0:
+                    return None
+                # A parabola through the last three rows follows both perspective and lens distortion.
+                expected = 3 * grid[-1] - 3 * grid[-2] + grid[-3]
+                row = self._match(expected, 0.3 * np.linalg.norm(grid[-1] - grid[-2], axis=-1), -polarity[-1])
+                seen = row >= 0
+                open_sides[0] = (~seen).sum() <= max(1, _HIDDEN_SHARE * len(seen))
+                if open_sides[0]:
+                    grid = np.concatenate([grid, [np.where(seen[:, None], self._points[row], expected)]])
+                    polarity = np.concatenate([polarity, [np.where(seen, self._polarity[row], -polarity[-1])]])
+                    index = np.concatenate([index, [row]])
             grid, polarity, index = np.rot90(grid), np.rot90(polarity), np.rot90(index)
+            open_sides.rotate()
         return grid, index

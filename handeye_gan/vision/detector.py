@@ -21,6 +21,7 @@ MAX_RMS_PX = 1.0  # up to a diagonal of 1,000 pixels, and in proportion above
 _FIRST_SEARCH_PIXELS = 520_000
 _MIN_SIDE_PX = 32
 _MIN_OUTLIER_PX = 0.75
+_ENOUGH_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +49,18 @@ class Detector:
                 f"the image is {gray.shape[1]}x{gray.shape[0]}, but the camera's calibration is for "
                 f"{intrinsics.width}x{intrinsics.height}; use the calibration of this stream and resolution"
             )
-        failure = Detection(None, NOT_FOUND)
+        best = Detection(None, NOT_FOUND)
         for factor, image in _sizes(gray):
             found = self._finder.find(image)
             if isinstance(found, str):
                 detection = Detection(None, found)
             else:
                 detection = self._pose(refine(gray, found.enlarged(factor), factor), intrinsics)
-            if detection.T_camera_target is not None:
-                return detection
-            if failure.reason == NOT_FOUND or len(detection.corners) > len(failure.corners):
-                failure = detection
-        return failure
+            best = max(best, detection, key=_merit)
+            # Markers that are barely readable give a pose from a few corners, which another size may better.
+            if best.T_camera_target is not None and len(best.corners) >= _ENOUGH_SHARE * len(self.board.points):
+                break
+        return best
 
     def _pose(self, sighting: Sighting, intrinsics: Intrinsics, trim: bool = True) -> Detection:
         ids, pixels, _ = sighting
@@ -85,6 +86,10 @@ class Detector:
         if is_ambiguous(fits):
             return Detection(None, "two tilts fit about equally well; bring the board closer", pixels, best.rms_px)
         return Detection(best.T_camera_target, "", pixels, best.rms_px)
+
+
+def _merit(detection: Detection) -> tuple[bool, int, bool]:
+    return detection.T_camera_target is not None, len(detection.corners), detection.reason != NOT_FOUND
 
 
 def _sizes(gray: Array) -> Iterator[tuple[int, Array]]:

@@ -8,6 +8,8 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
 
+_WINDOW_PX = 13
+
 
 def _dictionary(name: str) -> Any:
     if not hasattr(cv2, "aruco"):
@@ -25,13 +27,22 @@ def marker_cells(name: str, count: int) -> Array:
     return np.array([draw(dictionary, index, dictionary.markerSize + 2) < 128 for index in range(count)])
 
 
+def is_crowded(gray: Array, limit: int) -> bool:
+    """Whether too many light tiles look like markers: OpenCV's time grows with the square of their number."""
+    light = cv2.adaptiveThreshold(gray, 255, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY, _WINDOW_PX, 7)
+    if cv2.connectedComponents(light, connectivity=4)[0] <= limit:  # several times faster than their sizes
+        return False
+    _, _, width, height, area = cv2.connectedComponentsWithStats(light, connectivity=4)[2].T
+    return bool(((np.minimum(width, height) >= 0.005 * max(gray.shape)) & (area >= 0.5 * width * height)).sum() > limit)
+
+
 class MarkerReader:
     def __init__(self, name: str) -> None:
         self._dictionary = _dictionary(name)
         create = getattr(cv2.aruco, "DetectorParameters_create", None) or cv2.aruco.DetectorParameters
         self._parameters = create()
         # One threshold instead of three: the caller tries several image sizes.
-        self._parameters.adaptiveThreshWinSizeMin = self._parameters.adaptiveThreshWinSizeMax = 13
+        self._parameters.adaptiveThreshWinSizeMin = self._parameters.adaptiveThreshWinSizeMax = _WINDOW_PX
 
     def read(self, gray: Array) -> tuple[Array, Array]:
         """(n,) ids and (n, 4, 2) corners, clockwise from each marker's own top left."""

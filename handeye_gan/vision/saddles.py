@@ -5,7 +5,7 @@ import numpy as np
 
 from handeye_gan.geometry.se3 import Array
 
-MAX_SADDLES = 4000
+_MAX_PEAKS = 6000
 _SMOOTHING_PX = 1.4
 _MIN_RESPONSE = 6.0  # a sharp crossing with about 10 gray levels between its squares
 _RING_PX = 3.5
@@ -17,13 +17,13 @@ def sample(image: Array, points: Array) -> Array:
     return cv2.remap(image, points.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
-def find_saddles(gray: Array) -> tuple[Array, Array]:
+def find_saddles(gray: Array, limit: int) -> tuple[Array, Array]:
     """(n, 2) pixels, strongest first, and (n,) complex polarities, which are opposite at neighbouring corners."""
     smooth = cv2.GaussianBlur(gray.astype(np.float32), (9, 9), _SMOOTHING_PX)
     xx, yy, xy = (cv2.Sobel(smooth, cv2.CV_32F, *order) for order in ((2, 0), (0, 2), (1, 1)))
     response = xy * xy - xx * yy
     peaks = np.flatnonzero((response >= cv2.dilate(response, np.ones((5, 5), np.uint8))) & (response > _MIN_RESPONSE))
-    peaks = peaks[np.argsort(-response.ravel()[peaks], kind="stable")[:MAX_SADDLES]]
+    peaks = peaks[np.argsort(-response.ravel()[peaks], kind="stable")[:_MAX_PEAKS]]
     y, x = np.divmod(peaks, gray.shape[1])
     inside = (x > 2) & (y > 2) & (x < gray.shape[1] - 3) & (y < gray.shape[0] - 3)
     y, x = y[inside], x[inside]
@@ -40,4 +40,4 @@ def find_saddles(gray: Array) -> tuple[Array, Array]:
     polarity = (ring * _RING**2).mean(1)
     mismatch = np.sqrt(((ring[:, :8] - ring[:, 8:]) ** 2).mean(1))
     crossing = (mismatch < abs(polarity)) & (abs(step).max(1) < 1.5)
-    return points[crossing], polarity[crossing]
+    return points[crossing][:limit], polarity[crossing][:limit]
