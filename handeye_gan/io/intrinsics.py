@@ -33,7 +33,8 @@ def read_intrinsics(path: Path | str, rectified: bool = False) -> Intrinsics:
 def _plain_yaml(text: str) -> str:
     """Without OpenCV's own directive and tags, and the line that ends `ros2 topic echo`. Line numbers stay."""
     text = re.sub(r"(?m)^%YAML[: ].*|!!opencv-[a-z-]+", "", text).rstrip()
-    return text.removesuffix("\n---")
+    # Pasting from a web page or an editor brings these in, and no text in a calibration depends on them.
+    return text.removesuffix("\n---").replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)
 
 
 def _plain(key: str) -> str:

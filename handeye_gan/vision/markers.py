@@ -43,6 +43,8 @@ class MarkerReader:
         self._parameters = create()
         # One threshold instead of three: the caller tries several image sizes.
         self._parameters.adaptiveThreshWinSizeMin = self._parameters.adaptiveThreshWinSizeMax = _WINDOW_PX
+        if cv2.__version__.startswith("4.5."):  # it keeps only outlines that two thresholds find
+            self._parameters.adaptiveThreshWinSizeMax = _WINDOW_PX + self._parameters.adaptiveThreshWinSizeStep
 
     def read(self, gray: Array) -> tuple[Array, Array]:
         """(n,) ids and (n, 4, 2) corners, clockwise from each marker's own top left."""

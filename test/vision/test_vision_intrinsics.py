@@ -139,3 +139,9 @@ def test_any_value_gives_a_camera_or_an_input_error(tmp_path_factory, key, value
     path.write_text(yaml.dump(ROS_FILE | {key: value}))
     with suppress(InputError):
         assert read_intrinsics(path).project(np.array([[0, 0, 1.0]])).shape == (1, 2)
+
+
+def test_a_pasted_file(tmp_path):
+    text = yaml.dump(ROS_FILE).replace("  ", "\t").replace(": ", ":\N{NO-BREAK SPACE}")
+    (tmp_path / "camera.yaml").write_text(text, "utf-8")
+    assert_is_the_camera(read_intrinsics(tmp_path / "camera.yaml"))
