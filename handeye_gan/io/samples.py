@@ -65,6 +65,8 @@ def _field(mapping: Any, key: str) -> Any:
 
 
 def _number(value: Any) -> float:
+    if value is None:
+        raise ValueError("a value is empty")
     try:
         return float(str(value))  # through text, so that `true` is not 1
     except ValueError:

@@ -58,7 +58,8 @@ def _encoding(path: Path | str, start: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 100:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in start.rstrip(b"\0"):
+    text = start.rstrip(b"\0")
+    if b"\0" in text and len(re.findall(rb"[\0-\x08\x0e-\x1f]", text)) > len(text) / 50:  # loggers leave stray NULs
         raise InputError(f"{path} holds binary data; expected text")
     return "utf-8-sig"
 
@@ -128,7 +129,7 @@ _Loader.add_implicit_resolver(
 def parse_yaml(text: str, path: Path | str) -> Any:
     """Plain data from YAML text. `path` names it in errors."""
     try:
-        return yaml.load(io.StringIO(text), _Loader)  # type: ignore[arg-type]
+        return yaml.load(io.StringIO(text), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = ", ".join(filter(None, [error.context, error.problem]))

@@ -130,8 +130,9 @@ def choose_robot(survey: Survey, options: BagOptions) -> Source:
 
 def choose_camera(survey: Survey, options: BagOptions, robot: Source) -> Source:
     wanted = Source(options.camera_frame, options.target_frame, options.camera_topic)
-    others = [source for source in survey.poses if source.topic != robot.topic]
-    likely = [source for source in others if _is_detection(source, options)] or (others if robot.topic else [])
+    likely = [source for source in survey.poses if source != robot and _is_detection(source, options)]
+    if robot.topic and not likely:
+        likely = [source for source in survey.poses if source.topic != robot.topic]
     # A chain through the robot would only repeat the calibration that is already in the bag.
     avoid = (robot.parent, robot.child or options.effector_frame)
     has_images = survey.topics(codec.IMAGE, codec.COMPRESSED_IMAGE)

@@ -27,9 +27,9 @@ def _read_zstd(path: Path, warn: Warn) -> Messages:
             except zstandard.ZstdError as error:
                 warn(f"cannot be unpacked whole ({error})")
         reader = _reader(plain)
-        if reader in (None, _read_zstd):
+        if reader is None or reader is _read_zstd:
             warn("holds no readable bag once unpacked; it is skipped")
-        elif reader:
+        else:
             yield from reader(plain, warn)
 
 

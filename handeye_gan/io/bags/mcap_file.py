@@ -14,6 +14,7 @@ from mcap.data_stream import ReadDataStream
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 
+from handeye_gan.errors import InputError
 from handeye_gan.io.bags.records import Channel, Message, Messages, Warn, read_block, unpacked
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -86,6 +87,8 @@ def read_mcap(path: Path, warn: Warn) -> Messages:
                 for inner in _chunk_records(body, end <= size) if opcode == Opcode.CHUNK else [(opcode, body)]:
                     if message := catalogue.take(*inner):
                         yield message, min(end / size, 1)
+            except InputError:
+                raise
             except (ValueError, struct.error, McapError) as error:
                 if end <= size:
                     damage.append(f"at byte {start:,}: {error}")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from handeye_gan.errors import InputError
 from handeye_gan.io.bags.records import Channel, Message, Messages, Warn, read_block, unpacked
 
 MAGIC = b"#ROSBAG V2.0\n"
@@ -62,6 +63,8 @@ def read_ros1(path: Path, warn: Warn) -> Messages:
                     )
                 elif header[b"op"] == _BAG_HEADER:
                     (index_start,) = struct.unpack("<Q", header[b"index_pos"])
+        except InputError:
+            raise
         except (ValueError, KeyError, struct.error):
             warn(f"is cut short or damaged near byte {file.tell():,} of {size:,}; using the messages before that")
             return

@@ -1,5 +1,6 @@
 """One rosbag2 sqlite3 file, in the order of its rows."""
 
+import os
 import shutil
 import sqlite3
 from contextlib import ExitStack, closing
@@ -11,16 +12,25 @@ from handeye_gan.io.bags.records import Channel, Message, Messages, Warn
 MAGIC = b"SQLite format 3\0"
 
 
+def _whole_pages_bytes(path: Path) -> int:
+    with path.open("rb") as file:
+        page_bytes = int.from_bytes(file.read(18)[16:], "big")
+    page_bytes = page_bytes if page_bytes > 1 else 65536  # which the header's two bytes give as 1
+    return path.stat().st_size // page_bytes * page_bytes
+
+
 def _connect(path: Path, stack: ExitStack) -> sqlite3.Connection:
     journals = [path.with_name(path.name + suffix) for suffix in ("-wal", "-journal")]
     journals = [journal for journal in journals if journal.is_file() and journal.stat().st_size]
-    if not journals:
+    whole_bytes = _whole_pages_bytes(path)
+    if not journals and whole_bytes == path.stat().st_size:
         # Even a read-only connection makes files beside the database, unless it is declared immutable.
         return sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)
     # A crashed recorder's last messages are in the journal, and replaying that writes.
     folder = Path(stack.enter_context(TemporaryDirectory(prefix="handeye_gan_")))
     for file in (path, *journals):
         shutil.copyfile(file, folder / file.name)
+    os.truncate(folder / path.name, whole_bytes)  # sqlite would pad half a page, and its messages, with zeros
     return sqlite3.connect(folder / path.name)
 
 

@@ -5,7 +5,10 @@ import re
 import unicodedata
 from datetime import datetime, timezone
 
-MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "#nv", "null", "none", "nan", "-nan", "nan(ind", "-nan(ind", "<na>"}
+MISSING = {"", "-", "--", "?", "na", "n/a", "null", "none", "nan", "-nan", "nan(ind", "-nan(ind", "<na>"}
+
+# What spreadsheets show for a failed formula. These start like a comment, but are cells.
+ERROR_CELL = re.compile(r"#(n/a|nv\b|div/0!|[a-z]{3,6}[!?](?!\s*[a-z]))", re.IGNORECASE)
 
 _PLAIN = re.compile(r"[-+]?(\d+([.,]\d*(?<!,))?|[.,]\d+)(e[-+]?\d+)?")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
@@ -19,11 +22,13 @@ def _bare(cell: str) -> str:
     """Without padding, and without the brackets of a printed list or of URScript's p[...]."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2013: "-", 0xFEFF: None, 0x200B: None})
-    return cell.strip().lower().removeprefix("p[").strip("[]()'\" ")
+    cell = cell.strip().lower().removeprefix("p[").strip("[]()'\" ")
+    return f"-{cell[:-1]}" if cell.endswith("-") and cell[0].isdigit() else cell
 
 
 def is_missing(cell: str) -> bool:
-    return _bare(cell) in MISSING
+    cell = _bare(cell)
+    return cell in MISSING or bool(ERROR_CELL.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -37,9 +42,11 @@ def is_clock(cell: str) -> bool:
 
 def number(cell: str, decimal: str, stated: bool = False) -> float:
     """NaN for a missing value. `decimal` is the table's usual mark, and `stated` says that the user gave it."""
-    cell = _bare(cell)
-    if cell in MISSING or cell.lstrip("+-") in ("inf", "infinity"):
+    if is_missing(cell) or _bare(cell).lstrip("+-") in ("inf", "infinity"):
         return math.nan
+    if re.fullmatch(r"\([\d.,' ]+\)", cell.strip()):
+        raise ValueError("is in parentheses, as spreadsheets may show negative numbers; save it with a minus sign")
+    cell = _bare(cell)
     plain, grouped = _PLAIN.fullmatch(cell), _GROUPED.fullmatch(cell)
     if plain and (not grouped or decimal in cell):
         return float(cell.replace(",", "."))

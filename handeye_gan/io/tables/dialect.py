@@ -13,12 +13,13 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 MIN_NUMBERS = 4  # one line of a matrix
 SAMPLE_ROWS = 60
 
-_COMMENT = re.compile(r"[\s\"\ufeff]*(#(?!N/A|NV\b)|%|//)")
+_COMMENT = re.compile(r"[\s\"\ufeff]*(#|%|//)")
 _SPACED_DATE = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) +(\d\d?:)")
 
 
 def is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line))
+    mark = _COMMENT.match(line)
+    return mark is not None and not cells.ERROR_CELL.match(line, mark.start(1))
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -12,9 +12,8 @@ _POSITION = {"p", "t", "pos", "position", "trans", "translation", "tvec"}
 _QUATERNION = {"q", "quat", "quaternion"}
 _VECTOR = {"rvec", "rotvec"}
 _ROTATION = {"r", "rot", "rotation", "ori", "orientation", "euler", "angle"} | _VECTOR
-_NOT_A_POSE = set(
-    ["v", "vel", "velocity", "speed", "twist", "linear", "angular", "acc", "accel", "acceleration", "force", "torque", "wrench", "std", "sigma", "var", "cov", "covariance", "err", "error"]
-)
+_RATES = {"v", "vel", "velocity", "speed", "twist", "linear", "angular", "acc", "accel", "acceleration"}
+_NOT_A_POSE = _RATES | {"force", "torque", "wrench", "std", "sigma", "var", "cov", "covariance", "err", "error"}
 _ANGLE_NAMES = {
     ("roll", "pitch", "yaw"): ("rpy", ""),
     ("a", "b", "c"): ("abc", "KUKA"),

@@ -114,10 +114,10 @@ def _order(flat: Array, table: Table, flag: str) -> str:
 def unstack(table: Table, options: TableOptions) -> Table:
     """One row for each matrix that is written over three or four lines."""
     values = table.values
-    last_row = (abs(values - [0, 0, 0, 1]) < 1e-6).all(1)
+    last_row: Array = np.asarray((abs(values - [0, 0, 0, 1]) < 1e-6).all(1))
     height = 4 if last_row[3::4].any() or options.rotation == "column-major" else 3
-    broken = np.flatnonzero(~last_row[3::4] & np.isfinite(values[3::4]).all(1)) if last_row[3::4].any() else []
-    if len(broken):
+    broken = np.flatnonzero(~last_row[3::4] & np.isfinite(values[3::4]).all(1))
+    if len(broken) and last_row[3::4].any():
         raise InputError(f"{table.where(4 * broken[0] + 3)}: expected 0 0 0 1, the last line of a 4x4 matrix")
     if len(values) % height:
         raise InputError(f"{table.where(-1)}: {len(values)} lines of 4 numbers do not make whole {height}x4 matrices")

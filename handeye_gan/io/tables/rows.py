@@ -124,10 +124,11 @@ class _Parser:
             return None
         padded = row + [""] * (dialect.width - len(row))
         stamp, pose = [padded[i] for i in layout.stamp], [padded[i] for i in layout.pose]
-        if not any(map(cells.is_number, pose + stamp)) and not cells.is_clock(" ".join(stamp)):
-            if not all(map(cells.is_missing, pose + stamp)) or len(row) < dialect.width:
-                self.text_lines.append(number)
-                return None
+        has_value = any(map(cells.is_number, pose + stamp)) or cells.is_clock(" ".join(stamp))
+        is_rule = not "".join(row).strip("- ")  # under the header, or in place of units
+        if not has_value and (is_rule or len(row) < dialect.width or not all(map(cells.is_missing, pose + stamp))):
+            self.text_lines.append(number)
+            return None
         # Writers leave out empty cells at the end, but any other count may mean that the cells have shifted.
         too_long = "".join(row[max(dialect.width, len(dialect.header)) :]).strip()
         too_short = len(row) < dialect.width and (dialect.separator == " " or len(row) <= max(self.columns))
@@ -183,4 +184,7 @@ def read_rows(path: Path, options: TableOptions, warn: Callable[[str], None]) ->
         warn(f"{path}: skipped 1 row, line {parser.cut_line}, where the file is cut short")
     table = np.frombuffer(values).reshape(-1, len(parser.columns))
     table[np.isinf(table)] = math.nan
+    for column, is_empty in zip(parser.columns, np.isnan(table).all(0), strict=True):
+        if is_empty and column in parser.layout.pose:
+            raise InputError(f"{path}, line {dialect.first_line} onward: column {column + 1} of the pose has no values")
     return Table(path, parser.layout, table, np.frombuffer(numbers, np.int32))
