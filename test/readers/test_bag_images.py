@@ -66,6 +66,11 @@ def test_rectified_images_are_read_without_distortion(tmp_path, pictures):
     assert se3.distance(raw.camera.as_matrices(), rectified.camera.as_matrices())[1].min() > 0.001
 
 
+def test_a_board_without_images_is_reported_as_unused(tmp_path):
+    recording, warnings = read(write_rig(tmp_path / "bag", 8), board=BOARD)
+    assert len(recording.camera) == 8 and "--board is not used" in warnings[0]
+
+
 def test_unusable_images_are_counted(tmp_path, pictures):
     path = write_images(tmp_path / "bag", [pictures[0], pictures[1][:100], pictures[2] * 0])
     recording, warnings = read(path, board=BOARD)

@@ -42,6 +42,8 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
         camera, stage = choose_camera(survey, options, robot), "reading poses"
         on_topics |= {camera: TopicStream(survey, camera)} if camera.topic else {}
         chosen |= {"camera_topic": camera.topic}
+        if options.board is not None:
+            bag.warn(f"{bag.path}: --board is not used; the camera's poses come from {camera.topic or 'TF'}")
     frames = _frames(survey, options, robot, camera, chosen)
     on_tf = TfStreams(survey, [source for source in (robot, camera) if not source.topic])
 

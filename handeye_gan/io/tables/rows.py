@@ -184,7 +184,7 @@ def read_rows(path: Path, options: TableOptions, warn: Callable[[str], None]) ->
         warn(f"{path}: skipped 1 row, line {parser.cut_line}, where the file is cut short")
     table = np.frombuffer(values).reshape(-1, len(parser.columns))
     table[np.isinf(table)] = math.nan
-    for column, is_empty in zip(parser.columns, np.isnan(table).all(0), strict=True):
-        if is_empty and column in parser.layout.pose:
+    for k, column in enumerate(parser.layout.pose, len(parser.layout.stamp)):
+        if np.isnan(table[:, k]).all():
             raise InputError(f"{path}, line {dialect.first_line} onward: column {column + 1} of the pose has no values")
     return Table(path, parser.layout, table, np.frombuffer(numbers, np.int32))
