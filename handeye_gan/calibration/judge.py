@@ -9,13 +9,14 @@ from handeye_gan.calibration.diagnose import scale_finding
 from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.match import Match
 from handeye_gan.calibration.motion import Excitation
-from handeye_gan.calibration.recording import Recording
+from handeye_gan.calibration.recording import MIN_POSES, Recording
 from handeye_gan.calibration.refine import Fit, refine
 from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 MAX_SCALE_ERROR = 0.03
+SUSPECT_SIGMAS, CERTAIN_SIGMAS = 3.5, 10
 MAX_OFFSET_SIGMA_S = 0.05
 UNREFINED_DEG, UNREFINED_MM = 10, 100
 
@@ -74,13 +75,21 @@ def _scale_error(recording: Recording, fit: Fit, settings: Settings) -> tuple[Ar
     """A misprinted board moves X along the line of sight and leaves small residuals, so it is tested for apart."""
     free = refine(recording, fit.model, fit.views, y_of=fit.y_of, first_noise=fit.noise, free_scale=True)
     error = abs(np.log(free.model.scale))
-    if error < 5e-4 or free.inliers.sum() < 6 or error < 3.5 * np.sqrt(uncertainty.covariance(free, True)[-1, -1]):
+    if error < 5e-4 or free.inliers.sum() < MIN_POSES:
+        return np.zeros(6), []
+    sigmas = error / np.sqrt(uncertainty.covariance(free, True)[-1, -1])
+    if sigmas < SUSPECT_SIGMAS:
         return np.zeros(6), []
     finding = scale_finding(free.model.scale, settings.square_m)
-    if error > MAX_SCALE_ERROR:
+    if error > MAX_SCALE_ERROR and sigmas > CERTAIN_SIGMAS:
         raise Refusal(finding.code, finding.message)
-    # The robot's scale may be the wrong one, so X stays, and its 95% interval is widened to hold both answers.
-    return se3.difference(fit.model.X[0], free.model.X[0]) / 1.5, [finding]
+    # The robot's scale may be the wrong one, so X stays, and its 95% interval widens toward the other answer.
+    # A suspicion can make a result weak, but does not reject it.
+    most = 0.9 * WEAK_FACTOR * np.repeat([np.radians(settings.good_deg), settings.good_mm / 1e3], 3)
+    shift = se3.difference(fit.model.X[0], free.model.X[0])
+    message = f"{finding.message} The result assumes the size given; the other would move it by "
+    message += f"{1e3 * np.linalg.norm(shift[3:]):.1f} mm."
+    return np.clip(shift / 1.5, -most, most), [Finding("scale", message)]
 
 
 def unrefined(checked: Judgement, T_parent_child: Array) -> Judgement:

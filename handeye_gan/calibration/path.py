@@ -65,7 +65,7 @@ class Timeline:
 class Path:
     """Where the robot has been, in no order: the mean pose of each small cell that it visited."""
 
-    def __init__(self, xyz_xyzw: Array, stamps_s: Array | None = None) -> None:
+    def __init__(self, xyz_xyzw: Array, stamps_s: Array | None = None, continuous: bool = False) -> None:
         size_m = CELL_M
         cells = voxels(xyz_xyzw, size_m)
         while cells.max() >= MAX_CELLS:
@@ -75,7 +75,7 @@ class Path:
         rows[rows[:, 6] < 0, 3:] *= -1
         sums = np.stack([np.bincount(cells, column) for column in rows.T], 1)
         self.poses = se3.from_xyz_xyzw(sums / np.bincount(cells)[:, None])
-        self.is_stops = len(self.poses) <= MAX_STOPS
+        self.is_stops = len(self.poses) <= MAX_STOPS and not continuous
         self.stamps_s = np.zeros(len(self.poses))  # of one visit to each cell
         if stamps_s is not None:
             self.stamps_s[cells] = stamps_s

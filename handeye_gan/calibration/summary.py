@@ -1,0 +1,73 @@
+"""A result in words, with millimetres and degrees."""
+
+import shlex
+import textwrap
+
+import numpy as np
+
+from handeye_gan.calibration.result import Calibration, largest_sigma
+from handeye_gan.geometry import se3
+
+
+def printable(text: str) -> str:
+    """A frame name must not move the cursor or start a new line."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def check_command(calibration: Calibration) -> str:
+    return shlex.join(["ros2", "run", "tf2_ros", "tf2_echo", calibration.parent_frame, calibration.child_frame])
+
+
+def one_line(calibration: Calibration) -> str:
+    findings = calibration.findings
+    if calibration.T_parent_child is None:
+        return "rejected: " + " ".join(f"[{finding.code}] {finding.message}" for finding in findings[:2])
+    xyz = ", ".join(f"{1e3 * value:.1f}" for value in calibration.T_parent_child[:3, 3])
+    text = f"{calibration.verdict}: {calibration.parent_frame} -> {calibration.child_frame} at ({xyz}) mm"
+    if calibration.covariance is not None:
+        text += ", σ {1:.2f} mm and {0:.3f}°".format(*largest_sigma(calibration))
+    return printable(text + "".join(f" [{finding.code}]" for finding in findings))
+
+
+def rows(calibration: Calibration) -> dict[str, str]:
+    """Labelled figures, for the terminal and the report alike."""
+    facts, table = calibration.as_dict(), {}
+    if calibration.T_parent_child is not None:
+        T, sigma = calibration.T_parent_child, facts["sigma"]
+        table["translation"] = _numbers(1e3 * T[:3, 3], 2) + "  mm"
+        table["roll pitch yaw"] = _numbers(np.degrees(se3.as_rpy(T)), 3) + "  °"
+        table["quaternion xyzw"] = _numbers(se3.as_xyz_xyzw(T)[3:], 6)
+        if sigma:
+            table["σ translation"] = _numbers(1e3 * np.array(sigma["translation_m"]), 2) + "  mm"
+            table["σ rotation"] = _numbers(np.degrees(sigma["rotation_rad"]), 3) + "  °"
+    if residual := facts.get("residual"):
+        table["residual"] = (
+            f"{1e3 * residual['translation_m']:.2f} mm, {np.degrees(residual['rotation_rad']):.3f}° (median), "
+            f"{facts['inlier_share']:.0%} inliers"
+        )
+    if calibration.time_offset_s is not None:
+        table["clock offset"] = f"{1e3 * calibration.time_offset_s:.1f} ms (camera minus robot)"
+    if (estimate := facts.get("estimate")) and calibration.T_parent_child is not None:
+        own = se3.from_xyz_xyzw([*estimate["translation"].values(), *estimate["rotation"].values()])
+        quality = "" if estimate["quality"] is None else f", Q {estimate['quality']:.3f}"
+        deg, mm = se3.distance_deg_mm(own, calibration.T_parent_child)
+        table[f"{facts['method']} alone"] = f"{mm:.1f} mm, {deg:.2f}° from this{quality}"
+    if poses := facts.get("poses"):
+        table["poses"] = f"{poses['robot']} robot, {poses['camera']} camera, in {calibration.solve_time_s:.1f} s"
+    return table
+
+
+def summary(calibration: Calibration) -> str:
+    frames = printable(f"{calibration.parent_frame} (parent) -> {calibration.child_frame} (child)")
+    lines = [f"{calibration.verdict.upper()}: {frames}, {calibration.mounting}"]
+    lines += [f"  {label:<16}{value}" for label, value in rows(calibration).items()]
+    for finding in calibration.findings:
+        text = f"[{finding.code}] {finding.message}"
+        lines.append(textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False))
+    if calibration.T_parent_child is not None:
+        lines.append(f"Once it is published, check it with: {printable(check_command(calibration))}")
+    return "\n".join(lines)
+
+
+def _numbers(values: se3.Array, decimals: int) -> str:
+    return " ".join(f"{value:9.{decimals}f}" for value in values)
