@@ -40,6 +40,13 @@ def as_rotvec_xyz(T: Array) -> Array:
     return np.concatenate([rotation_log(T[..., :3, :3]), T[..., :3, 3]], -1)
 
 
+def as_rpy(T: Array) -> Array:
+    """URDF's fixed-axis roll, pitch and yaw of one pose. Roll is taken from what yaw leaves, so ±90° pitch is exact."""
+    yaw = np.arctan2(T[1, 0], T[0, 0]) if np.hypot(T[0, 0], T[1, 0]) > 1e-12 else 0.0
+    R = rotation_exp(np.array([0, 0, -yaw])) @ T[:3, :3]
+    return np.array([np.arctan2(-R[1, 2], R[1, 1]), np.arctan2(-R[2, 0], R[0, 0]), yaw])
+
+
 def inverse(T: Array) -> Array:
     R = np.swapaxes(T[..., :3, :3], -1, -2)
     return from_parts(R, -apply(R, T[..., :3, 3]))

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,20 @@ class Edge(NamedTuple):
     child: str
     stamp_s: float
     xyz_xyzw: tuple[float, ...]
+
+
+def stamp_of(header: Any) -> float:
+    return header.stamp.sec + header.stamp.nanosec * 1e-9
+
+
+def edge_of(message: Any) -> Edge:
+    """From anything shaped like a TransformStamped, or like a PoseStamped, which names no child."""
+    if hasattr(message, "pose"):
+        child, p, q = "", message.pose.position, message.pose.orientation
+    else:
+        child, p, q = message.child_frame_id, message.transform.translation, message.transform.rotation
+    row = p.x, p.y, p.z, q.x, q.y, q.z, q.w
+    return Edge(message.header.frame_id.lstrip("/"), child.lstrip("/"), stamp_of(message.header), row)
 
 
 def is_pose(xyz_xyzw: Sequence[float]) -> bool:

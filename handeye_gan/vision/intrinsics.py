@@ -1,5 +1,6 @@
 """A camera's lens model. Pixel centres have whole coordinates, as in OpenCV and ROS."""
 
+import posixpath
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,11 @@ from handeye_gan.vision.images import check_size
 _PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "brown_conrady", "")
 _FISHEYE = ("equidistant", "fisheye", "kannala_brandt")
 _UNTIL_CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-7)
+
+
+def info_topic_beside(image_topic: str) -> str:
+    """Where image_transport puts the CameraInfo."""
+    return posixpath.join(posixpath.dirname(image_topic.removesuffix("/compressed")), "camera_info")
 
 
 @dataclass(frozen=True, eq=False)

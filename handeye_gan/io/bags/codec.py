@@ -6,7 +6,7 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from handeye_gan.geometry.tf_tree import Edge
+from handeye_gan.geometry.tf_tree import Edge, edge_of
 from handeye_gan.io.bags.records import ZSTD_MAGIC, Channel, Message, unpacked
 
 TF = "tf2_msgs/msg/TFMessage"
@@ -64,20 +64,7 @@ def as_object(message: Message) -> Any:
         raise DecodeError from error
 
 
-def stamp_s(header: Any) -> float:
-    return header.stamp.sec + header.stamp.nanosec * 1e-9
-
-
-def _edge(header: Any, child: str, p: Any, q: Any) -> Edge:
-    return Edge(header.frame_id.lstrip("/"), child.lstrip("/"), stamp_s(header), (p.x, p.y, p.z, q.x, q.y, q.z, q.w))
-
-
 def as_edges(message: Message) -> list[Edge]:
     """From a TFMessage, a TransformStamped or a PoseStamped, which names no child."""
-    content, type_name = as_object(message), ros2_type(message.channel)
-    if type_name == POSE:
-        return [_edge(content.header, "", content.pose.position, content.pose.orientation)]
-    return [
-        _edge(each.header, each.child_frame_id, each.transform.translation, each.transform.rotation)
-        for each in (content.transforms if type_name == TF else [content])
-    ]
+    content = as_object(message)
+    return [edge_of(each) for each in (content.transforms if ros2_type(message.channel) == TF else [content])]

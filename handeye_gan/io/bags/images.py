@@ -1,12 +1,12 @@
 """The board's poses, found in a bag's images. Importing this loads OpenCV."""
 
-import posixpath
 import re
 from typing import Any
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.geometry.tf_tree import stamp_of
 from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.options import BagOptions, as_flags
 from handeye_gan.io.bags.records import Message
@@ -14,7 +14,7 @@ from handeye_gan.io.bags.streams import TopicStream
 from handeye_gan.io.bags.survey import Source, Survey
 from handeye_gan.vision.detector import Detector
 from handeye_gan.vision.images import gray_from_message
-from handeye_gan.vision.intrinsics import Intrinsics
+from handeye_gan.vision.intrinsics import Intrinsics, info_topic_beside
 
 _NOT_A_PHOTOGRAPH = re.compile(r"depth|disparity|overlay|debug|result", re.IGNORECASE)
 
@@ -37,8 +37,7 @@ def _image_topic(survey: Survey, options: BagOptions) -> str:
 
 def _info_topic(survey: Survey, options: BagOptions, image_topic: str) -> str:
     infos = survey.camera_infos
-    beside = posixpath.join(posixpath.dirname(image_topic.removesuffix("/compressed")), "camera_info")
-    named = options.camera_info_topic or beside
+    named = options.camera_info_topic or info_topic_beside(image_topic)
     if named in infos:
         return named
     frame = survey.image_frames[image_topic]
@@ -82,7 +81,7 @@ class ImageStream(TopicStream):
         intrinsics = Intrinsics.from_message(self._info, self._rectified)
         T_camera_target = self._detector.detect(gray_from_message(image), intrinsics).T_camera_target
         if T_camera_target is not None:
-            self.add(message, codec.stamp_s(image.header), se3.as_xyz_xyzw(T_camera_target))
+            self.add(message, stamp_of(image.header), se3.as_xyz_xyzw(T_camera_target))
 
     def stream(self, parent: str, child: str) -> PoseStream:
         stream, where = super().stream(parent, child), f"{self.survey.bag.path}, {self.source.topic}"

@@ -1,0 +1,82 @@
+"""The arguments that name a recording: two tables, a bag or another tool's samples."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from handeye_gan.cli.bag_options import add_bag_arguments, bag_options_from
+from handeye_gan.cli.board_options import add_board_arguments, board_from
+from handeye_gan.cli.console import warn
+from handeye_gan.cli.table_options import add_table_arguments, table_options_from
+from handeye_gan.errors import InputError
+
+if TYPE_CHECKING:
+    from handeye_gan.geometry.frames import Frames
+    from handeye_gan.geometry.stream import PoseStream
+
+MOUNTINGS = ("eye-in-hand", "eye-to-hand")
+_BAG_ONLY = ("robot_topic", "camera_topic", "image_topic", "camera_info_topic", "rectified", "board", "marker")
+
+
+def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", nargs="?", type=Path, metavar="DATA", help="a bag, or easy_handeye2 or MoveIt samples")
+    parser.add_argument("--robot", type=Path, metavar="FILE", help="a table of the effector's poses in the base")
+    parser.add_argument("--camera", type=Path, metavar="FILE", help="a table of the detector's poses")
+    parser.add_argument(
+        "--camera-pose",
+        choices=("target-in-camera", "camera-in-target"),
+        default="target-in-camera",
+        help="what the detector's poses are (default: %(default)s)",
+    )
+    parser.add_argument("--ignore-time", action="store_true", help="match poses without their stamps")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    add_table_arguments(parser)
+    add_bag_arguments(parser)
+    add_board_arguments(parser, required=False)
+
+
+def read_data(
+    args: argparse.Namespace, mounting: str, progress: Callable[[str, float], None]
+) -> tuple[PoseStream, PoseStream, Frames]:
+    from handeye_gan.io.bags import is_bag, read_bag
+    from handeye_gan.io.samples import is_samples_file, read_samples
+    from handeye_gan.io.tables import read_table
+
+    if (args.robot is None) != (args.camera is None) or (args.data is None) == (args.robot is None):
+        raise InputError("give either a bag or a samples file, or two tables with both --robot and --camera")
+    if args.data is None:
+        frames = _named_frames(args)
+        robot, camera = (
+            read_table(getattr(args, name), table_options_from(args, name), warn) for name in ("robot", "camera")
+        )
+        return robot, camera, frames
+    if args.robot_format or args.camera_format:
+        raise InputError("--robot-format and --camera-format describe tables, which go after --robot and --camera")
+    if not args.data.exists():
+        raise InputError(f"{args.data} does not exist")
+    if not is_bag(args.data) and is_samples_file(args.data):
+        return *read_samples(args.data, mounting), _named_frames(args)
+    if not is_bag(args.data) and args.data.is_file():
+        raise InputError(f"{args.data} is neither a bag nor a samples file; pose tables go after --robot and --camera")
+    recording = read_bag(args.data, bag_options_from(args, board_from(args)), warn, progress)
+    return recording.robot, recording.camera, recording.frames
+
+
+def _named_frames(args: argparse.Namespace) -> Frames:
+    """Without a TF tree, the frame flags only name the result."""
+    from handeye_gan.geometry.frames import Frames
+
+    if flags := [f"--{name.replace('_', '-')}" for name in _BAG_ONLY if getattr(args, name)]:
+        raise InputError(f"only a bag takes {', '.join(flags)}")
+    base, effector, camera, target = (
+        getattr(args, f"{role}_frame") or role for role in ("base", "effector", "camera", "target")
+    )
+    if args.child_frame not in ("", camera):
+        raise InputError("--child-frame needs a bag, whose static transforms lead from it to the camera")
+    if len({base, effector, camera, target}) < 4:
+        raise InputError(f"the four frames must differ; they are {base!r}, {effector!r}, {camera!r} and {target!r}")
+    return Frames(base, effector, camera, target, camera)

@@ -1,0 +1,68 @@
+"""Tell whether a saved calibration, ours or easy_handeye2's, still fits new data."""
+
+import argparse
+import json
+from pathlib import Path
+
+from handeye_gan.cli.console import REJECTED, progress_bar
+from handeye_gan.cli.data_options import add_data_arguments, read_data
+from handeye_gan.errors import InputError
+
+_WORDS = {True: "FITS", False: "DOES NOT FIT", None: "CANNOT TELL"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit status: 0 it fits, 3 it does not or the data cannot tell, 2 unusable arguments or files."
+    parser.add_argument("calibration", type=Path, metavar="CALIBRATION", help="our YAML file, or a .calib file")
+    parser.add_argument("--tolerance-mm", type=float, default=5.0, metavar="MM", help="default: 5")
+    parser.add_argument("--tolerance-deg", type=float, default=0.5, metavar="DEG", help="default: 0.5")
+    add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from handeye_gan.calibration.pipeline import solve
+    from handeye_gan.calibration.result import largest_sigma
+    from handeye_gan.calibration.settings import Settings
+    from handeye_gan.calibration.summary import one_line
+    from handeye_gan.geometry import se3
+    from handeye_gan.io import saved
+    from handeye_gan.io.bags import is_bag
+
+    if not min(args.tolerance_mm, args.tolerance_deg) > 0:
+        raise InputError("--tolerance-mm and --tolerance-deg must be positive")
+    old = saved.load_any(args.calibration)
+    mounting, from_bag = old.calibration.mounting, bool(args.data and is_bag(args.data))
+    # The saved pose means something only between its own frames. A name equal to its role was never given.
+    for role in ("base", "effector"):
+        if not getattr(args, f"{role}_frame") and getattr(old.frames, role) != role:
+            setattr(args, f"{role}_frame", getattr(old.frames, role))
+    named = from_bag and old.frames.child != "camera"
+    args.child_frame = args.child_frame or old.frames.child * named
+    settings = Settings(
+        mounting,
+        args.camera_pose,
+        ignore_time=args.ignore_time,
+        seed=args.seed,
+        good_mm=args.tolerance_mm,
+        good_deg=args.tolerance_deg,
+    )
+    with progress_bar() as progress:
+        robot, camera, frames = read_data(args, mounting, progress)
+        new, _ = solve(robot, camera, settings, frames, progress=progress)
+
+    fits, deg, mm, text = None, None, None, "the new data give no result"
+    if new.T_parent_child is not None:
+        pair = (
+            (old.T_parent_child, new.T_parent_child) if named else (old.X, new.T_parent_child @ frames.T_child_camera)
+        )
+        deg, mm = se3.distance_deg_mm(*pair)
+        sigma_deg, sigma_mm = largest_sigma(new)
+        if mm <= args.tolerance_mm and deg <= args.tolerance_deg:
+            fits = True if new.verdict == "good" else None
+        elif mm > max(args.tolerance_mm, 3 * sigma_mm) or deg > max(args.tolerance_deg, 3 * sigma_deg):
+            fits = False
+        text = f"it is {mm:.2f} mm and {deg:.3f}° from what the new data give"
+        text += f" (tolerance {args.tolerance_mm:g} mm and {args.tolerance_deg:g}°)"
+    facts = {"format": 1, "fits": fits, "difference_mm": mm, "difference_deg": deg, "new": new.as_dict()}
+    print(json.dumps(facts) if args.json else f"{_WORDS[fits]}: {text}.\nNew data: {one_line(new)}")
+    return 0 if fits else REJECTED

@@ -1,0 +1,84 @@
+"""A calibration in the forms that other tools take. Frame names stay text in each."""
+
+import shlex
+from collections.abc import Callable, Iterable
+from xml.etree import ElementTree
+
+import yaml
+
+from handeye_gan.calibration.evidence import pose_dict
+from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
+from handeye_gan.io.saved import EASY_TYPES
+from handeye_gan.online.record import Record
+
+_LAUNCH = """from launch import LaunchDescription
+from launch_ros.actions import Node
+
+
+def generate_launch_description():
+    arguments = [
+{}
+    ]
+    return LaunchDescription([Node(package="tf2_ros", executable="static_transform_publisher", arguments=arguments)])
+"""
+
+
+def _texts(values: Iterable[float]) -> list[str]:
+    return [f"{value + 0:.12f}" for value in values]
+
+
+def _flags(record: Record) -> list[tuple[str, str]]:
+    names = ("--x", "--y", "--z", "--qx", "--qy", "--qz", "--qw", "--frame-id", "--child-frame-id")
+    values = *_texts(se3.as_xyz_xyzw(record.T_parent_child)), record.calibration.parent_frame, record.frames.child
+    return list(zip(names, values, strict=True))
+
+
+def _command(record: Record) -> str:
+    words = [word for pair in _flags(record) for word in pair]
+    return shlex.join(["ros2", "run", "tf2_ros", "static_transform_publisher", *words]) + "\n"
+
+
+def _launch(record: Record) -> str:
+    return _LAUNCH.format("\n".join(f"        {flag!a}, {value!a}," for flag, value in _flags(record)))
+
+
+def _urdf(record: Record) -> str:
+    parent, child, T = record.calibration.parent_frame, record.frames.child, record.T_parent_child
+    if not (parent + child).isprintable():
+        raise InputError(f"XML cannot hold the control characters in {parent!r} or {child!r}")
+    joint = ElementTree.Element("joint", name=f"{child}_joint", type="fixed")
+    ElementTree.SubElement(joint, "parent", link=parent)
+    ElementTree.SubElement(joint, "child", link=child)
+    ElementTree.SubElement(joint, "origin", xyz=" ".join(_texts(T[:3, 3])), rpy=" ".join(_texts(se3.as_rpy(T))))
+    ElementTree.indent(joint)
+    return ElementTree.tostring(joint, "unicode") + "\n"
+
+
+def _easy_handeye2(record: Record) -> str:
+    frames = record.frames
+    parameters = {
+        "name": "handeye_gan",
+        "calibration_type": EASY_TYPES[record.calibration.mounting],
+        "robot_base_frame": frames.base,
+        "robot_effector_frame": frames.effector,
+        "tracking_base_frame": frames.child,
+        "tracking_marker_frame": frames.target,
+        "freehand_robot_movement": True,
+        "move_group_namespace": "/",
+        "move_group": "manipulator",
+    }
+    return yaml.safe_dump({"parameters": parameters, "transform": pose_dict(record.T_parent_child)}, sort_keys=False)
+
+
+def _matrix(record: Record) -> str:
+    return "".join(" ".join(_texts(row)) + "\n" for row in record.T_parent_child)
+
+
+EXPORTS: dict[str, Callable[[Record], str]] = {
+    "command": _command,
+    "launch": _launch,
+    "urdf": _urdf,
+    "easy-handeye2": _easy_handeye2,
+    "matrix": _matrix,
+}

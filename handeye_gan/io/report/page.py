@@ -1,0 +1,104 @@
+"""The report's text and layout."""
+
+import base64
+import io
+from collections.abc import Iterable, Iterator
+from html import escape
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from handeye_gan.calibration import summary
+from handeye_gan.calibration.evidence import Evidence
+from handeye_gan.calibration.result import Calibration
+from handeye_gan.geometry import se3
+from handeye_gan.io import atomic
+from handeye_gan.io.report import plots
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Hand-eye calibration report</title>
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #1d2630; max-width: 920px; margin: 1.5em auto; padding: 0 1em; }
+h1 { font-size: 1.35em; overflow-wrap: anywhere; } h2 { font-size: 1.1em; margin: 1.4em 0 .3em; } p { margin: .4em 0; }
+#verdict { color: #fff; padding: .15em .6em; border-radius: .3em; margin-right: .4em; }
+.good { background: #1c7c45; } .weak { background: #a86400; } .rejected { background: #b3263a; }
+table { border-collapse: collapse; } th, td { text-align: left; padding: .1em 1.4em .1em 0; }
+th { font-weight: 600; } td, code { font-family: ui-monospace, monospace; font-size: .92em; white-space: pre-wrap; }
+code { background: #eef1f4; padding: .1em .3em; } .winner { background: #dff2e5; } img { max-width: 100%; }
+</style></head><body>
+"""
+_NEXT = {
+    "good": "Publish it, and check it in TF with",
+    "weak": "Use it only where errors of twice σ do no harm, and follow the findings to improve it. Check it with",
+    "rejected": "Do not move a robot on this run. Follow the first finding, and calibrate again.",
+}
+
+
+def write_report(path: Path | str, calibration: Calibration, evidence: Evidence) -> None:
+    atomic.write_text(path, _HEAD + "\n".join([*_result(calibration), *_details(evidence), "</body></html>\n"]))
+
+
+def _result(calibration: Calibration) -> Iterator[str]:
+    verdict = calibration.verdict
+    frames = escape(summary.printable(f"{calibration.parent_frame} → {calibration.child_frame}"))
+    yield f'<h1><span id="verdict" class="{verdict}">{verdict}</span> {frames} ({calibration.mounting})</h1><table>'
+    for label, value in summary.rows(calibration).items():
+        yield f"<tr><th>{escape(label)}</th><td>{escape(value)}</td></tr>"
+    command = f" <code>{escape(summary.printable(summary.check_command(calibration)))}</code>"
+    yield f"</table><h2>What to do next</h2><p>{_NEXT[verdict]}{command * (verdict != 'rejected')}</p>"
+    for finding in calibration.findings:
+        yield f"<p><code>{escape(finding.code)}</code> {escape(finding.message)}</p>"
+
+
+def _details(evidence: Evidence) -> Iterator[str]:
+    recording, excitation, fit = evidence.recording, evidence.excitation, evidence.match.fit if evidence.match else None
+    if recording is None or excitation is None:
+        return
+    text = "The hand's path as the robot reports it, and as the camera and this result imply it, from two sides."
+    yield _section("Paths", text if fit else "The two streams could not be laid on each other.", plots.paths(evidence))
+    if fit:
+        text = "How far each camera pose puts the target from its fitted place. A step or a wave is not noise."
+        yield _section("Residuals", text, plots.residuals(fit))
+        if fit.model.clock and recording.timeline and not recording.timeline.is_stops:
+            yield _section("Clock", "Camera stamp minus robot stamp.", plots.clock(fit))
+        else:
+            yield "<h2>Clock</h2><p>None was fitted: the poses are separate stops, or were matched without stamps.</p>"
+    direction = ", ".join(f"{value + 0:.2f}" for value in excitation.axes[:, 0].round(2))
+    text = (
+        f"Rotations about the parent frame's axes. The camera's offset is least determined along ({direction}), which "
+        f"tilts by {np.degrees(excitation.tilts_rad[0]):.1f}° rms. To improve that, "
+        f"{excitation.remedy(evidence.settings.mounting)}."
+    )
+    yield _section("Rotation coverage", text, plots.coverage(fit.H[fit.inliers] if fit else recording.H, excitation))
+    if evidence.starts:
+        yield from _starts(evidence)
+
+
+def _starts(evidence: Evidence) -> Iterator[str]:
+    match = evidence.match
+    yield f"<h2>Starts of {escape(evidence.settings.method)}</h2><p>Q near 1 means that the discriminator cannot tell"
+    yield "the two sets of motions apart. The winner is the start whose registration fits best, whatever its Q."
+    if match and evidence.winner not in evidence.starts:
+        yield f"Here none of them won: the result started from the {escape(match.source)}."
+    yield '</p><table id="starts">' + _row(("start", "Q", "from the result", "registration misfit", ""), "th")
+    for start in evidence.starts:
+        away = "{:6.1f}° {:6.0f} mm".format(*se3.distance_deg_mm(start.X, match.fit.model.X[0])) if match else ""
+        misfit = f"{evidence.misfits[start]:.3f}" if start in evidence.misfits else "not tried"
+        won = bool(match) and start is evidence.winner
+        cells = start.origin, "" if start.quality is None else f"{start.quality:.3f}", away, misfit, "winner" * won
+        yield _row(cells, "td", ' class="winner"' * won)
+    yield "</table>"
+
+
+def _row(cells: Iterable[str], tag: str, attributes: str = "") -> str:
+    return f"<tr{attributes}>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _section(title: str, text: str, figure: Figure) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", metadata={"Software": None})
+    source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+    return f'<h2>{title}</h2><p>{escape(text)}</p><img alt="{title}" src="{source}">'

@@ -1,0 +1,110 @@
+"""The report's figures. None holds any of the user's text."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from handeye_gan.calibration.evidence import Evidence
+from handeye_gan.calibration.motion import Excitation
+from handeye_gan.calibration.refine import Fit
+from handeye_gan.calibration.thinning import at_most
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+ROBOT, CAMERA, BAD, GAP = "#7d8896", "#0b6fb8", "#d1495b", "#f3e3b5"
+
+
+def _figure(height: float) -> Figure:
+    return Figure(figsize=(9, height), dpi=110, layout="constrained")
+
+
+def _few(T: Array) -> Array:
+    return T[at_most(np.arange(len(T)), 4000, np.random.default_rng(0))]
+
+
+def paths(evidence: Evidence) -> Figure:
+    """The hand's position as the robot reports it and as the camera implies it, or side by side without a match."""
+    assert evidence.recording
+    recording, fit = evidence.recording, evidence.match.fit if evidence.match else None
+    upright = (lambda T: T) if evidence.settings.mounting == "eye-in-hand" else se3.inverse
+    robot = upright(_few(recording.path.poses)), "robot", ROBOT, 7
+    if fit:
+        implied = upright(fit.model.Y[fit.y_of] @ se3.inverse(fit.model.X[0] @ fit.views.C))
+        panels = [[robot, (implied[fit.inliers], "from the camera", CAMERA, 1.5)]] * 2
+    else:
+        panels = [[robot], [(se3.inverse(recording.views.C), "camera in the target's frame", CAMERA, 3)]]
+    figure = _figure(4.2)
+    for k, clouds in enumerate(panels):
+        axes = figure.add_subplot(1, 2, k + 1, projection="3d", computed_zorder=False)
+        for T, label, colour, size in clouds:
+            axes.scatter(*(1e3 * T[:, :3, 3].T), s=size, c=colour, label=label, linewidths=0, depthshade=False)
+        sides = np.ptp(clouds[0][0][:, :3, 3], axis=0)
+        axes.set_box_aspect(sides + 0.3 * sides.max() + 1e-9, zoom=0.85)
+        axes.set(xlabel="x (mm)", ylabel="y (mm)", zlabel="z (mm)")
+        axes.locator_params(nbins=4)
+        axes.view_init(25, -60 + 90 * k)
+        axes.legend(loc="upper left", markerscale=3, frameon=False)
+    return figure
+
+
+def _times(fit: Fit) -> tuple[Array, str]:
+    stamps = fit.views.stamps_s
+    return (np.arange(len(fit.views)), "camera pose") if stamps is None else (stamps - stamps[0], "time (s)")
+
+
+def residuals(fit: Fit) -> Figure:
+    figure, (times, label) = _figure(3.8), _times(fit)
+    sizes = np.linalg.norm(fit.errors.reshape(-1, 2, 3), axis=2) * [180 / np.pi, 1e3]
+    known = times[fit.covered]
+    edges = np.r_[times[0], known, times[-1]]
+    gaps = np.flatnonzero(np.diff(edges) > max(0.5, 8 * np.median(np.diff(known))))
+    outliers = fit.covered & ~fit.inliers
+    both = figure.subplots(2, sharex=True)
+    for axes, values, name in zip(both, sizes.T[::-1], ("translation (mm)", "rotation (°)"), strict=True):
+        top = 1.25 * max(np.quantile(values[fit.inliers], 0.995), 1e-6)
+        axes.plot(times[fit.inliers], values[fit.inliers], ".", ms=3, c=CAMERA, label="used")
+        axes.plot(
+            times[outliers], np.minimum(values[outliers], 0.96 * top), "x", ms=4, c=BAD, label="outlier (clipped)"
+        )
+        spans = [(edges[k], edges[k + 1] - edges[k]) for k in gaps]
+        axes.broken_barh(spans, (0, top), color=GAP, label="gap", zorder=0)
+        axes.set(ylabel=name, ylim=(0, top))
+    both[0].legend(ncol=3, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+    both[1].set_xlabel(label)
+    return figure
+
+
+def clock(fit: Fit) -> Figure:
+    """Each stretch's own best offset against the fitted line."""
+    assert fit.model.clock and fit.views.stamps_s is not None
+    stamps, (times, label) = fit.views.stamps_s, _times(fit)
+    line = stamps - fit.model.clock.robot_times(stamps)
+    whole_s = np.round(np.median(line))
+    slope, points = fit.J[:, :, -3], []
+    for part in np.array_split(np.flatnonzero(fit.inliers), int(np.clip(fit.inliers.sum() // 25, 1, 40))):
+        precision = (slope[part] ** 2).sum() + 1e-9
+        own = line[part].mean() - (slope[part] * fit.whitened[part]).sum() / precision
+        if precision > 20**2:
+            points.append((times[part].mean(), 1e3 * (own - whole_s), 1e3 * precision**-0.5))
+    figure = _figure(2.6)
+    axes = figure.subplots()
+    at, offsets, sigmas = np.reshape(points, (-1, 3)).T
+    axes.errorbar(at, offsets, sigmas, fmt="o", ms=3, c=CAMERA, lw=1, label="each stretch alone, ±σ")
+    axes.plot(times, 1e3 * (line - whole_s), c=BAD, label=f"fit, drifting {1e6 * fit.model.clock.drift:.0f} µs/s")
+    axes.set(xlabel=label, ylabel="offset (ms)" + f"\nbeyond {whole_s:.0f} s" * bool(whole_s))
+    axes.ticklabel_format(useOffset=False)
+    axes.legend(ncol=2, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+    return figure
+
+
+def coverage(H: Array, excitation: Excitation) -> Figure:
+    R = _few(H)[:, :3, :3]
+    turns = np.degrees(se3.rotation_log(se3.nearest_rotation(R.mean(0)).T @ R))
+    reach, weak = 1.1 * max(abs(turns).max(), 5), excitation.axes[:, 0]
+    figure = _figure(3.2)
+    for axes, (a, b) in zip(figure.subplots(1, 3), ((0, 1), (0, 2), (1, 2)), strict=True):
+        axes.plot(turns[:, a], turns[:, b], ".", ms=3, c=ROBOT)
+        axes.plot(*np.outer(weak[[a, b]], [-reach, reach]), "-o", ms=3, c=BAD, label="weak direction")
+        axes.set(xlabel=f"about {'xyz'[a]} (°)", ylabel=f"about {'xyz'[b]} (°)", aspect=1)
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+    return figure

@@ -1,0 +1,48 @@
+"""One solve of a snapshot. It shares nothing that changes, so it can run in the worker thread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from handeye_gan.calibration.evidence import Evidence
+from handeye_gan.calibration.pipeline import solve
+from handeye_gan.calibration.refine import Fit
+from handeye_gan.calibration.result import Calibration
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.geometry.stream import stamps_of
+from handeye_gan.online.snapshot import Snapshot
+from handeye_gan.solvers.interface import Progress
+
+SAME_EVENT_S = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    snapshot: Snapshot
+    settings: Settings
+    last: Fit | None
+    since_s: float  # older camera poses are set aside
+    alarm_s: float | None  # when the camera or the target last seemed to move
+
+    def run(self, progress: Progress) -> tuple[Calibration, Evidence]:
+        if self.alarm_s is None:
+            return self._solve(self.since_s, self.last, progress)
+        # Old poses may stay only if they prove that it was the target that moved.
+        calibration, evidence = self._solve(self.alarm_s, self.last, progress)
+        if evidence.match and self.last:
+            both = self._solve(self.since_s, evidence.match.fit, progress)
+            if both[0].verdict != "rejected" and abs(target_moved_at(both[1]) - self.alarm_s) < SAME_EVENT_S:
+                return both
+        return calibration, evidence
+
+    def _solve(self, since_s: float, last: Fit | None, progress: Progress) -> tuple[Calibration, Evidence]:
+        robot, camera = self.snapshot.robot, self.snapshot.camera
+        return solve(robot, camera[stamps_of(camera) >= since_s], self.settings, self.snapshot.frames, last, progress)
+
+
+def target_moved_at(evidence: Evidence) -> float:
+    """The camera stamp since which the target has had its present place, or -inf if it had no other."""
+    fit = evidence.match.fit if evidence.match else None
+    if fit is None or fit.model.clock is None or fit.views.stamps_s is None:
+        return -np.inf
+    return float(fit.views.stamps_s[fit.y_of > 0].max(initial=-np.inf))

@@ -1,0 +1,51 @@
+"""What is published, what is proposed, and what was published before."""
+
+from collections.abc import Sequence
+
+from handeye_gan.geometry.frames import Frames
+from handeye_gan.online.record import Record, contradicts, supersedes
+
+MAX_EARLIER = 20
+
+
+class Ledger:
+    def __init__(self, names: Frames, mounting: str, saved: Sequence[Record], propose_only: bool) -> None:
+        """`saved` is newest first. One for other frames is not published, but stays in the history."""
+        self._names, self._mounting, self._propose_only = names, mounting, propose_only
+        self.published = saved[0] if saved and saved[0].is_for(names, mounting) else None
+        self.earlier = list(saved[1:] if self.published else saved)
+        self.proposal: Record | None = None
+        self._held = False
+
+    def offer(self, record: Record) -> str:
+        """Says what became of it."""
+        if self.published and not supersedes(record, self.published):
+            self.proposal = None
+            if contradicts(record, self.published):
+                return "not published, as it is less certain than the published transform, which it contradicts"
+            return "the published transform agrees with it and stays"
+        if self._propose_only or self._held:
+            self.proposal = record
+            return "proposed; call accept to publish it"
+        self._publish(record)
+        return "published"
+
+    def accept(self) -> bool:
+        if self.proposal is None:
+            return False
+        self._publish(self.proposal)
+        return True
+
+    def restore(self) -> bool:
+        """Go one back. Until the next `accept`, solves only propose, or they would undo it."""
+        record = next((each for each in self.earlier if each.is_for(self._names, self._mounting)), None)
+        if record is None:
+            return False
+        self.earlier.remove(record)
+        self.earlier += [self.published] if self.published else []
+        self.published, self.proposal, self._held = record, None, True
+        return True
+
+    def _publish(self, record: Record) -> None:
+        self.earlier = ([self.published] if self.published else []) + self.earlier[: MAX_EARLIER - 1]
+        self.published, self.proposal, self._held = record, None, False

@@ -1,0 +1,78 @@
+"""A calibration with all that is kept of it, and the rules for replacing one with another."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timezone
+
+import numpy as np
+
+from handeye_gan.calibration.evidence import Evidence
+from handeye_gan.calibration.result import VERDICTS, Calibration
+from handeye_gan.calibration.uncertainty import carried
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.online.watch import Expectation
+
+NEGLIGIBLE = np.repeat([np.radians(0.02), 0.0002], 3)
+CONTRADICTION_SIGMAS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    calibration: Calibration
+    frames: Frames
+    expected: Expectation | None = None
+    made: str = ""
+
+    @classmethod
+    def of(cls, calibration: Calibration, evidence: Evidence) -> "Record":
+        assert evidence.match and calibration.covariance is not None
+        expected = Expectation.of(evidence.match, calibration.covariance)
+        return cls(calibration, evidence.frames, expected, datetime.now(timezone.utc).isoformat(timespec="seconds"))
+
+    @property
+    def T_parent_child(self) -> Array:
+        assert self.calibration.T_parent_child is not None
+        return self.calibration.T_parent_child
+
+    @property
+    def X(self) -> Array:
+        return self.T_parent_child @ self.frames.T_child_camera
+
+    @property
+    def sigma(self) -> Array:
+        covariance = self.calibration.covariance
+        return np.zeros(6) if covariance is None else np.sqrt(np.diag(covariance))
+
+    @property
+    def grade(self) -> int:
+        return VERDICTS.index(self.calibration.verdict)
+
+    def is_for(self, names: Frames, mounting: str) -> bool:
+        """`names.child` may be empty, for any."""
+        ours = self.calibration.mounting, self.calibration.parent_frame, self.frames.camera, self.frames.child
+        return ours == (mounting, names.parent(mounting), names.camera, names.child or self.frames.child)
+
+    def with_child(self, frames: Frames) -> "Record":
+        """The same camera pose, given for the child of `frames`."""
+        T_parent_child, covariance = self.X @ se3.inverse(frames.T_child_camera), self.calibration.covariance
+        covariance = None if covariance is None else carried(covariance, self.T_parent_child, T_parent_child)
+        moved = replace(
+            self.calibration, child_frame=frames.child, T_parent_child=T_parent_child, covariance=covariance
+        )
+        return replace(self, calibration=moved, frames=frames)
+
+
+def contradicts(new: Record, old: Record) -> bool:
+    """They differ by more than both uncertainties allow."""
+    step = abs(se3.difference(old.X, new.X))
+    return bool((step > np.maximum(CONTRADICTION_SIGMAS * np.hypot(old.sigma, new.sigma), 2 * NEGLIGIBLE)).any())
+
+
+def supersedes(new: Record, old: Record) -> bool:
+    """A robot's TF should not jitter, so only a better verdict or a significant difference counts."""
+    if new.grade != old.grade:
+        return new.grade > old.grade
+    differs = (abs(se3.difference(old.X, new.X)) > np.maximum(3 * new.sigma, NEGLIGIBLE)).any()
+    sharper = np.linalg.norm(new.sigma / NEGLIGIBLE) < 0.6 * np.linalg.norm(old.sigma / NEGLIGIBLE)
+    return contradicts(new, old) or bool(differs and sharper)

@@ -1,0 +1,147 @@
+"""The calibrator's decisions: when to solve, on which poses, and what to make of the answer."""
+
+import numpy as np
+
+from handeye_gan.calibration.evidence import Evidence
+from handeye_gan.calibration.refine import Fit
+from handeye_gan.calibration.result import Calibration, largest_sigma
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.summary import one_line
+from handeye_gan.geometry import se3
+from handeye_gan.online import watch
+from handeye_gan.online.job import Job
+from handeye_gan.online.ledger import Ledger
+from handeye_gan.online.record import Record, contradicts
+from handeye_gan.online.snapshot import Snapshot
+
+RETRY_S = 3.0  # between solves after an alarm, growing while they settle nothing
+TARGET_MOVES_KEPT = 3
+# Only a result this sharp would have shown a knock that the watch can see.
+CLEARING_DEG, CLEARING_MM = 0.1, 0.5
+
+OK, WARN, ERROR = range(3)
+
+
+class Session:
+    def __init__(self, settings: Settings, period_s: float, ledger: Ledger, now_s: float) -> None:
+        self.settings, self._period_s, self.ledger = settings, period_s, ledger
+        self.trusted = ledger.published  # the newest word on where the camera and the target are
+        self.last: tuple[Calibration, Evidence] | None = None
+        self.recent: Snapshot | None = None
+        self.reading: watch.Reading | None = None
+        self.event = ""  # the last move that was settled
+        self.solves = 0
+        self._solved_s, self._retry_s = now_s, RETRY_S
+        self._forget_poses()
+
+    def _forget_poses(self) -> None:
+        self.alarm = watch.Alarm()
+        self._fit: Fit | None = None
+        self._since_s, self._solved_motion = -np.inf, 0
+        self._target_moves_s: list[float] = []
+
+    def observe(self, recent: Snapshot) -> None:
+        """Take the last seconds of the buffer."""
+        if self.recent and self.recent.epoch != recent.epoch:
+            raised = self.alarm.since_s is not None
+            self._forget_poses()
+            self.alarm.since_s = -np.inf if raised else None
+        self.recent = recent
+        ledger, frames = self.ledger, recent.frames
+        # A calibration from tables knows nothing of the camera's static tree, whose root alone can take a parent.
+        if ledger.published and ledger.published.frames.child == frames.camera != frames.child and recent.has_child:
+            ledger.published = ledger.published.with_child(frames)
+        if self.trusted and self.trusted.expected:
+            reading = watch.read(recent.robot, recent.camera, self.trusted.X, self.trusted.expected, self.settings)
+            if reading:
+                self.reading = reading
+                self.alarm.update(reading)
+        if self.alarm.since_s is not None:
+            ledger.proposal = None
+
+    def is_due(self, now_s: float) -> bool:
+        wait_s = self._period_s if self.alarm.since_s is None else min(self._period_s, self._retry_s)
+        moved = self.recent is not None and self.recent.motion > self._solved_motion
+        return self._period_s > 0 and moved and now_s - self._solved_s >= wait_s
+
+    def plan(self, snapshot: Snapshot, now_s: float) -> Job:
+        self.postpone(now_s)
+        if self.recent is None or self.recent.epoch != snapshot.epoch:
+            self.observe(snapshot)
+        self._solved_motion = snapshot.motion
+        return Job(snapshot, self.settings, self._fit, self._since_s, self.alarm.since_s)
+
+    def postpone(self, now_s: float) -> None:
+        self._solved_s = now_s
+
+    def was_reset(self, job: Job) -> bool:
+        """A restarted buffer has only lost the poses, while a reset disowns them."""
+        now, then = self.recent or job.snapshot, job.snapshot
+        return now.buffer_id == then.buffer_id and now.resets != then.resets
+
+    def is_overtaken(self, job: Job) -> bool:
+        return self.alarm.since_s is not None and self.alarm.since_s != job.alarm_s
+
+    def conclude(self, job: Job, calibration: Calibration, evidence: Evidence) -> str:
+        """Act on a result, and say in one line what it was and what became of it."""
+        self.last, self.solves = (calibration, evidence), self.solves + 1
+        self._retry_s = RETRY_S if job.alarm_s is None else 1.2 * self._retry_s
+        if calibration.verdict == "rejected" or evidence.match is None:
+            return " ".join(filter(None, [one_line(calibration), job.snapshot.trouble]))
+        record, published = Record.of(calibration, evidence), self.ledger.published
+        moved = self.trusted is not None and contradicts(record, self.trusted)
+        if job.alarm_s is not None and not self._settles(record, moved):
+            return f"{one_line(calibration)}; too uncertain to tell whether the camera or the target moved"
+        fate = self.ledger.offer(record)
+        if self.trusted and moved:
+            deg, mm = se3.distance_deg_mm(self.trusted.X, record.X)
+            self.event = f"camera_moved: by {deg:.2f}° and {mm:.1f} mm"
+        elif job.alarm_s is not None:
+            self.event = "target_moved: the camera did not, so its transform holds"
+        if self.recent is None or self.recent.epoch == job.snapshot.epoch:
+            self._set_aside(job, evidence, moved)
+            self._fit = evidence.match.fit
+        if moved or job.alarm_s is not None or not published or record.grade >= published.grade:
+            self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
+        return f"{one_line(calibration)}; {fate}"
+
+    def _settles(self, record: Record, moved: bool) -> bool:
+        assert self.trusted
+        if moved:
+            return record.grade >= self.trusted.grade
+        (deg, mm), before = largest_sigma(record.calibration), self.trusted.sigma
+        return deg <= max(CLEARING_DEG, 2 * np.degrees(before[:3].max())) and mm <= max(
+            CLEARING_MM, 2e3 * before[3:].max()
+        )
+
+    def _set_aside(self, job: Job, evidence: Evidence, moved: bool) -> None:
+        if evidence.match and evidence.match.since_s is not None:
+            self._since_s = max(self._since_s, evidence.match.since_s)
+        if job.alarm_s is not None:
+            self._target_moves_s = [*self._target_moves_s[-TARGET_MOVES_KEPT:], job.alarm_s]
+            if moved or len(self._target_moves_s) > TARGET_MOVES_KEPT:
+                self._since_s = max(self._since_s, self._target_moves_s[-1 if moved else 0])
+
+    def state(self) -> tuple[int, str, str]:
+        """A diagnostics level, a word for programs and a sentence for people."""
+        published, reading = self.ledger.published, self.reading
+        if self.alarm.since_s is not None and reading:
+            action = "Keep the arm moving" + (", then call recalibrate." if not self._period_s else " to recalibrate.")
+            size = f"Fresh poses are {reading.deg:.2f}° and {reading.mm:.1f} mm off the calibration"
+            return ERROR, "disturbed", f"{size}: the camera or the target has moved. {action}"
+        call = " Call accept to publish the new one." if self.ledger.proposal else ""
+        if published and self.trusted and contradicts(self.trusted, published):
+            deg, mm = se3.distance_deg_mm(self.trusted.X, published.X)
+            return (
+                ERROR,
+                "outdated",
+                f"The published transform is {deg:.2f}° and {mm:.1f} mm off the newest result.{call}",
+            )
+        if self.ledger.proposal:
+            return WARN, "proposed", one_line(self.ledger.proposal.calibration) + "." + call
+        if published is None:
+            return WARN, "collecting", one_line(self.last[0]) if self.last else "No result yet."
+        text = "; ".join(filter(None, [one_line(published.calibration), self.event]))
+        if self.last and self.last[0].verdict == "rejected":
+            text += f"; last solve {one_line(self.last[0])}"
+        return OK if published.calibration.verdict == "good" else WARN, "calibrated", text
