@@ -1,0 +1,96 @@
+"""What every node shares: checked parameters, steady timers, diagnostics and topics of unknown type."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from handeye_gan.errors import InputError
+from handeye_gan.ros.parameters import NODES, checked
+
+
+def latched(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def best_effort(depth: int) -> QoSProfile:
+    """It matches any publisher, and never slows one."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class BaseNode(Node):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.values: dict[str, Any] = {}
+        for key, parameter in NODES[name].items():
+            # Dynamic, so that `period_s:=0` may stand for 0.0; `checked` does the checking.
+            descriptor = ParameterDescriptor(
+                description=parameter.text, additional_constraints=parameter.limits, read_only=True, dynamic_typing=True
+            )
+            self.values[key] = checked(key, self.declare_parameter(key, parameter.default, descriptor).value, parameter)
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._diagnostics: Any = None
+        self._said: tuple[int, str] | None = None
+
+    def close(self) -> None:
+        """End whatever runs outside the executor."""
+
+    def every(self, period_s: float, callback: Callable[[], None]) -> Any:
+        """A timer that runs on when a bag's clock stops or jumps."""
+        return self.create_timer(period_s, callback, clock=self._steady)
+
+    def now_s(self) -> float:
+        return self.get_clock().now().nanoseconds / 1e9
+
+    def diagnose(self, level: int, state: str, message: str, values: Mapping[str, object]) -> None:
+        """Publish to /diagnostics, and log the message when the level or the state changes."""
+        self._diagnostics = self._diagnostics or self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        pairs = [KeyValue(key=key, value=str(value)) for key, value in {"state": state, **values}.items()]
+        name = self.get_fully_qualified_name()
+        status = DiagnosticStatus(
+            level=bytes([level]), name=name, message=message, hardware_id="handeye_gan", values=pairs
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(array)
+        if self._said != (level, state):
+            self._said = level, state
+            if level:  # rclpy allows one severity for each line that logs
+                self.get_logger().warning(message)
+            else:
+                self.get_logger().info(message)
+
+    def resolved(self, topic: str) -> str:
+        try:
+            return self.resolve_topic_name(topic)
+        except (InvalidTopicNameException, RuntimeError, ValueError) as error:
+            raise InputError(f"{topic!r} is not a valid topic name") from error
+
+
+class LateSubscription:
+    """Subscribes once a publisher shows which of the types the topic has."""
+
+    def __init__(
+        self, node: BaseNode, topic: str, kinds: Sequence[type], callback: Callable[[Any], None], depth: int
+    ) -> None:
+        self._node, self.topic, self._callback, self._depth = node, node.resolved(topic), callback, depth
+        self._kinds = {f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}": kind for kind in kinds}
+        self.trouble = ""
+        self._timer = node.every(0.2, self._look)
+
+    def _look(self) -> None:
+        found = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
+        kind = next((kind for name, kind in self._kinds.items() if name in found), None)
+        if kind:
+            self._node.create_subscription(kind, self.topic, self._callback, best_effort(self._depth))
+            self._timer.cancel()
+            self.trouble = ""
+        elif found:
+            self.trouble = f"{self.topic} carries {', '.join(found)}; expected {' or '.join(self._kinds)}."
+        else:
+            self.trouble = f"Nothing publishes {self.topic}."

@@ -1,0 +1,192 @@
+"""The node that solves, watches, saves and publishes."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future as Work
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from handeye_gan.calibration.result import largest_sigma
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.summary import one_line
+from handeye_gan.errors import InputError
+from handeye_gan.io import saved
+from handeye_gan.online.ledger import Ledger
+from handeye_gan.online.record import Record
+from handeye_gan.online.session import ERROR, OK, WARN, Session
+from handeye_gan.online.snapshot import Snapshot
+from handeye_gan.online.worker import Worker
+from handeye_gan.ros.base import BaseNode
+from handeye_gan.ros.buffer_link import SnapshotRequest
+from handeye_gan.ros.parameters import calibration_path, frame_names
+from handeye_gan.ros.solving import NO_BUFFER, Solving
+from handeye_gan.ros.static_tf import StaticEdge
+from handeye_gan.solvers import methods
+from handeye_gan.solvers.interface import Progress
+
+MAX_WAITING = 100
+ROOT_WAIT_S = 3.0
+SAVE_RETRY_S = 5.0
+
+
+class CalibratorNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("calibrator")
+        values, self._began_s = self.values, time.monotonic()
+        names, self._path = frame_names(values), calibration_path(values)
+        settings = Settings(
+            **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")}
+        )
+        self._file_trouble = self._buffer_trouble = ""
+        self._ledger = Ledger(names, settings.mounting, self._load(), values["propose_only"])
+        self._saved = self._ledger.published
+        if self._ledger.earlier and not self._saved:
+            self._file_trouble = f"{self._path} is for other frames or another mounting, so it is not published."
+        self._session = Session(settings, values["period_s"], self._ledger, self._began_s)
+        self._edge, self._worker = StaticEdge(self), Worker()
+        self._recent = SnapshotRequest(self, "_recent")
+        self._solving = Solving(self, names, self._session, self._worker, self._on_solved)
+        self._waiting: list[Future] = []
+        self._reports: list[tuple[Work[None], Future]] = []
+        waits = ReentrantCallbackGroup()
+        self.create_service(Trigger, "recalibrate", self._on_recalibrate, callback_group=waits)
+        self.create_service(Trigger, "report", self._on_report, callback_group=waits)
+        self._switch("accept", self._ledger.accept, "There is no proposal to accept.")
+        self._switch("restore", self._ledger.restore, "There is no earlier calibration for these frames.")
+        self.every(0.05, self._poll)
+        self.every(0.5, self._watch)
+        self.every(SAVE_RETRY_S, self._save)
+        self._worker.submit(lambda _: methods.load(settings.method))  # torch takes seconds to import
+
+    def close(self) -> None:
+        self._worker.close()
+
+    def _load(self) -> list[Record]:
+        try:
+            return saved.load(self._path) if self._path.exists() else []
+        except (InputError, OSError) as error:
+            self._file_trouble = f"{error}. It is not published, and a new result will keep a copy of it."
+            return []
+
+    def _poll(self) -> None:
+        self._recent.poll()
+        self._solving.poll()
+        for work, answer in [entry for entry in self._reports if entry[0].done()]:
+            self._reports.remove((work, answer))
+            answer.set_result((not work.exception(), str(work.exception() or self._path.with_suffix(".html"))))
+        self._publish()
+
+    def _publish(self) -> None:
+        record = self._ledger.published
+        if record is None or record is self._edge.record:
+            return
+        # The camera frame may have a static tree above it that the saved file does not know of.
+        if record.frames.child == record.frames.camera and time.monotonic() - self._began_s < ROOT_WAIT_S:
+            return
+        self._edge.publish(record)
+        self._save()
+
+    def _save(self) -> None:
+        record = self._ledger.published
+        if record is None or record is self._saved:
+            return
+        try:
+            aside = saved.save(self._path, [record, *self._ledger.earlier])
+        except InputError as error:
+            self._file_trouble = f"The result is published but not saved: {error}."
+            return
+        self._saved, self._file_trouble = record, ""
+        if aside:
+            self.get_logger().warning(f"The unreadable calibration file is kept as {aside}.")
+
+    def _watch(self) -> None:
+        if not self._recent.is_open:
+            self._recent.ask(self._on_recent)
+        self._report_state()
+
+    def _on_recent(self, recent: Snapshot | None) -> None:
+        self._buffer_trouble = self._solving.mismatch(recent) if recent else NO_BUFFER
+        if recent and not self._buffer_trouble:
+            self._session.observe(recent)
+            if self._session.is_due(time.monotonic()):
+                self._solving.start()
+
+    def _on_solved(self, success: bool, message: str) -> None:
+        self._publish()
+        message = " ".join(filter(None, [message, self._file_trouble]))
+        self.get_logger().info(message)
+        waiting, self._waiting = self._waiting, []
+        for future in waiting:
+            future.set_result((success, message))
+
+    async def _on_recalibrate(self, _: Any, response: Any) -> Any:
+        if len(self._waiting) >= MAX_WAITING:
+            response.success, response.message = False, f"{MAX_WAITING} calls are waiting for this solve already."
+            return response
+        future = Future(executor=self.executor)
+        self._waiting.append(future)
+        self._solving.start()
+        await future
+        response.success, response.message = future.result()
+        return response
+
+    async def _on_report(self, _: Any, response: Any) -> Any:
+        last, path = self._session.last, self._path.with_suffix(".html")
+        if last is None or path == self._path or len(self._reports) >= 3:
+            response.message = "There has been no solve yet." if last is None else f"{path} is in use."
+            return response
+
+        def write(_: Progress) -> None:
+            from handeye_gan.io.report import write_report  # Matplotlib is slow to load, and seldom needed
+
+            write_report(path, *last)
+
+        future = Future(executor=self.executor)
+        self._reports.append((self._worker.submit(write), future))
+        await future
+        response.success, response.message = future.result()
+        return response
+
+    def _switch(self, service: str, action: Callable[[], bool], refusal: str) -> None:
+        def on_call(_: Any, response: Any) -> Any:
+            response.success, response.message = action(), refusal
+            if response.success and self._ledger.published:
+                self._publish()
+                response.message = (
+                    f"{one_line(self._ledger.published.calibration)}; published. {self._file_trouble}".strip()
+                )
+            return response
+
+        self.create_service(Trigger, service, on_call)
+
+    def _report_state(self) -> None:
+        session, published, recent = self._session, self._ledger.published, self._session.recent
+        level, state, message = session.state()
+        child = published.frames.child if published else recent.frames.child if recent else ""
+        troubles = {
+            "conflict": self._edge.conflict(child, recent.moving_parent if recent else ""),
+            "file": self._file_trouble,
+            "buffer": self._buffer_trouble or (recent.trouble if recent else ""),
+            "solver": self._solving.failure,
+        }
+        troubles = {kind: text for kind, text in troubles.items() if text}
+        sigma_deg, sigma_mm = largest_sigma(published.calibration) if published else (float("nan"),) * 2
+        last = session.last[0] if session.last else None
+        values = {
+            "verdict": published.calibration.verdict if published else "none",
+            "sigma_mm": f"{sigma_mm:.3f}",
+            "sigma_deg": f"{sigma_deg:.4f}",
+            "robot_poses": recent.robot_poses if recent else 0,
+            "camera_poses": recent.camera_poses if recent else 0,
+            "solving": (self._worker.stage or "starting") if self._solving.is_busy else "",
+            "solves": session.solves,
+            "last_verdict": last.verdict if last else "none",
+            "findings": " ".join(finding.code for finding in last.findings) if last else "",
+            "event": session.event,
+            "troubles": " ".join(troubles),
+        }
+        level = max(level, ERROR if "solver" in troubles else WARN if troubles else OK)
+        self.diagnose(level, state, " ".join([message, *troubles.values()]), values)

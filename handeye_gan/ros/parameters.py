@@ -1,0 +1,111 @@
+"""Every node's parameters, in one table that the launch files read too. It imports no ROS."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.frames import MOUNTINGS, Frames
+from handeye_gan.solvers.methods import METHODS
+
+
+@dataclass(frozen=True)
+class Parameter:
+    default: Any
+    text: str
+    span: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+
+    @property
+    def limits(self) -> str:
+        return "from {:g} to {:g}".format(*self.span) if self.span else ", ".join(self.choices)
+
+
+_MOUNTING = {"mounting": Parameter(MOUNTINGS[0], "where the camera is fixed", choices=MOUNTINGS)}
+_TARGET = {"target_frame": Parameter("checkerboard", "the board or marker")}
+_FILE = {"calibration_file": Parameter("", "the saved result (default: handeye_gan/calibration.yaml in ROS_HOME)")}
+_RIG = {
+    "base_frame": Parameter("panda_link0", "the robot's base"),
+    "effector_frame": Parameter("panda_link8", "the robot's hand"),
+    "camera_frame": Parameter("camera_color_optical_frame", "the frame in which the target is measured"),
+    **_TARGET,
+    "child_frame": Parameter("", "the result's child (default: the root of the camera's static tree)"),
+    **_MOUNTING,
+}
+
+NODES: dict[str, dict[str, Parameter]] = {
+    "pose_buffer": {
+        **_RIG,
+        "robot_topic": Parameter("", "a PoseStamped or TransformStamped topic of the hand, instead of TF"),
+        "camera_topic": Parameter("", "a PoseStamped or TransformStamped topic of the target, instead of TF"),
+    },
+    "calibrator": {
+        **_RIG,
+        **_FILE,
+        "period_s": Parameter(10.0, "seconds between solves while there is new motion; 0: only on request", (0, 86400)),
+        "propose_only": Parameter(False, "publish a result only when accept is called"),
+        "method": Parameter(METHODS[0], "what gives the solve its start", choices=METHODS),
+        "threads": Parameter(1, "the most threads that a solve may use", (1, 64)),
+        "good_mm": Parameter(5.0, "the largest translation σ of a good result", (0.001, 1000)),
+        "good_deg": Parameter(0.5, "the largest rotation σ of a good result", (0.0001, 10)),
+        "square_m": Parameter(0.0, "the side of a square, as measured on the print", (0, 0.5)),
+    },
+    "checkerboard": {
+        **_TARGET,
+        "board": Parameter("", "inner corners, not squares, as in 9x6"),
+        "square_m": Parameter(0.0, "the side of a square, as measured on the print", (0, 0.5)),
+        "marker_m": Parameter(0.0, "the side of a marker, for a ChArUco board", (0, 0.5)),
+        "dictionary": Parameter("DICT_5X5_250", "the ChArUco markers' dictionary"),
+        "image_topic": Parameter("/camera/camera/color/image_raw", "an Image or CompressedImage topic"),
+        "camera_info_topic": Parameter("", "its CameraInfo (default: camera_info beside the images)"),
+        "rectified": Parameter(False, "the images are rectified: use P and no distortion"),
+    },
+    "publisher": _FILE,
+    "simulator": {
+        **_MOUNTING,
+        "images": Parameter(True, "render images of the board; if false, send its noisy poses on /tf"),
+        "seed": Parameter(0, "picks the camera's pose and the path", (0, 2**31 - 1)),
+        "speed": Parameter(1.0, "simulated seconds in each real one", (0.1, 20)),
+    },
+}
+
+
+def checked(name: str, value: Any, parameter: Parameter) -> Any:
+    kind = type(parameter.default)
+    if kind in (float, str) and type(value) is int:
+        value = kind(value)
+    if type(value) is not kind:
+        expected = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[kind]
+        raise InputError(f"the parameter {name} is {value!r}; expected {expected}")
+    outside = parameter.span and not parameter.span[0] <= value <= parameter.span[1]
+    if outside or (parameter.choices and value not in parameter.choices):
+        raise InputError(f"the parameter {name} is {value!r}; expected {'one of ' * (not outside)}{parameter.limits}")
+    return value
+
+
+def parsed(name: str, text: str, parameter: Parameter) -> Any:
+    """From a launch argument."""
+    kind, value = type(parameter.default), text
+    with suppress(KeyError, ValueError):
+        value = {"true": True, "false": False}[text.lower()] if kind is bool else kind(text)  # type: ignore[assignment]
+    return checked(name, value, parameter)
+
+
+def frame_names(values: Mapping[str, Any]) -> Frames:
+    """With an empty child, unless one was chosen."""
+    base, effector, camera, target, child = (
+        values[f"{role}_frame"].lstrip("/") for role in ("base", "effector", "camera", "target", "child")
+    )
+    if len({base, effector, camera, target} - {""}) < 4 or child in (base, effector, target):
+        raise InputError(
+            f"the frames must be named and differ; they are {base!r}, {effector!r}, {camera!r}, {target!r}"
+        )
+    return Frames(base, effector, camera, target, child)
+
+
+def calibration_path(values: Mapping[str, Any]) -> Path:
+    default = Path(os.environ.get("ROS_HOME") or "~/.ros") / "handeye_gan" / "calibration.yaml"
+    return Path(os.path.expanduser(values["calibration_file"] or default)).absolute()

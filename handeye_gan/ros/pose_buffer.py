@@ -1,0 +1,103 @@
+"""The node that collects both streams, so that a solve never delays intake and a crash of it loses no poses."""
+
+import time
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from nav_msgs.msg import Path
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.geometry import se3
+from handeye_gan.online.intake import Intake, Source
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import BaseNode, LateSubscription, latched
+from handeye_gan.ros.parameters import frame_names
+
+QUEUE = 2000  # two seconds of the fastest driver
+PATH_POSES = 600
+
+
+class PoseBufferNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("pose_buffer")
+        self._names = frame_names(self.values)
+        self._intake = Intake(self._names, self.values["robot_topic"], self.values["camera_topic"], time.monotonic())
+        self._received_s = self.now_s()
+        self._topics = [self._follow(source) for source in (self._intake.robot, self._intake.camera) if source.topic]
+        self.create_subscription(TFMessage, "/tf_static", lambda message: self._on_tf(message, True), latched(100))
+        self.create_subscription(TFMessage, "/tf", lambda message: self._on_tf(message, False), QUEUE)
+        self._paths = [self.create_publisher(Path, name, latched(1)) for name in ("robot_path", "camera_path")]
+        self._drawn: object = None
+        self.create_service(Trigger, "reset", self._on_reset)
+        self.create_service(Trigger, "_snapshot", lambda _, response: self._answer(response, whole=True))
+        self.create_service(Trigger, "_recent", lambda _, response: self._answer(response, whole=False))
+        self.every(0.1, self._drain)
+        self.every(1.0, self._report)
+
+    def _follow(self, source: Source) -> LateSubscription:
+        def take(message: Any) -> None:
+            source.take(messages.as_edge(message, self._received_s))
+
+        return LateSubscription(self, source.topic, (PoseStamped, TransformStamped), take, QUEUE)
+
+    def _on_tf(self, message: TFMessage, static: bool) -> None:
+        for transform in message.transforms:
+            self._intake.tree.add(messages.as_edge(transform, self._received_s), static)
+
+    def _drain(self) -> None:
+        self._received_s = self.now_s()
+        self._intake.drain(time.monotonic())
+
+    def _answer(self, response: Any, whole: bool) -> Any:
+        response.success, response.message = True, self._intake.snapshot(time.monotonic(), whole).as_text()
+        return response
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        response.success, response.message = (
+            True,
+            "dropped {} robot and {} camera poses".format(*self._intake.buffer.counts()),
+        )
+        self._intake.reset(time.monotonic())
+        return response
+
+    def _report(self) -> None:
+        intake, mounting = self._intake, self.values["mounting"]
+        buffer, trouble = intake.buffer, intake.trouble(time.monotonic())
+        excitation, (robot, camera) = buffer.excitation(mounting), buffer.counts()
+        values = {
+            "robot_poses": robot,
+            "camera_poses": camera,
+            "robot_received": intake.robot.received,
+            "camera_received": intake.camera.received,
+            "invalid": buffer.invalid + intake.tree.refused,
+            "late": buffer.late,
+            "clock_jumps": buffer.jumps.count,
+            "motion_percent": int(100 * excitation.share),
+        }
+        if trouble:
+            silent = [source.name for source in (intake.robot, intake.camera) if source.trouble(time.monotonic())]
+            text = " ".join([trouble, *(topic.trouble for topic in self._topics)]).strip()
+            self.diagnose(1, "_".join(["no", *(silent or ["child"])]), text, values)
+        elif excitation.share < 1:
+            self.diagnose(
+                0,
+                "needs_motion",
+                f"Motion is {int(100 * excitation.share)}% of enough. {excitation.advice(mounting)}",
+                values,
+            )
+        else:
+            self.diagnose(0, "ready", "There is enough motion to calibrate.", values)
+        self._draw()
+
+    def _draw(self) -> None:
+        """The hand in the base, and the camera in the target's frame. Building them is slow, so only for a viewer."""
+        buffer = self._intake.buffer
+        if self._drawn == (id(buffer), buffer.motion) or not any(each.get_subscription_count() for each in self._paths):
+            return
+        self._drawn = id(buffer), buffer.motion
+        robot, camera = (stream[:: 1 + len(stream) // PATH_POSES].as_matrices() for stream in buffer.streams())
+        frames = self._names.base, self._names.target
+        for publisher, frame, T in zip(self._paths, frames, (robot, se3.inverse(camera)), strict=True):
+            publisher.publish(messages.path(messages.header(frame, 0), T[np.isfinite(T).all((1, 2))]))

@@ -1,0 +1,22 @@
+"""The node that only publishes a saved calibration. It never loads torch."""
+
+from handeye_gan.calibration.summary import one_line
+from handeye_gan.io import saved
+from handeye_gan.ros.base import BaseNode
+from handeye_gan.ros.parameters import calibration_path
+from handeye_gan.ros.static_tf import StaticEdge
+
+
+class PublisherNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("publisher")
+        self._record = saved.load_any(calibration_path(self.values))
+        self._edge = StaticEdge(self)
+        self._edge.publish(self._record)
+        self.every(1.0, self._report)
+
+    def _report(self) -> None:
+        calibration = self._record.calibration
+        conflict = self._edge.conflict(calibration.child_frame, "")
+        state = "conflict" if conflict else "published"
+        self.diagnose(int(bool(conflict)), state, conflict or one_line(calibration), {"verdict": calibration.verdict})

@@ -1,0 +1,72 @@
+"""The node that stands in for a Panda's driver and a camera's."""
+
+import time
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped
+from sensor_msgs.msg import CameraInfo, Image
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.geometry import se3
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import BaseNode, best_effort, latched
+from handeye_gan.sim.drivers import IMAGE_TOPIC, INFO_TOPIC, INTRINSICS, Drivers
+from handeye_gan.sim.rig import FRAMES, Rig
+
+TICK_S = 0.02
+LONGEST_STEP_S = 0.1  # on a busy computer the simulation slows, and does not burst
+NUDGE = se3.from_rotvec_xyz([0.02, -0.025, 0.01, 0.008, 0.004, -0.004])
+
+
+class SimulatorNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._rig = Rig(self.values["mounting"], self.values["seed"])
+        self._drivers = Drivers(self._rig, self.values["images"], self.values["seed"], self.now_s())
+        self._tf = self.create_publisher(TFMessage, "/tf", 100)
+        self._truth = self.create_publisher(TransformStamped, "truth", latched(1))
+        if self.values["images"]:
+            self._images = self.create_publisher(Image, IMAGE_TOPIC, best_effort(2))
+            self._infos = self.create_publisher(CameraInfo, INFO_TOPIC, best_effort(2))
+        self.create_publisher(TFMessage, "/tf_static", latched(1)).publish(
+            messages.tf_message(self._drivers.static_edges())
+        )
+        self.create_service(Trigger, "knock_camera", lambda _, response: self._nudge("X", response))
+        self.create_service(Trigger, "move_board", lambda _, response: self._nudge("Y", response))
+        self._publish_truth()
+        self._time_s, self._ticked_s = 0.0, time.monotonic()
+        self.every(TICK_S, self._tick)
+
+    def _publish_truth(self) -> None:
+        stamped = messages.header(FRAMES.parent(self._rig.mounting), self.now_s())
+        self._truth.publish(messages.transform(stamped, FRAMES.child, se3.as_xyz_xyzw(self._rig.T_parent_child)))
+
+    def _nudge(self, name: str, response: Any) -> Any:
+        setattr(self._rig, name, getattr(self._rig, name) @ NUDGE)
+        self._publish_truth()
+        response.success, response.message = (
+            True,
+            "moved by {:.1f}° and {:.0f} mm".format(*se3.distance_deg_mm(NUDGE, np.eye(4))),
+        )
+        return response
+
+    def _tick(self) -> None:
+        start_s, now_s = self._time_s, time.monotonic()
+        self._time_s += min(now_s - self._ticked_s, LONGEST_STEP_S) * self.values["speed"]
+        self._ticked_s = now_s
+        for event in self._drivers.events(start_s, self._time_s):
+            if event.gray is None:
+                self._tf.publish(messages.tf_message(event.edges))
+                continue
+            stamped, lens = messages.header(FRAMES.camera, event.stamp_s), INTRINSICS
+            info = CameraInfo(header=stamped, width=lens.width, height=lens.height, distortion_model=lens.model)
+            info.d, info.k, info.r, info.p = (
+                lens.D.tolist(),
+                lens.K.ravel(),
+                np.eye(3).ravel(),
+                (lens.K @ np.eye(3, 4)).ravel(),
+            )
+            self._infos.publish(info)
+            self._images.publish(messages.image(stamped, event.gray))

@@ -1,0 +1,60 @@
+"""Our edge on /tf_static."""
+
+from collections import deque
+
+import numpy as np
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge
+from handeye_gan.online.record import Record
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import BaseNode, latched
+
+
+class StaticEdge:
+    """tf2_ros's static broadcaster ignores a new value for a child that it has sent, so this is our own."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._node, self._publisher = node, node.create_publisher(TFMessage, "/tf_static", latched(1))
+        self._sent: deque[Edge] = deque(maxlen=50)
+        self._foreign: dict[str, Edge] = {}
+        self._publishers = 0
+        self.record: Record | None = None
+        self._subscription = self._subscribe()
+
+    def publish(self, record: Record) -> None:
+        row = tuple(se3.as_xyz_xyzw(record.T_parent_child).tolist())
+        self.record = record
+        self._sent.append(Edge(record.calibration.parent_frame, record.frames.child, self._node.now_s(), row))
+        self._publisher.publish(messages.tf_message([self._sent[-1]]))
+
+    def conflict(self, child: str, moving_parent: str) -> str:
+        """TF gives a child with two parents either of them at random, and warns nobody."""
+        publishers = self._node.count_publishers("/tf_static")
+        if publishers < self._publishers:
+            # Those that remain tell a new subscription what they still claim.
+            self._node.destroy_subscription(self._subscription)
+            self._foreign, self._subscription = {}, self._subscribe()
+        self._publishers = publishers
+        foreign = self._foreign.get(child)
+        if moving_parent or foreign:
+            claim = f"{foreign.parent} -> {child} on /tf_static" if foreign else f"{moving_parent} -> {child} on /tf"
+            return f"Another publisher sends {claim}. Remove it from the URDF or launch file, or listeners get either."
+        return ""
+
+    def _subscribe(self) -> object:
+        return self._node.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))
+
+    def _on_static(self, message: TFMessage) -> None:
+        for edge in map(messages.as_edge, message.transforms):
+            ours = any(edge[:2] == sent[:2] and _same_pose(edge, sent) for sent in self._sent)
+            if not ours and (edge.child in self._foreign or len(self._foreign) < MAX_FRAMES):
+                self._foreign[edge.child] = edge
+
+
+def _same_pose(a: Edge, b: Edge) -> bool:
+    return (
+        np.allclose(a.xyz_xyzw[:3], b.xyz_xyzw[:3], atol=1e-6)
+        and abs(np.dot(a.xyz_xyzw[3:], b.xyz_xyzw[3:])) > 1 - 1e-9
+    )

@@ -1,0 +1,19 @@
+"""Calibrate beside a running robot driver and camera driver."""
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+
+from handeye_gan.errors import InputError
+from handeye_gan.ros.launching import CALIBRATION, arguments, nodes, switch
+from launch import LaunchDescription
+
+
+def start(context):
+    detector, given = switch(context, "detector", True), context.launch_configurations
+    if detector and not (given["params_file"] or given["board"] and given["square_m"]):
+        raise InputError("give the board, as in board:=9x6 square_m:=0.025, or detector:=false to use your own")
+    return nodes(context, [*CALIBRATION, *["checkerboard"] * detector])
+
+
+def generate_launch_description():
+    detector = DeclareLaunchArgument("detector", default_value="true", description="false: bring your own")
+    return LaunchDescription([detector, *arguments([*CALIBRATION, "checkerboard"]), OpaqueFunction(function=start)])

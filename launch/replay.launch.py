@@ -1,0 +1,34 @@
+"""Play a bag into the nodes, on the bag's clock."""
+
+import os
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
+
+from handeye_gan.errors import InputError
+from handeye_gan.ros.launching import CALIBRATION, arguments, nodes, scratch_file, switch
+from launch import LaunchDescription
+
+
+def start(context):
+    given, saved = context.launch_configurations, scratch_file(context)
+    bag = os.path.abspath(os.path.expanduser(given["bag"]))
+    if not os.path.exists(bag):
+        raise InputError(f"the bag {bag} does not exist")
+    names = [*CALIBRATION, *["checkerboard"] * switch(context, "detector", bool(given["board"]))]
+    # The delay lets the nodes start and discover the player.
+    play = ["ros2", "bag", "play", bag, "--clock", "--delay", "5", "--rate", given["rate"]]
+    return [
+        LogInfo(msg=f"The result goes to {saved}"),
+        *nodes(context, names, {"use_sim_time": "true", "calibration_file": saved}),
+        ExecuteProcess(cmd=play + ["--loop"] * switch(context, "loop", False), output="screen"),
+    ]
+
+
+def generate_launch_description():
+    own = [
+        DeclareLaunchArgument("bag", description="a rosbag2 folder or file"),
+        DeclareLaunchArgument("rate", default_value="1.0", description="the speed of playback"),
+        DeclareLaunchArgument("loop", default_value="false", description="play it again and again"),
+        DeclareLaunchArgument("detector", default_value="", description="find the board in images [if board is given]"),
+    ]
+    return LaunchDescription([*own, *arguments([*CALIBRATION, "checkerboard"]), OpaqueFunction(function=start)])
