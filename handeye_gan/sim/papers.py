@@ -6,6 +6,8 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 POSITION_SCALE_M = 0.12531  # Hong and Ha's d
+# Their coefficients, and the mirror image about the middle of a's range, which gives the same distribution.
+POLYNOMIALS = np.array([[3.0, -2, 1], [6, 4, 1]])
 
 
 def random_pose(rng: np.random.Generator, length_m: float) -> Array:
@@ -39,6 +41,14 @@ def s_shaped_motions(rng: np.random.Generator, count: int = 100) -> tuple[Array,
     return X @ B @ se3.inverse(X), B, X
 
 
+def locally_shuffled(rng: np.random.Generator, motions: Array, reach: float = 1.0) -> Array:
+    """How section 4.1 loses the pairing: each motion swaps with one a normally distributed number of places away."""
+    order = np.arange(len(motions))
+    for i, j in enumerate(np.clip(order + np.rint(rng.normal(0, reach, len(order))).astype(int), 0, len(order) - 1)):
+        order[[i, j]] = order[[j, i]]
+    return motions[order]
+
+
 def noisy_equations(rng: np.random.Generator, count: int, noise: float) -> tuple[Array, Array, Array]:
     """Paired A, B and X of the linear paper's sweep: uniform noise on every entry, so A and B are not rigid."""
     X, A = random_pose(rng, 1), se3.from_parts(se3.random_rotations(rng, count), rng.uniform(-1, 1, (count, 3)))
@@ -46,3 +56,8 @@ def noisy_equations(rng: np.random.Generator, count: int, noise: float) -> tuple
     for motions in (A, B):
         motions[:, :3] += rng.uniform(-noise / 2, noise / 2, (count, 3, 4))
     return A, B, X
+
+
+def polynomial_sets(rng: np.random.Generator) -> tuple[Array, Array]:
+    """Unpaired a and b of Hong and Ha's section VII-A."""
+    return rng.uniform(-4, 3, 400), np.polynomial.polynomial.polyval(rng.uniform(-4, 3, 600), POLYNOMIALS[0])

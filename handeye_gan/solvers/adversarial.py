@@ -42,6 +42,17 @@ def whitening(real: Array, floor: float) -> tuple[Array, Array]:
     return real.mean(0), axes / np.sqrt(np.maximum(variances, 0) + floor) / scale[:, None]
 
 
+def unit_directions(shifts: Array) -> Array:
+    """Steps, one in each row, that each move the whitened fakes by about 1, so that one rate suits any unit.
+
+    `shifts` has a row for each parameter: the derivatives of some whitened fakes by it.
+    """
+    metric = shifts @ shifts.T / shifts.shape[1]
+    scale = np.sqrt(np.diag(metric)) + 1e-12
+    values, axes = np.linalg.eigh(metric / np.outer(scale, scale))
+    return (axes / np.sqrt(np.maximum(values, 1e-4))).T / scale
+
+
 class Trainer:
     """One discriminator for each start, all multiplied at once with `baddbmm`."""
 
@@ -58,6 +69,7 @@ class Trainer:
         """Drop every other start."""
         self.generator.state, self._weights = self.generator.state[starts], self._weights[starts.copy()]
 
+    @torch.enable_grad()
     def train(self, schedule: Schedule, progress: Progress) -> tuple[Array, Array]:
         """Each start's averaged state, and its quality Q over the same last steps."""
         starts, batch = len(self._weights), schedule.batch

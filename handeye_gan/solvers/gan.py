@@ -1,6 +1,8 @@
 """Hong and Ha's GAN, with every start trained at once."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -8,7 +10,7 @@ from torch import Tensor
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.solvers.adversarial import Schedule, Trainer, whitening
+from handeye_gan.solvers.adversarial import Schedule, Trainer, unit_directions, whitening
 from handeye_gan.solvers.interface import Estimate, Progress, require_motions
 from handeye_gan.solvers.moments import Moments, covariance_solutions
 
@@ -23,14 +25,15 @@ POLISH = Schedule(1200, 512, generator_rate=0.01, discriminator_rate=5e-3, final
 _ENTRIES = [*range(12), 15]  # of a 4x4 motion: its top three rows, and the constant 1
 
 
-def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
-    """The GAN alone: all starts compete, and the best few train on."""
+def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effort: float = 1.0) -> list[Estimate]:
+    """The GAN alone: all starts compete, and the best few train on. `effort` scales the number of steps."""
     require_motions(A, B, 7)
-    origins, trainer = _trainer(A, B, _starts(A, B, STARTS, rng), rng)
-    _, quality = trainer.train(CONTEST, progress)
+    contest, polish = (replace(full, steps=math.ceil(effort * full.steps)) for full in (CONTEST, POLISH))
+    origins, trainer = _trainer(A, B, untrained_starts(A, B, STARTS, rng), rng)
+    _, quality = trainer.train(contest, progress)
     best = np.argsort(-quality)[:4]
     trainer.keep(best)
-    return _ranked([origins[k] for k in best], *trainer.train(POLISH, progress))
+    return _ranked([origins[k] for k in best], *trainer.train(polish, progress))
 
 
 def rounds(
@@ -42,11 +45,12 @@ def rounds(
         origins, trainer = _trainer(A, B, known, rng)
         yield _ranked(origins, *trainer.train(RESUME, progress))
     for schedule in (SCOUT, CONTEST):
-        origins, trainer = _trainer(A, B, known + _starts(A, B, STARTS - len(known), rng), rng)
+        origins, trainer = _trainer(A, B, known + untrained_starts(A, B, STARTS - len(known), rng), rng)
         yield _ranked(origins, *trainer.train(schedule, progress))
 
 
-def _starts(A: Array, B: Array, count: int, rng: np.random.Generator) -> list[Estimate]:
+def untrained_starts(A: Array, B: Array, count: int, rng: np.random.Generator) -> list[Estimate]:
+    """The four rotations that match the moments, and random ones for the rest."""
     moments = covariance_solutions(Moments.first_order(A), Moments.first_order(B))
     R = np.concatenate([moments[:, :3, :3], se3.random_rotations(rng, count - 4)])
     # Ā X = X B̄ gives each rotation a translation. Damped, as it explodes where the motions hardly turn.
@@ -88,12 +92,7 @@ class _Conjugation:
         basis, identity = np.zeros((6, 4, 4)), np.broadcast_to(np.eye(4), (6, 4, 4))
         basis[:3, :3, :3], basis[3:, :3, 3] = se3.hat(np.eye(3)), np.eye(3)
         self._slopes = (_sandwich(identity, basis) - _sandwich(basis, identity)) @ features
-        # Steps are measured by how far they move the whitened fakes, so one rate suits any rig and any unit.
-        shifts = (real[:: 1 + len(real) // 2000] @ self._slopes).reshape(6, -1)
-        metric = shifts @ shifts.T / shifts.shape[1]
-        scale = np.sqrt(np.diag(metric)) + 1e-12
-        values, axes = np.linalg.eigh(metric / np.outer(scale, scale))
-        self._directions = (axes / np.sqrt(np.maximum(values, 1e-4))).T / scale
+        self._directions = unit_directions((real[:: 1 + len(real) // 2000] @ self._slopes).reshape(6, -1))
 
     def generate(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         self._matrix = _sandwich(se3.inverse(self.state), self.state)

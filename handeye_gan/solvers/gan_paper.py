@@ -1,5 +1,7 @@
 """Hong and Ha's GAN as their section IV describes it, one start after another."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -15,11 +17,14 @@ BATCH = 256
 STARTS = 3
 ENOUGH_QUALITY = 0.99
 DISCRIMINATOR_RATE = 1e-3
-GENERATOR_RATE = 1e-2
+ROTATION_RATE = 1e-2
+POSITION_RATE = 1e-3  # lower, as equation 13 makes its unit many times the length of X
 
 
-def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, steps: int = STEPS) -> list[Estimate]:
+def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effort: float = 1.0) -> list[Estimate]:
+    """Random starts until one has enough Q. `effort` scales the number of steps."""
     require_motions(A, B, 7)
+    steps = math.ceil(effort * STEPS)
     scale = _position_scale(A.mean(0), B.mean(0))
     normalised = [torch.tensor(se3.from_parts(M[:, :3, :3], M[:, :3, 3] / scale), dtype=torch.float32) for M in (A, B)]
     estimates: list[Estimate] = []
@@ -46,13 +51,14 @@ def _discriminator() -> nn.Module:
     return nn.Sequential(*layers, nn.Linear(*WIDTHS[-2:]), nn.Sigmoid())
 
 
+@torch.enable_grad()
 def _train(A: Tensor, B: Tensor, R_start: Array, steps: int, progress: Progress) -> tuple[Array, float]:
     discriminator, loss = _discriminator(), nn.BCELoss()
     R = torch.tensor(R_start, dtype=torch.float32)
     w, p = torch.zeros(3, requires_grad=True), torch.zeros(3, requires_grad=True)
     basis = torch.tensor(se3.hat(np.eye(3)), dtype=torch.float32)
     train_d = torch.optim.Adam(discriminator.parameters(), DISCRIMINATOR_RATE, betas=(0.5, 0.999))
-    train_g = torch.optim.Adam([w, p], GENERATOR_RATE, betas=(0.5, 0.999))
+    train_g = torch.optim.Adam([{"params": w}, {"params": p, "lr": POSITION_RATE}], ROTATION_RATE, betas=(0.5, 0.999))
     labels = torch.cat([torch.zeros(BATCH, 1), torch.ones(BATCH, 1)])
 
     def current() -> Tensor:
@@ -73,7 +79,7 @@ def _train(A: Tensor, B: Tensor, R_start: Array, steps: int, progress: Progress)
         loss(discriminator(motions.detach()), labels).backward()
         train_d.step()
         train_g.zero_grad()
-        loss(discriminator(motions)[:BATCH], labels[BATCH:]).backward()
+        loss(discriminator(motions)[:BATCH], labels[BATCH:]).backward(inputs=[w, p])
         train_g.step()
         with torch.no_grad():
             iterates.append(current().numpy())

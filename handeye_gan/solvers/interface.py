@@ -34,6 +34,8 @@ def require_motions(A: Array, B: Array, least: int, *, paired: bool = False, rig
     if paired and len(A) != len(B):
         raise MethodError(f"it needs paired motions, and the sets hold {len(A)} and {len(B)}")
     for name, motions in (("A", A), ("B", B)):
+        if not np.isfinite(motions).all():
+            raise MethodError(f"some values of {name} are not finite")
         R = motions[:, :3, :3]
         if rigid and (abs(R @ R.swapaxes(1, 2) - np.eye(3)).max() > 1e-3 or np.linalg.det(R).min() < 0):
             raise MethodError(f"it needs rigid motions, and some of {name} are not; only kronecker accepts those")
