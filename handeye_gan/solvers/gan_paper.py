@@ -58,7 +58,8 @@ def _train(A: Tensor, B: Tensor, R_start: Array, steps: int, progress: Progress)
     w, p = torch.zeros(3, requires_grad=True), torch.zeros(3, requires_grad=True)
     basis = torch.tensor(se3.hat(np.eye(3)), dtype=torch.float32)
     train_d = torch.optim.Adam(discriminator.parameters(), DISCRIMINATOR_RATE, betas=(0.5, 0.999))
-    train_g = torch.optim.Adam([{"params": w}, {"params": p, "lr": POSITION_RATE}], ROTATION_RATE, betas=(0.5, 0.999))
+    train_g = torch.optim.Adam([w], ROTATION_RATE, betas=(0.5, 0.999))
+    train_g.add_param_group({"params": [p], "lr": POSITION_RATE})
     labels = torch.cat([torch.zeros(BATCH, 1), torch.ones(BATCH, 1)])
 
     def current() -> Tensor:
