@@ -16,6 +16,7 @@ from handeye_gan.geometry.se3 import Array
 
 MAX_STEPS = 6
 STEP = 7.0  # a jump of the residuals, in units of their usual wander, that is worth a test
+LOCAL_STEP = 2.5
 GAIN_PER_VIEW, GAIN = 2.5, 60.0  # the log likelihood that a move must explain
 SAMPLE = 150
 
@@ -75,9 +76,18 @@ def _steps(errors: Array) -> list[int]:
         start = int(sizes.argmax())
         near = errors[start : start + 2 * width]
         before, after = (np.linalg.norm((near - medians[k]) / scale, axis=1) for k in (start, start + width))
-        steps.append(start + 1 + int(np.cumsum(np.sign(before - after))[:-1].argmin()))
-        sizes[max(0, steps[-1] - 2 * width) : steps[-1] + 1] = sizes[start] = 0
+        step = start + 1 + int(np.cumsum(np.sign(before - after))[:-1].argmin())
+        if _stands_out(errors, step):
+            steps.append(step)
+        sizes[max(0, step - 2 * width) : step + 1] = sizes[start] = 0
     return sorted(set(steps))
+
+
+def _stands_out(errors: Array, step: int) -> bool:
+    """Noise varies with the view, so a jump must also exceed the scatter around it, and last."""
+    before, after = errors[max(0, step - 30) : step], errors[step : step + 30]
+    scatter = np.median(abs(np.diff(np.r_[before, after], axis=0)), 0) + 1e-5
+    return bool(np.linalg.norm((np.median(after, 0) - np.median(before, 0)) / scatter) > LOCAL_STEP)
 
 
 class _Assembly:

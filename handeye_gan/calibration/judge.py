@@ -15,8 +15,8 @@ from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
-MAX_SCALE_ERROR = 0.03
-SUSPECT_SIGMAS, CERTAIN_SIGMAS = 3.5, 10
+NOTABLE_SCALE_ERROR, MAX_SCALE_ERROR = 0.002, 0.03
+SUSPECT_SIGMAS, CERTAIN_SIGMAS = 4, 10
 MAX_OFFSET_SIGMA_S = 0.05
 UNREFINED_DEG, UNREFINED_MM = 10, 100
 
@@ -38,10 +38,10 @@ def judge(
         raise Refusal(match.objection.code, match.objection.message)
     if excitation.is_degenerate:
         raise Refusal("degenerate_motion", "Where the streams match: " + excitation.advice(settings.mounting))
-    X, full = fit.model.X[0], uncertainty.covariance(fit)
+    X = fit.model.X[0]
     shift, scale = _scale_error(recording, fit, settings)
     T_parent_child = X @ se3.inverse(T_child_camera)
-    covariance = uncertainty.carried(full[:6, :6] + np.outer(shift, shift), X, T_parent_child)
+    covariance = uncertainty.carried(uncertainty.pose_covariance(fit) + np.outer(shift, shift), X, T_parent_child)
     findings += scale
 
     sigma = np.sqrt(np.diag(covariance))
@@ -63,7 +63,8 @@ def judge(
         findings.append(Finding("outliers", f"{1 - fit.share:.0%} of the camera's poses {cause}, and were left out."))
     verdict = "rejected" if not excess <= WEAK_FACTOR else "weak" if excess > 1 or excitation.share < 1 else "good"
     clock = fit.model.clock
-    offset_s = float(clock.offset_s) if clock and full[-2, -2] < MAX_OFFSET_SIGMA_S**2 and _moves(recording) else None
+    is_known = _moves(recording) and uncertainty.offset_sigma_s(fit) < MAX_OFFSET_SIGMA_S
+    offset_s = float(clock.offset_s) if clock and is_known else None
     return Judgement(verdict, T_parent_child, covariance, offset_s, tuple(findings))
 
 
@@ -77,7 +78,7 @@ def _scale_error(recording: Recording, fit: Fit, settings: Settings) -> tuple[Ar
     error = abs(np.log(free.model.scale))
     if error < 5e-4 or free.inliers.sum() < MIN_POSES:
         return np.zeros(6), []
-    sigmas = error / np.sqrt(uncertainty.covariance(free, True)[-1, -1])
+    sigmas = error / uncertainty.scale_sigma(free)
     if sigmas < SUSPECT_SIGMAS:
         return np.zeros(6), []
     finding = scale_finding(free.model.scale, settings.square_m)
@@ -89,7 +90,7 @@ def _scale_error(recording: Recording, fit: Fit, settings: Settings) -> tuple[Ar
     shift = se3.difference(fit.model.X[0], free.model.X[0])
     message = f"{finding.message} The result assumes the size given; the other would move it by "
     message += f"{1e3 * np.linalg.norm(shift[3:]):.1f} mm."
-    return np.clip(shift / 1.5, -most, most), [Finding("scale", message)]
+    return np.clip(shift / 1.5, -most, most), [Finding("scale", message)] * bool(error > NOTABLE_SCALE_ERROR)
 
 
 def unrefined(checked: Judgement, T_parent_child: Array) -> Judgement:

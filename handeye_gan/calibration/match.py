@@ -13,6 +13,7 @@ from handeye_gan.calibration.register import LEAST_OVERLAP
 from handeye_gan.geometry.se3 import Array
 
 MAX_RESIDUAL_RAD, MAX_RESIDUAL_M = np.radians(4), 0.04
+MAX_CHANCE_SHARE = 0.4
 FEW = 60  # with no more views than this, neighbours are too far apart to tell noise from misfit
 
 
@@ -48,6 +49,8 @@ class Match:
         # Without a clock each view is free to slide along the path, so chance agreement comes easier.
         if fit.model.clock:
             return self.relative_noise < (0.25 if self.misfit < 3 and fit.inliers.sum() > FEW else 0.1)
+        if fit.noise_m > MAX_CHANCE_SHARE * fit.chance_m:
+            return False
         return self.relative_noise < 0.12 and (self.misfit < 5 or (self.relative_noise < 0.03 and fit.share > 0.6))
 
     @property

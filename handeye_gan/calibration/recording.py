@@ -1,6 +1,7 @@
 """Step 1: clean and thin both streams. From here on H·X·C = Y, whatever the mounting."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -86,6 +87,15 @@ class Recording:
         self.timeline = None
         if robot.stamps_s is not None and camera.stamps_s is not None:
             self.timeline = Timeline(robot.xyz_xyzw, robot.stamps_s)
+
+    @cached_property
+    def chance_m(self) -> float:
+        """How near the path a wrong pose comes by chance. Hours of work fill the space, and then that is very near."""
+        a, b = self.H[np.random.default_rng(0).integers(len(self.H), size=(2, 200))]
+        apart = np.linalg.norm(thinning.embed(a) - thinning.embed(b), axis=1) >= self.spread_m / 2
+        between = se3.interpolate(a[apart], b[apart], np.full(apart.sum(), 0.5))
+        distances = np.linalg.norm(se3.difference(between, self.path.nearest(between)[0]) * thinning.METRIC, axis=1)
+        return float(np.median(distances)) if len(distances) else 0.0
 
     def motions(self, count: int, rng: np.random.Generator, forward: bool) -> tuple[Array, Array]:
         """Step 2: unpaired A and B with AX = XB."""

@@ -36,6 +36,7 @@ class Fit:
     whitened: Array
     J: Array  # of `whitened`
     prior: Array
+    chance_m: float  # the residual that a wrong model could reach by sliding along the path
 
     @cached_property
     def distances(self) -> Array:
@@ -152,7 +153,8 @@ def _linearise(
     kept = np.zeros(len(C)) if elapsed_s is None else _kept_share(whitened[covered], slip[covered], speed, covered)
     whitened = whitened - ((1 - kept) * slip)[:, None] * along
     J -= ((1 - kept)[:, None] * along)[:, :, None] * (along[:, None] @ J)
-    fit = Fit(model, views, x_of, y_of, noise, H, covered, errors, whitened, J, prior)
+    chance_m = recording.chance_m if elapsed_s is None else np.inf
+    fit = Fit(model, views, x_of, y_of, noise, H, covered, errors, whitened, J, prior, chance_m)
     return fit, along * np.sqrt(1 - kept**2)[:, None]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from handeye_gan.calibration import changes, leftovers, turns
 from handeye_gan.calibration.clock import Clock, ClockSearch, from_pairs, middle_s
 from handeye_gan.calibration.findings import Finding
-from handeye_gan.calibration.match import Match
+from handeye_gan.calibration.match import MAX_CHANCE_SHARE, Match
 from handeye_gan.calibration.model import Model
 from handeye_gan.calibration.recording import Recording
 from handeye_gan.calibration.refine import Fit, refine
@@ -136,6 +136,8 @@ class Search:
         if sum(se3.distance(X, found.X)[0] < np.radians(3) for X in self._settled) >= 2:
             return False
         self._settled.append(found.X)
+        if self.clocks and found.misfit * self.recording.spread_m > MAX_CHANCE_SHARE * self.recording.chance_m:
+            return self._offer(self._timed(found.X, found.Y, self.clocks.given(found.X, found.Y), source))
         return self._offer(self._settle(found.X, found.Y, source))
 
     def _offer(self, match: Match) -> bool:
@@ -165,7 +167,7 @@ class Search:
         """A few views show whether all of them are worth the time."""
         views = self.recording.views
         rough = Match(refine(self.recording, model, views[:: 1 + len(views) // ROUGH_VIEWS], iterations=15), source)
-        if rough.relative_noise > HOPELESS:
+        if rough.relative_noise > HOPELESS or rough.fit.noise_m > 0.7 * rough.fit.chance_m:
             return rough
         fit = refine(self.recording, rough.fit.model, views, first_noise=rough.fit.noise, iterations=20)
         return self._mended(Match(fit, source))

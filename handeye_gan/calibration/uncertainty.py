@@ -9,14 +9,33 @@ from handeye_gan.geometry.se3 import Array
 
 HALVINGS = 3
 BLOCKS = 2**HALVINGS
-FEW_BLOCKS_FACTOR = 1.1  # on σ: eight blocks estimate it roughly, and a low estimate costs more than a high one
+STUDENT = (2.365 / 1.96) ** 2  # the 95% point of t with seven degrees of freedom, against the normal's
 
 
-def covariance(fit: Fit, free_scale: bool = False) -> Array:
-    """Of all the model's parameters: for each, the largest of three estimates.
+def pose_covariance(fit: Fit) -> Array:
+    """Of X. Eight blocks cannot fix a 6x6 shape, so no direction may fall below their average excess."""
+    jacobian, *jackknives = (estimate[:6, :6] for estimate in _estimates(fit, False))
+    root = np.linalg.cholesky(jacobian)
+    whiten = np.linalg.inv(root)
+    excesses, axes = np.linalg.eigh(max((whiten @ each @ whiten.T for each in jackknives), key=np.trace))
+    # The Jacobian's part is well known. Only what the blocks add is a rough estimate.
+    variances = 1 + STUDENT * np.maximum(np.maximum(excesses, excesses.mean()) - 1, 0)
+    return (root @ axes * variances) @ (root @ axes).T
 
-    They come from the Jacobian, from leaving out each eighth of the time, and from leaving out each eighth of the
-    path. The last shows errors that return with the pose on every work cycle.
+
+def offset_sigma_s(fit: Fit) -> float:
+    return float(np.sqrt(max(estimate[-2, -2] for estimate in _estimates(fit, False))))
+
+
+def scale_sigma(fit: Fit) -> float:
+    """Of the log scale, for a fit in which that was free."""
+    return float(np.sqrt(max(estimate[-1, -1] for estimate in _estimates(fit, True))))
+
+
+def _estimates(fit: Fit, free_scale: bool) -> list[Array]:
+    """From the Jacobian, from leaving out each eighth of the path, and from leaving out each eighth of the time.
+
+    The path's blocks show errors that return with the pose on every work cycle.
     """
     free = slice(None if free_scale else -1)
     root = np.sqrt(fit.weights[fit.inliers])[:, None]
@@ -32,10 +51,8 @@ def covariance(fit: Fit, free_scale: bool = False) -> Array:
     for blocks in partitions:
         blocks = [block for block in blocks if len(block)]
         steps = np.array([np.linalg.solve(normal - normals[b].sum(0), gradients[b].sum(0)) for b in blocks])
-        estimates.append(np.cov(steps.T) * (len(blocks) - 1) ** 2 / len(blocks) * FEW_BLOCKS_FACTOR**2)
-    total = np.sum(estimates, 0)
-    scale = np.sqrt(np.max([np.diag(estimate) for estimate in estimates], 0) / np.diag(total))
-    return total * np.outer(scale, scale)
+        estimates.append(np.cov(steps.T) * (len(blocks) - 1) ** 2 / len(blocks))
+    return estimates
 
 
 def _halved(points: Array) -> list[Array]:

@@ -9,17 +9,19 @@ from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.geometry import se3
 from handeye_gan.online import watch
-from handeye_gan.online.job import Job
+from handeye_gan.online.job import SAME_EVENT_S, Job, target_moved_at
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record, contradicts
 from handeye_gan.online.snapshot import Snapshot
 
+WATCH_PERIOD_S = 0.5
 RETRY_S = 3.0  # between solves after an alarm, growing while they settle nothing
 TARGET_MOVES_KEPT = 3
 # Only a result this sharp would have shown a knock that the watch can see.
 CLEARING_DEG, CLEARING_MM = 0.1, 0.5
 
 OK, WARN, ERROR = range(3)
+_DOUBTS = ("scale", "units", "direction", "quaternion_order", "no_match")  # these also question what is published
 
 
 class Session:
@@ -31,13 +33,15 @@ class Session:
         self.reading: watch.Reading | None = None
         self.event = ""  # the last move that was settled
         self.solves = 0
-        self._solved_s, self._retry_s = now_s, RETRY_S
+        self._solved_s: float | None = now_s
+        self._retry_s = RETRY_S
         self._forget_poses()
 
     def _forget_poses(self) -> None:
         self.alarm = watch.Alarm()
         self._fit: Fit | None = None
-        self._since_s, self._solved_motion = -np.inf, 0
+        self._since_s = self._reported_s = -np.inf
+        self._solved_motion = 0
         self._target_moves_s: list[float] = []
 
     def observe(self, recent: Snapshot) -> None:
@@ -55,13 +59,18 @@ class Session:
             reading = watch.read(recent.robot, recent.camera, self.trusted.X, self.trusted.expected, self.settings)
             if reading:
                 self.reading = reading
+                was_calm = self.alarm.since_s is None
                 self.alarm.update(reading)
+                if was_calm and self.alarm.since_s is not None:
+                    self._solved_s = None
         if self.alarm.since_s is not None:
             ledger.proposal = None
 
     def is_due(self, now_s: float) -> bool:
         wait_s = self._period_s if self.alarm.since_s is None else min(self._period_s, self._retry_s)
         moved = self.recent is not None and self.recent.motion > self._solved_motion
+        if self._solved_s is None:  # a new alarm first needs poses from after it
+            self._solved_s = now_s
         return self._period_s > 0 and moved and now_s - self._solved_s >= wait_s
 
     def plan(self, snapshot: Snapshot, now_s: float) -> Job:
@@ -96,11 +105,12 @@ class Session:
         if self.trusted and moved:
             deg, mm = se3.distance_deg_mm(self.trusted.X, record.X)
             self.event = f"camera_moved: by {deg:.2f}° and {mm:.1f} mm"
-        elif job.alarm_s is not None:
+        elif job.alarm_s is not None or target_moved_at(evidence) > self._reported_s:
             self.event = "target_moved: the camera did not, so its transform holds"
         if self.recent is None or self.recent.epoch == job.snapshot.epoch:
             self._set_aside(job, evidence, moved)
             self._fit = evidence.match.fit
+            self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
         if moved or job.alarm_s is not None or not published or record.grade >= published.grade:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
         return f"{one_line(calibration)}; {fate}"
@@ -142,6 +152,11 @@ class Session:
         if published is None:
             return WARN, "collecting", one_line(self.last[0]) if self.last else "No result yet."
         text = "; ".join(filter(None, [one_line(published.calibration), self.event]))
-        if self.last and self.last[0].verdict == "rejected":
-            text += f"; last solve {one_line(self.last[0])}"
-        return OK if published.calibration.verdict == "good" else WARN, "calibrated", text
+        last = self.last[0] if self.last else published.calibration
+        doubts = [finding.message for finding in last.findings if finding.code in _DOUBTS]
+        if last.verdict == "rejected":
+            text += f"; last solve {one_line(last)}"
+        elif last.verdict == "weak":
+            text += ". " + " ".join(finding.message for finding in last.findings[:2])
+        is_sound = published.calibration.verdict == "good" and (last.verdict == "good" or not doubts)
+        return OK if is_sound else WARN, "calibrated", text

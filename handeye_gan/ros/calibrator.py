@@ -16,7 +16,7 @@ from handeye_gan.errors import InputError
 from handeye_gan.io import saved
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
-from handeye_gan.online.session import ERROR, OK, WARN, Session
+from handeye_gan.online.session import ERROR, OK, WARN, WATCH_PERIOD_S, Session
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
@@ -57,7 +57,7 @@ class CalibratorNode(BaseNode):
         self._switch("accept", self._ledger.accept, "There is no proposal to accept.")
         self._switch("restore", self._ledger.restore, "There is no earlier calibration for these frames.")
         self.every(0.05, self._poll)
-        self.every(0.5, self._watch)
+        self.every(WATCH_PERIOD_S, self._watch)
         self.every(SAVE_RETRY_S, self._save)
         self._worker.submit(lambda _: methods.load(settings.method))  # torch takes seconds to import
 
