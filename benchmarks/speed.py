@@ -83,16 +83,25 @@ def main(argv: Sequence[str] | None = None) -> int:
         cold = median(repeats, lambda run=run: in_new_process("folder", args.data / run.name)[0])
         theirs, again = (median(repeats, lambda run=run, f=f: f(run)) for f in (kinhec_pipeline, resolve))
         rows.append([run.name, cold, theirs, cold / theirs, again, again / cold])
-    print_table("Cold solves and re-solves", ("recording", "cold, s", "KinHEC, s", "ratio", "re-solve, s", "ratio"), rows)
+    print_table(
+        "Cold solves and re-solves", ("recording", "cold, s", "KinHEC, s", "ratio", "re-solve, s", "ratio"), rows
+    )
 
     if not args.quick:
         for run in load_runs(args.data, "eth/arm"):
             cold, paper = in_new_process("folder", args.data / run.name)[0], ours(run, args.seed, "gan-paper")
-            print_table("Against gan-paper", ("recording", "gan, s", "gan-paper, s", "ratio"), [[run.name, cold, paper, paper / cold]])
+            print_table(
+                "Against gan-paper",
+                ("recording", "gan, s", "gan-paper, s", "ratio"),
+                [[run.name, cold, paper, paper / cold]],
+            )
 
     sizes = (20,) if args.quick else (180, 1800)
     times = [np.median([in_new_process("seconds", size) for _ in range(min(repeats, 3))], 0) for size in sizes]
-    rows = [[size, float(seconds), float(seconds / times[0][0]), float(mb)] for size, (seconds, mb) in zip(sizes, times, strict=True)]
+    rows = [
+        [size, float(seconds), float(seconds / times[0][0]), float(mb)]
+        for size, (seconds, mb) in zip(sizes, times, strict=True)
+    ]
     print_table("Robot at 1 kHz", ("recording, s", "solve, s", "ratio", "peak MB"), rows)
     return 0
 

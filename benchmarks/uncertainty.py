@@ -36,7 +36,9 @@ def trial(family: str, run: Run, result: Calibration) -> Trial:
 
 def row(name: str, trials: list[Trial]) -> list[object]:
     solved, good = [t for t in trials if t.verdict != "rejected"], [t for t in trials if t.verdict == "good"]
-    shares = [f"{np.mean([getattr(t, key) for t in solved]):.1%}" if solved else "" for key in ("axes_covered", "covered")]
+    shares = [
+        f"{np.mean([getattr(t, key) for t in solved]):.1%}" if solved else "" for key in ("axes_covered", "covered")
+    ]
     worst = f"{max(t.deg for t in good):.2f}°, {max(t.mm for t in good):.1f} mm" if good else ""
     return [name, len(trials), len(good), len(solved) - len(good), len(trials) - len(solved), *shares, worst]
 

@@ -62,13 +62,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name, (which, sizes) in list(MOVES.items())[: 1 if args.quick else None]:
             runs = np.array([move(args.seed + k, which, sizes) for k in range(1 if args.quick else 12)])
             worst = "{:.3f}°, {:.2f} mm".format(*runs[:, 2:4].max(0))
-            rows.append([name, len(runs), runs[:, 0].max(), np.median(runs[:, 1]), runs[:, 1].max(), worst, int(runs[:, 4].sum())])
+            rows.append(
+                [
+                    name,
+                    len(runs),
+                    runs[:, 0].max(),
+                    np.median(runs[:, 1]),
+                    runs[:, 1].max(),
+                    worst,
+                    int(runs[:, 4].sum()),
+                ]
+            )
         header = ("move", "runs", "slowest alarm, s", "settled, median s", "slowest, s", "worst error then", "named")
         print_table("Moves", header, rows)
     if "work" in parts:
         rough = replace(Sensors(), noise_deg=0.3, noise_mm=1.2, correlated_share=0.5, outlier_share=0.1, drift=7.5e-5)
         kinds = {"white noise": Sensors(), "twice that, half correlated, 10% outliers, drift": rough}
-        rows = [normal_work(name, kind, args.seed + k, 12 if args.quick else 3600) for k, (name, kind) in enumerate(kinds.items())]
+        rows = [
+            normal_work(name, kind, args.seed + k, 12 if args.quick else 3600)
+            for k, (name, kind) in enumerate(kinds.items())
+        ]
         print_table("Normal work", ("sensors", "solves", "alarms", "publications", "final error"), rows)
     if "real" in parts and not args.quick:
         rows = []

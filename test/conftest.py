@@ -15,3 +15,9 @@ def data():
     if not folder.is_dir():
         pytest.skip("set HANDEYE_DATA to the folder of public recordings")
     return folder
+
+
+@pytest.fixture(scope="session")
+def stored():
+    """A calibration file as format 1 stores it, with one earlier result. Every release must open it unchanged."""
+    return Path(__file__).with_name("stored") / "format1.yaml"

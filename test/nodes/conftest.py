@@ -1,0 +1,38 @@
+import itertools
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+# A domain for each test, so that none meets the remains of a killed node.
+_DOMAINS = itertools.count()
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if not find_spec("rclpy"):
+        pytest.skip("the nodes need ROS 2: run scripts/test, or source a ROS install")
+
+
+@pytest.fixture
+def graph(tmp_path):
+    from ros_graph import Graph
+
+    lane = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 4
+    with Graph(tmp_path, 20 + 20 * lane + next(_DOMAINS) % 20) as graph:
+        yield graph
+
+
+@pytest.fixture
+def cell(graph):
+    """A simulated Panda with noisy board poses, and the buffer."""
+    graph.start("simulator", images=False, speed=5)
+    graph.start("pose_buffer")
+    return graph
+
+
+@pytest.fixture
+def faulty():
+    """The command of a calibrator whose solver or disk has the named fault."""
+    return lambda fault: [sys.executable, Path(__file__).with_name("faulty_calibrator.py"), fault]

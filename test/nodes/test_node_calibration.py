@@ -1,0 +1,92 @@
+"""From the simulator through both nodes to /tf_static."""
+
+from pathlib import Path
+
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from ros_graph import ERROR, OK, WARN, StaticListener, pose_of
+from scenarios import calibrates, calibrates_twice, is_near, sees
+from sensor_msgs.msg import Image
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.geometry import se3
+from handeye_gan.io import saved
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import best_effort, latched
+from handeye_gan.sim.drivers import edge
+from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
+
+
+def test_a_second_calibration_reaches_present_and_late_subscribers(cell):
+    cell.start("calibrator", period_s=0)
+    calibrates_twice(cell, StaticListener, 400)
+    present, earlier = saved.load(cell.folder / "handeye_gan" / "calibration.yaml")
+    assert is_near(earlier.T_parent_child, Rig().T_parent_child) and not is_near(present.X, earlier.X)
+    report = cell.call("report")
+    assert report.success and 'class="good"' in Path(report.message).read_text()
+
+
+def test_pixels_become_a_static_transform(graph):
+    mounting = "eye-to-hand"
+    graph.start("simulator", mounting=mounting, speed=2)
+    graph.start("checkerboard", board=BOARD, square_m=SQUARE_M)
+    graph.start("pose_buffer", mounting=mounting)
+    graph.start("calibrator", mounting=mounting, period_s=0)
+    poses, overlays = graph.listen(PoseStamped, "target_pose", 10), graph.listen(Image, "overlay", best_effort(1))
+    graph.wait(lambda: poses and overlays)
+    assert poses[0].header.frame_id == FRAMES.camera and (overlays[0].width, overlays[0].encoding) == (640, "bgr8")
+    calibrates(graph, 150)
+    listener = StaticListener(graph)
+    sees(graph, listener, Rig(mounting).T_parent_child, mounting, deg=0.2, mm=2)
+    assert [edge.parent for edge in listener.edges if edge.child == FRAMES.camera] == ["camera_color_frame"]
+
+
+def test_it_follows_a_knocked_camera_and_ignores_a_moved_board_by_itself(cell):
+    truths, listener = cell.listen(TransformStamped, "truth", latched(1)), StaticListener(cell)
+    cell.collected(400)
+    cell.start("calibrator", period_s=2)
+    first = sees(cell, listener, Rig().T_parent_child)
+
+    assert cell.call("move_board").success
+    cell.status("calibrator", lambda status: status["event"].startswith("target_moved"), state="calibrated")
+    assert is_near(listener.lookup(FRAMES.effector, FRAMES.child), first, deg=0.05, mm=0.5)
+
+    assert cell.call("knock_camera").success
+    cell.status("calibrator", lambda status: status["event"].startswith("camera_moved"), state="calibrated")
+    old, new = pose_of(truths[0]), pose_of(truths[-1])
+    sees(cell, listener, new)
+    published = [se3.from_xyz_xyzw(edge.xyz_xyzw) for edge in listener.edges if edge.child == FRAMES.child]
+    assert all(is_near(T, old) or is_near(T, new) for T in published), "a blend was published"
+
+
+def test_proposals_wait_for_accept_and_restore_goes_back(cell):
+    cell.start("calibrator", period_s=0, propose_only=True)
+    truths, listener = cell.listen(TransformStamped, "truth", latched(1)), StaticListener(cell)
+    assert not any(cell.call(service).success for service in ("accept", "restore", "report"))
+    assert calibrates(cell, 400).endswith("call accept to publish it")
+    assert cell.status("calibrator", state="proposed")["level"] == WARN
+    assert listener.lookup(FRAMES.effector, FRAMES.child) is None
+    assert cell.call("accept").success
+    first = sees(cell, listener, pose_of(truths[0]))
+
+    assert cell.call("knock_camera").success and cell.call("reset").success
+    cell.status("pose_buffer", lambda status: int(status["camera_poses"]) < 400)
+    calibrates(cell, 400)
+    assert cell.status("calibrator", state="outdated")["level"] == ERROR
+    sees(cell, listener, first, deg=1e-6, mm=1e-6)
+    assert cell.call("accept").success
+    sees(cell, listener, pose_of(truths[1]))
+    assert cell.call("restore").success
+    sees(cell, listener, first, deg=1e-6, mm=1e-6)
+    assert is_near(saved.load(cell.folder / "handeye_gan" / "calibration.yaml")[0].T_parent_child, first, 1e-6, 1e-6)
+
+
+def test_another_publisher_of_the_child_is_named_until_it_goes(cell):
+    cell.start("calibrator", period_s=0)
+    calibrates(cell, 300)
+    for parent in ("world", FRAMES.effector):
+        rival = cell.node.create_publisher(TFMessage, "/tf_static", latched(1))
+        rival.publish(messages.tf_message([edge(parent, FRAMES.child, 1, se3.from_rotvec_xyz([0, 0, 0, 1, 0, 0]))]))
+        status = cell.status("calibrator", troubles="conflict")
+        assert status["level"] == WARN and f"{parent} -> camera_link" in status["message"]
+        cell.node.destroy_publisher(rival)
+        assert cell.status("calibrator", troubles="")["level"] == OK

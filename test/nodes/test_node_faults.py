@@ -1,0 +1,156 @@
+"""The calibrator while things go wrong around it."""
+
+import os
+import resource
+import shutil
+import signal
+import sys
+
+import pytest
+from ros_graph import ERROR, LAUNCHERS, WARN, StaticListener
+from scenarios import calibrates, is_near, sees
+
+from handeye_gan.io import saved
+from handeye_gan.sim.rig import FRAMES, Rig
+
+TRUTH = Rig().T_parent_child
+
+
+def test_overlapping_calls_share_a_solve_while_the_node_stays_responsive(cell, faulty):
+    cell.start("calibrator", faulty("held"), period_s=0)
+    cell.collected(300)
+    calls = [cell.ask("recalibrate") for _ in range(130)]
+    cell.status("calibrator", solving="held")
+    assert "no proposal" in cell.call("accept").message
+    cell.wait(lambda: sum(call.done() for call in calls) == 30)
+    assert {call.result().message for call in calls if call.done()} == {"100 calls are waiting for this solve already."}
+    waiting = [call for call in calls if not call.done()]
+    (cell.folder / "release").touch()
+    (message,) = {cell.answer(call).message for call in waiting}
+    assert message.startswith("good")
+    assert cell.status("calibrator", state="calibrated")["solves"] == "1"
+
+
+def test_a_reset_during_a_solve_discards_it_and_ctrl_c_cancels_one(cell, faulty):
+    cell.start("calibrator", faulty("held"), period_s=0)
+    listener = StaticListener(cell)
+    cell.collected(300)
+    call = cell.ask("recalibrate")
+    cell.status("calibrator", solving="held")
+    assert cell.call("reset").success
+    (cell.folder / "release").touch()
+    assert not cell.answer(call).success and "reset during the solve" in call.result().message
+    cell.status("calibrator", verdict="none", solving="")
+    assert listener.lookup(FRAMES.effector, FRAMES.child) is None
+
+    (cell.folder / "release").unlink()
+    cell.ask("recalibrate")
+    cell.status("calibrator", solving="held")
+    for name in ("calibrator", "pose_buffer", "simulator"):
+        assert cell.stop(name) == 0 and "Traceback" not in cell.log(name)
+
+
+def test_a_solver_exception_is_reported_and_a_rejection_replaces_nothing(cell, faulty):
+    cell.start("calibrator", faulty("raises_once"), period_s=0)
+    cell.collected(300)
+    answer = cell.call("recalibrate")
+    assert not answer.success and "FloatingPointError: a bug in the solver" in answer.message
+    assert cell.status("calibrator", troubles="solver")["level"] == ERROR
+    calibrates(cell, 300)
+    good = sees(cell, StaticListener(cell), TRUTH)
+
+    cell.stop("simulator")
+    assert cell.call("reset").success
+    answer = cell.call("recalibrate")
+    assert not answer.success and "too_few_poses" in answer.message
+    cell.status("calibrator", verdict="good", last_verdict="rejected")
+    sees(cell, StaticListener(cell), good, deg=1e-6, mm=1e-6)
+
+
+def test_either_node_can_be_killed_even_while_saving(cell, faulty):
+    path = cell.folder / "saved.yaml"
+    cell.start("calibrator", period_s=0, calibration_file=path)
+    calibrates(cell, 300)
+    before = path.read_bytes()
+
+    cell.stop("pose_buffer", signal.SIGKILL)
+    assert "does not answer" in cell.call("recalibrate").message
+    assert cell.call("knock_camera").success
+    cell.start("pose_buffer")
+    cell.collected(300)
+    cell.stop("calibrator", signal.SIGKILL)
+
+    dying = cell.start("calibrator", faulty("dies_saving"), period_s=0, calibration_file=path)
+    assert cell.status("calibrator", state="disturbed")["level"] == ERROR, "the saved result is stale"
+    cell.collected(int(cell.status("pose_buffer")["camera_poses"]) + 300)
+    cell.ask("recalibrate")
+    cell.wait(lambda: dying.poll() is not None)
+    assert cell.ended("calibrator") == -signal.SIGKILL and path.read_bytes() == before
+
+    cell.start("calibrator", period_s=1, calibration_file=path)
+    sees(cell, StaticListener(cell), TRUTH)
+    status = cell.status("calibrator", lambda status: status["event"].startswith("camera_moved"), state="calibrated")
+    assert int(status["camera_poses"]) > 600, "the buffer kept its poses"
+    assert not is_near(saved.load(path)[0].T_parent_child, TRUTH)
+
+
+@pytest.mark.parametrize("disk", ["full", "read-only"])
+def test_a_disk_that_takes_nothing_costs_neither_the_result_nor_the_old_file(cell, disk, stored):
+    path, command = cell.folder / "disk" / "saved.yaml", [sys.executable, LAUNCHERS / "calibrator"]
+    path.parent.mkdir()
+    path.write_text(old := stored.read_text().replace("panda_", "other_"))
+    if disk == "read-only":
+        path.parent.chmod(0o555)
+        if os.geteuid() == 0:
+            if not shutil.which("setpriv"):
+                pytest.skip("root ignores permissions, and setpriv is missing")
+            command = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override", *command]
+    pid = cell.start("calibrator", command, period_s=0, calibration_file=path).pid
+    assert "for other frames" in cell.status("calibrator", verdict="none", troubles="file")["message"]
+    cell.collected(300)
+    if disk == "full":
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (500, resource.RLIM_INFINITY))
+    assert "published but not saved" in calibrates(cell, 300)
+    assert cell.status("calibrator", verdict="good", troubles="file")["level"] == WARN
+    assert path.read_text() == old and list(path.parent.iterdir()) == [path]
+
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    path.parent.chmod(0o755)
+    sees(cell, StaticListener(cell), TRUTH)
+    cell.status("calibrator", troubles="")
+    assert [record.frames.base for record in saved.load(path)][:2] == ["panda_link0", "other_link0"]
+
+
+def test_a_damaged_file_is_reported_and_kept(cell, stored):
+    path = cell.folder / "saved.yaml"
+    path.write_text(damaged := stored.read_text()[:900])
+    cell.start("calibrator", period_s=0, calibration_file=path)
+    assert str(path) in cell.status("calibrator", verdict="none", troubles="file")["message"]
+    calibrates(cell, 300)
+    assert path.with_name("saved.yaml.unread1").read_text() == damaged
+    assert is_near(saved.load(path)[0].T_parent_child, TRUTH)
+
+
+def test_the_publisher_sends_a_saved_result_without_torch(graph, stored):
+    pid = graph.start("publisher", calibration_file=stored).pid
+    sees(graph, StaticListener(graph), saved.load(stored)[0].T_parent_child, deg=1e-6, mm=1e-6)
+    graph.status("publisher", state="published")
+    with open(f"/proc/{pid}/maps") as maps:
+        libraries = maps.read()
+    assert "librcl" in libraries and "libtorch" not in libraries
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "words"),
+    [
+        ("calibrator", {"period_s": -1}, "period_s is -1.0; expected from 0 to 86400"),
+        ("pose_buffer", {"mounting": "sideways"}, "one of eye-in-hand, eye-to-hand"),
+        ("pose_buffer", {"robot_topic": "'two words'"}, "not a valid topic name"),
+        ("checkerboard", {}, "board:=9x6 square_m:=0.025"),
+        ("publisher", {}, "calibration.yaml"),
+    ],
+)
+def test_an_unusable_parameter_is_named(graph, name, parameters, words):
+    graph.start(name, **parameters)
+    assert graph.ended(name) == 2
+    assert words in graph.log(name) and "Traceback" not in graph.log(name)

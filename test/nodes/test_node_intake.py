@@ -1,0 +1,140 @@
+"""The buffer and the detector, fed by the test itself."""
+
+import json
+
+import cv2
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from player import Player, bag_entries, tf_entries
+from ros_graph import ERROR, WARN, StaticListener
+from scenarios import calibrates, is_near, sees
+from sensor_msgs.msg import CameraInfo, CompressedImage
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.cli.main import main
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.tf_tree import Edge, edge_of
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import best_effort, latched
+from handeye_gan.sim.drivers import INTRINSICS, Drivers, edge
+from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
+from handeye_gan.sim.sensors import Sensors
+
+EPOCH_S = 1.7e9
+
+
+@pytest.fixture
+def pair(graph):
+    def start(**parameters):
+        graph.start("pose_buffer", **parameters)
+        graph.start("calibrator", period_s=0, **parameters)
+
+    return start
+
+
+def test_bad_messages_a_dropout_and_a_clock_jump_are_survived(graph, pair):
+    pair()
+    rig, player = Rig(seed=1), Player(graph)
+    drivers = Drivers(rig, False, 0, EPOCH_S)
+    player.play(tf_entries(drivers, 0, 8, keep=lambda event: len(event.edges) > 1))
+    status = graph.status("pose_buffer", state="no_camera")
+    assert status["level"] == WARN and "Never seen: checkerboard" in status["message"]
+    assert "panda_link7" in status["message"].split("Frames seen:")[1]
+    assert "No camera poses" in graph.call("recalibrate").message
+
+    entries = tf_entries(drivers, 8, 20)
+    for k, row in enumerate([(np.nan, 0, 0, 0, 0, 0, 1), (0,) * 7, (np.inf,) * 7]):
+        bad = [Edge(FRAMES.camera, FRAMES.target, EPOCH_S + 9, row), Edge("panda_link2", "panda_link3", EPOCH_S, row)]
+        entries.insert(100 + 50 * k, (9, "/tf", messages.tf_message(bad)))
+    detections = [entry for entry in entries if entry[2].transforms[0].child_frame_id == FRAMES.target]
+    entries[500:500] = [detections[0], detections[0], entries[499]]
+    player.play(entries + tf_entries(Drivers(rig, False, 1, EPOCH_S - 500), 20, 32))
+    status = graph.status("pose_buffer", clock_jumps="1")
+    assert status["invalid"] == "6" and int(status["late"]) >= 1
+    calibrates(graph, 400)
+    sees(graph, StaticListener(graph), rig.T_parent_child)
+
+    robot_path, camera_path = (graph.listen(Path, name, latched(1)) for name in ("robot_path", "camera_path"))
+    graph.wait(lambda: robot_path and camera_path)
+    assert (robot_path[0].header.frame_id, camera_path[0].header.frame_id) == (FRAMES.base, FRAMES.target)
+    assert is_near(se3.from_xyz_xyzw(edge_of(robot_path[0].poses[0]).xyz_xyzw), rig.T_base_effector(np.array(0.0)))
+    graph.status("pose_buffer", state="no_robot_camera")
+    assert graph.status("calibrator", troubles="buffer")["verdict"] == "good"
+
+
+def test_both_streams_can_come_from_topics(graph, pair):
+    pair(robot_topic="/hand", camera_topic="/marker")
+    assert "Nothing publishes /hand" in graph.status("pose_buffer", state="no_robot_camera")["message"]
+    rig = Rig(seed=2)
+    robot, camera = Sensors().streams(rig, 25)
+    entries = [(0, "/tf_static", messages.tf_message(Drivers(rig, False, 0, 1).static_edges()))]
+    for time_s, row in zip(robot.stamps_s, robot.xyz_xyzw, strict=True):
+        entries.append((time_s, "/hand", messages.pose(messages.header(FRAMES.base, EPOCH_S + time_s), row)))
+    for time_s, row in zip(camera.stamps_s, camera.xyz_xyzw, strict=True):
+        entries.append((time_s, "/marker", messages.transform(messages.header(FRAMES.camera, 1 + time_s), "", row)))
+    Player(graph).play(sorted(entries, key=lambda entry: entry[0]))
+    graph.status("pose_buffer", lambda status: int(status["camera_poses"]) > 400)
+    assert graph.call("recalibrate").success
+    sees(graph, StaticListener(graph), rig.T_parent_child)
+
+
+def test_a_bag_gives_the_same_answer_offline_and_replayed_in_a_loop(graph, pair, capsys):
+    pair(use_sim_time=True)
+    bag = graph.folder / "bag"
+    assert main(["simulate", str(bag), "--duration", "24", "--seed", "3"]) == 0
+    capsys.readouterr()
+    assert main(["calibrate", str(bag), "--json"]) == 0
+    offline = json.loads(capsys.readouterr().out)
+    T_offline = se3.from_xyz_xyzw([*offline["translation"].values(), *offline["rotation"].values()])
+    player, entries, listener = Player(graph, clock=True), bag_entries(bag), StaticListener(graph)
+    for loop in range(3):
+        player.play(entries)
+        graph.status("pose_buffer", lambda status, loop=loop: int(status["camera_received"]) > 440 * (loop + 1))
+        answer = graph.call("recalibrate")
+        assert answer.message.startswith("good") and "moved" not in answer.message, answer.message
+        sees(graph, listener, T_offline, deg=0.01, mm=0.1)
+    graph.status("pose_buffer", clock_jumps="2")
+    assert graph.status("calibrator", solves="3")["event"] == ""
+
+
+def test_a_moving_parent_of_the_child_and_a_differing_frame_are_named(graph):
+    graph.start("pose_buffer")
+    graph.start("calibrator", period_s=0)
+    drivers = Drivers(Rig(), False, 0, EPOCH_S)
+    moving = [edge("tripod", FRAMES.child, EPOCH_S + k, se3.from_rotvec_xyz([0, 0, 0, k, 0, 0])) for k in (1, 2)]
+    Player(graph).play([*tf_entries(drivers, 0, 2), (2, "/tf", messages.tf_message(moving))])
+    graph.status("calibrator", lambda status: "tripod -> camera_link on /tf." in status["message"])
+    graph.stop("calibrator")
+    graph.start("calibrator", effector_frame="panda_hand")
+    graph.status("calibrator")
+    assert "'panda_hand' here and 'panda_link8' in pose_buffer" in graph.call("recalibrate").message
+
+
+def test_the_detector_keeps_the_images_stamp_and_says_what_is_wrong(graph):
+    graph.start("checkerboard", board=BOARD, square_m=SQUARE_M, image_topic="/eye/image/compressed")
+    assert "Nothing publishes" in graph.status("checkerboard", state="no_images")["message"]
+    rig, lens, stamped = Rig(), INTRINSICS, messages.header("eye", EPOCH_S + 0.25)
+    gray = next(event.gray for event in Drivers(rig, True, 0, 0).events(0, 0.01) if event.gray is not None)
+    image = CompressedImage(header=stamped, format="png", data=cv2.imencode(".png", gray)[1].tobytes())
+    info = CameraInfo(header=stamped, width=lens.width, height=lens.height, distortion_model="plumb_bob")
+    images = graph.node.create_publisher(CompressedImage, "/eye/image/compressed", best_effort(1))
+    graph.node.create_timer(0.1, lambda: images.publish(image))
+    assert "/eye/camera_info" in graph.status("checkerboard", state="no_camera_info")["message"]
+
+    infos = graph.node.create_publisher(CameraInfo, "/eye/camera_info", best_effort(1))
+    graph.node.create_timer(0.1, lambda: infos.publish(info))
+    status = graph.status("checkerboard", state="unusable")
+    assert status["level"] == ERROR and "calibrat" in status["message"]
+    info.k, info.d, info.width = lens.K.ravel(), lens.D.tolist(), 1280
+    graph.status("checkerboard", lambda status: "1280" in status["message"], state="unusable")
+
+    info.width = lens.width
+    poses, transforms = graph.listen(PoseStamped, "target_pose", 10), graph.listen(TFMessage, "/tf", 10)
+    graph.wait(lambda: poses and transforms)
+    for message in (poses[0], transforms[0].transforms[0]):
+        assert message.header == stamped
+        assert is_near(se3.from_xyz_xyzw(edge_of(message).xyz_xyzw), rig.T_camera_target(np.array(0.0)), 0.3, 1)
+    image.data = cv2.imencode(".png", np.zeros_like(gray))[1].tobytes()
+    assert "inner corners" in graph.status("checkerboard", state="no_board")["message"]

@@ -1,0 +1,130 @@
+"""What is published and when, on simulated time."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from handeye_gan import Calibration, PoseStream
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.frames import Frames
+from handeye_gan.online.ledger import MAX_EARLIER, Ledger
+from handeye_gan.online.record import Record
+from handeye_gan.sim.cell import Cell
+from handeye_gan.sim.rig import FRAMES, Rig
+from handeye_gan.sim.sensors import Sensors
+
+DEGREE, FIVE_MM = [0, np.radians(1), 0, 0, 0, 0], [0, 0, 0, 0.003, 0, 0.004]
+
+
+def record(x_mm=0.0, sigma_mm=1.0, verdict="good", frames=FRAMES):
+    T, covariance = se3.from_rotvec_xyz([0, 0, 0, x_mm / 1e3, 0, 0]), np.eye(6) * (sigma_mm / 1e3) ** 2
+    return Record(Calibration(verdict, frames.effector, frames.child, "eye-in-hand", T, covariance), frames)
+
+
+def ledger(*saved):
+    return Ledger(FRAMES, "eye-in-hand", saved, False)
+
+
+def calibrated(mounting="eye-in-hand", seed=0):
+    cell = Cell(Rig(mounting, seed), Sensors(), seed)
+    cell.run(33)
+    assert cell.state == "calibrated"
+    return cell
+
+
+def off_truth(cell, record):
+    return np.array(se3.distance_deg_mm(record.X, cell.rig.X))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "replaces"),
+    [
+        (record(), record(1.5), False),
+        (record(), record(0.1, 0.01), False),
+        (record(), record(10, 4), False),
+        (record(), record(100, 10, "weak"), False),
+        (record(), record(10), True),
+        (record(), record(1.5, 0.2), True),
+        (record(0, 10, "weak"), record(), True),
+    ],
+)
+def test_only_a_better_verdict_or_a_significant_difference_is_published(old, new, replaces):
+    book = ledger(old)
+    assert (book.offer(new) == "published") == replaces
+    assert book.published is (new if replaces else old)
+
+
+def test_a_restored_result_holds_until_accept_and_the_history_is_bounded():
+    book, records = ledger(), [record(20 * k) for k in range(30)]
+    for each in records:
+        book.offer(each)
+    assert book.earlier == records[-2::-1][:MAX_EARLIER]
+    assert book.restore() and book.restore() and book.published is records[-3]
+    book.offer(newest := record(-100))
+    assert book.published is records[-3] and book.accept() and book.published is newest
+    assert records[-1] in book.earlier, "what restore displaced can be had again"
+
+
+def test_a_saved_result_for_other_frames_is_kept_but_never_published():
+    book = ledger(other := record(frames=replace(FRAMES, effector="fr3_link8")))
+    assert book.published is None and not book.restore() and book.earlier == [other]
+
+
+def test_a_result_from_tables_moves_to_the_root_of_the_cameras_tree():
+    plain = record(5, frames=Frames(FRAMES.base, FRAMES.effector, FRAMES.camera, FRAMES.target, FRAMES.camera))
+    cell = Cell(Rig(), Sensors(), ledger=Ledger(replace(FRAMES, child=""), "eye-in-hand", [plain], False))
+    cell.run(1)
+    assert cell.published[-1].calibration.child_frame == "camera_link"
+    np.testing.assert_allclose(cell.published[-1].X, plain.X, atol=1e-12)
+
+
+@pytest.mark.parametrize(("mounting", "step"), [("eye-in-hand", DEGREE), ("eye-to-hand", FIVE_MM)])
+def test_a_knock_is_seen_within_five_seconds_and_never_blended(mounting, step):
+    cell = calibrated(mounting, 20)
+    before = len(cell.published)
+    cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz(step)
+    assert cell.run(10, until=lambda: cell.state == "disturbed") <= 5
+    cell.run(30)
+    assert cell.state == "calibrated" and cell.session.event.startswith("camera_moved")
+    assert len(cell.published) > before and (off_truth(cell, cell.published[-1]) < [0.1, 1]).all()
+    assert all((off_truth(cell, each) < [0.25, 1.5]).all() for each in cell.published[before:])
+
+
+def test_a_moved_board_keeps_the_transform_and_the_older_poses():
+    cell = calibrated(seed=21)
+    published = cell.published[-1]
+    cell.rig.Y = cell.rig.Y @ se3.from_rotvec_xyz([0, 0, 0.1, 0.02, 0, 0])
+    cell.run(30)
+    assert cell.state == "calibrated" and cell.session.event.startswith("target_moved")
+    assert cell.published[-1] is published
+    fit = cell.session.last[1].match.fit
+    assert len(fit.model.Y) == 2 and fit.views.stamps_s[fit.inliers].min() < 1
+
+
+def test_a_saved_result_that_disagrees_with_live_poses_is_flagged_and_replaced():
+    stale, rig = calibrated().published[-1], Rig()
+    rig.X = rig.X @ se3.from_rotvec_xyz(DEGREE)
+    cell = Cell(rig, Sensors(), ledger=ledger(stale))
+    assert cell.run(10, until=lambda: cell.state == "disturbed") <= 5
+    cell.run(30)
+    assert cell.state == "calibrated" and (off_truth(cell, cell.published[-1]) < [0.1, 1]).all()
+
+
+def test_rough_normal_work_raises_no_alarm_and_does_not_jitter():
+    cell = Cell(Rig(seed=22), Sensors(noise_deg=0.3, noise_mm=1.2, outlier_share=0.1, drift=7.5e-5), 22)
+    cell.run(200)
+    assert (cell.alarms, cell.session.event) == (0, "") and cell.session.solves >= 19 and len(cell.published) <= 2
+
+
+@pytest.mark.parametrize("silent", ["robot", "camera"])
+def test_a_stream_that_drops_out_raises_no_alarm_and_starts_no_solves(silent):
+    cell, rng = calibrated(), np.random.default_rng(0)
+    solves, nothing = cell.session.solves, PoseStream([], [])
+    for _ in range(80):
+        span = cell.rig, cell.time_s, cell.time_s + 0.5
+        streams = {"robot": cell.sensors.robot(*span), "camera": cell.sensors.camera(*span, rng)}
+        cell.step(**streams | {silent: nothing})
+    assert cell.session.solves <= solves + 1
+    cell.run(15)
+    assert (cell.alarms, cell.state, cell.session.event) == (0, "calibrated", "")

@@ -1,0 +1,106 @@
+import errno
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import poses
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
+from handeye_gan.io import saved
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("saved") / "calibration.yaml"
+
+
+def test_format_1_opens_whole(stored, path):
+    present, earlier = saved.load(stored)
+    content = yaml.safe_load(stored.read_text())
+    assert (present.calibration.verdict, present.frames.child) == ("good", "camera_link")
+    assert (earlier.calibration.mounting, earlier.calibration.parent_frame) == ("eye-to-hand", "panda_link0")
+    np.testing.assert_allclose(
+        se3.as_xyz_xyzw(present.T_parent_child), [*content["translation"].values(), *content["rotation"].values()]
+    )
+    saved.save(path, [present, earlier])
+    assert dict(leaves(yaml.safe_load(path.read_text()))) == pytest.approx(dict(leaves(content)), abs=1e-12)
+
+
+def leaves(content, at=()):
+    if not isinstance(content, dict | list):
+        yield at, content
+        return
+    for key, value in content.items() if isinstance(content, dict) else enumerate(content):
+        yield from leaves(value, (*at, key))
+
+
+@given(poses, st.text(min_size=1) | st.sampled_from(["no", "1e3", "null", "a: b", "!!python/none"]))
+def test_any_pose_and_any_frame_name_come_back(stored, path, T, name):
+    record = saved.load(stored)[0]
+    frames = replace(record.frames, child=name)
+    saved.save(
+        path,
+        [replace(record, frames=frames, calibration=replace(record.calibration, T_parent_child=T, child_frame=name))],
+    )
+    again = saved.load(path)[0]
+    assert again.frames.child == name
+    np.testing.assert_allclose(again.T_parent_child, T, atol=1e-12)
+
+
+@given(st.floats(0, 1))
+def test_a_file_cut_anywhere_is_refused(stored, path, share):
+    text = stored.read_text().rstrip()
+    path.write_text(text[: int(share * (len(text) - 1))])
+    with pytest.raises(InputError, match=path.name):
+        saved.load(path)
+
+
+@given(st.data(), st.sampled_from([None, "x", [], {}, [1], float("nan"), 10**400, -1, True]))
+def test_a_wrong_value_anywhere_is_refused_or_leaves_a_pose(stored, path, data, value):
+    place = content = yaml.safe_load(stored.read_text())
+    keys = data.draw(st.sampled_from([at for at, _ in leaves(content)]))
+    *parents, last = keys[: data.draw(st.integers(1, len(keys)))]
+    for key in parents:
+        place = place[key]
+    place[last] = value
+    path.write_text(yaml.safe_dump(content))
+    try:
+        records = saved.load(path)
+    except InputError as error:
+        assert path.name in str(error)
+    else:
+        assert all(np.isfinite(record.X).all() and np.isfinite(record.sigma).all() for record in records)
+
+
+def test_a_later_format_is_refused_and_copied_before_it_is_replaced(stored, tmp_path):
+    path = tmp_path / "calibration.yaml"
+    path.write_text(later := stored.read_text().replace("format: 1", "format: 2"))
+    with pytest.raises(InputError, match="format 2"):
+        saved.load(path)
+    assert saved.save_on_top(path, saved.load(stored)[0]).read_text() == later
+
+
+def test_a_full_disk_leaves_the_old_file_and_no_draft(stored, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    path = tmp_path / "calibration.yaml"
+    path.write_bytes(stored.read_bytes())
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(InputError, match="No space left"):
+        saved.save_on_top(path, saved.load(stored)[1])
+    assert path.read_bytes() == stored.read_bytes() and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_link_stays_a_link_and_the_mode_stays(stored, tmp_path):
+    link, target = tmp_path / "link.yaml", tmp_path / "target.yaml"
+    target.write_bytes(stored.read_bytes())
+    target.chmod(0o640)
+    link.symlink_to(target)
+    saved.save_on_top(link, saved.load(stored)[1])
+    assert link.is_symlink() and len(saved.load(target)) == 3 and target.stat().st_mode & 0o777 == 0o640

@@ -1,0 +1,55 @@
+"""Simulated runs, and ways to spoil them."""
+
+from functools import cache
+
+import numpy as np
+
+from handeye_gan import PoseStream
+from handeye_gan.geometry import se3
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
+
+KNOCK = se3.from_rotvec_xyz([0.03, -0.02, 0.01, 0.01, 0.005, -0.005])
+
+
+@cache
+def run(mounting="eye-in-hand", seed=0, duration_s=40, **sensing):
+    """The robot's stream, the camera's and the true X."""
+    rig = Rig(mounting, seed)
+    return *Sensors(**sensing).streams(rig, duration_s, seed), rig.X
+
+
+def scrambled(stream, seed=0):
+    return PoseStream(np.random.default_rng(seed).permutation(stream.xyz_xyzw))
+
+
+def scaled(stream, factor):
+    return PoseStream(stream.xyz_xyzw * np.repeat([factor, 1], [3, 4]), stream.stamps_s)
+
+
+def altered(stream, where, left=None, right=None):
+    T = stream.as_matrices()
+    T[where] = (np.eye(4) if left is None else left) @ T[where] @ (np.eye(4) if right is None else right)
+    return PoseStream(T, stream.stamps_s)
+
+
+def codes(result):
+    return [finding.code for finding in result.findings]
+
+
+def assert_good(result, X, deg=0.1, mm=1.0):
+    assert result.verdict == "good", result.findings
+    off_deg, off_mm = se3.distance_deg_mm(result.T_parent_child, X)
+    assert off_deg <= deg and off_mm <= mm, (off_deg, off_mm)
+
+
+def assert_rejected(result, code, words=""):
+    assert (result.verdict, result.T_parent_child, result.covariance) == ("rejected", None, None)
+    assert result.findings[0].code == code and words in result.findings[0].message, result.findings
+
+
+def write_tables(folder, robot, camera):
+    """The flags that name them."""
+    for name, stream in (("robot", robot), ("camera", camera)):
+        np.savetxt(folder / f"{name}.csv", np.c_[stream.stamps_s, stream.xyz_xyzw], delimiter=",")
+    return ["--robot", str(folder / "robot.csv"), "--camera", str(folder / "camera.csv")]
