@@ -11,6 +11,7 @@ from pathlib import Path
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -100,7 +101,7 @@ class Graph(AbstractContextManager):
 
     def ask(self, service):
         if service not in self._clients:
-            self._clients[service] = self.node.create_client(Trigger, service)
+            self._clients[service] = self.node.create_client(Trigger, service, qos_profile=QoSProfile(depth=200))
         self.wait(self._clients[service].service_is_ready)
         return self._clients[service].call_async(Trigger.Request())
 

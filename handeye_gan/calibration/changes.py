@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from handeye_gan.calibration.clock import from_pairs
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.match import Match
-from handeye_gan.calibration.recording import MIN_POSES, Recording
+from handeye_gan.calibration.recording import Recording
 from handeye_gan.calibration.refine import GATE, Fit, refine
-from handeye_gan.calibration.thinning import at_most, embed
+from handeye_gan.calibration.thinning import at_most
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -25,7 +25,6 @@ State = tuple[int, int]  # which X and which Y
 
 def split_at_changes(recording: Recording, match: Match, rng: np.random.Generator) -> Match:
     """Refit on the views since the camera last moved, with one Y for each place that the target had."""
-    match = _without_frozen_robot(recording, match)
     fit = match.fit
     covered = np.flatnonzero(fit.covered)
     segments = np.split(covered, _steps(fit.errors[covered]))
@@ -40,24 +39,6 @@ def split_at_changes(recording: Recording, match: Match, rng: np.random.Generato
         )
         return replace(match, objection=Finding("camera_moved", message))
     return match
-
-
-def _without_frozen_robot(recording: Recording, match: Match) -> Match:
-    """A dead driver repeats its last pose while the camera goes on."""
-    fit, points = match.fit, embed(match.fit.H)
-    still = np.r_[False, abs(np.diff(points, axis=0)).max(1) < 1e-9] & fit.covered
-    runs = np.cumsum(~still)
-    frozen = np.zeros(len(runs), bool)
-    for run in np.flatnonzero(np.bincount(runs, ~fit.inliers & still) >= 10):
-        seen = embed(fit.views.C[runs == run])
-        third = len(seen) // 3
-        parts = np.array([np.median(part, 0) for part in (seen[:third], seen[third:-third], seen[-third:])])
-        frozen |= (runs == run) & (np.linalg.norm(np.ptp(parts, axis=0)) > 0.01)
-    if not frozen.any() or (~frozen).sum() < MIN_POSES:
-        return match
-    message = f"The robot's pose stood still while the camera moved for {frozen.sum()} frames, which were left out. "
-    finding = Finding("frozen_stream", message + "Check the robot's driver.")
-    return replace(match, fit=refine(recording, fit.model, fit.views[~frozen]), findings=(*match.findings, finding))
 
 
 def _steps(errors: Array) -> list[int]:

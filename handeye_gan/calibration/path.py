@@ -27,7 +27,7 @@ class Timeline:
         intervals = np.diff(stamps_s)
         steps = np.linalg.norm(np.diff(self.rows, axis=0) * np.repeat([1, 2 * METRIC[0]], [3, 4]), axis=1)
         self.interval_s = float(np.median(intervals))
-        self.is_stops = self.interval_s > MAX_INTERVAL_S
+        self.is_stops = self.interval_s > MAX_INTERVAL_S or (len(steps) < MAX_STOPS and np.median(steps) > MAX_CHORD_M)
         # An idle spell may be logged at another rate, so moving samples set the pace.
         pace_s = float(np.median(intervals[steps >= np.quantile(steps, 0.9)]))
         longest_s = min(MAX_INTERVAL_S, max(0.11, 3.5 * min(pace_s, self.interval_s * 10)))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from handeye_gan.calibration import judge, prechecks, starts
+from handeye_gan.calibration import frozen, judge, prechecks, starts
 from handeye_gan.calibration.diagnose import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.findings import Finding, Refusal
@@ -59,8 +59,8 @@ def solve(
     progress: Progress = silent,
 ) -> tuple[Calibration, Evidence]:
     """`calibrate` with every setting. `last` is an earlier solve's fit, to start from."""
-    evidence = Evidence(settings, frames or Frames())
-    findings: list[Finding] = []
+    evidence = Evidence(settings, frames or Frames(), len(robot), len(camera))
+    findings = _failed_poses(robot, camera)
     methods.load(settings.method)
     with capped_threads(settings.threads):
         began = time.perf_counter()
@@ -96,8 +96,6 @@ def _steps(
 ) -> judge.Judgement:
     settings, rng = evidence.settings, np.random.default_rng(evidence.settings.seed)
     progress("thin", 0)
-    evidence.robot_poses, evidence.camera_poses = len(robot), len(camera)
-    findings += _failed_poses(robot, camera)
     robot, camera = (cleaned(stream, rng, settings.ignore_time) for stream in (robot, camera))
     prechecks.check_streams(robot, camera)
     recording = evidence.recording = Recording(*oriented(robot, camera, settings), rng)
@@ -114,12 +112,15 @@ def _steps(
     if not (match and match.convinces) and (mistake := diagnosis.mistake(match)):
         raise Refusal(mistake.code, mistake.message)
     if not (match and match.holds):
+        if (lost := frozen.seen_while_robot_froze(robot, camera)).any():
+            findings.insert(0, frozen.robot_finding(lost))
+            return _steps(robot, camera[~lost], evidence, findings, last, progress)
         findings += [found for found in match.findings if found.code == "camera_moved"] if match else []
         raise Refusal("no_match", _NO_MATCH)
 
     progress("judge", 0)
     evidence.match, evidence.excitation = match, Excitation.of_visited(match.fit.H[match.fit.inliers])
-    findings[:0] = match.findings
+    findings[:0] = [*match.findings, *frozen.camera_findings(recording, match)]
     if settings.method != "gan" and settings.refine and match.source not in (settings.method, "last calibration"):
         findings.append(
             Finding("method", f"{settings.method} gave no usable start; the result came from {match.source}.")

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration import changes, leftovers, turns
+from handeye_gan.calibration import changes, frozen, leftovers, turns
 from handeye_gan.calibration.clock import Clock, ClockSearch, from_pairs, middle_s
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.match import MAX_CHANCE_SHARE, Match
@@ -98,7 +98,7 @@ class Search:
     def settle_rivals(self) -> None:
         """A symmetric path fits in more than one way, unless the two clocks agree on which."""
         best = self.best
-        if best is None or not best.holds or _shares_clock(best):
+        if best is None or not best.holds or self._shares_clock(best):
             return
         for _ in range(3):
             self._progress("check", 0)
@@ -114,7 +114,7 @@ class Search:
             lead = rival.fit.inliers.sum() / best.fit.inliers.sum()
             timed, rival_timed = bool(best.fit.model.clock), bool(rival.fit.model.clock)
             if (
-                _shares_clock(rival)
+                self._shares_clock(rival)
                 or rival_timed > timed
                 or lead > 1.25
                 or best.fit.noise_m > 2 * rival.fit.noise_m + 1e-5
@@ -128,6 +128,12 @@ class Search:
                 )
                 self.best = replace(best, objection=Finding("ambiguous", message))
                 return
+
+    def _shares_clock(self, match: Match) -> bool:
+        clock, timeline = match.fit.model.clock, self.recording.timeline
+        if clock is None or timeline is None:
+            return False
+        return abs(clock.offset_s) < min(SAME_CLOCK_S, timeline.interval_s / 2 if timeline.is_stops else np.inf)
 
     def _try_registration(self, found: Registration, source: str) -> bool:
         if found.misfit > (1.5 if self.recording.timeline else 1) * PROMISING:
@@ -177,12 +183,9 @@ class Search:
             return match
         if match.fit.model.clock:
             match = turns.turned_back(self.recording, match, match.fit.H)
+            match = frozen.without_frozen_robot(self.recording, match)
             return changes.split_at_changes(self.recording, match, self._rng)
         return leftovers.explain_leftovers(self.recording, match, self._rng) if match.relative_noise < 0.12 else match
-
-
-def _shares_clock(match: Match) -> bool:
-    return match.fit.model.clock is not None and abs(match.fit.model.clock.offset_s) < SAME_CLOCK_S
 
 
 def _explains_more(untimed: Match, timed: Match) -> bool:

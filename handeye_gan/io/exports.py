@@ -4,12 +4,11 @@ import shlex
 from collections.abc import Callable, Iterable
 from xml.etree import ElementTree
 
-import yaml
-
 from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.io.saved import EASY_TYPES
+from handeye_gan.io.text import yaml_text
 from handeye_gan.online.record import Record
 
 _LAUNCH = """from launch import LaunchDescription
@@ -68,7 +67,7 @@ def _easy_handeye2(record: Record) -> str:
         "move_group_namespace": "/",
         "move_group": "manipulator",
     }
-    return yaml.safe_dump({"parameters": parameters, "transform": pose_dict(record.T_parent_child)}, sort_keys=False)
+    return yaml_text({"parameters": parameters, "transform": pose_dict(record.T_parent_child)})
 
 
 def _matrix(record: Record) -> str:

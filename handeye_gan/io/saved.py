@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.calibration.findings import Finding
@@ -18,7 +17,7 @@ from handeye_gan.geometry.frames import MOUNTINGS, Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import is_pose
 from handeye_gan.io import atomic
-from handeye_gan.io.text import read_yaml
+from handeye_gan.io.text import read_yaml, yaml_text
 from handeye_gan.online.ledger import MAX_EARLIER
 from handeye_gan.online.record import Record
 from handeye_gan.online.watch import Expectation
@@ -49,8 +48,7 @@ def save(path: Path, records: Sequence[Record]) -> Path | None:
         "earlier": [_as_dict(each) for each in records[1 : 1 + MAX_EARLIER]],
     }
     # The key at the very end shows that the file was not cut short.
-    text = yaml.safe_dump({**content, "complete": True}, sort_keys=False, default_flow_style=None, width=120)
-    atomic.write_text(path, text)
+    atomic.write_text(path, yaml_text({**content, "complete": True}, compact=True))
     return aside
 
 

@@ -120,10 +120,19 @@ class _Loader(yaml.SafeLoader):
             raise yaml.MarkedYAMLError(problem=f"unreadable value ({error})", problem_mark=node.start_mark) from error
 
 
+class _Dumper(yaml.SafeDumper):
+    """Quotes whatever text `_Loader` would take for a number."""
+
+
 # YAML 1.1 wants a point and a signed exponent; C++ and JSON writers give 1e-05.
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
-)
+for _kind in (_Loader, _Dumper):
+    _kind.add_implicit_resolver(
+        "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+    )
+
+
+def yaml_text(content: Any, compact: bool = False) -> str:
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, default_flow_style=None if compact else False, width=120)
 
 
 def parse_yaml(text: str, path: Path | str) -> Any:

@@ -13,7 +13,7 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.online.watch import Expectation
 
-NEGLIGIBLE = np.repeat([np.radians(0.02), 0.0002], 3)
+NEGLIGIBLE = np.repeat([np.radians(0.04), 0.0004], 3)
 CONTRADICTION_SIGMAS = 4
 
 
@@ -66,7 +66,7 @@ class Record:
 def contradicts(new: Record, old: Record) -> bool:
     """They differ by more than both uncertainties allow."""
     step = abs(se3.difference(old.X, new.X))
-    return bool((step > np.maximum(CONTRADICTION_SIGMAS * np.hypot(old.sigma, new.sigma), 2 * NEGLIGIBLE)).any())
+    return bool((step > np.maximum(CONTRADICTION_SIGMAS * np.hypot(old.sigma, new.sigma), NEGLIGIBLE)).any())
 
 
 def supersedes(new: Record, old: Record) -> bool:

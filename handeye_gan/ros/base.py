@@ -9,9 +9,12 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_srvs.srv import Trigger
 
 from handeye_gan.errors import InputError
 from handeye_gan.ros.parameters import NODES, checked
+
+CALLS_QUEUED = 1000  # with ROS's default of 10, a burst loses calls, and their callers wait for ever
 
 
 def latched(depth: int) -> QoSProfile:
@@ -43,6 +46,11 @@ class BaseNode(Node):
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:
         """A timer that runs on when a bag's clock stops or jumps."""
         return self.create_timer(period_s, callback, clock=self._steady)
+
+    def serve(self, service: str, callback: Callable[[Any, Any], Any], group: Any = None) -> None:
+        self.create_service(
+            Trigger, service, callback, qos_profile=QoSProfile(depth=CALLS_QUEUED), callback_group=group
+        )
 
     def now_s(self) -> float:
         return self.get_clock().now().nanoseconds / 1e9

@@ -7,7 +7,6 @@ from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
-from std_srvs.srv import Trigger
 
 from handeye_gan.calibration.result import largest_sigma
 from handeye_gan.calibration.settings import Settings
@@ -52,8 +51,8 @@ class CalibratorNode(BaseNode):
         self._waiting: list[Future] = []
         self._reports: list[tuple[Work[None], Future]] = []
         waits = ReentrantCallbackGroup()
-        self.create_service(Trigger, "recalibrate", self._on_recalibrate, callback_group=waits)
-        self.create_service(Trigger, "report", self._on_report, callback_group=waits)
+        self.serve("recalibrate", self._on_recalibrate, waits)
+        self.serve("report", self._on_report, waits)
         self._switch("accept", self._ledger.accept, "There is no proposal to accept.")
         self._switch("restore", self._ledger.restore, "There is no earlier calibration for these frames.")
         self.every(0.05, self._poll)
@@ -160,7 +159,7 @@ class CalibratorNode(BaseNode):
                 )
             return response
 
-        self.create_service(Trigger, service, on_call)
+        self.serve(service, on_call)
 
     def _report_state(self) -> None:
         session, published, recent = self._session, self._ledger.published, self._session.recent

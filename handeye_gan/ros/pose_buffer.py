@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Path
-from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.geometry import se3
@@ -30,9 +29,9 @@ class PoseBufferNode(BaseNode):
         self.create_subscription(TFMessage, "/tf", lambda message: self._on_tf(message, False), QUEUE)
         self._paths = [self.create_publisher(Path, name, latched(1)) for name in ("robot_path", "camera_path")]
         self._drawn: object = None
-        self.create_service(Trigger, "reset", self._on_reset)
-        self.create_service(Trigger, "_snapshot", lambda _, response: self._answer(response, whole=True))
-        self.create_service(Trigger, "_recent", lambda _, response: self._answer(response, whole=False))
+        self.serve("reset", self._on_reset)
+        self.serve("_snapshot", lambda _, response: self._answer(response, whole=True))
+        self.serve("_recent", lambda _, response: self._answer(response, whole=False))
         self.every(0.1, self._drain)
         self.every(1.0, self._report)
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import CameraInfo, Image
-from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.geometry import se3
@@ -33,8 +32,8 @@ class SimulatorNode(BaseNode):
         self.create_publisher(TFMessage, "/tf_static", latched(1)).publish(
             messages.tf_message(self._drivers.static_edges())
         )
-        self.create_service(Trigger, "knock_camera", lambda _, response: self._nudge("X", response))
-        self.create_service(Trigger, "move_board", lambda _, response: self._nudge("Y", response))
+        self.serve("knock_camera", lambda _, response: self._nudge("X", response))
+        self.serve("move_board", lambda _, response: self._nudge("Y", response))
         self._publish_truth()
         self._time_s, self._ticked_s = 0.0, time.monotonic()
         self.every(TICK_S, self._tick)

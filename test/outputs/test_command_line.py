@@ -19,7 +19,14 @@ from handeye_gan.sim.papers import gaussian_motions
 from handeye_gan.sim.rig import Rig
 
 MAIN = "import sys; from handeye_gan.cli.main import main; sys.exit(main())"
-WITHOUT_TORCH = [sys.executable, "-c", f"import sys; sys.modules.update(torch=None, rclpy=None); {MAIN}"]
+HIDE = """import sys
+class Hider:
+    def find_spec(name, *_):
+        if name in ("torch", "rclpy"):
+            raise ModuleNotFoundError(name, name=name)
+sys.meta_path.insert(0, Hider)
+"""
+WITHOUT_TORCH = [sys.executable, "-c", HIDE + MAIN]
 
 
 @pytest.fixture
