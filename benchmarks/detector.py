@@ -1,6 +1,5 @@
 """The detector's speed and accuracy on one core, on simulated 1280x720 frames, beside cv2.findChessboardCorners."""
 
-import argparse
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,6 +7,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+from common import parser, print_table
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -54,17 +54,13 @@ def timed(function: Callable[[Array], Any], frames: Sequence[Array]) -> tuple[fl
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="few frames, and no OpenCV on those without a board")
-    quick = parser.parse_args(argv).quick
+    args = parser(__doc__).parse_args(argv)
     cv2.setNumThreads(1)
-    rng = np.random.default_rng(0)
+    rng, rows = np.random.default_rng(args.seed), []
     detectors = {name: partial(Detector(board).detect, intrinsics=CAMERA) for name, board in BOARDS.items()}
     plain = partial(cv2.findChessboardCorners, patternSize=(9, 6))
-
-    print(f"OpenCV {cv2.__version__}, simulated {CAMERA.width}x{CAMERA.height} frames, one thread\n\nBoard in view")
     for name, board in BOARDS.items():
-        renderer, poses = Renderer(board, CAMERA), [random_pose(board, rng) for _ in range(5 if quick else 100)]
+        renderer, poses = Renderer(board, CAMERA), [random_pose(board, rng) for _ in range(5 if args.quick else 100)]
         frames = [renderer.render(T, rng) for T in poses]
         seconds, detections = timed(detectors[name], frames)
         errors = [
@@ -72,18 +68,21 @@ def main(argv: Sequence[str] | None = None) -> int:
             for T, detection in zip(poses, detections, strict=True)
             if detection.T_camera_target is not None
         ]
-        degrees, mm = np.median(errors, axis=0) if errors else (np.nan, np.nan)
-        line = f"{1 / seconds:.0f} frames/s, {len(errors)}/{len(frames)} found, median {degrees:.3f} deg {mm:.3f} mm"
-        if not board.is_charuco:
-            line += f", {timed(plain, frames)[0] / seconds:.2f} times as fast as findChessboardCorners"
-        print(f"  {name:16} {line}")
+        medians = np.median(errors, axis=0) if errors else (np.nan, np.nan)
+        ratio = "" if board.is_charuco else seconds / timed(plain, frames)[0]
+        rows.append([name, 1 / seconds, ratio, f"{len(errors)} of {len(frames)}", *medians])
+    header = ("board", "frames/s", "time against findChessboardCorners", "found", "median °", "median mm")
+    print_table(f"Board in view, OpenCV {cv2.__version__}", header, rows)
 
-    print("\nNo board")
-    for scene, frame in frames_without_board(rng).items():
-        seconds_by_board = {name: timed(detect, [frame] * (1 if quick else 5))[0] for name, detect in detectors.items()}
-        if not quick:
-            seconds_by_board["findChessboardCorners"] = timed(plain, [frame])[0]
-        print(f"  {scene:16}", ", ".join(f"{name} {1e3 * value:.0f} ms" for name, value in seconds_by_board.items()))
+    detectors |= {} if args.quick else {"findChessboardCorners": plain}
+    rows = [
+        [
+            scene,
+            *(1e3 * timed(find, [frame] * (1 if args.quick or find is plain else 5))[0] for find in detectors.values()),
+        ]
+        for scene, frame in frames_without_board(rng).items()
+    ]
+    print_table("No board, ms a frame", ("scene", *detectors), rows)
     return 0
 
 

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,18 @@ def data():
     if not folder.is_dir():
         pytest.skip("set HANDEYE_DATA to the folder of public recordings")
     return folder
+
+
+@pytest.fixture(scope="session")
+def project():
+    return Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture
+def sources(project, tmp_path):
+    """A copy of what a release holds, since building writes beside it."""
+    left_out = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "install", "log", "out")
+    return shutil.copytree(project, tmp_path / "src" / "handeye_gan", ignore=left_out)
 
 
 @pytest.fixture(scope="session")

@@ -43,7 +43,7 @@ class Graph(AbstractContextManager):
                 process.wait(20)
             except subprocess.TimeoutExpired:
                 process.kill()
-            print(f"--- {name}\n{self.log(name)}")
+            print(f"--- {name}\n{self.log(name)}", file=sys.stderr)
         self._executor.shutdown()
         self.node.destroy_node()
         self.context.try_shutdown()
@@ -83,8 +83,11 @@ class Graph(AbstractContextManager):
             dead = [name for name, process in self.processes.items() if process.poll() is not None]
             assert not dead, f"{dead} ended"
             assert time.monotonic() < end_s, f"gave up waiting; the last diagnostics were {self.statuses}"
-            self._executor.spin_once(0.05)
+            self.spin(0.05)
         return result
+
+    def spin(self, timeout_s):
+        self._executor.spin_once(timeout_s)
 
     def status(self, name, condition=lambda status: True, **values):
         """The node's next diagnostics that meet the condition and have these values."""

@@ -1,0 +1,67 @@
+"""The direction of imports, and the files that configure the nodes."""
+
+import ast
+import sys
+
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from handeye_gan.errors import InputError
+from handeye_gan.ros.parameters import NODES, checked, frame_names, parsed
+
+LAYERS = ("errors", "geometry", "solvers", "calibration", "online", "vision", "io", "sim", "ros", "cli", "__init__")
+LIBRARIES = {
+    "cv2",
+    "lz4",
+    "matplotlib",
+    "mcap",
+    "numpy",
+    "rosbags",
+    "scipy",
+    "threadpoolctl",
+    "tqdm",
+    "yaml",
+    "zstandard",
+}
+PARAMETERS = {name: parameter for table in NODES.values() for name, parameter in table.items()}
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{file} has a relative import"
+            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_those_below_it_and_ros_and_torch_stay_in_theirs(project, layer):
+    package = project / "handeye_gan"
+    assert {path.stem for path in package.iterdir()} - {"__pycache__", "py"} == set(LAYERS)
+    below = set(LAYERS[: LAYERS.index(layer) + 1]) - ({"ros"} if layer != "ros" else set())
+    libraries = LIBRARIES | sys.stdlib_module_names | ({"torch"} if layer == "solvers" else set())
+    for file in [*package.glob(f"{layer}.py"), *package.glob(f"{layer}/**/*.py")]:
+        for top, *rest in imports(file):
+            assert rest[0] in below if top == "handeye_gan" else top in libraries or layer == "ros", (file, top, rest)
+
+
+@pytest.mark.parametrize("name", ["panda", "fr3", "fixed_camera"])
+def test_a_parameter_file_holds_only_usable_parameters(project, name):
+    values = yaml.safe_load((project / "config" / f"{name}.yaml").read_text())["/**"]["ros__parameters"]
+    assert all(checked(key, value, PARAMETERS[key]) == value for key, value in values.items())
+    assert frame_names({key: each.default for key, each in PARAMETERS.items()} | values).effector.endswith("link8")
+
+
+@given(st.sampled_from(sorted(PARAMETERS)), st.text() | st.floats().map(str) | st.integers().map(str))
+def test_a_launch_argument_gets_its_parameters_type_and_range_or_is_named(name, text):
+    parameter = PARAMETERS[name]
+    try:
+        value = parsed(name, text, parameter)
+    except InputError as error:
+        assert name in str(error)
+    else:
+        assert type(value) is type(parameter.default)
+        assert not parameter.span or parameter.span[0] <= value <= parameter.span[1]
