@@ -79,8 +79,8 @@ def load_any(path: Path | str) -> Record:
 
 def _records(content: Any, path: Path | str) -> list[Record]:
     version = content.get("format") if isinstance(content, dict) else None
-    if version is None:
-        raise InputError(f"{path} is not a calibration file: it has no `format`")
+    if type(version) is not int:
+        raise InputError(f"{path} is not a calibration file: it has no whole number as `format`")
     if version != FORMAT:
         raise InputError(f"{path} has format {str(version)[:20]}, and this release reads format {FORMAT}; upgrade it")
     try:

@@ -85,6 +85,13 @@ def test_a_later_format_is_refused_and_copied_before_it_is_replaced(stored, tmp_
     assert saved.save_on_top(path, saved.load(stored)[0]).read_text() == later
 
 
+@pytest.mark.parametrize("version", ["'1'", "true", "one"])
+def test_a_format_that_is_no_number_is_not_taken_for_a_later_one(stored, path, version):
+    path.write_text(stored.read_text().replace("format: 1", f"format: {version}"))
+    with pytest.raises(InputError, match="no whole number as `format`"):
+        saved.load(path)
+
+
 def test_a_full_disk_leaves_the_old_file_and_no_draft(stored, tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
