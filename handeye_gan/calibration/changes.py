@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from handeye_gan.calibration import newest
 from handeye_gan.calibration.clock import from_pairs
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.match import Match
 from handeye_gan.calibration.recording import Recording
 from handeye_gan.calibration.refine import GATE, Fit, refine
-from handeye_gan.calibration.thinning import at_most
+from handeye_gan.calibration.thinning import at_most, spread
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -19,6 +20,7 @@ STEP = 7.0  # a jump of the residuals, in units of their usual wander, that is w
 LOCAL_STEP = 2.5
 GAIN_PER_VIEW, GAIN = 2.5, 60.0  # the log likelihood that a move must explain
 SAMPLE = 150
+LEAST_SPREAD_M = 0.01
 
 State = tuple[int, int]  # which X and which Y
 
@@ -30,15 +32,8 @@ def split_at_changes(recording: Recording, match: Match, rng: np.random.Generato
     segments = np.split(covered, _steps(fit.errors[covered]))
     if len(segments) > 1 and max(map(len, segments)) >= 8:
         match = _reassembled(recording, match, segments, rng)
-    newest = match.fit.inliers[match.fit.covered]
-    count = int(np.clip(len(newest) // 6, 3, 12))
-    if match.holds and not newest[-count:].any():
-        message = (
-            f"The newest {np.argmax(newest[::-1])} camera poses disagree with the earlier ones: the camera or the "
-            "target has just moved. Keep the arm moving with the target in view, and calibrate again."
-        )
-        return replace(match, objection=Finding("camera_moved", message))
-    return match
+    is_stops = recording.timeline is not None and recording.timeline.is_stops
+    return newest.objected(match) if match.holds and newest.follow_a_move(match.fit, is_stops) else match
 
 
 def _steps(errors: Array) -> list[int]:
@@ -92,7 +87,8 @@ class _Assembly:
             target = self._with(part, (x, new_y), Y=se3.median(H @ model.X[x] @ C))
             camera = self._with(part, (new_x, y), X=se3.median(se3.inverse(H) @ model.Y[y] @ se3.inverse(C)))
             # Over a short or still stretch the two look alike, and then the safe reading is that the camera moved.
-            moved = target if _cost(target) < _cost(camera) - max(15, 0.2 * len(part)) else camera
+            is_clear = _cost(target) < _cost(camera) - max(15, 0.2 * len(part)) and spread(H) > LEAST_SPREAD_M
+            moved = target if is_clear else camera
             needed = max(GAIN, GAIN_PER_VIEW * len(part))
             if len(part) >= 30 and np.median(moved.distances[-len(part) :]) > 3.5:
                 both = self._with(part, (new_x, new_y), *from_pairs(H, C, self._rng))
@@ -150,6 +146,8 @@ def _reassembled(recording: Recording, match: Match, segments: list[Array], rng:
     fit = refine(
         recording, replace(model, X=model.X[[x]], Y=model.Y[places]), match.fit.views[first:], y_of=y_of[first:]
     )
+    if older and match.holds and not Match(fit).holds:
+        return newest.objected(match)
     findings = list(match.findings)
     if older:
         deg, mm = se3.distance_deg_mm(model.X[states[max(older)][0]], fit.model.X[0])

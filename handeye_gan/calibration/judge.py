@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from handeye_gan.calibration import uncertainty
+from handeye_gan.calibration.creep import creep_of
 from handeye_gan.calibration.diagnose import scale_finding
 from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.match import Match
@@ -17,6 +18,7 @@ from handeye_gan.geometry.se3 import Array
 
 NOTABLE_SCALE_ERROR, MAX_SCALE_ERROR = 0.002, 0.03
 SUSPECT_SIGMAS, CERTAIN_SIGMAS = 4, 10
+NOTABLE_CREEP = 0.4  # of the σ that `good` allows
 MAX_OFFSET_SIGMA_S = 0.05
 UNREFINED_DEG, UNREFINED_MM = 10, 100
 
@@ -33,16 +35,16 @@ class Judgement:
 def judge(
     recording: Recording, match: Match, excitation: Excitation, settings: Settings, T_child_camera: Array
 ) -> Judgement:
-    fit, findings = match.fit, []
+    fit = match.fit
     if match.objection:
         raise Refusal(match.objection.code, match.objection.message)
     if excitation.is_degenerate:
         raise Refusal("degenerate_motion", "Where the streams match: " + excitation.advice(settings.mounting))
     X = fit.model.X[0]
-    shift, scale = _scale_error(recording, fit, settings)
-    T_parent_child = X @ se3.inverse(T_child_camera)
-    covariance = uncertainty.carried(uncertainty.pose_covariance(fit) + np.outer(shift, shift), X, T_parent_child)
-    findings += scale
+    (slip, creeping), (shift, scale) = _creep(fit, settings), _scale_error(recording, fit, settings)
+    T_parent_child, findings = X @ se3.inverse(T_child_camera), creeping + scale
+    covariance = uncertainty.pose_covariance(fit) + np.outer(slip, slip) + np.outer(shift, shift)
+    covariance = uncertainty.carried(covariance, X, T_parent_child)
 
     sigma = np.sqrt(np.diag(covariance))
     deg, mm = np.degrees(sigma[:3].max()), 1e3 * sigma[3:].max()
@@ -61,7 +63,8 @@ def judge(
     if fit.share < 0.9:
         cause = "are outliers" if fit.model.clock else "are outliers or lie off the robot's recorded path"
         findings.append(Finding("outliers", f"{1 - fit.share:.0%} of the camera's poses {cause}, and were left out."))
-    verdict = "rejected" if not excess <= WEAK_FACTOR else "weak" if excess > 1 or excitation.share < 1 else "good"
+    is_weak = excess > 1 or excitation.share < 1 or creeping
+    verdict = "rejected" if not excess <= WEAK_FACTOR else "weak" if is_weak else "good"
     clock = fit.model.clock
     is_known = _moves(recording) and uncertainty.offset_sigma_s(fit) < MAX_OFFSET_SIGMA_S
     offset_s = float(clock.offset_s) if clock and is_known else None
@@ -70,6 +73,15 @@ def judge(
 
 def _moves(recording: Recording) -> bool:
     return recording.timeline is not None and not recording.timeline.is_stops
+
+
+def _creep(fit: Fit, settings: Settings) -> tuple[Array, list[Finding]]:
+    creep = creep_of(fit)
+    if creep is None:
+        return np.zeros(6), []
+    radians, metres = np.linalg.norm(creep.shift.reshape(2, 3), axis=1)
+    share = max(np.degrees(radians) / settings.good_deg, 1e3 * metres / settings.good_mm)
+    return creep.shift, [creep.finding] * bool(share > NOTABLE_CREEP)
 
 
 def _scale_error(recording: Recording, fit: Fit, settings: Settings) -> tuple[Array, list[Finding]]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration import changes, frozen, leftovers, turns
+from handeye_gan.calibration import changes, frozen, leftovers, newest, turns
 from handeye_gan.calibration.clock import Clock, ClockSearch, from_pairs, middle_s
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.match import MAX_CHANCE_SHARE, Match
@@ -193,5 +193,6 @@ def _explains_more(untimed: Match, timed: Match) -> bool:
         return False
     ratio = untimed.fit.noise_m / timed.fit.noise_m
     if timed.objection:
-        return ratio < 1.5 and untimed.fit.inliers[-10:].mean() > 0.7
+        disputed = int(np.clip(len(newest.left_out(timed.fit)), 2, 10))
+        return ratio < 1.5 and untimed.fit.inliers[-disputed:].mean() > 0.7
     return ratio < 0.5 or (ratio < 1.5 and untimed.fit.share > 1.3 * timed.fit.share)

@@ -15,7 +15,7 @@ from handeye_gan.online.stamps import Jumps, Row, StampFilter
 SPAN_S = 2.0
 MAX_SPANS = 300
 NEWEST_SPANS = 30  # never dropped for being redundant
-RECENT_SPANS = 4
+RECENT_SPANS = 7
 STILL_M = 0.002
 CELL_M = 0.03
 ALONE_S = 1.5  # a camera that runs this far ahead has lost the robot
@@ -83,7 +83,7 @@ class PoseBuffer:
     def recent(self) -> tuple[PoseStream, PoseStream]:
         """The last seconds, with only such camera poses as the robot's path covers."""
         robot, _ = self._joined(list(self._recent))
-        _, camera = self._joined(list(self._recent)[-2:])
+        _, camera = self._joined(list(self._recent)[2 - RECENT_SPANS :])
         stamps = stamps_of(camera)
         return robot, camera[(stamps > self._accompanied_from_s) & (stamps <= self._accompanied_to_s)]
 

@@ -16,12 +16,21 @@ class Ledger:
         self.earlier = list(saved[1:] if self.published else saved)
         self.proposal: Record | None = None
         self._held = False
+        self._obsolete: Record | None = None
+
+    def disown(self) -> None:
+        """The camera has moved since the published result, so its σ excuses no difference."""
+        self._obsolete = self.published
+
+    def is_outdated_by(self, record: Record) -> bool:
+        return self.published is not None and (self.published is self._obsolete or contradicts(record, self.published))
 
     def offer(self, record: Record) -> str:
         """Says what became of it."""
-        if self.published and not supersedes(record, self.published):
+        old = self.published
+        if old and not (record.grade >= old.grade if old is self._obsolete else supersedes(record, old)):
             self.proposal = None
-            if contradicts(record, self.published):
+            if self.is_outdated_by(record):
                 return "not published, as it is less certain than the published transform, which it contradicts"
             return "the published transform agrees with it and stays"
         if self._propose_only or self._held:

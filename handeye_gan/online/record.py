@@ -69,6 +69,10 @@ def contradicts(new: Record, old: Record) -> bool:
     return bool((step > np.maximum(CONTRADICTION_SIGMAS * np.hypot(old.sigma, new.sigma), NEGLIGIBLE)).any())
 
 
+def apart(a: Record, b: Record) -> float:
+    return float(np.linalg.norm(se3.difference(a.X, b.X) / NEGLIGIBLE))
+
+
 def supersedes(new: Record, old: Record) -> bool:
     """A robot's TF should not jitter, so only a better verdict or a significant difference counts."""
     if new.grade != old.grade:

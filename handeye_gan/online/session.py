@@ -8,20 +8,23 @@ from handeye_gan.calibration.result import Calibration, largest_sigma
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online import watch
 from handeye_gan.online.job import SAME_EVENT_S, Job, target_moved_at
 from handeye_gan.online.ledger import Ledger
-from handeye_gan.online.record import Record, contradicts
+from handeye_gan.online.record import Record, apart, contradicts
 from handeye_gan.online.snapshot import Snapshot
 
 WATCH_PERIOD_S = 0.5
 RETRY_S = 3.0  # between solves after an alarm, growing while they settle nothing
+EARLY_S = 10.0  # so short a path can hide errors from σ, so its result needs a margin
 TARGET_MOVES_KEPT = 3
 # Only a result this sharp would have shown a knock that the watch can see.
 CLEARING_DEG, CLEARING_MM = 0.1, 0.5
 
 OK, WARN, ERROR = range(3)
-_DOUBTS = ("scale", "units", "direction", "quaternion_order", "no_match")  # these also question what is published
+# These also question what is published.
+_DOUBTS = ("scale", "units", "direction", "quaternion_order", "no_match", "camera_moved")
 
 
 class Session:
@@ -99,12 +102,15 @@ class Session:
             return " ".join(filter(None, [one_line(calibration), job.snapshot.trouble]))
         record, published = Record.of(calibration, evidence), self.ledger.published
         moved = self.trusted is not None and contradicts(record, self.trusted)
-        if job.alarm_s is not None and not self._settles(record, moved):
-            return f"{one_line(calibration)}; too uncertain to tell whether the camera or the target moved"
-        fate = self.ledger.offer(record)
+        if job.alarm_s is not None:
+            if not self._settles(job, record, moved):
+                return f"{one_line(calibration)}; too uncertain to tell whether the camera or the target moved"
+            moved = moved or self._is_far(record)
         if self.trusted and moved:
             deg, mm = se3.distance_deg_mm(self.trusted.X, record.X)
             self.event = f"camera_moved: by {deg:.2f}° and {mm:.1f} mm"
+            if published and apart(published, self.trusted) < apart(published, record):
+                self.ledger.disown()
         elif job.alarm_s is not None or target_moved_at(evidence) > self._reported_s:
             self.event = "target_moved: the camera did not, so its transform holds"
         if self.recent is None or self.recent.epoch == job.snapshot.epoch:
@@ -113,16 +119,25 @@ class Session:
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
         if moved or job.alarm_s is not None or not published or record.grade >= published.grade:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
-        return f"{one_line(calibration)}; {fate}"
+        return f"{one_line(calibration)}; {self.ledger.offer(record)}"
 
-    def _settles(self, record: Record, moved: bool) -> bool:
+    def _is_far(self, record: Record) -> bool:
+        """Two rough results can hide a knock in their σ. After an alarm, the safe reading is that the camera moved."""
         assert self.trusted
-        if moved:
-            return record.grade >= self.trusted.grade
-        (deg, mm), before = largest_sigma(record.calibration), self.trusted.sigma
-        return deg <= max(CLEARING_DEG, 2 * np.degrees(before[:3].max())) and mm <= max(
-            CLEARING_MM, 2e3 * before[3:].max()
-        )
+        deg, mm = se3.distance_deg_mm(self.trusted.X, record.X)
+        return deg > self.settings.good_deg or mm > self.settings.good_mm
+
+    def _settles(self, job: Job, record: Record, moved: bool) -> bool:
+        assert self.trusted and job.alarm_s is not None
+        if record.grade < self.trusted.grade:
+            return False
+        if not moved:
+            limits = np.maximum((CLEARING_DEG, CLEARING_MM), 2 * np.array(largest_sigma(self.trusted.calibration)))
+        elif stamps_of(job.snapshot.camera).max() - job.alarm_s < EARLY_S:
+            limits = np.array([self.settings.good_deg, self.settings.good_mm]) / 2
+        else:
+            return True
+        return bool((largest_sigma(record.calibration) <= limits).all())
 
     def _set_aside(self, job: Job, evidence: Evidence, moved: bool) -> None:
         if evidence.match and evidence.match.since_s is not None:
@@ -140,7 +155,7 @@ class Session:
             size = f"Fresh poses are {reading.deg:.2f}° and {reading.mm:.1f} mm off the calibration"
             return ERROR, "disturbed", f"{size}: the camera or the target has moved. {action}"
         call = " Call accept to publish the new one." if self.ledger.proposal else ""
-        if published and self.trusted and contradicts(self.trusted, published):
+        if published and self.trusted and self.ledger.is_outdated_by(self.trusted):
             deg, mm = se3.distance_deg_mm(self.trusted.X, published.X)
             return (
                 ERROR,

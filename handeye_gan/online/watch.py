@@ -15,6 +15,7 @@ from handeye_gan.geometry.stream import PoseStream, stamps_of
 
 WINDOW_S = 3.0
 LEAST_VIEWS = 6
+LONGEST_GAP_S = WINDOW_S / LEAST_VIEWS  # no gap counts for more, so that a slow camera still fills a window
 FLOOR = np.array([np.radians(0.3), 0.002])
 
 
@@ -48,8 +49,9 @@ class Reading:
 def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation, settings: Settings) -> Reading | None:
     """None while there are too few fresh poses."""
     stamps = stamps_of(camera)
-    camera = camera[stamps > stamps.max(initial=-np.inf) - WINDOW_S]
-    if min(len(robot), len(camera)) < LEAST_VIEWS or np.ptp(stamps_of(camera)) < WINDOW_S / 2:
+    ages_s = np.cumsum(np.diff(stamps, append=stamps[-1:]).clip(0, LONGEST_GAP_S)[::-1])[::-1]
+    camera = camera[ages_s < WINDOW_S]
+    if min(len(robot), len(camera)) < LEAST_VIEWS or ages_s[0] < WINDOW_S / 2:
         return None
     robot, camera = oriented(robot, camera[:: 1 + len(camera) // 60], settings)
     path, C = Path(robot.xyz_xyzw, continuous=True), camera.as_matrices()

@@ -10,6 +10,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.ledger import MAX_EARLIER, Ledger
 from handeye_gan.online.record import Record
+from handeye_gan.online.session import OK
 from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
@@ -89,6 +90,41 @@ def test_a_knock_is_seen_within_five_seconds_and_never_blended(mounting, step):
     assert cell.state == "calibrated" and cell.session.event.startswith("camera_moved")
     assert len(cell.published) > before and (off_truth(cell, cell.published[-1]) < [0.1, 1]).all()
     assert all((off_truth(cell, each) < [0.25, 1.5]).all() for each in cell.published[before:])
+
+
+@pytest.mark.parametrize("propose_only", [False, True])
+@pytest.mark.parametrize("settled_s", [11, 52])
+def test_a_rough_results_sigma_does_not_excuse_a_knock(settled_s, propose_only):
+    book = Ledger(FRAMES, "eye-in-hand", [], propose_only)
+    cell = Cell(Rig(), Sensors(noise_deg=0.6, noise_mm=3, correlated_share=0.6), ledger=book)
+    cell.run(10)
+    book.accept()
+    cell.run(settled_s - 10)
+    cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz([0.013, 0.013, -0.013, 0.002, -0.002, 0.002])
+    assert cell.run(10, until=lambda: cell.state == "disturbed") <= 5
+    assert cell.run(30, until=lambda: cell.state == "calibrated" and off_truth(cell, book.published)[0] > 1) == np.inf
+    assert book.accept() == propose_only and off_truth(cell, book.published)[0] < 1
+
+
+@pytest.mark.parametrize(("camera_hz", "seen_s"), [(1.0, 4), (19, 1.2)])
+def test_a_camera_that_is_slow_or_sees_the_board_in_glimpses_still_shows_a_knock(camera_hz, seen_s):
+    stale, rig, rng = calibrated().published[-1], Rig(), np.random.default_rng(0)
+    rig.X = rig.X @ se3.from_rotvec_xyz(DEGREE)
+    cell = Cell(rig, Sensors(camera_hz=camera_hz), ledger=ledger(stale))
+    while cell.time_s < 9.5:
+        span = rig, cell.time_s, cell.time_s + 0.5
+        camera = cell.sensors.camera(*span, rng)
+        cell.step(cell.sensors.robot(*span), camera[camera.stamps_s % 4 < seen_s])
+    assert cell.alarms == 1
+
+
+def test_a_camera_that_keeps_slipping_is_never_far_off_while_all_seems_well():
+    cell, worst = calibrated(), np.zeros(2)
+    for _ in range(160):
+        cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz((np.array(DEGREE) + FIVE_MM) / 60)
+        cell.run(0.5)
+        worst = np.maximum(worst, off_truth(cell, cell.published[-1]) * (cell.session.state()[0] == OK))
+    assert cell.alarms and (worst < [1, 10]).all()
 
 
 def test_a_moved_board_keeps_the_transform_and_the_older_poses():
