@@ -9,8 +9,9 @@ from launch import LaunchDescription
 
 def start(context):
     detector, given = switch(context, "detector", True), context.launch_configurations
-    if detector and not (given["params_file"] or given["board"] and given["square_m"]):
-        raise InputError("give the board, as in board:=9x6 square_m:=0.025, or detector:=false to use your own")
+    missing = " and ".join(name for name in ("board", "square_m") if not given[name])
+    if detector and missing and not given["params_file"]:
+        raise InputError(f"give {missing}, as in board:=9x6 square_m:=0.025, or detector:=false to use your own")
     return nodes(context, [*CALIBRATION, *["checkerboard"] * detector])
 
 

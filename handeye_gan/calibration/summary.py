@@ -18,10 +18,19 @@ def check_command(calibration: Calibration) -> str:
     return shlex.join(["ros2", "run", "tf2_ros", "tf2_echo", calibration.parent_frame, calibration.child_frame])
 
 
-def one_line(calibration: Calibration) -> str:
+def sentences(*parts: str) -> str:
+    """Joined so that none runs into the next. Empty ones are left out."""
+    *first, last = [part for part in parts if part] or [""]
+    return " ".join([*(part if part.endswith(".") else f"{part}." for part in first), last])
+
+
+def one_line(calibration: Calibration, silence: str = "") -> str:
+    """`silence` tells of a stream that has stopped, which may explain a rejection."""
     findings = calibration.findings
     if calibration.T_parent_child is None:
-        return "rejected: " + " ".join(f"[{finding.code}] {finding.message}" for finding in findings[:2])
+        causes = [f"[{finding.code}] {finding.message}" for finding in findings[:2]]
+        is_starved = bool(findings) and findings[0].code == "too_few_poses"
+        return "rejected: " + (sentences(silence, *causes) if is_starved else sentences(*causes, silence))
     xyz = ", ".join(f"{1e3 * value:.1f}" for value in calibration.T_parent_child[:3, 3])
     text = f"{calibration.verdict}: {calibration.parent_frame} -> {calibration.child_frame} at ({xyz}) mm"
     if calibration.covariance is not None:

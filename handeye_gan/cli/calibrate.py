@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from handeye_gan.cli.console import REJECTED, progress_bar, warn
+from handeye_gan.cli.console import REJECTED, progress_bar, warn, warn_of_placeholders
 from handeye_gan.cli.data_options import MOUNTINGS, add_data_arguments, read_data
 from handeye_gan.errors import InputError
 from handeye_gan.solvers.methods import METHODS
@@ -50,8 +50,10 @@ def run(args: argparse.Namespace) -> int:
     rejected = calibration.verdict == "rejected"
     if args.output and rejected:
         warn(f"{args.output} was not written, as the result is rejected")
-    elif args.output and (aside := saved.save_on_top(args.output, Record.of(calibration, evidence))):
-        warn(f"{args.output} held something else, which is kept as {aside}")
+    elif args.output:
+        warn_of_placeholders(calibration.parent_frame, calibration.child_frame)
+        if aside := saved.save_on_top(args.output, Record.of(calibration, evidence)):
+            warn(f"{args.output} held something else, which is kept as {aside}")
     if args.report:
         from handeye_gan.io.report import write_report
 
@@ -64,6 +66,21 @@ def _check_outputs(args: argparse.Namespace) -> None:
         raise InputError("--no-refine is for study, and its answer must not reach a robot; leave out --output")
     taken = [path.resolve() for path in (args.data, args.robot, args.camera) if path]
     for path in filter(None, (args.output, args.report)):
-        if path.resolve() in taken or path.is_dir():
-            raise InputError(f"{path} is a folder, or a file that this command uses already; give another name")
+        if clash := _clash(path, taken, is_report=path is args.report):
+            raise InputError(f"{path} {clash}; give another name")
         taken.append(path.resolve())
+
+
+def _clash(path: Path, taken: list[Path], is_report: bool) -> str:
+    from handeye_gan.io.bags import is_bag
+
+    if path.is_dir():
+        return "is a folder"
+    if path.resolve() in taken:
+        return "is a file that this command uses already"
+    if is_bag(path):
+        return "belongs to a bag"
+    # Unlike --output, a report keeps no copy of what it replaces.
+    if is_report and path.exists() and path.suffix.lower() not in (".html", ".htm"):
+        return "exists, and a report replaces only an .html file"
+    return ""

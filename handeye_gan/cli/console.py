@@ -13,6 +13,13 @@ def warn(message: str) -> None:
     tqdm.write(f"warning: {message}", file=sys.stderr)
 
 
+def warn_of_placeholders(parent: str, child: str) -> None:
+    """Tables and samples name no frames, so theirs are called after their roles."""
+    if roles := [parent] * (parent in ("base", "effector")) + [child] * (child == "camera"):
+        flags = " and ".join(f"--{role}-frame" for role in roles)
+        warn(f"{' and '.join(map(repr, roles))} may not be in your TF tree; calibrate takes the real names as {flags}")
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """Shows only on a terminal."""

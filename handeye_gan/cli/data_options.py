@@ -50,9 +50,16 @@ def read_data(
         raise InputError("give either a bag or a samples file, or two tables with both --robot and --camera")
     if args.data is None:
         frames = _named_frames(args)
+        if args.robot.resolve() == args.camera.resolve() and args.robot_format == args.camera_format:
+            raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
         robot, camera = (
             read_table(getattr(args, name), table_options_from(args, name), warn) for name in ("robot", "camera")
         )
+        if args.camera_pose == "target-in-camera" and _share_in_view(robot) > 0.9 and _share_in_view(camera) < 0.5:
+            warn(
+                "the robot's positions lie along +z, as a target's do before a camera, and the camera's do not. "
+                "Are --robot and --camera swapped? Swapped files fit just as well, and give a wrong pose"
+            )
         return robot, camera, frames
     if args.robot_format or args.camera_format:
         raise InputError("--robot-format and --camera-format describe tables, which go after --robot and --camera")
@@ -64,6 +71,12 @@ def read_data(
         raise InputError(f"{args.data} is neither a bag nor a samples file; pose tables go after --robot and --camera")
     recording = read_bag(args.data, bag_options_from(args, board_from(args)), warn, progress)
     return recording.robot, recording.camera, recording.frames
+
+
+def _share_in_view(stream: PoseStream) -> float:
+    """Within 45° of the z axis."""
+    x, y, z = stream.xyz_xyzw[:, :3].T
+    return float(((z > 0) & (x**2 + y**2 < z**2)).sum() / max(1, (z == z).sum()))
 
 
 def _named_frames(args: argparse.Namespace) -> Frames:

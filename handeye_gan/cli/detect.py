@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from pathlib import Path
+from statistics import mode
 
 from handeye_gan.cli.board_options import add_board_arguments, board_from
 from handeye_gan.errors import InputError
@@ -30,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     for warning in filter(None, [board.warning, _order_warning(args.images)]):
         print(f"warning: {warning}", file=sys.stderr)
 
-    rows, errors_px = [], []
+    rows, errors_px, advice = [], [], []
     with tqdm(args.images, unit="image", disable=None, leave=False, delay=1) as paths:
         for path in paths:
             gray = gray_from_file(path)
@@ -41,11 +42,12 @@ def run(args: argparse.Namespace) -> int:
             if detection.T_camera_target is None:
                 tqdm.write(f"{path}: {detection.reason}", file=sys.stderr)
                 rows.append(",".join(["nan"] * 7))
+                advice.append(detector.advice(detection))
             else:
                 rows.append(",".join(f"{value:.9f}" for value in se3.as_xyz_xyzw(detection.T_camera_target)))
                 errors_px.append(detection.rms_px)
     if not errors_px:
-        raise InputError(f"no pose from any of the {len(rows)} image(s); {board.hint}")
+        raise InputError(f"no pose from any of the {len(rows)} image(s): {mode(advice)}")
     # The table comes last, so that a failure never leaves half of one in a redirected file.
     print("x,y,z,qx,qy,qz,qw", *rows, sep="\n")
     print(

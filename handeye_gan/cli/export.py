@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from handeye_gan.cli.console import warn_of_placeholders
+
 FORMATS = ("command", "launch", "urdf", "easy-handeye2", "matrix")
 
 
@@ -17,5 +19,8 @@ def run(args: argparse.Namespace) -> int:
     from handeye_gan.io import saved
     from handeye_gan.io.exports import EXPORTS
 
-    print(EXPORTS[args.format](saved.load_any(args.calibration)), end="")
+    record = saved.load_any(args.calibration)
+    if args.format != "matrix":
+        warn_of_placeholders(record.calibration.parent_frame, record.frames.child)
+    print(EXPORTS[args.format](record), end="")
     return 0

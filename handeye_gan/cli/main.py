@@ -33,7 +33,11 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # σ and ° on a terminal that lacks them
-    args = parser().parse_args(argv)
+    root = parser()
+    args, extra = root.parse_known_args(argv)
+    if extra:
+        two_tables = hasattr(args, "robot") and not extra[0].startswith("-")
+        root.error(f"unrecognized arguments: {' '.join(extra)}" + "; tables go after --robot and --camera" * two_tables)
     try:
         status = args.run(args)
         sys.stdout.flush()

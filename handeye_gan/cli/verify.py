@@ -9,6 +9,7 @@ from handeye_gan.cli.data_options import add_data_arguments, read_data
 from handeye_gan.errors import InputError
 
 _WORDS = {True: "FITS", False: "DOES NOT FIT", None: "CANNOT TELL"}
+_SAME_DEG = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +39,13 @@ def run(args: argparse.Namespace) -> int:
             setattr(args, f"{role}_frame", getattr(old.frames, role))
     named = from_bag and old.frames.child != "camera"
     args.child_frame = args.child_frame or old.frames.child * named
+    if not from_bag and args.camera_frame and old.frames.camera not in ("camera", args.camera_frame):
+        if args.camera_frame != old.frames.child:
+            raise InputError(
+                f"{args.calibration} places {old.frames.camera!r}, and the data are for {args.camera_frame!r}; "
+                "only a bag holds the transform between them"
+            )
+        named = True
     settings = Settings(
         mounting,
         args.camera_pose,
@@ -63,6 +71,9 @@ def run(args: argparse.Namespace) -> int:
             fits = False
         text = f"it is {mm:.2f} mm and {deg:.3f}° from what the new data give"
         text += f" (tolerance {args.tolerance_mm:g} mm and {args.tolerance_deg:g}°)"
+        T_link_optical = se3.from_xyz_xyzw([0, 0, 0, -0.5, 0.5, -0.5, 0.5])  # REP 103
+        if fits is False and not from_bag and se3.distance_deg_mm(pair[0] @ T_link_optical, pair[1])[0] < _SAME_DEG:
+            fits, text = None, f"{text}, as a camera's link is from its optical frame. A bag relates the two"
     facts = {"format": 1, "fits": fits, "difference_mm": mm, "difference_deg": deg, "new": new.as_dict()}
     print(json.dumps(facts) if args.json else f"{_WORDS[fits]}: {text}.\nNew data: {one_line(new)}")
     return 0 if fits else REJECTED

@@ -99,7 +99,7 @@ class Session:
         self.last, self.solves = (calibration, evidence), self.solves + 1
         self._retry_s = RETRY_S if job.alarm_s is None else 1.2 * self._retry_s
         if calibration.verdict == "rejected" or evidence.match is None:
-            return " ".join(filter(None, [one_line(calibration), job.snapshot.trouble]))
+            return one_line(calibration, job.snapshot.trouble)
         record, published = Record.of(calibration, evidence), self.ledger.published
         moved = self.trusted is not None and contradicts(record, self.trusted)
         if job.alarm_s is not None:

@@ -12,7 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
 from handeye_gan.errors import InputError
-from handeye_gan.ros.parameters import NODES, checked
+from handeye_gan.ros.parameters import NODES, checked, misspellings
 
 CALLS_QUEUED = 1000  # with ROS's default of 10, a burst loses calls, and their callers wait for ever
 
@@ -36,6 +36,8 @@ class BaseNode(Node):
                 description=parameter.text, additional_constraints=parameter.limits, read_only=True, dynamic_typing=True
             )
             self.values[key] = checked(key, self.declare_parameter(key, parameter.default, descriptor).value, parameter)
+        for warning in misspellings(self._parameter_overrides):  # rclpy has no public list of undeclared overrides
+            self.get_logger().warning(warning)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics: Any = None
         self._said: tuple[int, str] | None = None

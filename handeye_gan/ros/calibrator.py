@@ -1,5 +1,6 @@
 """The node that solves, watches, saves and publishes."""
 
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future as Work
@@ -10,7 +11,7 @@ from rclpy.task import Future
 
 from handeye_gan.calibration.result import largest_sigma
 from handeye_gan.calibration.settings import Settings
-from handeye_gan.calibration.summary import one_line
+from handeye_gan.calibration.summary import one_line, sentences
 from handeye_gan.errors import InputError
 from handeye_gan.io import saved
 from handeye_gan.online.ledger import Ledger
@@ -27,14 +28,14 @@ from handeye_gan.solvers import methods
 from handeye_gan.solvers.interface import Progress
 
 MAX_WAITING = 100
-ROOT_WAIT_S = 3.0
+ROOT_WAIT_S = 2.0
 SAVE_RETRY_S = 5.0
 
 
 class CalibratorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("calibrator")
-        values, self._began_s = self.values, time.monotonic()
+        values = self.values
         names, self._path = frame_names(values), calibration_path(values)
         settings = Settings(
             **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")}
@@ -44,7 +45,8 @@ class CalibratorNode(BaseNode):
         self._saved = self._ledger.published
         if self._ledger.earlier and not self._saved:
             self._file_trouble = f"{self._path} is for other frames or another mounting, so it is not published."
-        self._session = Session(settings, values["period_s"], self._ledger, self._began_s)
+        self._session = Session(settings, values["period_s"], self._ledger, time.monotonic())
+        self._rooted_s = math.inf  # by then the buffer has had time to see the camera's static tree
         self._edge, self._worker = StaticEdge(self), Worker()
         self._recent = SnapshotRequest(self, "_recent")
         self._solving = Solving(self, names, self._session, self._worker, self._on_solved)
@@ -59,6 +61,8 @@ class CalibratorNode(BaseNode):
         self.every(WATCH_PERIOD_S, self._watch)
         self.every(SAVE_RETRY_S, self._save)
         self._worker.submit(lambda _: methods.load(settings.method))  # torch takes seconds to import
+        mode = "wait for accept" if values["propose_only"] else "go to /tf_static unasked"
+        self.get_logger().info(f"Results {mode}, and are saved in {self._path}.")
 
     def close(self) -> None:
         self._worker.close()
@@ -82,11 +86,16 @@ class CalibratorNode(BaseNode):
         record = self._ledger.published
         if record is None or record is self._edge.record:
             return
-        # The camera frame may have a static tree above it that the saved file does not know of.
-        if record.frames.child == record.frames.camera and time.monotonic() - self._began_s < ROOT_WAIT_S:
+        if record is self._saved and record.frames.child == record.frames.camera and not self._knows_root(record):
             return
         self._edge.publish(record)
         self._save()
+
+    def _knows_root(self, record: Record) -> bool:
+        """The camera frame may have a static tree above it that the saved file does not know of."""
+        if self._session.recent:
+            return time.monotonic() >= self._rooted_s
+        return bool(self._buffer_trouble) and not self._edge.conflict(record.frames.child, "")
 
     def _save(self) -> None:
         record = self._ledger.published
@@ -109,13 +118,14 @@ class CalibratorNode(BaseNode):
     def _on_recent(self, recent: Snapshot | None) -> None:
         self._buffer_trouble = self._solving.mismatch(recent) if recent else NO_BUFFER
         if recent and not self._buffer_trouble:
+            self._rooted_s = min(self._rooted_s, time.monotonic() + ROOT_WAIT_S)
             self._session.observe(recent)
             if self._session.is_due(time.monotonic()):
                 self._solving.start()
 
     def _on_solved(self, success: bool, message: str) -> None:
         self._publish()
-        message = " ".join(filter(None, [message, self._file_trouble]))
+        message = sentences(message, self._file_trouble)
         self.get_logger().info(message)
         waiting, self._waiting = self._waiting, []
         for future in waiting:
@@ -154,9 +164,8 @@ class CalibratorNode(BaseNode):
             response.success, response.message = action(), refusal
             if response.success and self._ledger.published:
                 self._publish()
-                response.message = (
-                    f"{one_line(self._ledger.published.calibration)}; published. {self._file_trouble}".strip()
-                )
+                line = one_line(self._ledger.published.calibration)
+                response.message = sentences(f"{line}; published", self._file_trouble)
             return response
 
         self.serve(service, on_call)
@@ -164,7 +173,7 @@ class CalibratorNode(BaseNode):
     def _report_state(self) -> None:
         session, published, recent = self._session, self._ledger.published, self._session.recent
         level, state, message = session.state()
-        child = published.frames.child if published else recent.frames.child if recent else ""
+        child = self._edge.record.frames.child if self._edge.record else recent.frames.child if recent else ""
         troubles = {
             "conflict": self._edge.conflict(child, recent.moving_parent if recent else ""),
             "file": self._file_trouble,
@@ -188,4 +197,4 @@ class CalibratorNode(BaseNode):
             "troubles": " ".join(troubles),
         }
         level = max(level, ERROR if "solver" in troubles else WARN if troubles else OK)
-        self.diagnose(level, state, " ".join([message, *troubles.values()]), values)
+        self.diagnose(level, state, sentences(message, *troubles.values()), values)

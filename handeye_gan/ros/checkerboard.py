@@ -68,7 +68,7 @@ class CheckerboardNode(BaseNode):
         except InputError as error:
             self._error = str(error)
             return
-        self._error, self._reason = "", detection.reason
+        self._error, self._reason = "", self._detector.advice(detection)
         if detection.T_camera_target is not None:
             self._found_s, self._found = time.monotonic(), self._found + 1
             row = se3.as_xyz_xyzw(detection.T_camera_target)
@@ -94,4 +94,4 @@ class CheckerboardNode(BaseNode):
                 1, "no_camera_info", f"No CameraInfo arrives on {self._info_topic}; set camera_info_topic.", values
             )
         else:
-            self.diagnose(1, "no_board", f"No pose: {self._reason}; {self._board.hint}.", values)
+            self.diagnose(1, "no_board", f"No pose: {self._reason}.", values)

@@ -5,12 +5,12 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, LogInfo
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from handeye_gan.errors import InputError
-from handeye_gan.ros.parameters import NODES, Parameter, parsed
+from handeye_gan.ros.parameters import NODES, Parameter, misspellings, parsed
 
 CALIBRATION = ("pose_buffer", "calibrator")
 
@@ -40,7 +40,7 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
     files = [os.path.expanduser(given["params_file"])] if "params_file" in given else []
     if files and not os.path.isfile(files[0]):  # launch_ros would only warn, and go on without it
         raise InputError(f"params_file {files[0]} does not exist")
-    actions = []
+    actions = [LogInfo(msg=text) for text in misspellings(given, ["params_file", "detector", *_SIM_TIME])]
     for name in names:
         values = {key: parsed(key, given[key], each) for key, each in (NODES[name] | _SIM_TIME).items() if key in given}
         typed = {key: ParameterValue(value, value_type=type(value)) for key, value in values.items()}

@@ -1,9 +1,10 @@
 """Every node's parameters, in one table that the launch files read too. It imports no ROS."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -92,6 +93,17 @@ def parsed(name: str, text: str, parameter: Parameter) -> Any:
     with suppress(KeyError, ValueError):
         value = {"true": True, "false": False}[text.lower()] if kind is bool else kind(text)  # type: ignore[assignment]
     return checked(name, value, parameter)
+
+
+def misspellings(given: Iterable[str], also_known: Iterable[str] = ()) -> list[str]:
+    """Warnings of names that are nearly ours. They may be another node's, so only the one that guards TF is refused."""
+    known, warnings = sorted(set(also_known).union(*NODES.values())), []
+    for name in sorted(set(given).difference(known)):
+        meant = get_close_matches(name.lower(), known, 1, 0.8)
+        if meant == ["propose_only"] or name.lower().startswith("propos"):
+            raise InputError(f"there is no parameter {name}; did you mean propose_only?")
+        warnings += [f"{name} is ignored; did you mean {each}?" for each in meant]
+    return warnings
 
 
 def frame_names(values: Mapping[str, Any]) -> Frames:

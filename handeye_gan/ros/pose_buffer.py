@@ -79,6 +79,8 @@ class PoseBufferNode(BaseNode):
             silent = [source.name for source in (intake.robot, intake.camera) if source.trouble(time.monotonic())]
             text = " ".join([trouble, *(topic.trouble for topic in self._topics)]).strip()
             self.diagnose(1, "_".join(["no", *(silent or ["child"])]), text, values)
+        elif not (robot and camera):
+            self.diagnose(0, "starting", "Waiting for poses.", values)
         elif excitation.share < 1:
             self.diagnose(
                 0,

@@ -18,5 +18,9 @@ class PublisherNode(BaseNode):
     def _report(self) -> None:
         calibration = self._record.calibration
         conflict = self._edge.conflict(calibration.child_frame, "")
+        if conflict and self._record.frames.child == self._record.frames.camera:
+            conflict += (
+                " If it is the camera's own driver, run the calibrator once: it moves the file to that tree's root."
+            )
         state = "conflict" if conflict else "published"
         self.diagnose(int(bool(conflict)), state, conflict or one_line(calibration), {"verdict": calibration.verdict})

@@ -62,6 +62,10 @@ class Detector:
                 break
         return best
 
+    def advice(self, failed: Detection) -> str:
+        """Why there is no pose. The board's description is in doubt only while no pose was fitted to it."""
+        return failed.reason if np.isfinite(failed.rms_px) else f"{failed.reason}; {self.board.hint}"
+
     def _pose(self, sighting: Sighting, intrinsics: Intrinsics, trim: bool = True) -> Detection:
         ids, pixels, _ = sighting
         points = self.board.points[ids]

@@ -5,7 +5,9 @@ import resource
 import shutil
 import signal
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from ros_graph import ERROR, LAUNCHERS, WARN, StaticListener
 from scenarios import calibrates, is_near, sees
@@ -61,8 +63,9 @@ def test_a_solver_exception_is_reported_and_a_rejection_replaces_nothing(cell, f
 
     cell.stop("simulator")
     assert cell.call("reset").success
+    cell.status("pose_buffer", state="no_robot_camera")
     answer = cell.call("recalibrate")
-    assert not answer.success and "too_few_poses" in answer.message
+    assert not answer.success and answer.message.startswith("rejected: No robot") and "too_few_poses" in answer.message
     cell.status("calibrator", verdict="good", last_verdict="rejected")
     sees(cell, StaticListener(cell), good, deg=1e-6, mm=1e-6)
 
@@ -131,6 +134,29 @@ def test_a_damaged_file_is_reported_and_kept(cell, stored):
     assert is_near(saved.load(path)[0].T_parent_child, TRUTH)
 
 
+def test_a_result_from_tables_waits_for_a_late_buffer_and_never_gives_the_camera_two_parents(graph, stored):
+    path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
+    saved.save(path, [record.with_child(replace(record.frames, child=FRAMES.camera, T_child_camera=np.eye(4)))])
+    graph.start("simulator", images=False)
+    listener = StaticListener(graph)
+    graph.wait(lambda: listener.edges)
+    graph.start("calibrator", period_s=0, calibration_file=path, good_mms=1)
+    graph.status("calibrator", troubles="buffer")
+    graph.start("pose_buffer")
+    sees(graph, listener, record.T_parent_child, deg=1e-3, mm=1e-3)
+    assert {edge.parent for edge in listener.edges if edge.child == FRAMES.camera} == {"camera_color_frame"}
+    assert "good_mms is ignored; did you mean good_mm?" in graph.log("calibrator")
+
+
+def test_without_a_buffer_a_saved_result_for_a_lone_camera_frame_is_published(graph, stored):
+    path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
+    saved.save(path, [record.with_child(replace(record.frames, child=FRAMES.camera, T_child_camera=np.eye(4)))])
+    graph.start("calibrator", calibration_file=path)
+    listener = StaticListener(graph)
+    graph.wait(lambda: is_near(listener.lookup(FRAMES.effector, FRAMES.camera), record.X, 1e-3, 1e-3))
+    assert len(listener.edges) == 1
+
+
 def test_the_publisher_sends_a_saved_result_without_torch(graph, stored):
     pid = graph.start("publisher", calibration_file=stored).pid
     sees(graph, StaticListener(graph), saved.load(stored)[0].T_parent_child, deg=1e-6, mm=1e-6)
@@ -144,6 +170,7 @@ def test_the_publisher_sends_a_saved_result_without_torch(graph, stored):
     ("name", "parameters", "words"),
     [
         ("calibrator", {"period_s": -1}, "period_s is -1.0; expected from 0 to 86400"),
+        ("calibrator", {"proposeonly": True}, "did you mean propose_only?"),
         ("pose_buffer", {"mounting": "sideways"}, "one of eye-in-hand, eye-to-hand"),
         ("pose_buffer", {"robot_topic": "'two words'"}, "not a valid topic name"),
         ("checkerboard", {}, "board:=9x6 square_m:=0.025"),

@@ -86,6 +86,11 @@ def test_a_rejection_exits_3_with_json_and_a_report_but_keeps_the_saved_file(com
         (["--good-mm", "nan"], "good_mm"),
         (["--no-refine", "--output", "x.yaml"], "must not reach a robot"),
         (["--output", "robot.csv"], "uses already"),
+        (["--output", "."], "is a folder"),
+        (["--output", "run/metadata.yaml"], "belongs to a bag"),
+        (["--report", "run/run.mcap"], "belongs to a bag"),
+        (["--report", "notes.yaml"], "only an .html file"),
+        (["--camera", "robot.csv"], "the same columns"),
         (["--robot", "missing.csv"], "missing.csv"),
         (["--board", "9x6"], "only a bag"),
         (["--base-frame", "camera"], "must differ"),
@@ -93,8 +98,35 @@ def test_a_rejection_exits_3_with_json_and_a_report_but_keeps_the_saved_file(com
 )
 def test_unusable_arguments_exit_2_with_the_cause(command, tables, tmp_path, monkeypatch, flags, words):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "run").mkdir()
+    for name in ("notes.yaml", "run/metadata.yaml", "run/run.mcap"):
+        (tmp_path / name).write_text("mine")
     status, out, err = command("calibrate", *tables, *flags)
     assert (status, out) == (2, "") and words in err
+
+
+def test_two_bare_tables_get_their_flags_named(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["calibrate", "robot.csv", "camera.csv"])
+    assert "after --robot and --camera" in capsys.readouterr().err
+
+
+def test_swapped_tables_and_placeholder_frames_are_warned_of(command, tables, tmp_path):
+    output = tmp_path / "out.yaml"
+    assert "swapped" in command("calibrate", "--robot", tables[3], "--camera", tables[1])[2]
+    err = command("calibrate", *tables, "--output", output)[2]
+    assert "--effector-frame and --camera-frame" in err and "swapped" not in err
+    assert "--effector-frame" in command("export", output)[2]
+
+
+def test_verify_does_not_compare_a_cameras_link_with_its_optical_frame(command, tables, tmp_path, stored):
+    easy = tmp_path / "easy.calib"
+    easy.write_text(command("export", stored, "--format", "easy-handeye2")[1])
+    assert command("verify", stored, *tables)[0] == 0
+    status, out, _ = command("verify", easy, *tables)
+    assert status == 3 and out.startswith("CANNOT TELL") and "optical frame" in out
+    status, _, err = command("verify", easy, *tables, "--camera-frame", "camera_color_optical_frame")
+    assert status == 2 and "places 'camera_link'" in err
 
 
 def test_verify_tells_a_calibration_that_fits_from_one_that_does_not(command, tables, tmp_path):
@@ -118,6 +150,8 @@ def test_verify_tells_a_calibration_that_fits_from_one_that_does_not(command, ta
 def test_a_simulated_bag_of_images_calibrates_and_verifies(command, tmp_path):
     bag, output, board = tmp_path / "bag", tmp_path / "out.yaml", ["--board", "9x6", "--square", 0.025]
     assert command("simulate", bag, "--images", "--duration", 12, "--seed", 4)[0] == 0
+    err = command("calibrate", bag)[2]
+    assert "pass --board and --square" in err and "Pass one of" not in err
     status, out, _ = command("calibrate", bag, *board, "--json", "--output", output)
     facts = json.loads(out)
     assert (status, facts["parent_frame"], facts["child_frame"]) == (0, "panda_link8", "camera_link")

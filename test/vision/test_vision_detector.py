@@ -129,6 +129,7 @@ def test_wrong_intrinsics_drop_the_frame(view, camera):
     wrong = Intrinsics(640, 480, camera.K * [[1], [1.3], [1]], [0.6])
     detection = Detector(PLAIN).detect(view(PLAIN, centre=(0, 0, 0.35))[0], wrong)
     assert detection.T_camera_target is None and "reproject" in detection.reason
+    assert "inner corners" not in Detector(PLAIN).advice(detection), "the board was described correctly"
 
 
 def test_an_image_of_another_size_is_refused(camera):

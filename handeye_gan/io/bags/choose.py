@@ -110,7 +110,7 @@ def _choose(
         return found[0]
     if found:
         raise survey.refuse(f"more than one stream may be the {who}'s", map(flags, found))
-    if not choices:
+    if not choices and not advice:
         choices = [Source(link.parent, child) for child, link in survey.tree.links.items() if link.has_moved]
     frames = "".join(f" {word} {name!r}" for word, name in (("of", wanted.child), ("in", wanted.parent)) if name)
     raise survey.refuse(f"found no {who} poses{frames} {where}{advice}", map(flags, choices))

@@ -1,6 +1,7 @@
 """The board's poses, found in a bag's images. Importing this loads OpenCV."""
 
 import re
+from collections import Counter
 from typing import Any
 
 from handeye_gan.errors import InputError
@@ -61,7 +62,7 @@ class ImageStream(TopicStream):
             raise survey.refuse(cause, [as_flags(camera_frame=frame)])
         self._detector, self._rectified = Detector(options.board), options.rectified
         self._info = survey.camera_infos[self.info_topic]  # also serves the images that come before it
-        self._images = 0
+        self._images, self._advice = 0, Counter[str]()
         self._unusable, self._first_fault = 0, ""
         if "_rect" in topic and not options.rectified and any(self._info.d):
             survey.bag.warn(f"{topic} is read as raw, with lens distortion; if it is rectified, pass --rectified")
@@ -79,9 +80,11 @@ class ImageStream(TopicStream):
 
     def _detect(self, message: Message, image: Any) -> None:
         intrinsics = Intrinsics.from_message(self._info, self._rectified)
-        T_camera_target = self._detector.detect(gray_from_message(image), intrinsics).T_camera_target
-        if T_camera_target is not None:
-            self.add(message, stamp_of(image.header), se3.as_xyz_xyzw(T_camera_target))
+        detection = self._detector.detect(gray_from_message(image), intrinsics)
+        if detection.T_camera_target is None:
+            self._advice[self._detector.advice(detection)] += 1
+        else:
+            self.add(message, stamp_of(image.header), se3.as_xyz_xyzw(detection.T_camera_target))
 
     def stream(self, parent: str, child: str) -> PoseStream:
         stream, where = super().stream(parent, child), f"{self.survey.bag.path}, {self.source.topic}"
@@ -91,10 +94,8 @@ class ImageStream(TopicStream):
                 raise InputError(fault)
             self.survey.bag.warn(fault)
         if not len(stream):
-            raise InputError(
-                f"{where}: the board is in none of the {self._images} image(s). Check that it is in view and sharp, "
-                "and that --board gives its size: a chessboard's counts inner corners, not squares"
-            )
+            advice = "".join(f": {text}" for text, _ in self._advice.most_common(1))
+            raise InputError(f"{where}: none of the {self._images} image(s) gives a pose{advice}")
         if 2 * len(stream) < self._images:
             self.survey.bag.warn(f"{where}: the board is in only {len(stream)} of {self._images} images")
         return stream
