@@ -1,11 +1,10 @@
 """The solve's speed, as ratios within this one run."""
 
-import resource
-import statistics
+import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,10 +17,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import join, stamps_of
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
-
-
-def median(repeats: int, measure: Callable[[], float]) -> float:
-    return statistics.median(measure() for _ in range(repeats))
 
 
 def ours(run: Run, seed: int = 0, method: str = "gan") -> float:
@@ -42,7 +37,9 @@ def child(kind: str, value: str) -> None:
         sensors, seconds = Sensors(robot_hz=1000, camera_hz=30), int(value)
         robot = join([sensors.robot(rig, start_s, start_s + 10) for start_s in range(0, seconds, 10)])
         run = Run("long", robot, sensors.camera(rig, 0, seconds, np.random.default_rng(0)), rig.mounting, rig.X, 0)
-    print(ours(run), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    seconds = ours(run)
+    # getrusage's peak would include the parent's memory.
+    print(seconds, int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024)
 
 
 def kinhec_pipeline(run: Run) -> float:
@@ -71,6 +68,13 @@ def resolve(run: Run) -> float:
     return solve(run.robot, run.camera, run.settings(), last=match.fit)[0].solve_time_s
 
 
+def one_round(run: Run, folder: Path) -> list[float]:
+    """Each pair is timed back to back, as a shared computer's speed drifts."""
+    cold, theirs = in_new_process("folder", folder)[0], kinhec_pipeline(run)
+    again, warm = resolve(run), ours(run)  # from nothing too, but without a new process's start-up
+    return [cold, theirs, cold / theirs, again, again / warm]
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     options = parser(__doc__)
     options.add_argument("--child", nargs=2, help="for this script's own use")
@@ -80,9 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     repeats, rows = 1 if args.quick else 5, []
     for run in load_runs(args.data, "panda/clean" if args.quick else "panda/*"):
-        cold = median(repeats, lambda run=run: in_new_process("folder", args.data / run.name)[0])
-        theirs, again = (median(repeats, lambda run=run, f=f: f(run)) for f in (kinhec_pipeline, resolve))
-        rows.append([run.name, cold, theirs, cold / theirs, again, again / cold])
+        rows.append([run.name, *np.median([one_round(run, args.data / run.name) for _ in range(repeats)], 0)])
     print_table(
         "Cold solves and re-solves", ("recording", "cold, s", "KinHEC, s", "ratio", "re-solve, s", "ratio"), rows
     )
