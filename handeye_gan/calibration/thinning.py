@@ -74,8 +74,8 @@ class Cover:
         """Shares that sum to 1. Passing through earns full weight, lingering earns no more, and a stray earns less."""
         counts = self.counts()
         # Outliers each get a centre of their own, so the usual count is that of a pose, not of a centre.
-        usual = np.quantile(counts[self.owner], 0.5)
-        weights = np.minimum(counts, max(1, min(usual, 2 * np.quantile(counts, 0.9)))) ** 1.5
+        usual = float(np.quantile(counts[self.owner], 0.5))
+        weights = np.minimum(counts, max(1, min(usual, 2 * float(np.quantile(counts, 0.9))))) ** 1.5
         return weights / weights.sum()
 
 

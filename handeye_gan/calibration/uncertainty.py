@@ -73,7 +73,7 @@ def covariances(fit: Fit, J: Array, whitened: Array, prior: Array) -> list[Array
 
 def _halved(points: Array) -> list[Array]:
     """Compact blocks of equal size, by splitting again and again across the longest direction."""
-    blocks = [np.arange(len(points))]
+    blocks: list[Array] = [np.arange(len(points))]
     for _ in range(HALVINGS):
         halves = []
         for block in filter(len, blocks):

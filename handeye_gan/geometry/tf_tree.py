@@ -147,7 +147,7 @@ class ChainFollower:
         """A chain through a frame in `avoid` counts as none: a detection must not pass through the robot."""
         self.tree, self.parent, self.child, self.avoid = tree, parent, child, [f.lstrip("/") for f in avoid]
         self._read: dict[Link, int] = {}
-        self._waiting = np.empty(0)
+        self._waiting: Array = np.empty(0)
 
     def chain(self) -> list[tuple[Link, bool]] | None:
         """The present chain, if it has a moving link."""

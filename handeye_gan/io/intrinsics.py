@@ -50,7 +50,7 @@ def _numbers(fields: dict[str, Any], names: tuple[str, ...]) -> Array:
     if isinstance(value, dict):
         value, shape = value.get("data"), (value.get("rows"), value.get("cols"))
     try:
-        numbers = np.array(value, float).ravel()
+        numbers: Array = np.array(value, float).ravel()
     except (TypeError, ValueError, OverflowError):
         numbers = np.array([np.nan])
     if not np.isfinite(numbers).all() or isinstance(value, bool):

@@ -28,7 +28,8 @@ class CheckerboardFinder:
 
     def find(self, gray: Array) -> Sighting | str:
         """The whole board, or the reason why not."""
-        board, largest = self._board, (0, 0)
+        board = self._board
+        largest: tuple[int, ...] = (0, 0)
         points, polarity = find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
         for grid, seen in _Lattice(points, polarity, _SPARE_STEPS + board.columns + board.rows).grids():
             shades = _shades(gray, grid)
@@ -98,7 +99,7 @@ class _Lattice:
                 return
             y, x = np.mgrid[-1:2, -1:2]
             expected = self._points[centre] + x[..., None] * across + y[..., None] * down
-            reach = 0.3 * min(np.linalg.norm(across), np.linalg.norm(down))
+            reach = 0.3 * float(min(np.linalg.norm(across), np.linalg.norm(down)))
             index = self._match(expected, reach, self._polarity[centre] * _signs(x))
             if (index >= 0).all() and (grown := self._grow(index)):
                 grid, index = grown

@@ -45,6 +45,7 @@ class Intrinsics:
         def field(name: str) -> Array:
             return np.array(getattr(camera_info, name if hasattr(camera_info, name) else name.upper()), float).ravel()
 
+        D: Array
         if rectified:
             P = field("p")
             if P.size != 12 or not P[0]:

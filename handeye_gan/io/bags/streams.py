@@ -81,7 +81,7 @@ class TopicStream:
         bag, source = self.survey.bag, self.source
         if self._unstamped:
             bag.warn(f"{bag.path}: {self._unstamped} pose(s) from {source.topic} have no stamp; using receive times")
-        rows = np.array(self._rows).reshape(-1, 9)
+        rows: Array = np.array(self._rows).reshape(-1, 9)
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         stream = PoseStream(rows[:, 2:], rows[:, 1])
         if source.parent in ("", parent) and source.child in ("", child):
