@@ -26,6 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from handeye_gan.calibration.settings import Settings
     from handeye_gan.calibration.summary import one_line
     from handeye_gan.geometry import se3
+    from handeye_gan.geometry.frames import T_LINK_OPTICAL
     from handeye_gan.io import saved
     from handeye_gan.io.bags import is_bag
 
@@ -71,8 +72,7 @@ def run(args: argparse.Namespace) -> int:
             fits = False
         text = f"it is {mm:.2f} mm and {deg:.3f}° from what the new data give"
         text += f" (tolerance {args.tolerance_mm:g} mm and {args.tolerance_deg:g}°)"
-        T_link_optical = se3.from_xyz_xyzw([0, 0, 0, -0.5, 0.5, -0.5, 0.5])  # REP 103
-        if fits is False and not from_bag and se3.distance_deg_mm(pair[0] @ T_link_optical, pair[1])[0] < _SAME_DEG:
+        if fits is False and not from_bag and se3.distance_deg_mm(pair[0] @ T_LINK_OPTICAL, pair[1])[0] < _SAME_DEG:
             fits, text = None, f"{text}, as a camera's link is from its optical frame. A bag relates the two"
     facts = {"format": 1, "fits": fits, "difference_mm": mm, "difference_deg": deg, "new": new.as_dict()}
     print(json.dumps(facts) if args.json else f"{_WORDS[fits]}: {text}.\nNew data: {one_line(new)}")

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import TfTree
 
 MOUNTINGS = ("eye-in-hand", "eye-to-hand")
+T_LINK_OPTICAL = se3.from_xyz_xyzw([0, 0, 0, -0.5, 0.5, -0.5, 0.5])  # from x forward to z forward, as in REP 103
 
 
 @dataclass(frozen=True, eq=False)

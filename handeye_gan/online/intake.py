@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from handeye_gan.calibration.summary import sentences
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream, join
@@ -92,7 +93,7 @@ class Intake:
             return replace(names, T_child_camera=np.full((4, 4), np.nan)), f"child_frame is unusable: {error}."
 
     def trouble(self, now_s: float) -> str:
-        return " ".join(filter(None, [self.robot.trouble(now_s), self.camera.trouble(now_s), self.frames()[1]]))
+        return sentences(self.robot.trouble(now_s), self.camera.trouble(now_s), self.frames()[1])
 
     def snapshot(self, now_s: float, whole: bool) -> Snapshot:
         self.drain(now_s)

@@ -8,6 +8,7 @@ from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Path
 from tf2_msgs.msg import TFMessage
 
+from handeye_gan.calibration.summary import sentences
 from handeye_gan.geometry import se3
 from handeye_gan.online.intake import Intake, Source
 from handeye_gan.ros import messages
@@ -77,7 +78,7 @@ class PoseBufferNode(BaseNode):
         }
         if trouble:
             silent = [source.name for source in (intake.robot, intake.camera) if source.trouble(time.monotonic())]
-            text = " ".join([trouble, *(topic.trouble for topic in self._topics)]).strip()
+            text = sentences(trouble, *(topic.trouble for topic in self._topics))
             self.diagnose(1, "_".join(["no", *(silent or ["child"])]), text, values)
         elif not (robot and camera):
             self.diagnose(0, "starting", "Waiting for poses.", values)

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.frames import T_LINK_OPTICAL, Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim import panda
 
 BOARD, SQUARE_M = "9x6", 0.025
 T_LINK_COLOR = se3.from_rotvec_xyz([0, 0, 0, 0, 0.015, 0])
-T_COLOR_OPTICAL = se3.from_xyz_xyzw([0, 0, 0, -0.5, 0.5, -0.5, 0.5])
+T_COLOR_OPTICAL = T_LINK_OPTICAL
 FRAMES = Frames(
     "panda_link0",
     "panda_link8",

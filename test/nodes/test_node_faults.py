@@ -134,9 +134,16 @@ def test_a_damaged_file_is_reported_and_kept(cell, stored):
     assert is_near(saved.load(path)[0].T_parent_child, TRUTH)
 
 
-def test_a_result_from_tables_waits_for_a_late_buffer_and_never_gives_the_camera_two_parents(graph, stored):
+@pytest.fixture
+def from_tables(graph, stored):
+    """A file that gives the stored result for the optical frame, and that result."""
     path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
     saved.save(path, [record.with_child(replace(record.frames, child=FRAMES.camera, T_child_camera=np.eye(4)))])
+    return path, record
+
+
+def test_a_result_from_tables_waits_for_a_late_buffer_and_never_gives_the_camera_two_parents(graph, from_tables):
+    path, record = from_tables
     graph.start("simulator", images=False)
     listener = StaticListener(graph)
     graph.wait(lambda: listener.edges)
@@ -148,9 +155,8 @@ def test_a_result_from_tables_waits_for_a_late_buffer_and_never_gives_the_camera
     assert "good_mms is ignored; did you mean good_mm?" in graph.log("calibrator")
 
 
-def test_without_a_buffer_a_saved_result_for_a_lone_camera_frame_is_published(graph, stored):
-    path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
-    saved.save(path, [record.with_child(replace(record.frames, child=FRAMES.camera, T_child_camera=np.eye(4)))])
+def test_without_a_buffer_a_saved_result_for_a_lone_camera_frame_is_published(graph, from_tables):
+    path, record = from_tables
     graph.start("calibrator", calibration_file=path)
     listener = StaticListener(graph)
     graph.wait(lambda: is_near(listener.lookup(FRAMES.effector, FRAMES.camera), record.X, 1e-3, 1e-3))
