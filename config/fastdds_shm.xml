@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Fast DDS over shared memory alone: nothing leaves this host, and 720p images arrive whole.
-     Select it with FASTRTPS_DEFAULT_PROFILES_FILE, for the camera driver too. -->
+     Select it with FASTRTPS_DEFAULT_PROFILES_FILE (on Kilted, FASTDDS_...), for the camera driver too. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <transport_descriptor>

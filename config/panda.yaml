@@ -6,7 +6,6 @@
     # The flange. panda_hand works too, and is the flange turned -45 degrees about z.
     effector_frame: panda_link8
     camera_frame: camera_color_optical_frame
-    target_frame: checkerboard
     image_topic: /camera/camera/color/image_raw
     # The board has no default. Count inner corners, and measure a square on the print.
     # board: 9x6

@@ -2,11 +2,13 @@
 
 import os
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, TimerAction
 
 from handeye_gan.errors import InputError
 from handeye_gan.ros.launching import CALIBRATION, arguments, nodes, scratch_file, switch
 from launch import LaunchDescription
+
+NODES_START_S = 5.0
 
 
 def start(context):
@@ -15,12 +17,13 @@ def start(context):
     if not os.path.exists(bag):
         raise InputError(f"the bag {bag} does not exist")
     names = [*CALIBRATION, *["checkerboard"] * switch(context, "detector", bool(given["board"]))]
-    # The delay lets the nodes start and discover the player.
-    play = ["ros2", "bag", "play", bag, "--clock", "--delay", "5", "--rate", given["rate"]]
+    play = ["ros2", "bag", "play", bag, "--clock", "--rate", given["rate"]]
+    # The delay lets the nodes discover the player. A loop would repeat it, and brings the start again anyway.
+    play += ["--loop"] if switch(context, "loop", False) else ["--delay", "1"]
     return [
         LogInfo(msg=f"The result goes to {saved}"),
         *nodes(context, names, {"use_sim_time": "true", "calibration_file": saved}),
-        ExecuteProcess(cmd=play + ["--loop"] * switch(context, "loop", False), output="screen"),
+        TimerAction(period=NODES_START_S, actions=[ExecuteProcess(cmd=play, output="screen")]),
     ]
 
 

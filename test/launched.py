@@ -11,7 +11,7 @@ launch_testing = pytest.importorskip("launch_testing", reason="launch_testing co
 tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros comes only with a ROS 2 install")
 
 from ament_index_python import get_package_share_path  # noqa: E402
-from launch.actions import IncludeLaunchDescription, SetEnvironmentVariable  # noqa: E402
+from launch.actions import GroupAction, IncludeLaunchDescription, SetEnvironmentVariable  # noqa: E402
 from launch_testing.actions import ReadyToTest  # noqa: E402
 from rclpy.time import Time  # noqa: E402
 from ros_graph import Graph, pose_of  # noqa: E402
@@ -27,15 +27,19 @@ def scratch():
     return Path(folder.name)
 
 
-def description(name, domain, folder, **arguments):
+def included(name, **arguments):
+    """In a group, or its arguments would reach the next one too."""
+    pairs = [(key, str(value)) for key, value in arguments.items()]
+    return GroupAction([IncludeLaunchDescription(str(SHARE / "launch" / f"{name}.launch.py"), launch_arguments=pairs)])
+
+
+def description(name, domain, folder, *others, **arguments):
     """Our installed launch file, on a domain of its own and with `folder` as ROS_HOME."""
     actions = [
         SetEnvironmentVariable("ROS_DOMAIN_ID", str(domain)),
         SetEnvironmentVariable("ROS_HOME", str(folder)),
-        IncludeLaunchDescription(
-            str(SHARE / "launch" / f"{name}.launch.py"),
-            launch_arguments=[(key, str(value)) for key, value in arguments.items()],
-        ),
+        included(name, **arguments),
+        *others,
         ReadyToTest(),
     ]
     return LaunchDescription(actions), {"graph": lambda: Graph(folder, domain)}

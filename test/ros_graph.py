@@ -48,13 +48,18 @@ class Graph(AbstractContextManager):
         self.node.destroy_node()
         self.context.try_shutdown()
 
-    def start(self, name, command=None, **parameters):
-        """`command` replaces the node's launcher. ROS_HOME is the test's own folder."""
-        flags = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
-        command = [*(command or [sys.executable, LAUNCHERS / name]), "--ros-args", "-r", "__ns:=/handeye", *flags]
+    def start(self, name, command=None, ros_args=(), **parameters):
+        """`name` may start with a namespace, and `command` replaces its launcher.
+
+        ROS_HOME is the test's own folder.
+        """
+        namespace, _, node = name.rpartition("/")
+        flags = [*ros_args, "-r", f"__ns:={namespace or '/handeye'}"]
+        flags += [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
+        command = [*(command or [sys.executable, LAUNCHERS / node]), "--ros-args", *flags]
         env = {**os.environ, "ROS_DOMAIN_ID": str(self.domain), "ROS_HOME": str(self.folder)}
         self.statuses.pop(name, None)
-        with (self.folder / f"{name}.log").open("w") as log:
+        with self._log_path(name).open("w") as log:
             self.processes[name] = subprocess.Popen(command, env=env, stdout=log, stderr=log)
         return self.processes[name]
 
@@ -75,7 +80,10 @@ class Graph(AbstractContextManager):
         return process.returncode
 
     def log(self, name):
-        return (self.folder / f"{name}.log").read_text(errors="replace")
+        return self._log_path(name).read_text(errors="replace")
+
+    def _log_path(self, name):
+        return self.folder / f"{name.replace('/', '_')}.log"
 
     def wait(self, condition):
         end_s = time.monotonic() + PATIENCE_S
@@ -124,7 +132,11 @@ class Graph(AbstractContextManager):
     def _on_diagnostics(self, array):
         for status in array.status:
             values = {pair.key: pair.value for pair in status.values}
-            self.statuses[status.name.split("/")[-1]] = {**values, "level": status.level[0], "message": status.message}
+            self.statuses[status.name.removeprefix("/handeye/")] = {
+                **values,
+                "level": status.level[0],
+                "message": status.message,
+            }
 
 
 class StaticListener:

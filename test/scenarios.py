@@ -2,9 +2,12 @@
 
 from geometry_msgs.msg import TransformStamped
 from ros_graph import OK, pose_of
+from sensor_msgs.msg import CameraInfo, Image
 
 from handeye_gan.geometry import se3
-from handeye_gan.ros.base import latched
+from handeye_gan.io import saved
+from handeye_gan.ros.base import best_effort, latched
+from handeye_gan.sim.drivers import IMAGE_TOPIC, INFO_TOPIC
 from handeye_gan.sim.rig import FRAMES
 
 
@@ -49,3 +52,39 @@ def calibrates_twice(graph, listener, views):
         second = sees(graph, each, pose_of(truths[1]))
         assert not is_near(second, first, deg=1, mm=5)
     assert graph.status("calibrator", state="calibrated")["event"].startswith("camera_moved")
+
+
+LEFT = {"image_topic": "/left/image_raw", "camera_frame": "left_optical"}
+
+
+def two_cameras_calibrate(graph):
+    """The simulator's images also serve as those of a second camera, whose nodes run in /left with LEFT."""
+
+    def relay(kind, source, target):
+        publisher = graph.node.create_publisher(kind, target, best_effort(2))
+
+        def forward(message):
+            message.header.frame_id = LEFT["camera_frame"]
+            publisher.publish(message)
+
+        graph.node.create_subscription(kind, source, forward, best_effort(2))
+
+    relay(Image, IMAGE_TOPIC, LEFT["image_topic"])
+    relay(CameraInfo, INFO_TOPIC, "/left/camera_info")
+    for prefix in ("", "/left/"):
+        graph.status(f"{prefix}pose_buffer", lambda status: int(status["camera_poses"]) >= 120, state="ready")
+        assert graph.call(f"{prefix}recalibrate").success
+    usual, left = (saved.load(graph.folder / "handeye_gan" / name / "calibration.yaml") for name in ("", "left"))
+    assert [(each.frames.child, each.frames.target) for each in usual + left] == [
+        ("camera_link", "checkerboard"),
+        ("left_optical", "left/checkerboard"),
+    ]
+    assert is_near(usual[0].X, left[0].X)
+
+
+def unasked_file(folder):
+    """A parameter file that turns propose_only off for the node by name, and for wildcards after that."""
+    section = ":\n  ros__parameters: {propose_only: false, period_s: 0}\n"
+    path = folder / "unasked.yaml"
+    path.write_text("".join(name + section for name in ("/handeye/calibrator", "/**/calibrator", "/**")))
+    return path

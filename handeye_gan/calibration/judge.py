@@ -13,6 +13,7 @@ from handeye_gan.calibration.motion import Excitation
 from handeye_gan.calibration.recording import MIN_POSES, Recording
 from handeye_gan.calibration.refine import Fit, refine
 from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
+from handeye_gan.calibration.summary import visible
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -54,7 +55,7 @@ def judge(
     if excess > 1:
         radians, metres = fit.residual
         message = (
-            f"σ reaches {mm:.1f} mm and {deg:.2f}°, and `good` needs {settings.good_mm:g} mm and "
+            f"σ reaches {visible(mm, 1)} mm and {visible(deg, 2)}°, and `good` needs {settings.good_mm:g} mm and "
             f"{settings.good_deg:g}°. "
             f"Residuals are {1e3 * metres:.1f} mm and {np.degrees(radians):.2f}°. Record for longer and closer to the "
             f"target, check the intrinsics, and {excitation.remedy(settings.mounting)}."

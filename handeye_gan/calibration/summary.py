@@ -14,6 +14,13 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def visible(size: float, decimals: int) -> str:
+    """With more decimals where it would round to zero, which would claim a perfect result."""
+    if 0 < size < 10.0**-decimals:
+        return np.format_float_positional(size, 1, fractional=False)
+    return f"{size:.{decimals}f}"
+
+
 def check_command(calibration: Calibration) -> str:
     return shlex.join(["ros2", "run", "tf2_ros", "tf2_echo", calibration.parent_frame, calibration.child_frame])
 
@@ -34,7 +41,8 @@ def one_line(calibration: Calibration, silence: str = "") -> str:
     xyz = ", ".join(f"{1e3 * value:.1f}" for value in calibration.T_parent_child[:3, 3])
     text = f"{calibration.verdict}: {calibration.parent_frame} -> {calibration.child_frame} at ({xyz}) mm"
     if calibration.covariance is not None:
-        text += ", σ {1:.2f} mm and {0:.3f}°".format(*largest_sigma(calibration))
+        deg, mm = largest_sigma(calibration)
+        text += f", σ {visible(mm, 2)} mm and {visible(deg, 3)}°"
     return printable(text + "".join(f" [{finding.code}]" for finding in findings))
 
 
@@ -47,8 +55,8 @@ def rows(calibration: Calibration) -> dict[str, str]:
         table["roll pitch yaw"] = _numbers(np.degrees(se3.as_rpy(T)), 3) + "  °"
         table["quaternion xyzw"] = _numbers(se3.as_xyz_xyzw(T)[3:], 6)
         if sigma:
-            table["σ translation"] = _numbers(1e3 * np.array(sigma["translation_m"]), 2) + "  mm"
-            table["σ rotation"] = _numbers(np.degrees(sigma["rotation_rad"]), 3) + "  °"
+            table["σ translation"] = _sigmas(1e3 * np.array(sigma["translation_m"]), 2) + "  mm"
+            table["σ rotation"] = _sigmas(np.degrees(sigma["rotation_rad"]), 3) + "  °"
     if residual := facts.get("residual"):
         table["residual"] = (
             f"{1e3 * residual['translation_m']:.2f} mm, {np.degrees(residual['rotation_rad']):.3f}° (median), "
@@ -80,3 +88,7 @@ def summary(calibration: Calibration) -> str:
 
 def _numbers(values: se3.Array, decimals: int) -> str:
     return " ".join(f"{value:9.{decimals}f}" for value in values)
+
+
+def _sigmas(values: se3.Array, decimals: int) -> str:
+    return " ".join(f"{visible(value, decimals):>9}" for value in values)

@@ -17,10 +17,11 @@ _HEIGHT = ("image_height", "height")
 _K = ("camera_matrix", "K")
 _D = ("distortion_coefficients", "dist_coeffs", "D")
 _P = ("projection_matrix", "P")
+_R = ("rectification_matrix", "R")
 
 
 def read_intrinsics(path: Path | str, rectified: bool = False) -> Intrinsics:
-    """The model of raw images (K and D), or of rectified ones (P)."""
+    """The model of raw images (K and D), or of rectified ones (P and R)."""
     document = parse_yaml(_plain_yaml(read_text(path, YAML_LIMIT_BYTES)), path)
     try:
         if not isinstance(document, dict):
@@ -74,7 +75,8 @@ def _intrinsics(fields: dict[str, Any], rectified: bool) -> Intrinsics:
         P = _numbers(fields, _P)
         if P.size != 12:
             raise InputError(f"{_P[0]} has {P.size} numbers; expected 12")
-        return Intrinsics(width, height, P.reshape(3, 4)[:, :3], np.zeros(0))
+        R = _numbers(fields, _R) if fields.keys() & set(map(_plain, _R)) else np.eye(3)
+        return Intrinsics(width, height, P.reshape(3, 4)[:, :3], np.zeros(0), R=R)
     # OpenCV's calibration tutorial marks its fisheye model with a flag.
     model = fields.get("distortionmodel") or ("equidistant" if fields.get("fisheyemodel") else "plumb_bob")
     return Intrinsics(width, height, _numbers(fields, _K), _numbers(fields, _D), str(model))

@@ -8,13 +8,16 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
+from rclpy.parameter import Parameter as RosParameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
 from handeye_gan.errors import InputError
-from handeye_gan.ros.parameters import NODES, checked, misspellings
+from handeye_gan.ros.parameters import NODES, checked, misspellings, scoped_defaults
+from handeye_gan.ros.process import launch_arguments
 
 CALLS_QUEUED = 1000  # with ROS's default of 10, a burst loses calls, and their callers wait for ever
+_ROS_OWN = {"use_sim_time", "start_type_description_service"}
 
 
 def latched(depth: int) -> QoSProfile:
@@ -28,15 +31,22 @@ def best_effort(depth: int) -> QoSProfile:
 
 class BaseNode(Node):
     def __init__(self, name: str) -> None:
-        super().__init__(name)
+        arguments = [RosParameter(key, value=value) for key, value in launch_arguments().items()]
+        # Declaring all that was given is rclpy's public way to list it, misspelt names included.
+        super().__init__(name, parameter_overrides=arguments, automatically_declare_parameters_from_overrides=True)
+        given = set(self.get_parameters_by_prefix("")) - _ROS_OWN
+        for key in given:
+            self.undeclare_parameter(key)
         self.values: dict[str, Any] = {}
+        self.given, defaults = given, scoped_defaults(self.get_namespace())
         for key, parameter in NODES[name].items():
             # Dynamic, so that `period_s:=0` may stand for 0.0; `checked` does the checking.
             descriptor = ParameterDescriptor(
                 description=parameter.text, additional_constraints=parameter.limits, read_only=True, dynamic_typing=True
             )
-            self.values[key] = checked(key, self.declare_parameter(key, parameter.default, descriptor).value, parameter)
-        for warning in misspellings(self._parameter_overrides):  # rclpy has no public list of undeclared overrides
+            declared = self.declare_parameter(key, defaults.get(key, parameter.default), descriptor)
+            self.values[key] = checked(key, declared.value, parameter)
+        for warning in misspellings(given):
             self.get_logger().warning(warning)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics: Any = None

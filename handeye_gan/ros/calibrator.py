@@ -11,8 +11,9 @@ from rclpy.task import Future
 
 from handeye_gan.calibration.result import largest_sigma
 from handeye_gan.calibration.settings import Settings
-from handeye_gan.calibration.summary import one_line, sentences
+from handeye_gan.calibration.summary import one_line, sentences, visible
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.frames import Frames
 from handeye_gan.io import saved
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
@@ -21,7 +22,7 @@ from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.buffer_link import SnapshotRequest
-from handeye_gan.ros.parameters import calibration_path, frame_names
+from handeye_gan.ros.parameters import calibration_path, frame_names, path_to_load
 from handeye_gan.ros.solving import NO_BUFFER, Solving
 from handeye_gan.ros.static_tf import StaticEdge
 from handeye_gan.solvers import methods
@@ -36,12 +37,12 @@ class CalibratorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("calibrator")
         values = self.values
-        names, self._path = frame_names(values), calibration_path(values)
+        names, self._path = frame_names(values), calibration_path(values, self.get_namespace())
         settings = Settings(
             **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")}
         )
         self._file_trouble = self._buffer_trouble = ""
-        self._ledger = Ledger(names, settings.mounting, self._load(), values["propose_only"])
+        self._ledger = Ledger(names, settings.mounting, self._load(names), values["propose_only"])
         self._saved = self._ledger.published
         if self._ledger.earlier and not self._saved:
             self._file_trouble = f"{self._path} is for other frames or another mounting, so it is not published."
@@ -67,9 +68,11 @@ class CalibratorNode(BaseNode):
     def close(self) -> None:
         self._worker.close()
 
-    def _load(self) -> list[Record]:
+    def _load(self, names: Frames) -> list[Record]:
+        path = path_to_load(self.values, self.get_namespace())
         try:
-            return saved.load(self._path) if self._path.exists() else []
+            records = saved.load(path) if path.exists() else []
+            return [each for each in records if path == self._path or each.is_for(names, self.values["mounting"])]
         except (InputError, OSError) as error:
             self._file_trouble = f"{error}. It is not published, and a new result will keep a copy of it."
             return []
@@ -185,8 +188,8 @@ class CalibratorNode(BaseNode):
         last = session.last[0] if session.last else None
         values = {
             "verdict": published.calibration.verdict if published else "none",
-            "sigma_mm": f"{sigma_mm:.3f}",
-            "sigma_deg": f"{sigma_deg:.4f}",
+            "sigma_mm": visible(sigma_mm, 3),
+            "sigma_deg": visible(sigma_deg, 4),
             "robot_poses": recent.robot_poses if recent else 0,
             "camera_poses": recent.camera_poses if recent else 0,
             "solving": (self._worker.stage or "starting") if self._solving.is_busy else "",

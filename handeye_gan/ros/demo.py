@@ -63,7 +63,7 @@ class Demo:
         print(
             "A simulated Panda moves, and a simulated camera watches a board: images -> PnP -> TF -> GAN -> /tf_static"
         )
-        with tqdm(total=VIEWS, desc="Collecting views", bar_format="{l_bar}{bar}| {n}/{total}", mininterval=1) as bar:
+        with tqdm(total=VIEWS, desc="Collecting views", bar_format="{l_bar}{bar}| {n}/{total}", disable=None) as bar:
 
             def collected() -> bool:
                 bar.update(min(self._views, VIEWS) - bar.n)

@@ -1,16 +1,18 @@
 """What the launch files share. Every node parameter is a launch argument, which overrides the parameter file."""
 
+import json
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, LogInfo
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from handeye_gan.errors import InputError
-from handeye_gan.ros.parameters import NODES, Parameter, misspellings, parsed
+from handeye_gan.ros.parameters import NAMESPACE, NODES, Parameter, misspellings, parsed
+from handeye_gan.ros.process import ARGUMENTS_FLAG, REFUSED
 
 CALIBRATION = ("pose_buffer", "calibrator")
 
@@ -21,7 +23,7 @@ def arguments(names: Sequence[str]) -> list[Any]:
     """Each is empty by default, which leaves it to the parameter file or the node."""
     parameters = {key: parameter for name in names for key, parameter in NODES[name].items()} | _SIM_TIME
     declared = [
-        DeclareLaunchArgument("namespace", default_value="handeye", description="of the nodes"),
+        DeclareLaunchArgument("namespace", default_value=NAMESPACE, description="of the nodes"),
         DeclareLaunchArgument("params_file", default_value="", description="a ROS parameter file"),
     ]
     for key, parameter in parameters.items():
@@ -43,12 +45,23 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
     actions = [LogInfo(msg=text) for text in misspellings(given, ["params_file", "detector", *_SIM_TIME])]
     for name in names:
         values = {key: parsed(key, given[key], each) for key, each in (NODES[name] | _SIM_TIME).items() if key in given}
-        typed = {key: ParameterValue(value, value_type=type(value)) for key, value in values.items()}
-        namespace, parameters = given.get("namespace", "/"), [*files, *[typed] * bool(typed)]
-        actions.append(
-            Node(package="handeye_gan", executable=name, namespace=namespace, parameters=parameters, output="screen")
+        node = Node(
+            package="handeye_gan",
+            executable=name,
+            namespace=given.get("namespace", "/"),
+            parameters=files,
+            arguments=[ARGUMENTS_FLAG, json.dumps(values)],
+            output="screen",
+            on_exit=partial(_end_if_refused, name),
         )
+        actions.append(node)
     return actions
+
+
+def _end_if_refused(name: str, event: Any, context: Any) -> None:
+    """Only an exception makes a launch fail. A crash ends nothing, so that the buffer keeps its poses."""
+    if event.returncode == REFUSED and not context.is_shutdown:
+        raise InputError(f"{name} refused its configuration; its own message is above")
 
 
 def scratch_file(context: Any) -> str:

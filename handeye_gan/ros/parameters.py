@@ -25,8 +25,10 @@ class Parameter:
         return "from {:g} to {:g}".format(*self.span) if self.span else ", ".join(self.choices)
 
 
+NAMESPACE, TARGET_FRAME = "handeye", "checkerboard"
+
 _MOUNTING = {"mounting": Parameter(MOUNTINGS[0], "where the camera is fixed", choices=MOUNTINGS)}
-_TARGET = {"target_frame": Parameter("checkerboard", "the board or marker")}
+_TARGET = {"target_frame": Parameter(TARGET_FRAME, "the board or marker; in another namespace, with that in front")}
 _FILE = {"calibration_file": Parameter("", "the saved result (default: handeye_gan/calibration.yaml in ROS_HOME)")}
 _RIG = {
     "base_frame": Parameter("panda_link0", "the robot's base"),
@@ -118,6 +120,23 @@ def frame_names(values: Mapping[str, Any]) -> Frames:
     return Frames(base, effector, camera, target, child)
 
 
-def calibration_path(values: Mapping[str, Any]) -> Path:
-    default = Path(os.environ.get("ROS_HOME") or "~/.ros") / "handeye_gan" / "calibration.yaml"
+def _scope(namespace: str) -> str:
+    """Empty for the usual namespace and for none."""
+    scope = namespace.strip("/")
+    return "" if scope == NAMESPACE else scope
+
+
+def scoped_defaults(namespace: str) -> dict[str, str]:
+    """TF has no namespaces, so each camera's board needs a name of its own."""
+    return {"target_frame": f"{_scope(namespace)}/{TARGET_FRAME}".lstrip("/")}
+
+
+def calibration_path(values: Mapping[str, Any], namespace: str = "") -> Path:
+    default = Path(os.environ.get("ROS_HOME") or "~/.ros") / "handeye_gan" / _scope(namespace) / "calibration.yaml"
     return Path(os.path.expanduser(values["calibration_file"] or default)).absolute()
+
+
+def path_to_load(values: Mapping[str, Any], namespace: str) -> Path:
+    """Until a namespace has a file of its own it reads the common one, where earlier releases saved its result."""
+    own, common = calibration_path(values, namespace), calibration_path(values)
+    return common if os.path.exists(common) and not os.path.exists(own) else own

@@ -13,7 +13,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.online.intake import Intake, Source
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import BaseNode, LateSubscription, latched
-from handeye_gan.ros.parameters import frame_names
+from handeye_gan.ros.parameters import TARGET_FRAME, frame_names
 
 QUEUE = 2000  # two seconds of the fastest driver
 PATH_POSES = 600
@@ -22,8 +22,10 @@ PATH_POSES = 600
 class PoseBufferNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("pose_buffer")
-        self._names = frame_names(self.values)
-        self._intake = Intake(self._names, self.values["robot_topic"], self.values["camera_topic"], time.monotonic())
+        topics = self.values["robot_topic"], self.values["camera_topic"]
+        # Somebody else's detector does not know of our namespace.
+        other_target = "" if "target_frame" in self.given else TARGET_FRAME
+        self._intake = Intake(frame_names(self.values), *topics, time.monotonic(), other_target)
         self._received_s = self.now_s()
         self._topics = [self._follow(source) for source in (self._intake.robot, self._intake.camera) if source.topic]
         self.create_subscription(TFMessage, "/tf_static", lambda message: self._on_tf(message, True), latched(100))
@@ -100,6 +102,6 @@ class PoseBufferNode(BaseNode):
             return
         self._drawn = id(buffer), buffer.motion
         robot, camera = (stream[:: 1 + len(stream) // PATH_POSES].as_matrices() for stream in buffer.streams())
-        frames = self._names.base, self._names.target
+        frames = self._intake.names.base, self._intake.names.target
         for publisher, frame, T in zip(self._paths, frames, (robot, se3.inverse(camera)), strict=True):
             publisher.publish(messages.path(messages.header(frame, 0), T[np.isfinite(T).all((1, 2))]))

@@ -1,5 +1,6 @@
 """Run one node until Ctrl-C, and exit 0."""
 
+import json
 import signal
 import sys
 from contextlib import suppress
@@ -7,27 +8,49 @@ from importlib import import_module
 
 from handeye_gan.errors import HandEyeError
 
+REFUSED = 2
+# Launch arguments come as JSON after this flag. As ROS parameters they would lose to a file's section for one node.
+ARGUMENTS_FLAG = "--launch-arguments"
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def launch_arguments() -> dict[str, object]:
+    return json.loads(sys.argv[sys.argv.index(ARGUMENTS_FLAG) + 1]) if ARGUMENTS_FLAG in sys.argv else {}
+
 
 def run(name: str) -> int:
     stops: list[int] = []
     # Before the slow imports. rclpy's own handler would pull the context from under a running callback.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _SIGNALS:
         signal.signal(number, lambda number, _: stops.append(number))
+    try:
+        return _spin(name, stops)
+    finally:
+        # On its way out Python drops our handlers, and a second signal would then kill it. An ignored one stays so.
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _spin(name: str, stops: list[int]) -> int:
     try:
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
         print(f"error: {name} needs ROS 2 ({error}). Source a ROS install, or scripts/env.", file=sys.stderr)
-        return 2
+        return REFUSED
 
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"error: {name}: ROS cannot use its arguments or its parameter file: {error}", file=sys.stderr)
+        return REFUSED
     try:
         node = getattr(import_module(f"handeye_gan.ros.{name}"), name.title().replace("_", "") + "Node")()
     except HandEyeError as error:
         print(f"error: {name}: {error}", file=sys.stderr)
         rclpy.try_shutdown()
-        return 2
+        return REFUSED
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:

@@ -3,14 +3,16 @@
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.io import saved
 from handeye_gan.ros.base import BaseNode
-from handeye_gan.ros.parameters import calibration_path
+from handeye_gan.ros.parameters import path_to_load
 from handeye_gan.ros.static_tf import StaticEdge
 
 
 class PublisherNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("publisher")
-        self._record = saved.load_any(calibration_path(self.values))
+        path = path_to_load(self.values, self.get_namespace())
+        self._record = saved.load_any(path)
+        self.get_logger().info(f"Publishing {path}.")
         self._edge = StaticEdge(self)
         self._edge.publish(self._record)
         self.every(1.0, self._report)

@@ -31,7 +31,7 @@ class StaticEdge:
 
     def conflict(self, child: str, moving_parent: str) -> str:
         """TF gives a child with two parents either of them at random, and warns nobody."""
-        publishers = self._node.count_publishers("/tf_static")
+        publishers = self._node.count_publishers(self._node.resolved("/tf_static"))  # it applies no remapping itself
         if publishers < self._publishers:
             # Those that remain tell a new subscription what they still claim.
             self._node.destroy_subscription(self._subscription)

@@ -57,8 +57,9 @@ def gray_from_message(msg: Any) -> Array:
         return _from_raw(msg, data)
     if "compresseddepth" in msg.format.lower():
         raise InputError(f"the image's format is {msg.format[:60]!r}; use a colour or infrared topic, not depth")
-    # image_transport compresses a Bayer mosaic as if it were gray, and names it before the semicolon.
-    mosaic = _BAYER.get(msg.format.lower()[: len("bayer_rggb")])
+    # image_transport writes "SOURCE; CODEC compressed STORED", and leaves out STORED where it converted nothing.
+    source, _, stored = msg.format.lower().partition("compressed")
+    mosaic = _BAYER.get((stored.strip() or source)[: len("bayer_rggb")])
     return _decode(data, f"the compressed image ({msg.format[:60]!r})", mosaic)
 
 

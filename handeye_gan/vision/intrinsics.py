@@ -1,13 +1,14 @@
 """A camera's lens model. Pixel centres have whole coordinates, as in OpenCV and ROS."""
 
 import posixpath
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cv2
 import numpy as np
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.images import check_size
 
@@ -23,36 +24,40 @@ def info_topic_beside(image_topic: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Intrinsics:
-    """After construction `model` is plumb_bob, rational_polynomial or equidistant, and `D` has a length to match."""
+    """After construction `model` is plumb_bob, rational_polynomial or equidistant, and `D` has a length to match.
+
+    `R` turns the camera's frame into that of its rectified images. Points and poses are always in the former.
+    """
 
     width: int
     height: int
     K: Array
     D: Array
     model: str = "plumb_bob"
+    R: Array = field(default_factory=lambda: np.eye(3))
 
     def __post_init__(self) -> None:
         K = _camera_matrix(self.K)
         check_size(self.width, self.height, "the camera's calibration")
         model, D = _distortion(self.model, np.array(self.D, float).ravel())
-        for name, value in (("K", K), ("D", D), ("model", model)):
+        for name, value in (("K", K), ("D", D), ("model", model), ("R", _rectification(self.R))):
             object.__setattr__(self, name, value)
 
     @classmethod
     def from_message(cls, camera_info: Any, rectified: bool) -> "Intrinsics":
-        """The model of the images that go with a CameraInfo: P alone if they are rectified, otherwise K and D."""
+        """The model of the images that go with a CameraInfo: P and R if they are rectified, otherwise K and D."""
 
-        def field(name: str) -> Array:
+        def numbers(name: str) -> Array:
             return np.array(getattr(camera_info, name if hasattr(camera_info, name) else name.upper()), float).ravel()
 
         D: Array
         if rectified:
-            P = field("p")
+            P = numbers("p")
             if P.size != 12 or not P[0]:
                 raise InputError("the camera is uncalibrated for rectified images: its projection matrix P is empty")
             K, D, model = _camera_matrix(P.reshape(3, 4)[:, :3]), np.zeros(0), "plumb_bob"
         else:
-            K, D, model = _camera_matrix(field("k")), field("d"), camera_info.distortion_model
+            K, D, model = _camera_matrix(numbers("k")), numbers("d"), camera_info.distortion_model
         # CameraInfo describes the whole sensor, while images are cropped to its region and then binned.
         size, roi = np.array([camera_info.width, camera_info.height], int), getattr(camera_info, "roi", None)
         if roi is not None and roi.width and roi.height:
@@ -62,16 +67,20 @@ class Intrinsics:
         K[:2, 2] -= (binning - 1) / 2
         K[:2] /= binning[:, None]
         width, height = size // binning
-        return cls(int(width), int(height), K, D, model)
+        return cls(int(width), int(height), K, D, model, numbers("r") if rectified else np.eye(3))
 
     def project(self, points: Array) -> Array:
         """(n, 2) pixels of (n, 3) points in front of the camera."""
-        points, zero = np.ascontiguousarray(points, float).reshape(-1, 1, 3), np.zeros((3, 1))
+        points, zero = (np.reshape(points, (-1, 3)) @ self.R.T).reshape(-1, 1, 3), np.zeros((3, 1))
         project = cv2.fisheye.projectPoints if self.model == "equidistant" else cv2.projectPoints
         return project(points, zero, zero, np.eye(3), self.D)[0].reshape(-1, 2) @ self.K[:2, :2].T + self.K[:2, 2]
 
     def undistort(self, pixels: Array) -> Array:
         """The (n, 2) points on the plane z = 1 that (n, 2) pixels see."""
+        rays = np.c_[self._without_distortion(pixels), np.ones(len(pixels))] @ self.R
+        return rays[:, :2] / rays[:, 2:]
+
+    def _without_distortion(self, pixels: Array) -> Array:
         distorted = np.ascontiguousarray((pixels - self.K[:2, 2]) @ np.linalg.inv(self.K[:2, :2]).T)[:, None]
         if self.model == "equidistant":
             return cv2.fisheye.undistortPoints(distorted, np.eye(3), self.D).reshape(-1, 2)
@@ -94,6 +103,15 @@ def _camera_matrix(values: Array) -> Array:
     if not in_form:
         raise InputError(f"the camera matrix is {K.ravel().tolist()}; expected fx, 0, cx, 0, fy, cy, 0, 0, 1 in pixels")
     return K
+
+
+def _rectification(values: Array) -> Array:
+    R = np.array(values, float)
+    if not R.any():  # drivers of single cameras leave it unset
+        return np.eye(3)
+    if R.size != 9 or not np.allclose(R.reshape(3, 3), se3.nearest_rotation(np.nan_to_num(R).reshape(3, 3)), atol=1e-3):
+        raise InputError(f"the rectification matrix R is {R.ravel()[:9].tolist()}; expected a rotation")
+    return se3.nearest_rotation(R.reshape(3, 3))
 
 
 def _distortion(label: str, D: Array) -> tuple[str, Array]:

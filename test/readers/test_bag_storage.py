@@ -234,3 +234,14 @@ def test_public_bags_give_every_message(data):
         assert (len(found), warnings) == (count, []), file
     bz2, lz4 = (messages_of(data / "bags" / "formats" / "ros1" / f"example-{name}.bag") for name in ("bz2", "lz4"))
     assert bz2 == lz4 and len(bz2[0]) == 8647 and not bz2[1]
+
+
+def test_parts_with_rosbag2s_newer_names_are_one_bag(tmp_path):
+    part, folder = write_rig(tmp_path / "bag") / "bag.mcap", tmp_path / "parts"
+    folder.mkdir()
+    for name in ("0_run_2_2026_03_01-10_00_00", "1_run_2_2026_03_01-10_05_00"):
+        shutil.copy(part, folder / f"{name}.mcap")
+    assert len(messages_of(folder)[0]) == 2 * len(messages_of(part)[0])
+    shutil.copy(part, folder / "0_other_2026_03_01-10_00_00.mcap")
+    with pytest.raises(InputError, match="separate bags"):
+        messages_of(folder)

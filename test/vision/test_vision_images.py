@@ -53,6 +53,12 @@ def test_bayer_raw_and_compressed(pattern):
         np.testing.assert_allclose(gray_from_message(msg), LUMINANCE, atol=1.5)
 
 
+@pytest.mark.parametrize(("stored", "is_mosaic"), [("", True), ("mono8", False), ("bgr8", False)])
+def test_a_bayer_source_is_demosaiced_only_if_it_was_stored_unconverted(stored, is_mosaic):
+    msg = SimpleNamespace(format=f"bayer_rggb8; png compressed {stored}", data=encoded(mosaic("rggb")))
+    np.testing.assert_allclose(gray_from_message(msg), LUMINANCE if is_mosaic else mosaic("rggb"), atol=1.5)
+
+
 @pytest.mark.parametrize("byte_order", "<>")
 @pytest.mark.parametrize("gain", [4, 16, 257])
 def test_sixteen_bits_use_the_full_range(byte_order, gain):

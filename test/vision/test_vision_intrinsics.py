@@ -9,14 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
 from handeye_gan.io.intrinsics import read_intrinsics
+from handeye_gan.vision.board import Board
+from handeye_gan.vision.detector import Detector
 from handeye_gan.vision.intrinsics import Intrinsics
 
 K = [600.5, 0, 320, 0, 610, 240, 0, 0, 1]
 D = [-0.3, 0.1, 1e-05, -0.002, 0.01]
 P = [550, 0, 318, 0, 0, 560, 242, 0, 0, 0, 1, 0]
 RATIONAL = [0.5, -0.2, 0.001, 0.002, 0.01, 0.8, -0.1, 0.02]
-INFO = {"width": 640, "height": 480, "distortion_model": "plumb_bob", "k": K, "d": D, "p": P}
+INFO = {"width": 640, "height": 480, "distortion_model": "plumb_bob", "k": K, "d": D, "p": P, "r": [0] * 9}
 ROS_FILE = {
     "image_width": 640,
     "image_height": 480,
@@ -145,3 +148,16 @@ def test_a_pasted_file(tmp_path):
     text = yaml.dump(ROS_FILE).replace("  ", "\t").replace(": ", ":\N{NO-BREAK SPACE}")
     (tmp_path / "camera.yaml").write_text(text, "utf-8")
     assert_is_the_camera(read_intrinsics(tmp_path / "camera.yaml"))
+
+
+def test_a_rectified_stereo_image_gives_the_pose_in_the_cameras_own_frame(view, tmp_path):
+    R, board = se3.rotation_exp(np.array([0.004, 0.017, -0.003])), Board(9, 6, 0.025)
+    gray, T_rectified_target = view(board, lens=from_info(rectified=True))
+    (tmp_path / "info.yaml").write_text(yaml.safe_dump(INFO | {"r": R.ravel().tolist()}))
+    for camera in (from_info(rectified=True, r=R.ravel()), read_intrinsics(tmp_path / "info.yaml", True)):
+        T_camera_target = Detector(board).detect(gray, camera).T_camera_target
+        deg, mm = se3.distance_deg_mm(se3.from_parts(R, np.zeros(3)) @ T_camera_target, T_rectified_target)
+        assert deg < 0.1 and mm < 0.3
+    np.testing.assert_array_equal(from_info(rectified=True, r=[0] * 9).R, np.eye(3))
+    with pytest.raises(InputError, match="expected a rotation"):
+        from_info(rectified=True, r=[2] * 9)

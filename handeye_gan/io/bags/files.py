@@ -15,7 +15,8 @@ from handeye_gan.io.text import read_yaml
 METADATA = "metadata.yaml"
 
 _SUFFIX = re.compile(r"\.(mcap|db3|bag)(\.zstd|\.active)?$")
-_PART = re.compile(r"(_\d{4}(-\d\d){5})?_\d+$")  # ROS 1 may put each part's own start time before its number
+# A part is NAME_N, in ROS 1 also NAME_TIME_N, and in newer rosbag2 N_NAME_TIME.
+_PART = re.compile(r"\d+_(.+)_\d{4}(?:_\d\d){2}-\d\d(?:_\d\d){2}|(.+?)(?:_\d{4}(?:-\d\d){5})?_\d+")
 
 
 def _read_zstd(path: Path, warn: Warn) -> Messages:
@@ -78,6 +79,12 @@ def _stored(folder: Path) -> dict[str, Path]:
     return stored
 
 
+def _recording_name(file_name: str) -> str:
+    stem = _SUFFIX.sub("", file_name)
+    part = _PART.fullmatch(stem)
+    return part[1] or part[2] if part else stem
+
+
 def _listed(folder: Path, warn: Warn) -> tuple[list[str], int]:
     """The file names and the message count that the metadata gives, if it does."""
     if not (folder / METADATA).is_file():
@@ -107,7 +114,7 @@ def find_files(path: Path, warn: Warn) -> tuple[list[Path], int]:
     if not stored:
         raise InputError(f"{path} holds no .mcap, .db3 or .bag file")
     if stored.keys().isdisjoint(names):
-        if len({_PART.sub("", _SUFFIX.sub("", name)) for name in stored}) > 1:
+        if len({_recording_name(name) for name in stored}) > 1:
             raise InputError(f"{path} holds separate bags; give one of them: {', '.join(list(stored)[:20])}")
         return list(stored.values()), count
     if missing := [name for name in names if name not in stored]:

@@ -1,0 +1,62 @@
+"""Arguments, namespaces, remappings and signals."""
+
+import signal
+import sys
+
+from ros_graph import LAUNCHERS, StaticListener
+from scenarios import LEFT, calibrates, sees, two_cameras_calibrate, unasked_file
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.io import saved
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import latched
+from handeye_gan.ros.process import ARGUMENTS_FLAG
+from handeye_gan.sim.drivers import edge
+from handeye_gan.sim.rig import FRAMES, Rig
+
+
+def test_a_launch_argument_beats_every_section_of_a_file(cell):
+    command = [sys.executable, LAUNCHERS / "calibrator", ARGUMENTS_FLAG, '{"propose_only": true}']
+    cell.start("calibrator", command, ["--params-file", unasked_file(cell.folder)])
+    assert calibrates(cell, 300).endswith("call accept to publish it")
+
+
+def test_a_broken_parameter_file_is_refused(graph):
+    (graph.folder / "broken.yaml").write_text("period_s: 3")
+    graph.start("calibrator", ros_args=["--params-file", graph.folder / "broken.yaml"])
+    assert graph.ended("calibrator") == 2 and "Traceback" not in graph.log("calibrator")
+
+
+def test_two_cameras_share_neither_a_file_nor_a_frame(graph):
+    graph.start("simulator")
+    for name in ("checkerboard", "pose_buffer", "calibrator"):
+        graph.start(name, board="9x6", square_m=0.025, period_s=0)
+        graph.start(f"/left/{name}", board="9x6", square_m=0.025, period_s=0, **LEFT)
+    two_cameras_calibrate(graph)
+
+
+def test_another_namespace_still_has_the_common_file_and_a_plain_checkerboard_frame(graph, stored):
+    (graph.folder / "handeye_gan").mkdir()
+    (graph.folder / "handeye_gan" / "calibration.yaml").write_bytes(stored.read_bytes())
+    graph.start("simulator", images=False, speed=5)
+    graph.start("/cell/pose_buffer")
+    graph.start("/cell/calibrator", period_s=0)
+    sees(graph, StaticListener(graph), saved.load(stored)[0].T_parent_child, deg=1e-6, mm=1e-6)
+    graph.status("/cell/pose_buffer", state="ready")
+
+
+def test_a_conflict_clears_on_a_remapped_topic(graph, stored):
+    graph.start("publisher", ros_args=["-r", "/tf_static:=/arm/tf_static"], calibration_file=stored)
+    rival = graph.node.create_publisher(TFMessage, "/arm/tf_static", latched(1))
+    rival.publish(messages.tf_message([edge("world", FRAMES.child, 1, Rig().X)]))
+    graph.status("publisher", state="conflict")
+    graph.node.destroy_publisher(rival)
+    assert graph.status("publisher", state="published")["verdict"] == "good"
+
+
+def test_more_signals_while_a_node_exits_do_not_kill_it(graph, stored):
+    process = graph.start("publisher", calibration_file=stored)
+    graph.status("publisher")
+    del graph.processes["publisher"]
+    graph.wait(lambda: process.send_signal(signal.SIGINT) or process.poll() is not None)
+    assert process.returncode == 0
