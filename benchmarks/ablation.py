@@ -1,7 +1,7 @@
 """What the GAN contributes: the same registration from GAN, moment and random starts, and from the triple search."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import common
 import numpy as np
@@ -9,15 +9,16 @@ from common import Run
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from handeye_gan.calibration import pipeline, starts
-from handeye_gan.calibration.recording import Recording, cleaned, oriented
-from handeye_gan.calibration.search import Search
+from handeye_gan.calibration.matching import search, starts
+from handeye_gan.calibration.matching.match import Match
+from handeye_gan.calibration.matching.matcher import Matcher, best_of
+from handeye_gan.calibration.recording.readings import record
 from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers import gan
-from handeye_gan.solvers.interface import Estimate, silent
+from handeye_gan.solvers.interface import silent
 
 SUCCESS_DEG_MM = (2, 20)  # the limits of the verdict `weak`
 RANDOM_ROUNDS = 6  # against the GAN's two, since random starts cost nothing to make
@@ -25,30 +26,32 @@ DURATION_S = 60
 CONDITIONS = ((1.0, 0.0), (1.0, 0.3), (0.5, 0.0), (0.5, 0.3))  # overlap and share of outliers
 
 
-def untrained(search: Search, origin: str, rng: np.random.Generator) -> list[Estimate]:
+def untrained(matcher: Matcher, origin: str, rng: np.random.Generator) -> Iterator[Match]:
     """The GAN's own starts, so that its training is the only difference."""
-    A, B = search.recording.motions(starts.MOTIONS, rng, forward=False)
-    return [start for start in gan.untrained_starts(A, B, gan.STARTS, rng) if start.origin == origin]
+    A, B = matcher.recording.motions(starts.MOTIONS, rng, forward=False)
+    estimates = gan.untrained_starts(A, B, gan.STARTS, rng)
+    return matcher.from_estimates([start for start in estimates if start.origin == origin], origin)
 
 
-def from_gan(search: Search, rng: np.random.Generator) -> bool:
-    A, B = search.recording.motions(starts.MOTIONS, rng, forward=False)
-    return any(search.try_estimates(estimates, "gan") for estimates in gan.rounds(A, B, rng, silent, None))
+def from_gan(matcher: Matcher, rng: np.random.Generator) -> Iterator[Match]:
+    for estimates in starts.rounds(matcher, rng, silent):
+        yield from matcher.from_estimates(estimates, "gan")
 
 
-def from_moments(search: Search, rng: np.random.Generator) -> bool:
-    return search.try_estimates(untrained(search, "moments", rng), "moments")
+def from_moments(matcher: Matcher, rng: np.random.Generator) -> Iterator[Match]:
+    return untrained(matcher, "moments", rng)
 
 
-def from_random(search: Search, rng: np.random.Generator) -> bool:
-    return any(search.try_estimates(untrained(search, "random", rng), "random") for _ in range(RANDOM_ROUNDS))
+def from_random(matcher: Matcher, rng: np.random.Generator) -> Iterator[Match]:
+    for _ in range(RANDOM_ROUNDS):
+        yield from untrained(matcher, "random", rng)
 
 
-def from_triples(search: Search, rng: np.random.Generator) -> bool:
-    return search.try_triples(pipeline.TRIPLES)
+def from_triples(matcher: Matcher, rng: np.random.Generator) -> Iterator[Match]:
+    return matcher.from_triples(search.FIRST_TRIPLES + search.MORE_TRIPLES)
 
 
-Source = Callable[[Search, np.random.Generator], bool]
+Source = Callable[[Matcher, np.random.Generator], Iterator[Match]]
 SOURCES: dict[str, Source] = {"GAN": from_gan, "moments": from_moments, "random": from_random, "triples": from_triples}
 
 
@@ -56,13 +59,13 @@ def attempt(source: Source, run: Run, seed: Sequence[int]) -> tuple[bool, bool, 
     """Whether it ends on the right X, whether on a wrong one that holds, and the CPU seconds after thinning."""
     rng = np.random.default_rng(seed)
     run = run.scrambled(rng)
-    recording = Recording(*oriented(cleaned(run.robot, rng), cleaned(run.camera, rng), run.settings()), rng)
-    search, began = Search(recording, rng, silent), time.process_time()
-    source(search, rng)
+    matcher = Matcher(record(run.robot, run.camera, run.settings(), rng)[-1], rng, silent)
+    began = time.process_time()
+    best = best_of(source(matcher, rng))
     seconds = time.process_time() - began
-    if not (search.best and search.best.holds):
+    if not (best and best.holds):
         return False, False, seconds
-    right = bool(np.less(run.error_deg_mm(search.best.fit.model.X[0]), SUCCESS_DEG_MM).all())
+    right = bool(np.less(run.error_deg_mm(best.fit.X), SUCCESS_DEG_MM).all())
     return right, not right, seconds
 
 

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from tqdm import trange
 from trials import SUMMARY, score, summary
 
-from handeye_gan.calibration import pipeline, thinning
+from handeye_gan.calibration import pipeline
+from handeye_gan.calibration.recording import thinning
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 

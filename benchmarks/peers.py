@@ -15,7 +15,7 @@ from kinhec.solvers import axxb, axyb, robust
 from matplotlib.figure import Figure
 
 from handeye_gan.calibration import pipeline
-from handeye_gan.calibration.path import Timeline
+from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from handeye_gan.calibration.pipeline import calibrate
+    from handeye_gan.calibration.api import calibrate
     from handeye_gan.calibration.result import Calibration
     from handeye_gan.geometry.stream import PoseStream
     from handeye_gan.solvers.unpaired import estimate_parameters
@@ -14,7 +14,7 @@ __all__ = ["Calibration", "PoseStream", "calibrate", "estimate_parameters"]
 _HOMES = {
     "Calibration": "calibration.result",
     "PoseStream": "geometry.stream",
-    "calibrate": "calibration.pipeline",
+    "calibrate": "calibration.api",
     "estimate_parameters": "solvers.unpaired",
 }
 

@@ -9,6 +9,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 
+T = np.arange(0, 40, 0.05)
 KNOCK = se3.from_rotvec_xyz([0.03, -0.02, 0.01, 0.01, 0.005, -0.005])
 
 
@@ -53,3 +54,19 @@ def write_tables(folder, robot, camera):
     for name, stream in (("robot", robot), ("camera", camera)):
         np.savetxt(folder / f"{name}.csv", np.c_[stream.stamps_s, stream.xyz_xyzw], delimiter=",")
     return ["--robot", str(folder / "robot.csv"), "--camera", str(folder / "camera.csv")]
+
+
+def streams_of(vectors):
+    """The robot takes these poses, and the simulator's camera watches its board."""
+    rig = Rig()
+    H = rig.T_base_effector(np.array(0.0)) @ se3.from_rotvec_xyz(vectors)
+    C = Sensors().noisy(se3.inverse(H @ rig.X) @ rig.Y, np.random.default_rng(0))
+    return PoseStream(H, T[: len(H)]), PoseStream(C, T[: len(H)])
+
+
+def wander(amplitudes):
+    return np.sin(np.outer(T, [0.7, 0.53, 0.31, 0.43, 0.61, 0.83]) + np.arange(6)) * amplitudes
+
+
+def sigmas_off(result, X):
+    return (abs(se3.difference(X, result.T_parent_child)) / np.sqrt(np.diag(result.covariance))).max()

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from handeye_gan.calibration.match import Match
-from handeye_gan.calibration.motion import Excitation
-from handeye_gan.calibration.recording import Recording
+from handeye_gan.calibration.adjustment.blocks.clock import Clock
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
+from handeye_gan.calibration.diagnosis.judge import Judgement
+from handeye_gan.calibration.matching.search import Search
+from handeye_gan.calibration.recording.motion import Excitation
+from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
@@ -22,38 +24,55 @@ def pose_dict(T: Array | None) -> dict[str, Any]:
     return {"translation": dict(zip("xyz", row[:3], strict=True)), "rotation": dict(zip("xyzw", row[3:], strict=True))}
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Evidence:
-    """Filled in as the solve goes, so a rejected one keeps what it had."""
+    """What a step did not reach is None."""
 
     settings: Settings
     frames: Frames
     robot_poses: int = 0
     camera_poses: int = 0
     recording: Recording | None = None
-    excitation: Excitation | None = None
-    starts: list[Estimate] = field(default_factory=list)  # of the method's last round, best Q first
-    misfits: dict[Estimate, float] = field(default_factory=dict)
-    winner: Estimate | None = None
-    match: Match | None = None  # only one that holds
+    search: Search = field(default_factory=Search)
+    diagnosis: Diagnosis | None = None
+    judgement: Judgement | None = None
+
+    @property
+    def fit(self) -> Fit | None:
+        """The one behind the published pose."""
+        return self.diagnosis.published if self.diagnosis else None
+
+    @property
+    def excitation(self) -> Excitation | None:
+        if self.judgement:
+            return self.judgement.excitation
+        return Excitation.of(self.recording.H) if self.recording else None
+
+    @property
+    def winner(self) -> Estimate | None:
+        """The method's estimate that led to the result."""
+        if not self.settings.refine:
+            return next(iter(self.search.starts), None)
+        return self.search.best.start if self.search.best else None
 
     def as_dict(self, solved: bool) -> dict[str, Any]:
+        excitation, starts, match, fit = self.excitation, self.search.starts, self.search.best, self.fit
         facts: dict[str, Any] = {
-            "method": self.settings.method,
+            "method": self.settings.start_method,
             "poses": {"robot": self.robot_poses, "camera": self.camera_poses},
-            "least_tilt_rad": self.excitation and float(self.excitation.tilts_rad[0]),
+            "least_tilt_rad": excitation and float(excitation.tilts_rad[0]),
             **dict.fromkeys(("estimate", "started_from", "residual", "inlier_share", "clock_drift", "target")),
         }
-        if self.starts:
-            own = self.winner if self.winner in self.starts else self.starts[0]
+        if starts:
+            own = self.winner or starts[0]
             facts["estimate"] = {**pose_dict(own.X @ se3.inverse(self.frames.T_child_camera)), "quality": own.quality}
-        if self.match and solved:
-            fit = self.match.fit
+        if match and fit and solved:
+            clock = fit.model.first(Clock)
             facts.update(
-                started_from=self.match.source,
+                started_from=match.source,
                 residual=dict(zip(("rotation_rad", "translation_m"), fit.residual, strict=True)),
                 inlier_share=fit.share,
-                clock_drift=fit.model.clock and float(np.round(fit.model.clock.drift, 9)),
-                target=pose_dict(fit.model.Y[0]),
+                clock_drift=round(clock.drift, 9) if clock and not fit.recording.is_paired else None,
+                target=pose_dict(fit.Y),
             )
         return facts

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 CODES = (
     "too_few_poses",
     "degenerate_motion",
@@ -14,6 +16,9 @@ CODES = (
     "quaternion_order",
     "target_moved",
     "camera_moved",
+    "intrinsics",
+    "kinematics",
+    "drift",
     "uncertain",
     "clock",
     "half_turns",
@@ -35,6 +40,13 @@ class Finding:
 class Refusal(Exception):
     """Ends a solve as `rejected`."""
 
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: str, message: str, *also: Finding) -> None:
         super().__init__(message)
-        self.finding = Finding(code, message)
+        self.findings = (Finding(code, message), *also)
+
+
+def visible(size: float, decimals: int) -> str:
+    """With more decimals where it would round to zero, which would claim a perfect result."""
+    if 0 < size < 10.0**-decimals:
+        return np.format_float_positional(size, 1, fractional=False)
+    return f"{size:.{decimals}f}"

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from handeye_gan.calibration.evidence import pose_dict
+from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
+from handeye_gan.calibration.diagnosis.judge import unrefined
+from handeye_gan.calibration.evidence import Evidence, pose_dict
 from handeye_gan.calibration.findings import Finding
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 FORMAT = 1
@@ -53,8 +56,27 @@ class Calibration:
         }
 
 
+def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> Calibration:
+    """`findings` are those from before the judgement."""
+    frames, mounting, judged = evidence.frames, evidence.settings.mounting, evidence.judgement
+    if judged and not evidence.settings.refine and evidence.winner:
+        judged = unrefined(judged, evidence.winner.X @ se3.inverse(frames.T_child_camera))
+    solved = judged if judged and judged.verdict != "rejected" else None
+    return Calibration(
+        verdict=solved.verdict if solved else "rejected",
+        parent_frame=frames.parent(mounting),
+        child_frame=frames.child,
+        mounting=mounting,
+        T_parent_child=solved.T_parent_child if solved else None,
+        covariance=solved.covariance if solved else None,
+        time_offset_s=solved.time_offset_s if solved else None,
+        solve_time_s=elapsed_s,
+        findings=(*(judged.findings if judged else ()), *findings),
+        _facts=evidence.as_dict(bool(solved)),
+    )
+
+
 def largest_sigma(calibration: Calibration) -> tuple[float, float]:
     """In degrees and millimetres."""
     assert calibration.covariance is not None
-    sigma = np.sqrt(np.diag(calibration.covariance))
-    return float(np.degrees(sigma[:3].max())), float(1e3 * sigma[3:].max())
+    return largest_deg_mm(calibration.covariance)

@@ -15,18 +15,23 @@ WEAK_FACTOR = 4  # `weak` allows this many times the σ that `good` does
 class Settings:
     mounting: str = MOUNTINGS[0]
     camera_pose: str = CAMERA_POSES[0]
-    method: str = METHODS[0]
+    method: str | None = None  # None: the GAN, unless the rows are paired
     refine: bool = True
     ignore_time: bool = False
     seed: int = 0
     threads: int = 1
     good_mm: float = 5.0
     good_deg: float = 0.5
+    paired: bool = False  # row k of one stream belongs to row k of the other
     square_m: float = 0.0  # only to name the square size that would fit
+
+    @property
+    def start_method(self) -> str:
+        return self.method or METHODS[0]
 
     def __post_init__(self) -> None:
         for name, choices in (("mounting", MOUNTINGS), ("camera_pose", CAMERA_POSES), ("method", METHODS)):
-            if getattr(self, name) not in choices:
+            if getattr(self, name) not in choices and (name, self.method) != ("method", None):
                 raise InputError(f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}")
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}; expected 0 or more")

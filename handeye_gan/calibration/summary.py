@@ -5,6 +5,7 @@ import textwrap
 
 import numpy as np
 
+from handeye_gan.calibration.findings import visible
 from handeye_gan.calibration.result import Calibration, largest_sigma
 from handeye_gan.geometry import se3
 
@@ -12,13 +13,6 @@ from handeye_gan.geometry import se3
 def printable(text: str) -> str:
     """A frame name must not move the cursor or start a new line."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def visible(size: float, decimals: int) -> str:
-    """With more decimals where it would round to zero, which would claim a perfect result."""
-    if 0 < size < 10.0**-decimals:
-        return np.format_float_positional(size, 1, fractional=False)
-    return f"{size:.{decimals}f}"
 
 
 def check_command(calibration: Calibration) -> str:

@@ -1,11 +1,14 @@
 """The solver shares its computer with a real-time driver."""
 
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
+
+from handeye_gan.solvers import methods
 
 
 @cache
@@ -26,3 +29,9 @@ def capped_threads(count: int) -> Iterator[None]:
         finally:
             if torch:
                 torch.set_num_threads(before)
+
+
+def stopwatch() -> Callable[[], float]:
+    """Seconds from now on, without those in which a method's libraries load."""
+    began_s = time.perf_counter() - methods.loading_s()
+    return lambda: time.perf_counter() - methods.loading_s() - began_s

@@ -5,14 +5,14 @@ import json
 from pathlib import Path
 
 from handeye_gan.cli.console import REJECTED, progress_bar, warn, warn_of_placeholders
-from handeye_gan.cli.data_options import MOUNTINGS, add_data_arguments, read_data
+from handeye_gan.cli.data_options import MOUNTINGS, add_data_arguments, is_paired, read_data
 from handeye_gan.errors import InputError
 from handeye_gan.solvers.methods import METHODS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mounting", choices=MOUNTINGS, default=MOUNTINGS[0], help="default: %(default)s")
-    parser.add_argument("--method", choices=METHODS, default=METHODS[0], help="gives the start (default: %(default)s)")
+    parser.add_argument("--method", choices=METHODS, help="gives the start (default: gan, and none for paired rows)")
     parser.add_argument("--no-refine", action="store_true", help="give the method's own answer, which is never good")
     parser.add_argument("--good-mm", type=float, default=5.0, metavar="MM", help="the largest good σ (default: 5)")
     parser.add_argument(
@@ -27,8 +27,6 @@ def run(args: argparse.Namespace) -> int:
     from handeye_gan.calibration.pipeline import solve
     from handeye_gan.calibration.settings import Settings
     from handeye_gan.calibration.summary import summary
-    from handeye_gan.io import saved
-    from handeye_gan.online.record import Record
 
     _check_outputs(args)
     settings = Settings(
@@ -38,6 +36,7 @@ def run(args: argparse.Namespace) -> int:
         refine=not args.no_refine,
         ignore_time=args.ignore_time,
         seed=args.seed,
+        paired=is_paired(args),
         good_mm=args.good_mm,
         good_deg=args.good_deg,
         square_m=args.square or 0.0,
@@ -51,6 +50,9 @@ def run(args: argparse.Namespace) -> int:
     if args.output and rejected:
         warn(f"{args.output} was not written, as the result is rejected")
     elif args.output:
+        from handeye_gan.io import saved
+        from handeye_gan.online.record import Record
+
         warn_of_placeholders(calibration.parent_frame, calibration.child_frame)
         if aside := saved.save_on_top(args.output, Record.of(calibration, evidence)):
             warn(f"{args.output} held something else, which is kept as {aside}")

@@ -32,6 +32,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         help="what the detector's poses are (default: %(default)s)",
     )
     parser.add_argument("--ignore-time", action="store_true", help="match poses without their stamps")
+    parser.add_argument("--paired", action="store_true", help="row k of the robot belongs to row k of the camera")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     add_table_arguments(parser)
@@ -39,11 +40,22 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     add_board_arguments(parser, required=False)
 
 
+def is_paired(args: argparse.Namespace) -> bool:
+    return args.paired or _has_samples(args)
+
+
+def _has_samples(args: argparse.Namespace) -> bool:
+    if args.data is None:
+        return False
+    from handeye_gan.io.bags import is_bag
+    from handeye_gan.io.samples import is_samples_file
+
+    return not is_bag(args.data) and is_samples_file(args.data)
+
+
 def read_data(
     args: argparse.Namespace, mounting: str, progress: Callable[[str, float], None]
 ) -> tuple[PoseStream, PoseStream, Frames]:
-    from handeye_gan.io.bags import is_bag, read_bag
-    from handeye_gan.io.samples import is_samples_file, read_samples
     from handeye_gan.io.tables import read_table
 
     if (args.robot is None) != (args.camera is None) or (args.data is None) == (args.robot is None):
@@ -61,11 +73,14 @@ def read_data(
                 "Are --robot and --camera swapped? Swapped files fit just as well, and give a wrong pose"
             )
         return robot, camera, frames
+    from handeye_gan.io.bags import is_bag, read_bag  # slow to import
+    from handeye_gan.io.samples import read_samples
+
     if args.robot_format or args.camera_format:
         raise InputError("--robot-format and --camera-format describe tables, which go after --robot and --camera")
     if not args.data.exists():
         raise InputError(f"{args.data} does not exist")
-    if not is_bag(args.data) and is_samples_file(args.data):
+    if _has_samples(args):
         return *read_samples(args.data, mounting), _named_frames(args)
     if not is_bag(args.data) and args.data.is_file():
         raise InputError(f"{args.data} is neither a bag nor a samples file; pose tables go after --robot and --camera")

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from handeye_gan.cli.console import REJECTED, progress_bar
-from handeye_gan.cli.data_options import add_data_arguments, read_data
+from handeye_gan.cli.data_options import add_data_arguments, is_paired, read_data
 from handeye_gan.errors import InputError
 
 _WORDS = {True: "FITS", False: "DOES NOT FIT", None: "CANNOT TELL"}
@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
         args.camera_pose,
         ignore_time=args.ignore_time,
         seed=args.seed,
+        paired=is_paired(args),
         good_mm=args.tolerance_mm,
         good_deg=args.tolerance_deg,
     )
@@ -69,9 +70,11 @@ def run(args: argparse.Namespace) -> int:
         if mm <= args.tolerance_mm and deg <= args.tolerance_deg:
             fits = True if new.verdict == "good" else None
         elif mm > max(args.tolerance_mm, 3 * sigma_mm) or deg > max(args.tolerance_deg, 3 * sigma_deg):
-            fits = False
+            fits = False if new.verdict == "good" else None
         text = f"it is {mm:.2f} mm and {deg:.3f}° from what the new data give"
         text += f" (tolerance {args.tolerance_mm:g} mm and {args.tolerance_deg:g}°)"
+        if new.verdict != "good":
+            text += ", but they give only a weak result"
         if fits is False and not from_bag and se3.distance_deg_mm(pair[0] @ T_LINK_OPTICAL, pair[1])[0] < _SAME_DEG:
             fits, text = None, f"{text}, as a camera's link is from its optical frame. A bag relates the two"
     facts = {"format": 1, "fits": fits, "difference_mm": mm, "difference_deg": deg, "new": new.as_dict()}

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.transform import Rotation
 
 Array = NDArray[Any]
 
@@ -19,10 +18,17 @@ def from_parts(R: ArrayLike, t: ArrayLike) -> Array:
 def from_xyz_xyzw(rows: ArrayLike) -> Array:
     """Poses from (..., 7) rows. Quaternions are normalised."""
     rows = np.asarray(rows, float)
-    if not rows.size:
-        return np.zeros(rows.shape[:-1] + (4, 4))
-    R = Rotation.from_quat(rows[..., 3:].reshape(-1, 4).copy()).as_matrix()
-    return from_parts(R.reshape(rows.shape[:-1] + (3, 3)), rows[..., :3])
+    return from_parts(_matrix(rows[..., 3:]), rows[..., :3]) if rows.size else np.zeros(rows.shape[:-1] + (4, 4))
+
+
+def _matrix(xyzw: Array) -> Array:
+    # Importing SciPy's Rotation takes several times as long as solving a set of paired stops.
+    x, y, z, w = np.moveaxis(xyzw * np.sqrt(2 / np.einsum("...i,...i->...", xyzw, xyzw))[..., None], -1, 0)
+    R = np.empty(xyzw.shape[:-1] + (3, 3))
+    R[..., 0, 0], R[..., 0, 1], R[..., 0, 2] = 1 - y * y - z * z, x * y - z * w, x * z + y * w
+    R[..., 1, 0], R[..., 1, 1], R[..., 1, 2] = x * y + z * w, 1 - x * x - z * z, y * z - x * w
+    R[..., 2, 0], R[..., 2, 1], R[..., 2, 2] = x * z - y * w, y * z + x * w, 1 - x * x - y * y
+    return R
 
 
 def as_xyz_xyzw(T: Array) -> Array:
@@ -70,9 +76,8 @@ def vee(M: Array) -> Array:
 
 
 def rotation_exp(w: Array) -> Array:
-    if not w.size:
-        return np.zeros(w.shape + (3,))
-    return Rotation.from_rotvec(w.reshape(-1, 3).copy()).as_matrix().reshape(w.shape + (3,))
+    half = np.maximum(np.sqrt(np.einsum("...i,...i->...", w, w))[..., None] / 2, 1e-100)
+    return _matrix(np.concatenate([w * (np.sin(half) / (2 * half)), np.cos(half)], -1))
 
 
 def rotation_log(R: Array) -> Array:
@@ -99,7 +104,8 @@ def _quaternion(R: Array) -> Array:
     return q / np.linalg.norm(q, axis=-1, keepdims=True) * np.where(q[..., 3:] < 0, -1, 1)
 
 
-def _left_jacobian(w: Array) -> Array:
+def left_jacobian(w: Array) -> Array:
+    """How the rotation turns, about its parent's axes, as its vector w changes."""
     angle = np.linalg.norm(w, axis=-1)[..., None, None]
     safe, W = np.maximum(angle, 1e-4), hat(w)
     return np.eye(3) + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * W + (safe - np.sin(safe)) / safe**3 * W @ W
@@ -107,12 +113,12 @@ def _left_jacobian(w: Array) -> Array:
 
 def exp(twist: Array) -> Array:
     w = twist[..., :3]
-    return from_parts(rotation_exp(w), apply(_left_jacobian(w), twist[..., 3:]))
+    return from_parts(rotation_exp(w), apply(left_jacobian(w), twist[..., 3:]))
 
 
 def log(T: Array) -> Array:
     w = rotation_log(T[..., :3, :3])
-    return np.concatenate([w, np.linalg.solve(_left_jacobian(w), T[..., :3, 3:])[..., 0]], -1)
+    return np.concatenate([w, np.linalg.solve(left_jacobian(w), T[..., :3, 3:])[..., 0]], -1)
 
 
 def adjoint(T: Array) -> Array:
@@ -144,6 +150,13 @@ def moved(T: Array, step: Array) -> Array:
     return from_parts(rotation_exp(step[..., :3]) @ T[..., :3, :3], T[..., :3, 3] + step[..., 3:])
 
 
+def moved_jacobian(step: Array) -> Array:
+    """(..., 6, 6): the further step that a change of `step` amounts to."""
+    J = np.zeros(step.shape + (6,))
+    J[..., :3, :3], J[..., 3:, 3:] = left_jacobian(step[..., :3]), np.eye(3)
+    return J
+
+
 def interpolate(T_a: Array, T_b: Array, share: Array) -> Array:
     return moved(T_a, difference(T_a, T_b) * share[..., None])
 
@@ -165,4 +178,4 @@ def median(T: Array) -> Array:
 
 
 def random_rotations(rng: np.random.Generator, count: int) -> Array:
-    return Rotation.from_quat(rng.normal(size=(count, 4))).as_matrix()
+    return _matrix(rng.normal(size=(count, 4)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -80,6 +81,13 @@ def stamps_of(stream: PoseStream) -> Array:
     """The stamps of a stream that is known to have them."""
     assert stream.stamps_s is not None
     return stream.stamps_s
+
+
+def restamped(stream: PoseStream, stamps_s: Array | None) -> PoseStream:
+    """With all else that the stream carries."""
+    result = copy.copy(stream)
+    result.stamps_s = stamps_s
+    return result
 
 
 def join(streams: Sequence[PoseStream]) -> PoseStream:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.motion import Excitation
-from handeye_gan.calibration.thinning import embed
+from handeye_gan.calibration.recording.motion import Excitation
+from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of, usable_rows

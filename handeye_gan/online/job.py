@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.blocks.move import Move
+from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.refine import Fit
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry.stream import stamps_of
@@ -29,8 +30,8 @@ class Job:
             return self._solve(self.since_s, self.last, progress)
         # Old poses may stay only if they prove that it was the target that moved.
         calibration, evidence = self._solve(self.alarm_s, self.last, progress)
-        if evidence.match and self.last:
-            both = self._solve(self.since_s, evidence.match.fit, progress)
+        if evidence.fit and self.last:
+            both = self._solve(self.since_s, evidence.fit, progress)
             if both[0].verdict != "rejected" and abs(target_moved_at(both[1]) - self.alarm_s) < SAME_EVENT_S:
                 return both
         return calibration, evidence
@@ -42,7 +43,6 @@ class Job:
 
 def target_moved_at(evidence: Evidence) -> float:
     """The camera stamp since which the target has had its present place, or -inf if it had no other."""
-    fit = evidence.match.fit if evidence.match else None
-    if fit is None or fit.model.clock is None or fit.views.stamps_s is None:
-        return -np.inf
-    return float(fit.views.stamps_s[fit.y_of > 0].max(initial=-np.inf))
+    fit = evidence.fit
+    moves = fit.model.every(Move) if fit and fit.is_timed else []
+    return moves[-1].stamp_s(fit.views) if fit and moves else -np.inf

@@ -5,9 +5,9 @@ from datetime import datetime, timezone
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.covariance import carried
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import VERDICTS, Calibration
-from handeye_gan.calibration.uncertainty import carried
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
@@ -26,8 +26,8 @@ class Record:
 
     @classmethod
     def of(cls, calibration: Calibration, evidence: Evidence) -> "Record":
-        assert evidence.match and calibration.covariance is not None
-        expected = Expectation.of(evidence.match, calibration.covariance)
+        assert evidence.fit and evidence.search.best
+        expected = Expectation.of(evidence.fit, evidence.search.best.turns)
         return cls(calibration, evidence.frames, expected, datetime.now(timezone.utc).isoformat(timespec="seconds"))
 
     @property

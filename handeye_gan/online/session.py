@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.refine import Fit
 from handeye_gan.calibration.result import Calibration, largest_sigma
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import one_line
@@ -12,6 +12,7 @@ from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online import watch
 from handeye_gan.online.job import SAME_EVENT_S, Job, target_moved_at
 from handeye_gan.online.ledger import Ledger
+from handeye_gan.online.levels import ERROR, OK, WARN
 from handeye_gan.online.record import Record, apart, contradicts
 from handeye_gan.online.snapshot import Snapshot
 
@@ -22,7 +23,6 @@ TARGET_MOVES_KEPT = 3
 # Only a result this sharp would have shown a knock that the watch can see.
 CLEARING_DEG, CLEARING_MM = 0.1, 0.5
 
-OK, WARN, ERROR = range(3)
 # These also question what is published.
 _DOUBTS = ("scale", "units", "direction", "quaternion_order", "no_match", "camera_moved")
 
@@ -98,7 +98,7 @@ class Session:
         """Act on a result, and say in one line what it was and what became of it."""
         self.last, self.solves = (calibration, evidence), self.solves + 1
         self._retry_s = RETRY_S if job.alarm_s is None else 1.2 * self._retry_s
-        if calibration.verdict == "rejected" or evidence.match is None:
+        if calibration.verdict == "rejected" or evidence.fit is None:
             return one_line(calibration, job.snapshot.trouble)
         record, published = Record.of(calibration, evidence), self.ledger.published
         moved = self.trusted is not None and contradicts(record, self.trusted)
@@ -115,7 +115,7 @@ class Session:
             self.event = "target_moved: the camera did not, so its transform holds"
         if self.recent is None or self.recent.epoch == job.snapshot.epoch:
             self._set_aside(job, evidence, moved)
-            self._fit = evidence.match.fit
+            self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
         if moved or job.alarm_s is not None or not published or record.grade >= published.grade:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
@@ -140,8 +140,8 @@ class Session:
         return bool((largest_sigma(record.calibration) <= limits).all())
 
     def _set_aside(self, job: Job, evidence: Evidence, moved: bool) -> None:
-        if evidence.match and evidence.match.since_s is not None:
-            self._since_s = max(self._since_s, evidence.match.since_s)
+        if evidence.diagnosis and evidence.diagnosis.since_s is not None:
+            self._since_s = max(self._since_s, evidence.diagnosis.since_s)
         if job.alarm_s is not None:
             self._target_moves_s = [*self._target_moves_s[-TARGET_MOVES_KEPT:], job.alarm_s]
             if moved or len(self._target_moves_s) > TARGET_MOVES_KEPT:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration import model as equation
-from handeye_gan.calibration.match import Match
-from handeye_gan.calibration.path import Path
-from handeye_gan.calibration.recording import oriented
+from handeye_gan.calibration.adjustment import scene as equation
+from handeye_gan.calibration.adjustment.covariance import Uncertainty
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.recording.cleaning import oriented
+from handeye_gan.calibration.recording.path import Path
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -28,14 +29,13 @@ class Expectation:
     limits: Array  # radians and metres that a window's median residual stays within
 
     @classmethod
-    def of(cls, match: Match, covariance: Array) -> "Expectation":
-        fit = match.fit
-        errors = fit.errors[fit.inliers]
+    def of(cls, fit: Fit, turns: tuple[Array, ...]) -> "Expectation":
+        errors, covariance = fit.scene.errors[fit.inliers], Uncertainty(fit).of(fit.model.blocks[0])
         windows = np.array([np.median(part, 0) for part in np.array_split(errors, 1 + len(errors) // 40)])
         wander = np.linalg.norm(windows.reshape(-1, 2, 3), axis=2).max(0)
         sigma = np.sqrt(np.diag(covariance)).reshape(2, 3).max(1)
-        Y = fit.model.Y[0] @ np.array([np.eye(4), *match.turns])
-        return cls(Y, fit.noise, np.maximum(FLOOR, 1.5 * wander + 2 * sigma))
+        Y = fit.Y @ np.array([np.eye(4), *turns])
+        return cls(Y, fit.noise.scatter, np.maximum(FLOOR, 1.5 * wander + 2 * sigma))
 
 
 @dataclass(frozen=True)

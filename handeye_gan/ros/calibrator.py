@@ -9,16 +9,13 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
-from handeye_gan.calibration.result import largest_sigma
 from handeye_gan.calibration.settings import Settings
-from handeye_gan.calibration.summary import one_line, sentences, visible
-from handeye_gan.errors import InputError
-from handeye_gan.geometry.frames import Frames
-from handeye_gan.io import saved
-from handeye_gan.online.ledger import Ledger
+from handeye_gan.calibration.summary import one_line, sentences
+from handeye_gan.io.store import Store
 from handeye_gan.online.record import Record
-from handeye_gan.online.session import ERROR, OK, WARN, WATCH_PERIOD_S, Session
+from handeye_gan.online.session import WATCH_PERIOD_S, Session
 from handeye_gan.online.snapshot import Snapshot
+from handeye_gan.online.status import status
 from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.buffer_link import SnapshotRequest
@@ -41,11 +38,9 @@ class CalibratorNode(BaseNode):
         settings = Settings(
             **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")}
         )
-        self._file_trouble = self._buffer_trouble = ""
-        self._ledger = Ledger(names, settings.mounting, self._load(names), values["propose_only"])
-        self._saved = self._ledger.published
-        if self._ledger.earlier and not self._saved:
-            self._file_trouble = f"{self._path} is for other frames or another mounting, so it is not published."
+        self._buffer_trouble, self._store = "", Store(self._path)
+        source = path_to_load(values, self.get_namespace())
+        self._ledger = self._store.open(source, names, settings.mounting, values["propose_only"])
         self._session = Session(settings, values["period_s"], self._ledger, time.monotonic())
         self._rooted_s = math.inf  # by then the buffer has had time to see the camera's static tree
         self._edge, self._worker = StaticEdge(self), Worker()
@@ -61,21 +56,12 @@ class CalibratorNode(BaseNode):
         self.every(0.05, self._poll)
         self.every(WATCH_PERIOD_S, self._watch)
         self.every(SAVE_RETRY_S, self._save)
-        self._worker.submit(lambda _: methods.load(settings.method))  # torch takes seconds to import
+        self._worker.submit(lambda _: methods.load(settings.start_method))  # torch takes seconds to import
         mode = "wait for accept" if values["propose_only"] else "go to /tf_static unasked"
         self.get_logger().info(f"Results {mode}, and are saved in {self._path}.")
 
     def close(self) -> None:
         self._worker.close()
-
-    def _load(self, names: Frames) -> list[Record]:
-        path = path_to_load(self.values, self.get_namespace())
-        try:
-            records = saved.load(path) if path.exists() else []
-            return [each for each in records if path == self._path or each.is_for(names, self.values["mounting"])]
-        except (InputError, OSError) as error:
-            self._file_trouble = f"{error}. It is not published, and a new result will keep a copy of it."
-            return []
 
     def _poll(self) -> None:
         self._recent.poll()
@@ -89,7 +75,7 @@ class CalibratorNode(BaseNode):
         record = self._ledger.published
         if record is None or record is self._edge.record:
             return
-        if record is self._saved and record.frames.child == record.frames.camera and not self._knows_root(record):
+        if self._store.holds(record) and record.frames.child == record.frames.camera and not self._knows_root(record):
             return
         self._edge.publish(record)
         self._save()
@@ -101,16 +87,7 @@ class CalibratorNode(BaseNode):
         return bool(self._buffer_trouble) and not self._edge.conflict(record.frames.child, "")
 
     def _save(self) -> None:
-        record = self._ledger.published
-        if record is None or record is self._saved:
-            return
-        try:
-            aside = saved.save(self._path, [record, *self._ledger.earlier])
-        except InputError as error:
-            self._file_trouble = f"The result is published but not saved: {error}."
-            return
-        self._saved, self._file_trouble = record, ""
-        if aside:
+        if aside := self._store.save(self._ledger):
             self.get_logger().warning(f"The unreadable calibration file is kept as {aside}.")
 
     def _watch(self) -> None:
@@ -128,7 +105,7 @@ class CalibratorNode(BaseNode):
 
     def _on_solved(self, success: bool, message: str) -> None:
         self._publish()
-        message = sentences(message, self._file_trouble)
+        message = sentences(message, self._store.trouble)
         self.get_logger().info(message)
         waiting, self._waiting = self._waiting, []
         for future in waiting:
@@ -168,36 +145,19 @@ class CalibratorNode(BaseNode):
             if response.success and self._ledger.published:
                 self._publish()
                 line = one_line(self._ledger.published.calibration)
-                response.message = sentences(f"{line}; published", self._file_trouble)
+                response.message = sentences(f"{line}; published", self._store.trouble)
             return response
 
         self.serve(service, on_call)
 
     def _report_state(self) -> None:
-        session, published, recent = self._session, self._ledger.published, self._session.recent
-        level, state, message = session.state()
+        recent = self._session.recent
         child = self._edge.record.frames.child if self._edge.record else recent.frames.child if recent else ""
         troubles = {
             "conflict": self._edge.conflict(child, recent.moving_parent if recent else ""),
-            "file": self._file_trouble,
+            "file": self._store.trouble,
             "buffer": self._buffer_trouble or (recent.trouble if recent else ""),
             "solver": self._solving.failure,
         }
-        troubles = {kind: text for kind, text in troubles.items() if text}
-        sigma_deg, sigma_mm = largest_sigma(published.calibration) if published else (float("nan"),) * 2
-        last = session.last[0] if session.last else None
-        values = {
-            "verdict": published.calibration.verdict if published else "none",
-            "sigma_mm": visible(sigma_mm, 3),
-            "sigma_deg": visible(sigma_deg, 4),
-            "robot_poses": recent.robot_poses if recent else 0,
-            "camera_poses": recent.camera_poses if recent else 0,
-            "solving": (self._worker.stage or "starting") if self._solving.is_busy else "",
-            "solves": session.solves,
-            "last_verdict": last.verdict if last else "none",
-            "findings": " ".join(finding.code for finding in last.findings) if last else "",
-            "event": session.event,
-            "troubles": " ".join(troubles),
-        }
-        level = max(level, ERROR if "solver" in troubles else WARN if troubles else OK)
-        self.diagnose(level, state, sentences(message, *troubles.values()), values)
+        stage = (self._worker.stage or "starting") if self._solving.is_busy else ""
+        self.diagnose(*status(self._session, stage, troubles))

@@ -10,6 +10,7 @@ from tf2_msgs.msg import TFMessage
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.online.levels import ERROR, OK, WARN
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import BaseNode, LateSubscription, best_effort
 from handeye_gan.vision.board import Board
@@ -81,17 +82,17 @@ class CheckerboardNode(BaseNode):
         now_s, values = time.monotonic(), {"frames": self._frames, "found": self._found}
         if now_s - self._image_s > PATIENCE_S:
             self.diagnose(
-                1, "no_images", f"No images arrive on {self._images.topic}. {self._images.trouble}".strip(), values
+                WARN, "no_images", f"No images arrive on {self._images.topic}. {self._images.trouble}".strip(), values
             )
         elif self._error:
-            self.diagnose(2, "unusable", f"The images cannot be used: {self._error}.", values)
+            self.diagnose(ERROR, "unusable", f"The images cannot be used: {self._error}.", values)
         elif now_s - self._found_s <= PATIENCE_S:
             self.diagnose(
-                0, *(("tracking", "The board is in view.") if self._found else ("starting", "Starting.")), values
+                OK, *(("tracking", "The board is in view.") if self._found else ("starting", "Starting.")), values
             )
         elif self._info is None:
             self.diagnose(
-                1, "no_camera_info", f"No CameraInfo arrives on {self._info_topic}; set camera_info_topic.", values
+                WARN, "no_camera_info", f"No CameraInfo arrives on {self._info_topic}; set camera_info_topic.", values
             )
         else:
-            self.diagnose(1, "no_board", f"No pose: {self._reason}.", values)
+            self.diagnose(WARN, "no_board", f"No pose: {self._reason}.", values)

@@ -11,6 +11,7 @@ from tf2_msgs.msg import TFMessage
 from handeye_gan.calibration.summary import sentences
 from handeye_gan.geometry import se3
 from handeye_gan.online.intake import Intake, Source
+from handeye_gan.online.levels import OK, WARN
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import BaseNode, LateSubscription, latched
 from handeye_gan.ros.parameters import TARGET_FRAME, frame_names
@@ -81,18 +82,18 @@ class PoseBufferNode(BaseNode):
         if trouble:
             silent = [source.name for source in (intake.robot, intake.camera) if source.trouble(time.monotonic())]
             text = sentences(trouble, *(topic.trouble for topic in self._topics))
-            self.diagnose(1, "_".join(["no", *(silent or ["child"])]), text, values)
+            self.diagnose(WARN, "_".join(["no", *(silent or ["child"])]), text, values)
         elif not (robot and camera):
-            self.diagnose(0, "starting", "Waiting for poses.", values)
+            self.diagnose(OK, "starting", "Waiting for poses.", values)
         elif excitation.share < 1:
             self.diagnose(
-                0,
+                OK,
                 "needs_motion",
                 f"Motion is {int(100 * excitation.share)}% of enough. {excitation.advice(mounting)}",
                 values,
             )
         else:
-            self.diagnose(0, "ready", "There is enough motion to calibrate.", values)
+            self.diagnose(OK, "ready", "There is enough motion to calibrate.", values)
         self._draw()
 
     def _draw(self) -> None:

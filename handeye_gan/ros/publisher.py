@@ -2,6 +2,7 @@
 
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.io import saved
+from handeye_gan.online.levels import OK, WARN
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.parameters import path_to_load
 from handeye_gan.ros.static_tf import StaticEdge
@@ -25,4 +26,6 @@ class PublisherNode(BaseNode):
                 " If it is the camera's own driver, run the calibrator once: it moves the file to that tree's root."
             )
         state = "conflict" if conflict else "published"
-        self.diagnose(int(bool(conflict)), state, conflict or one_line(calibration), {"verdict": calibration.verdict})
+        self.diagnose(
+            WARN if conflict else OK, state, conflict or one_line(calibration), {"verdict": calibration.verdict}
+        )

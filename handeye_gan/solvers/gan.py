@@ -1,7 +1,6 @@
 """Hong and Ha's GAN, with every start trained at once."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +16,10 @@ from handeye_gan.solvers.moments import Moments, covariance_solutions
 STARTS = 16
 HIDDEN = 32
 FLOOR = 0.1
-SCOUT = Schedule(steps=120, batch=64, generator_rate=0.08)
-RESUME = Schedule(steps=40, batch=64, generator_rate=0.01)
+GLANCE = Schedule(steps=48, batch=64, generator_rate=0.035)
+SCOUT = Schedule(steps=150, batch=64, generator_rate=0.08)
 CONTEST = Schedule(steps=400, batch=128, generator_rate=0.05)
+ROUNDS = (8, GLANCE), (STARTS, SCOUT)  # starts and schedule; the second only if no start of the first holds
 POLISH = Schedule(1200, 512, generator_rate=0.01, discriminator_rate=5e-3, final_share=0.1, averaged_share=0.6)
 
 _ENTRIES = [*range(12), 15]  # of a 4x4 motion: its top three rows, and the constant 1
@@ -36,17 +36,12 @@ def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effo
     return _ranked([origins[k] for k in best], *trainer.train(polish, progress))
 
 
-def rounds(
-    A: Array, B: Array, rng: np.random.Generator, progress: Progress, last: Array | None
-) -> Iterator[list[Estimate]]:
-    """Ever longer rounds of training. The caller verifies each, and stops asking once a start holds."""
-    known = [] if last is None else [Estimate(last, "last calibration")]
-    if known:
-        origins, trainer = _trainer(A, B, known, rng)
-        yield _ranked(origins, *trainer.train(RESUME, progress))
-    for schedule in (SCOUT, CONTEST):
-        origins, trainer = _trainer(A, B, known + untrained_starts(A, B, STARTS - len(known), rng), rng)
-        yield _ranked(origins, *trainer.train(schedule, progress))
+def one_round(
+    starts: int, schedule: Schedule, A: Array, B: Array, rng: np.random.Generator, progress: Progress
+) -> list[Estimate]:
+    """Every start, for a caller that verifies them."""
+    origins, trainer = _trainer(A, B, untrained_starts(A, B, starts, rng), rng)
+    return _ranked(origins, *trainer.train(schedule, progress))
 
 
 def untrained_starts(A: Array, B: Array, count: int, rng: np.random.Generator) -> list[Estimate]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -15,12 +16,23 @@ PAIRED = ("kronecker", "park")
 NEED_FORWARD_MOTIONS = ("batch", "new-batch", "kl", "frobenius")
 
 
+_loads_s: dict[str, float] = {}
+
+
+def loading_s() -> float:
+    """How long this process has spent on loading methods."""
+    return sum(_loads_s.values())
+
+
 def load(name: str) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    began_s = time.perf_counter()
     try:
-        return import_module(f"handeye_gan.solvers.{name.replace('-', '_')}").solve
+        method = import_module(f"handeye_gan.solvers.{name.replace('-', '_')}").solve
     except ModuleNotFoundError as error:
         if error.name != "torch":
             raise
         raise InputError(f"method {name!r} needs PyTorch: pip install torch") from error
+    _loads_s.setdefault(name, time.perf_counter() - began_s)
+    return method

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from handeye_gan import Calibration, PoseStream
+from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.ledger import MAX_EARLIER, Ledger
+from handeye_gan.online.levels import OK
 from handeye_gan.online.record import Record
-from handeye_gan.online.session import OK
 from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
@@ -134,8 +135,8 @@ def test_a_moved_board_keeps_the_transform_and_the_older_poses():
     cell.run(30)
     assert cell.state == "calibrated" and cell.session.event.startswith("target_moved")
     assert cell.published[-1] is published
-    fit = cell.session.last[1].match.fit
-    assert len(fit.model.Y) == 2 and fit.views.stamps_s[fit.inliers].min() < 1
+    fit = cell.session.last[1].fit
+    assert [move.side for move in fit.model.every(Move)] == ["target"] and fit.views.stamps_s[fit.inliers].min() < 1
 
 
 def test_a_saved_result_that_disagrees_with_live_poses_is_flagged_and_replaced():

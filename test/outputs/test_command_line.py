@@ -174,3 +174,14 @@ def test_help_and_the_analytic_methods_need_neither_torch_nor_ros(tables, tmp_pa
 def test_the_gan_without_torch_says_what_to_install(tables):
     result = subprocess.run([*WITHOUT_TORCH, "calibrate", *tables], capture_output=True, text=True)
     assert result.returncode == 2 and "pip install torch" in result.stderr
+
+
+def test_verify_cannot_tell_on_the_strength_of_a_weak_result(tmp_path, capsys):
+    robot, camera, _ = run()
+    flags, path = write_tables(tmp_path, robot, camera), str(tmp_path / "old.yaml")
+    assert main(["calibrate", *flags, "--output", path]) == 0
+    write_tables(tmp_path, robot, altered(camera, ..., left=KNOCK))
+    for tolerance_mm, answer in (("5", "DOES NOT FIT"), ("0.04", "CANNOT TELL")):
+        capsys.readouterr()
+        assert main(["verify", path, *flags, "--tolerance-mm", tolerance_mm]) == 3
+        assert capsys.readouterr().out.startswith(answer)

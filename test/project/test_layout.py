@@ -65,3 +65,28 @@ def test_a_launch_argument_gets_its_parameters_type_and_range_or_is_named(name, 
     else:
         assert type(value) is type(parameter.default)
         assert not parameter.span or parameter.span[0] <= value <= parameter.span[1]
+
+
+STEPS = (
+    "findings",
+    "settings",
+    "threads",
+    "recording",
+    "adjustment",
+    "matching",
+    "diagnosis",
+    "evidence",
+    "result",
+    "summary",
+    "pipeline",
+    "api",
+)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_step_of_the_calibration_imports_only_earlier_ones(project, step):
+    package = project / "handeye_gan" / "calibration"
+    assert {path.stem for path in package.iterdir()} - {"__pycache__", "__init__"} == set(STEPS)
+    for file in [*package.glob(f"{step}.py"), *package.glob(f"{step}/**/*.py")]:
+        used = {name[2] for name in imports(file) if name[:2] == ["handeye_gan", "calibration"]}
+        assert used <= set(STEPS[: STEPS.index(step) + 1]), file

@@ -54,7 +54,7 @@ def _result(calibration: Calibration) -> Iterator[str]:
 
 
 def _details(evidence: Evidence) -> Iterator[str]:
-    recording, excitation, fit = evidence.recording, evidence.excitation, evidence.match.fit if evidence.match else None
+    recording, excitation, fit = evidence.recording, evidence.excitation, evidence.fit
     if recording is None or excitation is None:
         return
     text = "The hand's path as the robot reports it, and as the camera and this result imply it, from two sides."
@@ -62,7 +62,7 @@ def _details(evidence: Evidence) -> Iterator[str]:
     if fit:
         text = "How far each camera pose puts the target from its fitted place. A step or a wave is not noise."
         yield _section("Residuals", text, plots.residuals(fit))
-        if fit.model.clock and recording.timeline and not recording.timeline.is_stops:
+        if fit.is_timed and recording.is_moving:
             yield _section("Clock", "Camera stamp minus robot stamp.", plots.clock(fit))
         else:
             yield "<h2>Clock</h2><p>None was fitted: the poses are separate stops, or were matched without stamps.</p>"
@@ -72,23 +72,23 @@ def _details(evidence: Evidence) -> Iterator[str]:
         f"tilts by {np.degrees(excitation.tilts_rad[0]):.1f}° rms. To improve that, "
         f"{excitation.remedy(evidence.settings.mounting)}."
     )
-    yield _section("Rotation coverage", text, plots.coverage(fit.H[fit.inliers] if fit else recording.H, excitation))
-    if evidence.starts:
+    yield _section("Rotation coverage", text, plots.coverage(fit.H if fit else recording.H, excitation))
+    if evidence.search.starts:
         yield from _starts(evidence)
 
 
 def _starts(evidence: Evidence) -> Iterator[str]:
-    match = evidence.match
-    yield f"<h2>Starts of {escape(evidence.settings.method)}</h2><p>Q near 1 means that the discriminator cannot tell"
-    yield "the two sets of motions apart. The winner is the start whose registration fits best, whatever its Q."
-    if match and evidence.winner not in evidence.starts:
+    fit, match, starts = evidence.fit, evidence.search.best, evidence.search.starts
+    yield f"<h2>Starts of {escape(evidence.settings.start_method)}</h2>"
+    yield "<p>Q near 1 means that the discriminator cannot tell"
+    yield "the two sets of motions apart. The winner is the first start that registers, whatever its Q."
+    if fit and match and evidence.winner not in starts:
         yield f"Here none of them won: the result started from the {escape(match.source)}."
-    yield '</p><table id="starts">' + _row(("start", "Q", "from the result", "registration misfit", ""), "th")
-    for start in evidence.starts:
-        away = "{:6.1f}° {:6.0f} mm".format(*se3.distance_deg_mm(start.X, match.fit.model.X[0])) if match else ""
-        misfit = f"{evidence.misfits[start]:.3f}" if start in evidence.misfits else "not tried"
-        won = bool(match) and start is evidence.winner
-        cells = start.origin, "" if start.quality is None else f"{start.quality:.3f}", away, misfit, "winner" * won
+    yield '</p><table id="starts">' + _row(("start", "Q", "from the result", ""), "th")
+    for start in starts:
+        away = "{:6.1f}° {:6.0f} mm".format(*se3.distance_deg_mm(start.X, fit.X)) if fit else ""
+        won = bool(fit) and start is evidence.winner
+        cells = start.origin, "" if start.quality is None else f"{start.quality:.3f}", away, "winner" if won else ""
         yield _row(cells, "td", ' class="winner"' * won)
     yield "</table>"
 

@@ -3,10 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from handeye_gan.calibration.adjustment.blocks.clock import Clock
+from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.motion import Excitation
-from handeye_gan.calibration.refine import Fit
-from handeye_gan.calibration.thinning import at_most
+from handeye_gan.calibration.recording.motion import Excitation
+from handeye_gan.calibration.recording.thinning import at_most
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -24,11 +25,11 @@ def _few(T: Array) -> Array:
 def paths(evidence: Evidence) -> Figure:
     """The hand's position as the robot reports it and as the camera implies it, or side by side without a match."""
     assert evidence.recording
-    recording, fit = evidence.recording, evidence.match.fit if evidence.match else None
-    upright = (lambda T: T) if evidence.settings.mounting == "eye-in-hand" else se3.inverse
+    recording, fit = evidence.recording, evidence.fit
+    upright = recording.upright
     robot = upright(_few(recording.path.poses)), "robot", ROBOT, 7
     if fit:
-        implied = upright(fit.model.Y[fit.y_of] @ se3.inverse(fit.model.X[0] @ fit.views.C))
+        implied = upright(fit.scene.Y @ se3.inverse(fit.scene.X @ fit.scene.C))
         panels = [[robot, (implied[fit.inliers], "from the camera", CAMERA, 1.5)]] * 2
     else:
         panels = [[robot], [(se3.inverse(recording.views.C), "camera in the target's frame", CAMERA, 3)]]
@@ -48,16 +49,18 @@ def paths(evidence: Evidence) -> Figure:
 
 def _times(fit: Fit) -> tuple[Array, str]:
     stamps = fit.views.stamps_s
+    if fit.recording.is_paired:
+        return fit.views.times_s, "row"
     return (np.arange(len(fit.views)), "camera pose") if stamps is None else (stamps - stamps[0], "time (s)")
 
 
 def residuals(fit: Fit) -> Figure:
     figure, (times, label) = _figure(3.8), _times(fit)
-    sizes = np.linalg.norm(fit.errors.reshape(-1, 2, 3), axis=2) * [180 / np.pi, 1e3]
-    known = times[fit.covered]
+    sizes = np.linalg.norm(fit.scene.errors.reshape(-1, 2, 3), axis=2) * [180 / np.pi, 1e3]
+    known = times[fit.scene.covered]
     edges = np.r_[times[0], known, times[-1]]
     gaps = np.flatnonzero(np.diff(edges) > max(0.5, 8 * np.median(np.diff(known))))
-    outliers = fit.covered & ~fit.inliers
+    outliers = fit.scene.covered & ~fit.inliers
     both = figure.subplots(2, sharex=True)
     for axes, values, name in zip(both, sizes.T[::-1], ("translation (mm)", "rotation (°)"), strict=True):
         top = 1.25 * max(np.quantile(values[fit.inliers], 0.995), 1e-6)
@@ -75,11 +78,11 @@ def residuals(fit: Fit) -> Figure:
 
 def clock(fit: Fit) -> Figure:
     """Each stretch's own best offset against the fitted line."""
-    assert fit.model.clock and fit.views.stamps_s is not None
-    stamps, (times, label) = fit.views.stamps_s, _times(fit)
-    line = stamps - fit.model.clock.robot_times(stamps)
+    (fitted,) = fit.model.every(Clock)
+    stamps, (times, label) = fit.views.times_s, _times(fit)
+    line = stamps - fitted.robot_times(stamps)
     whole_s = np.round(np.median(line))
-    slope, points = fit.J[:, :, -3], []
+    slope, points = fit.J[:, :, fit.model.columns[fitted].start], []
     for part in np.array_split(np.flatnonzero(fit.inliers), int(np.clip(fit.inliers.sum() // 25, 1, 40))):
         precision = (slope[part] ** 2).sum() + 1e-9
         own = line[part].mean() - (slope[part] * fit.whitened[part]).sum() / precision
@@ -89,7 +92,7 @@ def clock(fit: Fit) -> Figure:
     axes = figure.subplots()
     at, offsets, sigmas = np.reshape(points, (-1, 3)).T
     axes.errorbar(at, offsets, sigmas, fmt="o", ms=3, c=CAMERA, lw=1, label="each stretch alone, ±σ")
-    axes.plot(times, 1e3 * (line - whole_s), c=BAD, label=f"fit, drifting {1e6 * fit.model.clock.drift:.0f} µs/s")
+    axes.plot(times, 1e3 * (line - whole_s), c=BAD, label=f"fit, drifting {1e6 * fitted.drift:.0f} µs/s")
     axes.set(xlabel=label, ylabel="offset (ms)" + f"\nbeyond {whole_s:.0f} s" * bool(whole_s))
     axes.ticklabel_format(useOffset=False)
     axes.legend(ncol=2, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)

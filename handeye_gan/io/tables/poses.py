@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
@@ -49,6 +48,8 @@ def as_rows(table: Table, options: TableOptions, warn: Callable[[str], None]) ->
     elif form == "wxyz":
         rows[:, 3:6], rows[:, 6] = values[:, 4:], values[:, 3]
     else:
+        from scipy.spatial.transform import Rotation  # slow to import
+
         angles = values[:, 3:] * _radians(values[:, 3:], table, options, warn)
         known = np.flatnonzero((abs(angles) < 1e6).all(1))
         for part in np.array_split(known, len(known) // 100_000 + 1) if len(known) else []:

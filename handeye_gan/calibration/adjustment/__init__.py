@@ -1,0 +1,1 @@
+"""One robust solver for any set of blocks, with the noise, the covariance and held-out predictions."""

@@ -1,0 +1,72 @@
+"""What every effect in the model has: some parameters, a prior, and how the prediction follows them."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.scene import Beliefs, Scene
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry.se3 import Array
+
+AnyBlock = TypeVar("AnyBlock", bound="Block")
+
+
+class Role(Enum):
+    """What becomes of a block that the data call for."""
+
+    ALWAYS = "is in every model"
+    COMPENSATED = "is allowed for in the published pose"
+    EXPORTED = "holds only once the user installs its export"
+    NAMED = "can only be named, and widen σ"
+
+
+@dataclass(frozen=True, eq=False)
+class Block(ABC):
+    """`values` are zero where the effect is absent, and `sigmas` are the widths of their prior."""
+
+    values: Array = field(kw_only=True)
+    sigmas: Array = field(kw_only=True)
+
+    role: ClassVar[Role] = Role.NAMED
+    rival_name: ClassVar[str] = ""  # as in "they fit … about as well"
+    least_effect_m: ClassVar[float] = 0.001  # a smaller flaw widens σ, and is not worth the user's time
+
+    @abstractmethod
+    def believed(self, beliefs: Beliefs, views: Views) -> Beliefs: ...
+
+    @abstractmethod
+    def jacobian(self, scene: Scene) -> Array:
+        """(n, 6, size), of the residuals."""
+
+    def prior_rows(self) -> Array:
+        """(rows, size + 1): the prior as whitened equations, with their residuals last."""
+        return np.c_[np.diag(1 / self.sigmas), self.values / self.sigmas]
+
+    def moved(self: AnyBlock, step: Array) -> AnyBlock:
+        return replace(self, values=self.values + step)
+
+    def learned(self: AnyBlock, variances: Array) -> AnyBlock:
+        """With the prior's size taken from the data, given the posterior variances."""
+        return self
+
+    def parts(self, views: Views) -> Array:
+        """A label for each view, where the block treats them differently. Each part is held out piecemeal."""
+        return np.zeros(len(views), int)
+
+    @property
+    def suspicion(self) -> float:
+        """How much evidence it needs, beside other blocks."""
+        return 1.0
+
+    def finding(self, scene: Scene) -> Finding | None:
+        return None
+
+
+def learned_sigma(values: Array, variances: Array, sigmas: Array, usual: float, weight: float) -> float:
+    """MacKay's update of a shared prior width, with `weight` imagined parameters of the `usual` size."""
+    shown = (1 - variances / sigmas**2).clip(0).sum()
+    return float(np.sqrt((values @ values + weight * usual**2) / (shown + weight)))

@@ -1,0 +1,1 @@
+"""One file for each effect. `diagnosis/suspects.py` lists those that every solve tries."""

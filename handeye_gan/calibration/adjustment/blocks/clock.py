@@ -1,0 +1,53 @@
+"""The offset between the two clocks, and its drift."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.block import Block, Role
+from handeye_gan.calibration.adjustment.scene import Beliefs, Scene
+from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream, stamps_of
+
+SIGMAS = np.array([1.0, 1e-3])  # the offset is free; crystals differ by far less than a thousandth
+STRAY_SPAN = 10  # stamps that stretch a recording to this many times its length are strays
+
+
+@dataclass(frozen=True, eq=False)
+class Clock(Block):
+    """Camera stamp minus robot stamp is `offset_s` at the camera stamp `middle_s`, and grows by `drift` each second."""
+
+    offset_s: float
+    middle_s: float
+
+    role = Role.ALWAYS
+
+    @classmethod
+    def at(cls, offset_s: float, middle_s: float, drift: float = 0.0) -> "Clock":
+        return cls(offset_s, middle_s, values=np.array([0, drift]), sigmas=SIGMAS)
+
+    @property
+    def drift(self) -> float:
+        return float(self.values[1])
+
+    def robot_times(self, camera_stamps_s: Array) -> Array:
+        return camera_stamps_s - self.offset_s - self.drift * (camera_stamps_s - self.middle_s)
+
+    def centred(self, middle_s: float) -> "Clock":
+        return Clock.at(self.offset_s + self.drift * (middle_s - self.middle_s), middle_s, self.drift)
+
+    def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:
+        return replace(beliefs, robot_times_s=self.robot_times(views.times_s))
+
+    def jacobian(self, scene: Scene) -> Array:
+        return -np.stack([scene.tangent, scene.tangent * (scene.views.times_s - self.middle_s)[:, None]], 2)
+
+    def moved(self, step: Array) -> "Clock":
+        return Clock.at(self.offset_s + step[0], self.middle_s, self.drift + step[1])
+
+
+def middle_s(stream: PoseStream) -> float:
+    """Mid-recording, whatever a few stray stamps say."""
+    first, early, middle, late, last = np.quantile(stamps_of(stream), [0, 0.01, 0.5, 0.99, 1])
+    return float((first + last) / 2 if last - first < STRAY_SPAN * (late - early) else middle)

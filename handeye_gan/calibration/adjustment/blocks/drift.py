@@ -1,0 +1,53 @@
+"""A track that drifts, as SLAM's and odometry's do. To the equation that is a target which wanders."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.block import learned_sigma
+from handeye_gan.calibration.adjustment.blocks.shift import Shift, size_in_words
+from handeye_gan.calibration.adjustment.scene import Scene
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry.se3 import Array
+
+LEAST_PIECE_S = 1.5  # a piece must hold enough motion to say something of X
+MOST_PIECES = 24  # the time of a fit grows with their square
+USUAL = 0.01  # radians and metres in a piece, until the data say otherwise
+
+
+@dataclass(frozen=True, eq=False)
+class Drift(Shift):
+    """A random walk, straight within each piece of time. So only short motions tell of X."""
+
+    knots_s: Array
+
+    rival_name = "a track that drifts"
+
+    @classmethod
+    def through(cls, times_s: Array, shifts: Array) -> "Drift":
+        """Near the (n, 6) steps from the present Y to each view's."""
+        pieces = int(np.clip(np.ptp(times_s) // LEAST_PIECE_S, 1, MOST_PIECES))
+        knots_s = np.linspace(times_s[0], times_s[-1], pieces + 1)
+        near = np.array_split(np.arange(len(times_s)), 2 * pieces + 1)
+        at_knots = [
+            np.interp(knots_s, [times_s[k].mean() for k in near], [np.median(c[k]) for k in near]) for c in shifts.T
+        ]
+        values = -np.diff(np.transpose(at_knots), axis=0).ravel()
+        return cls("target", knots_s, values=values, sigmas=np.full(len(values), USUAL))
+
+    def shares(self, views: Views) -> Array:
+        return ((self.knots_s[1:] - views.times_s[:, None]) / np.diff(self.knots_s)).clip(0, 1)
+
+    def learned(self, variances: Array) -> "Drift":
+        axes = zip(*(each.reshape(-1, 6).T for each in (self.values, variances, self.sigmas)), strict=True)
+        sigmas = [learned_sigma(values, shown, sigmas, USUAL, 0.1) for values, shown, sigmas in axes]
+        return replace(self, sigmas=np.tile(sigmas, len(self.knots_s) - 1))
+
+    def finding(self, scene: Scene) -> Finding:
+        size = size_in_words(self.values.reshape(-1, 6).sum(0))
+        return Finding(
+            "drift",
+            f"One track drifts against the other, by {size} over the recording, as SLAM and odometry do. The result "
+            "rests on short motions alone. If the camera watches a board, check that the board is fixed.",
+        )

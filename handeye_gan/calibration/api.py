@@ -1,0 +1,27 @@
+"""The function that Python programs call."""
+
+from handeye_gan.calibration.pipeline import solve
+from handeye_gan.calibration.result import Calibration
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.stream import PoseStream
+
+
+def calibrate(
+    robot: PoseStream,
+    camera: PoseStream,
+    *,
+    mounting: str = "eye-in-hand",
+    method: str | None = None,
+    seed: int = 0,
+    paired: bool = False,
+) -> Calibration:
+    """Where the camera is, from the effector's poses in the base and the target's poses in the camera.
+
+    The streams need no common rate, clock, order or stamps. `paired` says that their rows belong together. Data that
+    cannot give a sound answer give the verdict `rejected`, with findings that say why. Unusable arguments raise
+    ValueError.
+    """
+    if not isinstance(robot, PoseStream) or not isinstance(camera, PoseStream):
+        raise InputError("robot and camera must each be a PoseStream, as in PoseStream(poses, stamps_s)")
+    return solve(robot, camera, Settings(mounting=mounting, method=method, seed=seed, paired=paired))[0]

@@ -1,0 +1,1 @@
+"""Comparing models, and the findings and the verdict that follow."""

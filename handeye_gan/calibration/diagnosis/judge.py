@@ -1,0 +1,129 @@
+"""The uncertainty, the remaining findings and the verdict."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.blocks.clock import Clock
+from handeye_gan.calibration.adjustment.blocks.slip import Slip
+from handeye_gan.calibration.adjustment.covariance import Uncertainty, carried, largest_deg_mm
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
+from handeye_gan.calibration.findings import Finding, Refusal, visible
+from handeye_gan.calibration.matching.plausibility import oddity_of
+from handeye_gan.calibration.recording.motion import Excitation
+from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+# A known distance counts as this many σ. With the noise on top, 1.96 σ then covers about 95% of errors.
+DISTANCE_SIGMAS = 1.5
+MAX_OFFSET_SIGMA_S = 0.05  # a vaguer clock offset is of no use to anyone
+NOTABLE_OUTLIERS = 0.1  # every detector fails now and then
+ROWS_NAMED = 20
+UNREFINED_DEG, UNREFINED_MM = 10, 100  # a method's own answer that is further off has failed
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    verdict: str
+    T_parent_child: Array
+    covariance: Array
+    time_offset_s: float | None
+    findings: tuple[Finding, ...]
+    excitation: Excitation
+
+
+def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
+    fit, physical = diagnosis.published, diagnosis.physical
+    settings, excitation = fit.recording.settings, Excitation.of_visited(fit.H)
+    if excitation.is_degenerate:
+        message = "Where the streams match: " + excitation.advice(settings.mounting)
+        raise Refusal("degenerate_motion", message, *diagnosis.findings)
+    T_parent_child, uncertainty = fit.X @ se3.inverse(T_child_camera), Uncertainty(physical)
+    of_physical = uncertainty.of(physical.model.blocks[0])
+    distances = np.array([se3.difference(fit.X, physical.X), *diagnosis.doubts]) / DISTANCE_SIGMAS
+    covariance = carried(of_physical + distances.T @ distances, fit.X, T_parent_child)
+
+    findings = [*diagnosis.findings, *_oddities(fit)]
+    is_weak = bool(_oddities(fit)) or any(slip.side == "camera" for slip in fit.model.every(Slip))
+    if excitation.share < 1:
+        is_weak = True
+        findings.append(Finding("degenerate_motion", excitation.advice(settings.mounting)))
+    if _excess(covariance, settings) > 1:
+        is_weak = True
+        findings.append(_uncertain(fit, covariance, excitation))
+    findings += _outliers(physical)
+    verdict = "weak" if is_weak else "good"
+    # A flaw can make a result weak, but does not reject it. Paired rows get an answer however few they are.
+    if _excess(covariance, settings) > WEAK_FACTOR and not fit.recording.is_paired:
+        of_published = Uncertainty(fit).of(fit.model.blocks[0])
+        if all(
+            _excess(carried(each, fit.X, T_parent_child), settings) > WEAK_FACTOR
+            for each in (of_physical, of_published)
+        ):
+            verdict = "rejected"
+    return Judgement(verdict, T_parent_child, covariance, _offset_s(physical, uncertainty), tuple(findings), excitation)
+
+
+def _excess(covariance: Array, settings: Settings) -> float:
+    deg, mm = largest_deg_mm(covariance)
+    return max(deg / settings.good_deg, mm / settings.good_mm)
+
+
+def _uncertain(fit: Fit, covariance: Array, excitation: Excitation) -> Finding:
+    settings, (deg, mm), (radians, metres) = fit.recording.settings, largest_deg_mm(covariance), fit.residual
+    return Finding(
+        "uncertain",
+        f"σ reaches {visible(mm, 1)} mm and {visible(deg, 2)}°, and `good` needs {settings.good_mm:g} mm and "
+        f"{settings.good_deg:g}°. Residuals are {1e3 * metres:.1f} mm and {np.degrees(radians):.2f}°. Record more, "
+        f"and closer to the target, check the intrinsics, and {excitation.remedy(settings.mounting)}.",
+    )
+
+
+def _oddities(fit: Fit) -> list[Finding]:
+    odd = oddity_of(fit)
+    message = (
+        f"The streams fit, but {odd}. Swapped or inverted streams fit just as well, and give the target's pose in "
+        "place of the camera's. Check the mounting, --camera-pose, and which stream is which."
+    )
+    return [Finding("direction", message)] if odd else []
+
+
+def _outliers(fit: Fit) -> list[Finding]:
+    if fit.recording.is_paired and fit.share < 1:
+        rows = fit.views.times_s[~fit.inliers].astype(int).tolist()
+        named = ", ".join(map(str, rows[:ROWS_NAMED])) + (" and more" if len(rows) > ROWS_NAMED else "")
+        return [
+            Finding(
+                "outliers", f"Row(s) {named}, counting poses from 1, fit no pose and were left out. Are any swapped?"
+            )
+        ]
+    if fit.share >= 1 - NOTABLE_OUTLIERS:
+        return []
+    cause = "are outliers" if fit.is_timed else "are outliers or lie off the robot's recorded path"
+    return [Finding("outliers", f"{1 - fit.share:.0%} of the camera's poses {cause}, and were left out.")]
+
+
+def _offset_s(fit: Fit, uncertainty: Uncertainty) -> float | None:
+    clock = fit.model.first(Clock)
+    if clock is None or not fit.recording.is_moving or uncertainty.of(clock)[0, 0] > MAX_OFFSET_SIGMA_S**2:
+        return None
+    return float(clock.offset_s)
+
+
+def unrefined(checked: Judgement, T_parent_child: Array) -> Judgement:
+    """A method's own answer, with its distance from the refined one as σ. It is never `good`."""
+    step = se3.difference(checked.T_parent_child, T_parent_child)
+    deg, mm = se3.distance_deg_mm(checked.T_parent_child, T_parent_child)
+    near = deg <= UNREFINED_DEG and mm <= UNREFINED_MM and checked.verdict != "rejected"
+    message = (
+        f"The method's own answer lies {deg:.2f}° and {mm:.1f} mm from the refined one. Do not move a robot on it."
+    )
+    return replace(
+        checked,
+        verdict="weak" if near else "rejected",
+        T_parent_child=T_parent_child,
+        covariance=checked.covariance + np.outer(step, step),
+        findings=(Finding("unrefined", message), *checked.findings),
+    )

@@ -1,0 +1,1 @@
+"""Which view belongs where on the robot's path."""

@@ -1,0 +1,79 @@
+"""A stream that repeats its last pose for a while, as a dead driver or a stuck detector does."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.matching.match import Match
+from handeye_gan.calibration.recording.recording import MIN_POSES
+from handeye_gan.calibration.recording.thinning import embed
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream, stamps_of
+
+LEAST_S, LEAST_POSES = 2.0, 10  # shorter runs are pauses, or a slow driver's repeats
+MOVED_M = 0.01  # beyond a detector's noise
+SAME = 1e-9  # a live sensor never repeats itself so exactly
+
+
+def without_frozen_robot(match: Match) -> Match:
+    """For a match that has a clock."""
+    fit = match.fit
+    still = np.r_[False, abs(np.diff(embed(fit.scene.H), axis=0)).max(1) < SAME] & fit.scene.covered
+    runs = np.cumsum(~still)
+    frozen = np.zeros(len(runs), bool)
+    for run in np.flatnonzero(np.bincount(runs, ~fit.inliers & still) >= LEAST_POSES):
+        frozen |= (runs == run) & _moves(fit.views.C[runs == run])
+    if not frozen.any() or (~frozen).sum() < MIN_POSES:
+        return match
+    fit = adjust(fit.recording, fit.model, fit.views[~frozen])
+    return replace(match, fit=fit, findings=(*match.findings, robot_finding(frozen)))
+
+
+def seen_while_robot_froze(robot: PoseStream, camera: PoseStream) -> Array:
+    """A mask of camera poses, for when no match gives the clock: it is taken as shared, or as starting together."""
+    if robot.stamps_s is None or camera.stamps_s is None:
+        return np.zeros(len(camera), bool)
+    offset_s = camera.stamps_s[0] - robot.stamps_s[0]
+    return _moving_during(camera, _spells(robot) + offset_s * (abs(offset_s) > np.ptp(robot.stamps_s)))
+
+
+def robot_finding(frozen: Array) -> Finding:
+    message = f"The robot's pose stood still while the camera moved for {frozen.sum()} frames, which were left out. "
+    return Finding("frozen_stream", message + "Check the robot's driver.")
+
+
+def camera_findings(match: Match) -> list[Finding]:
+    """Repeated detections never count, but their cause is worth naming."""
+    clock, recording = match.clock, match.fit.recording
+    if clock is None or recording.is_paired:
+        return []
+    spells = clock.robot_times(_spells(recording.camera))
+    frozen_s = sum(float(np.ptp(spell)) for spell in spells if _moving_during(recording.robot, spell[None]).any())
+    message = (
+        f"The camera's pose stood still for {frozen_s:.0f} s while the robot moved, and that time was left out. "
+        "Check that images still arrive, and that the detector is not repeating its last result."
+    )
+    return [Finding("frozen_stream", message)] if frozen_s else []
+
+
+def _spells(stream: PoseStream) -> Array:
+    """(n, 2): the first and last stamp of each long run of one pose."""
+    starts = np.flatnonzero(np.r_[True, abs(np.diff(stream.xyz_xyzw, axis=0)).max(1) > SAME])
+    ends = np.r_[starts[1:], len(stream)] - 1
+    spells = stamps_of(stream)[np.c_[starts, ends]]
+    return spells[(np.ptp(spells, axis=1) >= LEAST_S) & (ends - starts >= LEAST_POSES)]
+
+
+def _moving_during(stream: PoseStream, spells: Array) -> Array:
+    mask = np.zeros(len(stream), bool)
+    for first, last in np.searchsorted(stamps_of(stream), spells):
+        mask[first:last] = last - first >= LEAST_POSES and _moves(stream[first:last].as_matrices())
+    return mask
+
+
+def _moves(T: Array) -> bool:
+    """By the medians of its thirds, which neither noise nor outliers shift."""
+    thirds = np.array([np.median(part, 0) for part in np.array_split(embed(T), 3)])
+    return bool(np.linalg.norm(np.ptp(thirds, axis=0)) > MOVED_M)

@@ -1,0 +1,90 @@
+"""A fit with what was mended on the way to it, and the tests that it must pass."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.blocks.clock import Clock
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.matching.register import LEAST_OVERLAP
+from handeye_gan.calibration.recording import thinning
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.solvers.interface import Estimate
+
+MAX_RESIDUAL_RAD, MAX_RESIDUAL_M = np.radians(4), 0.04  # beyond any detector that is worth calibrating
+MAX_CHANCE_SHARE = 0.4  # of the residual that a wrong pose reaches by sliding along the path
+FEW = 60  # with no more views than this, neighbours are too far apart to tell noise from misfit
+MOST = 0.6  # a share of inliers that no second reading of the data could outvote
+
+# Residuals as a share of the motion.
+NOISY = 0.25  # the most for plain noise, where a clock or the rows say which view belongs where
+SMOOTH = 0.1  # the most for a misfit that follows the path there
+SLIDING = 0.12  # the most without a clock, where chance agreement comes easier
+FLAWED = 0.06  # a real arm's centimetre on an ordinary path, which no wrong X comes near
+HOPELESS = 0.4  # no mending brings this down to the others
+
+# Residuals against the part of them that is noise.
+WHITE, WHITE_WHEN_SLIDING = 3, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    fit: Fit
+    source: str = ""
+    findings: tuple[Finding, ...] = ()
+    turns: tuple[Array, ...] = ()  # T_target_turned for each way that the board was misread
+    start: Estimate | None = None  # the method's estimate that led here
+
+    @property
+    def clock(self) -> Clock | None:
+        return self.fit.model.first(Clock)
+
+    @property
+    def noise_m(self) -> float:
+        return self.fit.noise.size_m
+
+    @cached_property
+    def relative_noise(self) -> float:
+        """The residuals' size as a share of the motion's."""
+        H = self.fit.H
+        if len(H) < self.fit.recording.least_poses:
+            return np.inf
+        return self.noise_m / max(thinning.spread(H[thinning.Cover.of(H, 40, 0.004).index]), 1e-9)
+
+    @property
+    def misfit(self) -> float:
+        """About 1 where the residuals are noise, and far more where they follow the path."""
+        return self.noise_m / (self.fit.roughness_m + 1e-3 * self.noise_m / self.relative_noise + 1e-12)
+
+    @property
+    def holds(self) -> bool:
+        """The two streams describe one motion."""
+        fit, (radians, metres) = self.fit, self.fit.residual
+        if fit.share < LEAST_OVERLAP or radians > MAX_RESIDUAL_RAD or metres > MAX_RESIDUAL_M:
+            return False
+        if fit.is_timed:
+            is_noise = fit.recording.is_paired or (self.misfit < WHITE and fit.inliers.sum() > FEW)
+            return self.relative_noise < (NOISY if is_noise else SMOOTH)
+        if self.relative_noise > SLIDING or self.noise_m > MAX_CHANCE_SHARE * fit.recording.chance_m:
+            return False
+        return self.misfit < WHITE_WHEN_SLIDING or self._is_close
+
+    @property
+    def convinces(self) -> bool:
+        """No other start could do much better."""
+        return self.holds and (self._is_close or (self.fit.inliers.sum() > FEW and self.misfit < WHITE))
+
+    @property
+    def _is_close(self) -> bool:
+        return self.relative_noise < FLAWED and self.fit.share > MOST
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """Lower is better."""
+        return not self.convinces, not self.holds, self.badness
+
+    @property
+    def badness(self) -> float:
+        return self.relative_noise / max(self.fit.share, 1e-3) ** 2

@@ -1,0 +1,136 @@
+"""The ways from a recording to a match. Each yields its attempts one by one, so the caller stops when one convinces."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.blocks.clock import Clock, middle_s
+from handeye_gan.calibration.adjustment.blocks.poses import plain_model
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.matching.clock import ClockSearch
+from handeye_gan.calibration.matching.match import MAX_CHANCE_SHARE, MOST, Match
+from handeye_gan.calibration.matching.pairs import from_pairs
+from handeye_gan.calibration.matching.register import PROMISING, Registrar, Registration
+from handeye_gan.calibration.matching.settling import against_no_clock, mended, settled
+from handeye_gan.calibration.matching.short_motions import drifting_model
+from handeye_gan.calibration.matching.triples import TripleSearch, pair_scale
+from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.solvers.interface import Estimate, Progress
+
+STARTS_REGISTERED = 4  # the method's later ones hardly ever win
+DISTINCT_RAD = np.radians(20)  # nearer starts register to the same place
+SAME_BASIN_RAD, BASIN_TRIES = np.radians(3), 2  # a basin that has been refined twice has nothing more to give
+PROMISING_WITH_STAMPS = 1.5 * PROMISING  # a clock can still make something of a rougher registration
+CLOCKS_TRIED = 2
+
+
+def best_of(matches: Iterable[Match], best: Match | None = None) -> Match | None:
+    """Takes no more attempts than it needs."""
+    if best is not None and best.convinces:
+        return best
+    for match in matches:
+        if best is None or match.rank < best.rank:
+            best = match
+        if best.convinces:
+            break
+    return best
+
+
+class Matcher:
+    def __init__(self, recording: Recording, rng: np.random.Generator, progress: Progress) -> None:
+        self.recording, self._rng, self._progress = recording, rng, progress
+        self._basins: list[Array] = []
+
+    @cached_property
+    def pairings(self) -> list[tuple[Clock, Array, Array]]:
+        """For each likely clock, the H and C that it pairs."""
+        recording = self.recording
+        if recording.is_paired and recording.timeline:
+            return [(Clock.at(0, 0), recording.timeline.at(recording.views.times_s)[0], recording.views.C)]
+        return self._clocks.pairs() if self._clocks else []
+
+    @cached_property
+    def _clocks(self) -> ClockSearch | None:
+        timeline = self.recording.timeline
+        return ClockSearch(self.recording, timeline, self._rng) if timeline else None
+
+    @cached_property
+    def _registrar(self) -> Registrar:
+        return Registrar(self.recording, self._rng)
+
+    @cached_property
+    def _triples(self) -> TripleSearch:
+        return TripleSearch(self._registrar)
+
+    def from_fit(self, last: Fit) -> Iterator[Match]:
+        """Go on from an earlier solve."""
+        recording, clock, source = self.recording, last.model.first(Clock), "last calibration"
+        if clock and recording.timeline:
+            model = plain_model(last.X, last.Y, clock.centred(middle_s(recording.camera)))
+            match = Match(adjust(recording, model, recording.views, last.noise, iterations=15), source)
+            if match.holds and match.fit.share > MOST:
+                yield against_no_clock(mended(match, self._rng), self._rng)
+        yield from self._from_registration(self._registrar.from_estimate(last.X), source)
+
+    def from_estimates(self, estimates: Iterable[Estimate], source: str) -> Iterator[Match]:
+        tried: list[Array] = []
+        for estimate in estimates:
+            if len(tried) < STARTS_REGISTERED and all(se3.distance(X, estimate.X)[0] > DISTINCT_RAD for X in tried):
+                self._progress("register", len(tried) / STARTS_REGISTERED)
+                tried.append(estimate.X)
+                for match in self._from_registration(self._registrar.from_estimate(estimate.X), source):
+                    yield replace(match, start=estimate)
+
+    def from_pairings(self) -> Iterator[Match]:
+        """By the rows, or by the clock offsets at which the streams turn alike."""
+        source = "rows" if self.recording.is_paired else "stamps"
+        for clock, H, C in self.pairings[:CLOCKS_TRIED]:
+            self._progress("clock", 0)
+            match = settled(self.recording, plain_model(*from_pairs(H, C, self._rng), clock), source, self._rng)
+            yield against_no_clock(match, self._rng) if match.holds and self.recording.is_moving else match
+
+    def from_short_motions(self) -> Iterator[Match]:
+        for clock, _, _ in self.pairings[:CLOCKS_TRIED] if self.recording.is_moving else []:
+            if model := drifting_model(self.recording, clock):
+                yield Match(adjust(self.recording, model, self.recording.views.at_most(600), iterations=15), "stamps")
+
+    def from_triples(self, attempts: int) -> Iterator[Match]:
+        for attempt in range(attempts):
+            self._progress("search", attempt / attempts)
+            yield from self._from_registration(self._triples.attempt(), "triples")
+
+    def likely_scales(self) -> Iterator[float]:
+        """Factors on the camera's distances under which the streams might fit."""
+        for _, H, C in self.pairings[:1]:
+            yield pair_scale(H, C, self._rng)
+        if not self.recording.is_paired:
+            rough = self._triples.likely_scale()
+            found = min((self._triples.attempt(rough * k) for k in (1, 0.85, 1.2) * 2), key=lambda found: found.misfit)
+            if found.misfit < PROMISING:
+                yield found.scale
+
+    def at(self, X: Array, Y: Array, source: str) -> Match:
+        self._progress("refine", 0)
+        if self._clocks is None:
+            return settled(self.recording, plain_model(X, Y), source, self._rng)
+        return against_no_clock(self._timed(X, Y, source), self._rng, plain_model(X, Y))
+
+    def _timed(self, X: Array, Y: Array, source: str) -> Match:
+        assert self._clocks
+        return settled(self.recording, plain_model(X, Y, self._clocks.given(X, Y)), source, self._rng)
+
+    def _from_registration(self, found: Registration, source: str) -> Iterator[Match]:
+        recording = self.recording
+        is_spent = sum(se3.distance(X, found.X)[0] < SAME_BASIN_RAD for X in self._basins) >= BASIN_TRIES
+        if is_spent or found.misfit > (PROMISING_WITH_STAMPS if recording.timeline else PROMISING):
+            return
+        self._basins.append(found.X)
+        if self._clocks and found.misfit * recording.spread_m > MAX_CHANCE_SHARE * recording.chance_m:
+            yield self._timed(found.X, found.Y, source)  # without a clock it could not hold
+        else:
+            yield self.at(found.X, found.Y, source)

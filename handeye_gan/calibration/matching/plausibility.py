@@ -1,0 +1,26 @@
+"""What a cell is like. Inverted or swapped streams fit exactly, so only this tells them from the right ones."""
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.geometry.se3 import Array
+
+BEHIND_COSINE = -0.5  # within 60° of -z. Frames with x forward, as camera_link has it, lie outside this
+CARRIED_M = 0.6  # no hand holds a camera or a board further out
+
+
+def oddity(C: Array, carried: Array, fixed: Array, mounting: str) -> str:
+    """What is odd about these views, with the poses of what rides on the hand and of what stands. Empty if nothing."""
+    if np.median(C[:, 2, 3] / np.maximum(np.linalg.norm(C[:, :3, 3], axis=1), 1e-9)) < BEHIND_COSINE:
+        return "the target would be behind the camera"
+    reach_m = float(np.linalg.norm(carried[:3, 3]))
+    if reach_m > max(CARRIED_M, float(np.linalg.norm(fixed[:3, 3]))):
+        what = "camera" if mounting == "eye-in-hand" else "target"
+        return f"the {what} would be {reach_m:.1f} m from the hand that holds it"
+    return ""
+
+
+def oddity_of(fit: Fit) -> str:
+    mounting = fit.recording.settings.mounting
+    carried, fixed = (fit.X, fit.Y) if mounting == "eye-in-hand" else (fit.Y, fit.X)
+    return oddity(fit.views.C, carried, fixed, mounting)

@@ -1,0 +1,89 @@
+"""A symmetric path fits in more than one way, unless the two clocks agree on which."""
+
+from itertools import permutations
+
+import numpy as np
+
+from handeye_gan.calibration.findings import Refusal
+from handeye_gan.calibration.matching.clock import SAME_CLOCK_S
+from handeye_gan.calibration.matching.match import Match
+from handeye_gan.calibration.matching.matcher import Matcher
+from handeye_gan.calibration.matching.pairs import solve_pairs
+from handeye_gan.calibration.matching.register import PROMISING, Registrar
+from handeye_gan.calibration.matching.triples import TripleSearch
+from handeye_gan.calibration.recording.thinning import embed
+from handeye_gan.geometry import se3
+
+TRIES_ON_A_PATH, TRIES_ON_STOPS = 2, 6  # a triple of stops may lie outside the part that is symmetric
+DISTINCT_RAD, DISTINCT_M = np.radians(5), 0.03  # nearer answers are one answer with noise
+RIVAL_MISFIT, LEAST_MISFIT = 4, 0.01  # times the match's own noise, and a floor for exact data
+AS_LITTLE_NOISE, MUCH_MORE_NOISE = 2.0, 3.0  # a few stops' noise is only known so well
+CLEAR_LEAD = 1.25  # in inliers
+SHUFFLED_BY_CHANCE = 6  # up to so many rows, a shuffle lands on a symmetry once in a few hundred times
+
+
+def without_rivals(matcher: Matcher, best: Match, rng: np.random.Generator) -> Match:
+    """The match, or a clearly better one. Refuses where another is as good."""
+    recording = matcher.recording
+    if _shares_clock(best):
+        return best
+    # A symmetry is the robot's own, so it is looked for among poses that are free of the camera's noise.
+    triples = TripleSearch(Registrar(recording, rng, best.fit.scene.predicted_C[best.fit.inliers]))
+    for _ in range(TRIES_ON_STOPS if recording.path.is_stops else TRIES_ON_A_PATH):
+        X, Y = triples.guesses()
+        far = _is_distinct(X, best)
+        found = triples.registrar.best_of(X[far], Y[far]) if far.any() else None
+        if found is None or found.misfit > min(PROMISING, RIVAL_MISFIT * best.relative_noise + LEAST_MISFIT):
+            continue
+        if not _is_distinct(found.X, best):
+            continue
+        rival = matcher.at(found.X, found.Y, "triples")
+        if (
+            not (rival.holds and _is_distinct(rival.fit.X, best))
+            or rival.noise_m > AS_LITTLE_NOISE * best.noise_m + 1e-5
+        ):
+            continue
+        lead = rival.fit.inliers.sum() / best.fit.inliers.sum()
+        if lead > CLEAR_LEAD:
+            return without_rivals(matcher, rival, rng)
+        if _shares_clock(rival) or rival.fit.is_timed > best.fit.is_timed:
+            return rival
+        if lead >= 1 and best.noise_m > MUCH_MORE_NOISE * rival.noise_m + 1e-5:
+            return without_rivals(matcher, rival, rng)
+        if lead > 1 / CLEAR_LEAD and rival.fit.is_timed == best.fit.is_timed:
+            raise _ambiguous(best, rival.fit.X)
+    return best
+
+
+def check_row_order(match: Match) -> None:
+    """For rows that are only presumed to be paired."""
+    H, C = match.fit.H, match.fit.views.C[match.fit.inliers]
+    if len(H) > SHUFFLED_BY_CHANCE:
+        return
+    orders = H[np.array(list(permutations(range(len(H)))))]
+    X, Y = solve_pairs(orders, C)
+    misses = np.linalg.norm(embed(orders @ X[:, None] @ C) - embed(Y)[:, None], axis=2).mean(1)
+    rivals = _is_distinct(X, match) & (misses < MUCH_MORE_NOISE * misses[0] + 1e-5)
+    if rivals.any():
+        raise _ambiguous(match, X[rivals][0])
+
+
+def _is_distinct(X: se3.Array, match: Match) -> se3.Array:
+    radians, metres = se3.distance(X, match.fit.X)
+    return (radians > DISTINCT_RAD) | (metres > max(DISTINCT_M, 10 * match.noise_m))
+
+
+def _shares_clock(match: Match) -> bool:
+    timeline = match.fit.recording.timeline
+    if match.clock is None or timeline is None:
+        return False
+    return abs(match.clock.offset_s) < min(SAME_CLOCK_S, timeline.interval_s / 2 if timeline.is_stops else np.inf)
+
+
+def _ambiguous(match: Match, X: se3.Array) -> Refusal:
+    deg, mm = se3.distance_deg_mm(X, match.fit.X)
+    return Refusal(
+        "ambiguous",
+        f"The path is symmetric: two camera poses {deg:.0f}° and {mm:.0f} mm apart fit it equally. Add a few "
+        "irregular poses, stamp both streams from one clock, or give the rows in order with --paired.",
+    )

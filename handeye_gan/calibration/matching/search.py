@@ -1,0 +1,133 @@
+"""Ever costlier ways to a match, until one convinces."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.blocks.move import Move
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.findings import Finding, Refusal
+from handeye_gan.calibration.matching import frozen, rivals, starts
+from handeye_gan.calibration.matching.match import FEW, WHITE, Match
+from handeye_gan.calibration.matching.matcher import Matcher, best_of
+from handeye_gan.calibration.matching.mistakes import Mistake, find_mistake
+from handeye_gan.calibration.recording import prechecks
+from handeye_gan.calibration.recording.recording import MIN_POSES, Recording
+from handeye_gan.solvers.interface import Estimate, Progress
+
+FIRST_STARTS = 2  # of the method, before the stamps are tried, which is quicker than registering more
+FIRST_TRIPLES, MORE_TRIPLES = 6, 10  # before and after the usual mistakes
+PRESUMED_SHARE = 0.75  # of rows that are only presumed to be paired. Fewer can agree by chance in a regular pattern
+
+NO_MATCH = (
+    "No camera pose lays the two streams on each other, and none of the usual mistakes explains that. Check that "
+    "both come from the same run and overlap by at least 35%, that the frames are the right ones, and that neither "
+    "the camera nor the target is loose."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    best: Match | None = None
+    starts: tuple[Estimate, ...] = ()  # of the method's last round, best Q first
+    mistake: Mistake | None = None
+
+    def match(self) -> Match:
+        """Or the refusal that says why there is none."""
+        best = self.best
+        if self.mistake and not (best and best.convinces) and self.mistake.beats(best):
+            raise Refusal(self.mistake.finding.code, self.mistake.finding.message)
+        if not (best and best.holds):
+            raise Refusal("no_match", NO_MATCH)
+        return best
+
+
+def search(readings: list[Recording], last: Fit | None, rng: np.random.Generator, progress: Progress) -> Search:
+    """`last` is an earlier solve's fit, to start from."""
+    prechecks.check_motion(readings[0])
+    rows = Search()
+    if readings[0].is_paired:
+        rows = _by_rows(Matcher(readings[0], rng, progress), rng, progress)
+        if len(readings) == 1 or (rows.best and rows.best.holds) or (rows.mistake and rows.mistake.match.convinces):
+            return rows
+        prechecks.check_motion(readings[-1])
+    found = _by_path(Matcher(readings[-1], rng, progress), last, rng, progress)
+    return found if found.best and found.best.holds else replace(found, mistake=found.mistake or rows.mistake)
+
+
+def _by_rows(matcher: Matcher, rng: np.random.Generator, progress: Progress) -> Search:
+    recording, settings = matcher.recording, matcher.recording.settings
+    best = best_of(matcher.from_pairings())
+    if best and not settings.paired and not _is_in_order(best):
+        best = None
+    if best and best.holds and not settings.paired:
+        rivals.check_row_order(best)
+    mistake = None if best and best.convinces else find_mistake(recording, rng, progress)
+    if mistake and not settings.paired and not _is_in_order(mistake.match):
+        mistake = None
+    is_asked = settings.method is not None or not settings.refine
+    return Search(best, tuple(next(starts.rounds(matcher, rng, progress))) if is_asked and best else (), mistake)
+
+
+def _is_in_order(match: Match) -> bool:
+    """Streams that are a few rows apart fit too, but smoothly. Parts of a shuffled pattern fit, as if it had moved."""
+    fit, count = match.fit, len(match.fit.views)
+    if fit.model.first(Move) and count < 2 * MIN_POSES:
+        return False
+    is_most = fit.inliers.sum() >= max(PRESUMED_SHARE * count, min(count, MIN_POSES))
+    return is_most and (count <= FEW or match.misfit < WHITE)
+
+
+def _by_path(matcher: Matcher, last: Fit | None, rng: np.random.Generator, progress: Progress) -> Search:
+    recording, method = matcher.recording, matcher.recording.settings.start_method
+    rounds, estimates, mistake = starts.rounds(matcher, rng, progress), [], None
+    best = best_of(matcher.from_fit(last)) if last else None
+    if not (best and best.convinces):
+        estimates = next(rounds)
+        # Where the two distributions differ too much for the method, single poses still match.
+        attempts = chain(
+            matcher.from_estimates(estimates[:FIRST_STARTS], method),
+            matcher.from_pairings(),
+            matcher.from_estimates(estimates[FIRST_STARTS:], method),
+            matcher.from_short_motions(),
+            matcher.from_triples(FIRST_TRIPLES),
+        )
+        best = best_of(attempts, best)
+    if not (best and best.convinces):
+        mistake = find_mistake(recording, rng, progress)
+        if mistake and mistake.match.convinces and mistake.beats(best):
+            return Search(best, tuple(estimates), mistake)
+        best = best_of(matcher.from_triples(MORE_TRIPLES), best)
+    # Stamps that fit nothing have tried the streams more thoroughly than longer training could.
+    if not (best and best.holds) and not recording.is_moving:
+        estimates = next(rounds, estimates)
+        best = best_of(matcher.from_estimates(estimates, method), best)
+    if best and best.holds:
+        best = rivals.without_rivals(matcher, best, rng)
+        best = replace(best, findings=(*best.findings, *frozen.camera_findings(best), *_other_start(best)))
+    elif not mistake and (live := _without_frozen_robot(recording, last, rng, progress)):
+        return live
+    return Search(best, tuple(estimates), mistake)
+
+
+def _other_start(match: Match) -> list[Finding]:
+    settings = match.fit.recording.settings
+    if settings.start_method == "gan" or not settings.refine or match.source in (settings.method, "last calibration"):
+        return []
+    return [Finding("method", f"{settings.method} gave no usable start; the result came from {match.source}.")]
+
+
+def _without_frozen_robot(
+    recording: Recording, last: Fit | None, rng: np.random.Generator, progress: Progress
+) -> Search | None:
+    robot, camera = recording.given
+    lost = frozen.seen_while_robot_froze(robot, camera)
+    if not lost.any():
+        return None
+    finding = frozen.robot_finding(lost)
+    if (~lost).sum() >= MIN_POSES:
+        found = search([Recording((robot, camera[~lost]), recording.settings, rng)], last, rng, progress)
+        if found.best and found.best.holds:
+            return replace(found, best=replace(found.best, findings=(finding, *found.best.findings)))
+    raise Refusal("no_match", NO_MATCH, finding)

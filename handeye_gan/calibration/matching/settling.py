@@ -1,0 +1,73 @@
+"""From a rough X and Y to a match: by the clock if the stamps fit, else by the nearest point of the path."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.blocks.move import Move
+from handeye_gan.calibration.adjustment.blocks.poses import plain_model
+from handeye_gan.calibration.adjustment.model import Model
+from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.matching import changes, frozen, groups, turns
+from handeye_gan.calibration.matching.match import HOPELESS, MOST, NOISY, SLIDING, Match
+from handeye_gan.calibration.recording.recording import Recording
+
+ROUGH_VIEWS = 200  # show whether all of them are worth the time
+NEAR_CHANCE = 0.7  # of the residual that a wrong pose reaches: the rough fit has found nothing
+MUCH_LESS_NOISE, AS_LITTLE_NOISE = 0.5, 1.5  # sliding along the path hides one error in six, and no more
+MORE_VIEWS = 1.3  # planar flips can slide onto the path, so a few more inliers prove nothing
+RECOVERED = 0.7  # of a stretch that the clock lost: a knock would have taken it off the path too
+
+_CLOCK = Finding(
+    "clock", "The stamps of the two streams do not fit one clock offset, so they were ignored. Check both clocks."
+)
+
+
+def settled(recording: Recording, model: Model, source: str, rng: np.random.Generator) -> Match:
+    views, noise = recording.views.at_most(ROUGH_VIEWS), None
+    for iterations, limit in ((2, HOPELESS), (10, NOISY)):
+        rough = Match(adjust(recording, model, views, noise, iterations), source)
+        model, noise = rough.fit.model, rough.fit.noise
+        if rough.relative_noise > limit:
+            return rough
+    if not rough.fit.is_timed and rough.noise_m > NEAR_CHANCE * recording.chance_m:
+        return rough
+    return mended(
+        Match(adjust(recording, rough.fit.model, recording.views, rough.fit.noise, iterations=15), source), rng
+    )
+
+
+def mended(match: Match, rng: np.random.Generator) -> Match:
+    if match.relative_noise > HOPELESS:
+        return match
+    if not match.fit.is_timed:
+        return groups.with_second_group(groups.unblended(match), rng) if match.relative_noise < SLIDING else match
+    match = frozen.without_frozen_robot(turns.turned_back(match, match.fit.scene.H))
+    return replace(match, fit=changes.with_moves(match.fit, rng))
+
+
+def against_no_clock(timed: Match, rng: np.random.Generator, start: Model | None = None) -> Match:
+    """A clock that jumps, or stamps that mean nothing, look like a move. Then the views still lie on the path."""
+    fit = timed.fit
+    has_changes = bool(fit.model.first(Move) or changes.jumps(fit))
+    if timed.convinces and fit.share > MOST and not has_changes:
+        return timed
+    untimed = settled(fit.recording, start or plain_model(fit.X, fit.Y), timed.source, rng)
+    if timed.holds and not _explains_more(untimed, timed):
+        return timed
+    return min(replace(untimed, findings=(*untimed.findings, _CLOCK)), timed, key=lambda match: not match.holds)
+
+
+def _explains_more(untimed: Match, timed: Match) -> bool:
+    if not untimed.holds or len(untimed.fit.model.only().blocks) < len(untimed.fit.model.blocks):
+        return False
+    ratio = untimed.noise_m / timed.noise_m
+    if timed.fit.model.first(Move):
+        # The moves must have bought something that ignoring the clock does not.
+        return ratio < 1 and untimed.fit.inliers.sum() >= timed.fit.inliers.sum()
+    lost = np.isin(untimed.fit.views.ids, timed.fit.views.ids[timed.fit.scene.covered & ~timed.fit.inliers])
+    is_recovered = lost.any() and untimed.fit.inliers[lost].mean() > RECOVERED
+    return ratio < MUCH_LESS_NOISE or (
+        ratio < AS_LITTLE_NOISE and (is_recovered or untimed.fit.share > MORE_VIEWS * timed.fit.share)
+    )

@@ -1,0 +1,49 @@
+"""Views of a symmetric board whose corners were counted from another end."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.matching.match import Match
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+TOLERANCE_RAD = np.radians(10)  # wide for noise, and narrow for chance
+LEAST_VIEWS, LEAST_SHARE = 2, 0.01  # fewer may be outliers that happen to look turned
+
+
+def quarter_turns(offsets: Array) -> Array:
+    """For each pose in the target's frame, how many quarter turns about z it is: 1 to 3, or 0 for anything else."""
+    turns = np.round(np.arctan2(offsets[..., 1, 0], offsets[..., 0, 0]) / (np.pi / 2)).astype(int) % 4
+    return turns * (se3.distance(offsets, turn(turns))[0] < TOLERANCE_RAD)
+
+
+def turn(quarters: Array) -> Array:
+    return se3.from_rotvec_xyz(quarters[..., None] * np.array([0, 0, np.pi / 2, 0, 0, 0]))
+
+
+def turned_back(match: Match, H: Array) -> Match:
+    """Refit with the turned views mended. `H` is the robot's pose at each view."""
+    fit = match.fit
+    offsets = se3.inverse(fit.Y) @ H @ fit.X @ fit.views.C
+    quarters = quarter_turns(offsets) * fit.scene.covered * ~fit.inliers
+    views, count, seen = fit.views, 0, []
+    for k in (1, 2, 3):
+        chosen = quarters == k
+        if chosen.sum() >= max(LEAST_VIEWS, LEAST_SHARE * len(views)):
+            # The board turns about its centre, which only these views reveal.
+            T_target_turned = turn(np.array(k))
+            T_target_turned[:2, 3] = np.median(offsets[chosen, :2, 3], 0)
+            views = replace(views, C=np.where(chosen[:, None, None], views.C @ se3.inverse(T_target_turned), views.C))
+            seen.append(T_target_turned)
+            count += int(chosen.sum())
+    if not count:
+        return match
+    message = (
+        f"The board was read from another corner in {count / len(views):.0%} of the frames, which were turned back. "
+        "A board with one odd and one even count of corners, or a ChArUco board, avoids this."
+    )
+    fit = adjust(fit.recording, fit.model, views)
+    return replace(match, fit=fit, turns=tuple(seen), findings=(*match.findings, Finding("half_turns", message)))

@@ -1,0 +1,64 @@
+"""How well the robot's rotations determine X, and what motion would help."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from handeye_gan.calibration.recording.thinning import voxels
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+LEAST_TILT_RAD = np.radians(0.5)  # below this, the offset along the axis is lost in any real noise
+ENOUGH_TILT_RAD = np.radians(3.0)  # below this, errors that σ cannot see are magnified twentyfold
+ALONG_AN_AXIS = 0.98  # within about 11°
+
+
+@dataclass(frozen=True, eq=False)
+class Excitation:
+    """X's offset along a direction shows only as far as that direction tilts."""
+
+    tilts_rad: Array  # root mean square, least first
+    axes: Array  # their directions as columns, in X's parent frame
+
+    @classmethod
+    def of(cls, H: Array) -> "Excitation":
+        mean = H[:, :3, :3].mean(0)
+        variances, axes = np.linalg.eigh(np.eye(3) - mean.T @ mean)
+        axes = axes * np.sign(axes[abs(axes).argmax(0), range(3)])
+        return cls(np.sqrt(np.maximum(variances, 0)), axes)
+
+    @classmethod
+    def of_visited(cls, H: Array) -> "Excitation":
+        """With each place counted once, however long the robot stayed there."""
+        return cls.of(H[np.unique(voxels(se3.as_xyz_xyzw(H), 0.01), return_index=True)[1]])
+
+    @property
+    def is_degenerate(self) -> bool:
+        return bool(self.tilts_rad[0] < LEAST_TILT_RAD)
+
+    @property
+    def share(self) -> float:
+        """The least tilt as a share of what a `good` result needs."""
+        return float(min(1, self.tilts_rad[0] / ENOUGH_TILT_RAD))
+
+    def remedy(self, mounting: str) -> str:
+        whose = "its" if mounting == "eye-in-hand" else "the base's"
+        first, second = sorted("xyz"[k] for k in np.argsort(abs(self.axes[:, 0]))[:2])
+        return f"tilt the hand about {whose} {first} axis by ±20°, and about {whose} {second} axis too"
+
+    def advice(self, mounting: str) -> str:
+        """What is undetermined, and the motion that would fix it."""
+        axis, remedy = self.axes[:, 0], self.remedy(mounting)
+        tilt = f"{np.degrees(self.tilts_rad[0]):.1f}° rms, where {np.degrees(ENOUGH_TILT_RAD):.0f}° is needed"
+        if self.tilts_rad[2] < ENOUGH_TILT_RAD:
+            return (
+                f"The hand hardly rotates ({tilt}), so no component of the camera's position is determined: {remedy}."
+            )
+        owner = "the hand's" if mounting == "eye-in-hand" else "the base's"
+        name = f"{owner} {'xyz'[abs(axis).argmax()]} axis"
+        if abs(axis).max() < ALONG_AN_AXIS:
+            name = f"{owner} direction ({', '.join(f'{v + 0:.2f}' for v in axis.round(2))})"
+        return (
+            f"The hand turns almost only about {name}, which tilts by {tilt}. The camera's offset along it is "
+            f"undetermined: {remedy}. A planar or 4-axis robot cannot do that; measure this component by other means."
+        )

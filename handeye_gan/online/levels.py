@@ -1,0 +1,3 @@
+"""The levels of /diagnostics."""
+
+OK, WARN, ERROR = range(3)
