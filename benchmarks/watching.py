@@ -4,6 +4,7 @@ import sys
 import tracemalloc
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from common import load_runs, parser, print_table
@@ -19,9 +20,12 @@ from handeye_gan.sim.sensors import Sensors
 MOVES = {"camera, 1°": ("X", [np.radians(1), 0]), "camera, 5 mm": ("X", [0, 0.005]), "board, 10 mm": ("Y", [0, 0.01])}
 
 
-def move(seed: int, name: str, sizes: list[float]) -> tuple[float, float, float, float, bool]:
+def move(seed: int, name: str, sizes: list[float], flaw: float) -> tuple[float, float, float, float, bool]:
     """Seconds to the alarm and to its end, the error of what is then published, and whether the cause was named."""
-    cell, rng = Cell(Rig(MOUNTINGS[seed % 2], seed), Sensors(), seed), np.random.default_rng(seed)
+    cell, rng = (
+        Cell(Rig(MOUNTINGS[seed % 2], seed, flaw=flaw), Sensors(joints=bool(flaw)), seed),
+        np.random.default_rng(seed),
+    )
     cell.run(30 + rng.uniform(0, 10))
     directions = rng.normal(size=(2, 3))
     step = directions / np.linalg.norm(directions, axis=1, keepdims=True) * np.array(sizes)[:, None]
@@ -32,11 +36,12 @@ def move(seed: int, name: str, sizes: list[float]) -> tuple[float, float, float,
     return alarm_s, settled_s, *se3.distance_deg_mm(cell.published[-1].X, cell.rig.X), named
 
 
-def normal_work(name: str, sensors: Sensors, seed: int, duration_s: float) -> list[object]:
-    cell = Cell(Rig(MOUNTINGS[seed % 2], seed, cycle_s=600), sensors, seed)
+def normal_work(name: str, sensors: Sensors, seed: int, duration_s: float, flaw: float) -> list[object]:
+    cell = Cell(Rig(MOUNTINGS[seed % 2], seed, cycle_s=600, flaw=flaw), sensors, seed)
     cell.run(duration_s)
     error = "{:.3f}°, {:.2f} mm".format(*se3.distance_deg_mm(cell.published[-1].X, cell.rig.X))
-    return [name, cell.session.solves, cell.alarms, len(cell.published), error]
+    assert cell.session.last
+    return [name, cell.session.solves, cell.alarms, len(cell.published), error, cell.session.last[0].solve_time_s]
 
 
 def memory(hours: int, hour_s: int, seed: int) -> list[list[object]]:
@@ -55,16 +60,18 @@ def memory(hours: int, hour_s: int, seed: int) -> list[list[object]]:
 def main(argv: Sequence[str] | None = None) -> int:
     options = parser(__doc__)
     options.add_argument("parts", nargs="*", metavar="PART", help="moves, work, real or memory (default: all)")
+    options.add_argument("--seconds", type=float, default=3600, help="of normal work")
+    options.add_argument("--only", default="", help="the kinds of normal work whose name holds this")
     args = options.parse_args(argv)
     parts = args.parts or ["moves", "work", "real", "memory"]
     if "moves" in parts:
         rows = []
-        for name, (which, sizes) in list(MOVES.items())[: 1 if args.quick else None]:
-            runs = np.array([move(args.seed + k, which, sizes) for k in range(1 if args.quick else 12)])
+        for flaw, (name, (which, sizes)) in list(product((0, 1), MOVES.items()))[: 1 if args.quick else None]:
+            runs = np.array([move(args.seed + k, which, sizes, flaw) for k in range(1 if args.quick else 12)])
             worst = "{:.3f}°, {:.2f} mm".format(*runs[:, 2:4].max(0))
             rows.append(
                 [
-                    name,
+                    f"{name}, flawed arm" if flaw else name,
                     len(runs),
                     runs[:, 0].max(),
                     np.median(runs[:, 1]),
@@ -78,11 +85,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     if "work" in parts:
         rough = replace(Sensors(), noise_deg=0.3, noise_mm=1.2, correlated_share=0.5, outlier_share=0.1, drift=7.5e-5)
         kinds = {"white noise": Sensors(), "twice that, half correlated, 10% outliers, drift": rough}
+        kinds |= {"flawed arm": Sensors(joints=True), "flawed arm, without joint angles": Sensors()}
         rows = [
-            normal_work(name, kind, args.seed + k, 12 if args.quick else 3600)
+            normal_work(name, kind, args.seed + k, 12 if args.quick else args.seconds, float("flawed" in name))
             for k, (name, kind) in enumerate(kinds.items())
+            if args.only in name
         ]
-        print_table("Normal work", ("sensors", "solves", "alarms", "publications", "final error"), rows)
+        print_table(
+            "Normal work", ("sensors", "solves", "alarms", "publications", "final error", "last solve, s"), rows
+        )
     if "real" in parts and not args.quick:
         rows = []
         for run in load_runs(args.data, "eth/*"):

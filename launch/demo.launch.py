@@ -10,7 +10,7 @@ from launch import LaunchDescription
 def start(context):
     saved = scratch_file(context)
     names = ["simulator", *CALIBRATION, *["checkerboard"] * switch(context, "images", True)]
-    defaults = {"board": BOARD, "square_m": str(SQUARE_M), "calibration_file": saved}
+    defaults = {"board": BOARD, "square_m": str(SQUARE_M), "calibration_file": saved, "flawed_arm": "true"}
     return [LogInfo(msg=f"The result goes to {saved}"), *nodes(context, names, defaults)]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
+from handeye_gan.calibration.diagnosis.answers import Corrected, corrected_of, region_of
 from handeye_gan.calibration.diagnosis.judge import unrefined
 from handeye_gan.calibration.evidence import Evidence, pose_dict
 from handeye_gan.calibration.findings import Finding
@@ -21,7 +22,8 @@ class Calibration:
     """The camera's pose in the frame that it is fixed to, with its verdict: `good`, `weak` or `rejected`.
 
     `T_parent_child` is (4, 4) and None if rejected. `covariance` is (6, 6): rotation about the parent's axes in
-    radians, then translation along them in metres. `time_offset_s` is camera stamp minus robot stamp.
+    radians, then translation along them in metres. `time_offset_s` is camera stamp minus robot stamp. `working_error_m`
+    is the rms distance by which held-out views misplace the target.
     """
 
     verdict: str
@@ -34,13 +36,18 @@ class Calibration:
     solve_time_s: float = 0.0
     findings: tuple[Finding, ...] = ()
     _facts: dict[str, Any] = field(default_factory=dict, repr=False)
+    working_error_m: float | None = None
+    working_region: dict[str, list[float]] | None = field(default=None, repr=False)
+    corrected: Corrected | None = field(default=None, repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        sigma = None
-        if self.covariance is not None:
-            values = np.sqrt(np.diag(self.covariance)).tolist()
-            sigma = {"translation_m": values[3:], "rotation_rad": values[:3]}
+        corrected = self.corrected and {
+            **pose_dict(self.corrected.T_parent_child),
+            "sigma": _sigma_dict(self.corrected.covariance),
+            "working_error_m": self.corrected.working_error_m,
+            **self.corrected.details,
+        }
         return {
             "format": FORMAT,
             "verdict": self.verdict,
@@ -48,12 +55,22 @@ class Calibration:
             "child_frame": self.child_frame,
             "mounting": self.mounting,
             **pose_dict(self.T_parent_child),
-            "sigma": sigma,
+            "sigma": _sigma_dict(self.covariance),
+            "working_error_m": self.working_error_m,
+            "working_region": self.working_region,
+            "corrected": corrected,
             "time_offset_s": self.time_offset_s,
             "solve_time_s": self.solve_time_s,
             "findings": [{"code": finding.code, "message": finding.message} for finding in self.findings],
             **self._facts,
         }
+
+
+def _sigma_dict(covariance: Array | None) -> dict[str, list[float]] | None:
+    if covariance is None:
+        return None
+    values = np.sqrt(np.diag(covariance)).tolist()
+    return {"translation_m": values[3:], "rotation_rad": values[:3]}
 
 
 def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> Calibration:
@@ -62,6 +79,7 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
     if judged and not evidence.settings.refine and evidence.winner:
         judged = unrefined(judged, evidence.winner.X @ se3.inverse(frames.T_child_camera))
     solved = judged if judged and judged.verdict != "rejected" else None
+    diagnosis = evidence.diagnosis if solved and evidence.settings.refine else None
     return Calibration(
         verdict=solved.verdict if solved else "rejected",
         parent_frame=frames.parent(mounting),
@@ -73,6 +91,9 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
         solve_time_s=elapsed_s,
         findings=(*(judged.findings if judged else ()), *findings),
         _facts=evidence.as_dict(bool(solved)),
+        working_error_m=diagnosis.working_error_m if diagnosis else None,
+        working_region=region_of(diagnosis.published) if diagnosis else None,
+        corrected=corrected_of(diagnosis, frames.T_child_camera) if diagnosis else None,
     )
 
 

@@ -25,6 +25,24 @@ def sentences(*parts: str) -> str:
     return " ".join([*(part if part.endswith(".") else f"{part}." for part in first), last])
 
 
+def working_error(calibration: Calibration) -> str:
+    if calibration.working_error_m is None:
+        return "unknown"
+    text = f"{visible(1e3 * calibration.working_error_m, 2)} mm"
+    if calibration.corrected:
+        text += f" ({visible(1e3 * calibration.corrected.working_error_m, 2)} mm once corrected)"
+    return text
+
+
+def region(calibration: Calibration) -> str:
+    box = calibration.working_region
+    if not box:
+        return ""
+    spans = zip("xyz", box["effector_min_m"], box["effector_max_m"], strict=True)
+    hand = ", ".join(f"{axis} {low:.2f} to {high:.2f}" for axis, low, high in spans)
+    return "hand at {} m; target {:.2f} to {:.2f} m away".format(hand, *box["range_m"])
+
+
 def one_line(calibration: Calibration, silence: str = "") -> str:
     """`silence` tells of a stream that has stopped, which may explain a rejection."""
     findings = calibration.findings
@@ -33,7 +51,8 @@ def one_line(calibration: Calibration, silence: str = "") -> str:
         is_starved = bool(findings) and findings[0].code == "too_few_poses"
         return "rejected: " + (sentences(silence, *causes) if is_starved else sentences(*causes, silence))
     xyz = ", ".join(f"{1e3 * value:.1f}" for value in calibration.T_parent_child[:3, 3])
-    text = f"{calibration.verdict}: {calibration.parent_frame} -> {calibration.child_frame} at ({xyz}) mm"
+    error = f"working error {working_error(calibration)}; " if calibration.working_error_m is not None else ""
+    text = f"{calibration.verdict}: {error}{calibration.parent_frame} -> {calibration.child_frame} at ({xyz}) mm"
     if calibration.covariance is not None:
         deg, mm = largest_sigma(calibration)
         text += f", σ {visible(mm, 2)} mm and {visible(deg, 3)}°"
@@ -43,6 +62,8 @@ def one_line(calibration: Calibration, silence: str = "") -> str:
 def rows(calibration: Calibration) -> dict[str, str]:
     """Labelled figures, for the terminal and the report alike."""
     facts, table = calibration.as_dict(), {}
+    if calibration.working_error_m is not None:
+        table["working error"], table["measured with"] = working_error(calibration), region(calibration)
     if calibration.T_parent_child is not None:
         T, sigma = calibration.T_parent_child, facts["sigma"]
         table["translation"] = _numbers(1e3 * T[:3, 3], 2) + "  mm"
@@ -51,6 +72,9 @@ def rows(calibration: Calibration) -> dict[str, str]:
         if sigma:
             table["σ translation"] = _sigmas(1e3 * np.array(sigma["translation_m"]), 2) + "  mm"
             table["σ rotation"] = _sigmas(np.degrees(sigma["rotation_rad"]), 3) + "  °"
+    if calibration.corrected and calibration.T_parent_child is not None:
+        deg, mm = se3.distance_deg_mm(calibration.corrected.T_parent_child, calibration.T_parent_child)
+        table["corrected pose"] = f"{mm:.1f} mm, {deg:.2f}° from this; only together with the exports"
     if residual := facts.get("residual"):
         table["residual"] = (
             f"{1e3 * residual['translation_m']:.2f} mm, {np.degrees(residual['rotation_rad']):.3f}° (median), "

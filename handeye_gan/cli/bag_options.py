@@ -31,5 +31,11 @@ def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
 
 def bag_options_from(args: argparse.Namespace, board: Board | None) -> BagOptions:
     from handeye_gan.io.bags import BagOptions  # loads NumPy, which --help does not need
+    from handeye_gan.io.urdf import Urdf
 
-    return BagOptions(**{name: getattr(args, name) for name in _NAMES}, rectified=args.rectified, board=board)
+    return BagOptions(
+        **{name: getattr(args, name) for name in _NAMES},
+        rectified=args.rectified,
+        board=board,
+        urdf=Urdf(args.urdf) if args.urdf else None,
+    )

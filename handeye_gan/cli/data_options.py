@@ -18,12 +18,15 @@ if TYPE_CHECKING:
     from handeye_gan.geometry.stream import PoseStream
 
 MOUNTINGS = ("eye-in-hand", "eye-to-hand")
+ALL_IN_VIEW = 0.9  # allows for failed detections
 _BAG_ONLY = ("robot_topic", "camera_topic", "image_topic", "camera_info_topic", "rectified", "board", "marker")
 
 
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", nargs="?", type=Path, metavar="DATA", help="a bag, or easy_handeye2 or MoveIt samples")
     parser.add_argument("--robot", type=Path, metavar="FILE", help="a table of the effector's poses in the base")
+    parser.add_argument("--joints", type=Path, metavar="FILE", help="a table of joint angles, in place of --robot")
+    parser.add_argument("--urdf", type=Path, metavar="FILE", help="the arm, for --joints or a bag's JointState")
     parser.add_argument("--camera", type=Path, metavar="FILE", help="a table of the detector's poses")
     parser.add_argument(
         "--camera-pose",
@@ -56,23 +59,13 @@ def _has_samples(args: argparse.Namespace) -> bool:
 def read_data(
     args: argparse.Namespace, mounting: str, progress: Callable[[str, float], None]
 ) -> tuple[PoseStream, PoseStream, Frames]:
-    from handeye_gan.io.tables import read_table
-
-    if (args.robot is None) != (args.camera is None) or (args.data is None) == (args.robot is None):
-        raise InputError("give either a bag or a samples file, or two tables with both --robot and --camera")
-    if args.data is None:
-        frames = _named_frames(args)
-        if args.robot.resolve() == args.camera.resolve() and args.robot_format == args.camera_format:
-            raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
-        robot, camera = (
-            read_table(getattr(args, name), table_options_from(args, name), warn) for name in ("robot", "camera")
+    given = [bool(args.robot) + bool(args.joints), bool(args.camera)]
+    if given != ([0, 0] if args.data else [1, 1]):
+        raise InputError(
+            "give either a bag or a samples file, or two tables with both --robot (or --joints) and --camera"
         )
-        if args.camera_pose == "target-in-camera" and _share_in_view(robot) > 0.9 and _share_in_view(camera) < 0.5:
-            warn(
-                "the robot's positions lie along +z, as a target's do before a camera, and the camera's do not. "
-                "Are --robot and --camera swapped? Swapped files fit just as well, and give a wrong pose"
-            )
-        return robot, camera, frames
+    if args.data is None:
+        return _read_tables(args)
     from handeye_gan.io.bags import is_bag, read_bag  # slow to import
     from handeye_gan.io.samples import read_samples
 
@@ -86,6 +79,42 @@ def read_data(
         raise InputError(f"{args.data} is neither a bag nor a samples file; pose tables go after --robot and --camera")
     recording = read_bag(args.data, bag_options_from(args, board_from(args)), warn, progress)
     return recording.robot, recording.camera, recording.frames
+
+
+def _read_tables(args: argparse.Namespace) -> tuple[PoseStream, PoseStream, Frames]:
+    from handeye_gan.io.tables import read_table
+
+    if args.robot and args.robot.resolve() == args.camera.resolve() and args.robot_format == args.camera_format:
+        raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
+    robot = _read_robot(args)
+    frames, camera = _named_frames(args), read_table(args.camera, table_options_from(args, "camera"), warn)
+    if (
+        args.robot
+        and args.camera_pose == "target-in-camera"
+        and _share_in_view(robot) > ALL_IN_VIEW > 2 * _share_in_view(camera)
+    ):
+        warn(
+            "the robot's positions lie along +z, as a target's do before a camera, and the camera's do not. "
+            "Are --robot and --camera swapped? Swapped files fit just as well, and give a wrong pose"
+        )
+    return robot, camera, frames
+
+
+def _read_robot(args: argparse.Namespace) -> PoseStream:
+    """With a URDF, this also settles the names of the base and the effector."""
+    from handeye_gan.io.tables import read_table
+
+    if bool(args.joints) != bool(args.urdf):
+        raise InputError("--joints and --urdf go together: the angles, and the arm that they move")
+    options = table_options_from(args, "robot")
+    if args.robot:
+        return read_table(args.robot, options, warn)
+    from handeye_gan.io.tables.joints import read_joints
+    from handeye_gan.io.urdf import Urdf
+
+    urdf = Urdf(args.urdf)
+    args.base_frame, args.effector_frame = ends = urdf.ends(args.base_frame, args.effector_frame)
+    return read_joints(args.joints, urdf, urdf.chain(*ends), options, warn)
 
 
 def _share_in_view(stream: PoseStream) -> float:

@@ -3,24 +3,36 @@
 import argparse
 from pathlib import Path
 
-from handeye_gan.cli.console import warn_of_placeholders
+from handeye_gan.cli.console import warn, warn_of_placeholders
+from handeye_gan.errors import InputError
 
 FORMATS = ("command", "launch", "urdf", "easy-handeye2", "matrix")
+ARM_FORMATS = ("corrected-urdf", "franka-kinematics", "ur-kinematics")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("calibration", type=Path, metavar="CALIBRATION", help="our YAML file, or a .calib file")
     parser.add_argument(
-        "--format", choices=FORMATS, default=FORMATS[0], help="default: a static_transform_publisher command"
+        "--format",
+        choices=FORMATS + ARM_FORMATS,
+        default=FORMATS[0],
+        help="default: a static_transform_publisher command",
     )
+    parser.add_argument("--urdf", type=Path, metavar="FILE", help="the URDF that the robot ran, for the arm's formats")
 
 
 def run(args: argparse.Namespace) -> int:
     from handeye_gan.io import saved
+    from handeye_gan.io.arm_exports import ARM_EXPORTS
     from handeye_gan.io.exports import EXPORTS
+    from handeye_gan.io.urdf import Urdf
 
+    if (args.format in ARM_FORMATS) != bool(args.urdf):
+        raise InputError(f"--urdf goes with the formats {', '.join(ARM_FORMATS)}, and they need it")
     record = saved.load_any(args.calibration)
     if args.format != "matrix":
         warn_of_placeholders(record.calibration.parent_frame, record.frames.child)
-    print(EXPORTS[args.format](record), end="")
+    if args.urdf and not record.calibration.corrected:
+        warn(f"{args.calibration} holds no correction, so the joints are the nominal ones")
+    print(ARM_EXPORTS[args.format](record, Urdf(args.urdf)) if args.urdf else EXPORTS[args.format](record), end="")
     return 0

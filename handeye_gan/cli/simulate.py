@@ -16,6 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mounting", choices=MOUNTINGS, default=MOUNTINGS[0], help="default: %(default)s")
     parser.add_argument("--duration", type=float, default=30.0, metavar="SECONDS", help="default: 30")
     parser.add_argument("--images", action="store_true", help="images of a 9x6 board of 25 mm squares, not its poses")
+    parser.add_argument(
+        "--flawed-arm", action="store_true", help="give the arm a real one's errors, drawn from the seed"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="picks the camera's pose and the path")
 
 
@@ -27,9 +30,10 @@ def run(args: argparse.Namespace) -> int:
 
     if not 0 < args.duration <= MAX_DURATION_S or args.seed < 0:
         raise InputError(f"--duration must be above 0 and at most {MAX_DURATION_S}, and --seed 0 or more")
-    rig = Rig(args.mounting, args.seed)
+    rig = Rig(args.mounting, args.seed, flaw=float(args.flawed_arm))
     with progress_bar() as progress:
         Drivers(rig, args.images, args.seed, EPOCH_S).write_bag(args.bag, args.duration, progress)
+    (args.bag / "panda.urdf").write_text(rig.arm.urdf())
     truth = Calibration("good", FRAMES.parent(args.mounting), FRAMES.child, args.mounting, rig.T_parent_child)
     print(f"True {truth.parent_frame} -> {truth.child_frame}:")
     print(*(f"  {label:<16}{value}" for label, value in rows(truth).items()), sep="\n")

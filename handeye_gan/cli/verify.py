@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from handeye_gan.calibration.diagnosis.answers import scatter_m
+    from handeye_gan.calibration.findings import visible
     from handeye_gan.calibration.pipeline import solve
     from handeye_gan.calibration.result import largest_sigma
     from handeye_gan.calibration.settings import Settings
@@ -58,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     )
     with progress_bar() as progress:
         robot, camera, frames = read_data(args, mounting, progress)
-        new, _ = solve(robot, camera, settings, frames, progress=progress)
+        new, evidence = solve(robot, camera, settings, frames, progress=progress)
 
     fits, deg, mm, text = None, None, None, "the new data give no result"
     if new.T_parent_child is not None:
@@ -73,10 +75,24 @@ def run(args: argparse.Namespace) -> int:
             fits = False if new.verdict == "good" else None
         text = f"it is {mm:.2f} mm and {deg:.3f}° from what the new data give"
         text += f" (tolerance {args.tolerance_mm:g} mm and {args.tolerance_deg:g}°)"
+        if fits and old.calibration.corrected is None and new.corrected:
+            text += ". The new data show a flaw that can be corrected"
         if new.verdict != "good":
             text += ", but they give only a weak result"
         if fits is False and not from_bag and se3.distance_deg_mm(pair[0] @ T_LINK_OPTICAL, pair[1])[0] < _SAME_DEG:
             fits, text = None, f"{text}, as a camera's link is from its optical frame. A bag relates the two"
-    facts = {"format": 1, "fits": fits, "difference_mm": mm, "difference_deg": deg, "new": new.as_dict()}
+    error_m = None
+    if evidence.fit and new.T_parent_child is not None:
+        X = old.T_parent_child @ se3.inverse(new.T_parent_child) @ evidence.fit.X if named else old.X
+        error_m = scatter_m(evidence.fit, X)
+        text = f"its working error on the new data is {visible(1e3 * error_m, 2)} mm, and {text}"
+    facts = {
+        "format": 1,
+        "fits": fits,
+        "working_error_m": error_m,
+        "difference_mm": mm,
+        "difference_deg": deg,
+        "new": new.as_dict(),
+    }
     print(json.dumps(facts) if args.json else f"{_WORDS[fits]}: {text}.\nNew data: {one_line(new)}")
     return 0 if fits else REJECTED

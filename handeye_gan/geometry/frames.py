@@ -1,5 +1,6 @@
 """The four frames of a rig, and the TF edge that a calibration of it fills."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,8 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import TfTree
 
 MOUNTINGS = ("eye-in-hand", "eye-to-hand")
+NOT_THE_ARM = re.compile(r"finger|knuckle|jaw|wheel|caster", re.IGNORECASE)
+FLANGE = re.compile(r"(link8|flange|tool0)$")
 T_LINK_OPTICAL = se3.from_xyz_xyzw([0, 0, 0, -0.5, 0.5, -0.5, 0.5])  # from x forward to z forward, as in REP 103
 
 

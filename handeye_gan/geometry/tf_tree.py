@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.links import Hop, LinkStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import MAX_POSITION, QUATERNION_NORM_TOLERANCE, PoseStream, join
 
@@ -174,7 +175,7 @@ class ChainFollower:
         stamps = np.concatenate([self._waiting, *arrived])
         stamps = stamps[np.sort(np.unique(stamps, return_index=True)[1])] if len(leaders) > 1 else stamps
 
-        T_parent_child = np.broadcast_to(np.eye(4), (len(stamps), 4, 4))
+        T_parent_child, links = np.broadcast_to(np.eye(4), (len(stamps), 4, 4)), []
         for link, downward in chain:
             if link.static or not link.has_moved:
                 T = se3.from_xyz_xyzw(link.latest)
@@ -183,10 +184,18 @@ class ChainFollower:
             else:
                 T = _sample(_runs(link, fresh[link] + len(self._waiting)), stamps)
             T_parent_child = T_parent_child @ (T if downward else se3.inverse(T))
+            if not link.static:
+                links.append(np.broadcast_to(T, T_parent_child.shape))
         known = np.isfinite(T_parent_child).all((1, 2))
         slowest_s = min(link.samples[-1][0] for link in leaders)
         self._waiting = stamps[~known & (stamps > slowest_s)][-HISTORY // 2 :] if len(leaders) > 1 else np.empty(0)
-        return PoseStream(T_parent_child[known], stamps[known])
+        hops = [
+            Hop(link.parent, child, downward, link.latest if link.static else None)
+            for child, (link, downward) in zip(self.tree.chain_frames(self.parent, self.child), chain, strict=True)
+        ]
+        return LinkStream(
+            PoseStream(T_parent_child[known], stamps[known]), hops, se3.as_xyz_xyzw(np.stack(links, 1)[known])
+        )
 
 
 def _runs(link: Link, count: int) -> list[Array]:

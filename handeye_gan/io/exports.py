@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.saved import EASY_TYPES
 from handeye_gan.io.text import yaml_text
 from handeye_gan.online.record import Record
@@ -42,16 +43,24 @@ def _launch(record: Record) -> str:
     return _LAUNCH.format("\n".join(f"        {flag!a}, {value!a}," for flag, value in _flags(record)))
 
 
-def _urdf(record: Record) -> str:
-    parent, child, T = record.calibration.parent_frame, record.frames.child, record.T_parent_child
+def origin_attributes(T: Array) -> dict[str, str]:
+    return {"xyz": " ".join(_texts(T[:3, 3])), "rpy": " ".join(_texts(se3.as_rpy(T)))}
+
+
+def fixed_joint(name: str, parent: str, child: str, T: Array, level: int = 0) -> str:
     if not (parent + child).isprintable():
         raise InputError(f"XML cannot hold the control characters in {parent!r} or {child!r}")
-    joint = ElementTree.Element("joint", name=f"{child}_joint", type="fixed")
+    joint = ElementTree.Element("joint", name=name, type="fixed")
     ElementTree.SubElement(joint, "parent", link=parent)
     ElementTree.SubElement(joint, "child", link=child)
-    ElementTree.SubElement(joint, "origin", xyz=" ".join(_texts(T[:3, 3])), rpy=" ".join(_texts(se3.as_rpy(T))))
-    ElementTree.indent(joint)
-    return ElementTree.tostring(joint, "unicode") + "\n"
+    ElementTree.SubElement(joint, "origin", origin_attributes(T))
+    ElementTree.indent(joint, level=level)
+    return ElementTree.tostring(joint, "unicode")
+
+
+def _urdf(record: Record) -> str:
+    child = record.frames.child
+    return fixed_joint(f"{child}_joint", record.calibration.parent_frame, child, record.T_parent_child) + "\n"
 
 
 def _easy_handeye2(record: Record) -> str:

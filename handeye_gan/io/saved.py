@@ -6,37 +6,17 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from handeye_gan.calibration.evidence import pose_dict
-from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.errors import InputError
-from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS, Frames
-from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.tf_tree import is_pose
+from handeye_gan.geometry.frames import Frames
 from handeye_gan.io import atomic
+from handeye_gan.io.record_fields import ROLES, pose_from, record_dict, record_from
 from handeye_gan.io.text import read_yaml, yaml_text
 from handeye_gan.online.ledger import MAX_EARLIER
 from handeye_gan.online.record import Record
-from handeye_gan.online.watch import Expectation
 
 FORMAT = 1
 EASY_TYPES = {"eye-in-hand": "eye_in_hand", "eye-to-hand": "eye_on_base"}
-
-_ROLES = ("base", "effector", "camera", "target")
-_KEPT = (
-    "verdict",
-    "parent_frame",
-    "child_frame",
-    "mounting",
-    "translation",
-    "rotation",
-    "sigma",
-    "time_offset_s",
-    "findings",
-)
 
 
 def save(path: Path, records: Sequence[Record]) -> Path | None:
@@ -44,8 +24,8 @@ def save(path: Path, records: Sequence[Record]) -> Path | None:
     aside = _copy_if_unreadable(path)
     content = {
         "format": FORMAT,
-        **_as_dict(records[0]),
-        "earlier": [_as_dict(each) for each in records[1 : 1 + MAX_EARLIER]],
+        **record_dict(records[0]),
+        "earlier": [record_dict(each) for each in records[1 : 1 + MAX_EARLIER]],
     }
     # The key at the very end shows that the file was not cut short.
     atomic.write_text(path, yaml_text({**content, "complete": True}, compact=True))
@@ -86,7 +66,7 @@ def _records(content: Any, path: Path | str) -> list[Record]:
     try:
         if content.get("complete") is not True:
             raise ValueError("its last line, `complete: true`, is missing")
-        return [_from_dict(each) for each in (content, *content["earlier"])]
+        return [record_from(each) for each in (content, *content["earlier"])]
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is damaged: {_cause(error)}") from error
 
@@ -109,74 +89,14 @@ def _copy_if_unreadable(path: Path) -> Path | None:
     return aside
 
 
-def _as_dict(record: Record) -> dict[str, Any]:
-    facts, expected = record.calibration.as_dict(), record.expected
-    return {
-        **{key: facts[key] for key in _KEPT},
-        "made": record.made,
-        "frames": {role: getattr(record.frames, role) for role in _ROLES},
-        "camera_in_child": pose_dict(record.frames.T_child_camera),
-        "watch": expected
-        and {
-            "targets": [pose_dict(Y) for Y in expected.Y],
-            "noise": expected.noise.ravel().tolist(),
-            "limits": expected.limits.tolist(),
-        },
-    }
-
-
-def _from_dict(fields: Any) -> Record:
-    roles = [_name(fields["frames"][role]) for role in _ROLES]
-    frames = Frames(
-        roles[0], roles[1], roles[2], roles[3], _name(fields["child_frame"]), _pose(fields["camera_in_child"])
-    )
-    verdict, mounting, offset = fields["verdict"], fields["mounting"], fields["time_offset_s"]
-    if verdict not in ("good", "weak") or mounting not in MOUNTINGS:
-        raise ValueError(f"the verdict must be good or weak, and the mounting {' or '.join(MOUNTINGS)}")
-    parent = _name(fields["parent_frame"])
-    if parent != frames.parent(mounting) or parent == frames.child:
-        raise ValueError(f"parent_frame {parent!r} does not go with its `frames`, child and mounting")
-    sigma = np.r_[_numbers(fields["sigma"]["rotation_rad"], 3), _numbers(fields["sigma"]["translation_m"], 3)]
-    findings = tuple(Finding(str(each["code"]), str(each["message"])) for each in fields["findings"])
-    offset = None if offset is None else float(offset)
-    calibration = Calibration(
-        verdict, parent, frames.child, mounting, _pose(fields), np.diag(sigma**2), offset, 0, findings
-    )
-    expected = None
-    if watch := fields["watch"]:
-        noise = _numbers(watch["noise"], 36).reshape(6, 6)
-        np.linalg.cholesky(noise)
-        expected = Expectation(np.stack([_pose(Y) for Y in watch["targets"]]), noise, _numbers(watch["limits"], 2))
-    return Record(calibration, frames, expected, str(fields["made"]))
-
-
 def _from_easy(content: dict[str, Any]) -> Record:
     given = content["parameters"]
     mounting = next((ours for ours, theirs in EASY_TYPES.items() if theirs == given["calibration_type"]), None)
     if mounting is None:
         raise ValueError(f"calibration_type must be {' or '.join(EASY_TYPES.values())}")
     keys = ("robot_base_frame", "robot_effector_frame", "tracking_base_frame", "tracking_marker_frame")
-    base, effector, camera, target = (str(given[key] or role) for key, role in zip(keys, _ROLES, strict=True))
+    base, effector, camera, target = (str(given[key] or role) for key, role in zip(keys, ROLES, strict=True))
     frames = Frames(base, effector, camera, target, camera)
-    return Record(Calibration("weak", frames.parent(mounting), camera, mounting, _pose(content["transform"])), frames)
-
-
-def _name(value: Any) -> str:
-    if not isinstance(value, str) or not value:
-        raise ValueError(f"{str(value)[:40]!r} is not a frame's name")
-    return value
-
-
-def _numbers(values: Any, size: int) -> Array:
-    if not isinstance(values, list) or len(values) != size or any(type(v) not in (int, float) for v in values):
-        raise ValueError(f"expected {size} numbers, found {str(values)[:80]}")
-    if not (abs(np.array(values, float)) < 1e9).all():
-        raise ValueError(f"{str(values)[:80]} are not all in range")
-    return np.array(values, float)
-
-
-def _pose(fields: Any) -> Array:
-    row = _numbers([*(fields["translation"][k] for k in "xyz"), *(fields["rotation"][k] for k in "xyzw")], 7)
-    if not is_pose(row.tolist()) or abs(np.linalg.norm(row[3:]) - 1) > 0.01:
-        raise ValueError("a rotation is not a quaternion of length 1")
-    return se3.from_xyz_xyzw(row)
+    return Record(
+        Calibration("weak", frames.parent(mounting), camera, mounting, pose_from(content["transform"])), frames
+    )

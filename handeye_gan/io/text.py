@@ -65,11 +65,13 @@ def _encoding(path: Path | str, start: bytes) -> str:
 
 
 @contextmanager
-def open_text(path: Path | str, limit_bytes: int) -> Iterator[TextIO]:
-    """The decoded file as a stream, with every kind of line ending read as a newline."""
+def open_text(path: Path | str, limit_bytes: int, newline: str | None = None) -> Iterator[TextIO]:
+    """The decoded file as a stream, by default with every kind of line ending read as a newline."""
     encoding = _encoding(path, first_bytes(path, limit_bytes))
     try:
-        with open(path, encoding=encoding, errors="handeye_gan.cp1252" if "8" in encoding else "replace") as file:
+        with open(
+            path, newline=newline, encoding=encoding, errors="handeye_gan.cp1252" if "8" in encoding else "replace"
+        ) as file:
             yield file
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error

@@ -8,6 +8,7 @@ import numpy as np
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.links import Hop, LinkStream, LinkTrack, joined
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of, usable_rows
 from handeye_gan.online.stamps import Jumps, Row, StampFilter
@@ -27,13 +28,20 @@ class _Span:
     camera: Array
     outline: Array  # a few of the robot's poses
     cells: frozenset[bytes]
+    track: LinkTrack | None
 
     @classmethod
-    def of(cls, robot: list[Row], camera: list[Row]) -> "_Span":
-        rows = np.array(robot).reshape(-1, 8)
+    def of(cls, robot: list[Row], camera: list[Row], hops: tuple[Hop, ...]) -> "_Span":
+        """A robot's row goes on with the poses of the moving `hops`."""
+        moving, track = sum(hop.fixed is None for hop in hops), None
+        if moving and all(len(row) == 8 + 7 * moving for row in robot):
+            whole = np.array(robot).reshape(-1, 8 + 7 * moving)
+            rows, track = whole[:, :8].copy(), LinkTrack.thinned(hops, whole[:, 0], whole[:, 8:].reshape(-1, moving, 7))
+        else:
+            rows = np.array([row[:8] for row in robot]).reshape(-1, 8)
         outline = se3.from_xyz_xyzw(rows[:: 1 + len(rows) // 10, 1:])
         cells = frozenset(cell.tobytes() for cell in np.floor(embed(outline) / CELL_M).astype(np.int64))
-        return cls(rows, np.array(camera).reshape(-1, 8), outline, cells)
+        return cls(rows, np.array(camera).reshape(-1, 8), outline, cells, track)
 
     @property
     def is_paired(self) -> bool:
@@ -55,6 +63,7 @@ class PoseBuffer:
         self._camera_s = self._accompanied_from_s = self._accompanied_to_s = -np.inf
         self.motion = 0  # grows with each span in which the robot moved in the camera's sight
         self.invalid = 0
+        self._hops: tuple[Hop, ...] = ()
 
     @property
     def late(self) -> int:
@@ -66,7 +75,10 @@ class PoseBuffer:
         for stream, stamps, rows in zip((robot, camera), self._filters, self._open, strict=True):
             usable = usable_rows(stream)
             self.invalid += int((~usable).sum())
-            fresh.append(stamps.accepted(np.c_[stamps_of(stream), stream.xyz_xyzw][usable].tolist(), now_s))
+            table = np.c_[stamps_of(stream), stream.xyz_xyzw]
+            if stream is robot and isinstance(stream, LinkStream) and len(stream):
+                self._hops, table = stream.hops, np.c_[table, stream.links.reshape(len(table), -1)]
+            fresh.append(stamps.accepted(table[usable].tolist(), now_s))
             rows += fresh[-1]
         if fresh[1]:
             self._camera_s = fresh[1][-1][0]
@@ -87,6 +99,11 @@ class PoseBuffer:
         stamps = stamps_of(camera)
         return robot, camera[(stamps > self._accompanied_from_s) & (stamps <= self._accompanied_to_s)]
 
+    def track(self, whole: bool) -> LinkTrack | None:
+        """The links behind the robot's poses, of the whole buffer or of the last seconds."""
+        spans = (*(self._spans if whole else self._recent), self._newest())
+        return joined([span.track for span in spans if len(span.robot)])
+
     def counts(self) -> tuple[int, int]:
         robot, camera = (sum(len(getattr(span, name)) for span in self._spans) for name in ("robot", "camera"))
         return robot + len(self._open[0]), camera + len(self._open[1])
@@ -102,14 +119,18 @@ class PoseBuffer:
         )
 
     def _joined(self, spans: list[_Span]) -> tuple[PoseStream, PoseStream]:
-        newest = _Span.of(*(rows + each.unconfirmed() for rows, each in zip(self._open, self._filters, strict=True)))
+        newest = self._newest()
         robot, camera = (
             np.concatenate([getattr(span, name) for span in (*spans, newest)]) for name in ("robot", "camera")
         )
         return PoseStream(robot[:, 1:], robot[:, 0]), PoseStream(camera[:, 1:], camera[:, 0])
 
+    def _newest(self) -> _Span:
+        robot, camera = (rows + each.unconfirmed() for rows, each in zip(self._open, self._filters, strict=True))
+        return _Span.of(robot, camera, self._hops)
+
     def _close(self) -> None:
-        span, spans = _Span.of(*self._open), self._spans
+        span, spans = _Span.of(*self._open, self._hops), self._spans
         self._open = [], []
         self._recent.append(span)
         self.motion += span.is_paired and not _rests(*spans[-1:], span)

@@ -112,5 +112,14 @@ class Intake:
         robot, camera = buffer.streams() if whole else buffer.recent()
         parent = link.parent if link and not link.static else ""
         return Snapshot(
-            robot, camera, frames, self._id, self._resets, buffer.motion, *buffer.counts(), parent, self.trouble(now_s)
+            robot,
+            camera,
+            frames,
+            self._id,
+            self._resets,
+            buffer.motion,
+            *buffer.counts(),
+            parent,
+            self.trouble(now_s),
+            buffer.track(whole),
         )

@@ -28,16 +28,25 @@ class Job:
     def run(self, progress: Progress) -> tuple[Calibration, Evidence]:
         if self.alarm_s is None:
             return self._solve(self.since_s, self.last, progress)
-        # Old poses may stay only if they prove that it was the target that moved.
+        # Old poses may stay only if they prove what it was that moved.
         calibration, evidence = self._solve(self.alarm_s, self.last, progress)
         if evidence.fit and self.last:
             both = self._solve(self.since_s, evidence.fit, progress)
-            if both[0].verdict != "rejected" and abs(target_moved_at(both[1]) - self.alarm_s) < SAME_EVENT_S:
+            if both[0].verdict != "rejected" and self.culprit(both[1]):
                 return both
         return calibration, evidence
 
+    def culprit(self, evidence: Evidence) -> str:
+        """`camera` or `target`, if the solve saw that move at the time of the alarm."""
+        if self.alarm_s is not None and evidence.diagnosis:
+            if abs((evidence.diagnosis.since_s or -np.inf) - self.alarm_s) < SAME_EVENT_S:
+                return "camera"
+            if abs(target_moved_at(evidence) - self.alarm_s) < SAME_EVENT_S:
+                return "target"
+        return ""
+
     def _solve(self, since_s: float, last: Fit | None, progress: Progress) -> tuple[Calibration, Evidence]:
-        robot, camera = self.snapshot.robot, self.snapshot.camera
+        robot, camera = self.snapshot.arm, self.snapshot.camera
         return solve(robot, camera[stamps_of(camera) >= since_s], self.settings, self.snapshot.frames, last, progress)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from handeye_gan.geometry.frames import Frames
-from handeye_gan.online.record import Record, contradicts, supersedes
+from handeye_gan.online.record import Record, contradicts, reveals, supersedes
 
 MAX_EARLIER = 20
 
@@ -28,7 +28,9 @@ class Ledger:
     def offer(self, record: Record) -> str:
         """Says what became of it."""
         old = self.published
-        if old and not (record.grade >= old.grade if old is self._obsolete else supersedes(record, old)):
+        if old and not (
+            record.grade >= old.grade or reveals(record, old) if old is self._obsolete else supersedes(record, old)
+        ):
             self.proposal = None
             if self.is_outdated_by(record):
                 return "not published, as it is less certain than the published transform, which it contradicts"

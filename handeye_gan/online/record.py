@@ -11,10 +11,12 @@ from handeye_gan.calibration.result import VERDICTS, Calibration
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.online.watch import Expectation
+from handeye_gan.online.expectation import Expectation
 
 NEGLIGIBLE = np.repeat([np.radians(0.04), 0.0004], 3)
 CONTRADICTION_SIGMAS = 4
+SHARPER = 0.6  # of the published σ: a gain that is worth a change of TF
+FLAWS = {"kinematics", "intrinsics", "rolling_shutter", "scale"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,8 @@ class Record:
 
     @classmethod
     def of(cls, calibration: Calibration, evidence: Evidence) -> "Record":
-        assert evidence.fit and evidence.search.best
-        expected = Expectation.of(evidence.fit, evidence.search.best.turns)
+        assert evidence.diagnosis and evidence.search.best
+        expected = Expectation.after(evidence.diagnosis, evidence.search.best.turns)
         return cls(calibration, evidence.frames, expected, datetime.now(timezone.utc).isoformat(timespec="seconds"))
 
     @property
@@ -48,6 +50,10 @@ class Record:
     def grade(self) -> int:
         return VERDICTS.index(self.calibration.verdict)
 
+    @property
+    def flaws(self) -> set[str]:
+        return FLAWS & {finding.code for finding in self.calibration.findings}
+
     def is_for(self, names: Frames, mounting: str) -> bool:
         """`names.child` may be empty, for any."""
         ours = self.calibration.mounting, self.calibration.parent_frame, self.frames.camera, self.frames.child
@@ -60,6 +66,10 @@ class Record:
         moved = replace(
             self.calibration, child_frame=frames.child, T_parent_child=T_parent_child, covariance=covariance
         )
+        if old := moved.corrected:
+            T = old.T_parent_child @ self.frames.T_child_camera @ se3.inverse(frames.T_child_camera)
+            corrected = replace(old, T_parent_child=T, covariance=carried(old.covariance, old.T_parent_child, T))
+            moved = replace(moved, corrected=corrected)
         return replace(self, calibration=moved, frames=frames)
 
 
@@ -73,10 +83,26 @@ def apart(a: Record, b: Record) -> float:
     return float(np.linalg.norm(se3.difference(a.X, b.X) / NEGLIGIBLE))
 
 
+def _size(covariance: Array | None) -> float:
+    return 0.0 if covariance is None else float(np.linalg.norm(np.sqrt(np.diag(covariance)) / NEGLIGIBLE))
+
+
+def reveals(new: Record, old: Record) -> bool:
+    """The old one was too hopeful: it missed a flaw, or how much one matters."""
+    return bool(new.flaws - old.flaws) or (bool(new.flaws) and new.grade < old.grade)
+
+
 def supersedes(new: Record, old: Record) -> bool:
-    """A robot's TF should not jitter, so only a better verdict or a significant difference counts."""
+    """A robot's TF should not jitter, so only a better verdict, a flaw or a significant difference counts."""
+    if reveals(new, old):
+        return True
     if new.grade != old.grade:
         return new.grade > old.grade
+    ours, theirs = new.calibration, old.calibration
+    if ours.corrected and (
+        not theirs.corrected or _size(ours.corrected.covariance) < SHARPER * _size(theirs.corrected.covariance)
+    ):
+        return True
     differs = (abs(se3.difference(old.X, new.X)) > np.maximum(3 * new.sigma, NEGLIGIBLE)).any()
-    sharper = np.linalg.norm(new.sigma / NEGLIGIBLE) < 0.6 * np.linalg.norm(old.sigma / NEGLIGIBLE)
-    return contradicts(new, old) or bool(differs and sharper)
+    sharper = _size(ours.covariance) < SHARPER * _size(theirs.covariance)
+    return contradicts(new, old) or bool((differs or old.flaws - new.flaws) and sharper)

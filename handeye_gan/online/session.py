@@ -13,12 +13,13 @@ from handeye_gan.online import watch
 from handeye_gan.online.job import SAME_EVENT_S, Job, target_moved_at
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.levels import ERROR, OK, WARN
-from handeye_gan.online.record import Record, apart, contradicts
+from handeye_gan.online.record import Record, apart, contradicts, reveals
 from handeye_gan.online.snapshot import Snapshot
 
 WATCH_PERIOD_S = 0.5
 RETRY_S = 3.0  # between solves after an alarm, growing while they settle nothing
 EARLY_S = 10.0  # so short a path can hide errors from σ, so its result needs a margin
+FLAWS_SHOW_S = 25.0  # a shorter path can hide a flaw that is known to be there
 TARGET_MOVES_KEPT = 3
 # Only a result this sharp would have shown a knock that the watch can see.
 CLEARING_DEG, CLEARING_MM = 0.1, 0.5
@@ -59,7 +60,7 @@ class Session:
         if ledger.published and ledger.published.frames.child == frames.camera != frames.child and recent.has_child:
             ledger.published = ledger.published.with_child(frames)
         if self.trusted and self.trusted.expected:
-            reading = watch.read(recent.robot, recent.camera, self.trusted.X, self.trusted.expected, self.settings)
+            reading = watch.read(recent.arm, recent.camera, self.trusted.X, self.trusted.expected, self.settings)
             if reading:
                 self.reading = reading
                 was_calm = self.alarm.since_s is None
@@ -101,23 +102,36 @@ class Session:
         if calibration.verdict == "rejected" or evidence.fit is None:
             return one_line(calibration, job.snapshot.trouble)
         record, published = Record.of(calibration, evidence), self.ledger.published
-        moved = self.trusted is not None and contradicts(record, self.trusted)
+        trusted, culprit = self.trusted, job.culprit(evidence)
+        if (
+            trusted
+            and trusted.flaws - record.flaws
+            and np.ptp(evidence.fit.views.times_s) < FLAWS_SHOW_S
+            and not culprit
+        ):
+            return f"{one_line(calibration)}; set aside, as so short a path can hide the flaws found before"
+        is_revealing = trusted is not None and reveals(record, trusted)
+        moved = culprit == "camera" or (trusted is not None and contradicts(record, trusted) and not is_revealing)
         if job.alarm_s is not None:
             if not self._settles(job, record, moved):
                 return f"{one_line(calibration)}; too uncertain to tell whether the camera or the target moved"
-            moved = moved or self._is_far(record)
-        if self.trusted and moved:
-            deg, mm = se3.distance_deg_mm(self.trusted.X, record.X)
+            moved = moved or (self._is_far(record) and not record.flaws)
+        if trusted and moved:
+            deg, mm = se3.distance_deg_mm(trusted.X, record.X)
             self.event = f"camera_moved: by {deg:.2f}° and {mm:.1f} mm"
-            if published and apart(published, self.trusted) < apart(published, record):
+            if published and (culprit or apart(published, trusted) < apart(published, record)):
                 self.ledger.disown()
+        elif job.alarm_s is not None and record.flaws and not culprit:
+            # A flaw's σ can hide a knock, so the newer result is the safe one.
+            self.event, moved = "moved: the camera or the target may have, so only the poses since then count", True
+            self.ledger.disown()
         elif job.alarm_s is not None or target_moved_at(evidence) > self._reported_s:
             self.event = "target_moved: the camera did not, so its transform holds"
         if self.recent is None or self.recent.epoch == job.snapshot.epoch:
             self._set_aside(job, evidence, moved)
             self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
-        if moved or job.alarm_s is not None or not published or record.grade >= published.grade:
+        if moved or job.alarm_s is not None or not published or record.grade >= published.grade or is_revealing:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
         return f"{one_line(calibration)}; {self.ledger.offer(record)}"
 
@@ -129,11 +143,14 @@ class Session:
 
     def _settles(self, job: Job, record: Record, moved: bool) -> bool:
         assert self.trusted and job.alarm_s is not None
+        since_s = stamps_of(job.snapshot.camera).max() - job.alarm_s
+        if record.flaws:  # they set σ, however long the path
+            return since_s >= (EARLY_S if record.grade >= self.trusted.grade else FLAWS_SHOW_S)
         if record.grade < self.trusted.grade:
             return False
         if not moved:
             limits = np.maximum((CLEARING_DEG, CLEARING_MM), 2 * np.array(largest_sigma(self.trusted.calibration)))
-        elif stamps_of(job.snapshot.camera).max() - job.alarm_s < EARLY_S:
+        elif since_s < EARLY_S:
             limits = np.array([self.settings.good_deg, self.settings.good_mm]) / 2
         else:
             return True

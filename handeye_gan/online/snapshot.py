@@ -2,14 +2,16 @@
 
 import base64
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.links import Hop, LinkTrack, with_arm
+from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of
-
-_ROW = np.dtype([("stamp_s", "<f8"), ("xyz_xyzw", "<f4", 7)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,12 @@ class Snapshot:
     camera_poses: int = 0
     moving_parent: str = ""  # a parent that somebody gives the child frame on /tf
     trouble: str = ""  # why a stream is silent
+    track: LinkTrack | None = None
+
+    @cached_property
+    def arm(self) -> PoseStream:
+        """The robot's stream, with its joints if they are known."""
+        return with_arm(self.robot, self.track)
 
     @property
     def epoch(self) -> tuple[str, int]:
@@ -36,26 +44,34 @@ class Snapshot:
         return bool(np.isfinite(self.frames.T_child_camera).all())
 
     def as_text(self) -> str:
-        frames = {**asdict(self.frames), "T_child_camera": self.frames.T_child_camera.tolist()}
-        return json.dumps(
-            {**vars(self), "robot": _packed(self.robot), "camera": _packed(self.camera), "frames": frames}
-        )
+        track = self.track
+        parts = {
+            "robot": _packed(stamps_of(self.robot), self.robot.xyz_xyzw),
+            "camera": _packed(stamps_of(self.camera), self.camera.xyz_xyzw),
+            "frames": {**asdict(self.frames), "T_child_camera": self.frames.T_child_camera.tolist()},
+            "track": track and [track.hops, _packed(track.stamps_s, track.links)],
+        }
+        return json.dumps({field.name: getattr(self, field.name) for field in fields(self)} | parts)
 
     @classmethod
     def from_text(cls, text: str) -> "Snapshot":
-        fields = json.loads(text)
-        frames = Frames(**{**fields["frames"], "T_child_camera": np.array(fields["frames"]["T_child_camera"])})
-        return cls(
-            **{**fields, "robot": _unpacked(fields["robot"]), "camera": _unpacked(fields["camera"]), "frames": frames}
-        )
+        parts = json.loads(text)
+        parts["frames"] = Frames(**{**parts["frames"], "T_child_camera": np.array(parts["frames"]["T_child_camera"])})
+        for name in ("robot", "camera"):
+            parts[name] = PoseStream(*reversed(_unpacked(parts[name])))
+        if parts["track"]:
+            hops, rows = parts["track"]
+            parts["track"] = LinkTrack(tuple(Hop(*hop) for hop in hops), *_unpacked(rows))
+        return cls(**parts)
 
 
-def _packed(stream: PoseStream) -> str:
-    rows = np.empty(len(stream), _ROW)
-    rows["stamp_s"], rows["xyz_xyzw"] = stamps_of(stream), stream.xyz_xyzw
-    return base64.b64encode(rows.tobytes()).decode()
+def _packed(stamps_s: Array, values: Array) -> list[Any]:
+    texts = (base64.b64encode(each.tobytes()).decode() for each in (stamps_s.astype("<f8"), values.astype("<f4")))
+    return [*texts, values.shape]
 
 
-def _unpacked(text: str) -> PoseStream:
-    rows = np.frombuffer(base64.b64decode(text), _ROW)
-    return PoseStream(rows["xyz_xyzw"], rows["stamp_s"])
+def _unpacked(packed: list[Any]) -> tuple[Array, Array]:
+    stamps_s, values, shape = packed
+    return np.frombuffer(base64.b64decode(stamps_s), "<f8"), np.frombuffer(base64.b64decode(values), "<f4").reshape(
+        shape
+    )

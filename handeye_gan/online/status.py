@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from handeye_gan.calibration.findings import visible
 from handeye_gan.calibration.result import largest_sigma
-from handeye_gan.calibration.summary import sentences
+from handeye_gan.calibration.summary import region, sentences
 from handeye_gan.online.levels import ERROR, OK, WARN
 from handeye_gan.online.session import Session
 
@@ -15,9 +15,13 @@ def status(session: Session, stage: str, troubles: Mapping[str, str]) -> tuple[i
     level, state, message = session.state()
     troubles = {kind: text for kind, text in troubles.items() if text}
     sigma_deg, sigma_mm = largest_sigma(published.calibration) if published else (float("nan"),) * 2
+    result = published.calibration if published else None
     last = session.last[0] if session.last else None
     values: dict[str, object] = {
         "verdict": published.calibration.verdict if published else "none",
+        "working_error_mm": _mm(result.working_error_m if result else None),
+        "corrected_error_mm": _mm(result.corrected.working_error_m if result and result.corrected else None),
+        "working_region": region(result) if result else "",
         "sigma_mm": visible(sigma_mm, 3),
         "sigma_deg": visible(sigma_deg, 4),
         "robot_poses": recent.robot_poses if recent else 0,
@@ -31,3 +35,7 @@ def status(session: Session, stage: str, troubles: Mapping[str, str]) -> tuple[i
     }
     level = max(level, ERROR if "solver" in troubles else WARN if troubles else OK)
     return level, state, sentences(message, *troubles.values()), values
+
+
+def _mm(metres: float | None) -> str:
+    return "nan" if metres is None else visible(1e3 * metres, 3)

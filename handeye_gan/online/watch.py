@@ -5,37 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from handeye_gan.calibration.adjustment import scene as equation
-from handeye_gan.calibration.adjustment.covariance import Uncertainty
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.recording.cleaning import oriented
 from handeye_gan.calibration.recording.path import Path
+from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of
+from handeye_gan.online.expectation import Expectation
 
+# How fast a real arm's error grows beyond the poses of a calibration, in radians and metres for each metre.
+GROWTH, GROWTH_ONCE_CORRECTED = np.array([0.03, 0.025]), np.array([0.01, 0.008])
 WINDOW_S = 3.0
 LEAST_VIEWS = 6
 LONGEST_GAP_S = WINDOW_S / LEAST_VIEWS  # no gap counts for more, so that a slow camera still fills a window
-FLOOR = np.array([np.radians(0.3), 0.002])
-
-
-@dataclass(frozen=True, eq=False)
-class Expectation:
-    """What fresh poses look like while nothing has moved."""
-
-    Y: Array  # (k, 4, 4): the target, and each way that its board has been misread
-    noise: Array  # (6, 6) scatter of the residuals
-    limits: Array  # radians and metres that a window's median residual stays within
-
-    @classmethod
-    def of(cls, fit: Fit, turns: tuple[Array, ...]) -> "Expectation":
-        errors, covariance = fit.scene.errors[fit.inliers], Uncertainty(fit).of(fit.model.blocks[0])
-        windows = np.array([np.median(part, 0) for part in np.array_split(errors, 1 + len(errors) // 40)])
-        wander = np.linalg.norm(windows.reshape(-1, 2, 3), axis=2).max(0)
-        sigma = np.sqrt(np.diag(covariance)).reshape(2, 3).max(1)
-        Y = fit.Y @ np.array([np.eye(4), *turns])
-        return cls(Y, fit.noise.scatter, np.maximum(FLOOR, 1.5 * wander + 2 * sigma))
 
 
 @dataclass(frozen=True)
@@ -53,6 +37,10 @@ def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation,
     camera = camera[ages_s < WINDOW_S]
     if min(len(robot), len(camera)) < LEAST_VIEWS or ages_s[0] < WINDOW_S / 2:
         return None
+    growth = GROWTH
+    if expected.arm and isinstance(robot, ArmStream):
+        robot = PoseStream(robot.chain.true_hand(expected.arm.corrections, robot.as_matrices(), robot.angles))
+        X, expected, growth = expected.arm.X, expected.arm.expected, GROWTH_ONCE_CORRECTED
     robot, camera = oriented(robot, camera[:: 1 + len(camera) // 60], settings)
     path, C = Path(robot.xyz_xyzw, continuous=True), camera.as_matrices()
     whiten, candidates = np.linalg.inv(np.linalg.cholesky(expected.noise)), []
@@ -64,7 +52,12 @@ def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation,
     errors = np.array(candidates)[nearest, range(len(C))]
     offset = np.linalg.norm(np.median(errors, 0).reshape(2, 3), axis=1)
     chance = 4 * np.sqrt(np.diag(expected.noise).reshape(2, 3).sum(1) / len(C))
-    excess = (offset / np.hypot(expected.limits, chance)).max()
+    beyond_m = 0.0
+    if expected.places is not None:
+        hands = embed(expected.Y[nearest] @ se3.inverse(X @ C))
+        away_m = np.linalg.norm(hands[:, None] - embed(expected.places), axis=2).min(1)
+        beyond_m = max(0.0, float(np.median(away_m)) - expected.reach_m)
+    excess = (offset / np.linalg.norm([expected.limits, chance, growth * beyond_m], axis=0)).max()
     return Reading(float(stamps.max()), float(np.degrees(offset[0])), float(1e3 * offset[1]), float(excess))
 
 

@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TransformStamped
@@ -22,19 +23,21 @@ from tqdm import tqdm
 from handeye_gan.errors import HandEyeError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.io import saved
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
-from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M
+from handeye_gan.sim.misses import misses_m
+from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
 
-VIEWS = 180
-LIMIT_DEG, LIMIT_MM = 0.2, 2.0
+VIEWS = 350
+LIMIT_MM = 1.2
 
 
 class Demo:
     def __init__(self, mounting: str, folder: Path, stack: ExitStack) -> None:
         self._node, self._processes = rclpy.create_node("demo", namespace="/handeye"), {}
         self._poses: dict[str, se3.Array] = {}
-        self._views = 0
+        self._views, self._rig, self._saved = 0, Rig(mounting, flaw=1), folder / "demo.yaml"
         self._node.create_subscription(TFMessage, "/tf_static", self._on_static, latched(10))
         self._node.create_subscription(
             TransformStamped, "truth", lambda message: self._keep("truth", message), latched(1)
@@ -45,7 +48,8 @@ class Demo:
             "board": BOARD,
             "square_m": SQUARE_M,
             "period_s": 0,
-            "calibration_file": folder / "demo.yaml",
+            "flawed_arm": True,
+            "calibration_file": self._saved,
         }
         flags = [
             "--ros-args",
@@ -61,7 +65,7 @@ class Demo:
 
     def run(self, report: Path) -> bool:
         print(
-            "A simulated Panda moves, and a simulated camera watches a board: images -> PnP -> TF -> GAN -> /tf_static"
+            "A simulated Panda with a real one's errors moves, and a camera watches a board: images -> TF -> /tf_static"
         )
         with tqdm(total=VIEWS, desc="Collecting views", bar_format="{l_bar}{bar}| {n}/{total}", disable=None) as bar:
 
@@ -77,11 +81,15 @@ class Demo:
             row = se3.as_xyz_xyzw(self._poses[name])
             print(f"{name:10}" + "".join(f"{1e3 * v:9.2f}" for v in row[:3]) + "".join(f"{v:10.5f}" for v in row[3:]))
         deg, mm = se3.distance_deg_mm(self._poses["published"], self._poses["truth"])
-        print(f"They differ by {mm:.3f} mm and {deg:.4f}°. Real cameras and robots are far less exact.")
+        print(f"They differ by {mm:.2f} mm and {deg:.3f}°: the published pose makes up for some of the arm's errors.")
         report.parent.mkdir(parents=True, exist_ok=True)
         report.write_bytes(Path(self._call("report")).read_bytes())
         print(f"Report: {report.absolute()}")
-        return deg <= LIMIT_DEG and mm <= LIMIT_MM
+        before, after = (1e3 * miss_m for miss_m in misses_m(self._rig, saved.load(self._saved)[0], np.arange(80, 140)))
+        print(
+            f"A tool sent to the board misses it by {before:.2f} mm as published, and by {after:.2f} mm once corrected."
+        )
+        return after <= LIMIT_MM
 
     def _keep(self, name: str, transform: Any) -> None:
         self._poses[name] = se3.from_xyz_xyzw(messages.as_edge(transform).xyz_xyzw)

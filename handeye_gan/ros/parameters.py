@@ -70,6 +70,7 @@ NODES: dict[str, dict[str, Parameter]] = {
     "simulator": {
         **_MOUNTING,
         "images": Parameter(True, "render images of the board; if false, send its noisy poses on /tf"),
+        "flawed_arm": Parameter(False, "give the arm a real one's errors, drawn from the seed"),
         "seed": Parameter(0, "picks the camera's pose and the path", (0, 2**31 - 1)),
         "speed": Parameter(1.0, "simulated seconds in each real one", (0.1, 20)),
     },

@@ -5,6 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from handeye_gan.calibration.settings import Settings
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import ArmStream
+from handeye_gan.geometry.links import Hop, LinkStream
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.online.buffer import PoseBuffer
 from handeye_gan.online.ledger import Ledger
@@ -44,11 +47,24 @@ class Cell:
         """One period of the watch, in which these poses arrived."""
         session, before = self.session, self.state
         self.time_s += WATCH_PERIOD_S
-        self.buffer.add(robot, camera, self.time_s)
-        session.observe(Snapshot(*self.buffer.recent(), FRAMES, motion=self.buffer.motion))
+        self.buffer.add(_on_tf(robot) if isinstance(robot, ArmStream) else robot, camera, self.time_s)
+        session.observe(
+            Snapshot(*self.buffer.recent(), FRAMES, motion=self.buffer.motion, track=self.buffer.track(False))
+        )
         self.alarms += before != "disturbed" == self.state
         if session.is_due(self.time_s):
-            job = session.plan(Snapshot(*self.buffer.streams(), FRAMES, motion=self.buffer.motion), self.time_s)
+            job = session.plan(
+                Snapshot(*self.buffer.streams(), FRAMES, motion=self.buffer.motion, track=self.buffer.track(True)),
+                self.time_s,
+            )
             session.conclude(job, *job.run(silent))
         if session.ledger.published and session.ledger.published not in self.published[-1:]:
             self.published.append(session.ledger.published)
+
+
+def _on_tf(arm: ArmStream) -> LinkStream:
+    joints = arm.chain.joints
+    hops = [Hop(joint.parent, joint.child, True, None) for joint in joints]
+    hops.append(Hop(joints[-1].child, FRAMES.effector, True, tuple(se3.as_xyz_xyzw(arm.chain.tip))))
+    links = np.stack([joint.T_parent_child(angles) for joint, angles in zip(joints, arm.angles.T, strict=True)], 1)
+    return LinkStream(arm, hops, se3.as_xyz_xyzw(links))

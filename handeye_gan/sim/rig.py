@@ -4,9 +4,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import Chain
 from handeye_gan.geometry.frames import T_LINK_OPTICAL, Frames
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.sim import panda
+from handeye_gan.sim.arms import PANDA, Arm
 
 BOARD, SQUARE_M = "9x6", 0.025
 T_LINK_COLOR = se3.from_rotvec_xyz([0, 0, 0, 0, 0.015, 0])
@@ -22,10 +23,9 @@ FRAMES = Frames(
 
 _T_CENTRE_TARGET = se3.from_rotvec_xyz([0, 0, 0, -4 * SQUARE_M, -2.5 * SQUARE_M, 0])
 _RANGE_M = 0.42
-_HOMES = {
-    "eye-in-hand": np.array([0, -0.1, 0, -2.0, 0, 1.9, 0.8]),
-    "eye-to-hand": np.array([0, -0.3, 0, -2.2, 0, 2.5, 0.8]),
-}
+ELBOW_RAD = 0.3
+RIPPLE_RAD = np.radians(0.01)  # of a flawed arm's gears, which no geometry explains
+TOOL = np.array([0, 0, 0.1, 1])
 _VIEW_S, _KNOT_S = 2.5, 0.25
 
 
@@ -39,16 +39,21 @@ class Rig:
         tilt_deg: float = 28,
         roll_deg: float = 50,
         cycle_s: float = 150,
+        arm: Arm = PANDA,
+        flaw: float = 0.0,
     ) -> None:
-        self.mounting, rng, home = mounting, np.random.default_rng(seed), _HOMES[mounting]
+        """`flaw` is the size of the arm's errors: 1 is a real Panda's. Such an arm also swings its elbow."""
+        self.arm, self._ripple_rad = arm, RIPPLE_RAD * bool(flaw)
+        self.true_chain = arm.flawed(np.random.default_rng([seed, 1]), flaw) if flaw else arm.chain
+        self.mounting, rng, home = mounting, np.random.default_rng(seed), arm.homes[mounting]
         mount = se3.from_rotvec_xyz(rng.uniform(-1, 1, 6) * [0.15, 0.15, 0, 0.06, 0.06, 0.02] + [0, 0, 0, 0, 0, 0.05])
         mount = mount @ _about(2, rng.uniform(-np.pi, np.pi))
         facing = _views(np.zeros(6))
         if mounting == "eye-in-hand":
-            self.X, self.Y = mount, panda.flange(home) @ mount @ facing
+            self.X, self.Y = mount, arm.chain.hand(home) @ mount @ facing
         else:
             self.Y = mount @ _about(0, np.pi) @ _T_CENTRE_TARGET
-            self.X = panda.flange(home) @ self.Y @ se3.inverse(facing)
+            self.X = arm.chain.hand(home) @ self.Y @ se3.inverse(facing)
 
         count = max(4, round(cycle_s / _VIEW_S))
         amplitudes = np.r_[np.radians([tilt_deg, tilt_deg, roll_deg]), 0.05, 0.04, 0.07]
@@ -56,15 +61,37 @@ class Rig:
         wanted = CubicSpline(np.arange(count + 1) * _VIEW_S, np.r_[views, views[:1]], bc_type="periodic")
         knots_s = np.arange(round(count * _VIEW_S / _KNOT_S) + 1) * _KNOT_S
         H = self.Y @ se3.inverse(self.X @ _views(wanted(knots_s[:-1])))
-        q = panda.reach(H if mounting == "eye-in-hand" else se3.inverse(H), home)
+        swing = ELBOW_RAD * bool(flaw) * np.sin(2 * np.pi * max(1, count // 3) * knots_s[:-1] / knots_s[-1])
+        q = arm.reach(self._oriented(H), home + swing[:, None] * arm.elbow)
         self.joints = CubicSpline(knots_s, np.r_[q, q[:1]], bc_type="periodic")
 
     def T_base_effector(self, times_s: Array) -> Array:
-        return panda.flange(self.joints(times_s))
+        """As the robot reports it."""
+        return self.arm.chain.hand(self.joints(times_s))
 
     def T_camera_target(self, times_s: Array) -> Array:
-        T = self.T_base_effector(times_s)
-        return se3.inverse((T if self.mounting == "eye-in-hand" else se3.inverse(T)) @ self.X) @ self.Y
+        return se3.inverse(self._oriented(self._true_hand(self.joints(times_s))) @ self.X) @ self.Y
+
+    def miss_m(self, X: Array, chain: Chain, times_s: Array) -> float:
+        """Look at the board at these times, and send a tool to it: the rms miss of whoever believes X and `chain`."""
+        q, centre = self.joints(times_s), se3.inverse(_T_CENTRE_TARGET)[:, 3]
+        seen = self.T_camera_target(times_s) @ centre
+        aim, point = se3.apply(X, seen), se3.apply(self.X, seen)
+        if self.mounting == "eye-in-hand":
+            aim, point = se3.apply(chain.hand(q), aim), se3.apply(self._true_hand(q), point)
+        home = self.arm.homes[self.mounting]
+        goals = np.tile(chain.hand(home), (len(q), 1, 1))
+        goals[:, :, 3] += aim - goals @ TOOL
+        q = self.arm.reach(goals, home, chain)
+        # What the arm cannot reach is no fault of the calibration.
+        misses = (self._true_hand(q) @ TOOL - point) - (chain.hand(q) @ TOOL - aim)
+        return float(np.sqrt((misses**2).sum(1).mean()))
+
+    def _true_hand(self, q: Array) -> Array:
+        return self.true_chain.hand(q + self._ripple_rad * np.sin(3 * q + np.arange(q.shape[-1])))
+
+    def _oriented(self, T: Array) -> Array:
+        return T if self.mounting == "eye-in-hand" else se3.inverse(T)
 
     @property
     def T_parent_child(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.rig import Rig
@@ -24,9 +25,12 @@ class Sensors:
     noise_mm: float = 0.6
     correlated_share: float = 0.0  # of the noise's variance
     outlier_share: float = 0.0
+    joints: bool = False  # the robot reports its joint angles too
 
     def robot(self, rig: Rig, start_s: float, end_s: float) -> PoseStream:
         times_s = ticks(start_s, end_s, self.robot_hz)
+        if self.joints:
+            return ArmStream.of(rig.arm.chain, rig.joints(times_s), times_s)
         return PoseStream(rig.T_base_effector(times_s), times_s)
 
     def camera(self, rig: Rig, start_s: float, end_s: float, rng: np.random.Generator) -> PoseStream:

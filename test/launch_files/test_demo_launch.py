@@ -10,7 +10,7 @@ from scenarios import calibrates_twice
 @pytest.mark.launch_test
 def generate_test_description():
     folder = scratch()
-    return description("demo", 11, folder, period_s=0, calibration_file=folder / "demo.yaml")
+    return description("demo", 11, folder, period_s=0, flawed_arm=False, calibration_file=folder / "demo.yaml")
 
 
 class TestDemo(unittest.TestCase):

@@ -7,12 +7,14 @@ import pytest
 
 from handeye_gan import Calibration, PoseStream
 from handeye_gan.calibration.adjustment.blocks.move import Move
+from handeye_gan.calibration.findings import Finding
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.ledger import MAX_EARLIER, Ledger
 from handeye_gan.online.levels import OK
 from handeye_gan.online.record import Record
 from handeye_gan.sim.cell import Cell
+from handeye_gan.sim.misses import misses_m
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
 
@@ -165,3 +167,31 @@ def test_a_stream_that_drops_out_raises_no_alarm_and_starts_no_solves(silent):
     assert cell.session.solves <= solves + 1
     cell.run(15)
     assert (cell.alarms, cell.state, cell.session.event) == (0, "calibrated", "")
+
+
+@pytest.mark.parametrize(("mounting", "step"), [("eye-in-hand", FIVE_MM), ("eye-to-hand", DEGREE)])
+def test_a_flawed_arm_raises_no_alarm_yet_shows_a_knock(mounting, step):
+    cell = Cell(Rig(mounting, 5, flaw=1.5), Sensors(joints=True), 5)
+    cell.run(70)
+    assert (cell.alarms, cell.session.event, cell.published[-1].flaws) == (0, "", {"kinematics"})
+    cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz(step)
+    assert cell.run(10, until=lambda: cell.state == "disturbed") <= 5
+    cell.run(40)
+    assert cell.state == "calibrated" and cell.session.event.startswith("camera_moved")
+    assert misses_m(cell.rig, cell.published[-1], np.arange(120, 150))[1] < 0.002
+
+
+def test_a_flawed_arm_in_a_new_part_of_its_workspace_raises_no_alarm():
+    cell = Cell(Rig(seed=5, flaw=1.5, tilt_deg=12, roll_deg=15), Sensors(joints=True), 5)
+    cell.run(45)
+    wider = Rig(seed=5, flaw=1.5, tilt_deg=35, roll_deg=70)
+    cell.rig.joints = wider.joints
+    cell.run(40)
+    assert cell.alarms == 0 and cell.session.event == ""
+
+
+def test_a_result_that_finds_a_flaw_replaces_a_too_hopeful_one():
+    hopeful, later = record(0, 0.1), record(1, 6, "weak")
+    later = replace(later, calibration=replace(later.calibration, findings=(Finding("kinematics", ""),)))
+    book = ledger(hopeful)
+    assert book.offer(later) == "published" and book.published is later

@@ -49,7 +49,7 @@ def pose(facts):
 def test_the_summary_names_the_frames_and_the_check(command, tables):
     status, out, err = command("calibrate", *tables, "--effector-frame", "tool 0", "--camera-frame", "eye")
     assert (status, err) == (0, "") and out.startswith("GOOD: tool 0 (parent) -> eye (child)")
-    shown_mm = np.array(out.splitlines()[1].split()[1:4], float)
+    shown_mm = np.array(out.split("translation")[1].split()[:3], float)
     np.testing.assert_allclose(shown_mm, 1e3 * run()[2][:3, 3], atol=0.5)
     assert out.endswith("ros2 run tf2_ros tf2_echo 'tool 0' eye\n")
 

@@ -19,7 +19,7 @@ from handeye_gan.io.report import plots, write_report
 from handeye_gan.sim.rig import FRAMES
 
 ODD = "<script>document.title='ran'</script><b id=\"odd\">&amp;"
-SECTIONS = ["What to do next", "Paths", "Residuals", "Clock", "Rotation coverage", "Starts of gan"]
+SECTIONS = ["What to do next", "Working error", "Paths", "Residuals", "Clock", "Rotation coverage", "Starts of gan"]
 
 
 def report(folder, robot, camera):
@@ -39,7 +39,7 @@ def chromium(page, *flags):
 def test_a_browser_shows_every_part_offline_and_names_stay_text(tmp_path):
     robot, camera, _ = run(outlier_share=0.1)
     page = report(tmp_path, robot, camera[abs(camera.stamps_s - 20) > 2])
-    dom = chromium(page, "--dump-dom", f"--screenshot={tmp_path}/page.png", "--window-size=1000,2900")
+    dom = chromium(page, "--dump-dom", f"--screenshot={tmp_path}/page.png", "--window-size=1000,3400")
     assert re.findall("<h2>(.*?)</h2>", dom) == SECTIONS and dom.count('<tr class="winner">') == 1
     assert ODD in unescape(re.search("<h1>(.*?)</h1>", dom)[1]) and "<script" not in dom and "<b " not in dom
     assert {source[:11] for source in re.findall(r'(?:src|href)="(.*?)"', dom)} == {"data:image/"}
@@ -56,7 +56,7 @@ def test_a_browser_shows_every_part_offline_and_names_stay_text(tmp_path):
     ("camera", "verdict", "sections"),
     [
         (lambda: scrambled(run()[1]), "good", SECTIONS),
-        (lambda: run(seed=6)[1], "rejected", [SECTIONS[k] for k in (0, 1, 4, 5)]),
+        (lambda: run(seed=6)[1], "rejected", [SECTIONS[k] for k in (0, 2, 5, 6)]),
         (lambda: PoseStream([]), "rejected", SECTIONS[:1]),
     ],
 )

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Block(ABC):
 
     role: ClassVar[Role] = Role.NAMED
     rival_name: ClassVar[str] = ""  # as in "they fit … about as well"
+    remedy: ClassVar[str] = ""  # how to export it
+    is_stand_in: ClassVar[bool] = False  # only a rough model of its flaw, whose rest can pass for other blocks
     least_effect_m: ClassVar[float] = 0.001  # a smaller flaw widens σ, and is not worth the user's time
 
     @abstractmethod
@@ -62,8 +64,17 @@ class Block(ABC):
         """How much evidence it needs, beside other blocks."""
         return 1.0
 
+    @property
+    def unseen(self) -> Array:
+        """σ that X has beyond the fit's, as the block models its flaw only in part."""
+        return np.zeros(6)
+
     def finding(self, scene: Scene) -> Finding | None:
         return None
+
+    def exported(self, covariance: Array) -> dict[str, Any]:
+        """What a corrected result holds of it, as plain data."""
+        return {}
 
 
 def learned_sigma(values: Array, variances: Array, sigmas: Array, usual: float, weight: float) -> float:

@@ -41,7 +41,7 @@ class Uncertainty:
 
     def _pull(self, grams: Array) -> Array:
         """What is left of the gradient at the fit."""
-        return grams[:, :-1, -1].sum(0) + self._fit.model.prior[:-1, -1]
+        return grams[:, :-1, -1].sum(0) + self._fit.prior[:-1, -1]
 
     def of(self, block: Block) -> Array:
         """Eight groups cannot fix a matrix's shape, so no direction may fall below their average excess."""

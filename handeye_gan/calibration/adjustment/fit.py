@@ -13,6 +13,10 @@ from handeye_gan.calibration.recording.thinning import METRIC, embed
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
+# Errors that the model lacks are shared by neighbouring views. Against the priors a path counts as at most so many,
+# or directions that it hardly shows would bend far to fit a gear's ripple.
+INDEPENDENT_VIEWS = 80
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -95,6 +99,15 @@ class Fit:
         rows = np.concatenate([self.J, self.whitened[..., None]], 2)[self.inliers]
         rows *= np.sqrt(self.weights)[:, None, None]
         return rows
+
+    @property
+    def redundancy(self) -> float:
+        return max(1.0, len(self.weights) / INDEPENDENT_VIEWS)
+
+    @property
+    def prior(self) -> Array:
+        """The model's, as it weighs against `equations`."""
+        return self.redundancy * self.model.prior
 
     @property
     def H(self) -> Array:

@@ -38,7 +38,7 @@ class HeldOut:
         self.stretches = [index[half] for index in members for half in halved(points[index], halvings)]
         self._equations = [fit.equations[stretch] for stretch in self.stretches]
         grams = np.array([gram(equations) for equations in self._equations])
-        whole = grams.sum(0) + fit.model.prior
+        whole = grams.sum(0) + fit.prior
         self._normals = np.concatenate([whole[None], whole - grams])
 
     def trial(self, blocks: Collection[Block]) -> Trial:
@@ -77,3 +77,13 @@ def halved(points: Array, halvings: int) -> list[Array]:
             halves += np.array_split(group[np.argsort(along, kind="stable")], 2)
         groups = [half for half in halves if len(half)]
     return groups
+
+
+def misses_m(fit: Fit) -> Array:
+    """For each inlier, the distance by which it misplaces the target while its stretch is held out."""
+    held_out = HeldOut(fit)
+    return held_out.in_metres(held_out.trial(fit.model.blocks).left)
+
+
+def working_error_m(fit: Fit) -> float:
+    return float(np.sqrt(np.mean(misses_m(fit) ** 2)))

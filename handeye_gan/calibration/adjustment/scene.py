@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Beliefs:
     camera_shift: Array | None = None  # (n, 6): the step from X to where the camera was at each view
     target_shift: Array | None = None
     robot_times_s: Array | None = None  # None: each view is matched to the nearest point of the path
-    true_hand: Callable[[Array], Array] | None = None  # from T_base_effector as reported
+    true_hand: Callable[[Array, Any], Array] | None = None  # from T_base_effector as reported, and the joint angles
     stretch: Array = field(default_factory=lambda: np.ones(3))  # corrects the target's position in the camera
 
 
@@ -35,6 +36,7 @@ class Scene:
     views: Views
     beliefs: Beliefs
     reported_H: Array
+    angles: Any  # (n, joints), where a block needs them and the robot gives them
     H: Array
     X: Array
     C: Array
@@ -50,10 +52,12 @@ class Scene:
         )
         C = se3.from_parts(views.C[:, :3, :3], views.C[:, :3, 3] * beliefs.stretch)
         if beliefs.robot_times_s is None:
-            reported, rate, covered = _by_nearness(recording, beliefs, X, C, Y, whiten)
+            reported, angles, rate, covered = _by_nearness(recording, beliefs, X, C, Y, whiten)
         else:
             reported, rate, covered = _by_time(recording, beliefs.robot_times_s)
-        return cls(recording, views, beliefs, reported, _true(recording, beliefs, reported), X, C, Y, rate, covered)
+            angles = recording.angles_at(beliefs.robot_times_s) if beliefs.true_hand else None
+        H = _true(recording, beliefs, reported, angles)
+        return cls(recording, views, beliefs, reported, angles, H, X, C, Y, rate, covered)
 
     @cached_property
     def errors(self) -> Array:
@@ -118,8 +122,8 @@ def _shifted(T: Array, shift: Array | None, count: int) -> Array:
     return np.broadcast_to(T, (count, 4, 4)) if shift is None else se3.moved(T, shift)
 
 
-def _true(recording: Recording, beliefs: Beliefs, H: Array) -> Array:
-    return H if beliefs.true_hand is None else recording.upright(beliefs.true_hand(recording.upright(H)))
+def _true(recording: Recording, beliefs: Beliefs, H: Array, angles: Array | None) -> Array:
+    return H if beliefs.true_hand is None else recording.upright(beliefs.true_hand(recording.upright(H), angles))
 
 
 def _by_time(recording: Recording, times_s: Array) -> tuple[Array, Array, Array]:
@@ -133,10 +137,14 @@ def _by_time(recording: Recording, times_s: Array) -> tuple[Array, Array, Array]
 
 def _by_nearness(
     recording: Recording, beliefs: Beliefs, X: Array, C: Array, Y: Array, whiten: Array | None
-) -> tuple[Array, Array, Array]:
-    wanted = Y @ se3.inverse(X @ C)
+) -> tuple[Array, Array | None, Array, Array]:
+    wanted, angles = Y @ se3.inverse(X @ C), None
     metric = None if whiten is None else whiten @ robot_jacobian(wanted, X, C, Y)
     if beliefs.true_hand is not None:
         # The path holds what the robot reported, and its error changes slowly along it.
-        wanted = wanted @ se3.inverse(_true(recording, beliefs, wanted)) @ wanted
-    return *recording.path.nearest(wanted, metric), np.ones(len(C), bool)
+        true = wanted
+        for _ in range(2):
+            angles = recording.angles_near(wanted)
+            wanted = true @ se3.inverse(_true(recording, beliefs, wanted, angles)) @ wanted
+    H, direction = recording.path.nearest(wanted, metric)
+    return H, angles, direction, np.ones(len(C), bool)

@@ -22,11 +22,11 @@ def adjust(recording: Recording, model: Model, views: Views, noise: Noise | None
         fit = Fit.of(recording, model, views, noise)
         if fit.inliers.sum() < MIN_PAIRS:
             break
-        normal = gram(fit.equations) + model.prior
+        normal = gram(fit.equations) + fit.prior
         covariance = inverse(normal[:-1, :-1])
         step = -covariance @ normal[:-1, -1]
         noise = _noise_after(fit, step, covariance)
-        model = model.moved(step).learned(np.diag(covariance))
+        model = model.moved(step).learned(fit.redundancy * np.diag(covariance))
         before, after = (
             np.r_[np.diag(n.scatter), np.diag(m.prior)[:-1]] for n, m in ((fit.noise, fit.model), (noise, model))
         )

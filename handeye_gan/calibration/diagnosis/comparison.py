@@ -15,6 +15,7 @@ from handeye_gan.geometry.se3 import Array
 # Held-out χ² has already paid for a block's parameters. Chance gains this much once in several thousand times.
 SIGNIFICANT = 16.0
 FEW_VIEWS = 8  # the noise that χ² is measured in is itself uncertain, by this many views' worth
+BESIDE_A_STAND_IN = 3  # times the evidence, where the rest of a roughly modelled flaw could supply some
 TIE = 6.0  # a rival that comes this near cannot be ruled out
 
 Blocks = frozenset[Block]
@@ -47,7 +48,9 @@ def compare(fit: Fit) -> Comparison:
     unit = held_out.excess(trial(frozenset(optional))) * (1 + (FEW_VIEWS / len(fit.weights)) ** 2)
 
     def score(blocks: Blocks) -> float:
-        return trial(blocks).loss / unit + SIGNIFICANT * sum(block.suspicion for block in blocks)
+        caution = BESIDE_A_STAND_IN if any(block.is_stand_in for block in blocks) else 1
+        needed = sum(block.suspicion * (1 if block.is_stand_in else caution) for block in blocks)
+        return trial(blocks).loss / unit + SIGNIFICANT * needed
 
     def effect_m(block: Block, blocks: Blocks) -> float:
         step = trial(blocks).step - trial(blocks - {block}).step

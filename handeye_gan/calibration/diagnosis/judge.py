@@ -43,7 +43,8 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     T_parent_child, uncertainty = fit.X @ se3.inverse(T_child_camera), Uncertainty(physical)
     of_physical = uncertainty.of(physical.model.blocks[0])
     distances = np.array([se3.difference(fit.X, physical.X), *diagnosis.doubts]) / DISTANCE_SIGMAS
-    covariance = carried(of_physical + distances.T @ distances, fit.X, T_parent_child)
+    unseen = np.diag(sum(block.unseen**2 for block in physical.model.blocks))
+    covariance = carried(of_physical + distances.T @ distances + unseen, fit.X, T_parent_child)
 
     findings = [*diagnosis.findings, *_oddities(fit)]
     is_weak = bool(_oddities(fit)) or any(slip.side == "camera" for slip in fit.model.every(Slip))

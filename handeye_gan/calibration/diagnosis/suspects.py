@@ -3,12 +3,13 @@
 from handeye_gan.calibration.adjustment.block import Block
 from handeye_gan.calibration.adjustment.blocks.depth import Depth
 from handeye_gan.calibration.adjustment.blocks.drift import Drift
+from handeye_gan.calibration.adjustment.blocks.joints import Joints
 from handeye_gan.calibration.adjustment.blocks.scale import Scale
 from handeye_gan.calibration.adjustment.blocks.slip import Slip
 from handeye_gan.calibration.adjustment.blocks.warp import Warp
 from handeye_gan.calibration.adjustment.fit import Fit
 
-KINDS = (Scale, Depth, Warp, Slip)
+KINDS = (Scale, Depth, Joints, Warp, Slip)
 
 
 def suspects(fit: Fit) -> list[Block]:

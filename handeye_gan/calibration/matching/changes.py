@@ -13,9 +13,10 @@ from handeye_gan.calibration.adjustment.model import Model
 from handeye_gan.calibration.adjustment.noise import GATE, Noise
 from handeye_gan.calibration.adjustment.scene import Scene, residuals
 from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.matching.match import Match
+from handeye_gan.calibration.matching.match import WHITE, Match
 from handeye_gan.calibration.matching.pairs import from_pairs
 from handeye_gan.calibration.recording.recording import MIN_POSES
+from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -73,7 +74,8 @@ def jumps(fit: Fit) -> list[int]:
     """Indices into the covered views. An error along the path is the clock's, and does not count."""
     along, _ = fit.along
     across = fit.whitened - np.einsum("ni,ni->n", fit.whitened, along)[:, None] * along * fit.recording.is_moving
-    found = _steps((across @ fit.noise.root.T)[fit.scene.covered])
+    is_smooth = Match(fit).misfit > WHITE
+    found = _steps((across @ fit.noise.root.T)[fit.scene.covered], embed(fit.scene.H[fit.scene.covered]), is_smooth)
     # A move so late that no window fits after it shows as a run of outliers.
     inliers = fit.inliers[fit.scene.covered]
     last = int(np.flatnonzero(inliers).max(initial=-1)) + 1
@@ -83,7 +85,7 @@ def jumps(fit: Fit) -> list[int]:
     return sorted(found)
 
 
-def _steps(errors: Array) -> list[int]:
+def _steps(errors: Array, places: Array, is_smooth: bool) -> list[int]:
     """Where the residuals jump. Real errors wander, so a jump is measured against the other changes."""
     width = int(np.clip(len(errors) // 8, 3, 11)) | 1
     if len(errors) < 4 * width:
@@ -92,6 +94,9 @@ def _steps(errors: Array) -> list[int]:
     changes = medians[width:] - medians[:-width]
     scale = 1.5 * np.median(abs(changes), 0) + 1e-5
     sizes = np.linalg.norm(changes / scale, axis=1)
+    if is_smooth:  # such a misfit also jumps wherever the target was out of sight for a while
+        ways = np.linalg.norm(places[width:] - places[:-width], axis=1)[width // 2 :][: len(sizes)]
+        sizes /= np.maximum(1, ways / max(np.median(ways), 1e-6))
     around = np.pad(sizes, 2 * width, constant_values=np.median(sizes))
     sizes *= sizes > 2 * np.minimum(around[: -4 * width], around[4 * width :])
     steps: list[int] = []

@@ -6,18 +6,20 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.calibration.adjustment.blocks.poses import plain_model
+from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.model import Model
 from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching import changes, frozen, groups, turns
 from handeye_gan.calibration.matching.match import HOPELESS, MOST, NOISY, SLIDING, Match
 from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.calibration.recording.thinning import METRIC
 
 ROUGH_VIEWS = 200  # show whether all of them are worth the time
 NEAR_CHANCE = 0.7  # of the residual that a wrong pose reaches: the rough fit has found nothing
-MUCH_LESS_NOISE, AS_LITTLE_NOISE = 0.5, 1.5  # sliding along the path hides one error in six, and no more
-MORE_VIEWS = 1.3  # planar flips can slide onto the path, so a few more inliers prove nothing
-RECOVERED = 0.7  # of a stretch that the clock lost: a knock would have taken it off the path too
+AS_LITTLE_NOISE = 1.12  # a fit that blends two camera poses is noisier than one that has both
+MISPLACED = 4  # times the noise. An arm's own misfit lies as much across the path as along it
+RUN = 7
 
 _CLOCK = Finding(
     "clock", "The stamps of the two streams do not fit one clock offset, so they were ignored. Check both clocks."
@@ -60,14 +62,13 @@ def against_no_clock(timed: Match, rng: np.random.Generator, start: Model | None
 
 
 def _explains_more(untimed: Match, timed: Match) -> bool:
-    if not untimed.holds or len(untimed.fit.model.only().blocks) < len(untimed.fit.model.blocks):
+    """Whether many views lie on the path, yet far from where the clock puts them."""
+    free = untimed.fit
+    if not untimed.holds or free.model.first(Move):
         return False
-    ratio = untimed.noise_m / timed.noise_m
-    if timed.fit.model.first(Move):
-        # The moves must have bought something that ignoring the clock does not.
-        return ratio < 1 and untimed.fit.inliers.sum() >= timed.fit.inliers.sum()
-    lost = np.isin(untimed.fit.views.ids, timed.fit.views.ids[timed.fit.scene.covered & ~timed.fit.inliers])
-    is_recovered = lost.any() and untimed.fit.inliers[lost].mean() > RECOVERED
-    return ratio < MUCH_LESS_NOISE or (
-        ratio < AS_LITTLE_NOISE and (is_recovered or untimed.fit.share > MORE_VIEWS * timed.fit.share)
-    )
+    clocked = Fit.of(free.recording, plain_model(free.X, free.Y, timed.clock), free.views).scene
+    misplaced = np.linalg.norm(clocked.errors * METRIC, axis=1) > MISPLACED * untimed.noise_m
+    misplaced &= clocked.covered & free.inliers
+    # In runs: single planar flips can slide onto the path too.
+    in_runs = np.convolve(misplaced, np.ones(RUN), "same") > RUN / 2
+    return bool(in_runs.sum() >= RUN) and untimed.noise_m < AS_LITTLE_NOISE * timed.noise_m

@@ -12,6 +12,7 @@ from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.se3 import Array
 
 MIN_POSES = 6  # twelve unknowns, and enough left over to tell a match from chance
@@ -54,6 +55,7 @@ class Recording:
     def __init__(self, given: Streams, settings: Settings, rng: np.random.Generator, is_paired: bool = False) -> None:
         self.given, self.settings, self.is_paired = given, settings, is_paired
         self.robot, self.camera = robot, camera = oriented(*given, settings)
+        self.arm = robot if isinstance(robot, ArmStream) else None
         self.least_poses = MIN_PAIRS if is_paired else MIN_POSES
         self.path = Path(robot.xyz_xyzw, robot.stamps_s)
         cells = thinning.at_most(np.arange(len(self.path.poses)), 3000, rng)
@@ -85,6 +87,19 @@ class Recording:
     def upright(self, H: Array) -> Array:
         """T_base_effector from H, and H from that."""
         return H if self.settings.mounting == "eye-in-hand" else se3.inverse(H)
+
+    def angles_at(self, times_s: Array) -> Array | None:
+        return self.timeline.sampled(self._angles, times_s) if self.arm and self.timeline else None
+
+    def angles_near(self, H: Array) -> Array | None:
+        return self.arm.angles[self.path.visits[self.path.neighbours(H, 1)[:, 0]]] if self.arm else None
+
+    @cached_property
+    def _angles(self) -> Array:
+        """A continuous joint may wrap between two samples."""
+        assert self.arm
+        is_prismatic = [joint.is_prismatic for joint in self.arm.chain.joints]
+        return np.where(is_prismatic, self.arm.angles, np.unwrap(self.arm.angles, axis=0))
 
     def when(self, stamp_s: float) -> str:
         if self.is_paired:

@@ -55,6 +55,12 @@ class Timeline:
         v, w, dv, dw = rows[:, 3:6], rows[:, 6:], slope[:, 3:6], slope[:, 6:]
         return se3.from_xyz_xyzw(rows), np.c_[2 * (w * dv - dw * v + np.cross(v, dv)), slope[:, :3]], known
 
+    def sampled(self, values: Array, times_s: Array) -> Array:
+        """(n, k) from one row for each pose: straight between samples, or the nearest stop's."""
+        a, u = self._place(times_s)
+        u = np.rint(u.clip(0, 1)) if self.is_stops else u.clip(0, 1)
+        return (1 - u) * values[a] + u * values[a + 1]
+
     def doubt_m(self, times_s: Array) -> Array:
         """About how far the cubic misses the path. It is exact at the samples."""
         if self.is_stops or self.interval_s < SLOW_S:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
+from handeye_gan.geometry.frames import FLANGE, NOT_THE_ARM
 from handeye_gan.geometry.tf_tree import ChainFollower
 from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.options import BagOptions, as_flags
@@ -10,8 +11,6 @@ from handeye_gan.io.bags.survey import Source, Survey
 
 _CAMERA = re.compile(r"camera|optical|(?<![a-z])cam(?![a-z])", re.IGNORECASE)
 _TARGET = re.compile(r"board|marker|aruco|fiducial|(?<![a-z])(april)?tag(?![a-z])", re.IGNORECASE)
-_NOT_THE_ARM = re.compile(r"finger|knuckle|jaw|wheel|caster", re.IGNORECASE)
-_FLANGE = re.compile(r"(link8|flange|tool0)$")
 
 
 def robot_flags(source: Source) -> str:
@@ -49,7 +48,7 @@ def _tf_arms(survey: Survey, options: BagOptions) -> list[Source]:
     joints = {
         frame
         for frame, link in tree.links.items()
-        if link.has_moved and frame not in detections and not _NOT_THE_ARM.search(frame)
+        if link.has_moved and frame not in detections and not NOT_THE_ARM.search(frame)
     }
     lines = {frame: tree.ancestry(frame) for frame in tree.links}
     arms = []
@@ -60,9 +59,9 @@ def _tf_arms(survey: Survey, options: BagOptions) -> list[Source]:
             for frame, line in sorted(lines.items(), key=lambda item: len(item[1]))
             if tip in line
             and not any(tree.links[on].has_moved or _CAMERA.search(on) for on in line[: line.index(tip)])
-            and (frame == tip or not _NOT_THE_ARM.search(frame) and not _TARGET.search(frame))
+            and (frame == tip or not NOT_THE_ARM.search(frame) and not _TARGET.search(frame))
         ]
-        flanges = [frame for frame in ends if _FLANGE.search(frame)]
+        flanges = [frame for frame in ends if FLANGE.search(frame)]
         arms += [Source(tree.links[top].parent, end) for end in flanges[-1:] or ends]
     return arms
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from handeye_gan.io.urdf import Urdf
     from handeye_gan.vision.board import Board
 
 
@@ -25,6 +26,7 @@ class BagOptions:
     camera_info_topic: str = ""
     rectified: bool = False
     board: Board | None = None
+    urdf: Urdf | None = None
 
     def __post_init__(self) -> None:
         # TF ignores a leading slash, and topics are stored with one.

@@ -1,7 +1,7 @@
 """A bag as the two streams of a calibration."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io.bags.bag import Bag
 from handeye_gan.io.bags.choose import choose_camera, choose_robot
+from handeye_gan.io.bags.joints import JointStream
 from handeye_gan.io.bags.options import BagOptions, as_flags
 from handeye_gan.io.bags.records import Message, Warn
 from handeye_gan.io.bags.streams import TfStreams, TopicStream
@@ -29,8 +30,16 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
         raise InputError("--camera-topic and --image-topic are two sources of the same poses; give one of them")
     bag = Bag(path, warn)
     survey = Survey(bag, partial(progress, "scanning the bag"))
-    robot = choose_robot(survey, options)
-    on_topics = {robot: TopicStream(survey, robot)} if robot.topic else {}
+    on_topics: dict[Source, TopicStream]
+    if options.urdf and survey.joint_names and options.robot_topic in ("", *survey.joint_names):
+        joints = JointStream(survey, options)
+        robot, on_topics = joints.source, {joints.source: joints}
+    else:
+        if options.urdf:
+            base, effector = options.urdf.ends(options.base_frame, options.effector_frame)
+            options = replace(options, base_frame=base, effector_frame=effector)
+        robot = choose_robot(survey, options)
+        on_topics = {robot: TopicStream(survey, robot)} if robot.topic else {}
     chosen = {"robot_topic": robot.topic}
     if options.image_topic or options.board is not None and not options.camera_topic and survey.image_frames:
         from handeye_gan.io.bags.images import ImageStream  # loads OpenCV

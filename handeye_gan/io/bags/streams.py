@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from handeye_gan.geometry.links import LinkStream, LinkTrack, joined, with_arm
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.stream import PoseStream, join
+from handeye_gan.geometry.stream import PoseStream, join, stamps_of
 from handeye_gan.geometry.tf_tree import HISTORY, ChainFollower
 from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.records import Message
@@ -20,6 +21,7 @@ class TfStreams:
         self._survey, self._tree = survey, survey.static_tree()
         self._followers = {source: ChainFollower(self._tree, source.parent, source.child) for source in sources}
         self._parts: dict[Source, list[PoseStream]] = {source: [] for source in sources}
+        self._tracks: dict[Source, list[LinkTrack]] = {source: [] for source in sources}
         self._pending = 0
         frames = {frame for source in sources for frame in survey.tree.chain_frames(source.parent, source.child)}
         self._used = {source for source in survey.moving if source.child in frames}
@@ -51,11 +53,14 @@ class TfStreams:
     def _drain(self) -> None:
         self._pending = 0
         for source, follower in self._followers.items():
-            self._parts[source].append(follower.drain())
+            part = follower.drain()
+            self._parts[source].append(part[:])
+            if isinstance(part, LinkStream):
+                self._tracks[source].append(LinkTrack.thinned(part.hops, stamps_of(part), part.links))
 
     def stream(self, source: Source) -> PoseStream:
         self._drain()
-        return join(self._parts[source])
+        return with_arm(join(self._parts[source]), joined(self._tracks[source]))
 
 
 class TopicStream:

@@ -12,6 +12,7 @@ from handeye_gan.io.bags.bag import Bag, TimeOrder
 from handeye_gan.io.bags.records import Channel, Message
 
 MAX_SOURCES = 10_000
+JOINT_MESSAGES = 500  # an arm and a gripper may take turns on one topic
 MAX_LISTED = 200
 
 
@@ -43,6 +44,7 @@ class Survey:
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         self.camera_infos: dict[str, Any] = {}  # the first on each topic
+        self.joint_names: dict[str, set[str]] = defaultdict(set)
         self.image_frames: dict[str, str] = {}
         self.poses: Counter[Source] = Counter()
         self.statics: dict[str, Edge] = {}  # by child; the last value holds for the whole bag
@@ -96,6 +98,9 @@ class Survey:
                 self.tf_order.note(message)
             for edge in self.bag.decoded(message, codec.as_edges) or []:
                 self._take_edge(edge, channel)
+        elif type_name == codec.JOINT_STATE and self.counts[topic] <= JOINT_MESSAGES:
+            if state := self.bag.decoded(message, codec.as_object):
+                self.joint_names[topic].update(state.name)
         elif type_name == codec.CAMERA_INFO and topic not in self.camera_infos:
             if info := self.bag.decoded(message, codec.as_object):
                 self.camera_infos[topic] = info

@@ -38,7 +38,13 @@ _NEXT = {
 
 
 def write_report(path: Path | str, calibration: Calibration, evidence: Evidence) -> None:
-    atomic.write_text(path, _HEAD + "\n".join([*_result(calibration), *_details(evidence), "</body></html>\n"]))
+    atomic.write_text(
+        path,
+        _HEAD
+        + "\n".join(
+            [*_result(calibration), *_corrections(calibration, evidence), *_details(evidence), "</body></html>\n"]
+        ),
+    )
 
 
 def _result(calibration: Calibration) -> Iterator[str]:
@@ -51,6 +57,28 @@ def _result(calibration: Calibration) -> Iterator[str]:
     yield f"</table><h2>What to do next</h2><p>{_NEXT[verdict]}{command * (verdict != 'rejected')}</p>"
     for finding in calibration.findings:
         yield f"<p><code>{escape(finding.code)}</code> {escape(finding.message)}</p>"
+
+
+def _corrections(calibration: Calibration, evidence: Evidence) -> Iterator[str]:
+    diagnosis = evidence.diagnosis
+    if diagnosis is None or calibration.working_error_m is None:
+        return
+    fits = {"as published": diagnosis.published} | ({"corrected": diagnosis.corrected} if diagnosis.corrected else {})
+    text = (
+        "Where the hand was, in the base frame, and how far a view from there misplaces the target when it is held out."
+    )
+    yield _section("Working error", text, plots.working_error(fits))
+    joints = calibration.corrected.details.get("joints") if calibration.corrected else None
+    if joints:
+        yield "<h2>Joint corrections</h2><p>Along the parent link's axes, ± σ. Neighbouring joints can make up for each"
+        yield "other, so they are known far better together than alone.</p><table>"
+        yield _row(("child link", "about x (°)", "about y", "about z", "along x (mm)", "along y", "along z"), "th")
+        units = np.repeat([180 / np.pi, 1e3], 3)
+        for joint in joints:
+            pairs = zip(units * joint["step"], units * joint["sigma"], strict=True)
+            cells = (f"{step:+.2f}±{sigma:.2f}" if sigma > 1e-6 else "nominal" for step, sigma in pairs)
+            yield _row((summary.printable(joint["child"]), *cells), "td")
+        yield "</table>"
 
 
 def _details(evidence: Evidence) -> Iterator[str]:

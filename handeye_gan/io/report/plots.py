@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from handeye_gan.calibration.adjustment.blocks.clock import Clock
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.held_out import misses_m
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.thinning import at_most
@@ -73,6 +74,19 @@ def residuals(fit: Fit) -> Figure:
         axes.set(ylabel=name, ylim=(0, top))
     both[0].legend(ncol=3, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
     both[1].set_xlabel(label)
+    return figure
+
+
+def working_error(fits: dict[str, Fit]) -> Figure:
+    """From above and from the side, on one scale of colours."""
+    figure, misses = _figure(0.6 + 2.5 * len(fits)), {name: 1e3 * misses_m(fit) for name, fit in fits.items()}
+    top, grid = max(np.quantile(each, 0.98) for each in misses.values()), figure.subplots(len(fits), 2, squeeze=False)
+    for row, (name, fit) in zip(grid, fits.items(), strict=True):
+        hands = 1e3 * fit.recording.upright(fit.H)[:, :3, 3]
+        for axes, up in zip(row, (1, 2), strict=True):
+            dots = axes.scatter(hands[:, 0], hands[:, up], 12, misses[name], vmin=0, vmax=top, cmap="viridis")
+            axes.set(xlabel="x (mm)", ylabel=f"{'xyz'[up]} (mm)", title=name)
+    figure.colorbar(dots, ax=grid, label="held-out error (mm)")
     return figure
 
 

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import islice
 
@@ -53,13 +54,12 @@ def _numbers(row: list[str]) -> int:
     return sum(map(cells.is_number, row))
 
 
-def sniff(lines: list[str]) -> Dialect | None:
-    """From the first lines of a file. None if they hold no row of numbers."""
-    likely = (
-        i for i, line in enumerate(lines) if len(re.findall(r"\d+", line)) >= MIN_NUMBERS and not is_comment(line)
-    )
+def sniff(lines: list[str], names: Collection[str] = ()) -> Dialect | None:
+    """From the first lines of a file. None if they hold no row of numbers. `names` are columns that are expected."""
+    least = min(MIN_NUMBERS, len(names) or MIN_NUMBERS)
+    likely = (i for i, line in enumerate(lines) if len(re.findall(r"\d+", line)) >= least and not is_comment(line))
     indices = list(islice(likely, 5 * SAMPLE_ROWS))
-    tries = {s: {i: row for i in indices if _numbers(row := split(lines[i], s)) >= MIN_NUMBERS} for s in SEPARATORS}
+    tries = {s: {i: row for i in indices if _numbers(row := split(lines[i], s)) >= least} for s in SEPARATORS}
     separator = max(SEPARATORS, key=lambda s: len(tries[s]))
     rows = tries[separator]
     if not rows:
@@ -75,7 +75,7 @@ def sniff(lines: list[str]) -> Dialect | None:
     labels = [cell.strip() for cell in rows[first]]
     if len(sample) > 1 and width > 4 and labels in (_count(width), ["", *_count(width - 1)]):  # as pandas labels them
         return Dialect(separator, decimal, width, sample[1:], labels, first + 1, first + 2, 0)
-    header, header_index, start = _header(lines[:first], separator, width)
+    header, header_index, start = _header(lines[:first], separator, width, names)
     titles = 0
     if not header:
         start = next(i for i in range(first + 1) if i in rows or _is_failed_row(lines[i], separator, width))
@@ -101,7 +101,7 @@ def _labels(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in split(line, separator)]
 
 
-def _header(lines: list[str], separator: str, width: int) -> tuple[list[str], int, int]:
+def _header(lines: list[str], separator: str, width: int, expected: Collection[str]) -> tuple[list[str], int, int]:
     """The names above the first row, the index of their line, and the index of the line where rows start."""
     units: list[str] = []
     unknown: tuple[list[str], int, int] = ([], 0, 0)
@@ -118,7 +118,8 @@ def _header(lines: list[str], separator: str, width: int) -> tuple[list[str], in
             names = [parse_name(label) for label in labels]
             indexed = sum(len(name.words) > 1 and name.words[-1].isdigit() for name in names)
             fits = len(labels) == width or not is_comment(lines[i]) and 2 * len(labels) > width
-            if fits and (sum(name.is_known for name in names) >= 3 or indexed >= 6):
+            is_expected = any(name in label for name in expected for label in labels)
+            if fits and (is_expected or sum(name.is_known for name in names) >= 3 or indexed >= 6):
                 if len(units) == len(labels):
                     labels = [f"{a} [{b}]" if b else a for a, b in zip(labels, units, strict=True)]
                 return labels, i, end or i + 1

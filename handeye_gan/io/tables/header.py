@@ -160,9 +160,17 @@ def layout_by_names(labels: Sequence[str], options: TableOptions, where: str) ->
     else:
         layout.lengths = tuple(names[i].unit for i in layout.pose[:3])
         layout.angles = tuple(names[i].unit for i in layout.pose[3:6])
-    layout.stamp = header.stamp()
-    if layout.stamp:
-        words, layout.time = names[layout.stamp[0]]
-        if not layout.time and words[-1] in TIME_WORDS and any(label.startswith("field.") for label in labels):
-            layout.time = "ns"  # rostopic echo -p
+    layout.stamp, layout.time = stamp_by_names(labels, options, where)
     return layout
+
+
+def stamp_by_names(labels: Sequence[str], options: TableOptions, where: str) -> tuple[list[int], str]:
+    """Its columns, and its unit if the header gives one."""
+    header = _Header(labels, options, where)
+    stamp = header.stamp()
+    if not stamp:
+        return [], ""
+    words, unit = header.names[stamp[0]]
+    if not unit and words[-1] in TIME_WORDS and any(label.startswith("field.") for label in labels):
+        unit = "ns"  # rostopic echo -p
+    return stamp, unit

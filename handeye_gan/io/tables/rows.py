@@ -1,7 +1,7 @@
 """The numbers in a text table, read block by block so that the text is never held whole."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -72,6 +72,11 @@ def _layout(dialect: Dialect, options: TableOptions, path: Path) -> Layout:
             if i not in used and all(cell.strip()[:1].isdigit() and ":" in cell for cell in column):
                 used.insert(0, i)  # a time in a form that is not read: say so rather than lose the stamps
         layout = layout_by_count([i for i in used if not labels or labels[i]], options, where)
+    return layout
+
+
+def _with_clock(layout: Layout, dialect: Dialect) -> Layout:
+    columns = list(zip(*dialect.sample, strict=True))
     if layout.stamp:
         layout.is_clock = any(":" in cell for cell in columns[layout.stamp[-1]])
         first = columns[layout.stamp[0]]
@@ -157,17 +162,24 @@ class _Parser:
         return np.array(list(rows.values()), float), np.array(list(rows))
 
 
-def read_rows(path: Path, options: TableOptions, warn: Callable[[str], None]) -> Table:
+def read_rows(
+    path: Path,
+    options: TableOptions,
+    warn: Callable[[str], None],
+    layout_of: Callable[[Dialect, TableOptions, Path], Layout] = _layout,
+    names: Collection[str] = (),
+) -> Table:
+    """Of poses, unless `layout_of` picks the columns that `names` stand for."""
     # A bytearray grows in place; joining a list of blocks would need the memory twice.
     values, numbers = bytearray(), bytearray()
     with open_text(path, LIMIT_BYTES) as file:
         blocks = _blocks(file, path)
         head = [next(blocks)]
         head += [block] if (block := next(blocks, None)) else []
-        dialect = sniff([line for _, lines in head for line in lines])
+        dialect = sniff([line for _, lines in head for line in lines], names)
         if dialect is None:
             raise InputError(f"{path} holds no poses; expected rows of numbers such as t, x, y, z, qx, qy, qz, qw")
-        parser = _Parser(path, dialect, _layout(dialect, options, path), options)
+        parser = _Parser(path, dialect, _with_clock(layout_of(dialect, options, path), dialect), options)
         for first, lines in chain(head, blocks):
             rows, row_numbers = parser.block(first, lines, is_last=len(lines) == 1)
             values += rows.tobytes()

@@ -13,6 +13,7 @@ from handeye_gan.calibration.adjustment import blocks, solver
 from handeye_gan.calibration.adjustment.blocks.clock import Clock
 from handeye_gan.calibration.adjustment.blocks.depth import Depth
 from handeye_gan.calibration.adjustment.blocks.drift import Drift
+from handeye_gan.calibration.adjustment.blocks.joints import Joints
 from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.calibration.adjustment.blocks.poses import plain_model
 from handeye_gan.calibration.adjustment.blocks.scale import Scale
@@ -31,7 +32,8 @@ OFFERS = {
     "clock": lambda fit: [],
     "scale": Scale.offered,
     "depth": Depth.offered,
-    "warp": Warp.offered,
+    "warp": lambda fit: Warp.offered(plain_fit(fit.recording.settings.mounting, joints=False)),
+    "joints": Joints.offered,
     "slip": Slip.offered,
     "move": lambda fit: Move.either(fit.views.ids[:9], np.zeros(6), np.zeros(6)),
     "drift": lambda fit: [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6)))],
@@ -39,9 +41,11 @@ OFFERS = {
 
 
 @cache
-def plain_fit(mounting):
+def plain_fit(mounting, joints=True):
     rig = Rig(mounting, 1, cycle_s=10)
-    recording = Recording(Sensors(robot_hz=100).streams(rig, 6), Settings(mounting), np.random.default_rng(0))
+    recording = Recording(
+        Sensors(robot_hz=100, joints=joints).streams(rig, 6), Settings(mounting), np.random.default_rng(0)
+    )
     return Fit.of(recording, plain_model(rig.X, rig.Y, Clock.at(0.04, 3)), recording.views[5:-5].at_most(20))
 
 

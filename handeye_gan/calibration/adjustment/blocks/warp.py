@@ -14,6 +14,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 USUAL_M = 0.001  # for each of the path's own widths, until the data say otherwise
+UNSEEN = 2.0  # times the errors that show: X absorbs those that are the same all along the path
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +25,21 @@ class Warp(Block):
     width_m: float
 
     rival_name = "errors of the arm"
+    is_stand_in = True
+    least_effect_m = 0.0003  # as for the joints that it stands for
 
     @classmethod
     def offered(cls, fit: Fit) -> list[Block]:
+        if fit.recording.arm:
+            return []
         hands = fit.recording.upright(fit.H)
         middle = se3.nearest_pose(hands.mean(0))
         return [cls(middle, max(spread(hands), 0.01), values=np.zeros(36), sigmas=np.tile(USUAL_M / METRIC, 6))]
 
     def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:
-        return replace(beliefs, true_hand=lambda hands: se3.moved(hands, self._away(hands) @ self.values.reshape(6, 6)))
+        return replace(
+            beliefs, true_hand=lambda hands, _: se3.moved(hands, self._away(hands) @ self.values.reshape(6, 6))
+        )
 
     def jacobian(self, scene: Scene) -> Array:
         away = self._away(scene.recording.upright(scene.reported_H))
@@ -43,6 +50,10 @@ class Warp(Block):
         metric = np.tile(METRIC, 6)
         size_m = learned_sigma(self.values * metric, variances * metric**2, self.sigmas * metric, USUAL_M, 0.5)
         return replace(self, sigmas=size_m / metric)
+
+    @property
+    def unseen(self) -> Array:
+        return UNSEEN * self.sigmas[:6]
 
     def finding(self, scene: Scene) -> Finding:
         return Finding(

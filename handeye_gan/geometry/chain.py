@@ -1,0 +1,90 @@
+"""A serial chain of joints, and a stream of its hand's poses that knows the joint angles behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """As in URDF: `origin` is the child in the parent at angle zero, and `axis` a unit vector in the child."""
+
+    parent: str
+    child: str
+    origin: Array
+    axis: Array
+    is_prismatic: bool = False
+    before: Array = field(default_factory=lambda: np.eye(4))  # the parent in the previous joint's child, or the base
+
+    def T_parent_child(self, angles: Array) -> Array:
+        angles, T = angles[..., None, None], np.zeros((*np.shape(angles), 4, 4)) + self.origin
+        R, K = self.origin[:3, :3], se3.hat(self.axis)
+        if self.is_prismatic:
+            T[..., :3, 3:] += angles * (R @ self.axis)[:, None]
+        else:
+            T[..., :3, :3] += np.sin(angles) * (R @ K) + (1 - np.cos(angles)) * (R @ K @ K)
+        return T
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Angles are (..., joints), in radians, or in metres for a prismatic joint."""
+
+    joints: tuple[Joint, ...]
+    tip: Array = field(default_factory=lambda: np.eye(4))  # the effector in the last joint's child
+
+    def frames(self, angles: Array) -> tuple[list[Array], Array]:
+        """Each joint's parent in the base, and the effector."""
+        T, parents = np.broadcast_to(np.eye(4), (*angles.shape[:-1], 4, 4)), []
+        for k, joint in enumerate(self.joints):
+            parents.append(T @ joint.before)
+            T = parents[-1] @ joint.T_parent_child(angles[..., k])
+        return parents, T @ self.tip
+
+    def hand(self, angles: Array) -> Array:
+        return self.frames(angles)[1]
+
+    def corrected(self, corrections: Mapping[str, Array]) -> Chain:
+        """`corrections` act in each joint's parent frame, and are keyed by its child."""
+        joints = (
+            replace(j, origin=corrections[j.child] @ j.origin) if j.child in corrections else j for j in self.joints
+        )
+        return replace(self, joints=tuple(joints))
+
+    def true_hand(self, corrections: Mapping[str, Array], reported: Array, angles: Array) -> Array:
+        """The error changes slowly with the angles, so rough ones serve beside an exact reported pose."""
+        return self.corrected(corrections).hand(angles) @ se3.inverse(self.hand(angles)) @ reported
+
+
+def correction(position: Array, step: Array) -> Array:
+    """The transform that turns a joint about its position and shifts it, both along its parent's axes."""
+    R = se3.rotation_exp(step[:3])
+    return se3.from_parts(R, position + step[3:] - R @ position)
+
+
+class ArmStream(PoseStream):
+    """`angles` has a row for each pose."""
+
+    def __init__(self, poses: PoseStream, chain: Chain, angles: Array) -> None:
+        super().__init__(poses.xyz_xyzw, poses.stamps_s)
+        self.chain, self.angles = chain, angles
+
+    @classmethod
+    def of(cls, chain: Chain, angles: Array, stamps_s: Array | None) -> ArmStream:
+        parts = np.array_split(angles, 1 + len(angles) // 50_000)  # bounds the memory
+        with np.errstate(invalid="ignore"):
+            rows = np.concatenate([PoseStream(chain.hand(part)).xyz_xyzw for part in parts])
+        return cls(PoseStream(rows, stamps_s), chain, angles)
+
+    def __getitem__(self, index: Array | slice) -> ArmStream:
+        return ArmStream(super().__getitem__(index), self.chain, self.angles[index])
+
+    def inverted(self) -> ArmStream:
+        return ArmStream(super().inverted(), self.chain, self.angles)

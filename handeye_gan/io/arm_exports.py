@@ -1,0 +1,125 @@
+"""The corrected arm: the user's own URDF, or the kinematics file of its description package."""
+
+import re
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.blocks.joints import corrections_in
+from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.io.exports import fixed_joint, origin_attributes
+from handeye_gan.io.text import yaml_text
+from handeye_gan.io.urdf import Urdf
+from handeye_gan.online.record import Record
+
+SAME = 2e-5  # metres and radians: /tf's single precision, and far less than any correction
+
+_UR_JOINTS = ("shoulder", "upper_arm", "forearm", "wrist_1", "wrist_2", "wrist_3")
+
+
+def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
+    """The corrected ones, by child link."""
+    details = record.calibration.corrected.details if record.calibration.corrected else {}
+    for joint in details.get("joints", []):
+        element = urdf.joints.get(joint["child"])
+        if element is None or element.get("parent", "link") != joint["parent"]:
+            raise InputError(
+                f"{urdf.path} has no joint from {joint['parent']!r} to {joint['child']!r}, which was calibrated"
+            )
+        origin, axis = urdf.origin(element), urdf.numbers(element, "axis", "xyz", "1 0 0")
+        # On /tf a prismatic joint shows no zero, so only the distance from its line counts.
+        axis, away = origin[:3, :3] @ axis / max(np.linalg.norm(axis), SAME), origin[:3, 3] - joint["position_m"]
+        away = np.cross(away, axis) if element.kind == "prismatic" else away
+        if any(joint["step"]) and abs(np.r_[away, np.cross(axis, joint["axis"])]).max() > SAME:
+            raise InputError(
+                f"joint {element.name!r} in {urdf.path} is not where it was during the calibration. Give the URDF "
+                "that the robot ran then; one that is corrected already must not be corrected twice"
+            )
+    corrections = {child: T for child, T in corrections_in(details).items() if not np.array_equal(T, np.eye(4))}
+    return {child: T @ urdf.origin(urdf.joints[child]) for child, T in corrections.items()}
+
+
+def _camera(record: Record) -> Array:
+    corrected = record.calibration.corrected
+    return corrected.T_parent_child if corrected else record.T_parent_child
+
+
+def corrected_urdf(record: Record, urdf: Urdf) -> str:
+    parent, child, origins = record.calibration.parent_frame, record.frames.child, _origins(record, urdf)
+    if parent not in urdf.links:
+        raise InputError(f"{urdf.path} has no link {parent!r}, to which the camera is fixed")
+    edits = []
+    if child in urdf.joints:  # the camera's old mount
+        mount = urdf.joints[child]
+        if mount.kind != "fixed":
+            raise InputError(
+                f"{urdf.path}: {child!r} hangs on the moving joint {mount.name!r}, and cannot be the camera"
+            )
+        edits.append((mount.start, mount.end, fixed_joint(mount.name, parent, child, _camera(record), level=1)))
+    else:
+        name, taken = f"{child}_joint", {joint.name for joint in urdf.joints.values()}
+        while name in taken:
+            name += "_"
+        link = "" if child in urdf.links else f"  <link name={quoteattr(child)} />\n"
+        end = urdf.data.rindex(b"</", 0, urdf.robot.end)
+        edits.append((end, end, f"{link}  {fixed_joint(name, parent, child, _camera(record), level=1)}\n"))
+    for name, T in origins.items():
+        joint = urdf.joints[name]
+        old, new = joint.child("origin"), '<origin xyz="{xyz}" rpy="{rpy}" />'.format(**origin_attributes(T))
+        edits.append((old.start, old.end, new) if old else (joint.inside, joint.inside, new))
+    data = urdf.data
+    for start, end, text in sorted(edits, reverse=True):
+        data = data[:start] + text.encode() + data[end:]
+    # It is printed as UTF-8, whatever it was read from.
+    return re.sub(r"""^(<\?xml[^>]*encoding=["'])(?!(?i:utf-8))[^"']*""", r"\1UTF-8", data.decode())
+
+
+def _places(record: Record, urdf: Urdf, children: list[str], maker: str) -> list[dict[str, float]]:
+    """Each joint's origin, by the end of its child's name."""
+    origins, places = _origins(record, urdf), []
+    line = set(urdf.ancestry(urdf.ends("", record.frames.effector if record.frames.effector in urdf.links else "")[1]))
+    for ending in children:
+        found = [child for child in urdf.joints if child.endswith(ending)]
+        found = [child for child in found if child in line or urdf.joints[child].get("parent", "link") in line]
+        if len(found) != 1:
+            raise InputError(f"{urdf.path} has {len(found)} links that end in {ending!r}; a {maker} arm has one")
+        T = origins.pop(found[0], urdf.origin(urdf.joints[found[0]]))
+        places.append(
+            dict(
+                zip(
+                    ("x", "y", "z", "roll", "pitch", "yaw"),
+                    np.r_[T[:3, 3], se3.as_rpy(T)].round(12).tolist(),
+                    strict=True,
+                )
+            )
+        )
+    if origins:
+        raise InputError(
+            f"a {maker} kinematics file cannot hold the corrections of {', '.join(origins)}; use corrected-urdf"
+        )
+    return places
+
+
+def _with_camera(record: Record, content: dict[str, object]) -> str:
+    origin = origin_attributes(_camera(record))
+    return (
+        f"# Holds only with {record.frames.child!a} fixed to {record.calibration.parent_frame!a} at\n"
+        f'# xyz="{origin["xyz"]}" rpy="{origin["rpy"]}"\n{yaml_text(content)}'
+    )
+
+
+def franka_kinematics(record: Record, urdf: Urdf) -> str:
+    places = _places(record, urdf, [f"link{k}" for k in range(1, 9)], "Franka")
+    return _with_camera(record, {f"joint{k}": {"kinematic": place} for k, place in enumerate(places, 1)})
+
+
+def ur_kinematics(record: Record, urdf: Urdf) -> str:
+    places = _places(record, urdf, [f"{name}_link" for name in _UR_JOINTS], "Universal Robots")
+    return _with_camera(
+        record, {"kinematics": {**dict(zip(_UR_JOINTS, places, strict=True)), "hash": "calib_handeye_gan"}}
+    )
+
+
+ARM_EXPORTS = {"corrected-urdf": corrected_urdf, "franka-kinematics": franka_kinematics, "ur-kinematics": ur_kinematics}

@@ -1,0 +1,150 @@
+"""One result as the calibration file holds it, and the checks on reading it back."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from handeye_gan.calibration.diagnosis.answers import Corrected
+from handeye_gan.calibration.evidence import pose_dict
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.result import Calibration
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.frames import MOUNTINGS, Frames
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.tf_tree import is_pose
+from handeye_gan.online.expectation import ArmExpectation, Expectation
+from handeye_gan.online.record import Record
+
+ROLES = ("base", "effector", "camera", "target")
+_LATER = ("working_error_m", "working_region", "corrected")  # files of the first release lack these
+_KEPT = (
+    "verdict",
+    "parent_frame",
+    "child_frame",
+    "mounting",
+    "translation",
+    "rotation",
+    "sigma",
+    *_LATER,
+    "time_offset_s",
+    "findings",
+)
+
+
+def record_dict(record: Record) -> dict[str, Any]:
+    facts, expected = record.calibration.as_dict(), record.expected
+    return {
+        **{key: facts[key] for key in _KEPT if facts[key] is not None or key not in _LATER},
+        "made": record.made,
+        "frames": {role: getattr(record.frames, role) for role in ROLES},
+        "camera_in_child": pose_dict(record.frames.T_child_camera),
+        "watch": expected and _watch_dict(expected),
+    }
+
+
+def _watch_dict(expected: Expectation) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        "targets": [pose_dict(Y) for Y in expected.Y],
+        "noise": expected.noise.ravel().tolist(),
+        "limits": expected.limits.tolist(),
+    }
+    if expected.places is not None:
+        fields |= {"places": se3.as_xyz_xyzw(expected.places).round(3).tolist(), "reach_m": expected.reach_m}
+    if arm := expected.arm:
+        joints = {child: pose_dict(T) for child, T in arm.corrections.items()}
+        fields["arm"] = {"camera": pose_dict(arm.X), "joints": joints, **_watch_dict(arm.expected)}
+    return fields
+
+
+def _watch(fields: Any) -> Expectation:
+    noise = _numbers(fields["noise"], 36).reshape(6, 6)
+    np.linalg.cholesky(noise)
+    expected = Expectation(np.stack([pose_from(Y) for Y in fields["targets"]]), noise, _numbers(fields["limits"], 2))
+    if "places" in fields:
+        places = [
+            pose_from(
+                {
+                    "translation": dict(zip("xyz", row, strict=False)),
+                    "rotation": dict(zip("xyzw", row[3:], strict=True)),
+                }
+            )
+            for row in fields["places"]
+        ]
+        expected = replace(expected, places=np.stack(places), reach_m=_number(fields["reach_m"]))
+    if "arm" in fields:
+        arm = fields["arm"]
+        corrections = {_name(child): pose_from(pose) for child, pose in dict(arm["joints"]).items()}
+        expected = replace(expected, arm=ArmExpectation(pose_from(arm["camera"]), corrections, _watch(arm)))
+    return expected
+
+
+def _covariance(fields: Any) -> Array:
+    return np.diag(
+        np.r_[_numbers(fields["sigma"]["rotation_rad"], 3), _numbers(fields["sigma"]["translation_m"], 3)] ** 2
+    )
+
+
+def _corrected(fields: Any) -> Corrected:
+    details = {key: value for key, value in dict(fields).items() if key not in _KEPT}
+    for joint in details.get("joints", []):
+        _name(joint["parent"]), _name(joint["child"])
+        for key, size in (("position_m", 3), ("axis", 3), ("step", 6), ("sigma", 6)):
+            _numbers(joint[key], size)
+    return Corrected(pose_from(fields), _covariance(fields), _number(fields["working_error_m"]), details)
+
+
+def _with_later_keys(calibration: Calibration, fields: Any) -> Calibration:
+    error_m, region, corrected = (fields.get(key) for key in _LATER)
+    sizes = {"effector_min_m": 3, "effector_max_m": 3, "range_m": 2}
+    return replace(
+        calibration,
+        working_error_m=None if error_m is None else _number(error_m),
+        working_region=region and {key: _numbers(region[key], size).tolist() for key, size in sizes.items()},
+        corrected=_corrected(corrected) if corrected else None,
+    )
+
+
+def record_from(fields: Any) -> Record:
+    roles = [_name(fields["frames"][role]) for role in ROLES]
+    frames = Frames(
+        roles[0], roles[1], roles[2], roles[3], _name(fields["child_frame"]), pose_from(fields["camera_in_child"])
+    )
+    verdict, mounting, offset = fields["verdict"], fields["mounting"], fields["time_offset_s"]
+    if verdict not in ("good", "weak") or mounting not in MOUNTINGS:
+        raise ValueError(f"the verdict must be good or weak, and the mounting {' or '.join(MOUNTINGS)}")
+    parent = _name(fields["parent_frame"])
+    if parent != frames.parent(mounting) or parent == frames.child:
+        raise ValueError(f"parent_frame {parent!r} does not go with its `frames`, child and mounting")
+    findings = tuple(Finding(str(each["code"]), str(each["message"])) for each in fields["findings"])
+    offset = None if offset is None else float(offset)
+    calibration = Calibration(
+        verdict, parent, frames.child, mounting, pose_from(fields), _covariance(fields), offset, 0, findings
+    )
+    expected = _watch(fields["watch"]) if fields["watch"] else None
+    return Record(_with_later_keys(calibration, fields), frames, expected, str(fields["made"]))
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"{str(value)[:40]!r} is not a frame's name")
+    return value
+
+
+def _number(value: Any) -> float:
+    return float(_numbers([value], 1)[0])
+
+
+def _numbers(values: Any, size: int) -> Array:
+    if not isinstance(values, list) or len(values) != size or any(type(v) not in (int, float) for v in values):
+        raise ValueError(f"expected {size} numbers, found {str(values)[:80]}")
+    if not (abs(np.array(values, float)) < 1e9).all():
+        raise ValueError(f"{str(values)[:80]} are not all in range")
+    return np.array(values, float)
+
+
+def pose_from(fields: Any) -> Array:
+    row = _numbers([*(fields["translation"][k] for k in "xyz"), *(fields["rotation"][k] for k in "xyzw")], 7)
+    if not is_pose(row.tolist()) or abs(np.linalg.norm(row[3:]) - 1) > 0.01:
+        raise ValueError("a rotation is not a quaternion of length 1")
+    return se3.from_xyz_xyzw(row)

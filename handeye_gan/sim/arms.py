@@ -1,0 +1,114 @@
+"""Simulated arms of five, six and seven joints, and the errors that real ones have."""
+
+from dataclasses import dataclass, field
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import Chain, Joint, correction
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.io.exports import fixed_joint, origin_attributes
+from handeye_gan.sim import panda
+
+ERROR_RAD, ERROR_M = np.radians(0.15), 0.0005  # on each axis; two measured Pandas have 0.2° to 0.7° and 1 mm at most
+MARGIN_RAD = 0.1  # a spline through solutions may overshoot them
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    chain: Chain
+    effector: str
+    homes: dict[str, Array]  # by mounting
+    limits: tuple[Array | float, Array | float] = (-2 * np.pi, 2 * np.pi)
+    elbow: Array = field(default_factory=lambda: np.zeros(1))  # a step of the angles that leaves the hand about still
+
+    def flawed(self, rng: np.random.Generator, size: float = 1.0) -> Chain:
+        """The first joint, and the last one's place on its axis, stay: no camera could tell them from its own pose."""
+        joints, steps = (
+            self.chain.joints,
+            rng.normal(size=(len(self.chain.joints), 2, 3)) * size * [[ERROR_RAD], [ERROR_M]],
+        )
+        axis = joints[-1].origin[:3, :3] @ joints[-1].axis
+        steps[0], steps[-1] = 0, steps[-1] - np.outer(steps[-1] @ axis, axis)
+        return self.chain.corrected(
+            {j.child: correction(j.origin[:3, 3], step.ravel()) for j, step in zip(joints, steps, strict=True)}
+        )
+
+    def reach(self, T_base_effector: Array, start: Array, chain: Chain | None = None) -> Array:
+        """Angles within the limits that come closest to the poses, by damped least squares."""
+        chain = chain or self.chain
+        q = np.broadcast_to(start, (len(T_base_effector), len(chain.joints))).copy()
+        for _ in range(25):
+            parents, T_now = chain.frames(q)
+            places = np.stack([T @ joint.origin for T, joint in zip(parents, chain.joints, strict=True)], 1)
+            axes = se3.apply(places[..., :3, :3], np.array([joint.axis for joint in chain.joints]))
+            J = np.concatenate([0.3 * axes, np.cross(axes, T_now[:, None, :3, 3] - places[..., :3, 3])], -1)
+            step = se3.apply(J, se3.difference(T_now, T_base_effector) * np.repeat([0.3, 1], 3)) + 1e-5 * (start - q)
+            q += np.linalg.solve(J @ J.swapaxes(1, 2) + 2e-3 * np.eye(q.shape[1]), step[..., None])[..., 0].clip(
+                -0.2, 0.2
+            )
+            q = q.clip(self.limits[0] + MARGIN_RAD, self.limits[1] - MARGIN_RAD)
+        return q
+
+    def urdf(self) -> str:
+        joints = self.chain.joints
+        lines = [
+            f"<link name={quoteattr(name)} />" for name in (joints[0].parent, *(j.child for j in joints), self.effector)
+        ]
+        for joint in joints:
+            lines += [
+                f'<joint name="{joint.child.replace("link", "joint")}" type="continuous">',
+                f'  <parent link="{joint.parent}" /><child link="{joint.child}" />',
+                '  <origin xyz="{xyz}" rpy="{rpy}" />'.format(**origin_attributes(joint.origin)),
+                '  <axis xyz="{:g} {:g} {:g}" />'.format(*joint.axis),
+                "</joint>",
+            ]
+        lines.append(
+            fixed_joint(self.effector.replace("link", "joint"), joints[-1].child, self.effector, self.chain.tip, 1)
+        )
+        return '<robot name="arm">\n' + "".join(f"  {line}\n" for line in lines) + "</robot>\n"
+
+
+def _chain(prefix: str, origins: Array, axes: str, tip: Array) -> Chain:
+    joints = (
+        Joint(f"{prefix}link{k}", f"{prefix}link{k + 1}", origin, np.eye(3)["xyz".index(axis)])
+        for k, (origin, axis) in enumerate(zip(origins, axes, strict=True))
+    )
+    return Chain(tuple(joints), tip)
+
+
+def _shifts(*xyz: tuple[float, float, float]) -> Array:
+    return se3.from_parts(np.eye(3), xyz)
+
+
+PANDA = Arm(
+    _chain("panda_", panda.links(np.zeros(7)), "zzzzzzz", panda.T_LINK7_FLANGE),
+    "panda_link8",
+    {
+        "eye-in-hand": np.array([0, -0.1, 0, -2.0, 0, 1.9, 0.8]),
+        "eye-to-hand": np.array([0, -0.3, 0, -2.2, 0, 2.5, 0.8]),
+    },
+    (panda.LOWER_RAD, panda.UPPER_RAD),
+    np.array([1, 0, -1, 0, 0, 0, 0]),
+)
+SIX_AXES = Arm(
+    _chain(
+        "",
+        _shifts((0, 0, 0.3), (0.05, 0, 0.1), (0, 0, 0.4), (0.04, 0, 0.2), (0, 0, 0.2), (0, 0, 0.08)),
+        "zyyzyz",
+        _shifts((0, 0, 0.02))[0],
+    ),
+    "link7",
+    {"eye-in-hand": np.array([0, 0.2, 1.4, 0, 1.3, 0]), "eye-to-hand": np.array([0, 0, 1.4, 0, 0.9, 0])},
+)
+FIVE_AXES = Arm(
+    _chain(
+        "",
+        _shifts((0, 0, 0.1), (0.03, 0, 0.08), (0, 0, 0.25), (0, 0, 0.25), (0, 0, 0.08)),
+        "zyyyz",
+        _shifts((0, 0, 0.02))[0],
+    ),
+    "link6",
+    {"eye-in-hand": np.array([0, 0.1, 1.3, 0.9, 0]), "eye-to-hand": np.array([0, 0, 1.3, 0.5, 0])},
+)

@@ -1,0 +1,41 @@
+"""Joints, and finding them again in their links' motion."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import poses
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import ArmStream, Chain, Joint
+from handeye_gan.geometry.links import LinkTrack, with_arm
+from handeye_gan.geometry.stream import stamps_of
+from handeye_gan.geometry.tf_tree import ChainFollower, TfTree
+from handeye_gan.sim.drivers import edge
+
+TIMES_S = np.arange(0, 3, 0.125)
+
+
+def followed(links, tip):
+    tree = TfTree()
+    tree.add(edge(f"l{len(links)}", "hand", 0, tip), static=True)
+    for k, T in enumerate(links):
+        for time_s, pose in zip(TIMES_S, T, strict=True):
+            tree.add(edge(f"l{k}", f"l{k + 1}", time_s, pose), static=False)
+    stream = ChainFollower(tree, "l0", "hand").drain()
+    return with_arm(stream, LinkTrack.thinned(stream.hops, stamps_of(stream), stream.links))
+
+
+@given(st.lists(st.tuples(poses, poses, st.booleans(), st.sampled_from([0, 0.3, 4])), min_size=1, max_size=9), poses)
+def test_a_chain_is_recovered_from_tf(parts, tip):
+    joints = [Joint(f"l{k}", f"l{k + 1}", origin, T[:3, 0], slides) for k, (origin, T, slides, _) in enumerate(parts)]
+    angles = np.sin(TIMES_S[:, None] + np.arange(len(parts))) * [part[3] for part in parts]
+    angles[:, 0] += TIMES_S
+    arm = followed([joint.T_parent_child(q) for joint, q in zip(joints, angles.T, strict=True)], tip)
+    assert isinstance(arm, ArmStream)
+    np.testing.assert_allclose(arm.chain.hand(arm.angles), Chain(tuple(joints), tip).hand(angles), atol=2e-4)
+    np.testing.assert_allclose(abs(arm.angles), abs(angles - angles[0]), atol=1e-4)
+
+
+def test_a_link_that_moves_freely_is_no_joint():
+    free = se3.from_rotvec_xyz(np.sin(np.outer(TIMES_S, np.arange(1, 7))))
+    assert not isinstance(followed([free], np.eye(4)), ArmStream)

@@ -1,0 +1,154 @@
+"""From joint angles and a URDF to an installed correction."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from rosbags.rosbag2 import Writer
+from rosbags.typesys import Stores, get_typestore
+
+from handeye_gan.cli.main import main
+from handeye_gan.geometry import se3
+from handeye_gan.io import saved
+from handeye_gan.io.bags.writer import _header, _new
+from handeye_gan.io.urdf import Urdf
+from handeye_gan.sim.arms import PANDA, SIX_AXES
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
+
+NAMES = [f"panda_joint{k}" for k in range(1, 8)]
+EXTRAS = '<!-- ü & <joint> -->\r\n<transmission name="t"><joint name="panda_joint2"/></transmission>\r\n</robot>'
+
+
+@pytest.fixture
+def call(capsys):
+    def call(*words, status=0):
+        assert main(list(map(str, words))) == status
+        captured = capsys.readouterr()
+        return captured.err if status else captured.out
+
+    return call
+
+
+@pytest.fixture
+def cell(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    robot, camera = Sensors(joints=True, noise_deg=0.05, noise_mm=0.2).streams(Rig(seed=7, flaw=1), 40)
+    write_joints(robot, [f"{name} [deg]" for name in NAMES], np.degrees(robot.angles))
+    np.savetxt("camera.csv", np.c_[camera.stamps_s, camera.xyz_xyzw], delimiter=",")
+    Path("arm.urdf").write_bytes(PANDA.urdf().replace("</robot>", EXTRAS).encode())
+    return robot, camera
+
+
+def write_joints(robot, names, values):
+    np.savetxt(
+        "joints.csv", np.c_[values[:, ::-1], robot.stamps_s], delimiter=",", header=",".join([*names[::-1], "t"])
+    )
+
+
+def calibrate(call, urdf="arm.urdf", *flags, status=0):
+    return call("calibrate", "--joints", "joints.csv", "--urdf", urdf, "--camera", "camera.csv", *flags, status=status)
+
+
+def test_once_the_export_is_installed_a_new_run_finds_nothing(cell, call):
+    summary = calibrate(call, "arm.urdf", "--output", "result.yaml", "--report", "report.html")
+    assert "panda_link8 (parent)" in summary and summary.splitlines()[1].startswith("  working error")
+    assert "Joint corrections" in Path("report.html").read_text()
+    text = call("export", "result.yaml", "--format", "corrected-urdf", "--urdf", "arm.urdf")
+    Path("new.urdf").write_bytes(text.encode())
+    old, new = (re.sub(r"<origin .*>", "", each) for each in (Path("arm.urdf").read_bytes().decode(), text))
+    assert new.startswith(old.removesuffix("</robot>\n")), "all else stays as it was"
+
+    again, first = json.loads(calibrate(call, "new.urdf", "--json")), saved.load("result.yaml")[0].calibration
+    assert again["findings"] == [] and again["corrected"] is None
+    assert again["working_error_m"] == pytest.approx(first.corrected.working_error_m, rel=0.2)
+    mount = Urdf("new.urdf")
+    np.testing.assert_allclose(
+        mount.origin(mount.joints["camera"])[:3, 3], list(again["translation"].values()), atol=1e-4
+    )
+    assert "twice" in call("export", "result.yaml", "--format", "corrected-urdf", "--urdf", "new.urdf", status=2)
+
+    table = yaml.safe_load(call("export", "result.yaml", "--format", "franka-kinematics", "--urdf", "arm.urdf"))
+    assert list(table) == [f"joint{k}" for k in range(1, 9)] and table["joint8"]["kinematic"]["z"] == 0.107
+    T = mount.origin(mount.joints["panda_link4"])
+    np.testing.assert_allclose(list(table["joint4"]["kinematic"].values()), np.r_[T[:3, 3], se3.as_rpy(T)], atol=1e-9)
+    verdict = call("verify", "result.yaml", "--joints", "joints.csv", "--urdf", "arm.urdf", "--camera", "camera.csv")
+    assert verdict.startswith("FITS: its working error")
+
+
+def test_universal_robots_file_has_their_names(tmp_path, call, stored):
+    text, parts = SIX_AXES.urdf(), ["shoulder", "upper_arm", "forearm", "wrist_1", "wrist_2", "wrist_3"]
+    for k, part in enumerate(parts, 1):
+        text = text.replace(f'"link{k}"', f'"left_{part}_link"')
+    (tmp_path / "ur.urdf").write_text(text)
+    table = yaml.safe_load(call("export", stored, "--format", "ur-kinematics", "--urdf", tmp_path / "ur.urdf"))[
+        "kinematics"
+    ]
+    assert list(table) == [*parts, "hash"] and table["forearm"] == {
+        "x": 0,
+        "y": 0,
+        "z": 0.4,
+        "roll": 0,
+        "pitch": 0,
+        "yaw": 0,
+    }
+
+
+@pytest.mark.parametrize(
+    ("names", "factor", "words"),
+    [(NAMES, 180 / np.pi, "looks like degrees"), ([*NAMES[:6], "wrist"], 1, "0 columns for the joint 'panda_joint7'")],
+)
+def test_a_fault_in_the_table_is_named(cell, call, names, factor, words):
+    write_joints(cell[0], names, cell[0].angles * factor)
+    assert words in calibrate(call, status=2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('xyz="0 0 1"', 'xyz="0 0 ${sign}"', "unexpanded xacro"),
+        ("<link ", "<xacro:include /><link ", "unexpanded xacro"),
+        ('"continuous"', '"floating"', "'panda_joint1' is floating"),
+        ('xyz="0 0 1"', 'xyz="0,0,1"', "axis xyz of joint 'panda_joint1'"),
+        ("</robot>", "", "not valid XML"),
+        ("<robot", '<!DOCTYPE r [<!ENTITY a "b">]><robot', "entities"),
+    ],
+)
+def test_a_fault_in_the_urdf_is_named(cell, call, old, new, words):
+    Path("bad.urdf").write_text(PANDA.urdf().replace(old, new, 1))
+    assert words in calibrate(call, "bad.urdf", status=2)
+
+
+def test_a_bag_of_joint_states_gives_what_the_table_does(cell, call):
+    (robot, camera), store = cell, get_typestore(Stores.ROS2_JAZZY)
+    with Writer(Path("bag"), version=8) as bag:
+        joints = bag.add_connection("/joint_states", "sensor_msgs/msg/JointState", typestore=store)
+        poses = bag.add_connection("/marker", "geometry_msgs/msg/PoseStamped", typestore=store)
+        for time_s, q in zip(robot.stamps_s + 9, robot.angles, strict=True):
+            state = _new("sensor_msgs/JointState", _header(time_s, ""), ["finger", *NAMES], np.r_[0, q], q[:0], q[:0])
+            bag.write(joints, int(1e9 * time_s), store.serialize_cdr(state, joints.msgtype))
+        for time_s, row in zip(camera.stamps_s + 9, camera.xyz_xyzw, strict=True):
+            pose = _new(
+                "geometry_msgs/Pose", _new("geometry_msgs/Point", *row[:3]), _new("geometry_msgs/Quaternion", *row[3:])
+            )
+            bag.write(
+                poses,
+                int(1e9 * time_s),
+                store.serialize_cdr(_new("geometry_msgs/PoseStamped", _header(time_s, "camera"), pose), poses.msgtype),
+            )
+    ours, theirs = (
+        json.loads(call("calibrate", "bag", "--urdf", "arm.urdf", "--json")),
+        json.loads(calibrate(call, "arm.urdf", "--json")),
+    )
+    assert ours["corrected"]["translation"] == pytest.approx(theirs["corrected"]["translation"], abs=2e-5)
+
+
+def test_a_stored_correction_opens_whole(stored, tmp_path):
+    path = stored.with_name("format1_corrected.yaml")
+    saved.save(tmp_path / "again.yaml", saved.load(path))
+    old, new = (yaml.safe_load(each.read_text()) for each in (path, tmp_path / "again.yaml"))
+    assert new["corrected"]["joints"] == old["corrected"]["joints"] and new["working_region"] == old["working_region"]
+    assert new["watch"]["arm"]["limits"] == old["watch"]["arm"]["limits"] and len(old["corrected"]["joints"]) == 7
