@@ -10,11 +10,11 @@ import numpy as np
 from common import parser, print_table
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.render import Renderer
 from handeye_gan.vision.board import Board
 from handeye_gan.vision.detector import Detector
-from handeye_gan.vision.intrinsics import Intrinsics
 
 CAMERA = Intrinsics(1280, 720, np.array([[920, 0, 640], [0, 920, 360], [0, 0, 1]]), np.array([-0.15, 0.05, 0, 0, 0]))
 BOARDS = {"checkerboard": Board.parse("9x6", 0.025), "ChArUco": Board.parse("9x6", 0.025, 0.018)}

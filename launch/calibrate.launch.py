@@ -10,7 +10,7 @@ from launch import LaunchDescription
 def start(context):
     detector, given = switch(context, "detector", True), context.launch_configurations
     missing = " and ".join(name for name in ("board", "square_m") if not given[name])
-    if detector and missing and not given["params_file"]:
+    if detector and missing and not any(given[name] for name in ("params_file", "marker_m", "aprilgrid")):
         raise InputError(f"give {missing}, as in board:=9x6 square_m:=0.025, or detector:=false to use your own")
     return nodes(context, [*CALIBRATION, *["checkerboard"] * detector])
 

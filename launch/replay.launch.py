@@ -16,7 +16,11 @@ def start(context):
     bag = os.path.abspath(os.path.expanduser(given["bag"]))
     if not os.path.exists(bag):
         raise InputError(f"the bag {bag} does not exist")
-    names = [*CALIBRATION, *["checkerboard"] * switch(context, "detector", bool(given["board"]))]
+    names = [
+        *CALIBRATION,
+        *["checkerboard"]
+        * switch(context, "detector", any(given[name] for name in ("board", "marker_m", "aprilgrid"))),
+    ]
     play = ["ros2", "bag", "play", bag, "--clock", "--rate", given["rate"]]
     # The delay lets the nodes discover the player. A loop would repeat it, and brings the start again anyway.
     play += ["--loop"] if switch(context, "loop", False) else ["--delay", "1"]
@@ -32,6 +36,8 @@ def generate_launch_description():
         DeclareLaunchArgument("bag", description="a rosbag2 folder or file"),
         DeclareLaunchArgument("rate", default_value="1.0", description="the speed of playback"),
         DeclareLaunchArgument("loop", default_value="false", description="play it again and again"),
-        DeclareLaunchArgument("detector", default_value="", description="find the board in images [if board is given]"),
+        DeclareLaunchArgument(
+            "detector", default_value="", description="find the board in images [if a target is given]"
+        ),
     ]
     return LaunchDescription([*own, *arguments([*CALIBRATION, "checkerboard"]), OpaqueFunction(function=start)])

@@ -18,6 +18,7 @@ CODES = (
     "camera_moved",
     "intrinsics",
     "kinematics",
+    "rolling_shutter",
     "drift",
     "uncertain",
     "clock",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
-from handeye_gan.calibration.diagnosis.answers import Corrected, corrected_of, region_of
+from handeye_gan.calibration.diagnosis.answers import Corrected, corrected_of, lens_of, region_of
 from handeye_gan.calibration.diagnosis.judge import unrefined
 from handeye_gan.calibration.evidence import Evidence, pose_dict
 from handeye_gan.calibration.findings import Finding
@@ -39,6 +39,7 @@ class Calibration:
     working_error_m: float | None = None
     working_region: dict[str, list[float]] | None = field(default=None, repr=False)
     corrected: Corrected | None = field(default=None, repr=False)
+    camera_info: dict[str, Any] | None = field(default=None, repr=False)  # the lens that the pose is for, if we saw it
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -59,6 +60,7 @@ class Calibration:
             "working_error_m": self.working_error_m,
             "working_region": self.working_region,
             "corrected": corrected,
+            "camera_info": self.camera_info,
             "time_offset_s": self.time_offset_s,
             "solve_time_s": self.solve_time_s,
             "findings": [{"code": finding.code, "message": finding.message} for finding in self.findings],
@@ -94,6 +96,7 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
         working_error_m=diagnosis.working_error_m if diagnosis else None,
         working_region=region_of(diagnosis.published) if diagnosis else None,
         corrected=corrected_of(diagnosis, frames.T_child_camera) if diagnosis else None,
+        camera_info=lens_of(diagnosis.published) if diagnosis else None,
     )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from handeye_gan.io.bags import BagOptions
-    from handeye_gan.vision.board import Board
+    from handeye_gan.vision.tags import Target
 
 _NAMES = {
     "base_frame": "the robot's base, such as panda_link0",
@@ -29,7 +29,7 @@ def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--rectified", action="store_true", help="the images are rectified: use P and no distortion")
 
 
-def bag_options_from(args: argparse.Namespace, board: Board | None) -> BagOptions:
+def bag_options_from(args: argparse.Namespace, board: Target | None) -> BagOptions:
     from handeye_gan.io.bags import BagOptions  # loads NumPy, which --help does not need
     from handeye_gan.io.urdf import Urdf
 

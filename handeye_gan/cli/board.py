@@ -1,15 +1,15 @@
-"""Write a board as a true-scale PDF."""
+"""Write a board or a marker as a true-scale PDF."""
 
 import argparse
 import sys
 from pathlib import Path
 
-from handeye_gan.cli.board_options import add_board_arguments, board_from
+from handeye_gan.cli.board_options import add_board_arguments, required_board
 from handeye_gan.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_board_arguments(parser, required=True)
+    add_board_arguments(parser)
     parser.add_argument(
         "-o", "--output", type=Path, default=Path("board.pdf"), metavar="FILE", help="default: board.pdf"
     )
@@ -20,9 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from handeye_gan.io.board_pdf import RULER_MM, board_pdf, choose_paper
+    from handeye_gan.vision.tags import AprilGrid
 
-    board = board_from(args)
-    assert board is not None
+    board = required_board(args)
+    if isinstance(board, AprilGrid):
+        raise InputError("print an AprilGrid with Kalibr's own kalibr_create_target_pdf")
     if args.output.suffix.lower() != ".pdf":
         raise InputError(f"the output is {args.output}; expected a name that ends in .pdf")
     paper = choose_paper(board, args.paper)

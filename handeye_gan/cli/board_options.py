@@ -8,27 +8,43 @@ from typing import TYPE_CHECKING
 from handeye_gan.errors import InputError
 
 if TYPE_CHECKING:
-    from handeye_gan.vision.board import Board
+    from handeye_gan.vision.tags import Target
+
+FLAGS = ("board", "square", "marker", "dictionary", "marker_id", "aprilgrid")
 
 
-def add_board_arguments(parser: argparse.ArgumentParser, required: bool) -> None:
-    group = parser.add_argument_group("board")
-    group.add_argument(
-        "--board", required=required, metavar="COLSxROWS", help="inner corners, not squares: 9x6 has 10 by 7 squares"
-    )
-    group.add_argument("--square", required=required, type=float, metavar="METRES", help="the side of a square")
-    group.add_argument("--marker", type=float, metavar="METRES", help="the side of a marker, for a ChArUco board")
-    group.add_argument("--dictionary", metavar="NAME", help="the ChArUco markers' dictionary (default: DICT_5X5_250)")
+def add_board_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("target", "A board, one marker, or an AprilGrid.")
+    group.add_argument("--board", metavar="COLSxROWS", help="inner corners, not squares: 9x6 has 10 by 7 squares")
+    group.add_argument("--square", type=float, metavar="METRES", help="the side of a square")
+    group.add_argument("--marker", type=float, metavar="METRES", help="a marker's side: in a ChArUco board, or alone")
+    group.add_argument("--dictionary", metavar="NAME", help="the markers' dictionary (default: DICT_5X5_250)")
+    group.add_argument("--marker-id", type=int, metavar="N", help="of a single marker (default: 0)")
+    group.add_argument("--aprilgrid", metavar="FILE", help="Kalibr's target YAML")
 
 
-def board_from(args: argparse.Namespace) -> Board | None:
-    """None if no board flag was given."""
-    if all(value is None for value in (args.board, args.square, args.marker, args.dictionary)):
-        return None
-    if args.board is None or args.square is None:
-        raise InputError("a board needs both --board and --square, as in --board 9x6 --square 0.025")
+def board_from(args: argparse.Namespace) -> Target | None:
+    """None if no flag describes one."""
+    return None if all(getattr(args, flag) is None for flag in FLAGS) else required_board(args)
+
+
+def required_board(args: argparse.Namespace) -> Target:
+    from handeye_gan.io.targets import target_from  # loads NumPy, which --help does not need
+
     if args.dictionary is not None and not args.marker:
-        raise InputError("--dictionary describes a ChArUco board, which also needs --marker")
-    from handeye_gan.vision.board import DEFAULT_DICTIONARY, Board  # loads NumPy, which --help does not need
-
-    return Board.parse(args.board, args.square, args.marker or 0.0, args.dictionary or DEFAULT_DICTIONARY)
+        raise InputError("--dictionary describes a ChArUco board or a marker, which also needs --marker")
+    if args.marker_id is not None and (args.board or not args.marker):
+        raise InputError("--marker-id describes a single marker: give --marker, and no --board")
+    target = target_from(
+        args.board or "",
+        args.square or 0.0,
+        args.marker or 0.0,
+        args.dictionary or "",
+        args.marker_id or 0,
+        args.aprilgrid or "",
+    )
+    if target is None:
+        raise InputError(
+            "a board needs both --board and --square, as in --board 9x6 --square 0.025; one marker needs --marker alone"
+        )
+    return target

@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
         paired=is_paired(args),
         good_mm=args.good_mm,
         good_deg=args.good_deg,
-        square_m=args.square or 0.0,
+        square_m=args.square or args.marker or 0.0,
     )
     with progress_bar() as progress:
         robot, camera, frames = read_data(args, args.mounting, progress)
@@ -66,7 +66,9 @@ def run(args: argparse.Namespace) -> int:
 def _check_outputs(args: argparse.Namespace) -> None:
     if args.output and args.no_refine:
         raise InputError("--no-refine is for study, and its answer must not reach a robot; leave out --output")
-    taken = [path.resolve() for path in (args.data, args.robot, args.camera, args.joints, args.urdf) if path]
+    taken = [
+        path.resolve() for path in (args.data, args.robot, args.camera, args.joints, args.urdf, args.intrinsics) if path
+    ]
     for path in filter(None, (args.output, args.report)):
         if clash := _clash(path, taken, is_report=path is args.report):
             raise InputError(f"{path} {clash}; give another name")

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from handeye_gan.cli.bag_options import add_bag_arguments, bag_options_from
-from handeye_gan.cli.board_options import add_board_arguments, board_from
+from handeye_gan.cli.board_options import FLAGS as BOARD_FLAGS
+from handeye_gan.cli.board_options import add_board_arguments, board_from, required_board
 from handeye_gan.cli.console import warn
 from handeye_gan.cli.table_options import add_table_arguments, table_options_from
 from handeye_gan.errors import InputError
@@ -19,15 +20,28 @@ if TYPE_CHECKING:
 
 MOUNTINGS = ("eye-in-hand", "eye-to-hand")
 ALL_IN_VIEW = 0.9  # allows for failed detections
-_BAG_ONLY = ("robot_topic", "camera_topic", "image_topic", "camera_info_topic", "rectified", "board", "marker")
+_BAG_ONLY = (
+    "robot_topic",
+    "camera_topic",
+    "image_topic",
+    "camera_info_topic",
+    "rectified",
+    "board",
+    "marker",
+    "aprilgrid",
+)
 
 
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", nargs="?", type=Path, metavar="DATA", help="a bag, or easy_handeye2 or MoveIt samples")
-    parser.add_argument("--robot", type=Path, metavar="FILE", help="a table of the effector's poses in the base")
+    parser.add_argument(
+        "--robot", type=Path, metavar="FILE", help="a table or a folder of the effector's poses in the base"
+    )
     parser.add_argument("--joints", type=Path, metavar="FILE", help="a table of joint angles, in place of --robot")
     parser.add_argument("--urdf", type=Path, metavar="FILE", help="the arm, for --joints or a bag's JointState")
     parser.add_argument("--camera", type=Path, metavar="FILE", help="a table of the detector's poses")
+    parser.add_argument("--images", type=Path, metavar="DIR", help="one photograph for each pose, in place of --camera")
+    parser.add_argument("--intrinsics", type=Path, metavar="FILE", help="the lens of --images (default: estimate it)")
     parser.add_argument(
         "--camera-pose",
         choices=("target-in-camera", "camera-in-target"),
@@ -40,11 +54,11 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     add_table_arguments(parser)
     add_bag_arguments(parser)
-    add_board_arguments(parser, required=False)
+    add_board_arguments(parser)
 
 
 def is_paired(args: argparse.Namespace) -> bool:
-    return args.paired or _has_samples(args)
+    return args.paired or bool(args.images) or _has_samples(args)
 
 
 def _has_samples(args: argparse.Namespace) -> bool:
@@ -59,11 +73,16 @@ def _has_samples(args: argparse.Namespace) -> bool:
 def read_data(
     args: argparse.Namespace, mounting: str, progress: Callable[[str, float], None]
 ) -> tuple[PoseStream, PoseStream, Frames]:
-    given = [bool(args.robot) + bool(args.joints), bool(args.camera)]
+    given = [bool(args.robot) + bool(args.joints), bool(args.camera) + bool(args.images)]
     if given != ([0, 0] if args.data else [1, 1]):
         raise InputError(
-            "give either a bag or a samples file, or two tables with both --robot (or --joints) and --camera"
+            "give either a bag or a samples file, or two tables with both --robot and --camera. "
+            "--joints may stand for the first, and --images for the second"
         )
+    if args.intrinsics and not args.images:
+        raise InputError("--intrinsics goes with --images; a bag has its CameraInfo")
+    if args.images:
+        return _read_photographs(args, progress)
     if args.data is None:
         return _read_tables(args)
     from handeye_gan.io.bags import is_bag, read_bag  # slow to import
@@ -81,13 +100,32 @@ def read_data(
     return recording.robot, recording.camera, recording.frames
 
 
+def _read_photographs(
+    args: argparse.Namespace, progress: Callable[[str, float], None]
+) -> tuple[PoseStream, PoseStream, Frames]:
+    from handeye_gan.io.folders import files_in
+    from handeye_gan.io.photographs import read_photographs
+
+    if args.camera_format or args.camera_pose != "target-in-camera":
+        raise InputError("--camera-format and --camera-pose describe a table, and not --images")
+    target, robot, files = required_board(args), _read_robot(args), files_in(args.images, images=True)
+    frames = _named_frames(args, allowed=("rectified", *BOARD_FLAGS))
+    if len(files) != len(robot):
+        raise InputError(
+            f"{args.images} holds {len(files)} images, but {args.robot or args.joints} {len(robot)} poses; "
+            "each image needs its own"
+        )
+    return robot, read_photographs(files, target, args.intrinsics, args.rectified, warn, progress), frames
+
+
 def _read_tables(args: argparse.Namespace) -> tuple[PoseStream, PoseStream, Frames]:
+    from handeye_gan.io.folders import read_file_or_folder
     from handeye_gan.io.tables import read_table
 
     if args.robot and args.robot.resolve() == args.camera.resolve() and args.robot_format == args.camera_format:
         raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
-    robot = _read_robot(args)
-    frames, camera = _named_frames(args), read_table(args.camera, table_options_from(args, "camera"), warn)
+    robot, frames, options = _read_robot(args), _named_frames(args), table_options_from(args, "camera")
+    camera = read_file_or_folder(args.camera, lambda file, warn: read_table(file, options, warn), warn)
     if (
         args.robot
         and args.camera_pose == "target-in-camera"
@@ -102,19 +140,21 @@ def _read_tables(args: argparse.Namespace) -> tuple[PoseStream, PoseStream, Fram
 
 def _read_robot(args: argparse.Namespace) -> PoseStream:
     """With a URDF, this also settles the names of the base and the effector."""
+    from handeye_gan.io.folders import read_file_or_folder
     from handeye_gan.io.tables import read_table
 
     if bool(args.joints) != bool(args.urdf):
         raise InputError("--joints and --urdf go together: the angles, and the arm that they move")
     options = table_options_from(args, "robot")
     if args.robot:
-        return read_table(args.robot, options, warn)
+        return read_file_or_folder(args.robot, lambda file, warn: read_table(file, options, warn), warn)
     from handeye_gan.io.tables.joints import read_joints
     from handeye_gan.io.urdf import Urdf
 
     urdf = Urdf(args.urdf)
     args.base_frame, args.effector_frame = ends = urdf.ends(args.base_frame, args.effector_frame)
-    return read_joints(args.joints, urdf, urdf.chain(*ends), options, warn)
+    chain = urdf.chain(*ends)
+    return read_file_or_folder(args.joints, lambda file, warn: read_joints(file, urdf, chain, options, warn), warn)
 
 
 def _share_in_view(stream: PoseStream) -> float:
@@ -123,11 +163,11 @@ def _share_in_view(stream: PoseStream) -> float:
     return float(((z > 0) & (x**2 + y**2 < z**2)).sum() / max(1, (z == z).sum()))
 
 
-def _named_frames(args: argparse.Namespace) -> Frames:
+def _named_frames(args: argparse.Namespace, allowed: tuple[str, ...] = ()) -> Frames:
     """Without a TF tree, the frame flags only name the result."""
     from handeye_gan.geometry.frames import Frames
 
-    if flags := [f"--{name.replace('_', '-')}" for name in _BAG_ONLY if getattr(args, name)]:
+    if flags := [f"--{name.replace('_', '-')}" for name in _BAG_ONLY if getattr(args, name) and name not in allowed]:
         raise InputError(f"only a bag takes {', '.join(flags)}")
     base, effector, camera, target = (
         getattr(args, f"{role}_frame") or role for role in ("base", "effector", "camera", "target")

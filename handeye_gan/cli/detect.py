@@ -6,46 +6,41 @@ import sys
 from pathlib import Path
 from statistics import mode
 
-from handeye_gan.cli.board_options import add_board_arguments, board_from
+from handeye_gan.cli.board_options import add_board_arguments, required_board
+from handeye_gan.cli.console import progress_bar
 from handeye_gan.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="one row is printed for each, in order")
-    parser.add_argument("--intrinsics", required=True, type=Path, metavar="FILE", help="ROS camera YAML or OpenCV YAML")
+    parser.add_argument(
+        "--intrinsics", required=True, type=Path, metavar="FILE", help="ROS or OpenCV YAML, JSON or .npz"
+    )
     parser.add_argument("--rectified", action="store_true", help="the images are rectified: use the projection matrix")
-    add_board_arguments(parser, required=True)
+    add_board_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
     from handeye_gan.geometry import se3
-    from handeye_gan.io.intrinsics import read_intrinsics
+    from handeye_gan.io.photographs import detect_all, lens_for
     from handeye_gan.vision.detector import Detector
-    from handeye_gan.vision.images import gray_from_file
 
-    board = board_from(args)
-    assert board is not None
-    detector, intrinsics = Detector(board), read_intrinsics(args.intrinsics, args.rectified)
+    board = required_board(args)
+    detector, intrinsics = Detector(board), lens_for(args.images, args.intrinsics, args.rectified)
     for warning in filter(None, [board.warning, _order_warning(args.images)]):
         print(f"warning: {warning}", file=sys.stderr)
+    with progress_bar() as progress:
+        detections = detect_all(args.images, detector, intrinsics, progress)
 
     rows, errors_px, advice = [], [], []
-    with tqdm(args.images, unit="image", disable=None, leave=False, delay=1) as paths:
-        for path in paths:
-            gray = gray_from_file(path)
-            try:
-                detection = detector.detect(gray, intrinsics)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from error
-            if detection.T_camera_target is None:
-                tqdm.write(f"{path}: {detection.reason}", file=sys.stderr)
-                rows.append(",".join(["nan"] * 7))
-                advice.append(detector.advice(detection))
-            else:
-                rows.append(",".join(f"{value:.9f}" for value in se3.as_xyz_xyzw(detection.T_camera_target)))
-                errors_px.append(detection.rms_px)
+    for path, detection in zip(args.images, detections, strict=True):
+        if detection.T_camera_target is None:
+            print(f"{path}: {detection.reason}", file=sys.stderr)
+            rows.append(",".join(["nan"] * 7))
+            advice.append(detector.advice(detection))
+        else:
+            rows.append(",".join(f"{value:.9f}" for value in se3.as_xyz_xyzw(detection.T_camera_target)))
+            errors_px.append(detection.rms_px)
     if not errors_px:
         raise InputError(f"no pose from any of the {len(rows)} image(s): {mode(advice)}")
     # The table comes last, so that a failure never leaves half of one in a redirected file.

@@ -6,7 +6,7 @@ from pathlib import Path
 from handeye_gan.cli.console import warn, warn_of_placeholders
 from handeye_gan.errors import InputError
 
-FORMATS = ("command", "launch", "urdf", "easy-handeye2", "matrix")
+FORMATS = ("command", "launch", "urdf", "easy-handeye2", "matrix", "camera-info", "corrected-pose")
 ARM_FORMATS = ("corrected-urdf", "franka-kinematics", "ur-kinematics")
 
 
@@ -30,9 +30,14 @@ def run(args: argparse.Namespace) -> int:
     if (args.format in ARM_FORMATS) != bool(args.urdf):
         raise InputError(f"--urdf goes with the formats {', '.join(ARM_FORMATS)}, and they need it")
     record = saved.load_any(args.calibration)
-    if args.format != "matrix":
+    if args.format not in ("matrix", "camera-info"):
         warn_of_placeholders(record.calibration.parent_frame, record.frames.child)
     if args.urdf and not record.calibration.corrected:
         warn(f"{args.calibration} holds no correction, so the joints are the nominal ones")
+    corrected = record.calibration.corrected.details if record.calibration.corrected else {}
+    if args.urdf and "camera_info" in corrected:
+        warn("this holds only together with the export camera-info")
+    if args.format == "camera-info" and corrected:
+        warn("this holds only with the corrected pose, which --format corrected-urdf or corrected-pose gives")
     print(ARM_EXPORTS[args.format](record, Urdf(args.urdf)) if args.urdf else EXPORTS[args.format](record), end="")
     return 0

@@ -11,7 +11,8 @@ from matplotlib.path import Path as Outline
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.board import Board
-from handeye_gan.vision.pattern import ink
+from handeye_gan.vision.pattern import ink, marker_ink
+from handeye_gan.vision.tags import Marker
 
 # Landscape, in the order in which they are tried.
 PAPERS_MM = {
@@ -25,11 +26,12 @@ PAPERS_MM = {
 }
 RULER_MM = 100
 
+_QUIET = 0.15  # of a marker's side: the white around it that a detector needs
 _MARGIN_MM = 8.0
 _FOOTER_MM = 18.0  # below the margin: white space, the ruler and the caption
 
 
-def choose_paper(board: Board, paper: str | None = None) -> str:
+def choose_paper(board: Board | Marker, paper: str | None = None) -> str:
     """The given paper if the board fits on it, or by default the smallest A size on which it does."""
     if paper is not None and paper not in PAPERS_MM:
         raise InputError(f"the paper is {paper[:40]!r}; expected one of {', '.join(PAPERS_MM)}")
@@ -41,7 +43,7 @@ def choose_paper(board: Board, paper: str | None = None) -> str:
     raise InputError(f"the board is {width:g} by {height:g} mm and does not fit on {paper or 'a0'}; {advice}")
 
 
-def board_pdf(board: Board, paper: str | None = None) -> bytes:
+def board_pdf(board: Board | Marker, paper: str | None = None) -> bytes:
     page = _page_mm(board, choose_paper(board, paper))
     assert page is not None
     figure = Figure(figsize=tuple(page / 25.4))
@@ -49,9 +51,10 @@ def board_pdf(board: Board, paper: str | None = None) -> bytes:
     axes.set_axis_off()
 
     start = (page - [0, _FOOTER_MM] - _pattern_mm(board)) / 2
-    corners = ink(board)[:, [0, 1, 2, 1, 2, 3, 0, 3]].reshape(-1, 4, 2)
+    rectangles = marker_ink(board) + _QUIET if isinstance(board, Marker) else ink(board) + 1
+    corners = rectangles[:, [0, 1, 2, 1, 2, 3, 0, 3]].reshape(-1, 4, 2)
     # One path with no stroke: separate fills leave seams in a marker, and a stroke would widen the squares.
-    outline = Outline.make_compound_path_from_polys(start + (corners + 1) * board.square_m * 1e3)
+    outline = Outline.make_compound_path_from_polys(start + corners * board.square_m * 1e3)
     axes.add_patch(PathPatch(outline, facecolor="black", edgecolor="none", linewidth=0, snap=False))
     _draw_footer(axes, board, page)
 
@@ -63,23 +66,27 @@ def board_pdf(board: Board, paper: str | None = None) -> bytes:
     return file.getvalue()
 
 
-def _pattern_mm(board: Board) -> Array:
+def _pattern_mm(board: Board | Marker) -> Array:
+    if isinstance(board, Marker):
+        return np.full(2, (1 + 2 * _QUIET) * board.square_m * 1e3)
     return np.array([board.columns + 1, board.rows + 1]) * board.square_m * 1e3
 
 
-def _page_mm(board: Board, paper: str) -> Array | None:
+def _page_mm(board: Board | Marker, paper: str) -> Array | None:
     needed = _pattern_mm(board) + 2 * _MARGIN_MM + [0, _FOOTER_MM]
     pages = np.array([PAPERS_MM[paper], PAPERS_MM[paper][::-1]])
     return next((page for page in pages if (needed <= page + 1e-6).all()), None)
 
 
-def _draw_footer(axes: Axes, board: Board, page: Array) -> None:
+def _draw_footer(axes: Axes, board: Board | Marker, page: Array) -> None:
     middle, base = page[0] / 2, page[1] - _MARGIN_MM - 7
     marks = np.arange(RULER_MM + 1)
     lengths = np.select([marks % 10 == 0, marks % 5 == 0], [3.5, 2.5], 1.5)
     axes.vlines(middle - RULER_MM / 2 + marks, base - lengths, base, colors="black", linewidth=0.4, snap=False)
-    flags = f"--board {board.size} --square {board.square_m:g}"
-    if board.is_charuco:
-        flags += f" --marker {board.marker_m:g} --dictionary {board.dictionary}"
+    if isinstance(board, Marker):
+        flags = f"--marker {board.square_m:g} --dictionary {board.dictionary} --marker-id {board.number}"
+    else:
+        flags = f"--board {board.size} --square {board.square_m:g}"
+        flags += f" --marker {board.marker_m:g} --dictionary {board.dictionary}" if board.is_charuco else ""
     caption = f"Print at actual size (100%). The ruler must measure {RULER_MM} mm.\n{flags}"
     axes.text(middle, base + 1, caption, ha="center", va="top", fontsize=7, color="black")

@@ -2,7 +2,10 @@
 
 import shlex
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from xml.etree import ElementTree
+
+import numpy as np
 
 from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.errors import InputError
@@ -83,10 +86,49 @@ def _matrix(record: Record) -> str:
     return "".join(" ".join(_texts(row)) + "\n" for row in record.T_parent_child)
 
 
+def _camera_info(record: Record) -> str:
+    corrected = record.calibration.corrected
+    lens = (corrected.details.get("camera_info") if corrected else None) or record.calibration.camera_info
+    if lens is None:
+        raise InputError("this calibration was made from poses, so it knows no lens; calibrate from the images")
+    if not np.allclose(lens["R"], np.eye(3).ravel()):
+        raise InputError(
+            "this lens is that of rectified stereo images, which no CameraInfo describes alone; "
+            "calibrate from the raw ones"
+        )
+
+    def matrix(values: Array) -> dict[str, object]:
+        return {"rows": len(values), "cols": values.shape[1], "data": values.ravel().tolist()}
+
+    K = np.reshape(lens["K"], (3, 3))
+    content = {
+        "image_width": lens["width"],
+        "image_height": lens["height"],
+        "camera_name": record.frames.camera,
+        "camera_matrix": matrix(K),
+        "distortion_model": lens["model"],
+        "distortion_coefficients": matrix(np.array([lens["D"]])),
+        "rectification_matrix": matrix(np.eye(3)),
+        "projection_matrix": matrix(K @ np.eye(3, 4)),
+    }
+    return yaml_text(content, compact=True)
+
+
+def _corrected_pose(record: Record) -> str:
+    """For a corrected lens on an arm whose model stays."""
+    corrected = record.calibration.corrected
+    if corrected and "joints" in corrected.details:
+        raise InputError("this pose is right only with the corrected joints, so use --format corrected-urdf")
+    T = corrected.T_parent_child if corrected else record.T_parent_child
+    return _command(replace(record, calibration=replace(record.calibration, T_parent_child=T)))
+
+
 EXPORTS: dict[str, Callable[[Record], str]] = {
     "command": _command,
     "launch": _launch,
     "urdf": _urdf,
     "easy-handeye2": _easy_handeye2,
     "matrix": _matrix,
+    "camera-info": _camera_info,
+    "corrected-pose": _corrected_pose,
 }

@@ -1,4 +1,4 @@
-"""Camera calibration files: ROS camera YAML, a printed CameraInfo message, and OpenCV YAML."""
+"""Camera calibration files: ROS camera YAML, a printed CameraInfo message, OpenCV YAML, JSON and .npz."""
 
 import re
 from pathlib import Path
@@ -7,35 +7,60 @@ from typing import Any
 import numpy as np
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text
-from handeye_gan.vision.intrinsics import Intrinsics
+from handeye_gan.io.arrays import kind_of, plain_yaml, read_arrays
+from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text, read_yaml
+
+OFF_CENTRE = 0.12  # of the image: further out, the file is for another resolution
 
 # Keys are compared in lower case and without underscores.
 _WIDTH = ("image_width", "width")
 _HEIGHT = ("image_height", "height")
-_K = ("camera_matrix", "K")
-_D = ("distortion_coefficients", "dist_coeffs", "D")
+_K = ("camera_matrix", "K", "mtx", "intrinsics", "intrinsic_matrix")
+_D = ("distortion_coefficients", "dist_coeffs", "D", "dist", "distortion")
 _P = ("projection_matrix", "P")
 _R = ("rectification_matrix", "R")
 
 
-def read_intrinsics(path: Path | str, rectified: bool = False) -> Intrinsics:
-    """The model of raw images (K and D), or of rectified ones (P and R)."""
-    document = parse_yaml(_plain_yaml(read_text(path, YAML_LIMIT_BYTES)), path)
+def read_intrinsics(path: Path | str, rectified: bool = False, size: tuple[int, int] | None = None) -> Intrinsics:
+    """The model of raw images (K and D), or of rectified ones (P and R). `size` serves where the file gives none."""
+    kind = kind_of(Path(path))
+    if kind in ("npy", "npz", "json"):
+        arrays = read_arrays(Path(path), kind)
+        document: Any = {key.rpartition(".")[2]: array.tolist() for key, array in arrays.items() if array.size <= 16}
+        if len(arrays) == 1:
+            document = {"K": next(iter(document.values()), None)}
+        if kind == "json" and isinstance(whole := read_yaml(path), dict):  # for the model's name
+            document |= {key: value for key, value in whole.items() if isinstance(value, str)}
+    else:
+        document = parse_yaml(plain_yaml(read_text(path, YAML_LIMIT_BYTES)), path)
     try:
         if not isinstance(document, dict):
             raise InputError("expected a camera calibration, with image_width, image_height and camera_matrix")
-        return _intrinsics({_plain(str(key)): value for key, value in document.items()}, rectified)
+        fields = {_plain(str(key)): value for key, value in document.items()}
+        if kind in ("npy", "npz", "json") and not _has(fields, _D):
+            if unknown := [key for key in fields if re.search("dist|coef", key) and key != "distortionmodel"]:
+                raise InputError(f"{unknown[0]!r} may be the distortion; name it distortion_coefficients")
+            fields["d"] = [0.0]
+        if size and not _has(fields, _WIDTH + _HEIGHT):
+            return _centred(_intrinsics(fields | {"width": size[0], "height": size[1]}, rectified))
+        return _intrinsics(fields, rectified)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _plain_yaml(text: str) -> str:
-    """Without OpenCV's own directive and tags, and the line that ends `ros2 topic echo`. Line numbers stay."""
-    text = re.sub(r"(?m)^%YAML[: ].*|!!opencv-[a-z-]+", "", text).rstrip()
-    # Pasting from a web page or an editor brings these in, and no text in a calibration depends on them.
-    return text.removesuffix("\n---").replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)
+def _centred(lens: Intrinsics) -> Intrinsics:
+    if abs(lens.K[:2, 2] / [lens.width, lens.height] - 0.5).max() > OFF_CENTRE:
+        raise InputError(
+            f"it gives no image size, and its centre {lens.K[:2, 2].round().tolist()} is far from that of the "
+            f"{lens.width}x{lens.height} images. If it is for them, add image_width and image_height"
+        )
+    return lens
+
+
+def _has(fields: dict[str, Any], names: tuple[str, ...]) -> bool:
+    return not fields.keys().isdisjoint(map(_plain, names))
 
 
 def _plain(key: str) -> str:
@@ -75,7 +100,7 @@ def _intrinsics(fields: dict[str, Any], rectified: bool) -> Intrinsics:
         P = _numbers(fields, _P)
         if P.size != 12:
             raise InputError(f"{_P[0]} has {P.size} numbers; expected 12")
-        R = _numbers(fields, _R) if fields.keys() & set(map(_plain, _R)) else np.eye(3)
+        R = _numbers(fields, _R) if _has(fields, _R) else np.eye(3)
         return Intrinsics(width, height, P.reshape(3, 4)[:, :3], np.zeros(0), R=R)
     # OpenCV's calibration tutorial marks its fisheye model with a flag.
     model = fields.get("distortionmodel") or ("equidistant" if fields.get("fisheyemodel") else "plumb_bob")

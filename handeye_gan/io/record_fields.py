@@ -17,7 +17,7 @@ from handeye_gan.online.expectation import ArmExpectation, Expectation
 from handeye_gan.online.record import Record
 
 ROLES = ("base", "effector", "camera", "target")
-_LATER = ("working_error_m", "working_region", "corrected")  # files of the first release lack these
+_LATER = ("working_error_m", "working_region", "corrected", "camera_info")  # files of the first release lack these
 _KEPT = (
     "verdict",
     "parent_frame",
@@ -85,8 +85,20 @@ def _covariance(fields: Any) -> Array:
     )
 
 
+def _lens(fields: Any) -> dict[str, Any]:
+    _numbers([fields["width"], fields["height"], *fields["K"], *fields["R"]], 20)
+    _numbers(fields["D"], len(fields["D"])), _name(fields["model"])
+    return dict(fields)
+
+
 def _corrected(fields: Any) -> Corrected:
-    details = {key: value for key, value in dict(fields).items() if key not in _KEPT}
+    details = {
+        key: value
+        for key, value in dict(fields).items()
+        if key not in ("translation", "rotation", "sigma", "working_error_m")
+    }
+    if "camera_info" in details:
+        _lens(details["camera_info"])
     for joint in details.get("joints", []):
         _name(joint["parent"]), _name(joint["child"])
         for key, size in (("position_m", 3), ("axis", 3), ("step", 6), ("sigma", 6)):
@@ -95,13 +107,14 @@ def _corrected(fields: Any) -> Corrected:
 
 
 def _with_later_keys(calibration: Calibration, fields: Any) -> Calibration:
-    error_m, region, corrected = (fields.get(key) for key in _LATER)
+    error_m, region, corrected, lens = (fields.get(key) for key in _LATER)
     sizes = {"effector_min_m": 3, "effector_max_m": 3, "range_m": 2}
     return replace(
         calibration,
         working_error_m=None if error_m is None else _number(error_m),
         working_region=region and {key: _numbers(region[key], size).tolist() for key, size in sizes.items()},
         corrected=_corrected(corrected) if corrected else None,
+        camera_info=_lens(lens) if lens else None,
     )
 
 

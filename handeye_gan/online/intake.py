@@ -11,9 +11,11 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream, join
 from handeye_gan.geometry.tf_tree import ChainFollower, Edge, TfTree
 from handeye_gan.online.buffer import PoseBuffer
+from handeye_gan.online.corner_track import PixelStream, View
 from handeye_gan.online.snapshot import Snapshot
 
 SILENT_S = 3.0
+VIEWS_SILENT_S = 1.0  # after this, the poses on TF count again
 FRAMES_LISTED = 40
 
 
@@ -24,13 +26,26 @@ class Source:
         self.name, self.topic, self._follower, self._heard_s = name, topic, follower, now_s
         self._waiting: list[Edge] = []
         self._complaint = ""
+        self._views: list[View] = []
+        self._view_s = -np.inf
         self.received = 0
+
+    def take_view(self, view: View) -> None:
+        """Our own detector's, which stands in for the same pose on TF."""
+        if not self.topic and view.frame == self._follower.parent:
+            self._views.append(view)
 
     def take(self, edge: Edge) -> None:
         self._waiting.append(edge)
 
     def drain(self, now_s: float) -> PoseStream:
         stream = self._from_topic() if self.topic else self._follower.drain()
+        views, self._views = [view for view in self._views if view.setup == self._views[-1].setup], []
+        if views:
+            poses = PoseStream([view.T_camera_target for view in views], [view.stamp_s for view in views])
+            stream, self._view_s = PixelStream(poses, views[-1].setup, np.array([view.pixels for view in views])), now_s
+        elif now_s - self._view_s < VIEWS_SILENT_S:
+            stream = join([])
         if len(stream):
             self._heard_s, self.received = now_s, self.received + len(stream)
         return stream
@@ -122,4 +137,5 @@ class Intake:
             parent,
             self.trouble(now_s),
             buffer.track(whole),
+            buffer.corners() if whole else None,
         )

@@ -11,6 +11,7 @@ from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry.stream import stamps_of
+from handeye_gan.online.corner_track import with_corners
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.solvers.interface import Progress
 
@@ -47,7 +48,8 @@ class Job:
 
     def _solve(self, since_s: float, last: Fit | None, progress: Progress) -> tuple[Calibration, Evidence]:
         robot, camera = self.snapshot.arm, self.snapshot.camera
-        return solve(robot, camera[stamps_of(camera) >= since_s], self.settings, self.snapshot.frames, last, progress)
+        camera = with_corners(camera[stamps_of(camera) >= since_s], self.snapshot.corners)
+        return solve(robot, camera, self.settings, self.snapshot.frames, last, progress)
 
 
 def target_moved_at(evidence: Evidence) -> float:

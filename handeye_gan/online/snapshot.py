@@ -12,6 +12,7 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.links import Hop, LinkTrack, with_arm
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of
+from handeye_gan.online.corner_track import CornerTrack
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Snapshot:
     moving_parent: str = ""  # a parent that somebody gives the child frame on /tf
     trouble: str = ""  # why a stream is silent
     track: LinkTrack | None = None
+    corners: CornerTrack | None = None
 
     @cached_property
     def arm(self) -> PoseStream:
@@ -44,12 +46,13 @@ class Snapshot:
         return bool(np.isfinite(self.frames.T_child_camera).all())
 
     def as_text(self) -> str:
-        track = self.track
+        track, corners = self.track, self.corners
         parts = {
             "robot": _packed(stamps_of(self.robot), self.robot.xyz_xyzw),
             "camera": _packed(stamps_of(self.camera), self.camera.xyz_xyzw),
             "frames": {**asdict(self.frames), "T_child_camera": self.frames.T_child_camera.tolist()},
             "track": track and [track.hops, _packed(track.stamps_s, track.links)],
+            "corners": corners and [corners.setup, _packed(corners.stamps_s, corners.pixels)],
         }
         return json.dumps({field.name: getattr(self, field.name) for field in fields(self)} | parts)
 
@@ -62,6 +65,9 @@ class Snapshot:
         if parts["track"]:
             hops, rows = parts["track"]
             parts["track"] = LinkTrack(tuple(Hop(*hop) for hop in hops), *_unpacked(rows))
+        if parts["corners"]:
+            setup, rows = parts["corners"]
+            parts["corners"] = CornerTrack(setup, *_unpacked(rows))
         return cls(**parts)
 
 

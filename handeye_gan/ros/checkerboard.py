@@ -5,18 +5,18 @@ from typing import Any
 
 import cv2
 from geometry_msgs.msg import PoseStamped
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.io.targets import target_from
 from handeye_gan.online.levels import ERROR, OK, WARN
-from handeye_gan.ros import messages
-from handeye_gan.ros.base import BaseNode, LateSubscription, best_effort
-from handeye_gan.vision.board import Board
+from handeye_gan.ros import corner_messages, messages
+from handeye_gan.ros.base import BaseNode, LateSubscription, best_effort, latched
 from handeye_gan.vision.detector import Detector
-from handeye_gan.vision.images import gray_from_message
-from handeye_gan.vision.intrinsics import Intrinsics, info_topic_beside
+from handeye_gan.vision.images import gray_from_message, info_topic_beside
 from handeye_gan.vision.overlay import draw_overlay
 
 PATIENCE_S = 3.0
@@ -26,9 +26,12 @@ class CheckerboardNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("checkerboard")
         values = self.values
-        if not values["board"] or not values["square_m"] or not values["target_frame"].lstrip("/"):
-            raise InputError("board, square_m and target_frame must be set, as in board:=9x6 square_m:=0.025")
-        self._board = Board.parse(values["board"], values["square_m"], values["marker_m"], values["dictionary"])
+        board = target_from(
+            *(values[key] for key in ("board", "square_m", "marker_m", "dictionary", "marker_id", "aprilgrid"))
+        )
+        if board is None or not values["target_frame"].lstrip("/"):
+            raise InputError("set target_frame, and a target: board:=9x6 square_m:=0.025, marker_m alone, or aprilgrid")
+        self._board = board
         if self._board.warning:
             self.get_logger().warning(self._board.warning)
         cv2.setNumThreads(1)
@@ -38,6 +41,9 @@ class CheckerboardNode(BaseNode):
         self._frames = self._found = 0
         self._image_s = self._found_s = time.monotonic()
         self._poses = self.create_publisher(PoseStamped, "target_pose", 10)
+        self._corners = self.create_publisher(PointCloud2, corner_messages.TOPIC, 10)
+        self._lenses = self.create_publisher(CameraInfo, corner_messages.LENS_TOPIC, latched(1))
+        self._lens: dict[str, Any] = {}
         self._overlays = self.create_publisher(Image, "overlay", 1)
         self._broadcast = self._broadcaster()
         # A queue of one always holds the newest frame.
@@ -70,6 +76,14 @@ class CheckerboardNode(BaseNode):
             self._error = str(error)
             return
         self._error, self._reason = "", self._detector.advice(detection)
+        if intrinsics.as_dict() != self._lens:
+            self._lens = intrinsics.as_dict()
+            self._lenses.publish(corner_messages.camera_info(image.header, self._lens))
+        if detection.guess is not None:
+            points = self._board.points
+            self._corners.publish(
+                corner_messages.cloud(image.header, detection.guess, points, detection.pixels(len(points)))
+            )
         if detection.T_camera_target is not None:
             self._found_s, self._found = time.monotonic(), self._found + 1
             row = se3.as_xyz_xyzw(detection.T_camera_target)

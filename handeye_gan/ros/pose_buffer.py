@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Path
+from sensor_msgs.msg import CameraInfo, PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.calibration.summary import sentences
 from handeye_gan.geometry import se3
 from handeye_gan.online.intake import Intake, Source
 from handeye_gan.online.levels import OK, WARN
-from handeye_gan.ros import messages
+from handeye_gan.ros import corner_messages, messages
 from handeye_gan.ros.base import BaseNode, LateSubscription, latched
 from handeye_gan.ros.parameters import TARGET_FRAME, frame_names
 
@@ -31,6 +32,9 @@ class PoseBufferNode(BaseNode):
         self._topics = [self._follow(source) for source in (self._intake.robot, self._intake.camera) if source.topic]
         self.create_subscription(TFMessage, "/tf_static", lambda message: self._on_tf(message, True), latched(100))
         self.create_subscription(TFMessage, "/tf", lambda message: self._on_tf(message, False), QUEUE)
+        self._lens: dict[str, Any] | None = None
+        self.create_subscription(CameraInfo, corner_messages.LENS_TOPIC, self._on_lens, latched(1))
+        self.create_subscription(PointCloud2, corner_messages.TOPIC, self._on_corners, 100)
         self._paths = [self.create_publisher(Path, name, latched(1)) for name in ("robot_path", "camera_path")]
         self._drawn: object = None
         self.serve("reset", self._on_reset)
@@ -48,6 +52,13 @@ class PoseBufferNode(BaseNode):
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         for transform in message.transforms:
             self._intake.tree.add(messages.as_edge(transform, self._received_s), static)
+
+    def _on_lens(self, info: CameraInfo) -> None:
+        self._lens = corner_messages.lens_of(info)
+
+    def _on_corners(self, message: PointCloud2) -> None:
+        if self._lens and (view := corner_messages.view_of(message, self._lens, self._received_s)):
+            self._intake.camera.take_view(view)
 
     def _drain(self) -> None:
         self._received_s = self.now_s()

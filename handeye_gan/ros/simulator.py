@@ -11,6 +11,7 @@ from tf2_msgs.msg import TFMessage
 from handeye_gan.geometry import se3
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import BaseNode, best_effort, latched
+from handeye_gan.ros.corner_messages import camera_info
 from handeye_gan.sim.drivers import IMAGE_TOPIC, INFO_TOPIC, INTRINSICS, Drivers
 from handeye_gan.sim.rig import FRAMES, Rig
 
@@ -23,7 +24,9 @@ class SimulatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("simulator")
         self._rig = Rig(self.values["mounting"], self.values["seed"], flaw=float(self.values["flawed_arm"]))
-        self._drivers = Drivers(self._rig, self.values["images"], self.values["seed"], self.now_s())
+        self._drivers = Drivers(
+            self._rig, self.values["images"], self.values["seed"], self.now_s(), self.values["flawed_lens"]
+        )
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
         self._truth = self.create_publisher(TransformStamped, "truth", latched(1))
         if self.values["images"]:
@@ -59,13 +62,6 @@ class SimulatorNode(BaseNode):
             if event.gray is None:
                 self._tf.publish(messages.tf_message(event.edges))
                 continue
-            stamped, lens = messages.header(FRAMES.camera, event.stamp_s), INTRINSICS
-            info = CameraInfo(header=stamped, width=lens.width, height=lens.height, distortion_model=lens.model)
-            info.d, info.k, info.r, info.p = (
-                lens.D.tolist(),
-                lens.K.ravel(),
-                np.eye(3).ravel(),
-                (lens.K @ np.eye(3, 4)).ravel(),
-            )
-            self._infos.publish(info)
+            stamped = messages.header(FRAMES.camera, event.stamp_s)
+            self._infos.publish(camera_info(stamped, INTRINSICS.as_dict()))
             self._images.publish(messages.image(stamped, event.gray))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import Edge
 from handeye_gan.sim import panda
@@ -16,12 +17,12 @@ from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, T_COLOR_OPTICAL, T_LINK
 from handeye_gan.sim.sensors import Sensors, ticks
 from handeye_gan.solvers.interface import Progress
 from handeye_gan.vision.board import Board
-from handeye_gan.vision.intrinsics import Intrinsics
 
 IMAGE_TOPIC, INFO_TOPIC = "/camera/camera/color/image_raw", "/camera/camera/color/camera_info"
 INTRINSICS = Intrinsics(
     640, 480, np.array([[560, 0, 322.5], [0, 561, 237], [0, 0, 1]]), np.array([0.12, -0.2, 1e-3, -5e-4, 0])
 )
+LENS_FLAW = np.array([0.015, 0, 3, -2, 0.03, -0.04, 0, 0, 0])  # the true lens, beside the CameraInfo
 IMAGE_HZ = 10.0
 
 
@@ -41,13 +42,14 @@ def edge(parent: str, child: str, stamp_s: float, T_parent_child: Array) -> Edge
 class Drivers:
     """Times count from the start of the run, and stamps from `epoch_s`."""
 
-    def __init__(self, rig: Rig, images: bool, seed: int, epoch_s: float) -> None:
+    def __init__(self, rig: Rig, images: bool, seed: int, epoch_s: float, flawed_lens: bool = False) -> None:
+        self._lens = INTRINSICS.adjusted(LENS_FLAW) if flawed_lens else INTRINSICS
         self.rig, self._images, self._epoch_s, self._rng = rig, images, epoch_s, np.random.default_rng(seed)
         self.sensors = Sensors(camera_hz=IMAGE_HZ) if images else Sensors()
 
     @cached_property
     def _renderer(self) -> Renderer:
-        return Renderer(Board.parse(BOARD, SQUARE_M), INTRINSICS)
+        return Renderer(Board.parse(BOARD, SQUARE_M), self._lens)
 
     def static_edges(self) -> list[Edge]:
         return [

@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.board import Board
-from handeye_gan.vision.intrinsics import Intrinsics
 from handeye_gan.vision.pattern import ink
 
 INK, PAPER, BACKGROUND = 30.0, 220.0, 120.0

@@ -17,8 +17,16 @@ MIN_SQUARE_M, MAX_SQUARE_M = 0.001, 0.5
 MIN_MARKER_SHARE, MAX_MARKER_SHARE = 0.3, 0.9
 DEFAULT_DICTIONARY = "DICT_5X5_250"
 MARKER_COUNTS = {f"DICT_{bits}X{bits}_{count}": count for bits in (4, 5, 6, 7) for count in (50, 100, 250, 1000)} | {
-    "DICT_ARUCO_ORIGINAL": 1024
+    "DICT_ARUCO_ORIGINAL": 1024,
+    "DICT_APRILTAG_16H5": 30,
+    "DICT_APRILTAG_25H9": 35,
+    "DICT_APRILTAG_36H10": 2320,
+    "DICT_APRILTAG_36H11": 587,
 }
+
+
+def dictionary_name(text: str) -> str:
+    return "DICT_" + text.strip().upper().removeprefix("DICT_")
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,7 @@ class Board:
         match = re.fullmatch(r"\s*(\d{1,4})\s*[xX×]\s*(\d{1,4})\s*", size)
         if not match:
             raise InputError(f"the board size is {size[:40]!r}; expected two counts of inner corners, as in 9x6")
-        name = "DICT_" + dictionary.strip().upper().removeprefix("DICT_")
-        return cls(int(match[1]), int(match[2]), float(square_m), float(marker_m), name)
+        return cls(int(match[1]), int(match[2]), float(square_m), float(marker_m), dictionary_name(dictionary))
 
     def __post_init__(self) -> None:
         if not all(MIN_CORNERS <= count <= MAX_CORNERS for count in (self.columns, self.rows)):

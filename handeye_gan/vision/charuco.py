@@ -9,11 +9,10 @@ import numpy as np
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.board import Board
 from handeye_gan.vision.corners import NOT_FOUND, Sighting
-from handeye_gan.vision.markers import MarkerReader, is_crowded
+from handeye_gan.vision.markers import CROWDED, SPARE_TILES, MarkerReader, is_crowded
 from handeye_gan.vision.pattern import squares
 
 _CLOCKWISE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-_SPARE_TILES = 500
 
 
 class CharucoFinder:
@@ -25,8 +24,8 @@ class CharucoFinder:
 
     def find(self, gray: Array) -> Sighting | str:
         """Every corner that lies between two markers that were read, or the reason why there is none."""
-        if is_crowded(gray, _SPARE_TILES + 4 * len(self._layouts[0])):
-            return "too many small tiles to search for markers; use a plainer background"
+        if is_crowded(gray, SPARE_TILES + 4 * len(self._layouts[0])):
+            return CROWDED
         ids, quads = self._reader.read(gray)
         # An id that is seen twice may belong to another board.
         ours = (ids < len(self._layouts[0])) & ((ids[:, None] == ids).sum(1) == 1)

@@ -7,16 +7,18 @@ import cv2
 import numpy as np
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.board import Board
 from handeye_gan.vision.charuco import CharucoFinder
 from handeye_gan.vision.checkerboard import CheckerboardFinder
 from handeye_gan.vision.corners import NOT_FOUND, Sighting, refine
-from handeye_gan.vision.intrinsics import Intrinsics
 from handeye_gan.vision.pnp import is_ambiguous, planar_fits
+from handeye_gan.vision.tag_finders import GridFinder, MarkerFinder, along_edges
+from handeye_gan.vision.tags import AprilGrid, Marker, Target
 
 MIN_CORNERS, MIN_LINES = 8, 3
 MAX_RMS_PX = 1.0  # up to a diagonal of 1,000 pixels, and in proportion above
+WRONG_LENS = 8  # times that: a wrong lens can do so much, and the adjustment can mend it
 
 _FIRST_SEARCH_PIXELS = 520_000
 _MIN_SIDE_PX = 32
@@ -32,14 +34,23 @@ class Detection:
     reason: str = ""
     corners: Array = field(default_factory=lambda: np.zeros((0, 2)))
     rms_px: float = float("nan")
+    guess: Array | None = None  # the likelier pose, also where only a calibration could confirm it
+    sighting: Sighting | None = None
+
+    def pixels(self, count: int) -> Array:
+        """(count, 2), with NaN for the corners that were not seen."""
+        pixels = np.full((count, 2), np.nan)
+        if self.sighting:
+            pixels[self.sighting.ids] = self.sighting.pixels
+        return pixels
 
 
 class Detector:
     """Keeps nothing between frames, so a frame gives the same pose live and offline."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Target) -> None:
         self.board = board
-        self._finder = CharucoFinder(board) if board.is_charuco else CheckerboardFinder(board)
+        self._finder = _finder(board)
 
     def detect(self, gray: Array, intrinsics: Intrinsics) -> Detection:
         if gray.ndim != 2 or gray.dtype != np.uint8:
@@ -54,8 +65,10 @@ class Detector:
             found = self._finder.find(image)
             if isinstance(found, str):
                 detection = Detection(None, found)
+            elif isinstance(self.board, Marker):
+                detection = self.pose(along_edges(gray, found.enlarged(factor), intrinsics), intrinsics)
             else:
-                detection = self._pose(refine(gray, found.enlarged(factor), factor), intrinsics)
+                detection = self.pose(refine(gray, found.enlarged(factor), factor), intrinsics)
             best = max(best, detection, key=_merit)
             # Markers that are barely readable give a pose from a few corners, which another size may better.
             if best.T_camera_target is not None and len(best.corners) >= _ENOUGH_SHARE * len(self.board.points):
@@ -66,10 +79,11 @@ class Detector:
         """Why there is no pose. The board's description is in doubt only while no pose was fitted to it."""
         return failed.reason if np.isfinite(failed.rms_px) else f"{failed.reason}; {self.board.hint}"
 
-    def _pose(self, sighting: Sighting, intrinsics: Intrinsics, trim: bool = True) -> Detection:
+    def pose(self, sighting: Sighting, intrinsics: Intrinsics, trim: bool = True) -> Detection:
         ids, pixels, _ = sighting
         points = self.board.points[ids]
-        if len(ids) < MIN_CORNERS or min(len(np.unique(points[:, axis])) for axis in (0, 1)) < MIN_LINES:
+        is_few = len(ids) < MIN_CORNERS or min(len(np.unique(points[:, axis].round(9))) for axis in (0, 1)) < MIN_LINES
+        if is_few and not isinstance(self.board, Marker):
             reason = f"found {len(ids)} corners; a pose needs {MIN_CORNERS}, on {MIN_LINES} rows and columns"
             return Detection(None, reason, pixels)
         fits = planar_fits(points, pixels, intrinsics)
@@ -79,17 +93,27 @@ class Detector:
         # Dirt or glare shifts single corners. If many are off, the model is wrong and trimming would hide it.
         good = best.errors_px < max(_MIN_OUTLIER_PX, 4 * float(np.median(best.errors_px)))
         if trim and 0.85 <= good.mean() < 1:
-            return self._pose(Sighting(*(part[good] for part in sighting)), intrinsics, trim=False)
+            return self.pose(Sighting(*(part[good] for part in sighting)), intrinsics, trim=False)
         limit_px = MAX_RMS_PX * max(1, np.hypot(intrinsics.width, intrinsics.height) / 1000)
         if best.rms_px > limit_px:
             reason = (
                 f"the corners reproject {best.rms_px:.1f} px off, and the limit is {limit_px:.1f}; check the "
                 "intrinsics, whether the image is rectified, and that the board is flat"
             )
-            return Detection(None, reason, pixels, best.rms_px)
+            guess = best.T_camera_target if best.rms_px < WRONG_LENS * limit_px else None
+            return Detection(None, reason, pixels, best.rms_px, guess, sighting)
         if is_ambiguous(fits):
-            return Detection(None, "two tilts fit about equally well; bring the board closer", pixels, best.rms_px)
-        return Detection(best.T_camera_target, "", pixels, best.rms_px)
+            reason = "two tilts fit about equally well; bring the board closer"
+            return Detection(None, reason, pixels, best.rms_px, best.T_camera_target, sighting)
+        return Detection(best.T_camera_target, "", pixels, best.rms_px, best.T_camera_target, sighting)
+
+
+def _finder(target: Target) -> CharucoFinder | CheckerboardFinder | GridFinder | MarkerFinder:
+    if isinstance(target, Marker):
+        return MarkerFinder(target)
+    if isinstance(target, AprilGrid):
+        return GridFinder(target)
+    return CharucoFinder(target) if target.is_charuco else CheckerboardFinder(target)
 
 
 def _merit(detection: Detection) -> tuple[bool, int, bool]:

@@ -1,5 +1,6 @@
 """Gray uint8 images from ROS messages and from files, without cv_bridge."""
 
+import posixpath
 import struct
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,9 @@ import cv2
 import numpy as np
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.lens import check_size
 from handeye_gan.geometry.se3 import Array
 
-MAX_PIXELS = 64_000_000
-MAX_SIDE = 16_384
 MAX_FILE_BYTES = 512_000_000
 
 # OpenCV names a Bayer pattern after its second row and column, ROS after its first.
@@ -42,12 +42,9 @@ _PLANAR = {"nv12": 1.5, "nv21": 1.5, "nv24": 3.0}
 _ENCODINGS |= dict.fromkeys(_PLANAR, _ENCODINGS["mono8"])
 
 
-def check_size(width: int, height: int, what: str) -> None:
-    if not (0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE and width * height <= MAX_PIXELS):
-        raise InputError(
-            f"{what} has the size {width}x{height}; expected 1 to {MAX_SIDE:,} pixels a side "
-            f"and at most {MAX_PIXELS / 1e6:g} megapixels"
-        )
+def info_topic_beside(image_topic: str) -> str:
+    """Where image_transport puts the CameraInfo."""
+    return posixpath.join(posixpath.dirname(image_topic.removesuffix("/compressed")), "camera_info")
 
 
 def gray_from_message(msg: Any) -> Array:

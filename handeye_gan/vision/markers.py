@@ -1,5 +1,6 @@
 """ArUco markers, behind one interface for OpenCV before and after 4.7."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import cv2
@@ -8,23 +9,26 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
 
+SPARE_TILES = 500  # beyond the target's own, before the search for markers gets slow
+CROWDED = "too many small tiles to search for markers; use a plainer background"
+
 _WINDOW_PX = 13
 
 
 def _dictionary(name: str) -> Any:
     if not hasattr(cv2, "aruco"):
         raise InputError(
-            f"ChArUco needs cv2.aruco, which this OpenCV {cv2.__version__} lacks; "
+            f"markers need cv2.aruco, which this OpenCV {cv2.__version__} lacks; "
             "install OpenCV 4.7 or later, or opencv-contrib-python-headless"
         )
     return cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, name))
 
 
-def marker_cells(name: str, count: int) -> Array:
-    """The first markers of a dictionary as (count, n, n) booleans, border included, true where dark."""
+def marker_cells(name: str, numbers: Iterable[int]) -> Array:
+    """Markers of a dictionary as (count, n, n) booleans, border included, true where dark."""
     dictionary = _dictionary(name)
     draw = getattr(cv2.aruco, "generateImageMarker", None) or cv2.aruco.drawMarker
-    return np.array([draw(dictionary, index, dictionary.markerSize + 2) < 128 for index in range(count)])
+    return np.array([draw(dictionary, index, dictionary.markerSize + 2) < 128 for index in numbers])
 
 
 def is_crowded(gray: Array, limit: int) -> bool:
@@ -48,8 +52,15 @@ class MarkerReader:
 
     def read(self, gray: Array) -> tuple[Array, Array]:
         """(n,) ids and (n, 4, 2) corners, clockwise from each marker's own top left."""
-        if hasattr(cv2.aruco, "ArucoDetector"):
-            corners, ids, _ = cv2.aruco.ArucoDetector(self._dictionary, self._parameters).detectMarkers(gray)
-        else:
-            corners, ids, _ = cv2.aruco.detectMarkers(gray, self._dictionary, parameters=self._parameters)
+        corners, ids, _ = self._detect(gray)
         return np.array([] if ids is None else ids, int).ravel(), np.array(corners, float).reshape(-1, 4, 2)
+
+    def outlines(self, gray: Array) -> Array:
+        """(n, 4, 2): every dark quadrilateral, clockwise."""
+        corners, _, others = self._detect(gray)
+        return np.array([*corners, *others], float).reshape(-1, 4, 2)
+
+    def _detect(self, gray: Array) -> Any:
+        if hasattr(cv2.aruco, "ArucoDetector"):
+            return cv2.aruco.ArucoDetector(self._dictionary, self._parameters).detectMarkers(gray)
+        return cv2.aruco.detectMarkers(gray, self._dictionary, parameters=self._parameters)

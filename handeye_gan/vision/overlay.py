@@ -5,15 +5,15 @@ import textwrap
 import cv2
 import numpy as np
 
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.board import Board
 from handeye_gan.vision.detector import Detection
-from handeye_gan.vision.intrinsics import Intrinsics
+from handeye_gan.vision.tags import Target
 
 _RED, _GREEN, _BLUE, _YELLOW, _ORANGE = (0, 0, 255), (0, 255, 0), (255, 0, 0), (0, 255, 255), (0, 128, 255)
 
 
-def draw_overlay(gray: Array, detection: Detection, intrinsics: Intrinsics, board: Board) -> Array:
+def draw_overlay(gray: Array, detection: Detection, intrinsics: Intrinsics, board: Target) -> Array:
     """BGR uint8: the corners, the target's axes in RViz's colours, and the fit or the reason for dropping the frame."""
     image = cv2.cvtColor(gray, cv2.COLOR_GRAY2BGR)
     unit, T_camera_target = max(1, round(gray.shape[1] / 640)), detection.T_camera_target

@@ -5,6 +5,7 @@ import numpy as np
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.board import Board
 from handeye_gan.vision.markers import marker_cells
+from handeye_gan.vision.tags import Marker
 
 
 def squares(board: Board, dark: bool) -> Array:
@@ -19,9 +20,16 @@ def ink(board: Board) -> Array:
     rectangles = [np.hstack([dark, dark + 1.0])]
     if board.is_charuco:
         light, share = squares(board, dark=False), board.marker_m / board.square_m
-        cells = marker_cells(board.dictionary, len(light))
+        cells = marker_cells(board.dictionary, range(len(light)))
         marker, y, x = np.nonzero(cells)
         cell = share / cells.shape[1]
         start = light[marker] + (1 - share) / 2 + np.stack([x, y], -1) * cell
         rectangles.append(np.hstack([start, start + cell]))
     return np.concatenate(rectangles)
+
+
+def marker_ink(marker: Marker) -> Array:
+    """The same for one marker, in units of its side from its top left."""
+    (cells,) = marker_cells(marker.dictionary, [marker.number])
+    start = np.argwhere(cells)[:, ::-1]
+    return np.hstack([start, start + 1]) / len(cells)

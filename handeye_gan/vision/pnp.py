@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.intrinsics import Intrinsics
 
 _SAME_POSE_RAD = np.radians(2.0)
 _MIN_RMS_RATIO = 1.3

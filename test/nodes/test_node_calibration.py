@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from ros_graph import ERROR, OK, WARN, StaticListener, pose_of
 from scenarios import calibrates, calibrates_twice, is_near, sees
@@ -12,7 +13,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.io import saved
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort, latched
-from handeye_gan.sim.drivers import edge
+from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW, edge
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
 
 
@@ -90,3 +91,18 @@ def test_another_publisher_of_the_child_is_named_until_it_goes(cell):
         assert status["level"] == WARN and f"{parent} -> camera_link" in status["message"]
         cell.node.destroy_publisher(rival)
         assert cell.status("calibrator", troubles="")["level"] == OK
+
+
+def test_the_live_nodes_find_a_wrong_camera_info(graph):
+    graph.start("simulator", flawed_lens=True)
+    graph.start("checkerboard", board="9x6", square_m=0.025)
+    graph.start("pose_buffer")
+    graph.start("calibrator", period_s=0)
+    graph.collected(150)
+    assert "[intrinsics]" in graph.call("recalibrate").message
+    corrected = saved.load(graph.folder / "handeye_gan" / "calibration.yaml")[0].calibration.corrected
+    np.testing.assert_allclose(
+        corrected.details["camera_info"]["K"], INTRINSICS.adjusted(LENS_FLAW).K.ravel(), atol=1.5
+    )
+    status = graph.status("calibrator", lambda status: status["verdict"] != "none")
+    assert float(status["corrected_error_mm"]) < float(status["working_error_mm"])

@@ -5,10 +5,10 @@ from bag_builders import OPTICAL, START_S, messages_of, read, write_rig, write_r
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.io.bags import codec
 from handeye_gan.sim.render import Renderer
 from handeye_gan.vision.board import Board
-from handeye_gan.vision.intrinsics import Intrinsics
 
 BOARD = Board(9, 6, 0.025)
 LENS = Intrinsics(640, 480, np.array([[600, 0, 320], [0, 600, 240], [0, 0, 1]]), np.array([-0.15, 0.05, 0, 0, 0]))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.sim.render import Renderer
-from handeye_gan.vision.intrinsics import Intrinsics
 
 
 @pytest.fixture(scope="session")

@@ -55,7 +55,7 @@ def test_any_input_gives_a_board_or_an_input_error(size, square_m, marker_m):
 
 def from_flags(flags):
     parser = argparse.ArgumentParser()
-    add_board_arguments(parser, required=False)
+    add_board_arguments(parser)
     return board_from(parser.parse_args(flags.split()))
 
 
@@ -65,7 +65,9 @@ def test_flags():
     assert from_flags(flags) == Board(9, 6, 0.03, 0.02, "DICT_4X4_50")
 
 
-@pytest.mark.parametrize("flags", ["--board 9x6", "--marker 0.02", "--board 9x6 --square 0.03 --dictionary 4x4_50"])
+@pytest.mark.parametrize(
+    "flags", ["--board 9x6", "--marker 0.02 --square 0.03", "--board 9x6 --square 0.03 --dictionary 4x4_50"]
+)
 def test_half_a_board_is_refused(flags):
     with pytest.raises(InputError, match="needs"):
         from_flags(flags)

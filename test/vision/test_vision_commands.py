@@ -13,11 +13,11 @@ from handeye_gan.cli import board as board_command
 from handeye_gan.cli import detect as detect_command
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.io.tables import read_table
 from handeye_gan.vision.board import Board
 from handeye_gan.vision.detector import Detector
 from handeye_gan.vision.images import gray_from_file
-from handeye_gan.vision.intrinsics import Intrinsics
 
 FLAGS = ["--board", "9x6", "--square", 0.025]
 

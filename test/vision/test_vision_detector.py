@@ -5,11 +5,11 @@ import yaml
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.io.intrinsics import read_intrinsics
 from handeye_gan.vision.board import Board
 from handeye_gan.vision.detector import Detector
 from handeye_gan.vision.images import gray_from_file
-from handeye_gan.vision.intrinsics import Intrinsics
 from handeye_gan.vision.overlay import draw_overlay
 from handeye_gan.vision.pnp import is_ambiguous, planar_fits
 

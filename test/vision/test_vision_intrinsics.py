@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.io.intrinsics import read_intrinsics
 from handeye_gan.vision.board import Board
 from handeye_gan.vision.detector import Detector
-from handeye_gan.vision.intrinsics import Intrinsics
 
 K = [600.5, 0, 320, 0, 610, 240, 0, 0, 1]
 D = [-0.3, 0.1, 1e-05, -0.002, 0.01]

@@ -44,6 +44,10 @@ class Block(ABC):
     def jacobian(self, scene: Scene) -> Array:
         """(n, 6, size), of the residuals."""
 
+    def by_pixels(self, scene: Scene) -> Array | None:
+        """(n, 2m, size), of the corners' pixels, if the block moves them."""
+        return None
+
     def prior_rows(self) -> Array:
         """(rows, size + 1): the prior as whitened equations, with their residuals last."""
         return np.c_[np.diag(1 / self.sigmas), self.values / self.sigmas]

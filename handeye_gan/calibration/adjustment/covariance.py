@@ -23,8 +23,8 @@ class Uncertainty:
         self._fit, equations, count = fit, fit.equations, len(fit.weights)
         # Student's t weights fall as the residual grows, so its cost is flatter than weighted least squares.
         curvature = (fit.noise.nu + 6) / (fit.noise.nu + 8)
-        data = curvature * gram(equations)[:-1, :-1]
-        normal = data + fit.model.prior[:-1, :-1]
+        data = curvature * gram(equations[:, :6])[:-1, :-1]
+        normal = curvature * gram(equations)[:-1, :-1] + fit.model.prior[:-1, :-1]
         self.plain = inverse(normal)
         spare = max(1.0, 3 * count - min(np.sum(self.plain * data), 6 * count) / 2)  # for each of two noise scales
         self.plain *= 1 + 4 / count + (FEW_DEGREES / spare) ** 3

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from handeye_gan.calibration.adjustment.model import Model
-from handeye_gan.calibration.adjustment.noise import GATE, Noise
+from handeye_gan.calibration.adjustment.noise import FLOOR_PX, GATE, Noise
 from handeye_gan.calibration.adjustment.scene import Scene
 from handeye_gan.calibration.recording.recording import Recording, Views
 from handeye_gan.calibration.recording.thinning import METRIC, embed
@@ -16,6 +16,7 @@ from handeye_gan.geometry.se3 import Array
 # Errors that the model lacks are shared by neighbouring views. Against the priors a path counts as at most so many,
 # or directions that it hardly shows would bend far to fit a gear's ripple.
 INDEPENDENT_VIEWS = 80
+HARMLESS_M = 3e-4  # a smaller residual is no outlier, however exact the other views are
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,9 @@ class Fit:
 
     @cached_property
     def inliers(self) -> Array:
-        return self.scene.covered & (self.distances < GATE)
+        return self.scene.covered & (
+            (self.distances < GATE) | (np.linalg.norm(self.scene.errors * METRIC, axis=1) < HARMLESS_M)
+        )
 
     @cached_property
     def weights(self) -> Array:
@@ -98,7 +101,30 @@ class Fit:
         """(inliers, rows, size + 1): weighted for plain least squares, with the residual last. The pose's six lead."""
         rows = np.concatenate([self.J, self.whitened[..., None]], 2)[self.inliers]
         rows *= np.sqrt(self.weights)[:, None, None]
+        if self._pixel_rows is None:
+            return rows
+        pixels, nu = self._pixel_rows / self.pixel_px, self.noise.nu
+        weights = (nu + pixels.any(2).sum(1)) / (nu + (pixels[..., -1] ** 2).sum(1))
+        return np.concatenate([rows, pixels * np.sqrt(weights)[:, None, None]], 1)
+
+    @cached_property
+    def _pixel_rows(self) -> Array | None:
+        found = {block: J for block in self.model.blocks if (J := block.by_pixels(self.scene)) is not None}
+        if not found or self.scene.resection is None:
+            return None
+        compact = self.scene.resection.beside_the_pose(np.concatenate(list(found.values()), 2))[self.inliers]
+        rows = np.zeros((*compact.shape[:2], len(self.model.values) + 1))
+        rows[..., np.r_[(*(self.model.columns[block] for block in found), -1)]] = compact
         return rows
+
+    @cached_property
+    def pixel_px(self) -> float:
+        """The noise of the pixels' equations."""
+        if self.noise.pixel_px or self._pixel_rows is None:
+            return self.noise.pixel_px or 1.0
+        return max(
+            FLOOR_PX, float(np.sqrt((self._pixel_rows[..., -1] ** 2).sum() / max(1, self._pixel_rows.any(2).sum())))
+        )
 
     @property
     def redundancy(self) -> float:

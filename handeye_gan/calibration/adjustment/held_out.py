@@ -25,7 +25,9 @@ class Trial:
     @cached_property
     def loss(self) -> float:
         """Like χ², but with each component's noise taken from these residuals and not from a richer model's."""
-        return float(len(self.left) * np.log(np.mean(self.left[:, :6] ** 2, 0) + 1e-12).sum())
+        poses, pixels = self.left[:, :6], self.left[:, 6:]
+        of_pixels = np.count_nonzero(pixels) * np.log((pixels**2).sum() + 1e-12)
+        return float(len(poses) * np.log(np.mean(poses**2, 0) + 1e-12).sum() + of_pixels)
 
 
 class HeldOut:
@@ -61,9 +63,10 @@ class HeldOut:
         return max(1.0, float(np.mean(np.mean(sums, 0) / (np.mean(left**2, 0) + 1e-12))))
 
     def in_metres(self, left: Array) -> Array:
-        """For each inlier, how far these residuals of its equations misplace the target."""
+        """For each inlier, how far these residuals of its equations misplace the target's centre."""
         whitened = left[:, :6] / np.sqrt(self.fit.weights)[:, None]
-        return np.linalg.norm((whitened @ self.fit.noise.root.T)[:, 3:], axis=1)
+        errors = whitened @ self.fit.noise.root.T
+        return np.linalg.norm(errors[:, 3:] + np.cross(errors[:, :3], self.fit.recording.centre), axis=1)
 
 
 def halved(points: Array, halvings: int) -> list[Array]:

@@ -19,6 +19,7 @@ FIRST_SHARE, FIRST_VIEWS = 0.35, 4.5  # the best-fitting views that the first gu
 FIRST_QUANTILE_SIGMAS = 1.3  # the length of a normal 3-vector at that share
 SHAPE_VIEWS = 25  # from this many views on, the full 6x6 scatter is trusted more than four scales
 AXES_VIEWS = 4  # and from this many spare ones, four scales more than two
+FLOOR_PX = 0.01  # no corner is found better
 ORDINARY = np.repeat([0.004, 0.0015], 3)  # a detector's noise, presumed where three or four views agree by luck
 PIVOT_M = 0.1  # about how far a board's centre, about which its pose wobbles, is from its origin
 
@@ -27,6 +28,7 @@ PIVOT_M = 0.1  # about how far a board's centre, about which its pose wobbles, i
 class Noise:
     scatter: Array  # (6, 6)
     nu: float = NU
+    pixel_px: float | None = None  # of corners, along the patterns that a lens can explain
 
     @classmethod
     def first(cls, errors: Array) -> "Noise":

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.recording.recording import Recording, Views
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -26,6 +27,8 @@ class Beliefs:
     robot_times_s: Array | None = None  # None: each view is matched to the nearest point of the path
     true_hand: Callable[[Array, Any], Array] | None = None  # from T_base_effector as reported, and the joint angles
     stretch: Array = field(default_factory=lambda: np.ones(3))  # corrects the target's position in the camera
+    lens: Any = None  # the Intrinsics, where they are not those that gave the poses
+    readout_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Scene:
     Y: Array
     rate: Array  # (n, 6): H's motion each second, or without a clock the path's direction
     covered: Array  # the robot's pose is known
+    resection: Resection | None  # where a block concerns the pixels
 
     @classmethod
     def of(cls, recording: Recording, views: Views, beliefs: Beliefs, whiten: Array | None = None) -> "Scene":
@@ -50,14 +54,21 @@ class Scene:
             _shifted(beliefs.X, beliefs.camera_shift, len(views)),
             _shifted(beliefs.Y, beliefs.target_shift, len(views)),
         )
-        C = se3.from_parts(views.C[:, :3, :3], views.C[:, :3, 3] * beliefs.stretch)
         if beliefs.robot_times_s is None:
+            C, resection = _measured(recording, views, beliefs, None)
             reported, angles, rate, covered = _by_nearness(recording, beliefs, X, C, Y, whiten)
         else:
             reported, rate, covered = _by_time(recording, beliefs.robot_times_s)
             angles = recording.angles_at(beliefs.robot_times_s) if beliefs.true_hand else None
+            twist = None if beliefs.readout_s is None else _camera_twist(reported, X, rate)
+            C, resection = _measured(recording, views, beliefs, twist)
         H = _true(recording, beliefs, reported, angles)
-        return cls(recording, views, beliefs, reported, angles, H, X, C, Y, rate, covered)
+        return cls(recording, views, beliefs, reported, angles, H, X, C, Y, rate, covered, resection)
+
+    def through_pixels(self, by_block: Array) -> Array:
+        """The residuals' derivative by parameters that move the corners' pixels so."""
+        assert self.resection
+        return self.by_C * np.r_[1, 1, 1, self.beliefs.stretch] @ self.resection.pose_step(by_block)
 
     @cached_property
     def errors(self) -> Array:
@@ -120,6 +131,28 @@ def _about(R: Array, arm: Array | None = None) -> Array:
 
 def _shifted(T: Array, shift: Array | None, count: int) -> Array:
     return np.broadcast_to(T, (count, 4, 4)) if shift is None else se3.moved(T, shift)
+
+
+def _measured(
+    recording: Recording, views: Views, beliefs: Beliefs, twist: Array | None
+) -> tuple[Array, Resection | None]:
+    C, resection, optics = views.C, None, recording.optics
+    if optics and views.pixels is not None and (beliefs.lens or beliefs.readout_s is not None):
+        resection = Resection.of(
+            C if views.guesses is None else views.guesses,
+            optics.points,
+            views.pixels,
+            beliefs.lens or optics.lens,
+            beliefs.readout_s or 0,
+            twist,
+        )
+        C = resection.C
+    return se3.from_parts(C[:, :3, :3], C[:, :3, 3] * beliefs.stretch), resection
+
+
+def _camera_twist(H: Array, X: Array, rate: Array) -> Array:
+    speed = rate[:, 3:] + np.cross(rate[:, :3], se3.apply(H[:, :3, :3], X[:, :3, 3]))
+    return (np.stack([rate[:, :3], speed], 1) @ H[:, :3, :3] @ X[:, :3, :3]).reshape(-1, 6)
 
 
 def _true(recording: Recording, beliefs: Beliefs, H: Array, angles: Array | None) -> Array:

@@ -1,10 +1,12 @@
 """Robust maximum likelihood for any set of blocks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.model import Model
-from handeye_gan.calibration.adjustment.noise import Noise
+from handeye_gan.calibration.adjustment.noise import FLOOR_PX, Noise
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, Recording, Views
 from handeye_gan.geometry.se3 import Array
 
@@ -25,10 +27,13 @@ def adjust(recording: Recording, model: Model, views: Views, noise: Noise | None
         normal = gram(fit.equations) + fit.prior
         covariance = inverse(normal[:-1, :-1])
         step = -covariance @ normal[:-1, -1]
+        if fit.scene.resection:
+            views = replace(views, guesses=fit.scene.resection.C)
         noise = _noise_after(fit, step, covariance)
         model = model.moved(step).learned(fit.redundancy * np.diag(covariance))
         before, after = (
-            np.r_[np.diag(n.scatter), np.diag(m.prior)[:-1]] for n, m in ((fit.noise, fit.model), (noise, model))
+            np.r_[np.diag(n.scatter), (n.pixel_px or fit.pixel_px) ** 2, np.diag(m.prior)[:-1]]
+            for n, m in ((fit.noise, fit.model), (noise, model))
         )
         is_still = -step @ normal[:-1, -1] < (SETTLED_CHI2 if fit.is_timed else SETTLED_CHI2_UNTIMED)
         if is_still and abs(np.log(after / before)).max() < SETTLED_SCALE:
@@ -57,4 +62,10 @@ def _noise_after(fit: Fit, step: Array, covariance: Array) -> Noise:
     squares = (1 - UNSURE) * left.T @ left + UNSURE * whitened.T @ whitened
     J = poses[:: 1 + count // LEVERAGE_VIEWS, :, :-1]
     leverage = (J @ covariance @ J.swapaxes(1, 2)).mean(0)
-    return fit.noise.updated(squares / fit.weights.sum() + hidden.T @ hidden / count, leverage, count)
+    noise = fit.noise.updated(squares / fit.weights.sum() + hidden.T @ hidden / count, leverage, count)
+    pixels = fit.equations[:, 6:]
+    if not pixels.any():
+        return noise
+    spare = max(1.0, pixels.any(2).sum() - np.sum(gram(pixels)[:-1, :-1] * covariance))
+    square = (1 - UNSURE) * ((pixels @ np.r_[step, 1]) ** 2).sum() + UNSURE * (pixels[..., -1] ** 2).sum()
+    return replace(noise, pixel_px=max(FLOOR_PX, fit.pixel_px * float(np.sqrt(square / spare))))

@@ -36,7 +36,10 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
 
 def region_of(fit: Fit) -> dict[str, list[float]]:
     """The box in the base frame that the effector stayed in, and the target's distances from the camera."""
-    hands, ranges = fit.recording.upright(fit.H)[:, :3, 3], np.linalg.norm(fit.views.C[fit.inliers, :3, 3], axis=1)
+    hands, ranges = (
+        fit.recording.upright(fit.H)[:, :3, 3],
+        np.linalg.norm(fit.views.C[fit.inliers, :3] @ np.r_[fit.recording.centre, 1], axis=1),
+    )
     parts = {"effector_min_m": hands.min(0), "effector_max_m": hands.max(0), "range_m": [ranges.min(), ranges.max()]}
     return {name: np.round(values, 3).tolist() for name, values in parts.items()}
 
@@ -46,3 +49,8 @@ def scatter_m(fit: Fit, X: Array) -> float:
     scene = fit.scene
     offsets = (se3.inverse(scene.Y) @ scene.H @ X @ scene.C)[fit.inliers, :3, 3]
     return float(np.sqrt(offsets.var(0).sum()))
+
+
+def lens_of(fit: Fit) -> dict[str, Any] | None:
+    optics = fit.recording.optics
+    return (fit.scene.beliefs.lens or optics.lens).as_dict() if optics else None

@@ -11,19 +11,19 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.held_out import working_error_m
 from handeye_gan.calibration.adjustment.model import Model
 from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.diagnosis.comparison import Flaw, compare
+from handeye_gan.calibration.diagnosis.comparison import Comparison, Flaw, compare
 from handeye_gan.calibration.diagnosis.suspects import suspects
 from handeye_gan.calibration.findings import Finding, Refusal, visible
 from handeye_gan.calibration.matching import changes
 from handeye_gan.calibration.matching.match import Match
-from handeye_gan.calibration.recording.recording import MIN_POSES
+from handeye_gan.calibration.recording.recording import MIN_POSES, Views
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 COMPARED_VIEWS = 400  # real errors are correlated, so more views hardly sharpen the comparison
 LEAST_COMPARED = 5  # with fewer, those left to predict a held-out one barely fix X and Y
+KEPT_SHARE = 0.9  # of the inliers. With fewer, the suspects that were dropped had left too small a noise to start from
 MAX_SCALE_ERROR, CERTAIN = 0.03, 100.0  # a larger misprint, known to 10 σ, leaves nothing worth publishing
-NO_WORSE = 1.05  # a correction that leaves more of the working error than this is left out
 
 _JUST_MOVED = (
     "The newest camera poses disagree with the earlier ones: the camera or the target has just moved. "
@@ -48,12 +48,14 @@ def diagnose(fit: Fit, rng: np.random.Generator) -> Diagnosis:
     if fit.inliers.sum() < LEAST_COMPARED:
         return Diagnosis(fit, fit, fit)
     comparison = compare(_with_suspects(fit, rng))
-    physical = _refitted(comparison.model, fit)
-    knocks = [move for move in physical.model.every(Move) if move.side == "camera"]
+    physical = _physical(comparison, fit)
+    model, views = _as_published(physical)
+    knocks = [move for move in model.every(Move) if move.side == "camera"]
     if knocks:
-        published, since_s = _since(knocks[-1], physical), knocks[-1].stamp_s(fit.views)
+        published, since_s = _since(knocks[-1], model, views, physical), knocks[-1].stamp_s(views)
     else:
-        published, since_s = _refitted(physical.model.only(Role.COMPENSATED), physical, fit), None
+        known = (physical, fit) if views is physical.views else ()
+        published, since_s = _known(model, *known) or adjust(fit.recording, model, views), None
     found = Diagnosis(
         published,
         physical,
@@ -64,9 +66,10 @@ def diagnose(fit: Fit, rng: np.random.Generator) -> Diagnosis:
     )
 
     if any(block.role == Role.EXPORTED for block in physical.model.blocks):
-        corrected = _refitted(physical.model.only(Role.COMPENSATED, Role.EXPORTED), physical)
+        model = physical.model.only(Role.COMPENSATED, Role.EXPORTED)
+        corrected = _known(model, physical) or adjust(fit.recording, model, physical.views)
         error_m = working_error_m(corrected)
-        if found.working_error_m and error_m < NO_WORSE * found.working_error_m:
+        if found.working_error_m and error_m < found.working_error_m:
             found = replace(found, corrected=corrected, corrected_error_m=error_m)
     blocks = [block for block in physical.model.blocks if block.role != Role.ALWAYS]
     flaws = [replace(flaw, block=block) for flaw, block in zip(comparison.flaws, blocks, strict=True)]
@@ -80,22 +83,36 @@ def _with_suspects(fit: Fit, rng: np.random.Generator) -> Fit:
     return changes.with_moves(full, rng) if full.is_timed else full
 
 
-def _refitted(model: Model, *known: Fit) -> Fit:
-    """On the views of the known fits. One of them serves if it has the same blocks."""
-    for fit in known:
-        if list(map(type, model.blocks)) == list(map(type, fit.model.blocks)):
-            return fit
-    return adjust(fit.recording, model, fit.views)
+def _known(model: Model, *fits: Fit) -> Fit | None:
+    """One that has the same blocks."""
+    return next((fit for fit in fits if list(map(type, model.blocks)) == list(map(type, fit.model.blocks))), None)
 
 
-def _since(knock: Move, physical: Fit) -> Fit:
+def _physical(comparison: Comparison, fit: Fit) -> Fit:
+    if known := _known(comparison.model, fit):
+        return known
+    views = comparison.fit.views if len(comparison.fit.views) == len(fit.views) else fit.views
+    physical = adjust(fit.recording, comparison.model, views, comparison.fit.noise)
+    return physical if physical.share > KEPT_SHARE * fit.share else adjust(fit.recording, comparison.model, views)
+
+
+def _as_published(physical: Fit) -> tuple[Model, Views]:
+    """What moves the pixels is taken out of the views as found, or it would bend to make up for other flaws."""
+    model, views = physical.model.only(Role.COMPENSATED), physical.views
+    movers = [block for block in model.blocks if block.by_pixels(physical.scene) is not None]
+    if not movers or any(block.role == Role.ALWAYS for block in movers) or _known(model, physical):
+        return model, views
+    C = Fit.of(physical.recording, model, views).scene.C
+    return Model(tuple(block for block in model.blocks if block not in movers)), replace(views, C=C)
+
+
+def _since(knock: Move, model: Model, views: Views, physical: Fit) -> Fit:
     """The published fit, on the views since the camera last moved. The older ones still tell of the other flaws."""
     if not physical.is_timed:
         finding = knock.finding(physical.scene)
         raise Refusal(finding.code, finding.message)
-    views = physical.views[knock.parts(physical.views) == 0]
-    blocks = physical.model.only(Role.COMPENSATED).blocks
-    model = Model(tuple(block for block in blocks if not isinstance(block, Move) or block.parts(views).any()))
+    views = views[knock.parts(views) == 0]
+    model = Model(tuple(block for block in model.blocks if not isinstance(block, Move) or block.parts(views).any()))
     later = adjust(physical.recording, model, views)
     if later.inliers.sum() < MIN_POSES or not Match(later).holds:
         raise Refusal("camera_moved", _JUST_MOVED)

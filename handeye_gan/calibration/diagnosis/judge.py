@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from handeye_gan.calibration.adjustment.blocks.clock import Clock
+from handeye_gan.calibration.adjustment.blocks.lens import EXPORT
 from handeye_gan.calibration.adjustment.blocks.slip import Slip
 from handeye_gan.calibration.adjustment.covariance import Uncertainty, carried, largest_deg_mm
 from handeye_gan.calibration.adjustment.fit import Fit
@@ -54,6 +55,9 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     if _excess(covariance, settings) > 1:
         is_weak = True
         findings.append(_uncertain(fit, covariance, excitation))
+    if fit.recording.optics and fit.recording.optics.is_estimated:
+        message = f"No lens was given, so it was estimated too. The result holds only with that CameraInfo: {EXPORT}"
+        findings.append(Finding("intrinsics", message))
     findings += _outliers(physical)
     verdict = "weak" if is_weak else "good"
     # A flaw can make a result weak, but does not reject it. Paired rows get an answer however few they are.

@@ -45,7 +45,7 @@ def mended(match: Match, rng: np.random.Generator) -> Match:
         return match
     if not match.fit.is_timed:
         return groups.with_second_group(groups.unblended(match), rng) if match.relative_noise < SLIDING else match
-    match = frozen.without_frozen_robot(turns.turned_back(match, match.fit.scene.H))
+    match = frozen.without_frozen_robot(turns.unflipped(turns.turned_back(match, match.fit.scene.H)))
     return replace(match, fit=changes.with_moves(match.fit, rng))
 
 
@@ -64,7 +64,7 @@ def against_no_clock(timed: Match, rng: np.random.Generator, start: Model | None
 def _explains_more(untimed: Match, timed: Match) -> bool:
     """Whether many views lie on the path, yet far from where the clock puts them."""
     free = untimed.fit
-    if not untimed.holds or free.model.first(Move):
+    if not untimed.holds or free.model.first(Move) or changes.jumps(free):
         return False
     clocked = Fit.of(free.recording, plain_model(free.X, free.Y, timed.clock), free.views).scene
     misplaced = np.linalg.norm(clocked.errors * METRIC, axis=1) > MISPLACED * untimed.noise_m

@@ -1,16 +1,19 @@
-"""Views of a symmetric board whose corners were counted from another end."""
+"""Views that the detector misread: a symmetric board counted from another end, or a plane tilted the wrong way."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.match import Match
+from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 TOLERANCE_RAD = np.radians(10)  # wide for noise, and narrow for chance
+AS_WELL = 2.0, 0.3  # a factor and pixels: within these, the corners allow the other tilt too
 LEAST_VIEWS, LEAST_SHARE = 2, 0.01  # fewer may be outliers that happen to look turned
 
 
@@ -33,9 +36,12 @@ def turned_back(match: Match, H: Array) -> Match:
     for k in (1, 2, 3):
         chosen = quarters == k
         if chosen.sum() >= max(LEAST_VIEWS, LEAST_SHARE * len(views)):
-            # The board turns about its centre, which only these views reveal.
+            # The board turns about its centre, which without its corners only these views reveal.
             T_target_turned = turn(np.array(k))
             T_target_turned[:2, 3] = np.median(offsets[chosen, :2, 3], 0)
+            if optics := fit.recording.optics:
+                T_target_turned[:3, 3] = fit.recording.centre - T_target_turned[:3, :3] @ fit.recording.centre
+                views = _relabelled(views, chosen, optics.points, T_target_turned)
             views = replace(views, C=np.where(chosen[:, None, None], views.C @ se3.inverse(T_target_turned), views.C))
             seen.append(T_target_turned)
             count += int(chosen.sum())
@@ -47,3 +53,30 @@ def turned_back(match: Match, H: Array) -> Match:
     )
     fit = adjust(fit.recording, fit.model, views)
     return replace(match, fit=fit, turns=tuple(seen), findings=(*match.findings, Finding("half_turns", message)))
+
+
+def _relabelled(views: Views, chosen: Array, points: Array, T_target_turned: Array) -> Views:
+    assert views.pixels is not None
+    turned = points @ T_target_turned[:3, :3].T + T_target_turned[:3, 3]
+    labels = np.linalg.norm(points[:, None] - turned, axis=2).argmin(1)
+    return replace(views, pixels=np.where(chosen[:, None, None], views.pixels[:, labels], views.pixels))
+
+
+def unflipped(match: Match) -> Match:
+    """A plane has two poses. Where the corners allow it, take the one that the robot's pose agrees with."""
+    fit, optics, pixels = match.fit, match.fit.recording.optics, match.fit.views.pixels
+    doubted = fit.scene.covered & (fit.distances > np.median(fit.distances))
+    if optics is None or pixels is None or not doubted.any():
+        return match
+    given, other = (
+        Resection.of(C[doubted], optics.points, pixels[doubted], optics.lens)
+        for C in (fit.views.C, fit.scene.predicted_C)
+    )
+    flipped = (se3.distance(given.C, other.C)[0] > TOLERANCE_RAD / 4) & (
+        other.rms_px < AS_WELL[0] * given.rms_px + AS_WELL[1]
+    )
+    if not flipped.any():
+        return match
+    C = fit.views.C.copy()
+    C[np.flatnonzero(doubted)[flipped]] = other.C[flipped]
+    return replace(match, fit=adjust(fit.recording, fit.model, replace(fit.views, C=C)))

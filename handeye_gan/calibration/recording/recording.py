@@ -13,6 +13,7 @@ from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
+from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.se3 import Array
 
 MIN_POSES = 6  # twelve unknowns, and enough left over to tell a match from chance
@@ -31,12 +32,16 @@ class Views:
     C: Array
     stamps_s: Array | None
     ids: Array
+    pixels: Array | None = None
+    guesses: Array | None = None  # nearer than C to the poses under a corrected lens, which saves time
 
     def __len__(self) -> int:
         return len(self.C)
 
     def __getitem__(self, index: Array | slice) -> "Views":
-        return Views(self.C[index], None if self.stamps_s is None else self.stamps_s[index], self.ids[index])
+        optional = self.stamps_s, self.pixels, self.guesses
+        stamps_s, pixels, guesses = (None if each is None else each[index] for each in optional)
+        return Views(self.C[index], stamps_s, self.ids[index], pixels, guesses)
 
     @property
     def times_s(self) -> Array:
@@ -56,6 +61,7 @@ class Recording:
         self.given, self.settings, self.is_paired = given, settings, is_paired
         self.robot, self.camera = robot, camera = oriented(*given, settings)
         self.arm = robot if isinstance(robot, ArmStream) else None
+        self.optics = camera.optics if isinstance(camera, CornerStream) else None
         self.least_poses = MIN_PAIRS if is_paired else MIN_POSES
         self.path = Path(robot.xyz_xyzw, robot.stamps_s)
         cells = thinning.at_most(np.arange(len(self.path.poses)), 3000, rng)
@@ -69,7 +75,8 @@ class Recording:
         newest = index[-NEWEST_KEPT:] if camera.stamps_s is not None else index[:0]
         index = index[thinning.capped(thinning.voxels(camera.xyz_xyzw[index], PLACE_M), MOST_IN_A_PLACE, rng)]
         index = np.union1d(thinning.at_most(index, MAX_CAMERA_POSES, rng), newest)
-        views = Views(se3.from_xyz_xyzw(camera.xyz_xyzw[index]), camera[index].stamps_s, index)
+        pixels = camera.pixels[index] if isinstance(camera, CornerStream) else None
+        views = Views(se3.from_xyz_xyzw(camera.xyz_xyzw[index]), camera[index].stamps_s, index, pixels)
         cover = Cover.of(se3.inverse(views.C), 3 * CENTRES, min(self.radius_m, COARSEST_RADIUS_M))
         self.centres, self.weights = views[cover.index], cover.weights()
         lingering = max(30, int(4 * np.quantile(cover.counts(), 0.75)))
@@ -100,6 +107,11 @@ class Recording:
         assert self.arm
         is_prismatic = [joint.is_prismatic for joint in self.arm.chain.joints]
         return np.where(is_prismatic, self.arm.angles, np.unwrap(self.arm.angles, axis=0))
+
+    @property
+    def centre(self) -> Array:
+        """Of the target, in its frame. Poses alone show only its origin."""
+        return self.optics.points.mean(0) if self.optics else np.zeros(3)
 
     def when(self, stamp_s: float) -> str:
         if self.is_paired:

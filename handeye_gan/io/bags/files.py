@@ -10,6 +10,7 @@ import zstandard
 from handeye_gan.errors import InputError
 from handeye_gan.io.bags import mcap_file, ros1_file, sqlite_file
 from handeye_gan.io.bags.records import ZSTD_MAGIC, Messages, Warn
+from handeye_gan.io.folders import natural_order
 from handeye_gan.io.text import read_yaml
 
 METADATA = "metadata.yaml"
@@ -71,7 +72,7 @@ def is_bag(path: Path | str) -> bool:
 def _stored(folder: Path) -> dict[str, Path]:
     """The folder's bag files in the order of their numbers, by their names once unpacked."""
     files = [file for file in folder.iterdir() if _SUFFIX.search(file.name) and file.is_file()]
-    files.sort(key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name))
+    files.sort(key=natural_order)
     stored: dict[str, Path] = {}
     for file in files:
         # The packed and the plain file both exist after a crash while packing, or after `ros2 bag play`.

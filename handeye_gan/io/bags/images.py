@@ -4,8 +4,13 @@ import re
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import CornerStream, Optics
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.geometry.tf_tree import stamp_of
 from handeye_gan.io.bags import codec
@@ -14,8 +19,7 @@ from handeye_gan.io.bags.records import Message
 from handeye_gan.io.bags.streams import TopicStream
 from handeye_gan.io.bags.survey import Source, Survey
 from handeye_gan.vision.detector import Detector
-from handeye_gan.vision.images import gray_from_message
-from handeye_gan.vision.intrinsics import Intrinsics, info_topic_beside
+from handeye_gan.vision.images import gray_from_message, info_topic_beside
 
 _NOT_A_PHOTOGRAPH = re.compile(r"depth|disparity|overlay|debug|result", re.IGNORECASE)
 
@@ -64,6 +68,8 @@ class ImageStream(TopicStream):
         self._info = survey.camera_infos[self.info_topic]  # also serves the images that come before it
         self._images, self._advice = 0, Counter[str]()
         self._unusable, self._first_fault = 0, ""
+        self._pixels: list[Array] = []
+        self._lenses: dict[str, Intrinsics] = {}
         if "_rect" in topic and not options.rectified and any(self._info.d):
             survey.bag.warn(f"{topic} is read as raw, with lens distortion; if it is rectified, pass --rectified")
 
@@ -81,10 +87,13 @@ class ImageStream(TopicStream):
     def _detect(self, message: Message, image: Any) -> None:
         intrinsics = Intrinsics.from_message(self._info, self._rectified)
         detection = self._detector.detect(gray_from_message(image), intrinsics)
-        if detection.T_camera_target is None:
+        if detection.guess is None:
             self._advice[self._detector.advice(detection)] += 1
         else:
-            self.add(message, stamp_of(image.header), se3.as_xyz_xyzw(detection.T_camera_target))
+            self.add(message, stamp_of(image.header), se3.as_xyz_xyzw(detection.guess))
+            self._pixels.append(detection.pixels(len(self._detector.board.points)).astype(np.float32))
+            if len(self._lenses) < 2:
+                self._lenses.setdefault(str(intrinsics.as_dict()), intrinsics)
 
     def stream(self, parent: str, child: str) -> PoseStream:
         stream, where = super().stream(parent, child), f"{self.survey.bag.path}, {self.source.topic}"
@@ -98,4 +107,9 @@ class ImageStream(TopicStream):
             raise InputError(f"{where}: none of the {self._images} image(s) gives a pose{advice}")
         if 2 * len(stream) < self._images:
             self.survey.bag.warn(f"{where}: the board is in only {len(stream)} of {self._images} images")
-        return stream
+        if len(self._lenses) > 1 or self.source.parent not in ("", parent):
+            cause = "the CameraInfo changes" if len(self._lenses) > 1 else f"{parent!r} is not the images' frame"
+            self.survey.bag.warn(f"{where}: {cause}, so the lens is not checked")
+            return stream
+        optics = Optics(self._detector.board.points, next(iter(self._lenses.values())))
+        return CornerStream(stream, optics, np.array(self._pixels)[self.order()])

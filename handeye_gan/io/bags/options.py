@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from handeye_gan.io.urdf import Urdf
-    from handeye_gan.vision.board import Board
+    from handeye_gan.vision.tags import Target
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class BagOptions:
     image_topic: str = ""
     camera_info_topic: str = ""
     rectified: bool = False
-    board: Board | None = None
+    board: Target | None = None
     urdf: Urdf | None = None
 
     def __post_init__(self) -> None:

@@ -81,13 +81,16 @@ class TopicStream:
         self._unstamped += not stamp_s
         self._rows.extend((message.received_ns / 1e9, stamp_s or message.received_ns / 1e9, *xyz_xyzw))
 
+    def order(self) -> Array:
+        """In which the poses were received."""
+        return np.argsort(self._rows[::9], kind="stable")
+
     def stream(self, parent: str, child: str) -> PoseStream:
         """T_parent_child, for frames that are the source's or are fixed to them."""
         bag, source = self.survey.bag, self.source
         if self._unstamped:
             bag.warn(f"{bag.path}: {self._unstamped} pose(s) from {source.topic} have no stamp; using receive times")
-        rows: Array = np.array(self._rows).reshape(-1, 9)
-        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        rows = np.array(self._rows).reshape(-1, 9)[self.order()]
         stream = PoseStream(rows[:, 2:], rows[:, 1])
         if source.parent in ("", parent) and source.child in ("", child):
             return stream

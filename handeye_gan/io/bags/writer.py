@@ -16,7 +16,7 @@ from handeye_gan.geometry.tf_tree import Edge
 from handeye_gan.io.bags import codec
 
 if TYPE_CHECKING:
-    from handeye_gan.vision.intrinsics import Intrinsics
+    from handeye_gan.geometry.lens import Intrinsics
 
 
 def _qos(topic: str) -> Qos:

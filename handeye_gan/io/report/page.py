@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from handeye_gan.calibration import summary
+from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.geometry import se3
@@ -68,6 +69,13 @@ def _corrections(calibration: Calibration, evidence: Evidence) -> Iterator[str]:
         "Where the hand was, in the base frame, and how far a view from there misplaces the target when it is held out."
     )
     yield _section("Working error", text, plots.working_error(fits))
+    scene, optics = diagnosis.physical.scene, diagnosis.physical.recording.optics
+    if optics and (pixels := scene.views.pixels) is not None:
+        given = Resection.of(scene.views.C, optics.points, pixels, optics.lens)
+        figure = plots.corners(given, scene.resection or given, pixels, (optics.lens.width, optics.lens.height))
+        yield _section(
+            "Corners", "The lens is known only where corners fell. A pattern in the colours is no noise.", figure
+        )
     joints = calibration.corrected.details.get("joints") if calibration.corrected else None
     if joints:
         yield "<h2>Joint corrections</h2><p>Along the parent link's axes, ± σ. Neighbouring joints can make up for each"

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from handeye_gan.calibration.adjustment.blocks.clock import Clock
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.held_out import misses_m
+from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.thinning import at_most
@@ -87,6 +88,20 @@ def working_error(fits: dict[str, Fit]) -> Figure:
             dots = axes.scatter(hands[:, 0], hands[:, up], 12, misses[name], vmin=0, vmax=top, cmap="viridis")
             axes.set(xlabel="x (mm)", ylabel=f"{'xyz'[up]} (mm)", title=name)
     figure.colorbar(dots, ax=grid, label="held-out error (mm)")
+    return figure
+
+
+def corners(given: Resection, found: Resection, pixels: Array, size: tuple[int, int]) -> Figure:
+    """Where the corners fell, coloured by what each view's own pose leaves of them."""
+    figure, seen = _figure(3.4), given.seen
+    errors = [np.linalg.norm(each.left.reshape(*seen.shape, 2), axis=2)[seen] for each in (given, found)]
+    pair, top = figure.subplots(1, 2, sharey=True), np.quantile(errors[0], 0.98)
+    for axes, name, sizes in zip(pair, ("with the given lens", "as fitted"), errors, strict=True):
+        dots = axes.scatter(*pixels[seen].T, 3, sizes, vmin=0, vmax=top, cmap="viridis", linewidths=0)
+        axes.set(
+            xlim=(0, size[0]), ylim=(size[1], 0), aspect=1, title=f"{name}: {np.sqrt(np.mean(sizes**2)):.3f} px rms"
+        )
+    figure.colorbar(dots, ax=pair, label="residual (px)")
     return figure
 
 

@@ -20,6 +20,8 @@ class Depth(Block):
 
     @classmethod
     def offered(cls, fit: Fit) -> list[Block]:
+        if fit.recording.optics:  # the corners show the lens itself
+            return []
         return [cls(values=np.zeros(1), sigmas=np.array([SIGMA]))]
 
     def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:

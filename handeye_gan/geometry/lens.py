@@ -1,7 +1,6 @@
 """A camera's lens model. Pixel centres have whole coordinates, as in OpenCV and ROS."""
 
-import posixpath
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cv2
@@ -10,16 +9,21 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.images import check_size
+
+MAX_PIXELS = 64_000_000
+MAX_SIDE = 16_384
 
 _PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "brown_conrady", "")
 _FISHEYE = ("equidistant", "fisheye", "kannala_brandt")
 _UNTIL_CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-7)
 
 
-def info_topic_beside(image_topic: str) -> str:
-    """Where image_transport puts the CameraInfo."""
-    return posixpath.join(posixpath.dirname(image_topic.removesuffix("/compressed")), "camera_info")
+def check_size(width: int, height: int, what: str) -> None:
+    if not (0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE and width * height <= MAX_PIXELS):
+        raise InputError(
+            f"{what} has the size {width}x{height}; expected 1 to {MAX_SIDE:,} pixels a side "
+            f"and at most {MAX_PIXELS / 1e6:g} megapixels"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,33 @@ class Intrinsics:
         points, zero = (np.reshape(points, (-1, 3)) @ self.R.T).reshape(-1, 1, 3), np.zeros((3, 1))
         project = cv2.fisheye.projectPoints if self.model == "equidistant" else cv2.projectPoints
         return project(points, zero, zero, np.eye(3), self.D)[0].reshape(-1, 2) @ self.K[:2, :2].T + self.K[:2, 2]
+
+    def linearised(self, points: Array) -> tuple[Array, Array, Array]:
+        """Pixels, and their derivatives by the points (n, 2, 3) and by the values of `adjusted` (n, 2, 4 + len(D))."""
+        points, zero = (points @ self.R.T).reshape(-1, 1, 3), np.zeros((3, 1))
+        if self.model == "equidistant":
+            plane, J = cv2.fisheye.projectPoints(points, zero, zero, np.eye(3), self.D)
+            by_point, by_D = J[:, 11:14], J[:, 4:8]
+        else:
+            plane, J = cv2.projectPoints(points, zero, zero, np.eye(3), self.D)
+            by_point, by_D = J[:, 3:6], J[:, 10 : 10 + len(self.D)]
+        F = self.K[:2, :2]
+        centred, by_lens = plane.reshape(-1, 2) @ F.T, np.zeros((len(points), 2, 4 + len(self.D)))
+        by_lens[:, :, 0], by_lens[:, 1, 1], by_lens[:, :, 2:4] = centred, centred[:, 1], np.eye(2)
+        by_lens[:, :, 4:] = F @ by_D.reshape(len(points), 2, -1)
+        return centred + self.K[:2, 2], F @ (by_point @ self.R).reshape(-1, 2, 3), by_lens
+
+    def adjusted(self, values: Array) -> "Intrinsics":
+        """By the logarithms of the focal length and of fy / fx, the centre in pixels, and each coefficient."""
+        K = self.K.copy()
+        K[:2, :2] *= np.exp([[values[0]], [values[0] + values[1]]])
+        K[:2, 2] += values[2:4]
+        return replace(self, K=K, D=self.D + values[4:])
+
+    def as_dict(self) -> dict[str, Any]:
+        """The constructor's arguments as plain data."""
+        matrices = {name: getattr(self, name).ravel().tolist() for name in "KDR"}
+        return {"width": self.width, "height": self.height, "model": self.model, **matrices}
 
     def undistort(self, pixels: Array) -> Array:
         """The (n, 2) points on the plane z = 1 that (n, 2) pixels see."""

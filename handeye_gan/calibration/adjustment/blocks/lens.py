@@ -1,0 +1,69 @@
+"""The lens: focal lengths, centre and distortion, starting from the given ones."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.block import Block, Role
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.scene import Beliefs, Scene
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry.corners import Optics
+from handeye_gan.geometry.se3 import Array
+
+# How far a camera's own file may be off. Pixels are square to far better than the focal length is known.
+FOCAL, ASPECT, CENTRE_OF_WIDTH = 0.05, 0.003, 0.02
+PINHOLE = np.array([0.1, 0.2, 0.003, 0.003, 0.1, *[0.03] * 3, *[0.002] * 6])  # in OpenCV's order
+FISHEYE = np.array([0.05, 0.05, 0.02, 0.01])
+EXPORT = "handeye-gan export CALIBRATION --format camera-info"
+
+
+@dataclass(frozen=True, eq=False)
+class Lens(Block):
+    optics: Optics
+
+    role = Role.EXPORTED
+    rival_name = "a wrong CameraInfo"
+    remedy = EXPORT
+    least_effect_m = 0.00015  # half the miss that we aim for with a wrong lens
+
+    @classmethod
+    def offered(cls, fit: Fit) -> list[Block]:
+        optics = fit.recording.optics
+        if optics is None:
+            return []
+        lens, kind = optics.lens, EstimatedLens if optics.is_estimated else Lens
+        coefficients = FISHEYE if lens.model == "equidistant" else PINHOLE[: len(lens.D)]
+        sigmas = np.r_[FOCAL, ASPECT, [CENTRE_OF_WIDTH * lens.width] * 2, coefficients]
+        return [kind(optics, values=np.zeros(len(sigmas)), sigmas=sigmas)]
+
+    def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:
+        return replace(beliefs, lens=self.optics.lens.adjusted(self.values))
+
+    def by_pixels(self, scene: Scene) -> Array:
+        assert scene.resection
+        return scene.resection.by_lens
+
+    def jacobian(self, scene: Scene) -> Array:
+        return scene.through_pixels(self.by_pixels(scene))
+
+    def finding(self, scene: Scene) -> Finding:
+        given, found = self.optics.lens, self.optics.lens.adjusted(self.values)
+        return Finding(
+            "intrinsics",
+            f"The lens differs from its CameraInfo: the focal length is {found.K[0, 0]:.1f} px, "
+            f"not {given.K[0, 0]:.1f}, "
+            f"the centre is {np.linalg.norm(self.values[2:4]):.1f} px off, "
+            f"and k1 is {found.D[0]:.3f}, not {given.D[0]:.3f}.",
+        )
+
+    def exported(self, covariance: Array) -> dict[str, Any]:
+        return {"camera_info": self.optics.lens.adjusted(self.values).as_dict()}
+
+
+class EstimatedLens(Lens):
+    """With no given lens, there is no result without it."""
+
+    role = Role.ALWAYS

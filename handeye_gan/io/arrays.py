@@ -1,0 +1,162 @@
+"""The arrays of numbers in a .npy, .npz, .mat, JSON or OpenCV YAML file, by key. Nothing is unpickled."""
+
+import json
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.io.text import YAML_LIMIT_BYTES, first_bytes, parse_yaml, read_text
+
+LIMIT_BYTES = 1_000_000_000  # unpacked, too
+MAX_DEPTH = 8
+
+Arrays = dict[str, Array]
+
+
+def kind_of(path: Path) -> str:
+    """Empty for a file that is none of these."""
+    start, suffix = first_bytes(path, LIMIT_BYTES), path.suffix.lower()
+    if start.startswith(b"\x93NUMPY"):
+        return "npy"
+    if start.startswith(b"PK") and (suffix == ".npz" or b".npy" in start[:300]):
+        return "npz"
+    if start.startswith(b"MATLAB"):
+        return "mat"
+    if suffix == ".json":
+        return "json"
+    return "yaml" if suffix in (".yml", ".yaml") or start.lstrip(b"\xef\xbb\xbf").startswith(b"%YAML") else ""
+
+
+def read_arrays(path: Path, kind: str) -> Arrays:
+    """Keys of nested parts are joined by points. A list of records gives one array for each field."""
+    if kind in ("json", "yaml"):
+        return dict(_walk(_document(path, kind), "", 0))
+    try:
+        arrays = {"npy": _npy, "npz": _npz, "mat": _mat}[kind](path)
+    except InputError:
+        raise
+    except Exception as error:  # damaged bytes make these readers fail in many ways
+        raise InputError(f"{path} is damaged or is not an array of plain numbers: {error}") from error
+    return arrays
+
+
+def _npy(path: Path) -> Arrays:
+    # Mapping checks the declared shape against the file's size before any memory is taken.
+    array = np.load(path, mmap_mode="r", allow_pickle=False)
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{path} holds {array.dtype} of shape {array.shape}; expected rows of numbers or (n, 4, 4)")
+    return {"": array}
+
+
+def _check_size(path: Path, size: float) -> None:
+    if size > LIMIT_BYTES:
+        raise InputError(f"{path} unpacks to {size / 1e6:,.0f} MB; the limit is {LIMIT_BYTES / 1e6:,g} MB")
+
+
+def _npz(path: Path) -> Arrays:
+    arrays = {}
+    with zipfile.ZipFile(path) as archive:
+        _check_size(path, sum(member.file_size for member in archive.infolist()))
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                read_header = np.lib.format.read_array_header_1_0
+                if np.lib.format.read_magic(file) != (1, 0):
+                    read_header = np.lib.format.read_array_header_2_0
+                shape, is_fortran, dtype = read_header(file)
+                if dtype.kind in "fiu":
+                    values = np.frombuffer(file.read(), dtype)
+                    arrays[member.filename.removesuffix(".npy")] = values.reshape(
+                        shape, order="F" if is_fortran else "C"
+                    )
+    return arrays
+
+
+def _mat(path: Path) -> Arrays:
+    from scipy.io import loadmat, whosmat
+
+    if first_bytes(path, LIMIT_BYTES).startswith(b"MATLAB 7.3"):
+        raise InputError(f"{path} is a MATLAB 7.3 file; save it with -v7")
+    plain = {name: shape for name, shape, kind in whosmat(path) if re.fullmatch(r"double|single|u?int\d+", kind)}
+    _check_size(path, sum(8 * np.prod(shape, dtype=float) for shape in plain.values()))
+    content = loadmat(path, variable_names=list(plain))
+    # MATLAB stacks matrices along the last axis.
+    arrays = {name: content[name] for name in plain if content[name].dtype.kind in "fiu"}
+    return {
+        name: np.moveaxis(array, -1, 0) if array.ndim == 3 and array.shape[:2] in ((4, 4), (3, 4)) else array
+        for name, array in arrays.items()
+    }
+
+
+def plain_yaml(text: str) -> str:
+    """Without OpenCV's own directive and tags, and the line that ends `ros2 topic echo`. Line numbers stay."""
+    text = re.sub(r"(?m)^%YAML[: ].*|!!opencv-[a-z-]+", "", text).rstrip()
+    # Pasting from a web page or an editor brings these in, and no text in such a file depends on them.
+    return text.removesuffix("\n---").replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)
+
+
+def _document(path: Path, kind: str) -> Any:
+    if kind == "yaml":
+        return parse_yaml(plain_yaml(read_text(path, YAML_LIMIT_BYTES)), path)
+    try:
+        return json.loads(read_text(path, LIMIT_BYTES))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from error
+
+
+def _numbers(value: Any) -> Array | None:
+    if isinstance(value, dict) and {"rows", "cols", "data"} <= value.keys():  # OpenCV's matrix
+        data, shape = _numbers(value["data"]), (value["rows"], value["cols"])
+        fits = (
+            data is not None
+            and all(type(side) is int and side > 0 for side in shape)
+            and data.size == shape[0] * shape[1]
+        )
+        return data.reshape(shape) if data is not None and fits else None
+    try:
+        return None if isinstance(value, dict | str | bool) else np.array(value, float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _walk(value: Any, key: str, depth: int) -> Iterator[tuple[str, Array]]:
+    if (array := _numbers(value)) is not None:
+        yield key, array
+    elif depth < MAX_DEPTH and isinstance(value, dict):
+        numbered: dict[str, dict[int, Any]] = {}
+        for name, part in value.items():
+            # T1_0, T1_1 and so on are one list.
+            if (found := re.fullmatch(r"(?:(.*)_)?(\d{1,9})", str(name))) and isinstance(part, dict | list):
+                numbered.setdefault(found[1] or "", {})[int(found[2])] = part
+            else:
+                yield from _walk(part, _joined(key, str(name)), depth + 1)
+        for name, parts in numbered.items():
+            yield from _walk([parts[number] for number in sorted(parts)], _joined(key, name), depth + 1)
+    elif depth < MAX_DEPTH and isinstance(value, list):
+        yield from _stacked([dict(_walk(part, "", depth + 1)) for part in value], key)
+
+
+def _stacked(records: list[Arrays], key: str) -> Iterator[tuple[str, Array]]:
+    """Each field of a list's records as one array, with NaN where a record lacks it."""
+    shapes: dict[str, tuple[int, ...]] = {}
+    for record in records:
+        for name, array in record.items():
+            if array.ndim or not np.isnan(array):
+                shapes.setdefault(name, array.shape)
+    for name, shape in shapes.items():
+        stack = np.full((len(records), *shape), np.nan)
+        for k, record in enumerate(records):
+            if name in record and record[name].shape == shape:
+                stack[k] = record[name]
+        yield _joined(key, name), stack
+
+
+def _joined(key: str, name: str) -> str:
+    return ".".join(filter(None, (key, name)))

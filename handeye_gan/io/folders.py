@@ -1,0 +1,62 @@
+"""Folders that hold one image or one pose to a file."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.chain import ArmStream
+from handeye_gan.geometry.stream import PoseStream
+
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm")
+MAX_FILES = 10_000
+
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini")
+
+
+def natural_order(path: Path) -> str:
+    """`2` before `10`."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)
+
+
+def files_in(folder: Path, images: bool) -> list[Path]:
+    """The images, or all else, as both may share a folder."""
+    try:
+        files = [
+            each
+            for each in folder.iterdir()
+            if not (each.name.startswith(".") or each.name.lower() in _SYSTEM_FILES or each.is_dir())
+        ]
+    except OSError as error:
+        raise InputError(f"cannot read the folder {folder}: {error.strerror}") from error
+    files = [file for file in files if (file.suffix.lower() in IMAGE_SUFFIXES) == images]
+    if not 0 < len(files) <= MAX_FILES:
+        raise InputError(
+            f"{folder} holds {len(files):,} {'images' if images else 'pose files'}; expected 1 to {MAX_FILES:,}"
+        )
+    return sorted(files, key=natural_order)
+
+
+def read_file_or_folder(
+    path: Path, read: Callable[[Path, Callable[[str], None]], PoseStream], warn: Callable[[str], None]
+) -> PoseStream:
+    if not path.is_dir():
+        return read(path, warn)
+    said, parts = dict[str, str](), []
+    for file in files_in(path, images=False):
+        notes: list[str] = []
+        parts.append(read(file, notes.append))
+        if len(parts[-1]) != 1:
+            raise InputError(f"{file} holds {len(parts[-1])} poses; in a folder, each file holds one")
+        for note in notes:  # alike in every file
+            said.setdefault(re.sub(r"[\d.]+", "", note.replace(str(file), "")), note)
+    for note in said.values():
+        warn(note)
+    stamps = [part.stamps_s for part in parts if part.stamps_s is not None]
+    whole = PoseStream(
+        np.concatenate([part.xyz_xyzw for part in parts]), np.concatenate(stamps) if len(stamps) == len(parts) else None
+    )
+    arms = [part for part in parts if isinstance(part, ArmStream)]
+    return ArmStream(whole, arms[0].chain, np.concatenate([arm.angles for arm in arms])) if arms else whole

@@ -1,0 +1,109 @@
+"""The target's corners in image files, and the lens where nobody gives one."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import mode
+
+import cv2
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.corners import CornerStream, Optics
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.io.intrinsics import read_intrinsics
+from handeye_gan.solvers.interface import Progress
+from handeye_gan.vision.detector import Detection, Detector
+from handeye_gan.vision.images import gray_from_file
+from handeye_gan.vision.tags import Target
+
+MAX_THREADS = 8  # each holds an image
+LENS_VIEWS, LENS_CORNERS = 5, 50  # the least from which a lens can be estimated
+START_VIEWS = 25  # OpenCV's time grows with their cube, and the adjustment goes on with all
+
+
+def lens_for(files: Sequence[Path], intrinsics: Path | None, rectified: bool) -> Intrinsics:
+    """Without a file, a rough one that serves to find the corners."""
+    height, width = gray_from_file(files[0]).shape
+    if intrinsics:
+        return read_intrinsics(intrinsics, rectified, (width, height))
+    focal = max(width, height)
+    return Intrinsics(
+        width, height, np.array([focal, 0, (width - 1) / 2, 0, focal, (height - 1) / 2, 0, 0, 1]), np.zeros(0)
+    )
+
+
+def detect_all(files: Sequence[Path], detector: Detector, lens: Intrinsics, progress: Progress) -> list[Detection]:
+    first_size = gray_from_file(files[0]).shape
+
+    def detect(file: Path) -> Detection:
+        gray = gray_from_file(file)
+        if gray.shape != first_size:
+            sizes = ("{1}x{0}".format(*shape) for shape in (gray.shape, first_size))
+            raise InputError(
+                f"{file} is {next(sizes)}, but {files[0].name} is {next(sizes)}; all images must have one size"
+            )
+        try:
+            return detector.detect(gray, lens)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from error
+
+    pool, detections = ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1)), []
+    try:
+        for detection in pool.map(detect, files):
+            detections.append(detection)
+            progress("finding the board", len(detections) / len(files))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return detections
+
+
+def read_photographs(
+    files: Sequence[Path],
+    target: Target,
+    intrinsics: Path | None,
+    rectified: bool,
+    warn: Callable[[str], None],
+    progress: Progress,
+) -> CornerStream:
+    """A row for each file, with NaN where the target was not found."""
+    detector, lens = Detector(target), lens_for(files, intrinsics, rectified)
+    detections = detect_all(files, detector, lens, progress)
+    if not intrinsics and any(each.sighting for each in detections):
+        lens = _estimated(detections, target, lens)
+        detections = [detector.pose(each.sighting, lens) if each.sighting else each for each in detections]
+    failed = {file: each for file, each in zip(files, detections, strict=True) if each.guess is None}
+    if len(failed) == len(files):
+        raise InputError(f"no pose from any of the {len(files)} image(s): {mode(map(detector.advice, detections))}")
+    for file, detection in list(failed.items())[:10]:
+        warn(f"{file}: {detection.reason}")
+    poses = [np.full((4, 4), np.nan) if each.guess is None else each.guess for each in detections]
+    pixels = np.array([each.pixels(len(target.points)) for each in detections])
+    return CornerStream(PoseStream(poses), Optics(target.points, lens, not intrinsics), pixels)
+
+
+def _estimated(detections: list[Detection], target: Target, rough: Intrinsics) -> Intrinsics:
+    seen = [each.sighting for each in detections if each.sighting]
+    corners = sum(len(each.ids) for each in seen)
+    if len(seen) < LENS_VIEWS or corners < LENS_CORNERS:
+        raise InputError(
+            f"{len(seen)} image(s) show {corners} corners, and estimating the lens needs {LENS_VIEWS} and "
+            f"{LENS_CORNERS}; take more, or give --intrinsics"
+        )
+    seen = seen[:: 1 + len(seen) // START_VIEWS]
+    points, pixels = (
+        [target.points[s.ids].astype(np.float32) for s in seen],
+        [s.pixels.astype(np.float32) for s in seen],
+    )
+    flags = cv2.CALIB_USE_INTRINSIC_GUESS | cv2.CALIB_FIX_ASPECT_RATIO | cv2.CALIB_FIX_K3 | cv2.CALIB_ZERO_TANGENT_DIST
+    try:
+        _, K, D, _, _ = cv2.calibrateCamera(
+            points, pixels, (rough.width, rough.height), rough.K.copy(), np.zeros(5), flags=flags
+        )
+        return Intrinsics(rough.width, rough.height, K, D)
+    except (cv2.error, InputError) as error:
+        raise InputError(
+            "these images do not determine the lens; tilt the target more, or give --intrinsics"
+        ) from error

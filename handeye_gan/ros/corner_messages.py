@@ -1,0 +1,63 @@
+"""Corners from the detector to the buffer: a PointCloud2 for each view, and one latched CameraInfo."""
+
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import CameraInfo, PointCloud2, PointField
+from std_msgs.msg import Header
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.tf_tree import stamp_of
+from handeye_gan.online.corner_track import MAX_CORNERS, View
+
+TOPIC, LENS_TOPIC = "corners", "corners/camera_info"
+# Where the pose puts each corner in the camera, where it is on the target, and its pixel, which is NaN if unseen.
+NAMES = ("x", "y", "z", "target_x", "target_y", "u", "v")
+
+_FIELDS = [PointField(name=name, offset=4 * k, datatype=PointField.FLOAT32, count=1) for k, name in enumerate(NAMES)]
+
+
+def cloud(stamped: Header, T_camera_target: Array, points: Array, pixels: Array) -> PointCloud2:
+    # From both ends alike, so that a half turn maps the kept corners on each other.
+    half = np.linspace(0, (len(points) - 1) / 2, MAX_CORNERS // 2).astype(int)
+    kept = np.union1d(half, len(points) - 1 - half)
+    rows = np.c_[points @ T_camera_target[:3, :3].T + T_camera_target[:3, 3], points[:, :2], pixels][kept].astype("<f4")
+    message = PointCloud2(
+        header=stamped, height=1, width=len(rows), fields=_FIELDS, point_step=rows[0].nbytes, row_step=rows.nbytes
+    )
+    message.data.frombytes(rows.tobytes())
+    return message
+
+
+def view_of(message: PointCloud2, lens: dict[str, Any], now_s: float) -> View | None:
+    """None for a cloud that is not ours."""
+    size = message.width * len(NAMES) * 4
+    if (
+        tuple(field.name for field in message.fields) != NAMES
+        or len(message.data) != size
+        or not 4 <= message.width <= MAX_CORNERS
+    ):
+        return None
+    rows = np.frombuffer(message.data, "<f4").reshape(-1, len(NAMES)).astype(float)
+    if not np.isfinite(rows[:, :5]).all() or np.isfinite(rows[:, 5:]).all(1).sum() < 4:
+        return None
+    seen, points = rows[:, :3], np.c_[rows[:, 3:5], np.zeros(len(rows))]
+    R = se3.nearest_rotation((seen - seen.mean(0)).T @ (points - points.mean(0)))
+    T_camera_target = se3.from_parts(R, seen.mean(0) - R @ points.mean(0))
+    setup = {"points": points.tolist(), "lens": lens}
+    return View(
+        message.header.frame_id.lstrip("/"), stamp_of(message.header) or now_s, T_camera_target, rows[:, 5:], setup
+    )
+
+
+def camera_info(stamped: Header, lens: dict[str, Any]) -> CameraInfo:
+    info = CameraInfo(header=stamped, width=lens["width"], height=lens["height"], distortion_model=lens["model"])
+    info.d, info.k, info.r = lens["D"], lens["K"], lens["R"]
+    info.p = (np.reshape(lens["K"], (3, 3)) @ np.eye(3, 4)).ravel()
+    return info
+
+
+def lens_of(info: CameraInfo) -> dict[str, Any]:
+    matrices = {name: np.array(getattr(info, name.lower()), float).tolist() for name in "KDR"}
+    return {"width": info.width, "height": info.height, "model": info.distortion_model, **matrices}

@@ -1,0 +1,94 @@
+"""Targets that are made of square markers alone. Their z axis faces the camera, as in ArUco and Kalibr."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.vision.board import MARKER_COUNTS, MAX_SQUARE_M, MIN_SQUARE_M, Board, dictionary_name
+
+CLOCKWISE = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]]) / 2  # from a marker's own top left
+
+
+def _check_side(side_m: float) -> None:
+    if not MIN_SQUARE_M <= side_m <= MAX_SQUARE_M:
+        raise InputError(
+            f"the marker length is {side_m:g}; expected {MIN_SQUARE_M} to {MAX_SQUARE_M} metres (100 mm is 0.1)"
+        )
+
+
+@dataclass(frozen=True)
+class Marker:
+    """One ArUco or AprilTag marker. The origin is its centre, with x to the right and y up."""
+
+    square_m: float  # the side of the black square
+    dictionary: str
+    number: int
+
+    warning = ""
+
+    def __post_init__(self) -> None:
+        _check_side(self.square_m)
+        object.__setattr__(self, "dictionary", dictionary_name(self.dictionary))
+        if self.dictionary not in MARKER_COUNTS:
+            raise InputError(f"the dictionary is {self.dictionary[:40]!r}; expected one of {', '.join(MARKER_COUNTS)}")
+        if not 0 <= self.number < MARKER_COUNTS[self.dictionary]:
+            raise InputError(
+                f"the marker's id is {self.number}; {self.dictionary} has 0 to {MARKER_COUNTS[self.dictionary] - 1}"
+            )
+
+    @property
+    def points(self) -> Array:
+        return CLOCKWISE * self.square_m
+
+    @property
+    def centre(self) -> Array:
+        return np.zeros(3)
+
+    @property
+    def hint(self) -> str:
+        return f"check that it is number {self.number} of {self.dictionary}, and has a white margin"
+
+
+@dataclass(frozen=True)
+class AprilGrid:
+    """Kalibr's. The origin is the outer corner of tag 0; ids run along x, and then up along y."""
+
+    columns: int
+    rows: int
+    square_m: float  # the side of a tag
+    spacing: float  # between tags, as a share of that
+
+    dictionary = "DICT_APRILTAG_36H11"
+    warning = ""
+
+    def __post_init__(self) -> None:
+        _check_side(self.square_m)
+        if (
+            min(self.columns, self.rows) < 2
+            or self.columns * self.rows > MARKER_COUNTS[self.dictionary]
+            or not 0 < self.spacing <= 1
+        ):
+            raise InputError(
+                f"the grid is {self.columns}x{self.rows} with a spacing of {self.spacing:g}; expected at least 2 tags "
+                f"a side, at most {MARKER_COUNTS[self.dictionary]} in all, and a spacing above 0 and up to 1"
+            )
+
+    @property
+    def points(self) -> Array:
+        """Four for each tag, clockwise from its top left."""
+        row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
+        centres = np.c_[column, row, 0 * row] * (1 + self.spacing) + [0.5, 0.5, 0]
+        return (centres[:, None] + CLOCKWISE).reshape(-1, 3) * self.square_m
+
+    @property
+    def centre(self) -> Array:
+        return self.points.mean(0)
+
+    @property
+    def hint(self) -> str:
+        return "check that it is Kalibr's print of 36h11 tags, with borders two bits wide, and sharp enough to read"
+
+
+Target = Board | Marker | AprilGrid

@@ -1,0 +1,78 @@
+"""The lens, the shutter and the print, from corners."""
+
+import numpy as np
+import pytest
+from runs import assert_good, codes, sigmas_off
+
+from handeye_gan import PoseStream, calibrate
+from handeye_gan.calibration.adjustment.resection import Resection
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import CornerStream, Optics
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.sim.corners import seen_corners
+from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
+from handeye_gan.vision.board import Board
+from handeye_gan.vision.pnp import _mirrored
+
+POINTS = Board(9, 6, 0.025).points
+FISHEYE = Intrinsics(640, 480, INTRINSICS.K, [0.05, -0.02, 0.01, 0], "equidistant")
+
+
+def streams(rig, given=INTRINSICS, true=INTRINSICS, points=POINTS, **options):
+    camera = seen_corners(
+        rig, np.arange(0.3, 30, 0.15), Optics(points, given), true, np.random.default_rng(0), **options
+    )
+    return Sensors(joints=True).robot(rig, 0, 31), camera
+
+
+def test_a_flawless_camera_gives_no_finding():
+    result = calibrate(*streams(rig := Rig(seed=1)))
+    assert_good(result, rig.X, 0.02, 0.2)
+    assert codes(result) == [] and result.corrected is None
+
+
+@pytest.mark.parametrize("given", [INTRINSICS, FISHEYE], ids=["pinhole", "fisheye"])
+def test_a_wrong_lens_is_corrected_and_not_blamed_on_the_print(given):
+    true = given.adjusted(LENS_FLAW[: 4 + len(given.D)])
+    result = calibrate(*streams(rig := Rig(seed=1), given, true))
+    assert set(codes(result)) - {"uncertain"} == {"intrinsics"} and sigmas_off(result, rig.X) < 3
+    np.testing.assert_allclose(Intrinsics(**result.corrected.details["camera_info"]).K, true.K, atol=0.6)
+    assert se3.distance_deg_mm(result.corrected.T_parent_child, rig.X)[1] < 0.3
+
+
+def test_a_wrong_print_is_not_blamed_on_the_lens():
+    robot, camera = streams(Rig(seed=1))
+    poses = PoseStream(camera.xyz_xyzw * np.repeat([1.01, 1], [3, 4]), camera.stamps_s)
+    assert codes(calibrate(robot, CornerStream(poses, Optics(1.01 * POINTS, INTRINSICS), camera.pixels))) == ["scale"]
+
+
+def test_a_rolling_shutter_is_compensated_in_the_published_pose():
+    result = calibrate(*streams(rig := Rig(seed=1), readout_s=0.025))
+    assert_good(result, rig.X, 0.02, 0.2)
+    assert codes(result) == ["rolling_shutter"] and "25 ms" in result.findings[0].message
+
+
+def test_every_flaw_at_once():
+    result = calibrate(*streams(rig := Rig(seed=1, flaw=1), true=INTRINSICS.adjusted(LENS_FLAW), readout_s=0.025))
+    assert set(codes(result)) - {"uncertain"} == {"intrinsics", "rolling_shutter", "kinematics"}
+    assert sigmas_off(result, rig.X) < 3.5 and result.corrected.details["readout_s"] == pytest.approx(0.025, abs=0.002)
+
+
+def test_the_corners_settle_half_turns():
+    robot, camera = streams(rig := Rig(seed=1), true=INTRINSICS.adjusted(LENS_FLAW))
+    turned, C = np.arange(len(camera)) % 3 == 0, camera.as_matrices()
+    C[turned] = C[turned] @ se3.from_rotvec_xyz([0, 0, np.pi, 0.2, 0.125, 0])
+    pixels = np.where(turned[:, None, None], camera.pixels[:, ::-1], camera.pixels)
+    result = calibrate(robot, CornerStream(PoseStream(C, camera.stamps_s), camera.optics, pixels))
+    assert "half_turns" in codes(result) and se3.distance_deg_mm(result.corrected.T_parent_child, rig.X)[1] < 0.3
+
+
+def test_the_corners_settle_planar_flips():
+    square = POINTS[[0, 1, 10, 9]]
+    robot, camera = streams(Rig(seed=1), points=square)
+    C = np.array([_mirrored(T, square.mean(0)) if k % 3 == 0 else T for k, T in enumerate(camera.as_matrices())])
+    poses = PoseStream(Resection.of(C, square, camera.pixels, INTRINSICS).C, camera.stamps_s)
+    settled, left_out = calibrate(robot, CornerStream(poses, camera.optics, camera.pixels)), calibrate(robot, poses)
+    assert settled.as_dict()["inlier_share"] > 0.97 and left_out.as_dict()["inlier_share"] < 0.9
