@@ -46,7 +46,7 @@ class Evidence:
     def excitation(self) -> Excitation | None:
         if self.judgement:
             return self.judgement.excitation
-        return Excitation.of(self.recording.H) if self.recording else None
+        return self.recording.excitation if self.recording else None
 
     @property
     def winner(self) -> Estimate | None:
@@ -57,10 +57,12 @@ class Evidence:
 
     def as_dict(self, solved: bool) -> dict[str, Any]:
         excitation, starts, match, fit = self.excitation, self.search.starts, self.search.best, self.fit
+        known = self.settings.known
         facts: dict[str, Any] = {
             "method": self.settings.start_method,
             "poses": {"robot": self.robot_poses, "camera": self.camera_poses},
             "least_tilt_rad": excitation and float(excitation.tilts_rad[0]),
+            "given": {"xyz"[known.axis]: known.metres} if known and excitation and excitation.is_given else None,
             **dict.fromkeys(("estimate", "started_from", "residual", "inlier_share", "clock_drift", "target")),
         }
         if starts:

@@ -7,6 +7,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import diagnose
 from handeye_gan.calibration.diagnosis.judge import judge
+from handeye_gan.calibration.diagnosis.known import pinned
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.findings import Refusal
 from handeye_gan.calibration.matching.search import search
@@ -38,9 +39,9 @@ def solve(
             evidence = replace(evidence, recording=readings[-1])
             evidence = replace(evidence, search=search(readings, last, rng, progress))
             match = evidence.search.match()
-            findings = [*match.findings, *findings]
+            findings = [*match.findings, *match.fit.recording.findings, *findings]
             progress("judge", 0)
-            diagnosis = diagnose(match.fit, rng)
+            diagnosis = diagnose(pinned(match.fit, evidence.frames.T_child_camera), rng)
             judgement = judge(diagnosis, evidence.frames.T_child_camera)
             evidence = replace(evidence, recording=match.fit.recording, diagnosis=diagnosis, judgement=judgement)
         except Refusal as refusal:

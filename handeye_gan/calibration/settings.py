@@ -1,14 +1,33 @@
 """What a caller can choose about a solve."""
 
 import math
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.solvers.methods import METHODS
 
 CAMERA_POSES = ("target-in-camera", "camera-in-target")
+MAX_KNOWN_M = 20.0  # more is millimetres
 WEAK_FACTOR = 4  # `weak` allows this many times the σ that `good` does
+
+
+class Known(NamedTuple):
+    """A component of the result's translation that was measured, along the parent's axis 0, 1 or 2."""
+
+    axis: int
+    metres: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Known | None":
+        found = re.fullmatch(r"\s*([xyz])\s*=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*", text.lower())
+        if text and not (found and abs(float(found[2])) <= MAX_KNOWN_M):
+            raise InputError(
+                f"known is {text[:40]!r}; expected one component in metres, up to {MAX_KNOWN_M:g}, as in z=0.35"
+            )
+        return cls("xyz".index(found[1]), float(found[2])) if found else None
 
 
 @dataclass(frozen=True)
@@ -23,6 +42,7 @@ class Settings:
     good_mm: float = 5.0
     good_deg: float = 0.5
     paired: bool = False  # row k of one stream belongs to row k of the other
+    known: Known | None = None
     square_m: float = 0.0  # only to name the square size that would fit
 
     @property

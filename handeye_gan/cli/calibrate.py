@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from handeye_gan.calibration.pipeline import solve
-    from handeye_gan.calibration.settings import Settings
+    from handeye_gan.calibration.settings import Known, Settings
     from handeye_gan.calibration.summary import summary
 
     _check_outputs(args)
@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
         ignore_time=args.ignore_time,
         seed=args.seed,
         paired=is_paired(args),
+        known=Known.parse(args.known),
         good_mm=args.good_mm,
         good_deg=args.good_deg,
         square_m=args.square or args.marker or 0.0,

@@ -38,7 +38,6 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         "--robot", type=Path, metavar="FILE", help="a table or a folder of the effector's poses in the base"
     )
     parser.add_argument("--joints", type=Path, metavar="FILE", help="a table of joint angles, in place of --robot")
-    parser.add_argument("--urdf", type=Path, metavar="FILE", help="the arm, for --joints or a bag's JointState")
     parser.add_argument("--camera", type=Path, metavar="FILE", help="a table of the detector's poses")
     parser.add_argument("--images", type=Path, metavar="DIR", help="one photograph for each pose, in place of --camera")
     parser.add_argument("--intrinsics", type=Path, metavar="FILE", help="the lens of --images (default: estimate it)")
@@ -50,6 +49,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--ignore-time", action="store_true", help="match poses without their stamps")
     parser.add_argument("--paired", action="store_true", help="row k of the robot belongs to row k of the camera")
+    parser.add_argument("--known", default="", metavar="z=METRES", help="the component that a planar robot cannot show")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     add_table_arguments(parser)
@@ -119,13 +119,15 @@ def _read_photographs(
 
 
 def _read_tables(args: argparse.Namespace) -> tuple[PoseStream, PoseStream, Frames]:
+    import numpy as np
+
     from handeye_gan.io.folders import read_file_or_folder
     from handeye_gan.io.tables import read_table
 
-    if args.robot and args.robot.resolve() == args.camera.resolve() and args.robot_format == args.camera_format:
-        raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
     robot, frames, options = _read_robot(args), _named_frames(args), table_options_from(args, "camera")
     camera = read_file_or_folder(args.camera, lambda file, warn: read_table(file, options, warn), warn)
+    if options.side and np.array_equal(robot.xyz_xyzw, camera.xyz_xyzw, equal_nan=True):
+        raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
     if (
         args.robot
         and args.camera_pose == "target-in-camera"

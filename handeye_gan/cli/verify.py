@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     from handeye_gan.calibration.findings import visible
     from handeye_gan.calibration.pipeline import solve
     from handeye_gan.calibration.result import largest_sigma
-    from handeye_gan.calibration.settings import Settings
+    from handeye_gan.calibration.settings import Known, Settings
     from handeye_gan.calibration.summary import one_line
     from handeye_gan.geometry import se3
     from handeye_gan.geometry.frames import T_LINK_OPTICAL
@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
         ignore_time=args.ignore_time,
         seed=args.seed,
         paired=is_paired(args),
+        known=Known.parse(args.known),
         good_mm=args.tolerance_mm,
         good_deg=args.tolerance_deg,
     )

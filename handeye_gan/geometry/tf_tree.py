@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.links import Hop, LinkStream
 from handeye_gan.geometry.se3 import Array
@@ -30,12 +31,21 @@ def stamp_of(header: Any) -> float:
     return header.stamp.sec + header.stamp.nanosec * 1e-9
 
 
-def edge_of(message: Any) -> Edge:
-    """From anything shaped like a TransformStamped, or like a PoseStamped, which names no child."""
-    if hasattr(message, "pose"):
-        child, p, q = "", message.pose.position, message.pose.orientation
+def edge_of(message: Any, index: int = -1) -> Edge:
+    """From anything shaped like a TransformStamped, PoseStamped, PoseWithCovarianceStamped, Odometry or PoseArray.
+
+    Only the first and Odometry name a child. `index` picks a PoseArray's pose; with -1 it must hold just one.
+    """
+    child = getattr(message, "child_frame_id", "")
+    if hasattr(message, "transform"):
+        p, q = message.transform.translation, message.transform.rotation
+    elif hasattr(message, "poses"):
+        if len(message.poses) <= index or (index < 0 and len(message.poses) != 1):
+            raise InputError(f"A PoseArray holds {len(message.poses)} poses")
+        p, q = message.poses[index].position, message.poses[index].orientation
     else:
-        child, p, q = message.child_frame_id, message.transform.translation, message.transform.rotation
+        pose = getattr(message.pose, "pose", message.pose)
+        p, q = pose.position, pose.orientation
     row = p.x, p.y, p.z, q.x, q.y, q.z, q.w
     return Edge(message.header.frame_id.lstrip("/"), child.lstrip("/"), stamp_of(message.header), row)
 
@@ -91,6 +101,13 @@ class TfTree:
         while line[-1] in self.links and self.links[line[-1]].parent not in line:
             line.append(self.links[line[-1]].parent)
         return line
+
+    def moving_branches(self) -> list[tuple[str, str]]:
+        """For each last moving link, the frame above its branch's first one, and its own. The longest come first."""
+        moving = {frame for frame, link in self.links.items() if link.has_moved}
+        lines = {frame: [each for each in self.ancestry(frame) if each in moving] for frame in moving}
+        tips = sorted(moving - {frame for line in lines.values() for frame in line[1:]})
+        return [(self.links[lines[tip][-1]].parent, tip) for tip in sorted(tips, key=lambda tip: -len(lines[tip]))]
 
     def _steps(self, parent: str, child: str) -> list[tuple[str, bool]] | None:
         up, down = self.ancestry(parent), self.ancestry(child)

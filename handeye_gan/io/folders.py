@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.angles import AngleStream
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.stream import PoseStream
 
@@ -58,5 +59,8 @@ def read_file_or_folder(
     whole = PoseStream(
         np.concatenate([part.xyz_xyzw for part in parts]), np.concatenate(stamps) if len(stamps) == len(parts) else None
     )
+    angles = [part.written for part in parts if isinstance(part, AngleStream)]
+    if len(angles) == len(parts):
+        return AngleStream(whole, np.concatenate(angles))
     arms = [part for part in parts if isinstance(part, ArmStream)]
     return ArmStream(whole, arms[0].chain, np.concatenate([arm.angles for arm in arms])) if arms else whole

@@ -7,6 +7,7 @@ import numpy as np
 
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.thinning import embed
+from handeye_gan.calibration.settings import Known
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.links import Hop, LinkStream, LinkTrack, joined
 from handeye_gan.geometry.se3 import Array
@@ -123,10 +124,10 @@ class PoseBuffer:
         """A few T_base_effector from each span with the target in sight."""
         return np.concatenate([np.empty((0, 4, 4)), *(span.outline for span in self._spans if span.is_paired)])
 
-    def excitation(self, mounting: str) -> Excitation:
+    def excitation(self, mounting: str, known: Known | None = None) -> Excitation:
         T = self.outline()
         return Excitation.of_visited(
-            (T if mounting == "eye-in-hand" else se3.inverse(T)) if len(T) else np.eye(4)[None]
+            (T if mounting == "eye-in-hand" else se3.inverse(T)) if len(T) else np.eye(4)[None], known
         )
 
     def _joined(self, spans: list[_Span]) -> tuple[PoseStream, PoseStream]:

@@ -35,6 +35,9 @@ class Source:
         if not self.topic and view.frame == self._follower.parent:
             self._views.append(view)
 
+    def complain(self, text: str) -> None:
+        self._complaint = text
+
     def take(self, edge: Edge) -> None:
         self._waiting.append(edge)
 
@@ -78,6 +81,8 @@ class Source:
             text += f" Never seen: {', '.join(missing)}."
         elif follower.chain() is None:
             text += " No chain with a moving link joins them."
+        if self.name == "robot" and (branches := follower.tree.moving_branches()[:5]):
+            text += " Moving: " + "; ".join(f"base_frame:={base} effector_frame:={tip}" for base, tip in branches) + "."
         more = f" and {len(frames) - FRAMES_LISTED} more" * (len(frames) > FRAMES_LISTED)
         return f"{text} Frames seen: {', '.join(frames[:FRAMES_LISTED]) or 'none'}{more}."
 

@@ -5,6 +5,7 @@ from datetime import datetime, timezone
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.blocks.drift import Drift
 from handeye_gan.calibration.adjustment.covariance import carried
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import VERDICTS, Calibration
@@ -29,7 +30,9 @@ class Record:
     @classmethod
     def of(cls, calibration: Calibration, evidence: Evidence) -> "Record":
         assert evidence.diagnosis and evidence.search.best
-        expected = Expectation.after(evidence.diagnosis, evidence.search.best.turns)
+        # A track that drifts would never stop raising alarms.
+        drifts = evidence.diagnosis.physical.model.first(Drift)
+        expected = None if drifts else Expectation.after(evidence.diagnosis, evidence.search.best.turns)
         return cls(calibration, evidence.frames, expected, datetime.now(timezone.utc).isoformat(timespec="seconds"))
 
     @property
@@ -99,8 +102,9 @@ def supersedes(new: Record, old: Record) -> bool:
     if new.grade != old.grade:
         return new.grade > old.grade
     ours, theirs = new.calibration, old.calibration
+    gain = 1 if old.flaws - new.flaws else SHARPER  # a flaw that a longer path has cleared should not stay on show
     if ours.corrected and (
-        not theirs.corrected or _size(ours.corrected.covariance) < SHARPER * _size(theirs.corrected.covariance)
+        not theirs.corrected or _size(ours.corrected.covariance) < gain * _size(theirs.corrected.covariance)
     ):
         return True
     differs = (abs(se3.difference(old.X, new.X)) > np.maximum(3 * new.sigma, NEGLIGIBLE)).any()

@@ -9,7 +9,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import Known, Settings
 from handeye_gan.calibration.summary import one_line, sentences
 from handeye_gan.io.store import Store
 from handeye_gan.online.record import Record
@@ -36,7 +36,8 @@ class CalibratorNode(BaseNode):
         values = self.values
         names, self._path = frame_names(values), calibration_path(values, self.get_namespace())
         settings = Settings(
-            **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")}
+            **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")},
+            known=Known.parse(values["known"]),
         )
         self._buffer_trouble, self._store = "", Store(self._path)
         source = path_to_load(values, self.get_namespace())

@@ -25,6 +25,7 @@ def arguments(names: Sequence[str]) -> list[Any]:
     declared = [
         DeclareLaunchArgument("namespace", default_value=NAMESPACE, description="of the nodes"),
         DeclareLaunchArgument("params_file", default_value="", description="a ROS parameter file"),
+        DeclareLaunchArgument("tf_namespace", default_value="", description="of the robot's tf and tf_static"),
     ]
     for key, parameter in parameters.items():
         usual = "" if parameter.default == "" else f" [{parameter.default}]"
@@ -42,7 +43,10 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
     files = [os.path.expanduser(given["params_file"])] if "params_file" in given else []
     if files and not os.path.isfile(files[0]):  # launch_ros would only warn, and go on without it
         raise InputError(f"params_file {files[0]} does not exist")
-    actions = [LogInfo(msg=text) for text in misspellings(given, ["params_file", "detector", *_SIM_TIME])]
+    actions = [
+        LogInfo(msg=text) for text in misspellings(given, ["params_file", "tf_namespace", "detector", *_SIM_TIME])
+    ]
+    scope = given.get("tf_namespace", "").strip("/")
     for name in names:
         values = {key: parsed(key, given[key], each) for key, each in (NODES[name] | _SIM_TIME).items() if key in given}
         node = Node(
@@ -51,6 +55,7 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
             namespace=given.get("namespace", "/"),
             parameters=files,
             arguments=[ARGUMENTS_FLAG, json.dumps(values)],
+            remappings=[(topic, f"/{scope}{topic}") for topic in ("/tf", "/tf_static") if scope],
             output="screen",
             on_exit=partial(_end_if_refused, name),
         )

@@ -15,9 +15,9 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import Edge, edge_of
 
 
-def as_edge(message: Any, now_s: float = 0.0) -> Edge:
-    """From a TransformStamped, or a PoseStamped, which names no child. A zero stamp becomes `now_s`."""
-    edge = edge_of(message)
+def as_edge(message: Any, now_s: float = 0.0, index: int = -1) -> Edge:
+    """A zero stamp becomes `now_s`."""
+    edge = edge_of(message, index)
     return edge if edge.stamp_s else edge._replace(stamp_s=now_s)
 
 

@@ -37,13 +37,15 @@ _RIG = {
     **_TARGET,
     "child_frame": Parameter("", "the result's child (default: the root of the camera's static tree)"),
     **_MOUNTING,
+    "known": Parameter("", "the component that a planar robot cannot show, as in z=0.35"),
 }
 
 NODES: dict[str, dict[str, Parameter]] = {
     "pose_buffer": {
         **_RIG,
-        "robot_topic": Parameter("", "a PoseStamped or TransformStamped topic of the hand, instead of TF"),
-        "camera_topic": Parameter("", "a PoseStamped or TransformStamped topic of the target, instead of TF"),
+        "robot_topic": Parameter("", "a pose topic of the hand, instead of TF"),
+        "camera_topic": Parameter("", "a pose topic of the target, instead of TF"),
+        "pose_index": Parameter(-1, "which pose of a PoseArray is the target; -1: it must hold one", (-1, 1000)),
     },
     "calibrator": {
         **_RIG,

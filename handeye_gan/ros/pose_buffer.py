@@ -4,12 +4,14 @@ import time
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, TransformStamped
-from nav_msgs.msg import Path
+from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import CameraInfo, PointCloud2
 from tf2_msgs.msg import TFMessage
 
+from handeye_gan.calibration.settings import Known
 from handeye_gan.calibration.summary import sentences
+from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.online.intake import Intake, Source
 from handeye_gan.online.levels import OK, WARN
@@ -19,11 +21,13 @@ from handeye_gan.ros.parameters import TARGET_FRAME, frame_names
 
 QUEUE = 2000  # two seconds of the fastest driver
 PATH_POSES = 600
+POSE_TYPES = PoseStamped, TransformStamped, PoseArray, PoseWithCovarianceStamped, Odometry
 
 
 class PoseBufferNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("pose_buffer")
+        self._known = Known.parse(self.values["known"])
         topics = self.values["robot_topic"], self.values["camera_topic"]
         # Somebody else's detector does not know of our namespace.
         other_target = "" if "target_frame" in self.given else TARGET_FRAME
@@ -45,9 +49,12 @@ class PoseBufferNode(BaseNode):
 
     def _follow(self, source: Source) -> LateSubscription:
         def take(message: Any) -> None:
-            source.take(messages.as_edge(message, self._received_s))
+            try:
+                source.take(messages.as_edge(message, self._received_s, self.values["pose_index"]))
+            except InputError as error:
+                source.complain(f" {error}; set pose_index.")
 
-        return LateSubscription(self, source.topic, (PoseStamped, TransformStamped), take, QUEUE)
+        return LateSubscription(self, source.topic, POSE_TYPES, take, QUEUE)
 
     def _on_tf(self, message: TFMessage, static: bool) -> None:
         for transform in message.transforms:
@@ -79,7 +86,7 @@ class PoseBufferNode(BaseNode):
     def _report(self) -> None:
         intake, mounting = self._intake, self.values["mounting"]
         buffer, trouble = intake.buffer, intake.trouble(time.monotonic())
-        excitation, (robot, camera) = buffer.excitation(mounting), buffer.counts()
+        excitation, (robot, camera) = buffer.excitation(mounting, self._known), buffer.counts()
         values = {
             "robot_poses": robot,
             "camera_poses": camera,

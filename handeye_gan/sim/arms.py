@@ -5,11 +5,10 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from handeye_gan.geometry import se3
+from handeye_gan.geometry import panda, se3
 from handeye_gan.geometry.chain import Chain, Joint, correction
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.exports import fixed_joint, origin_attributes
-from handeye_gan.sim import panda
 
 ERROR_RAD, ERROR_M = np.radians(0.15), 0.0005  # on each axis; two measured Pandas have 0.2° to 0.7° and 1 mm at most
 MARGIN_RAD = 0.1  # a spline through solutions may overshoot them
@@ -70,9 +69,9 @@ class Arm:
         return '<robot name="arm">\n' + "".join(f"  {line}\n" for line in lines) + "</robot>\n"
 
 
-def _chain(prefix: str, origins: Array, axes: str, tip: Array) -> Chain:
+def _chain(origins: Array, axes: str, tip: Array) -> Chain:
     joints = (
-        Joint(f"{prefix}link{k}", f"{prefix}link{k + 1}", origin, np.eye(3)["xyz".index(axis)])
+        Joint(f"link{k}", f"link{k + 1}", origin, np.eye(3)["xyz".index(axis)])
         for k, (origin, axis) in enumerate(zip(origins, axes, strict=True))
     )
     return Chain(tuple(joints), tip)
@@ -83,7 +82,7 @@ def _shifts(*xyz: tuple[float, float, float]) -> Array:
 
 
 PANDA = Arm(
-    _chain("panda_", panda.links(np.zeros(7)), "zzzzzzz", panda.T_LINK7_FLANGE),
+    panda.chain(),
     "panda_link8",
     {
         "eye-in-hand": np.array([0, -0.1, 0, -2.0, 0, 1.9, 0.8]),
@@ -94,7 +93,6 @@ PANDA = Arm(
 )
 SIX_AXES = Arm(
     _chain(
-        "",
         _shifts((0, 0, 0.3), (0.05, 0, 0.1), (0, 0, 0.4), (0.04, 0, 0.2), (0, 0, 0.2), (0, 0, 0.08)),
         "zyyzyz",
         _shifts((0, 0, 0.02))[0],
@@ -104,7 +102,6 @@ SIX_AXES = Arm(
 )
 FIVE_AXES = Arm(
     _chain(
-        "",
         _shifts((0, 0, 0.1), (0.03, 0, 0.08), (0, 0, 0.25), (0, 0, 0.25), (0, 0, 0.08)),
         "zyyyz",
         _shifts((0, 0, 0.02))[0],

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.geometry import se3
+from handeye_gan.geometry import panda, se3
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import Edge
-from handeye_gan.sim import panda
 from handeye_gan.sim.render import Renderer
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, T_COLOR_OPTICAL, T_LINK_COLOR, Rig
 from handeye_gan.sim.sensors import Sensors, ticks

@@ -1,8 +1,12 @@
 """Arguments, namespaces, remappings and signals."""
 
+import itertools
 import signal
 import sys
 
+import numpy as np
+from geometry_msgs.msg import PoseArray, PoseWithCovariance
+from nav_msgs.msg import Odometry
 from ros_graph import LAUNCHERS, StaticListener
 from scenarios import LEFT, calibrates, sees, two_cameras_calibrate, unasked_file
 from tf2_msgs.msg import TFMessage
@@ -60,3 +64,25 @@ def test_more_signals_while_a_node_exits_do_not_kill_it(graph, stored):
     del graph.processes["publisher"]
     graph.wait(lambda: process.send_signal(signal.SIGINT) or process.poll() is not None)
     assert process.returncode == 0
+
+
+def test_odometry_and_a_pose_array_reach_the_buffer(graph):
+    frames = {"base_frame": "odom", "effector_frame": "base_link", "camera_frame": "eye", "known": "z=0.35"}
+    graph.start("pose_buffer", robot_topic="/odom", camera_topic="/poses", pose_index=1, **frames)
+    odometry, poses = (graph.node.create_publisher(*each, 10) for each in ((Odometry, "/odom"), (PoseArray, "/poses")))
+    ticks = itertools.count()
+
+    def send():
+        time_s = 0.05 * next(ticks)
+        stamped = messages.pose(
+            messages.header("odom", 1 + time_s), [time_s, 0, 0, 0, 0, np.sin(time_s), np.cos(time_s)]
+        )
+        odometry.publish(
+            Odometry(header=stamped.header, child_frame_id="base_link", pose=PoseWithCovariance(pose=stamped.pose))
+        )
+        poses.publish(PoseArray(header=messages.header("eye", 1 + time_s), poses=[stamped.pose] * 2))
+
+    graph.node.create_timer(0.02, send)
+    assert graph.status("pose_buffer", state="ready")["motion_percent"] == "100", (
+        "turns about z suffice once z is known"
+    )

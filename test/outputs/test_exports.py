@@ -77,7 +77,7 @@ def test_the_matrix_comes_back(T):
 
 
 def test_the_command_offers_every_export():
-    assert set(export.FORMATS) == set(EXPORTS) == {*READERS, "matrix"}
+    assert set(export.FORMATS) == set(EXPORTS) == {*READERS, "matrix", "camera-info", "corrected-pose"}
 
 
 def test_an_easy_handeye2_file_for_a_fixed_camera_loads_again(stored, tmp_path):

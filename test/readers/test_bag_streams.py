@@ -126,7 +126,7 @@ def test_pose_topics_alone(tmp_path):
     assert_rig(recording, 8)
     assert "--robot-topic /current_pose --camera-topic /detector/pose" in warnings[0]
     assert "--effector-frame" in warnings[1]
-    with pytest.raises(InputError, match="no PoseStamped or TransformStamped on /pose"):
+    with pytest.raises(InputError, match="no poses on /pose"):
         read(tmp_path / "bag", robot_topic="pose")
     with pytest.raises(InputError, match="no robot poses in 'world' on /current_pose"):
         read(tmp_path / "bag", robot_topic="/current_pose", base_frame="world")

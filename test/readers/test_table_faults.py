@@ -36,7 +36,7 @@ def read(folder, content, words=""):
         ("t,x [ft],y,z,qx,qy,qz,qw\n" + ROWS, "unknown unit 'ft'"),
         ("t,x,y,z,qx,qy,qz,score\n" + ROWS, "rx, ry, rz|no rotation"),
         ("x,y,z,rx,ry,rz\n" + "1,2,3,90,10,170\n" * 3, "--robot-format deg,rpy or --robot-format deg,rotvec"),
-        ("1,2,3,0.1,0.2,0.3\n" * 3, "line 1: 6 columns.*--robot-format rotvec, rpy or abc"),
+        ("1,2,3,0.1,0.2,0.3\n" * 3, "line 1: 6 columns.*--robot-format rotvec, rpy, abc or zyz"),
         ("0.5,1,2,3,0.1,0.2,0.3\n" * 3, "line 1: in 3 of 3 rows the quaternion is not of length 1"),
         ("1,2,3,4,5,6,7,8,9\n" * 3, "9 columns.*Name the columns"),
         ("1,0,0,0,0,1,0,0,0,0,1,0,0,0,0,1\n" * 3, "both by row and by column; pass --robot-format row-major"),

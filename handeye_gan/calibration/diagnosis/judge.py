@@ -10,6 +10,7 @@ from handeye_gan.calibration.adjustment.blocks.slip import Slip
 from handeye_gan.calibration.adjustment.covariance import Uncertainty, carried, largest_deg_mm
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
+from handeye_gan.calibration.diagnosis.known import given_findings
 from handeye_gan.calibration.findings import Finding, Refusal, visible
 from handeye_gan.calibration.matching.plausibility import oddity_of
 from handeye_gan.calibration.recording.motion import Excitation
@@ -37,7 +38,8 @@ class Judgement:
 
 def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     fit, physical = diagnosis.published, diagnosis.physical
-    settings, excitation = fit.recording.settings, Excitation.of_visited(fit.H)
+    settings = fit.recording.settings
+    excitation = Excitation.of_visited(fit.H, settings.known if fit.recording.excitation.is_given else None)
     if excitation.is_degenerate:
         message = "Where the streams match: " + excitation.advice(settings.mounting)
         raise Refusal("degenerate_motion", message, *diagnosis.findings)
@@ -58,7 +60,7 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     if fit.recording.optics and fit.recording.optics.is_estimated:
         message = f"No lens was given, so it was estimated too. The result holds only with that CameraInfo: {EXPORT}"
         findings.append(Finding("intrinsics", message))
-    findings += _outliers(physical)
+    findings += [*given_findings(fit, T_parent_child), *_outliers(physical)]
     verdict = "weak" if is_weak else "good"
     # A flaw can make a result weak, but does not reject it. Paired rows get an answer however few they are.
     if _excess(covariance, settings) > WEAK_FACTOR and not fit.recording.is_paired:

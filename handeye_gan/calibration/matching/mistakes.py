@@ -15,6 +15,7 @@ from handeye_gan.calibration.matching.plausibility import oddity, oddity_of
 from handeye_gan.calibration.recording.cleaning import Streams
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.angles import AngleStream, conventions
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.solvers.interface import Progress
 
@@ -25,6 +26,7 @@ OUT_OF_SIGHT = 8  # a robot that travels this many times the camera's range is i
 LEAST_RANGE_M = 0.02  # no lens focuses nearer
 CLEARLY_BETTER = 0.5  # of the badness of the streams as they are
 TRIPLES = 3  # each finds a clean path four times in five
+TURNS_COMPARED, CONVENTIONS_TRIED = 150, 6  # a convention and its inverse turn alike, so several are tried
 CAMERA_POSES = 400  # show a mistake as well as all of them do
 
 
@@ -58,6 +60,7 @@ class _Trials:
         robot, camera = self._robot, self._camera
         if match := self._matched((robot, camera.inverted())):
             yield Mistake(match, _direction(match))
+        yield from self._other_angles()
         yield from self._rescaled()
         for shift, (held, read) in {-1: ("w x y z", "x y z w"), 1: ("x y z w", "w x y z")}.items():
             for whose, a, b in (("The robot's", shift, 0), ("The camera's", 0, shift), ("Both streams'", shift, shift)):
@@ -67,6 +70,31 @@ class _Trials:
                         f"in a header, or pass {held.replace(' ', '')} to --robot-format or --camera-format."
                     )
                     yield Mistake(match, Finding("quaternion_order", message))
+
+    def _other_angles(self) -> Iterator[Mistake]:
+        given = [self._robot, self._camera]
+        for k, (whose, stream) in enumerate(zip(("robot", "camera"), given, strict=True)):
+            if not isinstance(stream, AngleStream):
+                continue
+            sample = stream[:: 1 + len(stream) // TURNS_COMPARED]
+            wanted = given[1 - k][:: 1 + len(given[1 - k]) // TURNS_COMPARED]
+            misfits = {
+                way: abs(self._turns(sample.read_as(*way)) - self._turns(wanted)).mean() for way in conventions()
+            }
+            for unit, word in sorted(misfits, key=misfits.__getitem__)[:CONVENTIONS_TRIED]:
+                other = stream.read_as(unit, word)
+                is_same = np.allclose(other.xyz_xyzw, stream.xyz_xyzw)
+                if not is_same and (match := self._matched((other, given[1]) if k == 0 else (given[0], other))):
+                    message = (
+                        f"The {whose}'s three angles fit as {word}, in {unit}. Add {unit},{word} to --{whose}-format."
+                    )
+                    yield Mistake(match, Finding("angle_convention", message))
+
+    def _turns(self, stream: PoseStream) -> se3.Array:
+        """The angles between its poses, which the right reading shares with the other stream."""
+        q = stream.xyz_xyzw[:, 3:]
+        angles = np.arccos(abs(q @ q.T).clip(0, 1)).ravel()
+        return angles if self._recording.is_paired else np.quantile(angles, np.linspace(0.05, 0.95, 19))
 
     def _rescaled(self) -> Iterator[Mistake]:
         # The search measures in metres, so first bring a robot that travels far out of any camera's sight back.

@@ -7,6 +7,7 @@ from handeye_gan.geometry.se3 import Array
 
 BEHIND_COSINE = -0.5  # within 60° of -z. Frames with x forward, as camera_link has it, lie outside this
 CARRIED_M = 0.6  # no hand holds a camera or a board further out
+ABSURD_M = 5.0  # nor does any vehicle, wherever the target is
 
 
 def oddity(C: Array, carried: Array, fixed: Array, mounting: str) -> str:
@@ -14,7 +15,7 @@ def oddity(C: Array, carried: Array, fixed: Array, mounting: str) -> str:
     if np.median(C[:, 2, 3] / np.maximum(np.linalg.norm(C[:, :3, 3], axis=1), 1e-9)) < BEHIND_COSINE:
         return "the target would be behind the camera"
     reach_m = float(np.linalg.norm(carried[:3, 3]))
-    if reach_m > max(CARRIED_M, float(np.linalg.norm(fixed[:3, 3]))):
+    if reach_m > min(ABSURD_M, max(CARRIED_M, float(np.linalg.norm(fixed[:3, 3])))):
         what = "camera" if mounting == "eye-in-hand" else "target"
         return f"the {what} would be {reach_m:.1f} m from the hand that holds it"
     return ""
@@ -23,4 +24,6 @@ def oddity(C: Array, carried: Array, fixed: Array, mounting: str) -> str:
 def oddity_of(fit: Fit) -> str:
     mounting = fit.recording.settings.mounting
     carried, fixed = (fit.X, fit.Y) if mounting == "eye-in-hand" else (fit.Y, fit.X)
+    if fit.recording.excitation.is_given:  # a mast is tall, and odometry starts anywhere
+        carried = np.eye(4)
     return oddity(fit.views.C, carried, fixed, mounting)

@@ -70,6 +70,8 @@ def check_row_order(match: Match) -> None:
 
 def _is_distinct(X: se3.Array, match: Match) -> se3.Array:
     radians, metres = se3.distance(X, match.fit.X)
+    if match.fit.recording.excitation.is_given:  # any offset along the axis fits
+        return radians > DISTINCT_RAD
     return (radians > DISTINCT_RAD) | (metres > max(DISTINCT_M, 10 * match.noise_m))
 
 

@@ -21,6 +21,9 @@ def rounds(matcher: Matcher, rng: np.random.Generator, progress: Progress) -> It
     """One list of estimates for each round of the method. Only the GAN has more than one."""
     settings = matcher.recording.settings
     method = settings.start_method
+    if matcher.recording.excitation.is_given:  # every method needs turns about two axes
+        yield []
+        return
     try:
         solve, (A, B) = methods.load(method), _motions(matcher, method, rng)
         if method == "gan" and settings.refine:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from handeye_gan.calibration.recording.thinning import voxels
+from handeye_gan.calibration.settings import Known
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 LEAST_TILT_RAD = np.radians(0.5)  # below this, the offset along the axis is lost in any real noise
 ENOUGH_TILT_RAD = np.radians(3.0)  # below this, errors that σ cannot see are magnified twentyfold
+SHARED = 0.5  # a known component must lie within 60° of the weak direction to settle it
 ALONG_AN_AXIS = 0.98  # within about 11°
 
 
@@ -19,27 +21,31 @@ class Excitation:
 
     tilts_rad: Array  # root mean square, least first
     axes: Array  # their directions as columns, in X's parent frame
+    is_given: bool = False  # the user has measured the weakest, which then needs no tilt
 
     @classmethod
-    def of(cls, H: Array) -> "Excitation":
+    def of(cls, H: Array, known: Known | None = None) -> "Excitation":
         mean = H[:, :3, :3].mean(0)
         variances, axes = np.linalg.eigh(np.eye(3) - mean.T @ mean)
         axes = axes * np.sign(axes[abs(axes).argmax(0), range(3)])
-        return cls(np.sqrt(np.maximum(variances, 0)), axes)
+        tilts_rad = np.sqrt(np.maximum(variances, 0))
+        return cls(
+            tilts_rad, axes, known is not None and tilts_rad[0] < ENOUGH_TILT_RAD and abs(axes[known.axis, 0]) > SHARED
+        )
 
     @classmethod
-    def of_visited(cls, H: Array) -> "Excitation":
+    def of_visited(cls, H: Array, known: Known | None = None) -> "Excitation":
         """With each place counted once, however long the robot stayed there."""
-        return cls.of(H[np.unique(voxels(se3.as_xyz_xyzw(H), 0.01), return_index=True)[1]])
+        return cls.of(H[np.unique(voxels(se3.as_xyz_xyzw(H), 0.01), return_index=True)[1]], known)
 
     @property
     def is_degenerate(self) -> bool:
-        return bool(self.tilts_rad[0] < LEAST_TILT_RAD)
+        return bool(self.tilts_rad[int(self.is_given)] < LEAST_TILT_RAD)
 
     @property
     def share(self) -> float:
         """The least tilt as a share of what a `good` result needs."""
-        return float(min(1, self.tilts_rad[0] / ENOUGH_TILT_RAD))
+        return float(min(1, self.tilts_rad[int(self.is_given)] / ENOUGH_TILT_RAD))
 
     def remedy(self, mounting: str) -> str:
         whose = "its" if mounting == "eye-in-hand" else "the base's"
@@ -54,11 +60,14 @@ class Excitation:
             return (
                 f"The hand hardly rotates ({tilt}), so no component of the camera's position is determined: {remedy}."
             )
+        letter = "xyz"[abs(axis).argmax()]
         owner = "the hand's" if mounting == "eye-in-hand" else "the base's"
-        name = f"{owner} {'xyz'[abs(axis).argmax()]} axis"
+        name = f"{owner} {letter} axis"
         if abs(axis).max() < ALONG_AN_AXIS:
             name = f"{owner} direction ({', '.join(f'{v + 0:.2f}' for v in axis.round(2))})"
         return (
             f"The hand turns almost only about {name}, which tilts by {tilt}. The camera's offset along it is "
-            f"undetermined: {remedy}. A planar or 4-axis robot cannot do that; measure this component by other means."
+            f"undetermined: {remedy}. "
+            f"A planar or 4-axis robot cannot do that: measure the result's {letter} in its "
+            f"parent frame, and give it as --known {letter}=METRES, or known:={letter}=METRES to the nodes."
         )

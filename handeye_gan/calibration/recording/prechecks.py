@@ -3,7 +3,6 @@
 import numpy as np
 
 from handeye_gan.calibration.findings import Refusal
-from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, MIN_POSES, Recording
 from handeye_gan.geometry.stream import PoseStream
 
@@ -43,7 +42,7 @@ def check_streams(robot: PoseStream, camera: PoseStream, least: int) -> None:
 
 
 def check_motion(recording: Recording) -> None:
-    excitation, mounting, least = Excitation.of(recording.H), recording.settings.mounting, recording.least_poses
+    excitation, mounting, least = recording.excitation, recording.settings.mounting, recording.least_poses
     robot, camera = len(recording.H), len(recording.centres)
     if min(robot, camera) < least:
         raise Refusal(

@@ -4,6 +4,7 @@ import numpy as np
 
 from handeye_gan.calibration.recording import prechecks
 from handeye_gan.calibration.recording.cleaning import by_row, cleaned
+from handeye_gan.calibration.recording.long_tracks import shortened
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, MIN_POSES, Recording
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.errors import InputError
@@ -18,6 +19,10 @@ def record(robot: PoseStream, camera: PoseStream, settings: Settings, rng: np.ra
         )
     free = cleaned(robot, rng, settings.ignore_time), cleaned(camera, rng, settings.ignore_time)
     is_few = min(map(len, free)) < MIN_POSES
+    part, findings = shortened(free, settings)
+    if findings and not settings.paired:
+        prechecks.check_streams(*part, MIN_POSES)
+        return [Recording(part, settings, rng, findings=tuple(findings))]
     is_stamped = all(stream.stamps_s is not None for stream in free)
     readings = []
     if settings.paired or (len(robot) == len(camera) and (is_few or not is_stamped)):

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning
 from handeye_gan.calibration.recording.cleaning import Streams, oriented
+from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.path import Path
 from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.calibration.recording.timeline import Timeline
@@ -57,8 +59,16 @@ class Views:
 class Recording:
     """Two cleaned streams, as H and C. If `is_paired`, their stamps are row numbers."""
 
-    def __init__(self, given: Streams, settings: Settings, rng: np.random.Generator, is_paired: bool = False) -> None:
+    def __init__(
+        self,
+        given: Streams,
+        settings: Settings,
+        rng: np.random.Generator,
+        is_paired: bool = False,
+        findings: tuple[Finding, ...] = (),
+    ) -> None:
         self.given, self.settings, self.is_paired = given, settings, is_paired
+        self.findings = findings
         self.robot, self.camera = robot, camera = oriented(*given, settings)
         self.arm = robot if isinstance(robot, ArmStream) else None
         self.optics = camera.optics if isinstance(camera, CornerStream) else None
@@ -68,6 +78,7 @@ class Recording:
         cover = Cover.of(self.path.poses[cells], CENTRES, FINEST_RADIUS_M)
         self.H, self.radius_m = self.path.poses[cells[cover.index]], cover.radius_m
         self.robot_stamps_s = self.path.stamps_s[cells[cover.index]]
+        self.excitation = Excitation.of(self.H, settings.known)
         self.spread_m = thinning.spread(self.H)
 
         # A repeated detection is no new measurement.

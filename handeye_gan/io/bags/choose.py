@@ -82,6 +82,8 @@ def _on_topics(survey: Survey, sources: list[Source], wanted: Source) -> list[So
     fitting = [
         source for source in sources if fixed(wanted.parent, source.parent) and fixed(source.child, wanted.child)
     ]
+    # Odometry and the like are often in a bag for other reasons.
+    fitting = [s for s in fitting if survey.types[s.topic] in (codec.POSE, codec.TRANSFORM)] or fitting
     same = [s for s in fitting if wanted.parent in ("", s.parent) and (wanted.child in ("", s.child) or not s.child)]
     return same or fitting
 
@@ -97,10 +99,11 @@ def _choose(
     advice: str = "",
 ) -> Source:
     """A named topic comes first, then TF, then the `likely` pose topics."""
+    detections = _tf_detections(survey, BagOptions())
     if wanted.topic:
         on_topic = [source for source in survey.poses if source.topic == wanted.topic]
         if not on_topic:
-            raise survey.refuse(f"no PoseStamped or TransformStamped on {wanted.topic}", map(flags, survey.poses))
+            raise survey.refuse(f"no poses on {wanted.topic}", map(flags, survey.poses))
         found, choices, where = _on_topics(survey, on_topic, wanted), on_topic, f"on {wanted.topic}"
     else:
         found = _on_tf(survey, guesses, wanted, avoid) or _on_topics(survey, likely, wanted)
@@ -111,6 +114,10 @@ def _choose(
         raise survey.refuse(f"more than one stream may be the {who}'s", map(flags, found))
     if not choices and not advice:
         choices = [Source(link.parent, child) for child, link in survey.tree.links.items() if link.has_moved]
+    if who == "robot" and not wanted.topic:  # a head's or a lift's names give no clue
+        taken = {*detections, *(choice.child for choice in choices)}
+        branches = survey.tree.moving_branches()
+        choices = choices + [Source(*each) for each in branches if taken.isdisjoint(survey.tree.ancestry(each[1]))]
     frames = "".join(f" {word} {name!r}" for word, name in (("of", wanted.child), ("in", wanted.parent)) if name)
     raise survey.refuse(f"found no {who} poses{frames} {where}{advice}", map(flags, choices))
 

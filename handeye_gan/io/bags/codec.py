@@ -6,12 +6,17 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from handeye_gan.errors import InputError
 from handeye_gan.geometry.tf_tree import Edge, edge_of
+from handeye_gan.io.bags import franka
 from handeye_gan.io.bags.records import ZSTD_MAGIC, Channel, Message, unpacked
 
 TF = "tf2_msgs/msg/TFMessage"
 POSE = "geometry_msgs/msg/PoseStamped"
 TRANSFORM = "geometry_msgs/msg/TransformStamped"
+POSE_ARRAY = "geometry_msgs/msg/PoseArray"
+OTHER_POSES = POSE_ARRAY, "geometry_msgs/msg/PoseWithCovarianceStamped", "nav_msgs/msg/Odometry"
+FRANKA = "franka_msgs/msg/FrankaState", "franka_msgs/msg/FrankaRobotState"
 JOINT_STATE = "sensor_msgs/msg/JointState"
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE = "sensor_msgs/msg/CompressedImage"
@@ -35,9 +40,11 @@ def ros2_type(channel: Channel) -> str:
 
 
 @lru_cache(maxsize=256)
-def _ros1_typestore(type_name: str, definition: str) -> Typestore:
+def _own_typestore(type_name: str, definition: str) -> Typestore:
+    """From the definition that the bag holds."""
     store, types = get_typestore(Stores.EMPTY), get_types_from_msg(definition, type_name)
-    store.register({**types, _HEADER: typestore().fielddefs[_HEADER]})  # the conversion drops the header's `seq`
+    common = {name: typestore().fielddefs[name] for name in (_HEADER, "builtin_interfaces/msg/Time")}
+    store.register({**types, **common})  # the conversion from ROS 1 drops the header's `seq`
     return store
 
 
@@ -52,7 +59,7 @@ def as_cdr(message: Message) -> bytes:
     if channel.encoding != "ros1":
         raise DecodeError
     try:
-        return bytes(_ros1_typestore(channel.type_name, channel.ros1_definition).ros1_to_cdr(data, channel.type_name))
+        return bytes(_own_typestore(channel.type_name, channel.definition).ros1_to_cdr(data, channel.type_name))
     except Exception as error:
         raise DecodeError from error
 
@@ -60,12 +67,21 @@ def as_cdr(message: Message) -> bytes:
 def as_object(message: Message) -> Any:
     data = as_cdr(message)
     try:
-        return typestore().deserialize_cdr(data, ros2_type(message.channel))
+        kind = ros2_type(message.channel)
+        store = _own_typestore(kind, message.channel.definition) if kind in FRANKA else typestore()
+        return store.deserialize_cdr(data, kind)
     except Exception as error:
         raise DecodeError from error
 
 
-def as_edges(message: Message) -> list[Edge]:
-    """From a TFMessage, a TransformStamped or a PoseStamped, which names no child."""
-    content = as_object(message)
-    return [edge_of(each) for each in (content.transforms if ros2_type(message.channel) == TF else [content])]
+def as_edges(message: Message, index: int = -1) -> list[Edge]:
+    """None from a PoseArray that lacks the pose `index`."""
+    content, kind = as_object(message), ros2_type(message.channel)
+    try:
+        if kind in FRANKA:
+            return [franka.state_of(content)[0]]
+        return [edge_of(each, index) for each in (content.transforms if kind == TF else [content])]
+    except InputError:
+        return []
+    except (AttributeError, ValueError) as error:  # another type under a Franka's name
+        raise DecodeError from error

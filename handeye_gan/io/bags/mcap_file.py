@@ -61,7 +61,7 @@ class _Catalogue:
         elif opcode == Opcode.CHANNEL:
             channel = records.Channel.read(ReadDataStream(io.BytesIO(body)))
             schema, encoding = self.schemas.get(channel.schema_id), channel.message_encoding
-            definition = schema.data.decode() if schema and encoding == "ros1" else ""
+            definition = schema.data.decode() if schema and schema.encoding in ("ros1msg", "ros2msg") else ""
             self.channels[channel.id] = Channel.named(
                 channel.topic, schema.name if schema else "", encoding, definition
             )

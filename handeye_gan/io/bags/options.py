@@ -24,6 +24,7 @@ class BagOptions:
     camera_topic: str = ""
     image_topic: str = ""
     camera_info_topic: str = ""
+    pose_index: int = -1
     rectified: bool = False
     board: Target | None = None
     urdf: Urdf | None = None

@@ -8,12 +8,13 @@ from pathlib import Path
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.bag import Bag
 from handeye_gan.io.bags.choose import choose_camera, choose_robot
 from handeye_gan.io.bags.joints import JointStream
 from handeye_gan.io.bags.options import BagOptions, as_flags
 from handeye_gan.io.bags.records import Message, Warn
-from handeye_gan.io.bags.streams import TfStreams, TopicStream
+from handeye_gan.io.bags.streams import FrankaStream, TfStreams, TopicStream
 from handeye_gan.io.bags.survey import Source, Survey, is_moving_tf
 
 
@@ -29,7 +30,7 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
     if options.camera_topic and options.image_topic:
         raise InputError("--camera-topic and --image-topic are two sources of the same poses; give one of them")
     bag = Bag(path, warn)
-    survey = Survey(bag, partial(progress, "scanning the bag"))
+    survey = Survey(bag, partial(progress, "scanning the bag"), options.pose_index)
     on_topics: dict[Source, TopicStream]
     if options.urdf and survey.joint_names and options.robot_topic in ("", *survey.joint_names):
         joints = JointStream(survey, options)
@@ -39,7 +40,8 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
             base, effector = options.urdf.ends(options.base_frame, options.effector_frame)
             options = replace(options, base_frame=base, effector_frame=effector)
         robot = choose_robot(survey, options)
-        on_topics = {robot: TopicStream(survey, robot)} if robot.topic else {}
+        kind = FrankaStream if survey.types.get(robot.topic) in codec.FRANKA else TopicStream
+        on_topics = {robot: kind(survey, robot)} if robot.topic else {}
     chosen = {"robot_topic": robot.topic}
     if options.image_topic or options.board is not None and not options.camera_topic and survey.image_frames:
         from handeye_gan.io.bags.images import ImageStream  # loads OpenCV

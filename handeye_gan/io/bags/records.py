@@ -21,13 +21,13 @@ class Channel(NamedTuple):
     topic: str
     type_name: str
     encoding: str = "cdr"
-    ros1_definition: str = ""
+    definition: str = ""
 
     @classmethod
-    def named(cls, topic: str, type_name: str, encoding: str, ros1_definition: str = "") -> "Channel":
+    def named(cls, topic: str, type_name: str, encoding: str, definition: str = "") -> "Channel":
         """With the topic and the type spelled as ROS 2 spells them."""
         type_name = type_name.replace("/", "/msg/") if type_name.count("/") == 1 else type_name
-        return cls("/" + topic.lstrip("/"), type_name, encoding, ros1_definition)
+        return cls("/" + topic.lstrip("/"), type_name, encoding, definition)
 
 
 class Message(NamedTuple):

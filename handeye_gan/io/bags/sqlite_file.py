@@ -34,6 +34,16 @@ def _connect(path: Path, stack: ExitStack) -> sqlite3.Connection:
     return sqlite3.connect(folder / path.name)
 
 
+def _definitions(database: sqlite3.Connection) -> dict[str, str]:
+    try:
+        rows = database.execute(
+            "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = 'ros2msg'"
+        )
+        return {kind: str(text) for kind, text in rows}
+    except sqlite3.DatabaseError:  # before Iron there is no such table
+        return {}
+
+
 def read_sqlite(path: Path, warn: Warn) -> Messages:
     size, done, orphans = path.stat().st_size, 0, 0
     with ExitStack() as stack:
@@ -41,7 +51,11 @@ def read_sqlite(path: Path, warn: Warn) -> Messages:
             database = stack.enter_context(closing(_connect(path, stack)))
             database.execute("PRAGMA writable_schema = ON")  # or a file shorter than its header says is refused whole
             topics = database.execute("SELECT id, name, type, serialization_format FROM topics")
-            channels = {number: Channel.named(*map(str, names)) for number, *names in topics}
+            definitions = _definitions(database)
+            channels = {
+                number: Channel.named(str(topic), str(kind), str(encoding), definitions.get(kind, ""))
+                for number, topic, kind, encoding in topics
+            }
             rows = database.execute("SELECT topic_id, timestamp, data FROM messages ORDER BY id")
             for number, received_ns, data in rows:
                 if number in channels and isinstance(received_ns, int) and isinstance(data, bytes):

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from handeye_gan.geometry.links import LinkStream, LinkTrack, joined, with_arm
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, join, stamps_of
 from handeye_gan.geometry.tf_tree import HISTORY, ChainFollower
-from handeye_gan.io.bags import codec
+from handeye_gan.io.bags import codec, franka
 from handeye_gan.io.bags.records import Message
 from handeye_gan.io.bags.survey import Source, Survey
 
@@ -73,7 +74,7 @@ class TopicStream:
         self._unstamped = 0
 
     def take(self, message: Message) -> None:
-        for edge in self.survey.bag.decoded(message, codec.as_edges) or []:
+        for edge in self.survey.edges(message):
             if (edge.parent, edge.child) == self.source[:2]:
                 self.add(message, edge.stamp_s, edge.xyz_xyzw)
 
@@ -98,3 +99,21 @@ class TopicStream:
         T_to_child = self.survey.tree.static_pose(source.child or child, child, steady=True)
         assert T_parent_from is not None and T_to_child is not None
         return PoseStream(T_parent_from @ stream.as_matrices() @ T_to_child, stream.stamps_s)
+
+
+class FrankaStream(TopicStream):
+    def __init__(self, survey: Survey, source: Source) -> None:
+        super().__init__(survey, source)
+        self._angles = array("d")
+
+    def take(self, message: Message) -> None:
+        with suppress(codec.DecodeError, AttributeError, ValueError):  # the survey has reported it
+            edge, angles = franka.state_of(codec.as_object(message))
+            self.add(message, edge.stamp_s, edge.xyz_xyzw)
+            self._angles.extend(angles)
+
+    def stream(self, parent: str, child: str) -> PoseStream:
+        poses = super().stream(parent, child)
+        if self.source.parent not in ("", parent):
+            return poses
+        return franka.with_joints(poses, np.reshape(self._angles, (-1, 7))[self.order()], parent, child)

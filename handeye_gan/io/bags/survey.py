@@ -3,6 +3,7 @@
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 from handeye_gan.errors import InputError
@@ -39,8 +40,8 @@ def listed(names: Iterable[str]) -> str:
 
 
 class Survey:
-    def __init__(self, bag: Bag, progress: Callable[[float], None]) -> None:
-        self.bag = bag
+    def __init__(self, bag: Bag, progress: Callable[[float], None], pose_index: int = -1) -> None:
+        self.bag, self.pose_index = bag, pose_index
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         self.camera_infos: dict[str, Any] = {}  # the first on each topic
@@ -71,6 +72,15 @@ class Survey:
     def topics(self, *types: str) -> list[str]:
         return sorted(topic for topic, type_name in self.types.items() if type_name in types)
 
+    def edges(self, message: Message) -> list[Edge]:
+        edges = self.bag.decoded(message, partial(codec.as_edges, index=self.pose_index))
+        if edges == [] and self.pose_index < 0 and codec.as_object(message).poses:
+            self.bag.warn(
+                f"{self.bag.path}: skipped the PoseArrays of several poses on {message.channel.topic}; "
+                "--pose-index picks one"
+            )
+        return edges or []
+
     def refuse(self, cause: str, choices: Iterable[str] = ()) -> InputError:
         """The cause, flags to paste, and what the bag holds."""
         pasted = [f"  {choice}" for choice in dict.fromkeys(choices)][:MAX_LISTED]
@@ -90,8 +100,12 @@ class Survey:
         channel, topic = message.channel, message.channel.topic
         type_name = self.types[topic] = codec.ros2_type(channel)
         self.counts[topic] += 1
-        if type_name in (codec.POSE, codec.TRANSFORM):
-            for edge in self.bag.decoded(message, codec.as_edges) or []:
+        if type_name in codec.FRANKA and not channel.definition:
+            self.bag.warn(
+                f"{self.bag.path} lacks the definition of {topic}, as sqlite3 bags before Iron do; record it as MCAP"
+            )
+        elif type_name in (codec.POSE, codec.TRANSFORM, *codec.OTHER_POSES, *codec.FRANKA):
+            for edge in self.edges(message):
                 self.poses[Source(edge.parent, edge.child, topic)] += 1
         elif type_name == codec.TF:
             if not is_static(channel):

@@ -8,18 +8,21 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.angles import AngleStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, usable_rows
-from handeye_gan.io.tables import npy, poses
+from handeye_gan.io.arrays import kind_of
+from handeye_gan.io.tables import poses
 from handeye_gan.io.tables.options import TableOptions
-from handeye_gan.io.tables.rows import LIMIT_BYTES, Table, read_rows
+from handeye_gan.io.tables.rows import Table, read_rows
 from handeye_gan.io.tables.stamps import stamps_s
-from handeye_gan.io.text import first_bytes
+from handeye_gan.io.tables.stored import read_stored
 
 __all__ = ["TableOptions", "read_matrices", "read_table"]
 
 _AS_WRITTEN = TableOptions()
 _LOG = logging.getLogger(__name__).warning
+UNIT = 1e-3  # four numbers whose length is this near to 1 are a quaternion
 _BATCH = 50_000  # matrices converted at a time, which bounds the memory
 
 
@@ -27,7 +30,8 @@ def read_table(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: Call
     """One pose for each row, in the file's order, with NaN for failed measurements."""
     with np.errstate(all="ignore"):
         table = _read(Path(path), options, warn)
-        return PoseStream(_rigid_rows(table, options, warn), stamps_s(table, options, warn))
+        stream = PoseStream(_rigid_rows(table, options, warn), stamps_s(table, options, warn))
+    return AngleStream(stream, table.values[:, -3:]) if len(table.layout.pose) == 6 else stream
 
 
 def read_matrices(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: Callable[[str], None] = _LOG) -> Array:
@@ -46,8 +50,10 @@ def read_matrices(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: C
 
 
 def _read(path: Path, options: TableOptions, warn: Callable[[str], None]) -> Table:
-    is_npy = first_bytes(path, LIMIT_BYTES).startswith(npy.MAGIC)
-    table = npy.read_npy(path, options) if is_npy else read_rows(path, options, warn)
+    kind = kind_of(path)
+    if options.key and not kind:
+        raise InputError(f"{path} is a text table, which has no keys; name its columns with {options.flag}")
+    table = read_stored(path, kind, options, warn) if kind else read_rows(path, options, warn)
     return poses.unstack(table, options) if table.layout.rotation == "stacked" else table
 
 
@@ -60,6 +66,14 @@ def _rigid_rows(table: Table, options: TableOptions, warn: Callable[[str], None]
         rows = poses.as_rows(table, options, warn)
         cause = "quaternion is not of length 1, or the position is out of range"
         advice = f"If these are three angles or other columns, say so with {options.flag}, as in mm,deg,rpy"
+        if (
+            len(table.layout.pose) == 7
+            and np.mean(abs(np.linalg.norm(table.values[:, -7:-3], axis=1) - 1) < UNIT) > 1 / 2
+        ):
+            names = "t," * len(table.layout.stamp) + "qx,qy,qz,qw,x,y,z"
+            advice = (
+                f"The rotation seems to come before the position: pass {options.flag} {names}, with qw first if it is"
+            )
     else:
         M = poses.as_matrices(table, options, warn)
         rows = np.empty((len(M), 7))

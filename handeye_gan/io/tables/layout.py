@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.angles import EULER
 from handeye_gan.io.tables.options import TableOptions
 
-ROTATION_WIDTHS = {"xyzw": 4, "wxyz": 4, "rotvec": 3, "rpy": 3, "abc": 3}
+ROTATION_WIDTHS = {"xyzw": 4, "wxyz": 4, "rotvec": 3} | dict.fromkeys(EULER, 3)
 MATRIX_ORDERS = ("row-major", "column-major")
 EXAMPLE = "t,_,x,y,z,qx,qy,qz,qw"
 
@@ -47,7 +48,7 @@ def layout_by_count(columns: list[int], options: TableOptions, where: str) -> La
     if count == 6 and not rotation:
         raise InputError(
             f"{where}: 6 columns without a header hold three angles of an unknown kind; "
-            f"pass {options.flag} rotvec, rpy or abc, with units, as in {options.flag} mm,deg,rpy"
+            f"pass {options.flag} rotvec, rpy, abc or zyz, with units, as in {options.flag} mm,deg,rpy"
         )
     expected = " or ".join(map(str, sorted(forms)))
     raise InputError(

@@ -5,11 +5,12 @@ import re
 from dataclasses import dataclass
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.angles import EULER
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "inch": 0.0254}
 RADIANS = {"rad": 1.0, "deg": math.pi / 180}
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-ROTATIONS = ("xyzw", "wxyz", "rotvec", "rpy", "abc", "row-major", "column-major")
+ROTATIONS = ("xyzw", "wxyz", "rotvec", *EULER, "row-major", "column-major")
 DECIMALS = {"decimal-point": ".", "decimal-comma": ","}
 
 _WORDS = {"length": METRES, "angle": RADIANS, "time": PER_SECOND, "rotation": ROTATIONS, "decimal": DECIMALS}
@@ -26,22 +27,27 @@ class TableOptions:
     decimal: str = ""
     columns: tuple[str, ...] = ()
     flag: str = "--format"
+    key: str = ""  # picks one of several arrays in a file
+    side: str = ""  # "robot" or "camera", where one file holds both
 
     @classmethod
     def parse(cls, text: str, flag: str = "--format") -> "TableOptions":
         """From words such as `mm,deg,rpy`. Any other words name the columns, in order."""
         settings: dict[str, str] = {}
         columns = []
-        for word in re.findall(r"[^,\s]+", text.lower().replace("µ", "u").replace("μ", "u")):
+        for word in re.findall(r"[^,\s]+", text.replace("µ", "u").replace("μ", "u")):
+            word = (
+                word if set(word.lower()) <= set("xyz") and len(word) == 3 else word.lower()
+            )  # an order's case counts
             kind = next((kind for kind, words in _WORDS.items() if word in words), None)
             if kind is None:
                 columns.append(word)
             elif settings.setdefault(kind, word) != word:
                 raise InputError(f"{flag} has both {settings[kind]} and {word}; give one of them")
         if 0 < len(columns) < 6:
-            known = "; ".join(", ".join(words) for words in _WORDS.values())
+            known = "; ".join(", ".join(w for w in words if EULER.get(w) != w) for words in _WORDS.values())
             raise InputError(
-                f"{flag} does not know {columns[0]!r}. It takes {known}; "
+                f"{flag} does not know {columns[0]!r}. It takes {known}; an Euler order such as XYZ; "
                 "or a name for every column, as in t,_,x,y,z,qx,qy,qz,qw"
             )
         return cls(columns=tuple(columns), flag=flag, **settings)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.angles import quaternions
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.tables.options import METRES, RADIANS, TableOptions
 from handeye_gan.io.tables.rows import Table
@@ -48,15 +49,7 @@ def as_rows(table: Table, options: TableOptions, warn: Callable[[str], None]) ->
     elif form == "wxyz":
         rows[:, 3:6], rows[:, 6] = values[:, 4:], values[:, 3]
     else:
-        from scipy.spatial.transform import Rotation  # slow to import
-
-        angles = values[:, 3:] * _radians(values[:, 3:], table, options, warn)
-        known = np.flatnonzero((abs(angles) < 1e6).all(1))
-        for part in np.array_split(known, len(known) // 100_000 + 1) if len(known) else []:
-            if form in ("rotvec", "rxyz"):
-                rows[part, 3:] = Rotation.from_rotvec(angles[part]).as_quat()
-            else:
-                rows[part, 3:] = Rotation.from_euler("xyz" if form == "rpy" else "ZYX", angles[part]).as_quat()
+        rows[:, 3:] = quaternions(values[:, 3:] * _radians(values[:, 3:], table, options, warn), form)
     rows[np.isnan(rows).any(1)] = np.nan
     return rows
 

@@ -16,6 +16,7 @@ from handeye_gan.io.tables.dialect import Dialect, is_comment, sniff, split
 from handeye_gan.io.tables.header import layout_by_names
 from handeye_gan.io.tables.layout import Layout, layout_by_count
 from handeye_gan.io.tables.options import DECIMALS, TableOptions
+from handeye_gan.io.tables.sides import own_columns, own_labels
 from handeye_gan.io.text import open_text
 
 LIMIT_BYTES = 1_000_000_000
@@ -62,6 +63,7 @@ def _layout(dialect: Dialect, options: TableOptions, path: Path) -> Layout:
     if labels and not labels[-1].isdigit():
         if len(labels) < filled:
             raise InputError(f"{where}: {len(labels)} names for {width} columns; name them all with {options.flag}")
+        labels = own_labels(labels, options.side) if options.side and not options.columns else labels
         layout = layout_by_names(labels, options, where)
         if max(layout.columns) >= width:
             raise InputError(f"{where}: {len(labels)} names, but the rows have {width} columns")
@@ -71,7 +73,8 @@ def _layout(dialect: Dialect, options: TableOptions, path: Path) -> Layout:
         for i, column in enumerate(columns):
             if i not in used and all(cell.strip()[:1].isdigit() and ":" in cell for cell in column):
                 used.insert(0, i)  # a time in a form that is not read: say so rather than lose the stamps
-        layout = layout_by_count([i for i in used if not labels or labels[i]], options, where)
+        used = [i for i in used if not labels or labels[i]]
+        layout = layout_by_count(own_columns(used, options) if options.side else used, options, where)
     return layout
 
 

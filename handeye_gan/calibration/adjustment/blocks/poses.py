@@ -8,10 +8,12 @@ from handeye_gan.calibration.adjustment.block import Block, Role
 from handeye_gan.calibration.adjustment.model import Model
 from handeye_gan.calibration.adjustment.scene import Beliefs, Scene
 from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.settings import Known
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 FREE = 1.0  # radians and metres: a damping that only matters where the data say nothing
+AS_GIVEN_M = 1e-6  # nothing in the data bears on a measured component
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,17 @@ class CameraPose(_Pose):
 
     def jacobian(self, scene: Scene) -> Array:
         return _through(scene.by_X, scene.beliefs.camera_shift)
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredCameraPose(CameraPose):
+    known: Known
+    point: Array  # where it was measured: the child frame's origin, in the camera
+
+    def prior_rows(self) -> Array:
+        arm = self.T[:3, :3] @ self.point
+        row = np.c_[-se3.hat(arm), np.eye(3), arm + self.T[:3, 3] - self.known.metres][self.known.axis]
+        return np.r_[super().prior_rows(), [row / AS_GIVEN_M]]
 
 
 class TargetPose(_Pose):

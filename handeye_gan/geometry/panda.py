@@ -3,6 +3,7 @@
 import numpy as np
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import Chain, Joint
 from handeye_gan.geometry.se3 import Array
 
 A_M = np.array([0, 0, 0, 0.0825, -0.0825, 0, 0.088])
@@ -18,3 +19,11 @@ _T_LINK_JOINT = se3.from_rotvec_xyz(np.outer(ALPHA_RAD, np.eye(6)[0]) + np.outer
 def links(q: Array) -> Array:
     """(..., 7, 4, 4): each link in the one before it."""
     return _T_LINK_JOINT @ se3.from_rotvec_xyz(q[..., None] * np.eye(6)[2] + np.outer(D_M, np.eye(6)[5]))
+
+
+def chain(prefix: str = "panda_") -> Chain:
+    """To the flange. The FR3 has the same."""
+    joints = (
+        Joint(f"{prefix}link{k}", f"{prefix}link{k + 1}", T, np.eye(3)[2]) for k, T in enumerate(links(np.zeros(7)))
+    )
+    return Chain(tuple(joints), T_LINK7_FLANGE)

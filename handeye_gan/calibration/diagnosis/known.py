@@ -1,0 +1,39 @@
+"""A component of the camera's position that the motion cannot show, and the user has measured."""
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.blocks.poses import MeasuredCameraPose
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.model import Model
+from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+
+def pinned(fit: Fit, T_child_camera: Array) -> Fit:
+    known, (camera, *others) = fit.recording.settings.known, fit.model.blocks
+    if known is None or not fit.recording.excitation.is_given:
+        return fit
+    point = se3.inverse(T_child_camera)[:3, 3]
+    measured = MeasuredCameraPose(fit.X, known, point, values=np.zeros(6), sigmas=camera.sigmas)
+    return adjust(fit.recording, Model((measured, *others)), fit.views, fit.noise)
+
+
+def given_findings(fit: Fit, T_parent_child: Array) -> list[Finding]:
+    known = fit.recording.settings.known
+    if known is None:
+        return []
+    name = "xyz"[known.axis]
+    if fit.model.first(MeasuredCameraPose):
+        return [
+            Finding(
+                "given", f"{name} is {known.metres:g} m as given. Nothing has checked it, and σ leaves out its error."
+            )
+        ]
+    found_m = T_parent_child[known.axis, 3]
+    return [
+        Finding(
+            "given", f"The motion shows {name} to be {found_m:.4f} m, so the given {known.metres:g} m was not used."
+        )
+    ]

@@ -1,0 +1,37 @@
+"""Franka's own state messages: franka_ros's FrankaState, and both forms of franka_ros2's FrankaRobotState."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from handeye_gan.geometry import panda, se3
+from handeye_gan.geometry.chain import ArmStream
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream, usable_rows
+from handeye_gan.geometry.tf_tree import Edge, edge_of, stamp_of
+
+STEADY_M = 0.001  # O_T_EE beside the nominal flange wanders more only if the tool was changed on the way
+
+
+def state_of(state: Any) -> tuple[Edge, Array]:
+    """O_T_EE, and the seven joint angles."""
+    pose = state.O_T_EE if hasattr(state, "O_T_EE") else state.o_t_ee
+    angles = np.reshape(state.q if hasattr(state, "q") else state.measured_joint_state.position, 7)
+    if hasattr(pose, "pose"):
+        edge = edge_of(pose)
+        return edge._replace(stamp_s=edge.stamp_s or stamp_of(state.header)), angles
+    row = PoseStream(np.reshape(pose, (1, 4, 4)).swapaxes(1, 2)).xyz_xyzw[0]  # it is stored column by column
+    return Edge(state.header.frame_id.lstrip("/"), "", stamp_of(state.header), tuple(row)), angles
+
+
+def with_joints(poses: PoseStream, angles: Array, base: str, effector: str) -> PoseStream:
+    """O_T_EE is the configured tool's pose. An effector that is named like the flange gets the flange's."""
+    chain = panda.chain(base.removesuffix("link0") if base.endswith("link0") else "panda_")
+    if effector.endswith("link8"):
+        return ArmStream.of(chain, angles, poses.stamps_s)
+    usable = np.flatnonzero(usable_rows(poses) & np.isfinite(angles).all(1))[:: 1 + len(poses) // 1000]
+    tools = se3.inverse(chain.hand(angles[usable])) @ poses[usable].as_matrices()
+    if not len(tools) or np.ptp(tools[:, :3, 3], axis=0).max() > STEADY_M:
+        return poses
+    return ArmStream(poses, replace(chain, tip=chain.tip @ se3.median(tools)), angles)

@@ -1,0 +1,46 @@
+"""Which part of a file is the robot's and which the camera's, where it holds both."""
+
+import re
+from collections.abc import Sequence
+
+from handeye_gan.io.tables.layout import ROTATION_WIDTHS
+from handeye_gan.io.tables.names import parse_name
+from handeye_gan.io.tables.options import TableOptions
+
+_CAMERA = re.compile(r"cam|target|marker|board|tag|track|object|sensor", re.IGNORECASE)
+_ROBOT = re.compile(r"robot|hand|flange|gripper|tcp|tool|effector|base|(?<![a-z])ee(?![a-z])", re.IGNORECASE)
+
+
+def own_part(names: Sequence[str], side: str) -> list[int] | None:
+    """Of the names, those that are this side's. Where they do not say, the robot comes first."""
+    is_camera = [bool(_CAMERA.search(name)) for name in names]
+    if not 0 < sum(is_camera) < len(names):
+        is_camera = [not _ROBOT.search(name) for name in names]
+    if not 0 < sum(is_camera) < len(names):
+        if len(names) % 2:
+            return None
+        is_camera = [2 * k >= len(names) for k in range(len(names))]
+    return [k for k, each in enumerate(is_camera) if each == (side == "camera")]
+
+
+def own_labels(labels: Sequence[str], side: str) -> list[str]:
+    """The header with the other side's columns blanked. A single stamp serves both."""
+    times = [k for k, label in enumerate(labels) if parse_name(label).is_time]
+    others = [k for k, label in enumerate(labels) if k not in times and label.strip()]
+    pose = [
+        k for k in others if parse_name(labels[k]).is_known or re.search(r"(\d|(?<![a-z])[abcpr])\W*$", labels[k], re.I)
+    ]
+    if len(pose) < 12:  # one pose alone
+        return list(labels)
+    kept = [pose[k] for k in own_part([labels[k] for k in pose], side) or []]
+    kept += [times[k] for k in own_part([labels[k] for k in times], side) or []] if len(times) == 2 else times
+    return [label if k in kept else "_" for k, label in enumerate(labels)]
+
+
+def own_columns(columns: list[int], options: TableOptions) -> list[int]:
+    """Without a header: two equal halves, each with its stamp or after a common one. One pose is left whole."""
+    widths = [3 + ROTATION_WIDTHS[options.rotation]] if options.rotation in ROTATION_WIDTHS else [7, 12, 16]
+    shared, half = columns[: len(columns) % 2], len(columns) // 2
+    if half not in widths and (shared or half - 1 not in widths):
+        return columns
+    return shared + (columns[-half:] if options.side == "camera" else columns[len(shared) : -half])
