@@ -11,7 +11,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed"], f"{NAME}.ros.web": ["static/*"]},
     install_requires=[
         "lz4>=3.1",
         "matplotlib>=3.6",
@@ -23,6 +23,7 @@ setup(
         "scipy>=1.8",
         "threadpoolctl>=3.1",
         "torch>=2.1,<3",
+        "tornado>=6.1",
         "tqdm>=4.57",
         "zstandard>=0.17",
     ],

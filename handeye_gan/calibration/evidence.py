@@ -1,16 +1,19 @@
 """What a solve saw on its way, for the report, the JSON and the next solve."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from handeye_gan.calibration.adjustment.blocks.clock import Clock
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.judge import Judgement
+from handeye_gan.calibration.guidance.advice import Advice, advise
 from handeye_gan.calibration.matching.search import Search
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
@@ -41,6 +44,14 @@ class Evidence:
     def fit(self) -> Fit | None:
         """The one behind the published pose."""
         return self.diagnosis.published if self.diagnosis else None
+
+    @cached_property
+    def advice(self) -> Advice:
+        """Empty without a result to improve: the findings then say what to do."""
+        if not (self.diagnosis and self.judgement) or self.judgement.verdict == "rejected":
+            return Advice()
+        with capped_threads(self.settings.threads):
+            return advise(self.diagnosis.suspected)
 
     @property
     def excitation(self) -> Excitation | None:

@@ -92,13 +92,15 @@ def rows(calibration: Calibration) -> dict[str, str]:
     return table
 
 
-def summary(calibration: Calibration) -> str:
+def summary(calibration: Calibration, advice: str = "") -> str:
     frames = printable(f"{calibration.parent_frame} (parent) -> {calibration.child_frame} (child)")
     lines = [f"{calibration.verdict.upper()}: {frames}, {calibration.mounting}"]
     lines += [f"  {label:<16}{value}" for label, value in rows(calibration).items()]
     for finding in calibration.findings:
         text = f"[{finding.code}] {finding.message}"
         lines.append(textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False))
+    if advice:
+        lines.append(textwrap.fill(f"Next view: {advice}", 100, subsequent_indent="  ", break_on_hyphens=False))
     if calibration.T_parent_child is not None:
         lines.append(f"Once it is published, check it with: {printable(check_command(calibration))}")
     return "\n".join(lines)

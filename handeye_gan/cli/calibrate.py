@@ -46,7 +46,10 @@ def run(args: argparse.Namespace) -> int:
         robot, camera, frames = read_data(args, args.mounting, progress)
         calibration, evidence = solve(robot, camera, settings, frames, progress=progress)
     # First the result, so that a file that cannot be written does not cost it.
-    print(json.dumps(calibration.as_dict(), allow_nan=False) if args.json else summary(calibration), flush=True)
+    text = (
+        json.dumps(calibration.as_dict(), allow_nan=False) if args.json else summary(calibration, evidence.advice.text)
+    )
+    print(text, flush=True)
     rejected = calibration.verdict == "rejected"
     if args.output and rejected:
         warn(f"{args.output} was not written, as the result is rejected")

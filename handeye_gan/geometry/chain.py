@@ -11,6 +11,8 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 
+LEVER_M = 0.3  # weighs a turn against a shift
+
 
 @dataclass(frozen=True, eq=False)
 class Joint:
@@ -50,6 +52,21 @@ class Chain:
 
     def hand(self, angles: Array) -> Array:
         return self.frames(angles)[1]
+
+    def reach(self, hands: Array, start: Array, limits: tuple[Array | float, Array | float], steps: int = 25) -> Array:
+        """Angles within the limits that come closest to the poses, by damped least squares."""
+        q = np.broadcast_to(start, (len(hands), len(self.joints))).copy()
+        slides = np.array([[joint.is_prismatic] for joint in self.joints])
+        for _ in range(steps):
+            parents, T_now = self.frames(q)
+            places = np.stack([T @ joint.origin for T, joint in zip(parents, self.joints, strict=True)], 1)
+            axes = se3.apply(places[..., :3, :3], np.array([joint.axis for joint in self.joints]))
+            shifts = np.where(slides, axes, np.cross(axes, T_now[:, None, :3, 3] - places[..., :3, 3]))
+            J = np.concatenate([LEVER_M * axes * ~slides, shifts], -1)
+            pull = se3.apply(J, se3.difference(T_now, hands) * np.repeat([LEVER_M, 1], 3)) + 1e-5 * (start - q)
+            step = np.linalg.solve(J @ J.swapaxes(1, 2) + 2e-3 * np.eye(q.shape[1]), pull[..., None])[..., 0]
+            q = (q + step.clip(-0.2, 0.2)).clip(*limits)
+        return q
 
     def corrected(self, corrections: Mapping[str, Array]) -> Chain:
         """`corrections` act in each joint's parent frame, and are keyed by its child."""

@@ -111,15 +111,15 @@ def _document(path: Path, kind: str) -> Any:
         raise InputError(f"{path} is not valid JSON: {error}") from error
 
 
+def _is_opencv_matrix(value: Any) -> bool:
+    return isinstance(value, dict) and {"rows", "cols", "data"} <= value.keys()
+
+
 def _numbers(value: Any) -> Array | None:
-    if isinstance(value, dict) and {"rows", "cols", "data"} <= value.keys():  # OpenCV's matrix
-        data, shape = _numbers(value["data"]), (value["rows"], value["cols"])
-        fits = (
-            data is not None
-            and all(type(side) is int and side > 0 for side in shape)
-            and data.size == shape[0] * shape[1]
-        )
-        return data.reshape(shape) if data is not None and fits else None
+    if _is_opencv_matrix(value):
+        data, sides = _numbers(value["data"]), [str(value[side]) for side in ("rows", "cols")]
+        shape = [int(side) if re.fullmatch("[0-9]{1,9}", side) else 0 for side in sides]
+        return data.reshape(shape) if data is not None and 0 < data.size == shape[0] * shape[1] else None
     try:
         return None if isinstance(value, dict | str | bool) else np.array(value, float)
     except (TypeError, ValueError, OverflowError):
@@ -129,7 +129,7 @@ def _numbers(value: Any) -> Array | None:
 def _walk(value: Any, key: str, depth: int) -> Iterator[tuple[str, Array]]:
     if (array := _numbers(value)) is not None:
         yield key, array
-    elif depth < MAX_DEPTH and isinstance(value, dict):
+    elif depth < MAX_DEPTH and isinstance(value, dict) and not _is_opencv_matrix(value):
         numbered: dict[str, dict[int, Any]] = {}
         for name, part in value.items():
             # T1_0, T1_1 and so on are one list.

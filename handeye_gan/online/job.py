@@ -27,6 +27,11 @@ class Job:
     alarm_s: float | None  # when the camera or the target last seemed to move
 
     def run(self, progress: Progress) -> tuple[Calibration, Evidence]:
+        calibration, evidence = self._best(progress)
+        _ = evidence.advice  # worked out here, and not in the node's thread
+        return calibration, evidence
+
+    def _best(self, progress: Progress) -> tuple[Calibration, Evidence]:
         if self.alarm_s is None:
             return self._solve(self.since_s, self.last, progress)
         # Old poses may stay only if they prove what it was that moved.

@@ -30,6 +30,7 @@ def status(session: Session, stage: str, troubles: Mapping[str, str]) -> tuple[i
         "solves": session.solves,
         "last_verdict": last.verdict if last else "none",
         "findings": " ".join(finding.code for finding in last.findings) if last else "",
+        "next_view": session.last[1].advice.text if session.last else "",
         "event": session.event,
         "troubles": " ".join(troubles),
     }

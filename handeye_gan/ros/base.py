@@ -1,10 +1,11 @@
 """What every node shares: checked parameters, steady timers, diagnostics and topics of unknown type."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -114,3 +115,25 @@ class LateSubscription:
             self.trouble = f"{self.topic} carries {', '.join(found)}; expected {' or '.join(self._kinds)}."
         else:
             self.trouble = f"Nothing publishes {self.topic}."
+
+
+class _Unwatched(ReentrantCallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Mailbox:
+    """A subscription that is read in batches. rclpy's executor spends more on waking for a message than we do on it."""
+
+    def __init__(self, node: BaseNode, kind: type, topic: str, depth: int, raw: bool = False) -> None:
+        self._kind, self._depth, self._raw, self._group = kind, depth, raw, _Unwatched()
+        self._subscription = node.create_subscription(kind, topic, lambda _: None, depth, callback_group=self._group)
+
+    def __iter__(self) -> Iterator[Any]:
+        """What has arrived, and no more than one queue of it, however fast it is refilled."""
+        for _ in range(self._depth):
+            with self._subscription.handle:
+                taken = self._subscription.handle.take_message(self._kind, self._raw)
+            if taken is None:
+                return
+            yield taken[0]

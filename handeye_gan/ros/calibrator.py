@@ -19,6 +19,7 @@ from handeye_gan.online.status import status
 from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.buffer_link import SnapshotRequest
+from handeye_gan.ros.bulletin import Bulletin
 from handeye_gan.ros.parameters import calibration_path, frame_names, path_to_load
 from handeye_gan.ros.solving import NO_BUFFER, Solving
 from handeye_gan.ros.static_tf import StaticEdge
@@ -47,11 +48,13 @@ class CalibratorNode(BaseNode):
         self._edge, self._worker = StaticEdge(self), Worker()
         self._recent = SnapshotRequest(self, "_recent")
         self._solving = Solving(self, names, self._session, self._worker, self._on_solved)
+        self._bulletin = Bulletin(self, self._session)
         self._waiting: list[Future] = []
         self._reports: list[tuple[Work[None], Future]] = []
         waits = ReentrantCallbackGroup()
         self.serve("recalibrate", self._on_recalibrate, waits)
         self.serve("report", self._on_report, waits)
+        self.serve("_report_text", self._on_report_text, waits)
         self._switch("accept", self._ledger.accept, "There is no proposal to accept.")
         self._switch("restore", self._ledger.restore, "There is no earlier calibration for these frames.")
         self.every(0.05, self._poll)
@@ -95,6 +98,7 @@ class CalibratorNode(BaseNode):
         if not self._recent.is_open:
             self._recent.ask(self._on_recent)
         self._report_state()
+        self._bulletin.update()
 
     def _on_recent(self, recent: Snapshot | None) -> None:
         self._buffer_trouble = self._solving.mismatch(recent) if recent else NO_BUFFER
@@ -138,6 +142,16 @@ class CalibratorNode(BaseNode):
         self._reports.append((self._worker.submit(write), future))
         await future
         response.success, response.message = future.result()
+        return response
+
+    async def _on_report_text(self, request: Any, response: Any) -> Any:
+        """For the page, which may run on another computer."""
+        response = await self._on_report(request, response)
+        try:
+            if response.success:
+                response.message = self._path.with_suffix(".html").read_text("utf-8")
+        except OSError as error:
+            response.success, response.message = False, str(error)
         return response
 
     def _switch(self, service: str, action: Callable[[], bool], refusal: str) -> None:

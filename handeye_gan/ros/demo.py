@@ -1,6 +1,8 @@
-"""What scripts/demo runs: the four nodes on a simulated Panda, one solve, and its result beside the truth."""
+"""What scripts/demo runs: the nodes on a simulated Panda, one solve, and its result beside the truth."""
 
 import argparse
+import math
+import re
 import signal
 import subprocess
 import sys
@@ -34,7 +36,7 @@ LIMIT_MM = 1.2
 
 
 class Demo:
-    def __init__(self, mounting: str, folder: Path, stack: ExitStack) -> None:
+    def __init__(self, mounting: str, folder: Path, stack: ExitStack, has_page: bool) -> None:
         self._node, self._processes = rclpy.create_node("demo", namespace="/handeye"), {}
         self._poses: dict[str, se3.Array] = {}
         self._views, self._rig, self._saved = 0, Rig(mounting, flaw=1), folder / "demo.yaml"
@@ -47,7 +49,7 @@ class Demo:
             "mounting": mounting,
             "board": BOARD,
             "square_m": SQUARE_M,
-            "period_s": 0,
+            "period_s": 10 if has_page else 0,
             "flawed_arm": True,
             "calibration_file": self._saved,
         }
@@ -57,9 +59,9 @@ class Demo:
             "__ns:=/handeye",
             *(f for key, value in values.items() for f in ("-p", f"{key}:={value}")),
         ]
-        self._log = stack.enter_context((folder / "nodes.log").open("w+"))
+        self._log = stack.enter_context((folder / "nodes.log").open("a+"))
         stack.callback(self._stop)
-        for name in ("simulator", "checkerboard", "pose_buffer", "calibrator"):
+        for name in ("simulator", "checkerboard", "pose_buffer", "calibrator", *["page"] * has_page):
             command = [sys.executable, str(Path(sys.prefix, "lib", "handeye_gan", name)), *flags]
             self._processes[name] = subprocess.Popen(command, stdout=self._log, stderr=self._log)
 
@@ -91,6 +93,16 @@ class Demo:
         )
         return after <= LIMIT_MM
 
+    def watch(self) -> None:
+        """Until Ctrl-C, or until a node ends."""
+        self._wait(lambda: bool(self._address()), "the page")
+        print(f"Open {self._address()}\nCtrl-C ends the demo.", flush=True)
+        self._wait(lambda: False, "Ctrl-C", math.inf)
+
+    def _address(self) -> str:
+        self._log.seek(0)
+        return next(iter(re.findall(r"(http://\S+)\s", self._log.read())), "")
+
     def _keep(self, name: str, transform: Any) -> None:
         self._poses[name] = se3.from_xyz_xyzw(messages.as_edge(transform).xyz_xyzw)
 
@@ -112,8 +124,8 @@ class Demo:
             raise HandEyeError(future.result().message)
         return future.result().message
 
-    def _wait(self, done: Callable[[], bool], what: str) -> None:
-        end_s = time.monotonic() + 120
+    def _wait(self, done: Callable[[], bool], what: str, patience_s: float = 120) -> None:
+        end_s = time.monotonic() + patience_s
         while not done():
             ended = [name for name, process in self._processes.items() if process.poll() is not None]
             if ended or time.monotonic() > end_s:
@@ -139,6 +151,7 @@ def main() -> int:
     parser.add_argument(
         "--report", type=Path, default=Path("out/demo.html"), metavar="FILE", help="default: %(default)s"
     )
+    parser.add_argument("--watch", action="store_true", help="keep running, and print the address of the page")
     args = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -146,12 +159,15 @@ def main() -> int:
             rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
             stack.callback(rclpy.try_shutdown)
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            return 0 if Demo(args.mounting, folder, stack).run(args.report) else 1
+            demo = Demo(args.mounting, folder, stack, args.watch)
+            if args.watch:
+                demo.watch()
+            return 0 if demo.run(args.report) else 1
     except (HandEyeError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        return 130
+        return 0 if args.watch else 130
 
 
 if __name__ == "__main__":

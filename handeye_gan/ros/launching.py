@@ -21,12 +21,15 @@ _SIM_TIME = {"use_sim_time": Parameter(False, "follow /clock")}
 
 def arguments(names: Sequence[str]) -> list[Any]:
     """Each is empty by default, which leaves it to the parameter file or the node."""
+    names = [*names, *["page"] * ("calibrator" in names)]
     parameters = {key: parameter for name in names for key, parameter in NODES[name].items()} | _SIM_TIME
     declared = [
         DeclareLaunchArgument("namespace", default_value=NAMESPACE, description="of the nodes"),
         DeclareLaunchArgument("params_file", default_value="", description="a ROS parameter file"),
         DeclareLaunchArgument("tf_namespace", default_value="", description="of the robot's tf and tf_static"),
     ]
+    if "page" in names:
+        declared.append(DeclareLaunchArgument("page", default_value="true", description="false: serve no page"))
     for key, parameter in parameters.items():
         usual = "" if parameter.default == "" else f" [{parameter.default}]"
         declared.append(DeclareLaunchArgument(key, default_value="", description=parameter.text + usual))
@@ -44,10 +47,12 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
     if files and not os.path.isfile(files[0]):  # launch_ros would only warn, and go on without it
         raise InputError(f"params_file {files[0]} does not exist")
     actions = [
-        LogInfo(msg=text) for text in misspellings(given, ["params_file", "tf_namespace", "detector", *_SIM_TIME])
+        LogInfo(msg=text)
+        for text in misspellings(given, ["params_file", "tf_namespace", "detector", "page", *_SIM_TIME])
     ]
     scope = given.get("tf_namespace", "").strip("/")
-    for name in names:
+    has_page = "calibrator" in names and parsed("page", given.get("page", "true"), Parameter(True, ""))
+    for name in [*names, *["page"] * has_page]:
         values = {key: parsed(key, given[key], each) for key, each in (NODES[name] | _SIM_TIME).items() if key in given}
         node = Node(
             package="handeye_gan",
@@ -64,8 +69,11 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
 
 
 def _end_if_refused(name: str, event: Any, context: Any) -> None:
-    """Only an exception makes a launch fail. A crash ends nothing, so that the buffer keeps its poses."""
-    if event.returncode == REFUSED and not context.is_shutdown:
+    """Only an exception makes a launch fail. A crash ends nothing, so that the buffer keeps its poses.
+
+    Nor does the page, which nothing else needs.
+    """
+    if event.returncode == REFUSED and name != "page" and not context.is_shutdown:
         raise InputError(f"{name} refused its configuration; its own message is above")
 
 

@@ -70,6 +70,10 @@ NODES: dict[str, dict[str, Parameter]] = {
         "camera_info_topic": Parameter("", "its CameraInfo (default: camera_info beside the images)"),
         "rectified": Parameter(False, "the images are rectified: use P and no distortion"),
     },
+    "page": {
+        "port": Parameter(8642, "of the page; 0, or one that is busy: any free one", (0, 65535)),
+        "address": Parameter("127.0.0.1", "where the page listens; 0.0.0.0 opens it to the network, unencrypted"),
+    },
     "publisher": _FILE,
     "simulator": {
         **_MOUNTING,

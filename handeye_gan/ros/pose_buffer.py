@@ -16,10 +16,12 @@ from handeye_gan.geometry import se3
 from handeye_gan.online.intake import Intake, Source
 from handeye_gan.online.levels import OK, WARN
 from handeye_gan.ros import corner_messages, messages
-from handeye_gan.ros.base import BaseNode, LateSubscription, latched
+from handeye_gan.ros.base import BaseNode, LateSubscription, Mailbox, latched
 from handeye_gan.ros.parameters import TARGET_FRAME, frame_names
 
 QUEUE = 2000  # two seconds of the fastest driver
+TAKE_S = 0.1  # also the grain of the stamps that we give to messages without one
+DRAIN_S = 0.25  # composing a chain costs about as much for few messages as for many
 PATH_POSES = 600
 POSE_TYPES = PoseStamped, TransformStamped, PoseArray, PoseWithCovarianceStamped, Odometry
 
@@ -32,19 +34,19 @@ class PoseBufferNode(BaseNode):
         # Somebody else's detector does not know of our namespace.
         other_target = "" if "target_frame" in self.given else TARGET_FRAME
         self._intake = Intake(frame_names(self.values), *topics, time.monotonic(), other_target)
-        self._received_s = self.now_s()
+        self._received_s, self._drained_s = self.now_s(), 0.0
         self._topics = [self._follow(source) for source in (self._intake.robot, self._intake.camera) if source.topic]
-        self.create_subscription(TFMessage, "/tf_static", lambda message: self._on_tf(message, True), latched(100))
-        self.create_subscription(TFMessage, "/tf", lambda message: self._on_tf(message, False), QUEUE)
+        self.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))
+        self._tf = Mailbox(self, TFMessage, "/tf", QUEUE)
         self._lens: dict[str, Any] | None = None
         self.create_subscription(CameraInfo, corner_messages.LENS_TOPIC, self._on_lens, latched(1))
-        self.create_subscription(PointCloud2, corner_messages.TOPIC, self._on_corners, 100)
+        self._corners = Mailbox(self, PointCloud2, corner_messages.TOPIC, 100)
         self._paths = [self.create_publisher(Path, name, latched(1)) for name in ("robot_path", "camera_path")]
         self._drawn: object = None
         self.serve("reset", self._on_reset)
         self.serve("_snapshot", lambda _, response: self._answer(response, whole=True))
         self.serve("_recent", lambda _, response: self._answer(response, whole=False))
-        self.every(0.1, self._drain)
+        self.every(TAKE_S, self._take)
         self.every(1.0, self._report)
 
     def _follow(self, source: Source) -> LateSubscription:
@@ -56,26 +58,33 @@ class PoseBufferNode(BaseNode):
 
         return LateSubscription(self, source.topic, POSE_TYPES, take, QUEUE)
 
-    def _on_tf(self, message: TFMessage, static: bool) -> None:
+    def _on_static(self, message: TFMessage) -> None:
         for transform in message.transforms:
-            self._intake.tree.add(messages.as_edge(transform, self._received_s), static)
+            self._intake.tree.add(messages.as_edge(transform, self._received_s), True)
 
     def _on_lens(self, info: CameraInfo) -> None:
         self._lens = corner_messages.lens_of(info)
 
-    def _on_corners(self, message: PointCloud2) -> None:
-        if self._lens and (view := corner_messages.view_of(message, self._lens, self._received_s)):
-            self._intake.camera.take_view(view)
-
-    def _drain(self) -> None:
+    def _take(self) -> None:
         self._received_s = self.now_s()
-        self._intake.drain(time.monotonic())
+        for message in self._tf:
+            for transform in message.transforms:
+                self._intake.tree.add(messages.as_edge(transform, self._received_s), False)
+        for cloud in self._corners:
+            if self._lens and (view := corner_messages.view_of(cloud, self._lens, self._received_s)):
+                self._intake.camera.take_view(view)
+        if time.monotonic() - self._drained_s > DRAIN_S:
+            self._drained_s = time.monotonic()
+            self._intake.drain(self._drained_s)
 
     def _answer(self, response: Any, whole: bool) -> Any:
+        self._drained_s = time.monotonic()
+        self._take()
         response.success, response.message = True, self._intake.snapshot(time.monotonic(), whole).as_text()
         return response
 
     def _on_reset(self, _: Any, response: Any) -> Any:
+        self._take()
         response.success, response.message = (
             True,
             "dropped {} robot and {} camera poses".format(*self._intake.buffer.counts()),

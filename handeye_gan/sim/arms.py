@@ -35,20 +35,8 @@ class Arm:
         )
 
     def reach(self, T_base_effector: Array, start: Array, chain: Chain | None = None) -> Array:
-        """Angles within the limits that come closest to the poses, by damped least squares."""
-        chain = chain or self.chain
-        q = np.broadcast_to(start, (len(T_base_effector), len(chain.joints))).copy()
-        for _ in range(25):
-            parents, T_now = chain.frames(q)
-            places = np.stack([T @ joint.origin for T, joint in zip(parents, chain.joints, strict=True)], 1)
-            axes = se3.apply(places[..., :3, :3], np.array([joint.axis for joint in chain.joints]))
-            J = np.concatenate([0.3 * axes, np.cross(axes, T_now[:, None, :3, 3] - places[..., :3, 3])], -1)
-            step = se3.apply(J, se3.difference(T_now, T_base_effector) * np.repeat([0.3, 1], 3)) + 1e-5 * (start - q)
-            q += np.linalg.solve(J @ J.swapaxes(1, 2) + 2e-3 * np.eye(q.shape[1]), step[..., None])[..., 0].clip(
-                -0.2, 0.2
-            )
-            q = q.clip(self.limits[0] + MARGIN_RAD, self.limits[1] - MARGIN_RAD)
-        return q
+        limits = self.limits[0] + MARGIN_RAD, self.limits[1] - MARGIN_RAD
+        return (chain or self.chain).reach(T_base_effector, start, limits)
 
     def urdf(self) -> str:
         joints = self.chain.joints

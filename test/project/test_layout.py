@@ -75,6 +75,7 @@ STEPS = (
     "adjustment",
     "matching",
     "diagnosis",
+    "guidance",
     "evidence",
     "result",
     "summary",

@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from handeye_gan import calibrate
 from handeye_gan.cli.main import main
 from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
 from handeye_gan.io import arrays
 from handeye_gan.io.tables import TableOptions, read_table
 from handeye_gan.sim.rig import Rig
@@ -123,3 +124,15 @@ def test_a_rotation_before_the_position_gets_its_own_hint(tmp_path):
     np.savetxt(tmp_path / "a.txt", np.roll(ROWS * np.repeat([3, 1], [3, 4]), 4, 1))
     with pytest.raises(InputError, match="qx,qy,qz,qw,x,y,z"):
         read_table(tmp_path / "a.txt")
+
+
+@pytest.mark.parametrize("rows", ['"4"', "3"])
+def test_an_opencv_matrix_is_read_in_its_stated_shape_or_not_at_all(tmp_path, rows):
+    T = se3.from_rotvec_xyz([0.1, 0.2, 0.3, 1, 2, 3])
+    matrix = f"!!opencv-matrix\n  rows: {rows}\n  cols: 4\n  data: {T.ravel().tolist()}\n"
+    (path := tmp_path / "poses.yml").write_text(f"%YAML:1.0\nT_0: {matrix}T_1: {matrix}")
+    if rows == "3":
+        with pytest.raises(InputError, match="no numbers"):
+            read_table(path)
+    else:
+        np.testing.assert_allclose(read_table(path).as_matrices(), [T, T], atol=1e-9)

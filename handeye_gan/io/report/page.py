@@ -43,12 +43,17 @@ def write_report(path: Path | str, calibration: Calibration, evidence: Evidence)
         path,
         _HEAD
         + "\n".join(
-            [*_result(calibration), *_corrections(calibration, evidence), *_details(evidence), "</body></html>\n"]
+            [
+                *_result(calibration, evidence.advice.text),
+                *_corrections(calibration, evidence),
+                *_details(evidence),
+                "</body></html>\n",
+            ]
         ),
     )
 
 
-def _result(calibration: Calibration) -> Iterator[str]:
+def _result(calibration: Calibration, advice: str) -> Iterator[str]:
     verdict = calibration.verdict
     frames = escape(summary.printable(f"{calibration.parent_frame} → {calibration.child_frame}"))
     yield f'<h1><span id="verdict" class="{verdict}">{verdict}</span> {frames} ({calibration.mounting})</h1><table>'
@@ -58,6 +63,8 @@ def _result(calibration: Calibration) -> Iterator[str]:
     yield f"</table><h2>What to do next</h2><p>{_NEXT[verdict]}{command * (verdict != 'rejected')}</p>"
     for finding in calibration.findings:
         yield f"<p><code>{escape(finding.code)}</code> {escape(finding.message)}</p>"
+    if advice:
+        yield f"<p>Next view: {escape(advice)}</p>"
 
 
 def _corrections(calibration: Calibration, evidence: Evidence) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""Which view to add next."""

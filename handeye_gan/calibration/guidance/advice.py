@@ -1,0 +1,84 @@
+"""The next view in words and as an outline. Directions are those of the camera's image."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.blocks.drift import Drift
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.findings import visible
+from handeye_gan.calibration.guidance.candidates import centres
+from handeye_gan.calibration.guidance.next_view import AHEAD, NextView, next_view
+from handeye_gan.geometry.se3 import Array
+
+LITTLE_M = 1e-4  # a tenth of the miss that we aim for
+NOTABLE_RAD = np.radians(8)  # nobody sets a smaller angle by eye
+OFF_CENTRE = 0.08  # of the range
+JOINTS_NAMED = 2
+
+_EDGES = ("right", "lower right", "lower", "lower left", "left", "upper left", "upper", "upper right")
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    text: str = ""
+    view: NextView | None = None
+    outline: Array | None = None  # (4, 2): the target's outer corners, as shares of the image's width and height
+    is_enough: bool = False
+
+
+def advise(fit: Fit) -> Advice:
+    if fit.model.first(Drift):  # a track has no board to place
+        return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
+    view = next_view(fit)
+    now, then = (visible(1e3 * each, 2) for each in (view.expected_m, view.ahead_m))
+    gain = f"{AHEAD} well-chosen views would take the uncertain part of the error from {now} to {then} mm."
+    if view.expected_m - view.ahead_m < LITTLE_M:
+        return Advice(f"More motion would gain little: {gain}", view, is_enough=True)
+    return Advice(" ".join(filter(None, [_placing(fit, view), _posture(fit, view), gain])), view, _outline(fit, view))
+
+
+def _edge(direction: Array) -> str:
+    return _EDGES[round(np.arctan2(direction[1], direction[0]) / (np.pi / 4)) % 8]
+
+
+def _placing(fit: Fit, view: NextView) -> str:
+    C, seen = view.T_camera_target, fit.views.C[fit.inliers]
+    middle, normal = centres(C, fit.recording.centre), C[:3, 2] * np.sign(C[2, 2])
+    range_m, tilt_rad = np.linalg.norm(middle), np.arccos(normal[2].clip(-1, 1))
+    place = f"{_edge(middle)} part" if np.linalg.norm(middle[:2]) > OFF_CENTRE * range_m else "middle"
+    text = f"Move the hand until the board is in the {place} of the image, {100 * range_m:.0f} cm away"
+    if tilt_rad > NOTABLE_RAD:
+        text += f", tilted {_degrees(tilt_rad)} with its {_edge(normal)} side nearer"
+    turn_rad = np.angle(complex(*C[:2, 0]) * complex(*seen[:, :2, 0].mean(0)).conjugate())
+    if abs(turn_rad) > NOTABLE_RAD:
+        text += f", turned {_degrees(abs(turn_rad))} {'' if turn_rad > 0 else 'anti'}clockwise from how it mostly lay"
+    return f"{text}."
+
+
+def _posture(fit: Fit, view: NextView) -> str:
+    """Only a redundant arm can take one view in several ways. Its first joints set the elbow."""
+    if view.angles is None or fit.recording.arm is None:
+        return ""
+    joints, moving = fit.recording.arm.chain.joints, np.flatnonzero(np.ptp(fit.scene.angles, axis=0) > NOTABLE_RAD)
+    inner = [k for k in moving if k < len(joints) - 4 and not joints[k].is_prismatic]
+    if len(joints) <= 6 or not inner:
+        return ""
+    offsets = abs(view.angles - np.median(fit.scene.angles, axis=0))
+    named = sorted(sorted(inner, key=lambda k: -offsets[k])[:JOINTS_NAMED])
+    return (
+        "Swing the elbow to put " + " and ".join(f"joint {k + 1} near {_degrees(view.angles[k])}" for k in named) + "."
+    )
+
+
+def _degrees(radians: float) -> str:
+    return f"{5 * round(np.degrees(radians) / 5)}°"
+
+
+def _outline(fit: Fit, view: NextView) -> Array | None:
+    optics, C = fit.recording.optics, view.T_camera_target
+    if optics is None:
+        return None
+    (left, top, z), (right, bottom, _) = optics.points.min(0), optics.points.max(0)
+    corners = np.array([[left, top, z], [right, top, z], [right, bottom, z], [left, bottom, z]])
+    return optics.lens.project(corners @ C[:3, :3].T + C[:3, 3]) / [optics.lens.width, optics.lens.height]

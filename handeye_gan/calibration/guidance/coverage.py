@@ -1,0 +1,36 @@
+"""What a recording has covered, as plain data."""
+
+from typing import Any
+
+import numpy as np
+
+from handeye_gan.calibration.guidance.candidates import centres
+from handeye_gan.calibration.recording.recording import Recording
+
+TILT_DEG, TILT_CELLS = 45, 9
+IMAGE_CELLS = 6, 8
+USUAL_VIEW = np.array([1.2, 0.9])  # the width and height of the image at unit depth, where no lens is known
+
+
+def coverage(recording: Recording) -> dict[str, Any]:
+    """`tilts` and `image` are rows of counts, laid out like the image."""
+    views, optics, arm = recording.views, recording.optics, recording.arm
+    normals = views.C[:, :2, 2] * np.sign(views.C[:, 2:3, 2])
+    tilts = (0.5 + np.degrees(np.arcsin(normals.clip(-1, 1))) / (2 * TILT_DEG)).clip(0, 1)
+    if optics and views.pixels is not None:
+        places = views.pixels.reshape(-1, 2) / [optics.lens.width, optics.lens.height]
+    else:
+        middles = centres(views.C, recording.centre)
+        places = 0.5 + middles[:, :2] / middles[:, 2:].clip(1e-6) / USUAL_VIEW
+    joints = []
+    for k, joint in enumerate(arm.chain.joints if arm else ()):
+        assert arm
+        scale, unit = (1e3, " mm") if joint.is_prismatic else (180 / np.pi, "°")
+        low, high = (round(scale * float(end(arm.angles[:, k]))) for end in (np.min, np.max))
+        joints.append({"name": joint.child, "low": low, "high": high, "unit": unit})
+    return {"tilts": _counts(tilts, (TILT_CELLS, TILT_CELLS)), "image": _counts(places, IMAGE_CELLS), "joints": joints}
+
+
+def _counts(shares: np.ndarray, cells: tuple[int, int]) -> list[list[int]]:
+    x, y = shares[np.isfinite(shares).all(1)].T
+    return np.histogram2d(y, x, cells, [[0, 1], [0, 1]])[0].astype(int).tolist()

@@ -1,0 +1,1 @@
+"""The page's web server. It knows nothing of ROS."""

@@ -1,0 +1,28 @@
+"""What the node and the server's thread hand each other."""
+
+import queue
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+MAX_CALLS = 16
+
+Answer = tuple[bool, str]
+
+
+@dataclass(eq=False)
+class Desk:
+    """The node replaces `state`, `frame` and `exports` whole, and the server sets `viewers`."""
+
+    state: str = "{}"
+    frame: bytes = b""
+    exports: dict[str, dict[str, str]] = field(default_factory=dict)
+    viewers: int = 0
+    calls: "queue.Queue[tuple[str, Future[Answer]]]" = field(default_factory=lambda: queue.Queue(MAX_CALLS))
+
+    def call(self, service: str) -> "Future[Answer]":
+        answer: Future[Answer] = Future()
+        try:
+            self.calls.put_nowait((service, answer))
+        except queue.Full:
+            answer.set_result((False, f"{MAX_CALLS} calls are waiting already."))
+        return answer

@@ -1,0 +1,168 @@
+// Shows the node's state and sends the operator's commands. Whatever arrives is set as text, never as markup.
+
+import { SIGNS, drawCells, drawHistory, drawJoints } from "./charts.js";
+
+const LOST_MS = 4000; // the node sends at least once a second
+const RETRY_MS = 1000;
+const OLD_IMAGE_MS = 2000;
+const STATES = {
+  collecting: "Collecting: nothing is published yet",
+  calibrated: "Calibrated",
+  proposed: "A new result waits for Accept",
+  disturbed: "The camera or the board has moved",
+  outdated: "The published transform is out of date",
+};
+const QUESTIONS = {
+  recalibrate: () => "Solve now? Unless the calibrator only proposes, a better result changes the robot's TF.",
+  accept: () => `Publish this? It changes the robot's TF.\n\n${state.proposal}`,
+  restore: () => "Publish the previous result again? It changes the robot's TF.",
+  reset: () => "Discard every collected pose? The published transform stays.",
+};
+
+const $ = (id) => document.getElementById(id);
+let state = {};
+let socket = null;
+let heardMs = performance.now();
+let imageMs = -Infinity;
+const drawn = new Map();
+
+function element(tag, text) {
+  return Object.assign(document.createElement(tag), { textContent: text });
+}
+
+// Redrawing only what has changed keeps focus, and keeps screen readers quiet.
+function update(id, value, draw = (target) => { target.textContent = value; }) {
+  const key = JSON.stringify(value);
+  if (drawn.get(id) !== key) draw($(id), value);
+  drawn.set(id, key);
+}
+
+function showTrouble(text) {
+  update("alert", text);
+  $("alert").hidden = !text;
+}
+
+function showUnknown(line) {
+  update("state", `? ${line}`);
+  $("state").className = "";
+  document.body.className = "stale";
+}
+
+function show() {
+  const { calibrator, pose_buffer: buffer, checkerboard: detector } = state.nodes ?? {};
+  const silent = Object.entries({ calibrator, pose_buffer: buffer, checkerboard: detector === undefined || detector });
+  showTrouble(silent.filter(([, node]) => !node).map(([name]) => `⚠ The ${name} node is silent.`).join(" "));
+  if (calibrator) {
+    const doubt = calibrator.state === "calibrated" && calibrator.level ? ", with doubts" : "";
+    update("state", `${"✔▲✖"[calibrator.level]} ${STATES[calibrator.state]}${doubt}`);
+    $("state").className = `level${calibrator.level}`;
+    document.body.className = "";
+    update("verdict", `${SIGNS[calibrator.verdict]} ${calibrator.verdict}`);
+    const [error, corrected] = [calibrator.working_error_mm, calibrator.corrected_error_mm].map(Number);
+    update("error", isNaN(error) ? "–" : `${error.toFixed(2)} mm`);
+    update("corrected", isNaN(corrected) ? "" : `${corrected.toFixed(2)} mm once corrected`);
+  } else {
+    showUnknown("The state is unknown");
+  }
+
+  const urgent = [detector, buffer].find((node) => node?.level) ?? (calibrator?.level === 2 ? calibrator : null);
+  const waiting = buffer?.state === "ready" ? "Keep moving with the board in view, or press Recalibrate." : buffer?.message;
+  update("advice", urgent?.message || state.advice || waiting || "Waiting for the nodes.");
+  const outline = calibrator?.state === "disturbed" ? [] : state.outline ?? [];
+  for (const id of ["halo", "outline"]) $(id).setAttribute("points", outline.join(" "));
+
+  const trouble = calibrator?.troubles ? [[calibrator.troubles, calibrator.message]] : [];
+  const event = calibrator?.event ? [["last move", calibrator.event]] : [];
+  update("findings", [...trouble, ...event, ...(state.findings ?? [])], (list, findings) => {
+    list.replaceChildren(...findings.map(([code, message]) => {
+      const item = element("li", ` ${message}`);
+      item.prepend(element("b", code));
+      return item;
+    }));
+  });
+  update("history", state.history ?? [], drawHistory);
+  update("tilts", state.coverage?.tilts ?? [[0]], drawCells);
+  update("places", state.coverage?.image ?? [[0]], drawCells);
+  update("joints", state.coverage?.joints ?? [], drawJoints);
+  update("downloads", ["report", ...Object.keys(state.exports ?? {})], (box, names) => {
+    box.replaceChildren(...names.map((name) => (
+      Object.assign(element("button", name), { id: `get-${name}`, onclick: () => download(name) })
+    )));
+  });
+  $("recalibrate").disabled = $("restore").disabled = !calibrator;
+  $("accept").disabled = !calibrator || !state.proposal;
+  $("reset").disabled = !buffer;
+}
+
+async function showFrame(blob, source) {
+  try {
+    const bitmap = await createImageBitmap(blob);
+    Object.assign($("image"), { width: bitmap.width, height: bitmap.height }).getContext("2d").drawImage(bitmap, 0, 0);
+    bitmap.close();
+    imageMs = performance.now();
+  } finally {
+    source.send("next");
+  }
+}
+
+async function request(waiting, url, options, onSuccess) {
+  update("answer", waiting);
+  try {
+    const response = await fetch(url, options);
+    update("answer", response.ok ? await onSuccess(response) : `✖ ${await response.text()}`);
+  } catch {
+    update("answer", "✖ No answer: the connection was lost.");
+  }
+}
+
+function download(name) {
+  request("Preparing the download…", `download/${name}`, {}, async (response) => {
+    const file = response.headers.get("Content-Disposition").match(/"(.*)"/)[1];
+    const href = URL.createObjectURL(await response.blob());
+    Object.assign(element("a", ""), { href, download: file }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+    return `✔ Downloaded ${file}`;
+  });
+}
+
+function ask(action) {
+  const question = QUESTIONS[action]();
+  $("question").textContent = question;
+  $("yes").textContent = $(action).textContent;
+  $("yes").onclick = () => {
+    $("confirm").close();
+    if (QUESTIONS[action]() !== question) return update("answer", "✖ The proposal changed meanwhile. Look again.");
+    request("Working…", `do/${action}`, { method: "POST" }, async (response) => {
+      const { success, message } = await response.json();
+      return `${success ? "✔" : "✖"} ${message}`;
+    });
+  };
+  $("confirm").showModal();
+}
+
+function connect() {
+  socket?.close();
+  const own = (socket = new WebSocket(new URL("live", location.href.replace(/^http/, "ws"))));
+  own.onmessage = ({ data }) => {
+    heardMs = performance.now();
+    if (data instanceof Blob) return showFrame(data, own);
+    state = JSON.parse(data);
+    show();
+  };
+}
+
+function watch() {
+  $("no-image").hidden = performance.now() - imageMs < OLD_IMAGE_MS;
+  const isSilent = performance.now() - heardMs > LOST_MS;
+  if (!isSilent && socket.readyState !== WebSocket.CLOSED) return;
+  showTrouble("⚠ Connection lost; trying again. A restarted page node logs a new address.");
+  showUnknown("Not connected");
+  for (const action in QUESTIONS) $(action).disabled = true;
+  heardMs = performance.now();
+  connect();
+}
+
+for (const action in QUESTIONS) $(action).onclick = () => ask(action);
+$("no").onclick = () => $("confirm").close();
+connect();
+setInterval(watch, RETRY_MS);

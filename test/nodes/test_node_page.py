@@ -1,0 +1,113 @@
+"""The operator's page in Chromium, against the real nodes and the simulator."""
+
+import re
+import signal
+import socket
+from urllib.request import ProxyHandler, build_opener
+
+import numpy as np
+from browser import Browser
+from ros_graph import StaticListener
+from std_msgs.msg import String
+
+from handeye_gan.ros.base import latched
+from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M
+
+
+def address(graph):
+    return graph.wait(lambda: re.findall(r"(http://\S+)\n", graph.log("page")))[0]
+
+
+def shows(graph, browser, name, text):
+    graph.wait(lambda: text in browser.text(name))
+
+
+def press(browser, button):
+    browser.click(button)
+    assert browser.text("question")
+    browser.click("yes")
+
+
+def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path):
+    graph.start("simulator", speed=2)
+    graph.start("checkerboard", board=BOARD, square_m=SQUARE_M)
+    graph.start("pose_buffer")
+    graph.start("calibrator", period_s=0, propose_only=True)
+    graph.start("page", port=0)
+    graph.node.create_publisher(String, "/robot_description", latched(1)).publish(String(data=PANDA.urdf()))
+    listener, url = StaticListener(graph), address(graph)
+    graph.collected(150)
+    assert graph.node.count_subscribers("overlay") == 0
+
+    with Browser(tmp_path) as browser:
+        browser.send("Page.navigate", url=url)
+        shows(graph, browser, "state", "Collecting")
+        graph.wait(lambda: not browser.text("no-image"))
+        assert browser.value("document.getElementById('accept').disabled")
+        press(browser, "recalibrate")
+        shows(graph, browser, "state", "waits for Accept")
+        shows(graph, browser, "advice", "well-chosen views")
+        assert graph.status("calibrator")["next_view"] == browser.text("advice")
+        assert browser.text("joints").count("°") == 7
+
+        browser.click("accept")
+        assert FRAMES.child in browser.text("question")
+        browser.click("no")
+        graph.status("calibrator", state="proposed")
+        assert listener.lookup(FRAMES.effector, FRAMES.child) is None
+        press(browser, "accept")
+        shows(graph, browser, "verdict", "good")
+        published = graph.wait(lambda: listener.edges and listener.lookup(FRAMES.effector, FRAMES.child) is not None)
+        assert published and browser.text("error").endswith(" mm")
+
+        for name, file in {
+            "matrix": "matrix.txt",
+            "report": "report.html",
+            "corrected-urdf": "corrected-urdf.urdf",
+        }.items():
+            graph.wait(lambda name=name: browser.value(f"!!document.getElementById('get-{name}')"))
+            browser.click(f"get-{name}")
+            graph.wait((tmp_path / f"handeye-{file}").exists)
+        matrix = np.loadtxt(tmp_path / "handeye-matrix.txt")
+        np.testing.assert_allclose(matrix, listener.lookup(FRAMES.effector, FRAMES.child), atol=1e-9)
+        assert "Next view" in (tmp_path / "handeye-report.html").read_text()
+        assert FRAMES.child in (tmp_path / "handeye-corrected-urdf.urdf").read_text()
+        for size in ((1920, 1080), (768, 1024)):
+            browser.resize(*size)
+            assert browser.value("document.documentElement.scrollWidth <= innerWidth")
+
+        assert graph.call("knock_camera").success
+        shows(graph, browser, "state", "✖ The camera or the board has moved")
+        press(browser, "reset")
+        shows(graph, browser, "answer", "✔ dropped")
+        assert not browser.errors
+    graph.wait(lambda: graph.node.count_subscribers("overlay") == 0)
+
+
+def test_it_tells_of_silence_recovers_and_keeps_names_as_text(graph, tmp_path):
+    frame = "<img/src/onerror=alert(1)>"
+    graph.start("pose_buffer", base_frame=frame)
+    page = graph.start("page", port=0)
+    with Browser(tmp_path) as browser:
+        browser.send("Page.navigate", url=address(graph))
+        shows(graph, browser, "advice", frame)
+        assert browser.value("document.images.length") == 0
+        shows(graph, browser, "alert", "The calibrator node is silent")
+        page.send_signal(signal.SIGSTOP)
+        try:
+            shows(graph, browser, "alert", "Connection lost")
+        finally:
+            page.send_signal(signal.SIGCONT)
+        shows(graph, browser, "alert", "The calibrator node is silent")
+        assert graph.stop("pose_buffer") == 0
+        shows(graph, browser, "alert", "The pose_buffer node is silent")
+        assert graph.stop("page") == 0 and "Traceback" not in graph.log("page")
+
+
+def test_a_busy_port_gives_way_to_a_free_one(graph):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        graph.start("page", port=taken.getsockname()[1])
+        with build_opener(ProxyHandler({})).open(address(graph), timeout=30) as response:
+            assert b"Hand-eye" in response.read()
+    assert "is busy" in graph.log("page")
