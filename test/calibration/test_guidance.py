@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from handeye_gan.calibration.guidance.advice import _placing
+from handeye_gan.calibration.guidance.advice import _placing, _posture
 from handeye_gan.calibration.guidance.candidates import JOINT_RAD
 from handeye_gan.calibration.guidance.coverage import coverage
 from handeye_gan.calibration.pipeline import solve
@@ -15,6 +15,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
@@ -38,7 +39,7 @@ def test_the_advised_view_is_near_in_sight_and_where_its_outline_says(mounting):
     assert "elbow" in advice.text and "Next view: Move the hand" in summary(result, advice.text)
     covered = coverage(evidence.recording)
     assert (np.sum(covered["tilts"]), np.sum(covered["image"])) == (len(seen), 54 * len(seen))
-    assert covered["joints"][3]["low"] == round(np.degrees(visited[:, 3].min()))
+    assert covered["joints"][3]["span"] == round(np.degrees(np.ptp(visited[:, 3])))
 
 
 def test_a_hand_that_hardly_tilted_is_told_to_tilt():
@@ -63,3 +64,10 @@ def test_the_words_follow_the_image():
         "Move the hand until the board is in the upper left part of the image, 42 cm away, "
         "tilted 30° with its right side nearer, turned 90° clockwise from how it mostly lay."
     )
+
+
+@pytest.mark.parametrize(("first", "words"), [(0, "upright"), (0.8, "to the right"), (-0.8, "to the left")])
+def test_the_elbow_is_named_by_where_it_goes(first, words):
+    """With the upper arm leaning back, turning the base to the left swings the elbow to the right."""
+    angles = np.array([first, -0.6, -first, -2.2, 0, 1.6, 0])
+    assert words in _posture(SimpleNamespace(recording=SimpleNamespace(arm=PANDA)), SimpleNamespace(angles=angles))

@@ -9,7 +9,7 @@ import pytest
 
 FOLDER = Path(__file__).resolve().parents[2] / "benchmarks"
 SCRIPTS = sorted(path.stem for path in FOLDER.glob("*.py") if '"__main__"' in path.read_text())
-NEEDS = {"load": "rclpy", "peers": "kinhec", "speed": "kinhec", "uncertainty": "kinhec"}
+NEEDS = {"load": "rclpy", "page": "rclpy", "peers": "kinhec", "speed": "kinhec", "uncertainty": "kinhec"}
 
 
 @pytest.mark.parametrize("name", [name for name in SCRIPTS if name != "opencv_peer"])

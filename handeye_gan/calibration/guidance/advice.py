@@ -14,7 +14,6 @@ from handeye_gan.geometry.se3 import Array
 LITTLE_M = 1e-4  # a tenth of the miss that we aim for
 NOTABLE_RAD = np.radians(8)  # nobody sets a smaller angle by eye
 OFF_CENTRE = 0.08  # of the range
-JOINTS_NAMED = 2
 
 _EDGES = ("right", "lower right", "lower", "lower left", "left", "upper left", "upper", "upper right")
 
@@ -32,7 +31,7 @@ def advise(fit: Fit) -> Advice:
         return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
     view = next_view(fit)
     now, then = (visible(1e3 * each, 2) for each in (view.expected_m, view.ahead_m))
-    gain = f"{AHEAD} well-chosen views would take the uncertain part of the error from {now} to {then} mm."
+    gain = f"{AHEAD} well-chosen views would take a tool's expected miss from {now} to {then} mm."
     if view.expected_m - view.ahead_m < LITTLE_M:
         return Advice(f"More motion would gain little: {gain}", view, is_enough=True)
     return Advice(" ".join(filter(None, [_placing(fit, view), _posture(fit, view), gain])), view, _outline(fit, view))
@@ -57,17 +56,21 @@ def _placing(fit: Fit, view: NextView) -> str:
 
 
 def _posture(fit: Fit, view: NextView) -> str:
-    """Only a redundant arm can take one view in several ways. Its first joints set the elbow."""
-    if view.angles is None or fit.recording.arm is None:
+    """A seven-joint arm can take one view in several ways. Angles from TF have no true zero, so none is named."""
+    arm = fit.recording.arm
+    if view.angles is None or arm is None or len(arm.chain.joints) < 7:
         return ""
-    joints, moving = fit.recording.arm.chain.joints, np.flatnonzero(np.ptp(fit.scene.angles, axis=0) > NOTABLE_RAD)
-    inner = [k for k in moving if k < len(joints) - 4 and not joints[k].is_prismatic]
-    if len(joints) <= 6 or not inner:
+    joints, parents = arm.chain.joints[-7:], arm.chain.frames(view.angles)[0][-7:]
+    if any(joint.is_prismatic for joint in joints):
         return ""
-    offsets = abs(view.angles - np.median(fit.scene.angles, axis=0))
-    named = sorted(sorted(inner, key=lambda k: -offsets[k])[:JOINTS_NAMED])
+    shoulder, elbow, wrist = ((parents[k] @ joints[k].origin)[:3, 3] for k in (1, 3, 5))
+    along = wrist - shoulder
+    left = np.cross([0, 0, 1], along)
+    lean_rad = np.arctan2((elbow - shoulder) @ left * np.linalg.norm(along), (elbow - shoulder) @ np.cross(along, left))
+    if abs(lean_rad) < NOTABLE_RAD:
+        return "Keep the elbow upright."
     return (
-        "Swing the elbow to put " + " and ".join(f"joint {k + 1} near {_degrees(view.angles[k])}" for k in named) + "."
+        f"Lean the elbow {_degrees(abs(lean_rad))} to the {'left' if lean_rad > 0 else 'right'}, as seen from the base."
     )
 
 

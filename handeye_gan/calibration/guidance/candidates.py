@@ -8,14 +8,14 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
-DRAWN, VISITED = 240, 40
-TURN_RAD = np.radians([25, 25, 35])  # from a visited view, about the camera's axes
+DRAWN, VISITED = 600, 40
+TURN_RAD = np.radians([30, 30, 60])  # from a visited view, about the camera's axes
 SHIFT = np.array([0.25, 0.2, 0.2])  # as a share of the range
-JOINT_RAD, JOINT_M = np.radians(35), 0.1  # from that view's angles
-BEYOND = 0.4  # of that, past what a joint has done so far: we do not know its limits
+JOINT_RAD, JOINT_M = np.radians(60), 0.1  # from that view's angles
+BEYOND = 0.3  # of that, past what a joint has done so far: we do not know its limits
 MAX_TILT_RAD = np.radians(50)  # detectors lose a board that is seen more obliquely
 BORDER = 0.04  # of the image, as nobody hits an outline exactly
-CLOSER, FURTHER = 0.9, 1.1  # than any view so far, for the lens's focus
+CLOSER, FURTHER = 0.8, 1.2  # than any view so far, for the lens's focus
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,5 +74,9 @@ def _in_sight(fit: Fit, C: Array) -> Array:
     if optics is None:  # the image is known only as far as the target has been seen
         return is_fine & ((rays >= rays_before.min(0)) & (rays <= rays_before.max(0))).all(1)
     points = optics.points @ C[:, :3, :3].swapaxes(1, 2) + C[:, None, :3, 3]
-    shares = optics.lens.project(points).reshape(len(C), -1, 2) / [optics.lens.width, optics.lens.height]
+    pixels = optics.lens.project(points)
+    shares = pixels.reshape(len(C), -1, 2) / [optics.lens.width, optics.lens.height]
+    # A distortion polynomial folds points from far outside the image back into it.
+    first, rays = pixels[:: len(optics.points)], points[:, 0, :2] / points[:, 0, 2:].clip(1e-6)
+    is_fine &= np.isclose(optics.lens.undistort(first), rays, atol=0.01).all(1)
     return is_fine & (abs(shares - 0.5) < 0.5 - BORDER).all((1, 2)) & (points[..., 2] > 0).all(1)

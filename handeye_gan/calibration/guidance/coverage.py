@@ -26,8 +26,7 @@ def coverage(recording: Recording) -> dict[str, Any]:
     for k, joint in enumerate(arm.chain.joints if arm else ()):
         assert arm
         scale, unit = (1e3, " mm") if joint.is_prismatic else (180 / np.pi, "°")
-        low, high = (round(scale * float(end(arm.angles[:, k]))) for end in (np.min, np.max))
-        joints.append({"name": joint.child, "low": low, "high": high, "unit": unit})
+        joints.append({"span": round(scale * float(np.ptp(arm.angles[:, k]))), "unit": unit})
     return {"tilts": _counts(tilts, (TILT_CELLS, TILT_CELLS)), "image": _counts(places, IMAGE_CELLS), "joints": joints}
 
 

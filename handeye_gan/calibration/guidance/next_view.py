@@ -30,7 +30,7 @@ class NextView:
     T_base_effector: Array
     T_camera_target: Array
     angles: Array | None
-    expected_m: float  # the part of the working error that comes from the uncertain parameters
+    expected_m: float  # a tool's miss, as far as it comes from the uncertain parameters
     ahead_m: float  # the same after AHEAD such views
 
 

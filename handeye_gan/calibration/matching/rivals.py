@@ -20,6 +20,7 @@ RIVAL_MISFIT, LEAST_MISFIT = 4, 0.01  # times the match's own noise, and a floor
 AS_LITTLE_NOISE, MUCH_MORE_NOISE = 2.0, 3.0  # a few stops' noise is only known so well
 CLEAR_LEAD = 1.25  # in inliers
 SHUFFLED_BY_CHANCE = 6  # up to so many rows, a shuffle lands on a symmetry once in a few hundred times
+ORDERS_AFFORDABLE, POOR_RAD = 8, np.radians(1)  # a shuffle of so many can still fit poorly; trying all takes a second
 
 
 def without_rivals(matcher: Matcher, best: Match, rng: np.random.Generator) -> Match:
@@ -58,7 +59,7 @@ def without_rivals(matcher: Matcher, best: Match, rng: np.random.Generator) -> M
 def check_row_order(match: Match) -> None:
     """For rows that are only presumed to be paired."""
     H, C = match.fit.H, match.fit.views.C[match.fit.inliers]
-    if len(H) > SHUFFLED_BY_CHANCE:
+    if len(H) > (ORDERS_AFFORDABLE if match.fit.residual[0] > POOR_RAD else SHUFFLED_BY_CHANCE):
         return
     orders = H[np.array(list(permutations(range(len(H)))))]
     X, Y = solve_pairs(orders, C)

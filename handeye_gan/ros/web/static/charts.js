@@ -19,19 +19,15 @@ export function drawCells(svg, rows) {
   ])));
 }
 
-// Each bar lies on a track of one turn, or of 360 mm.
+// How far each joint has moved, on a track of half a turn, or of 180 mm.
 export function drawJoints(svg, joints) {
   svg.setAttribute("viewBox", `0 0 230 ${Math.max(7, joints.length) * 18}`);
-  const rows = joints.flatMap(({ low, high, unit }, k) => {
-    const width = Math.min(110, Math.max(2, (110 * (high - low)) / 360));
-    const x = Math.min(125 - width, Math.max(15, 70 + (110 * low) / 360));
-    return [
-      shape("text", { x: 0, y: 18 * k + 13 }, k + 1),
-      shape("rect", { x: 15, y: 18 * k + 2, width: 110, height: 13, class: "empty" }),
-      shape("rect", { x, y: 18 * k + 2, width, height: 13, class: "mark" }),
-      shape("text", { x: 130, y: 18 * k + 13 }, `${low} to ${high}${unit}`),
-    ];
-  });
+  const rows = joints.flatMap(({ span, unit }, k) => [
+    shape("text", { x: 0, y: 18 * k + 13 }, k + 1),
+    shape("rect", { x: 15, y: 18 * k + 2, width: 160, height: 13, class: "empty" }),
+    shape("rect", { x: 15, y: 18 * k + 2, width: 160 * Math.min(1, span / 180), height: 13, class: "mark" }),
+    shape("text", { x: 180, y: 18 * k + 13 }, `${span}${unit}`),
+  ]);
   svg.replaceChildren(...(rows.length ? rows : [shape("text", { x: 70, y: 65 }, "None known yet")]));
 }
 
