@@ -20,8 +20,10 @@ LEVERAGE_VIEWS = 100  # a sample of them shows how much of the noise the fit abs
 
 def adjust(recording: Recording, model: Model, views: Views, noise: Noise | None = None, iterations: int = 25) -> Fit:
     """Iterate matching, weighting, a Gauss-Newton step and the estimates of the noise and the priors."""
-    for _ in range(iterations):
+    for iteration in range(iterations):
         fit = Fit.of(recording, model, views, noise)
+        if iteration and fit.inliers.sum() < MIN_PAIRS:  # a long step left its promised noise behind
+            fit = Fit.of(recording, model, views)
         if fit.inliers.sum() < MIN_PAIRS:
             break
         normal = gram(fit.equations) + fit.prior
