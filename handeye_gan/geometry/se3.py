@@ -23,11 +23,13 @@ def from_xyz_xyzw(rows: ArrayLike) -> Array:
 
 def _matrix(xyzw: Array) -> Array:
     # Importing SciPy's Rotation takes several times as long as solving a set of paired stops.
-    x, y, z, w = np.moveaxis(xyzw * np.sqrt(2 / np.einsum("...i,...i->...", xyzw, xyzw))[..., None], -1, 0)
+    # The arithmetic is in SciPy's order, so that a saved result exports to the same last digit in every release.
+    x, y, z, w = np.moveaxis(xyzw / np.sqrt((xyzw * xyzw).sum(-1, keepdims=True)), -1, 0)
+    xx, yy, zz, ww = x * x, y * y, z * z, w * w
     R = np.empty(xyzw.shape[:-1] + (3, 3))
-    R[..., 0, 0], R[..., 0, 1], R[..., 0, 2] = 1 - y * y - z * z, x * y - z * w, x * z + y * w
-    R[..., 1, 0], R[..., 1, 1], R[..., 1, 2] = x * y + z * w, 1 - x * x - z * z, y * z - x * w
-    R[..., 2, 0], R[..., 2, 1], R[..., 2, 2] = x * z - y * w, y * z + x * w, 1 - x * x - y * y
+    R[..., 0, 0], R[..., 0, 1], R[..., 0, 2] = xx - yy - zz + ww, 2 * (x * y - z * w), 2 * (x * z + y * w)
+    R[..., 1, 0], R[..., 1, 1], R[..., 1, 2] = 2 * (x * y + z * w), -xx + yy - zz + ww, 2 * (y * z - x * w)
+    R[..., 2, 0], R[..., 2, 1], R[..., 2, 2] = 2 * (x * z - y * w), 2 * (y * z + x * w), -xx - yy + zz + ww
     return R
 
 

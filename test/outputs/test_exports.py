@@ -89,3 +89,9 @@ def test_an_easy_handeye2_file_for_a_fixed_camera_loads_again(stored, tmp_path):
         "camera_link",
     )
     np.testing.assert_allclose(again.T_parent_child, fixed.T_parent_child, atol=1e-12)
+
+
+def test_a_saved_quaternion_keeps_the_digits_that_the_first_release_exported():
+    row = [0, 0, 0, 0.6203715316396897, -0.33151003762456505, 0.6515937777842019, 0.28401726433105623]
+    again = [0.6203715316396896, -0.331510037624565, 0.6515937777842018, 0.2840172643310562]
+    assert se3.as_xyz_xyzw(se3.from_xyz_xyzw(row))[3:].tolist() == again
