@@ -26,7 +26,7 @@ OUT_OF_SIGHT = 8  # a robot that travels this many times the camera's range is i
 LEAST_RANGE_M = 0.02  # no lens focuses nearer
 CLEARLY_BETTER = 0.5  # of the badness of the streams as they are
 TRIPLES = 3  # each finds a clean path four times in five
-TURNS_COMPARED, CONVENTIONS_TRIED = 150, 6  # a convention and its inverse turn alike, so several are tried
+TURNS_COMPARED, CONVENTIONS_TRIED = 150, 12  # the twelve orders like zyz all turn alike, so only a fit tells them apart
 CAMERA_POSES = 400  # show a mistake as well as all of them do
 
 
