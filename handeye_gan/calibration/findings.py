@@ -32,6 +32,8 @@ CODES = (
     "unrefined",
 )
 
+ESTIMATED_LENS = "No lens was given"  # how that finding starts, in stored files too
+
 
 @dataclass(frozen=True)
 class Finding:

@@ -43,6 +43,7 @@ class Settings:
     good_deg: float = 0.5
     paired: bool = False  # row k of one stream belongs to row k of the other
     known: Known | None = None
+    keep_lens: bool = False  # the camera cannot load another CameraInfo, so no correction may need one
     square_m: float = 0.0  # only to name the square size that would fit
 
     @property

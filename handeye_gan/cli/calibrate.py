@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--good-deg", type=float, default=0.5, metavar="DEG", help="the same in rotation (default: 0.5)"
     )
+    parser.add_argument("--keep-lens", action="store_true", help="correct the arm for the CameraInfo as it is")
     parser.add_argument("--output", type=Path, metavar="FILE", help="save the result as the nodes load it")
     parser.add_argument("--report", type=Path, metavar="FILE", help="write an HTML report")
     add_data_arguments(parser)
@@ -29,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
     from handeye_gan.calibration.summary import summary
 
     _check_outputs(args)
+    if args.keep_lens and args.images and not args.intrinsics:
+        raise InputError("--keep-lens needs the lens to keep: give the camera's own as --intrinsics")
     settings = Settings(
         mounting=args.mounting,
         camera_pose=args.camera_pose,
@@ -40,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
         known=Known.parse(args.known),
         good_mm=args.good_mm,
         good_deg=args.good_deg,
+        keep_lens=args.keep_lens,
         square_m=args.square or args.marker or 0.0,
     )
     with progress_bar() as progress:

@@ -38,6 +38,7 @@ class CalibratorNode(BaseNode):
         names, self._path = frame_names(values), calibration_path(values, self.get_namespace())
         settings = Settings(
             **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")},
+            keep_lens=values["keep_lens"],
             known=Known.parse(values["known"]),
         )
         self._buffer_trouble, self._store = "", Store(self._path)

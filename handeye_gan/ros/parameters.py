@@ -35,7 +35,7 @@ _RIG = {
     "effector_frame": Parameter("panda_link8", "the robot's hand"),
     "camera_frame": Parameter("camera_color_optical_frame", "the frame in which the target is measured"),
     **_TARGET,
-    "child_frame": Parameter("", "the result's child (default: the root of the camera's static tree)"),
+    "child_frame": Parameter("", "the result's child (default: the root of the camera's own frames)"),
     **_MOUNTING,
     "known": Parameter("", "the component that a planar robot cannot show, as in z=0.35"),
 }
@@ -52,6 +52,7 @@ NODES: dict[str, dict[str, Parameter]] = {
         **_FILE,
         "period_s": Parameter(10.0, "seconds between solves while there is new motion; 0: only on request", (0, 86400)),
         "propose_only": Parameter(False, "publish a result only when accept is called"),
+        "keep_lens": Parameter(False, "correct the arm for the CameraInfo as it is"),
         "method": Parameter(METHODS[0], "what gives the solve its start", choices=METHODS),
         "threads": Parameter(1, "the most threads that a solve may use", (1, 64)),
         "good_mm": Parameter(5.0, "the largest translation σ of a good result", (0.001, 1000)),

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.block import Role
+from handeye_gan.calibration.adjustment.blocks.joints import FixedJoints
 from handeye_gan.calibration.adjustment.covariance import Uncertainty, carried
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
+from handeye_gan.calibration.diagnosis.judge import DISTANCE_SIGMAS
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -26,11 +29,14 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
     fit = diagnosis.corrected
     if fit is None or diagnosis.corrected_error_m is None:
         return None
-    uncertainty, T_parent_child = Uncertainty(fit), fit.X @ se3.inverse(T_child_camera)
+    # With a lens that is kept, the joints come from the physical fit, and σ covers the distance to its pose.
+    source = diagnosis.physical if fit.model.first(FixedJoints) else fit
+    uncertainty, T_parent_child = Uncertainty(source), fit.X @ se3.inverse(T_child_camera)
     details: dict[str, Any] = {}
-    for block in fit.model.blocks:
+    for block in source.model.only(Role.COMPENSATED, Role.EXPORTED).blocks:
         details |= block.exported(uncertainty.of(block))
-    covariance = carried(uncertainty.of(fit.model.blocks[0]), fit.X, T_parent_child)
+    distance = se3.difference(fit.X, source.X) / DISTANCE_SIGMAS
+    covariance = carried(uncertainty.of(source.model.blocks[0]) + np.outer(distance, distance), fit.X, T_parent_child)
     return Corrected(T_parent_child, covariance, diagnosis.corrected_error_m, details)
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from handeye_gan.calibration.adjustment.block import Role
+from handeye_gan.calibration.adjustment.blocks.joints import FixedJoints, Joints
+from handeye_gan.calibration.adjustment.blocks.lens import KeptLens
 from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.calibration.adjustment.blocks.scale import Scale
 from handeye_gan.calibration.adjustment.fit import Fit
@@ -66,9 +68,7 @@ def diagnose(fit: Fit, rng: np.random.Generator) -> Diagnosis:
     )
 
     if any(block.role == Role.EXPORTED for block in physical.model.blocks):
-        model = physical.model.only(Role.COMPENSATED, Role.EXPORTED)
-        corrected = _known(model, physical) or adjust(fit.recording, model, physical.views)
-        error_m = working_error_m(corrected)
+        corrected, error_m = _corrected(physical)
         if found.working_error_m and error_m < found.working_error_m:
             found = replace(found, corrected=corrected, corrected_error_m=error_m)
     blocks = [block for block in physical.model.blocks if block.role != Role.ALWAYS]
@@ -104,6 +104,20 @@ def _as_published(physical: Fit) -> tuple[Model, Views]:
         return model, views
     C = Fit.of(physical.recording, model, views).scene.C
     return Model(tuple(block for block in model.blocks if block not in movers)), replace(views, C=C)
+
+
+def _corrected(physical: Fit) -> tuple[Fit, float]:
+    """The fit with what the user can install, and its working error."""
+    joints = physical.model.first(Joints)
+    if joints and physical.model.first(KeptLens):
+        # Free joints would bend to make up for the wrong lens, and a tool would miss by more than as published.
+        model, views = _as_published(physical)
+        corrected = adjust(physical.recording, model.plus(FixedJoints.of(joints)), views)
+        # Only the physical fit holds views out from the joints.
+        return corrected, max(working_error_m(corrected), working_error_m(physical))
+    model = physical.model.only(Role.COMPENSATED, Role.EXPORTED)
+    corrected = _known(model, physical) or adjust(physical.recording, model, physical.views)
+    return corrected, working_error_m(corrected)
 
 
 def _since(knock: Move, model: Model, views: Views, physical: Fit) -> Fit:

@@ -11,7 +11,7 @@ from handeye_gan.calibration.adjustment.covariance import Uncertainty, carried, 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings
-from handeye_gan.calibration.findings import Finding, Refusal, visible
+from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
 from handeye_gan.calibration.matching.plausibility import oddity_of
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
@@ -58,7 +58,7 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
         is_weak = True
         findings.append(_uncertain(fit, covariance, excitation))
     if fit.recording.optics and fit.recording.optics.is_estimated:
-        message = f"No lens was given, so it was estimated too. The result holds only with that CameraInfo: {EXPORT}"
+        message = f"{ESTIMATED_LENS}, so it was estimated too. The result holds only with that CameraInfo: {EXPORT}"
         findings.append(Finding("intrinsics", message))
     findings += [*given_findings(fit, T_parent_child), *_outliers(physical)]
     verdict = "weak" if is_weak else "good"

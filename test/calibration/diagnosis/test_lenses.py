@@ -6,6 +6,8 @@ from runs import assert_good, codes, sigmas_off
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.adjustment.resection import Resection
+from handeye_gan.calibration.pipeline import solve
+from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
@@ -58,6 +60,21 @@ def test_every_flaw_at_once():
     result = calibrate(*streams(rig := Rig(seed=1, flaw=1), true=INTRINSICS.adjusted(LENS_FLAW), readout_s=0.025))
     assert set(codes(result)) - {"uncertain"} == {"intrinsics", "rolling_shutter", "kinematics"}
     assert sigmas_off(result, rig.X) < 3.5 and result.corrected.details["readout_s"] == pytest.approx(0.025, abs=0.002)
+
+
+def test_with_the_lens_kept_the_joints_are_the_true_ones_and_need_no_camera_info():
+    data = streams(rig := Rig(seed=1, flaw=1), true=INTRINSICS.adjusted(LENS_FLAW), readout_s=0.025)
+    free, kept = (solve(*data, Settings(keep_lens=keep))[0] for keep in (False, True))
+    assert codes(kept) == codes(free) and "camera-info" not in " ".join(each.message for each in kept.findings)
+    np.testing.assert_allclose(kept.T_parent_child, free.T_parent_child, atol=1e-9)
+    assert kept.corrected.details == {key: free.corrected.details[key] for key in ("joints", "readout_s")}
+    assert free.corrected.working_error_m < kept.corrected.working_error_m < kept.working_error_m
+    assert sigmas_off(kept.corrected, rig.X) < 3.5
+
+
+def test_a_kept_lens_on_a_true_arm_leaves_nothing_to_correct():
+    result, _ = solve(*streams(Rig(seed=1), true=INTRINSICS.adjusted(LENS_FLAW)), Settings(keep_lens=True))
+    assert "intrinsics" in codes(result) and result.corrected is None
 
 
 def test_the_corners_settle_half_turns():

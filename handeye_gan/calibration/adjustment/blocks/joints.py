@@ -110,6 +110,23 @@ class Joints(Block):
         }
 
 
+class FixedJoints(Joints):
+    """Corrections that another fit has found, and this one must not change."""
+
+    @classmethod
+    def of(cls, joints: Joints) -> "FixedJoints":
+        return cls(joints.chain, joints.free, values=joints.values, sigmas=joints.sigmas)
+
+    def jacobian(self, scene: Scene) -> Array:
+        return np.zeros((len(scene.H), 6, len(self.values)))
+
+    def prior_rows(self) -> Array:
+        return np.c_[np.diag(1 / self.sigmas), np.zeros(len(self.values))]
+
+    def learned(self, variances: Array) -> "FixedJoints":
+        return self
+
+
 def corrections_in(exported: dict[str, Any]) -> dict[str, Array]:
     """For `Chain.corrected`."""
     return {j["child"]: correction(np.array(j["position_m"]), np.array(j["step"])) for j in exported.get("joints", [])}

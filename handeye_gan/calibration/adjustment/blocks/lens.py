@@ -26,7 +26,7 @@ class Lens(Block):
 
     role = Role.EXPORTED
     rival_name = "a wrong CameraInfo"
-    remedy = EXPORT
+    remedy = f"{EXPORT} (for a camera that loads no CameraInfo, calibrate with --keep-lens)"
     least_effect_m = 0.00015  # half the miss that we aim for with a wrong lens
 
     @classmethod
@@ -34,7 +34,8 @@ class Lens(Block):
         optics = fit.recording.optics
         if optics is None:
             return []
-        lens, kind = optics.lens, EstimatedLens if optics.is_estimated else Lens
+        given = KeptLens if fit.recording.settings.keep_lens else Lens
+        lens, kind = optics.lens, EstimatedLens if optics.is_estimated else given
         coefficients = FISHEYE if lens.model == "equidistant" else PINHOLE[: len(lens.D)]
         sigmas = np.r_[FOCAL, ASPECT, [CENTRE_OF_WIDTH * lens.width] * 2, coefficients]
         return [kind(optics, values=np.zeros(len(sigmas)), sigmas=sigmas)]
@@ -61,6 +62,12 @@ class Lens(Block):
 
     def exported(self, covariance: Array) -> dict[str, Any]:
         return {"camera_info": self.optics.lens.adjusted(self.values).as_dict()}
+
+
+class KeptLens(Lens):
+    """The user cannot install another, so its error is only named."""
+
+    role = Role.NAMED
 
 
 class EstimatedLens(Lens):
