@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from handeye_gan.io.bags import BagOptions
+    from handeye_gan.io.urdf import Urdf
     from handeye_gan.vision.tags import Target
 
 _NAMES = {
@@ -15,7 +16,7 @@ _NAMES = {
     "effector_frame": "the robot's hand, such as panda_link8",
     "camera_frame": "the frame in which the target is measured, such as camera_color_optical_frame",
     "target_frame": "the board or marker",
-    "child_frame": "the result's child (default: the root of the camera's static tree)",
+    "child_frame": "the result's child (default: the root of the camera's own frames)",
     "robot_topic": "take the robot's poses from this topic instead of TF",
     "camera_topic": "take the target's poses from this topic instead of TF",
     "image_topic": "find the board in this Image or CompressedImage topic",
@@ -27,19 +28,18 @@ def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("frames and topics", "A bag needs these only where it leaves a choice.")
     for name, text in _NAMES.items():
         group.add_argument(f"--{name.replace('_', '-')}", default="", metavar=name.split("_")[-1].upper(), help=text)
-    group.add_argument("--urdf", type=Path, metavar="FILE", help="the arm, for --joints or a bag's JointState")
+    group.add_argument("--urdf", type=Path, metavar="FILE", help="the arm for joint angles, and the camera's frames")
     group.add_argument("--pose-index", type=int, default=-1, metavar="N", help="of a PoseArray with several, from 0")
     group.add_argument("--rectified", action="store_true", help="the images are rectified: use P and no distortion")
 
 
-def bag_options_from(args: argparse.Namespace, board: Target | None) -> BagOptions:
+def bag_options_from(args: argparse.Namespace, board: Target | None, urdf: Urdf | None) -> BagOptions:
     from handeye_gan.io.bags import BagOptions  # loads NumPy, which --help does not need
-    from handeye_gan.io.urdf import Urdf
 
     return BagOptions(
         **{name: getattr(args, name) for name in _NAMES},
         pose_index=args.pose_index,
         rectified=args.rectified,
         board=board,
-        urdf=Urdf(args.urdf) if args.urdf else None,
+        urdf=urdf,
     )

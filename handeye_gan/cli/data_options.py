@@ -17,6 +17,7 @@ from handeye_gan.errors import InputError
 if TYPE_CHECKING:
     from handeye_gan.geometry.frames import Frames
     from handeye_gan.geometry.stream import PoseStream
+    from handeye_gan.io.urdf import Urdf
 
 MOUNTINGS = ("eye-in-hand", "eye-to-hand")
 ALL_IN_VIEW = 0.9  # allows for failed detections
@@ -73,6 +74,15 @@ def _has_samples(args: argparse.Namespace) -> bool:
 def read_data(
     args: argparse.Namespace, mounting: str, progress: Callable[[str, float], None]
 ) -> tuple[PoseStream, PoseStream, Frames]:
+    robot, camera, frames = _read(args, mounting, progress)
+    if frames.warning:
+        warn(frames.warning)
+    return robot, camera, frames
+
+
+def _read(
+    args: argparse.Namespace, mounting: str, progress: Callable[[str, float], None]
+) -> tuple[PoseStream, PoseStream, Frames]:
     given = [bool(args.robot) + bool(args.joints), bool(args.camera) + bool(args.images)]
     if given != ([0, 0] if args.data else [1, 1]):
         raise InputError(
@@ -81,10 +91,13 @@ def read_data(
         )
     if args.intrinsics and not args.images:
         raise InputError("--intrinsics goes with --images; a bag has its CameraInfo")
+    from handeye_gan.io.urdf import Urdf
+
+    urdf = Urdf(args.urdf) if args.urdf else None
     if args.images:
-        return _read_photographs(args, progress)
+        return _read_photographs(args, urdf, progress)
     if args.data is None:
-        return _read_tables(args)
+        return _read_tables(args, urdf)
     from handeye_gan.io.bags import is_bag, read_bag  # slow to import
     from handeye_gan.io.samples import read_samples
 
@@ -93,23 +106,23 @@ def read_data(
     if not args.data.exists():
         raise InputError(f"{args.data} does not exist")
     if _has_samples(args):
-        return *read_samples(args.data, mounting), _named_frames(args)
+        return *read_samples(args.data, mounting), _named_frames(args, urdf)
     if not is_bag(args.data) and args.data.is_file():
         raise InputError(f"{args.data} is neither a bag nor a samples file; pose tables go after --robot and --camera")
-    recording = read_bag(args.data, bag_options_from(args, board_from(args)), warn, progress)
+    recording = read_bag(args.data, bag_options_from(args, board_from(args), urdf), warn, progress)
     return recording.robot, recording.camera, recording.frames
 
 
 def _read_photographs(
-    args: argparse.Namespace, progress: Callable[[str, float], None]
+    args: argparse.Namespace, urdf: Urdf | None, progress: Callable[[str, float], None]
 ) -> tuple[PoseStream, PoseStream, Frames]:
     from handeye_gan.io.folders import files_in
     from handeye_gan.io.photographs import read_photographs
 
     if args.camera_format or args.camera_pose != "target-in-camera":
         raise InputError("--camera-format and --camera-pose describe a table, and not --images")
-    target, robot, files = required_board(args), _read_robot(args), files_in(args.images, images=True)
-    frames = _named_frames(args, allowed=("rectified", *BOARD_FLAGS))
+    target, robot, files = required_board(args), _read_robot(args, urdf), files_in(args.images, images=True)
+    frames = _named_frames(args, urdf, allowed=("rectified", *BOARD_FLAGS))
     if len(files) != len(robot):
         raise InputError(
             f"{args.images} holds {len(files)} images, but {args.robot or args.joints} {len(robot)} poses; "
@@ -118,13 +131,13 @@ def _read_photographs(
     return robot, read_photographs(files, target, args.intrinsics, args.rectified, warn, progress), frames
 
 
-def _read_tables(args: argparse.Namespace) -> tuple[PoseStream, PoseStream, Frames]:
+def _read_tables(args: argparse.Namespace, urdf: Urdf | None) -> tuple[PoseStream, PoseStream, Frames]:
     import numpy as np
 
     from handeye_gan.io.folders import read_file_or_folder
     from handeye_gan.io.tables import read_table
 
-    robot, frames, options = _read_robot(args), _named_frames(args), table_options_from(args, "camera")
+    robot, frames, options = _read_robot(args, urdf), _named_frames(args, urdf), table_options_from(args, "camera")
     camera = read_file_or_folder(args.camera, lambda file, warn: read_table(file, options, warn), warn)
     if options.side and np.array_equal(robot.xyz_xyzw, camera.xyz_xyzw, equal_nan=True):
         raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
@@ -140,20 +153,22 @@ def _read_tables(args: argparse.Namespace) -> tuple[PoseStream, PoseStream, Fram
     return robot, camera, frames
 
 
-def _read_robot(args: argparse.Namespace) -> PoseStream:
-    """With a URDF, this also settles the names of the base and the effector."""
+def _read_robot(args: argparse.Namespace, urdf: Urdf | None) -> PoseStream:
+    """With joint angles, this also settles the names of the base and the effector."""
     from handeye_gan.io.folders import read_file_or_folder
     from handeye_gan.io.tables import read_table
 
-    if bool(args.joints) != bool(args.urdf):
-        raise InputError("--joints and --urdf go together: the angles, and the arm that they move")
     options = table_options_from(args, "robot")
     if args.robot:
+        if urdf and args.camera_frame not in urdf.links:
+            raise InputError(
+                f"without --joints, --urdf only gives the camera's frames, so --camera-frame must be in {urdf.path}"
+            )
         return read_file_or_folder(args.robot, lambda file, warn: read_table(file, options, warn), warn)
     from handeye_gan.io.tables.joints import read_joints
-    from handeye_gan.io.urdf import Urdf
 
-    urdf = Urdf(args.urdf)
+    if urdf is None:
+        raise InputError("--joints and --urdf go together: the angles, and the arm that they move")
     args.base_frame, args.effector_frame = ends = urdf.ends(args.base_frame, args.effector_frame)
     chain = urdf.chain(*ends)
     return read_file_or_folder(args.joints, lambda file, warn: read_joints(file, urdf, chain, options, warn), warn)
@@ -165,8 +180,8 @@ def _share_in_view(stream: PoseStream) -> float:
     return float(((z > 0) & (x**2 + y**2 < z**2)).sum() / max(1, (z == z).sum()))
 
 
-def _named_frames(args: argparse.Namespace, allowed: tuple[str, ...] = ()) -> Frames:
-    """Without a TF tree, the frame flags only name the result."""
+def _named_frames(args: argparse.Namespace, urdf: Urdf | None, allowed: tuple[str, ...] = ()) -> Frames:
+    """Unless a URDF holds the camera, the frame flags only name the result."""
     from handeye_gan.geometry.frames import Frames
 
     if flags := [f"--{name.replace('_', '-')}" for name in _BAG_ONLY if getattr(args, name) and name not in allowed]:
@@ -174,8 +189,17 @@ def _named_frames(args: argparse.Namespace, allowed: tuple[str, ...] = ()) -> Fr
     base, effector, camera, target = (
         getattr(args, f"{role}_frame") or role for role in ("base", "effector", "camera", "target")
     )
-    if args.child_frame not in ("", camera):
-        raise InputError("--child-frame needs a bag, whose static transforms lead from it to the camera")
     if len({base, effector, camera, target}) < 4:
         raise InputError(f"the four frames must differ; they are {base!r}, {effector!r}, {camera!r} and {target!r}")
+    if urdf and camera in urdf.links:
+        if missing := [name for name in (base, effector) if name not in urdf.links]:
+            raise InputError(
+                f"{urdf.path} has no link {missing[0]!r}; name its own with --base-frame and --effector-frame"
+            )
+        # --known is a component of the child's position, and tables have always meant the camera frame's.
+        return Frames.in_tree(urdf.tree, base, effector, camera, target, args.child_frame or camera * bool(args.known))
+    if args.child_frame not in ("", camera):
+        raise InputError(
+            f"--child-frame needs a bag or a --urdf whose fixed links lead from it to the camera frame {camera!r}"
+        )
     return Frames(base, effector, camera, target, camera)

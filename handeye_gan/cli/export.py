@@ -23,8 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from handeye_gan.io import saved
-    from handeye_gan.io.arm_exports import ARM_EXPORTS
-    from handeye_gan.io.exports import EXPORTS
+    from handeye_gan.io.export_warnings import exported
     from handeye_gan.io.urdf import Urdf
 
     if (args.format in ARM_FORMATS) != bool(args.urdf):
@@ -32,12 +31,8 @@ def run(args: argparse.Namespace) -> int:
     record = saved.load_any(args.calibration)
     if args.format not in ("matrix", "camera-info"):
         warn_of_placeholders(record.calibration.parent_frame, record.frames.child)
-    if args.urdf and not record.calibration.corrected:
-        warn(f"{args.calibration} holds no correction, so the joints are the nominal ones")
-    corrected = record.calibration.corrected.details if record.calibration.corrected else {}
-    if args.urdf and "camera_info" in corrected:
-        warn("this holds only together with the export camera-info")
-    if args.format == "camera-info" and corrected:
-        warn("this holds only with the corrected pose, which --format corrected-urdf or corrected-pose gives")
-    print(ARM_EXPORTS[args.format](record, Urdf(args.urdf)) if args.urdf else EXPORTS[args.format](record), end="")
+    text, warnings = exported(args.format, record, Urdf(args.urdf) if args.urdf else None)
+    for warning in warnings:
+        warn(warning)
+    print(text, end="")
     return 0

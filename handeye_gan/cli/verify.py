@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
                 f"{args.calibration} places {old.frames.camera!r}, and the data are for {args.camera_frame!r}; "
                 "only a bag holds the transform between them"
             )
-        named = True
+        named, args.child_frame = True, args.camera_frame
     settings = Settings(
         mounting,
         args.camera_pose,

@@ -1,24 +1,22 @@
 """The four frames of a rig, and the TF edge that a calibration of it fills."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.camera_body import CameraTree
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import TfTree
 
 MOUNTINGS = ("eye-in-hand", "eye-to-hand")
-NOT_THE_ARM = re.compile(r"finger|knuckle|jaw|wheel|caster", re.IGNORECASE)
-FLANGE = re.compile(r"(link8|flange|tool0)$")
 T_LINK_OPTICAL = se3.from_xyz_xyzw([0, 0, 0, -0.5, 0.5, -0.5, 0.5])  # from x forward to z forward, as in REP 103
 
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """`child` is the root of the camera's static tree, and is the camera frame itself if there is no such tree."""
+    """By default `child` is the root of the camera's own frames, or the camera frame itself if no tree is known."""
 
     base: str = "base"
     effector: str = "effector"
@@ -26,6 +24,7 @@ class Frames:
     target: str = "target"
     child: str = "camera"
     T_child_camera: Array = field(default_factory=lambda: np.eye(4))
+    warning: str = ""  # if a transform to the child moves more than the camera, or less
 
     def parent(self, mounting: str) -> str:
         return self.effector if mounting == "eye-in-hand" else self.base
@@ -33,8 +32,9 @@ class Frames:
     @classmethod
     def in_tree(cls, tree: TfTree, base: str, effector: str, camera: str, target: str, child: str = "") -> "Frames":
         base, effector, camera, target, child = (name.lstrip("/") for name in (base, effector, camera, target, child))
-        child = child or tree.camera_root(camera, base, effector)
+        body = CameraTree(tree, camera, base, effector, target).body()
+        child = child or body.root
         T_child_camera = tree.static_pose(child, camera, steady=True)
         if T_child_camera is None:
             raise InputError(f"no static transforms lead from the child frame {child!r} to the camera {camera!r}")
-        return cls(base, effector, camera, target, child, T_child_camera)
+        return cls(base, effector, camera, target, child, T_child_camera, body.warning(child))

@@ -62,6 +62,7 @@ class Link:
     latest: tuple[float, ...]
     count: int = 0
     has_moved: bool = False
+    is_joint: bool = False  # known from a URDF. On /tf, a joint looks like any other moving link
     samples: deque[tuple[float, ...]] = field(default_factory=lambda: deque(maxlen=HISTORY))
 
     @property
@@ -136,26 +137,6 @@ class TfTree:
             T = se3.from_xyz_xyzw(link.latest)
             T_parent_child = T_parent_child @ (T if downward else se3.inverse(T))
         return T_parent_child
-
-    def camera_root(self, camera: str, base: str, effector: str) -> str:
-        """The top of the camera's own static tree: the one frame that can take a parent without getting two.
-
-        A URDF or an earlier calibration may have hung that tree on the robot already, so the climb stops below
-        the robot's frames: those above the effector or the base, and those named like them.
-        """
-        robot = {*self.ancestry(base), *self.ancestry(effector)}
-        line = self.ancestry(camera)
-        attached = not robot.isdisjoint(line)
-        makers = {_prefix(base), _prefix(effector)} - {_prefix(camera)}
-        for frame, parent in zip(line, line[1:], strict=False):
-            named_like_robot = attached and _prefix(parent) in makers
-            if not self.links[frame].steady or parent in robot or named_like_robot:
-                return frame
-        return line[-1]
-
-
-def _prefix(frame: str) -> str:
-    return frame.lstrip("/").split("_")[0]
 
 
 class ChainFollower:

@@ -9,6 +9,7 @@ from handeye_gan.calibration.adjustment.blocks.joints import corrections_in
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.io.camera_mount import camera_mount
 from handeye_gan.io.exports import fixed_joint, origin_attributes
 from handeye_gan.io.text import yaml_text
 from handeye_gan.io.urdf import Urdf
@@ -41,31 +42,30 @@ def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
     return {child: T @ urdf.origin(urdf.joints[child]) for child, T in corrections.items()}
 
 
-def _camera(record: Record) -> Array:
-    corrected = record.calibration.corrected
-    return corrected.T_parent_child if corrected else record.T_parent_child
-
-
-def corrected_urdf(record: Record, urdf: Urdf) -> str:
-    parent, child, origins = record.calibration.parent_frame, record.frames.child, _origins(record, urdf)
-    if parent not in urdf.links:
-        raise InputError(f"{urdf.path} has no link {parent!r}, to which the camera is fixed")
-    edits = []
+def _fixed_to(urdf: Urdf, parent: str, child: str, T_parent_child: Array) -> tuple[int, int, str]:
+    """The span of the file to replace, and its new text."""
     if child in urdf.joints:  # the camera's old mount
         mount = urdf.joints[child]
         if mount.kind != "fixed":
             raise InputError(
                 f"{urdf.path}: {child!r} hangs on the moving joint {mount.name!r}, and cannot be the camera"
             )
-        edits.append((mount.start, mount.end, fixed_joint(mount.name, parent, child, _camera(record), level=1)))
-    else:
-        name, taken = f"{child}_joint", {joint.name for joint in urdf.joints.values()}
-        while name in taken:
-            name += "_"
-        link = "" if child in urdf.links else f"  <link name={quoteattr(child)} />\n"
-        end = urdf.data.rindex(b"</", 0, urdf.robot.end)
-        edits.append((end, end, f"{link}  {fixed_joint(name, parent, child, _camera(record), level=1)}\n"))
-    for name, T in origins.items():
+        return mount.start, mount.end, fixed_joint(mount.name, parent, child, T_parent_child, level=1)
+    name, taken = f"{child}_joint", {joint.name for joint in urdf.joints.values()}
+    while name in taken:
+        name += "_"
+    link = "" if child in urdf.links else f"  <link name={quoteattr(child)} />\n"
+    end = urdf.data.rindex(b"</", 0, urdf.robot.end)
+    return end, end, f"{link}  {fixed_joint(name, parent, child, T_parent_child, level=1)}\n"
+
+
+def corrected_urdf(record: Record, urdf: Urdf) -> str:
+    parent, origins = record.calibration.parent_frame, _origins(record, urdf)
+    if parent not in urdf.links:
+        raise InputError(f"{urdf.path} has no link {parent!r}, to which the camera is fixed")
+    mount = camera_mount(record, urdf)
+    edits = [_fixed_to(urdf, parent, link, T_parent_link) for link, T_parent_link in mount.poses.items()]
+    for name, T in (origins | mount.origins).items():
         joint = urdf.joints[name]
         old, new = joint.child("origin"), '<origin xyz="{xyz}" rpy="{rpy}" />'.format(**origin_attributes(T))
         edits.append((old.start, old.end, new) if old else (joint.inside, joint.inside, new))
@@ -102,23 +102,24 @@ def _places(record: Record, urdf: Urdf, children: list[str], maker: str) -> list
     return places
 
 
-def _with_camera(record: Record, content: dict[str, object]) -> str:
-    origin = origin_attributes(_camera(record))
-    return (
-        f"# Holds only with {record.frames.child!a} fixed to {record.calibration.parent_frame!a} at\n"
-        f'# xyz="{origin["xyz"]}" rpy="{origin["rpy"]}"\n{yaml_text(content)}'
-    )
+def _with_camera(record: Record, urdf: Urdf, content: dict[str, object]) -> str:
+    notes = ""
+    for link, T_parent_link in camera_mount(record, urdf).poses.items():
+        origin = origin_attributes(T_parent_link)
+        notes += f"# Holds only with {link!a} fixed to {record.calibration.parent_frame!a} at\n"
+        notes += f'# xyz="{origin["xyz"]}" rpy="{origin["rpy"]}"\n'
+    return notes + yaml_text(content)
 
 
 def franka_kinematics(record: Record, urdf: Urdf) -> str:
     places = _places(record, urdf, [f"link{k}" for k in range(1, 9)], "Franka")
-    return _with_camera(record, {f"joint{k}": {"kinematic": place} for k, place in enumerate(places, 1)})
+    return _with_camera(record, urdf, {f"joint{k}": {"kinematic": place} for k, place in enumerate(places, 1)})
 
 
 def ur_kinematics(record: Record, urdf: Urdf) -> str:
     places = _places(record, urdf, [f"{name}_link" for name in _UR_JOINTS], "Universal Robots")
     return _with_camera(
-        record, {"kinematics": {**dict(zip(_UR_JOINTS, places, strict=True)), "hash": "calib_handeye_gan"}}
+        record, urdf, {"kinematics": {**dict(zip(_UR_JOINTS, places, strict=True)), "hash": "calib_handeye_gan"}}
     )
 
 

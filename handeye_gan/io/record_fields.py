@@ -39,6 +39,7 @@ def record_dict(record: Record) -> dict[str, Any]:
         "made": record.made,
         "frames": {role: getattr(record.frames, role) for role in ROLES},
         "camera_in_child": pose_dict(record.frames.T_child_camera),
+        **({"child_warning": record.frames.warning} if record.frames.warning else {}),
         "watch": expected and _watch_dict(expected),
     }
 
@@ -120,9 +121,8 @@ def _with_later_keys(calibration: Calibration, fields: Any) -> Calibration:
 
 def record_from(fields: Any) -> Record:
     roles = [_name(fields["frames"][role]) for role in ROLES]
-    frames = Frames(
-        roles[0], roles[1], roles[2], roles[3], _name(fields["child_frame"]), pose_from(fields["camera_in_child"])
-    )
+    child, T_child_camera = _name(fields["child_frame"]), pose_from(fields["camera_in_child"])
+    frames = Frames(roles[0], roles[1], roles[2], roles[3], child, T_child_camera, str(fields.get("child_warning", "")))
     verdict, mounting, offset = fields["verdict"], fields["mounting"], fields["time_offset_s"]
     if verdict not in ("good", "weak") or mounting not in MOUNTINGS:
         raise ValueError(f"the verdict must be good or weak, and the mounting {' or '.join(MOUNTINGS)}")

@@ -15,7 +15,7 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import Chain, Joint
-from handeye_gan.geometry.frames import FLANGE, NOT_THE_ARM
+from handeye_gan.geometry.frame_names import FLANGE, NOT_THE_ARM
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge, TfTree
 from handeye_gan.io.text import open_text
@@ -54,22 +54,27 @@ class Element:
 
 
 class Urdf:
-    def __init__(self, path: Path | str) -> None:
-        self.path = path
-        with open_text(path, LIMIT_BYTES, newline="") as file:
-            self.data = file.read().encode()
+    def __init__(self, path: Path | str, text: str | None = None) -> None:
+        """With `text`, `path` only names it in errors."""
+        if text is None:
+            with open_text(path, LIMIT_BYTES, newline="") as file:
+                text = file.read()
+        elif len(text) > LIMIT_BYTES:
+            raise InputError(f"{path} holds {len(text) / 1e6:,.1f} MB; the limit is {LIMIT_BYTES / 1e6:g} MB")
+        self.path, self.data = path, text.encode()
         self.robot = self._parsed()
         joints = [each for each in self.robot.children if each.tag == "joint"]
         self.joints = {joint.get("child", "link"): joint for joint in joints}  # by their child link
         self.links = {each.name for each in self.robot.children if each.tag == "link"}
         if self.robot.tag != "robot" or not 0 < len(joints) < MAX_FRAMES:
             raise InputError(f"{path} has {len(joints)} joints; expected a URDF's <robot> with 1 to {MAX_FRAMES}")
-        self._tree = TfTree()
+        self.tree = TfTree()  # with every joint at zero
         for child, joint in self.joints.items():
-            self._tree.add(
-                Edge(joint.get("parent", "link"), child, 0, tuple(se3.as_xyz_xyzw(self.origin(joint)))), True
-            )
-        if self._tree.refused or len(self.joints) < len(joints):
+            edge = Edge(joint.get("parent", "link"), child, 0, tuple(se3.as_xyz_xyzw(self.origin(joint))))
+            self.tree.add(edge, static=joint.kind == "fixed")
+        for link in self.tree.links.values():
+            link.is_joint = not link.static
+        if self.tree.refused or len(self.joints) < len(joints):
             raise InputError(f"{path}: each joint needs a parent link, and a child link that no other joint has")
 
     def _parsed(self) -> Element:
@@ -121,11 +126,11 @@ class Urdf:
         return se3.from_parts(yaw @ pitch @ roll, self.numbers(joint, "origin", "xyz", "0 0 0"))
 
     def ancestry(self, link: str) -> list[str]:
-        return self._tree.ancestry(link)
+        return self.tree.ancestry(link)
 
     def ends(self, base: str = "", effector: str = "") -> tuple[str, str]:
         """What is not given is that end of the moving chain."""
-        tree = self._tree
+        tree = self.tree
         for name in filter(None, (base, effector)):
             if name not in tree.frames():
                 raise InputError(f"{self.path} has no link {name!r}; it has {', '.join(tree.frames()[:60])}")
@@ -145,7 +150,7 @@ class Urdf:
 
     def chain(self, base: str, effector: str) -> Chain:
         joints, before = [], np.eye(4)
-        steps = zip(self._tree.chain_frames(base, effector), self._tree.chain(base, effector) or [], strict=True)
+        steps = zip(self.tree.chain_frames(base, effector), self.tree.chain(base, effector) or [], strict=True)
         for child, (link, is_downward) in steps:
             element = self.joints[child]
             origin, axis = self.origin(element), self.numbers(element, "axis", "xyz", "1 0 0")

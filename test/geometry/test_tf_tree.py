@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3, tf_tree
+from handeye_gan.geometry.camera_body import CameraTree
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import join
 from handeye_gan.geometry.tf_tree import ChainFollower, Edge, TfTree
@@ -166,7 +167,7 @@ def test_loops_changing_parents_and_wild_stamps_give_only_stamps_that_were_sent(
         if drain:
             stream = follower.drain()
             assert np.isfinite(stream.xyz_xyzw).all() and sent.issuperset(stream.stamps_s)
-            assert tree.camera_root("d", "a", "b") in "abcd"
+            assert CameraTree(tree, "d", "a", "b").body().root in "abcd"
 
 
 def test_a_detection_never_passes_through_the_robot():

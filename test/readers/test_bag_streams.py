@@ -41,7 +41,7 @@ def offered(path, **options):
     parser = argparse.ArgumentParser()
     add_bag_arguments(parser)
     lines = [line for line in str(error.value).splitlines() if line.startswith("  --")]
-    return [vars(bag_options_from(parser.parse_args(shlex.split(line)), None)) for line in lines]
+    return [vars(bag_options_from(parser.parse_args(shlex.split(line)), None, None)) for line in lines]
 
 
 def write_poses(bag, t):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from handeye_gan.geometry.frames import FLANGE, NOT_THE_ARM
+from handeye_gan.geometry.frame_names import FLANGE, NOT_THE_ARM
 from handeye_gan.geometry.tf_tree import ChainFollower
 from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.options import BagOptions, as_flags
@@ -79,6 +79,9 @@ def _on_topics(survey: Survey, sources: list[Source], wanted: Source) -> list[So
     def fixed(a: str, b: str) -> bool:
         return not a or not b or survey.tree.static_pose(a, b, steady=True) is not None
 
+    # A Franka's state knows its joints, which its pose topics lack. It is in link0, whatever its header says.
+    if frankas := [source for source in sources if source.topic in survey.franka_states]:
+        return [source for source in frankas if source.parent == wanted.parent] or frankas
     fitting = [
         source for source in sources if fixed(wanted.parent, source.parent) and fixed(source.child, wanted.child)
     ]
@@ -126,7 +129,8 @@ def choose_robot(survey: Survey, options: BagOptions) -> Source:
     wanted = Source(options.base_frame, options.effector_frame, options.robot_topic)
     likely = [source for source in survey.poses if not _is_detection(source, options)]
     source = _choose(survey, "robot", wanted, _tf_arms(survey, options), likely, (), robot_flags)
-    if not source.child and not wanted.child and source.parent in survey.tree.frames():
+    is_unnamed = not source.child and not wanted.child and source.topic not in survey.franka_states
+    if is_unnamed and source.parent in survey.tree.frames():
         raise survey.refuse(
             f"{source.topic} does not say which frame its poses are of",
             [f"{robot_flags(source)} --effector-frame FRAME"],
@@ -139,6 +143,7 @@ def choose_camera(survey: Survey, options: BagOptions, robot: Source) -> Source:
     likely = [source for source in survey.poses if source != robot and _is_detection(source, options)]
     if robot.topic and not likely:
         likely = [source for source in survey.poses if source.topic != robot.topic]
+    likely = [source for source in likely if source.topic not in survey.franka_states]
     # A chain through the robot would only repeat the calibration that is already in the bag.
     avoid = (robot.parent, robot.child or options.effector_frame)
     has_images = survey.topics(codec.IMAGE, codec.COMPRESSED_IMAGE)

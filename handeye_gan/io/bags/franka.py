@@ -1,12 +1,12 @@
 """Franka's own state messages: franka_ros's FrankaState, and both forms of franka_ros2's FrankaRobotState."""
 
-from dataclasses import replace
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from handeye_gan.geometry import panda, se3
-from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, usable_rows
 from handeye_gan.geometry.tf_tree import Edge, edge_of, stamp_of
@@ -25,13 +25,17 @@ def state_of(state: Any) -> tuple[Edge, Array]:
     return Edge(state.header.frame_id.lstrip("/"), "", stamp_of(state.header), tuple(row)), angles
 
 
-def with_joints(poses: PoseStream, angles: Array, base: str, effector: str) -> PoseStream:
-    """O_T_EE is the configured tool's pose. An effector that is named like the flange gets the flange's."""
-    chain = panda.chain(base.removesuffix("link0") if base.endswith("link0") else "panda_")
-    if effector.endswith("link8"):
-        return ArmStream.of(chain, angles, poses.stamps_s)
+def prefix_of(state: Any, frames: Iterable[str]) -> str | None:
+    """As in fr3_link0: from the message's joint names, or else from the first of these frames that tells."""
+    joints = state.measured_joint_state.name if hasattr(state, "measured_joint_state") else []
+    names = (re.fullmatch(r"(|.*_)(joint1|link0|link8|hand|hand_tcp|EE)", name) for name in (*joints, *frames))
+    return next((name[1] for name in names if name), None)
+
+
+def flange_to_tool(poses: PoseStream, angles: Array) -> Array | None:
+    """T_flange_tool of the tool that O_T_EE is for. None if that was changed on the way."""
     usable = np.flatnonzero(usable_rows(poses) & np.isfinite(angles).all(1))[:: 1 + len(poses) // 1000]
-    tools = se3.inverse(chain.hand(angles[usable])) @ poses[usable].as_matrices()
+    tools = se3.inverse(panda.chain().hand(angles[usable])) @ poses[usable].as_matrices()
     if not len(tools) or np.ptp(tools[:, :3, 3], axis=0).max() > STEADY_M:
-        return poses
-    return ArmStream(poses, replace(chain, tip=chain.tip @ se3.median(tools)), angles)
+        return None
+    return se3.median(tools)

@@ -90,7 +90,7 @@ class ImageStream(TopicStream):
         if detection.guess is None:
             self._advice[self._detector.advice(detection)] += 1
         else:
-            self.add(message, stamp_of(image.header), se3.as_xyz_xyzw(detection.guess))
+            self.add(message.received_ns, stamp_of(image.header), se3.as_xyz_xyzw(detection.guess))
             self._pixels.append(detection.pixels(len(self._detector.board.points)).astype(np.float32))
             if len(self._lenses) < 2:
                 self._lenses.setdefault(str(intrinsics.as_dict()), intrinsics)

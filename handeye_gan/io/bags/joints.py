@@ -14,6 +14,14 @@ from handeye_gan.io.bags.survey import Source, Survey
 from handeye_gan.io.tables.joints import arm_stream
 
 
+def has_arm(survey: Survey, options: BagOptions) -> bool:
+    """Whether a JointState holds all the joints of the URDF's arm."""
+    assert options.urdf
+    chain = options.urdf.chain(*options.urdf.ends(options.base_frame, options.effector_frame))
+    wanted = {name for name, _, _ in options.urdf.drivers(chain)}
+    return any(wanted <= names for names in survey.joint_names.values())
+
+
 class JointStream(TopicStream):
     def __init__(self, survey: Survey, options: BagOptions) -> None:
         assert options.urdf

@@ -8,13 +8,14 @@ from pathlib import Path
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream
-from handeye_gan.io.bags import codec
+from handeye_gan.geometry.tf_tree import TfTree
 from handeye_gan.io.bags.bag import Bag
 from handeye_gan.io.bags.choose import choose_camera, choose_robot
-from handeye_gan.io.bags.joints import JointStream
+from handeye_gan.io.bags.franka_stream import FrankaStream
+from handeye_gan.io.bags.joints import JointStream, has_arm
 from handeye_gan.io.bags.options import BagOptions, as_flags
 from handeye_gan.io.bags.records import Message, Warn
-from handeye_gan.io.bags.streams import FrankaStream, TfStreams, TopicStream
+from handeye_gan.io.bags.streams import TfStreams, TopicStream
 from handeye_gan.io.bags.survey import Source, Survey, is_moving_tf
 
 
@@ -32,7 +33,9 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
     bag = Bag(path, warn)
     survey = Survey(bag, partial(progress, "scanning the bag"), options.pose_index)
     on_topics: dict[Source, TopicStream]
-    if options.urdf and survey.joint_names and options.robot_topic in ("", *survey.joint_names):
+    has_joint_states = survey.joint_names and options.robot_topic in ("", *survey.joint_names)
+    # Beside a Franka's state, the only JointState may be the gripper's.
+    if options.urdf and has_joint_states and (not survey.franka_states or has_arm(survey, options)):
         joints = JointStream(survey, options)
         robot, on_topics = joints.source, {joints.source: joints}
     else:
@@ -40,8 +43,12 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
             base, effector = options.urdf.ends(options.base_frame, options.effector_frame)
             options = replace(options, base_frame=base, effector_frame=effector)
         robot = choose_robot(survey, options)
-        kind = FrankaStream if survey.types.get(robot.topic) in codec.FRANKA else TopicStream
-        on_topics = {robot: kind(survey, robot)} if robot.topic else {}
+        on_topics = {}
+        if robot.topic in survey.franka_states:
+            state = FrankaStream(survey, robot, options)
+            robot, on_topics = state.named, {state.named: state}
+        elif robot.topic:
+            on_topics = {robot: TopicStream(survey, robot)}
     chosen = {"robot_topic": robot.topic}
     if options.image_topic or options.board is not None and not options.camera_topic and survey.image_frames:
         from handeye_gan.io.bags.images import ImageStream  # loads OpenCV
@@ -88,4 +95,17 @@ def _frames(survey: Survey, options: BagOptions, robot: Source, camera: Source, 
         if not names[-1] and role != "target":  # the target's name is in no result
             survey.bag.warn(f"{survey.bag.path} does not name the {role} frame; --{role}-frame does")
     base, effector, camera_frame, target = (name or role for name, role in zip(names, found, strict=True))
-    return Frames.in_tree(survey.tree, base, effector, camera_frame, target, options.child_frame)
+    tree = _with_urdf(survey.tree, options, camera_frame)
+    return Frames.in_tree(tree, base, effector, camera_frame, target, options.child_frame)
+
+
+def _with_urdf(recorded: TfTree, options: BagOptions, camera: str) -> TfTree:
+    """A bag of joint states may hold none of the camera's frames, and one of TF may lack the gripper's."""
+    if options.urdf is None:
+        return recorded
+    tree = TfTree()
+    tree.links = options.urdf.tree.links | recorded.links
+    root = recorded.ancestry(camera)[-1]
+    if root != camera and not options.child_frame:  # the driver's root had no parent while this was recorded
+        tree.links.pop(root, None)
+    return tree

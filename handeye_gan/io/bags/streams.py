@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from handeye_gan.geometry.links import LinkStream, LinkTrack, joined, with_arm
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, join, stamps_of
 from handeye_gan.geometry.tf_tree import HISTORY, ChainFollower
-from handeye_gan.io.bags import codec, franka
+from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.records import Message
 from handeye_gan.io.bags.survey import Source, Survey
 
@@ -76,44 +75,29 @@ class TopicStream:
     def take(self, message: Message) -> None:
         for edge in self.survey.edges(message):
             if (edge.parent, edge.child) == self.source[:2]:
-                self.add(message, edge.stamp_s, edge.xyz_xyzw)
+                self.add(message.received_ns, edge.stamp_s, edge.xyz_xyzw)
 
-    def add(self, message: Message, stamp_s: float, xyz_xyzw: Sequence[float] | Array) -> None:
+    def add(self, received_ns: int, stamp_s: float, xyz_xyzw: Sequence[float] | Array) -> None:
         self._unstamped += not stamp_s
-        self._rows.extend((message.received_ns / 1e9, stamp_s or message.received_ns / 1e9, *xyz_xyzw))
+        self._rows.extend((received_ns / 1e9, stamp_s or received_ns / 1e9, *xyz_xyzw))
 
     def order(self) -> Array:
         """In which the poses were received."""
         return np.argsort(self._rows[::9], kind="stable")
 
-    def stream(self, parent: str, child: str) -> PoseStream:
-        """T_parent_child, for frames that are the source's or are fixed to them."""
+    def as_sent(self) -> PoseStream:
         bag, source = self.survey.bag, self.source
         if self._unstamped:
             bag.warn(f"{bag.path}: {self._unstamped} pose(s) from {source.topic} have no stamp; using receive times")
         rows = np.array(self._rows).reshape(-1, 9)[self.order()]
-        stream = PoseStream(rows[:, 2:], rows[:, 1])
+        return PoseStream(rows[:, 2:], rows[:, 1])
+
+    def stream(self, parent: str, child: str) -> PoseStream:
+        """T_parent_child, for frames that are the source's or are fixed to them."""
+        stream, source = self.as_sent(), self.source
         if source.parent in ("", parent) and source.child in ("", child):
             return stream
         T_parent_from = self.survey.tree.static_pose(parent, source.parent or parent, steady=True)
         T_to_child = self.survey.tree.static_pose(source.child or child, child, steady=True)
         assert T_parent_from is not None and T_to_child is not None
         return PoseStream(T_parent_from @ stream.as_matrices() @ T_to_child, stream.stamps_s)
-
-
-class FrankaStream(TopicStream):
-    def __init__(self, survey: Survey, source: Source) -> None:
-        super().__init__(survey, source)
-        self._angles = array("d")
-
-    def take(self, message: Message) -> None:
-        with suppress(codec.DecodeError, AttributeError, ValueError):  # the survey has reported it
-            edge, angles = franka.state_of(codec.as_object(message))
-            self.add(message, edge.stamp_s, edge.xyz_xyzw)
-            self._angles.extend(angles)
-
-    def stream(self, parent: str, child: str) -> PoseStream:
-        poses = super().stream(parent, child)
-        if self.source.parent not in ("", parent):
-            return poses
-        return franka.with_joints(poses, np.reshape(self._angles, (-1, 7))[self.order()], parent, child)

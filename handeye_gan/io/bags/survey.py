@@ -45,6 +45,7 @@ class Survey:
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         self.camera_infos: dict[str, Any] = {}  # the first on each topic
+        self.franka_states: dict[str, Any] = {}  # the same
         self.joint_names: dict[str, set[str]] = defaultdict(set)
         self.image_frames: dict[str, str] = {}
         self.poses: Counter[Source] = Counter()
@@ -107,6 +108,8 @@ class Survey:
         elif type_name in (codec.POSE, codec.TRANSFORM, *codec.OTHER_POSES, *codec.FRANKA):
             for edge in self.edges(message):
                 self.poses[Source(edge.parent, edge.child, topic)] += 1
+                if type_name in codec.FRANKA and topic not in self.franka_states:
+                    self.franka_states[topic] = codec.as_object(message)
         elif type_name == codec.TF:
             if not is_static(channel):
                 self.tf_order.note(message)

@@ -1,0 +1,130 @@
+"""Which frames of a tree are the camera's own, and so may move with its calibration."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from handeye_gan.geometry.frame_names import NOT_THE_ARM, FrameNames, is_mount, is_optical
+from handeye_gan.geometry.tf_tree import TfTree
+
+
+@dataclass(frozen=True)
+class CameraBody:
+    root: str  # the highest frame that moves nothing but the camera
+    above: Sequence[str] = ()  # its ancestors
+    beside: Sequence[str] = ()  # the camera's frames that share the root's parent, as on a Kinova Gen3
+    carried: Sequence[str] = ()  # tools and joints that hang on the camera frame itself, so that no child spares them
+
+    def warning(self, child: str) -> str:
+        """What is wrong with a transform to this child, if anything is."""
+        if child in self.above:
+            return carrier_warning(child, repr(self.root))
+        if self.carried:
+            return (
+                f"{_listed(self.carried)} hangs on the camera frame, and moves with it. Hang it on the robot, or use "
+                "the export corrected-urdf, which leaves it in place."
+            )
+        if child == self.root and self.beside:
+            return (
+                f"A transform to {child!r} leaves the camera's {_listed(self.beside)} behind. "
+                "The export corrected-urdf moves the whole camera."
+            )
+        return ""
+
+
+def _listed(frames: Sequence[str]) -> str:
+    return ", ".join(map(repr, frames))
+
+
+def carrier_warning(child: str, better: str) -> str:
+    return (
+        f"The child frame {child!r} is not the camera's own: a transform to it also moves the gripper, or whatever "
+        f"else hangs on it. Calibrate with {better} as the child frame."
+    )
+
+
+class CameraTree:
+    """A TF tree or a URDF's, as seen from one camera."""
+
+    def __init__(self, tree: TfTree, camera: str, base: str, effector: str, target: str = "") -> None:
+        self._tree, self._camera, self._target = tree, camera, target
+        self._robot = {*tree.ancestry(base), *tree.ancestry(effector)}
+        self._names = FrameNames(camera, self._robot)
+        self._children: dict[str, list[str]] = defaultdict(list)
+        for child, link in tree.links.items():
+            self._children[link.parent].append(child)
+
+    def body(self, start: str = "") -> CameraBody:
+        """Climbs from the camera's frame, or from `start` in a tree that lacks it."""
+        line = self._tree.ancestry(start or self._camera)
+        is_attached = not self._robot.isdisjoint(line)
+        top, is_whole = 0, False
+        for frame, parent in zip(line, line[1:], strict=False):
+            is_whole = is_whole or self._is_driver_root(frame)
+            if not self._may_climb(frame, parent, is_attached, is_whole):
+                break
+            top += 1
+        root, above = line[top], line[top + 1 :]
+        has_siblings = above and not is_whole and self._tree.links[root].steady
+        siblings = self._children[above[0]] if has_siblings else []
+        beside = [frame for frame in siblings if frame != root and self._is_own_branch(frame)]
+        on_camera = [frame for frame in self._children[self._camera] if not self._is_detection(frame)]
+        return CameraBody(root, above, beside, list(filter(self.carries_robot, on_camera)))
+
+    def beneath(self, frame: str, without: str = "") -> list[str]:
+        """Its descendants, nearest first, but for the branch `without` and for what the camera has detected."""
+        found, seen = [frame], {frame, without}
+        for parent in found:
+            children = [child for child in self._children[parent] if child not in seen]
+            seen.update(children)
+            found += [child for child in children if not self._is_detection(child)]
+        return found[1:]
+
+    def own_frames(self, frame: str) -> list[str]:
+        """Of it and its descendants, those that are named as parts of this camera."""
+        return [each for each in (frame, *self.beneath(frame)) if self._names.is_same_camera(each)]
+
+    def carries_robot(self, frame: str) -> bool:
+        """Whether it is a tool frame or a joint, or has one beneath it."""
+        return any(map(self._is_tool_or_joint, (frame, *self.beneath(frame))))
+
+    def _may_climb(self, frame: str, parent: str, is_attached: bool, is_whole: bool) -> bool:
+        names, link, others = self._names, self._tree.links[frame], self.beneath(parent, without=frame)
+        if not link.steady or parent in self._robot or names.is_tool(parent):
+            return False
+        if any(map(self._is_tool_or_joint, others)):
+            return False
+        if not is_attached:  # only the root can take a parent without getting two
+            return True
+        # The rest of a URDF lies somewhere above, so from here on a doubt ends the climb.
+        if names.is_robot(parent) or (is_whole and not link.static):
+            return False
+        if names.is_camera(parent) and not is_mount(parent) and not is_whole:
+            return True
+        holds_only_the_camera = all(names.is_same_camera(other) or is_mount(other) for other in others)
+        return holds_only_the_camera and (not is_whole or names.is_camera(parent) or is_mount(parent))
+
+    def _is_driver_root(self, frame: str) -> bool:
+        """Drivers hang all their frames on NAME_link, and call them NAME_…"""
+        return frame != self._camera and frame.endswith("_link") and self._camera.startswith(frame.removesuffix("link"))
+
+    def _is_own_branch(self, frame: str) -> bool:
+        return self._names.is_same_camera(frame) and frame not in self._robot and not self.carries_robot(frame)
+
+    def _is_detection(self, frame: str) -> bool:
+        """Detectors send what they see on /tf, in one of the camera's frames."""
+        link = self._tree.links[frame]
+        if link.static or link.is_joint:
+            return frame == self._target
+        is_part = self._names.is_camera(frame) or NOT_THE_ARM.search(frame)
+        return (
+            frame == self._target
+            or is_optical(link.parent)
+            or (self._names.is_same_camera(link.parent) and not is_part)
+        )
+
+    def _is_tool_or_joint(self, frame: str) -> bool:
+        link = self._tree.links.get(frame)
+        # A joint at rest looks like a fixed link that a camera's driver repeats on /tf.
+        is_fixed = link is None or link.static or (link.steady and self._names.is_camera(frame))
+        return not is_fixed or self._names.is_tool(frame)

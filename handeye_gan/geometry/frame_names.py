@@ -1,0 +1,67 @@
+"""What a frame's name says about it. Neither TF nor a URDF marks a camera's frames or a tool's."""
+
+import re
+from collections.abc import Iterable
+
+NOT_THE_ARM = re.compile(r"finger|knuckle|jaw|wheel|caster", re.IGNORECASE)
+FLANGE = re.compile(r"(link8|flange|tool0)$")
+
+_TOOL = re.compile(
+    r".*(gripper|finger|knuckle|effector|robotiq|onrobot|schunk|suction|vacuum|flange|tooltip).*"
+    r"|(tool|tcp|ee|eef|eoat|hand|palm|jaw|tip|grasp|pinch|cup|nozzle|torch|spindle|probe|ft|rg|wsg)\d*"
+)
+_CAMERA = re.compile(r".*(camera|optical|realsense|kinect).*|(cam|lens|stereo|zed|oak|oakd|zivid)\d*")
+# These tell the frames of one camera apart.
+_STREAM = re.compile(r"(optical|color|colour|rgb|rgbd|depth|infra|ir|imu|accel|gyro)\d?")
+_FILLER = re.compile(r"link|frame|aligned|to")
+_VAGUE = re.compile(r"base|body|left|right|\d+")
+_MOUNT = re.compile(r"mount|bracket|holder|adapter|plate|stand|tripod|rig|housing")
+
+
+def words(frame: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", frame).lower())
+
+
+def device(frame: str) -> list[str]:
+    """What `wrist_camera_link` and `wrist_camera_depth_optical_frame` share."""
+    return [word for word in words(frame) if not _STREAM.fullmatch(word) and not _FILLER.fullmatch(word)]
+
+
+def is_optical(frame: str) -> bool:
+    return "optical" in words(frame)
+
+
+def is_mount(frame: str) -> bool:
+    return any(_MOUNT.fullmatch(word) for word in words(frame))
+
+
+class FrameNames:
+    """Tells the frames that are named like this camera from those that are named like a tool or the robot."""
+
+    def __init__(self, camera: str, robot_frames: Iterable[str] = ()) -> None:
+        robot_names = [words(frame) for frame in robot_frames]
+        robot_words = {word for name in robot_names for word in name}
+        self._own_words = {word for word in device(camera) if word not in robot_words and not _VAGUE.fullmatch(word)}
+        self._device = device(camera)
+        self._robot_prefixes = {name[0] for name in robot_names if name}
+
+    def _kind(self, frame: str) -> str:
+        # The last telling word decides: hand_camera_link is a camera, and camera_tcp a tool.
+        for word in reversed(words(frame)):
+            if _TOOL.fullmatch(word):
+                return "tool"
+            if word in self._own_words or _CAMERA.fullmatch(word) or _STREAM.fullmatch(word):
+                return "camera"
+        return "camera" if device(frame) == self._device else ""
+
+    def is_camera(self, frame: str) -> bool:
+        return self._kind(frame) == "camera"
+
+    def is_same_camera(self, frame: str) -> bool:
+        return self.is_camera(frame) and device(frame) == self._device
+
+    def is_tool(self, frame: str) -> bool:
+        return self._kind(frame) == "tool"
+
+    def is_robot(self, frame: str) -> bool:
+        return not self.is_camera(frame) and not self._robot_prefixes.isdisjoint(words(frame)[:1])

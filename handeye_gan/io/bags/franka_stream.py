@@ -1,0 +1,90 @@
+"""The robot's poses and joints from a Franka's state, under the names that its URDF has."""
+
+from array import array
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from handeye_gan.geometry import panda
+from handeye_gan.geometry.chain import ArmStream, Chain
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.io.bags import codec, franka
+from handeye_gan.io.bags.options import BagOptions, as_flags
+from handeye_gan.io.bags.records import Message
+from handeye_gan.io.bags.streams import TopicStream
+from handeye_gan.io.bags.survey import Source, Survey
+from handeye_gan.io.urdf import Urdf
+
+JOINTS = 7
+
+
+class FrankaStream(TopicStream):
+    """O_T_EE is in link0. franka_ros2 stamps it with the URDF's root all the same, wherever the arm stands on that."""
+
+    def __init__(self, survey: Survey, source: Source, options: BagOptions) -> None:
+        super().__init__(survey, source)
+        self._angles, self._urdf = array("d"), options.urdf
+        self._where, frames = f"{survey.bag.path}, {source.topic}", survey.tree.frames()
+        bases = [frame for frame in frames if frame.endswith("link0")]
+        clues = source.parent, options.base_frame, options.effector_frame, *(bases if len(bases) == 1 else [])
+        prefix = franka.prefix_of(survey.franka_states[source.topic], clues)
+        if prefix is None and not self._urdf:
+            survey.bag.warn(f"{self._where} does not name the arm, so it is taken for a Panda; --urdf names it")
+        self._prefix = "panda_" if prefix is None else prefix
+        self._flange = f"{self._prefix}link8"
+        # A result needs a parent that the bag's tree has, and the message names none.
+        self.named = source._replace(child=self._flange) if source.parent in frames else source
+        if not options.effector_frame and not self.named.child:
+            advice = as_flags(effector_frame=self._flange)
+            survey.bag.warn(
+                f"{self._where}: O_T_EE is the configured tool; for a result that fits a URDF, pass {advice}"
+            )
+
+    def take(self, message: Message) -> None:
+        with suppress(codec.DecodeError, AttributeError, ValueError):  # the survey has reported it
+            edge, angles = franka.state_of(codec.as_object(message))
+            self.add(message.received_ns, edge.stamp_s, edge.xyz_xyzw)
+            self._angles.extend(angles)
+
+    def stream(self, parent: str, child: str) -> PoseStream:
+        tools, angles = self.as_sent(), np.reshape(self._angles, (-1, JOINTS))[self.order()]
+        if self._urdf:
+            return ArmStream.of(self._chain_in(self._urdf, parent, child), angles, tools.stamps_s)
+        T_base_link0, nominal = self._link0_in(parent), panda.chain(self._prefix)
+        chain = replace(nominal, joints=(replace(nominal.joints[0], before=T_base_link0), *nominal.joints[1:]))
+        T_flange_effector = self.survey.tree.static_pose(self._flange, child, steady=True)
+        if T_flange_effector is None and child.endswith("link8"):
+            T_flange_effector = np.eye(4)
+        if T_flange_effector is not None:
+            return ArmStream.of(replace(chain, tip=chain.tip @ T_flange_effector), angles, tools.stamps_s)
+        poses = PoseStream(T_base_link0 @ tools.as_matrices(), tools.stamps_s)
+        T_flange_tool = franka.flange_to_tool(tools, angles)
+        if T_flange_tool is None:
+            advice = as_flags(effector_frame=self._flange)
+            self.survey.bag.warn(f"{self._where}: the tool changes, so the joints are not checked; pass {advice}")
+            return poses
+        return ArmStream(poses, replace(chain, tip=chain.tip @ T_flange_tool), angles)
+
+    def _chain_in(self, urdf: Urdf, base: str, effector: str) -> Chain:
+        chain = urdf.chain(base, effector)
+        if len(chain.joints) != JOINTS:
+            raise self.survey.refuse(
+                f"{self.source.topic} has {JOINTS} joints, and {urdf.path} {len(chain.joints)} from {base!r} to "
+                f"{effector!r}; name the arm's own ends with --base-frame and --effector-frame"
+            )
+        return chain
+
+    def _link0_in(self, base: str) -> Array:
+        link0 = f"{self._prefix}link0"
+        T_base_link0 = self.survey.tree.static_pose(base, link0, steady=True)
+        if T_base_link0 is not None:
+            return T_base_link0
+        if self.source.parent in ("", base) or base.endswith("link0"):
+            return np.eye(4)  # franka_description's default
+        T_base_root = self.survey.tree.static_pose(base, self.source.parent, steady=True)
+        if T_base_root is None:
+            cause = f"no static transforms join {base!r} to {link0!r}, in which {self.source.topic} is"
+            raise self.survey.refuse(cause, [as_flags(base_frame=link0)])
+        return T_base_root
