@@ -10,7 +10,7 @@ from handeye_gan.errors import InputError
 if TYPE_CHECKING:
     from handeye_gan.vision.tags import Target
 
-FLAGS = ("board", "square", "marker", "dictionary", "marker_id", "aprilgrid")
+FLAGS = ("board", "square", "marker", "dictionary", "marker_id", "aprilgrid", "charuco_layout")
 
 
 def add_board_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +19,11 @@ def add_board_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--square", type=float, metavar="METRES", help="the side of a square")
     group.add_argument("--marker", type=float, metavar="METRES", help="a marker's side: in a ChArUco board, or alone")
     group.add_argument("--dictionary", metavar="NAME", help="the markers' dictionary (default: DICT_5X5_250)")
+    group.add_argument(
+        "--charuco-layout",
+        choices=("current", "legacy"),
+        help="legacy: OpenCV's before 4.6 (default: as the views show)",
+    )
     group.add_argument("--marker-id", type=int, metavar="N", help="of a single marker (default: 0)")
     group.add_argument("--aprilgrid", metavar="FILE", help="Kalibr's target YAML")
 
@@ -42,6 +47,7 @@ def required_board(args: argparse.Namespace) -> Target:
         args.dictionary or "",
         args.marker_id or 0,
         args.aprilgrid or "",
+        args.charuco_layout or "",
     )
     if target is None:
         raise InputError(

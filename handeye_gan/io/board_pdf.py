@@ -10,7 +10,7 @@ from matplotlib.path import Path as Outline
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.board import Board
+from handeye_gan.vision.board import LAYOUTS, Board
 from handeye_gan.vision.pattern import ink, marker_ink
 from handeye_gan.vision.tags import Marker
 
@@ -88,5 +88,6 @@ def _draw_footer(axes: Axes, board: Board | Marker, page: Array) -> None:
     else:
         flags = f"--board {board.size} --square {board.square_m:g}"
         flags += f" --marker {board.marker_m:g} --dictionary {board.dictionary}" if board.is_charuco else ""
+        flags += f" --charuco-layout {board.layout or LAYOUTS[0]}" if board.has_two_layouts else ""
     caption = f"Print at actual size (100%). The ruler must measure {RULER_MM} mm.\n{flags}"
     axes.text(middle, base + 1, caption, ha="center", va="top", fontsize=7, color="black")

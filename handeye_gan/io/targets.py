@@ -7,15 +7,17 @@ from handeye_gan.vision.tags import AprilGrid, Marker, Target
 
 
 def target_from(
-    board: str, square_m: float, marker_m: float, dictionary: str, marker_id: int, aprilgrid: str
+    board: str, square_m: float, marker_m: float, dictionary: str, marker_id: int, aprilgrid: str, layout: str = ""
 ) -> Target | None:
     """None if they describe none."""
     if aprilgrid and (board or marker_m):
         raise InputError("an AprilGrid's file describes it whole; give no board or marker beside it")
+    if layout and not (board and marker_m):
+        raise InputError("a ChArUco layout needs a ChArUco board: give its size and its markers' side too")
     if aprilgrid:
         return read_aprilgrid(aprilgrid)
     if board and square_m:
-        return Board.parse(board, square_m, marker_m, dictionary or DEFAULT_DICTIONARY)
+        return Board.parse(board, square_m, marker_m, dictionary or DEFAULT_DICTIONARY, layout)
     return (
         Marker(marker_m, dictionary or DEFAULT_DICTIONARY, marker_id) if marker_m and not (board or square_m) else None
     )

@@ -17,25 +17,26 @@ from handeye_gan.ros import corner_messages, messages
 from handeye_gan.ros.base import BaseNode, LateSubscription, best_effort, latched
 from handeye_gan.vision.detector import Detector
 from handeye_gan.vision.images import gray_from_message, info_topic_beside
+from handeye_gan.vision.layout import LayoutVotes
 from handeye_gan.vision.overlay import draw_overlay
 
 PATIENCE_S = 3.0
+LAYOUT_VIEWS = 31  # outvotes a glimpse of another board, and follows a change of board within a second or two
 
 
 class CheckerboardNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("checkerboard")
         values = self.values
-        board = target_from(
-            *(values[key] for key in ("board", "square_m", "marker_m", "dictionary", "marker_id", "aprilgrid"))
-        )
+        keys = "board", "square_m", "marker_m", "dictionary", "marker_id", "aprilgrid", "charuco_layout"
+        board = target_from(*(values[key] for key in keys))
         if board is None or not values["target_frame"].lstrip("/"):
             raise InputError("set target_frame, and a target: board:=9x6 square_m:=0.025, marker_m alone, or aprilgrid")
         self._board = board
         if self._board.warning:
             self.get_logger().warning(self._board.warning)
         cv2.setNumThreads(1)
-        self._detector = Detector(self._board)
+        self._detector, self._votes = Detector(self._board), LayoutVotes(self._board, LAYOUT_VIEWS)
         self._info: CameraInfo | None = None
         self._error = self._reason = ""
         self._frames = self._found = 0
@@ -75,6 +76,8 @@ class CheckerboardNode(BaseNode):
         except InputError as error:
             self._error = str(error)
             return
+        self._votes.add(detection)
+        detection = self._votes.settled(detection)
         self._error, self._reason = "", self._detector.advice(detection)
         if intrinsics.as_dict() != self._lens:
             self._lens = intrinsics.as_dict()

@@ -64,6 +64,7 @@ NODES: dict[str, dict[str, Parameter]] = {
         "board": Parameter("", "inner corners, not squares, as in 9x6"),
         "square_m": Parameter(0.0, "the side of a square, as measured on the print", (0, 0.5)),
         "marker_m": Parameter(0.0, "the side of a marker, in a ChArUco board or alone", (0, 0.5)),
+        "charuco_layout": Parameter("", "current, or legacy for OpenCV's before 4.6 (default: as the views show)"),
         "marker_id": Parameter(0, "of a single marker", (0, 2319)),
         "aprilgrid": Parameter("", "Kalibr's target YAML, in place of a board"),
         "dictionary": Parameter("DICT_5X5_250", "the markers' dictionary"),

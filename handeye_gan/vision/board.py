@@ -1,7 +1,7 @@
 """A printed target.
 
 Its frame has the origin on the first inner corner, x along the first count of its size, y along the second and z into
-the paper. The square between the origin and its diagonal neighbour is dark.
+the paper. The square between the origin and its diagonal neighbour is dark, except in ChArUco's legacy layout.
 """
 
 import re
@@ -16,6 +16,7 @@ MIN_CORNERS, MAX_CORNERS = 3, 40
 MIN_SQUARE_M, MAX_SQUARE_M = 0.001, 0.5
 MIN_MARKER_SHARE, MAX_MARKER_SHARE = 0.3, 0.9
 DEFAULT_DICTIONARY = "DICT_5X5_250"
+LAYOUTS = ("current", "legacy")  # of ChArUco boards: OpenCV's from 4.6 on, and before
 MARKER_COUNTS = {f"DICT_{bits}X{bits}_{count}": count for bits in (4, 5, 6, 7) for count in (50, 100, 250, 1000)} | {
     "DICT_ARUCO_ORIGINAL": 1024,
     "DICT_APRILTAG_16H5": 30,
@@ -38,13 +39,16 @@ class Board:
     square_m: float
     marker_m: float = 0.0
     dictionary: str = DEFAULT_DICTIONARY
+    layout: str = ""  # empty if nobody has stated it
 
     @classmethod
-    def parse(cls, size: str, square_m: float, marker_m: float = 0.0, dictionary: str = DEFAULT_DICTIONARY) -> "Board":
+    def parse(
+        cls, size: str, square_m: float, marker_m: float = 0.0, dictionary: str = DEFAULT_DICTIONARY, layout: str = ""
+    ) -> "Board":
         match = re.fullmatch(r"\s*(\d{1,4})\s*[xX×]\s*(\d{1,4})\s*", size)
         if not match:
             raise InputError(f"the board size is {size[:40]!r}; expected two counts of inner corners, as in 9x6")
-        return cls(int(match[1]), int(match[2]), float(square_m), float(marker_m), dictionary_name(dictionary))
+        return cls(int(match[1]), int(match[2]), float(square_m), float(marker_m), dictionary_name(dictionary), layout)
 
     def __post_init__(self) -> None:
         if not all(MIN_CORNERS <= count <= MAX_CORNERS for count in (self.columns, self.rows)):
@@ -70,6 +74,8 @@ class Board:
             )
         if self.dictionary not in MARKER_COUNTS:
             raise InputError(f"the dictionary is {self.dictionary[:40]!r}; expected one of {', '.join(MARKER_COUNTS)}")
+        if self.layout not in ("", *LAYOUTS):
+            raise InputError(f"the ChArUco layout is {self.layout[:40]!r}; expected {' or '.join(LAYOUTS)}")
         needed = (self.columns + 1) * (self.rows + 1) // 2
         if needed > MARKER_COUNTS[self.dictionary]:
             raise InputError(
@@ -84,6 +90,11 @@ class Board:
     @property
     def is_charuco(self) -> bool:
         return self.marker_m != 0
+
+    @property
+    def has_two_layouts(self) -> bool:
+        """With an even number of rows of squares, OpenCV before 4.6 starts on a light one."""
+        return self.is_charuco and self.rows % 2 == 1
 
     @property
     def symmetric(self) -> bool:

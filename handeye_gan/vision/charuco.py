@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.board import Board
+from handeye_gan.vision.board import LAYOUTS, Board
 from handeye_gan.vision.corners import NOT_FOUND, Sighting
 from handeye_gan.vision.markers import CROWDED, SPARE_TILES, MarkerReader, is_crowded
 from handeye_gan.vision.pattern import squares
@@ -18,24 +18,27 @@ _CLOCKWISE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 class CharucoFinder:
     def __init__(self, board: Board) -> None:
         self._board, self._reader = board, MarkerReader(board.dictionary)
-        self._layouts = [squares(board, dark=False)]
-        if board.rows % 2:  # with an even number of rows of squares, OpenCV before 4.6 starts on a light one
-            self._layouts.append(squares(board, dark=True))
+        layouts = LAYOUTS if board.has_two_layouts else ("",)
+        self._places = {layout: squares(board, dark=False, layout=layout) for layout in layouts}
+        self._count = (board.columns + 1) * (board.rows + 1) // 2
 
-    def find(self, gray: Array) -> Sighting | str:
-        """Every corner that lies between two markers that were read, or the reason why there is none."""
-        if is_crowded(gray, SPARE_TILES + 4 * len(self._layouts[0])):
+    def find(self, gray: Array) -> dict[str, Sighting] | str:
+        """Every corner that lies between two markers that were read, under each layout that fits best.
+
+        Or the reason why there is none. A board that has only one layout gets the key "".
+        """
+        if is_crowded(gray, SPARE_TILES + 4 * self._count):
             return CROWDED
         ids, quads = self._reader.read(gray)
         # An id that is seen twice may belong to another board.
-        ours = (ids < len(self._layouts[0])) & ((ids[:, None] == ids).sum(1) == 1)
+        ours = (ids < self._count) & ((ids[:, None] == ids).sum(1) == 1)
         if ours.sum() < 2:
             return NOT_FOUND
-        sightings = [self._between(layout[ids[ours]], quads[ours]) for layout in self._layouts]
-        best = max(sightings, key=lambda sighting: len(sighting.ids))
-        if not len(best.ids):
+        sightings = {layout: self._between(places[ids[ours]], quads[ours]) for layout, places in self._places.items()}
+        most = max(len(sighting.ids) for sighting in sightings.values())
+        if not most:
             return f"read {len(ids)} markers, but none lie side by side as on a {self._board.size} ChArUco board"
-        return best
+        return {layout: sighting for layout, sighting in sightings.items() if len(sighting.ids) == most}
 
     def _between(self, places: Array, quads: Array) -> Sighting:
         board, share = self._board, self._board.marker_m / self._board.square_m

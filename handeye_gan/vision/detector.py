@@ -1,7 +1,7 @@
 """From one gray image to the board's pose."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
@@ -36,6 +36,13 @@ class Detection:
     rms_px: float = float("nan")
     guess: Array | None = None  # the likelier pose, also where only a calibration could confirm it
     sighting: Sighting | None = None
+    layout: str = ""  # of a ChArUco board, if the view fits only one
+    rivals: dict[str, "Detection"] = field(default_factory=dict)  # by layout, if it fits both
+
+    @property
+    def readings(self) -> dict[str, "Detection"]:
+        """Under each layout that the view fits. Empty where the target has only one."""
+        return self.rivals or ({self.layout: self} if self.layout else {})
 
     def pixels(self, count: int) -> Array:
         """(count, 2), with NaN for the corners that were not seen."""
@@ -46,7 +53,7 @@ class Detection:
 
 
 class Detector:
-    """Keeps nothing between frames, so a frame gives the same pose live and offline."""
+    """Keeps nothing between frames. A view that fits two ChArUco layouts gets its pose from `LayoutVotes`."""
 
     def __init__(self, board: Target) -> None:
         self.board = board
@@ -60,20 +67,35 @@ class Detector:
                 f"the image is {gray.shape[1]}x{gray.shape[0]}, but the camera's calibration is for "
                 f"{intrinsics.width}x{intrinsics.height}; use the calibration of this stream and resolution"
             )
-        best = Detection(None, NOT_FOUND)
+        first = Detection(None, NOT_FOUND)
+        best, shown = {"": first}, ""
         for factor, image in _sizes(gray):
-            found = self._finder.find(image)
-            if isinstance(found, str):
-                detection = Detection(None, found)
-            elif isinstance(self.board, Marker):
-                detection = self.pose(along_edges(gray, found.enlarged(factor), intrinsics), intrinsics)
-            else:
-                detection = self.pose(refine(gray, found.enlarged(factor), factor), intrinsics)
-            best = max(best, detection, key=_merit)
+            readings = self._read(gray, image, factor, intrinsics)
+            if len(readings) == 1:
+                shown = next(iter(readings)) or shown
+            best = max(best, readings, key=lambda each: _merit(_first(each)))
             # Markers that are barely readable give a pose from a few corners, which another size may better.
-            if best.T_camera_target is not None and len(best.corners) >= _ENOUGH_SHARE * len(self.board.points):
+            first = _first(best)
+            if first.T_camera_target is not None and len(first.corners) >= _ENOUGH_SHARE * len(self.board.points):
                 break
-        return best
+        if len(best) > 1 and not shown and first.sighting:
+            return Detection(None, "the view fits both ChArUco layouts", first.corners, first.rms_px, rivals=best)
+        if shown in best:
+            return replace(best[shown], layout=shown)
+        return replace(first, layout=next(iter(best)) if len(best) == 1 else "")
+
+    def _read(self, gray: Array, shrunken: Array, factor: int, intrinsics: Intrinsics) -> dict[str, Detection]:
+        """By ChArUco layout."""
+        found = self._finder.find(shrunken)
+        if isinstance(found, str):
+            return {"": Detection(None, found)}
+        sightings, readings = found if isinstance(found, dict) else {"": found}, {}
+        for layout, rough in sightings.items():
+            if isinstance(self.board, Marker):
+                readings[layout] = self.pose(along_edges(gray, rough.enlarged(factor), intrinsics), intrinsics)
+            else:
+                readings[layout] = self.pose(refine(gray, rough.enlarged(factor), factor), intrinsics)
+        return readings
 
     def advice(self, failed: Detection) -> str:
         """Why there is no pose. The board's description is in doubt only while no pose was fitted to it."""
@@ -114,6 +136,10 @@ def _finder(target: Target) -> CharucoFinder | CheckerboardFinder | GridFinder |
     if isinstance(target, AprilGrid):
         return GridFinder(target)
     return CharucoFinder(target) if target.is_charuco else CheckerboardFinder(target)
+
+
+def _first(readings: dict[str, Detection]) -> Detection:
+    return next(iter(readings.values()))
 
 
 def _merit(detection: Detection) -> tuple[bool, int, bool]:

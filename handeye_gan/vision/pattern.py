@@ -8,10 +8,12 @@ from handeye_gan.vision.markers import marker_cells
 from handeye_gan.vision.tags import Marker
 
 
-def squares(board: Board, dark: bool) -> Array:
+def squares(board: Board, dark: bool, layout: str = "") -> Array:
     """The (n, 2) top left corners of the dark or the light squares, row by row: the order of a ChArUco board's ids."""
     y, x = np.mgrid[-1 : board.rows, -1 : board.columns].reshape(2, -1)
-    return np.stack([x, y], -1)[((x + y) % 2 == 0) == dark]
+    starts_dark = not (board.has_two_layouts and (layout or board.layout) == "legacy")
+    is_dark = ((x + y) % 2 == 0) == starts_dark
+    return np.stack([x, y], -1)[is_dark == dark]
 
 
 def ink(board: Board) -> Array:

@@ -20,7 +20,10 @@ def _check_side(side_m: float) -> None:
 
 @dataclass(frozen=True)
 class Marker:
-    """One ArUco or AprilTag marker. The origin is its centre, with x to the right and y up."""
+    """One ArUco or AprilTag marker. The origin is its centre, with x to the right and y up as OpenCV draws it.
+
+    OpenCV draws AprilTags upside down, so this frame is half a turn about z from apriltag_ros's.
+    """
 
     square_m: float  # the side of the black square
     dictionary: str

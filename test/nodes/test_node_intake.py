@@ -10,7 +10,7 @@ from nav_msgs.msg import Path
 from player import Player, bag_entries, tf_entries
 from ros_graph import ERROR, WARN, StaticListener
 from scenarios import calibrates, is_near, sees
-from sensor_msgs.msg import CameraInfo, CompressedImage
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.cli.main import main
@@ -18,9 +18,12 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.tf_tree import Edge, edge_of
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort, latched
+from handeye_gan.ros.corner_messages import camera_info
 from handeye_gan.sim.drivers import INTRINSICS, Drivers, edge
+from handeye_gan.sim.render import Renderer
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
 from handeye_gan.sim.sensors import Sensors
+from handeye_gan.vision.board import Board
 
 EPOCH_S = 1.7e9
 
@@ -138,3 +141,28 @@ def test_the_detector_keeps_the_images_stamp_and_says_what_is_wrong(graph):
         assert is_near(se3.from_xyz_xyzw(edge_of(message).xyz_xyzw), rig.T_camera_target(np.array(0.0)), 0.3, 1)
     image.data = cv2.imencode(".png", np.zeros_like(gray))[1].tobytes()
     assert "inner corners" in graph.status("checkerboard", state="no_board")["message"]
+
+
+@pytest.mark.parametrize("stated", [{}, {"charuco_layout": "legacy"}])
+def test_the_detector_places_a_part_of_a_charuco_board_only_once_its_layout_is_known(graph, stated):
+    graph.start("checkerboard", board="8x5", square_m=0.03, marker_m=0.022, image_topic="/eye/image", **stated)
+    stamped, renderer = messages.header("eye", EPOCH_S), Renderer(Board(8, 5, 0.03, 0.022, layout="legacy"), INTRINSICS)
+    T_whole, T_part = se3.from_rotvec_xyz([[0.3, 0, 0, x, -0.06, 0.4] for x in (-0.1, 0.03)])
+    whole, part = (messages.image(stamped, renderer.render(T, np.random.default_rng(0))) for T in (T_whole, T_part))
+    images = graph.node.create_publisher(Image, "/eye/image", best_effort(1))
+    infos = graph.node.create_publisher(CameraInfo, "/eye/camera_info", best_effort(1))
+    shown, poses = [part], graph.listen(PoseStamped, "target_pose", 10)
+    graph.node.create_timer(0.1, lambda: images.publish(shown[-1]))
+    graph.node.create_timer(0.1, lambda: infos.publish(camera_info(stamped, INTRINSICS.as_dict())))
+
+    def is_at(message, T):
+        return is_near(se3.from_xyz_xyzw(edge_of(message).xyz_xyzw), T, 0.5, 2)
+
+    if not stated:
+        graph.status("checkerboard", lambda status: "fits both ChArUco layouts" in status["message"])
+        assert not poses
+        shown.append(whole)
+        graph.wait(lambda: poses)
+        shown.append(part)
+    graph.wait(lambda: poses and is_at(poses[-1], T_part))
+    assert all(is_at(pose, T_whole) or is_at(pose, T_part) for pose in poses)

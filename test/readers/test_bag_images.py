@@ -95,3 +95,17 @@ def test_unusable_images_are_counted(tmp_path, pictures):
 def test_errors_name_the_flag(tmp_path, pictures, written, options, cause):
     with pytest.raises(InputError, match=cause):
         read(write_images(tmp_path / "bag", pictures, **written), **{"board": BOARD} | options)
+
+
+def test_a_later_view_settles_the_charuco_layout_of_the_earlier_ones(tmp_path):
+    board, views = (
+        Board(8, 5, 0.03, 0.022),
+        se3.from_rotvec_xyz([[0.3, 0, 0, x, -0.06, 0.4] for x in (0.02, 0.03, -0.1)]),
+    )
+    renderer = Renderer(Board(8, 5, 0.03, 0.022, layout="legacy"), LENS)
+    pictures = [renderer.render(T, np.random.default_rng(0)) for T in views]
+    recording, warnings = read(write_images(tmp_path / "all", pictures), board=board)
+    assert se3.distance(recording.camera.as_matrices(), views)[1].max() < 0.002 and "layout" not in " ".join(warnings)
+    assert "one square off" in " ".join(read(write_images(tmp_path / "parts", pictures[:2]), board=board)[1])
+    with pytest.raises(InputError, match="has the legacy layout"):
+        read(tmp_path / "all", board=Board(8, 5, 0.03, 0.022, layout="current"))

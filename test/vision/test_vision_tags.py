@@ -46,6 +46,12 @@ def test_one_marker(dictionary):
     assert "marker(s) [7]" in Detector(Marker(0.1, dictionary, 8)).detect(gray, LENS).reason
 
 
+def test_an_official_apriltag_has_its_frame_half_a_turn_from_apriltag_ross():
+    bits = np.array(list(f"{TAG_0:036b}"), int).reshape(6, 6)
+    gray = photograph(np.pad(bits == 0, 1, constant_values=True), 0.1 / 8, (-0.05, 0.05), POSE)
+    assert_found(Marker(0.1, "apriltag_36h11", 0), gray, POSE @ se3.from_rotvec_xyz([0, 0, np.pi, 0, 0, 0]), 0.1, 0.2)
+
+
 def test_an_aprilgrid_as_kalibr_prints_it():
     tags = marker_cells(AprilGrid.dictionary, range(12))[:, -2:0:-1, -2:0:-1]
     assert int("".join(map(str, (~tags[0]).ravel().astype(int))), 2) == TAG_0

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,15 @@ from handeye_gan.io.bags.streams import TopicStream
 from handeye_gan.io.bags.survey import Source, Survey
 from handeye_gan.vision.detector import Detector
 from handeye_gan.vision.images import gray_from_message, info_topic_beside
+from handeye_gan.vision.layout import LayoutVotes
 
 _NOT_A_PHOTOGRAPH = re.compile(r"depth|disparity|overlay|debug|result", re.IGNORECASE)
+
+
+class _View(NamedTuple):
+    received_ns: int
+    stamp_s: float
+    readings: dict[str, tuple[Array, Array]]  # the pose and the pixels, by ChArUco layout or under ""
 
 
 def _image_topic(survey: Survey, options: BagOptions) -> str:
@@ -68,7 +75,7 @@ class ImageStream(TopicStream):
         self._info = survey.camera_infos[self.info_topic]  # also serves the images that come before it
         self._images, self._advice = 0, Counter[str]()
         self._unusable, self._first_fault = 0, ""
-        self._pixels: list[Array] = []
+        self._votes, self._views = LayoutVotes(options.board), list[_View]()
         self._lenses: dict[str, Intrinsics] = {}
         if "_rect" in topic and not options.rectified and any(self._info.d):
             survey.bag.warn(f"{topic} is read as raw, with lens distortion; if it is rectified, pass --rectified")
@@ -87,16 +94,37 @@ class ImageStream(TopicStream):
     def _detect(self, message: Message, image: Any) -> None:
         intrinsics = Intrinsics.from_message(self._info, self._rectified)
         detection = self._detector.detect(gray_from_message(image), intrinsics)
-        if detection.guess is None:
-            self._advice[self._detector.advice(detection)] += 1
-        else:
-            self.add(message.received_ns, stamp_of(image.header), se3.as_xyz_xyzw(detection.guess))
-            self._pixels.append(detection.pixels(len(self._detector.board.points)).astype(np.float32))
-            if len(self._lenses) < 2:
-                self._lenses.setdefault(str(intrinsics.as_dict()), intrinsics)
+        self._votes.add(detection)
+        count, readings = len(self._detector.board.points), detection.readings or {"": detection}
+        found = {
+            layout: (se3.as_xyz_xyzw(reading.guess), reading.pixels(count).astype(np.float32))
+            for layout, reading in readings.items()
+            if reading.guess is not None
+        }
+        if not found:
+            self._advice[self._detector.advice(next(iter(readings.values())))] += 1
+            return
+        self._views.append(_View(message.received_ns, stamp_of(image.header), found))
+        if len(self._lenses) < 2:
+            self._lenses.setdefault(str(intrinsics.as_dict()), intrinsics)
+
+    def _add_views(self, where: str) -> list[Array]:
+        """Only now can every view have its say on the ChArUco layout. Returns the pixels of those that were added."""
+        if any("" not in view.readings for view in self._views):
+            self._votes.assume_if_unseen(lambda text: self.survey.bag.warn(f"{where}: {text}"))
+        layout, pixels = self._votes.layout, []
+        for view in self._views:
+            if reading := view.readings.get("") or view.readings.get(layout):
+                self.add(view.received_ns, view.stamp_s, reading[0])
+                pixels.append(reading[1])
+            else:
+                self._advice[self._votes.fault(view.readings)] += 1
+        return pixels
 
     def stream(self, parent: str, child: str) -> PoseStream:
-        stream, where = super().stream(parent, child), f"{self.survey.bag.path}, {self.source.topic}"
+        where = f"{self.survey.bag.path}, {self.source.topic}"
+        pixels = self._add_views(where)
+        stream = super().stream(parent, child)
         if self._unusable:
             fault = f"{where}: {self._unusable} of {self._images} image(s) cannot be used: {self._first_fault}"
             if self._unusable == self._images:
@@ -112,4 +140,4 @@ class ImageStream(TopicStream):
             self.survey.bag.warn(f"{where}: {cause}, so the lens is not checked")
             return stream
         optics = Optics(self._detector.board.points, next(iter(self._lenses.values())))
-        return CornerStream(stream, optics, np.array(self._pixels)[self.order()])
+        return CornerStream(stream, optics, np.array(pixels)[self.order()])
