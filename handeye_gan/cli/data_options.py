@@ -30,6 +30,7 @@ _BAG_ONLY = (
     "board",
     "marker",
     "aprilgrid",
+    "charuco_layout",
 )
 
 
@@ -42,6 +43,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--camera", type=Path, metavar="FILE", help="a table of the detector's poses")
     parser.add_argument("--images", type=Path, metavar="DIR", help="one photograph for each pose, in place of --camera")
     parser.add_argument("--intrinsics", type=Path, metavar="FILE", help="the lens of --images (default: estimate it)")
+    parser.add_argument("--intrinsics-key", default="", metavar="KEY", help="of a file that holds several lenses")
     parser.add_argument(
         "--camera-pose",
         choices=("target-in-camera", "camera-in-target"),
@@ -91,6 +93,8 @@ def _read(
         )
     if args.intrinsics and not args.images:
         raise InputError("--intrinsics goes with --images; a bag has its CameraInfo")
+    if args.intrinsics_key and not args.intrinsics:
+        raise InputError("--intrinsics-key picks a lens from the file that --intrinsics names")
     from handeye_gan.io.urdf import Urdf
 
     urdf = Urdf(args.urdf) if args.urdf else None
@@ -128,7 +132,11 @@ def _read_photographs(
             f"{args.images} holds {len(files)} images, but {args.robot or args.joints} {len(robot)} poses; "
             "each image needs its own"
         )
-    return robot, read_photographs(files, target, args.intrinsics, args.rectified, warn, progress), frames
+    return (
+        robot,
+        read_photographs(files, target, args.intrinsics, args.rectified, warn, progress, args.intrinsics_key),
+        frames,
+    )
 
 
 def _read_tables(args: argparse.Namespace, urdf: Urdf | None) -> tuple[PoseStream, PoseStream, Frames]:

@@ -14,8 +14,9 @@ from handeye_gan.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="one row is printed for each, in order")
     parser.add_argument(
-        "--intrinsics", required=True, type=Path, metavar="FILE", help="ROS or OpenCV YAML, JSON or .npz"
+        "--intrinsics", required=True, type=Path, metavar="FILE", help="of ROS, OpenCV or Kalibr; JSON or .npz"
     )
+    parser.add_argument("--intrinsics-key", default="", metavar="KEY", help="of a file that holds several lenses")
     parser.add_argument("--rectified", action="store_true", help="the images are rectified: use the projection matrix")
     add_board_arguments(parser)
 
@@ -24,13 +25,14 @@ def run(args: argparse.Namespace) -> int:
     from handeye_gan.geometry import se3
     from handeye_gan.io.photographs import detect_all, lens_for
     from handeye_gan.vision.detector import Detector
+    from handeye_gan.vision.layout import settled_together
 
     board = required_board(args)
-    detector, intrinsics = Detector(board), lens_for(args.images, args.intrinsics, args.rectified)
+    detector, intrinsics = Detector(board), lens_for(args.images, args.intrinsics, args.rectified, args.intrinsics_key)
     for warning in filter(None, [board.warning, _order_warning(args.images)]):
         print(f"warning: {warning}", file=sys.stderr)
     with progress_bar() as progress:
-        detections = detect_all(args.images, detector, intrinsics, progress)
+        detections = settled_together(board, detect_all(args.images, detector, intrinsics, progress))
 
     rows, errors_px, advice = [], [], []
     for path, detection in zip(args.images, detections, strict=True):

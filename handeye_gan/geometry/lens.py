@@ -1,5 +1,6 @@
 """A camera's lens model. Pixel centres have whole coordinates, as in OpenCV and ROS."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,8 +14,8 @@ from handeye_gan.geometry.se3 import Array
 MAX_PIXELS = 64_000_000
 MAX_SIDE = 16_384
 
-_PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "brown_conrady", "")
-_FISHEYE = ("equidistant", "fisheye", "kannala_brandt")
+_PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "radial-tangential", "brown_conrady", "")
+_FISHEYE = ("equidistant", "equi", "fisheye", "kannala_brandt")
 _UNTIL_CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-7)
 
 
@@ -62,16 +63,27 @@ class Intrinsics:
             K, D, model = _camera_matrix(P.reshape(3, 4)[:, :3]), np.zeros(0), "plumb_bob"
         else:
             K, D, model = _camera_matrix(numbers("k")), numbers("d"), camera_info.distortion_model
-        # CameraInfo describes the whole sensor, while images are cropped to its region and then binned.
-        size, roi = np.array([camera_info.width, camera_info.height], int), getattr(camera_info, "roi", None)
-        if roi is not None and roi.width and roi.height:
-            size = np.array([roi.width, roi.height], int)
-            K[:2, 2] -= roi.x_offset, roi.y_offset
-        binning = np.array([max(1, int(getattr(camera_info, f"binning_{axis}", 1))) for axis in "xy"])
-        K[:2, 2] -= (binning - 1) / 2
-        K[:2] /= binning[:, None]
-        width, height = size // binning
-        return cls(int(width), int(height), K, D, model, numbers("r") if rectified else np.eye(3))
+        R = numbers("r") if rectified else np.eye(3)
+        sensor, roi = (
+            cls(int(camera_info.width), int(camera_info.height), K, D, model, R),
+            getattr(camera_info, "roi", None),
+        )
+        region = (0, 0, 0, 0) if roi is None else (roi.x_offset, roi.y_offset, roi.width, roi.height)
+        return sensor.windowed(region, [getattr(camera_info, f"binning_{axis}", 1) for axis in "xy"])
+
+    def windowed(self, region: Sequence[int], binning: Sequence[int]) -> "Intrinsics":
+        """CameraInfo describes the whole sensor, while images are cropped to its region and then binned.
+
+        `region` is x, y, width and height. As in ROS, zeros stand for the whole sensor and for no binning.
+        """
+        K, size, factors = self.K.copy(), np.array([self.width, self.height]), np.maximum(1, np.array(binning, int))
+        if region[2] and region[3]:
+            size = np.array(region[2:], int)
+            K[:2, 2] -= region[:2]
+        K[:2, 2] -= (factors - 1) / 2
+        K[:2] /= factors[:, None]
+        width, height = size // factors
+        return replace(self, width=int(width), height=int(height), K=K)
 
     def project(self, points: Array) -> Array:
         """(n, 2) pixels of (n, 3) points in front of the camera."""

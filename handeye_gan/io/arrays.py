@@ -15,6 +15,7 @@ from handeye_gan.io.text import YAML_LIMIT_BYTES, first_bytes, parse_yaml, read_
 
 LIMIT_BYTES = 1_000_000_000  # unpacked, too
 MAX_DEPTH = 8
+PICKLED = "a pickled object"
 
 Arrays = dict[str, Array]
 
@@ -33,12 +34,15 @@ def kind_of(path: Path) -> str:
     return "yaml" if suffix in (".yml", ".yaml") or start.lstrip(b"\xef\xbb\xbf").startswith(b"%YAML") else ""
 
 
-def read_arrays(path: Path, kind: str) -> Arrays:
-    """Keys of nested parts are joined by points. A list of records gives one array for each field."""
+def read_arrays(path: Path, kind: str, labels: bool = False) -> Arrays:
+    """Keys of nested parts are joined by points. A list of records gives one array for each field.
+
+    With `labels`, an .npz also gives its texts and flags, and PICKLED for each Python object.
+    """
     if kind in ("json", "yaml"):
         return dict(_walk(_document(path, kind), "", 0))
     try:
-        arrays = {"npy": _npy, "npz": _npz, "mat": _mat}[kind](path)
+        arrays = _npz(path, labels) if kind == "npz" else {"npy": _npy, "mat": _mat}[kind](path)
     except InputError:
         raise
     except Exception as error:  # damaged bytes make these readers fail in many ways
@@ -59,7 +63,7 @@ def _check_size(path: Path, size: float) -> None:
         raise InputError(f"{path} unpacks to {size / 1e6:,.0f} MB; the limit is {LIMIT_BYTES / 1e6:,g} MB")
 
 
-def _npz(path: Path) -> Arrays:
+def _npz(path: Path, labels: bool = False) -> Arrays:
     arrays = {}
     with zipfile.ZipFile(path) as archive:
         _check_size(path, sum(member.file_size for member in archive.infolist()))
@@ -69,11 +73,11 @@ def _npz(path: Path) -> Arrays:
                 if np.lib.format.read_magic(file) != (1, 0):
                     read_header = np.lib.format.read_array_header_2_0
                 shape, is_fortran, dtype = read_header(file)
-                if dtype.kind in "fiu":
-                    values = np.frombuffer(file.read(), dtype)
-                    arrays[member.filename.removesuffix(".npy")] = values.reshape(
-                        shape, order="F" if is_fortran else "C"
-                    )
+                key = member.filename.removesuffix(".npy")
+                if dtype.kind in ("fiubSU" if labels else "fiu"):
+                    arrays[key] = np.frombuffer(file.read(), dtype).reshape(shape, order="F" if is_fortran else "C")
+                elif labels:
+                    arrays[key] = np.array(PICKLED)
     return arrays
 
 

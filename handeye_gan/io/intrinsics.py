@@ -1,4 +1,4 @@
-"""Camera calibration files: ROS camera YAML, a printed CameraInfo message, OpenCV YAML, JSON and .npz."""
+"""A lens from a camera file: ROS's YAML, a printed CameraInfo, OpenCV's YAML or XML, Kalibr's, JSON or .npz."""
 
 import re
 from pathlib import Path
@@ -9,45 +9,104 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.io.arrays import kind_of, plain_yaml, read_arrays
-from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text, read_yaml
+from handeye_gan.io.arrays import PICKLED, kind_of
+from handeye_gan.io.camera_file import Fields, fields_of_lens, plain, read_entries
 
 OFF_CENTRE = 0.12  # of the image: further out, the file is for another resolution
 
-# Keys are compared in lower case and without underscores.
 _WIDTH = ("image_width", "width")
 _HEIGHT = ("image_height", "height")
 _K = ("camera_matrix", "K", "mtx", "intrinsics", "intrinsic_matrix")
-_D = ("distortion_coefficients", "dist_coeffs", "D", "dist", "distortion")
+_D = ("distortion_coefficients", "dist_coeffs", "distortion_coeffs", "D", "dist", "distortion")
 _P = ("projection_matrix", "P")
 _R = ("rectification_matrix", "R")
+_ROI = ("x_offset", "y_offset", "width", "height")
+_OUR_KEYS = {"width", "height", "model", "k", "d", "r"}  # of `camera_info` in our own results
+
+# Keys that may name the lens's model, but also the product, and the names that then count.
+_MODEL_KEY = re.compile("model|type|lens|projection|distortion")
+_FISHEYE = re.compile(r"fisheye|equidistant|kannala|\bequi\b|\bkb4\b")
+_UNSUPPORTED = re.compile(r"\b(omni\w*|ds|double sphere|e?ucm|mei|fov|equirectangular)\b")
 
 
-def read_intrinsics(path: Path | str, rectified: bool = False, size: tuple[int, int] | None = None) -> Intrinsics:
-    """The model of raw images (K and D), or of rectified ones (P and R). `size` serves where the file gives none."""
+def read_intrinsics(
+    path: Path | str, rectified: bool = False, size: tuple[int, int] | None = None, key: str = ""
+) -> Intrinsics:
+    """The model of raw images (K and D), or of rectified ones (P and R).
+
+    `size` is that of the images, for a file that gives none. `key` picks among several lenses.
+    """
     kind = kind_of(Path(path))
-    if kind in ("npy", "npz", "json"):
-        arrays = read_arrays(Path(path), kind)
-        document: Any = {key.rpartition(".")[2]: array.tolist() for key, array in arrays.items() if array.size <= 16}
-        if len(arrays) == 1:
-            document = {"K": next(iter(document.values()), None)}
-        if kind == "json" and isinstance(whole := read_yaml(path), dict):  # for the model's name
-            document |= {key: value for key, value in whole.items() if isinstance(value, str)}
-    else:
-        document = parse_yaml(plain_yaml(read_text(path, YAML_LIMIT_BYTES)), path)
+    entries = read_entries(Path(path), kind)
     try:
-        if not isinstance(document, dict):
+        if not entries:
             raise InputError("expected a camera calibration, with image_width, image_height and camera_matrix")
-        fields = {_plain(str(key)): value for key, value in document.items()}
+        fields = _from_kalibr(fields_of_lens(entries, _K, key))
         if kind in ("npy", "npz", "json") and not _has(fields, _D):
-            if unknown := [key for key in fields if re.search("dist|coef", key) and key != "distortionmodel"]:
+            if unknown := [name for name in fields if re.search("dist|coef", name) and not name.endswith("model")]:
                 raise InputError(f"{unknown[0]!r} may be the distortion; name it distortion_coefficients")
             fields["d"] = [0.0]
-        if size and not _has(fields, _WIDTH + _HEIGHT):
-            return _centred(_intrinsics(fields | {"width": size[0], "height": size[1]}, rectified))
-        return _intrinsics(fields, rectified)
+        region, binning = _region(fields), _binning(fields)
+        if size is None or _has(fields, _WIDTH + _HEIGHT):
+            return _intrinsics(fields, rectified).windowed(region, binning)
+        sensor = {"width": size[0] * max(1, binning[0]), "height": size[1] * max(1, binning[1])}
+        lens = _intrinsics(fields | sensor, rectified).windowed(region, binning)
+        return lens if all(region[2:]) else _centred(lens)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _from_kalibr(fields: Fields) -> Fields:
+    """Its `intrinsics` are fu, fv, pu and pv."""
+    if "cameramodel" not in fields or "intrinsics" not in fields or _has(fields, _K[:3]):
+        return fields
+    values = _numbers(fields, ("intrinsics",))
+    if values.size == 9:
+        return fields
+    if fields["cameramodel"] != "pinhole" or values.size != 4:
+        raise InputError(
+            f"camera_model is {str(fields['cameramodel'])[:40]!r} with {values.size} intrinsics; expected pinhole "
+            "with fu, fv, pu and pv. Use rectified images for any other lens"
+        )
+    fu, fv, pu, pv = values
+    size = _numbers(fields, ("resolution",)).tolist() if "resolution" in fields else []
+    return dict(zip(("width", "height"), size, strict=False)) | fields | {"k": [fu, 0, pu, 0, fv, pv, 0, 0, 1]}
+
+
+def _region(fields: Fields) -> list[int]:
+    """A `roi` of four bare numbers is OpenCV's valid part of an undistorted image, and crops nothing."""
+    if not isinstance(fields.get("roi"), dict):
+        return [0] * 4
+    roi = {plain(str(name)): value for name, value in fields["roi"].items()}
+    if not _has(roi, _ROI[:2]):
+        return [0] * 4
+    try:
+        return [_pixels(roi, (name,)) for name in _ROI]
+    except InputError as error:
+        raise InputError(f"in roi, {error}") from error
+
+
+def _binning(fields: Fields) -> list[int]:
+    both = _numbers(fields, ("binning",)).tolist() if "binning" in fields else [1]
+    if len(both) not in (1, 2):
+        raise InputError(f"binning has {len(both)} numbers; expected one, or x and y")
+    return [_pixels({"binningx": both[0], "binningy": both[-1]} | fields, (f"binning_{axis}",)) for axis in "xy"]
+
+
+def _model(fields: Fields) -> str:
+    labels = {name: value for name, value in fields.items() if _MODEL_KEY.search(name) and isinstance(value, str)}
+    for name, label in labels.items():
+        if _UNSUPPORTED.search(label.lower().replace("_", " ")) or (label == PICKLED and "model" in name):
+            raise InputError(
+                f"{name} is {label[:40]!r}; expected plumb_bob, rational_polynomial or equidistant, as plain text. "
+                "Use rectified images for any other lens"
+            )
+    if fields.get("distortionmodel"):
+        return str(fields["distortionmodel"])
+    # OpenCV's calibration tutorial marks its fisheye model with a flag.
+    flags = [str(value).lower() for name, value in fields.items() if "fisheye" in name]
+    is_named = any(_FISHEYE.search(label.lower().replace("_", " ")) for label in labels.values())
+    return "equidistant" if is_named or {"1", "1.0", "true", "yes"}.intersection(flags) else "plumb_bob"
 
 
 def _centred(lens: Intrinsics) -> Intrinsics:
@@ -59,20 +118,16 @@ def _centred(lens: Intrinsics) -> Intrinsics:
     return lens
 
 
-def _has(fields: dict[str, Any], names: tuple[str, ...]) -> bool:
-    return not fields.keys().isdisjoint(map(_plain, names))
+def _has(fields: Fields, names: tuple[str, ...]) -> bool:
+    return not fields.keys().isdisjoint(map(plain, names))
 
 
-def _plain(key: str) -> str:
-    return key.lower().replace("_", "")
-
-
-def _numbers(fields: dict[str, Any], names: tuple[str, ...]) -> Array:
-    key = next((key for key in map(_plain, names) if key in fields), None)
+def _numbers(fields: Fields, names: tuple[str, ...]) -> Array:
+    key = next((key for key in map(plain, names) if key in fields), None)
     if key is None:
         raise InputError(f"{names[0]} is missing; expected a ROS camera YAML or an OpenCV calibration")
     value: Any = fields[key]
-    shape = None
+    shape: Any = None
     if isinstance(value, dict):
         value, shape = value.get("data"), (value.get("rows"), value.get("cols"))
     try:
@@ -82,19 +137,19 @@ def _numbers(fields: dict[str, Any], names: tuple[str, ...]) -> Array:
     if not np.isfinite(numbers).all() or isinstance(value, bool):
         raise InputError(f"{names[0]} is {str(value)[:80]!r}; expected finite numbers")
     # A decimal comma splits a number in two, which only the declared shape reveals.
-    if shape and isinstance(shape[0], int) and isinstance(shape[1], int) and shape[0] * shape[1] != numbers.size:
+    if shape and all(isinstance(side, int) for side in shape) and shape[0] * shape[1] != numbers.size:
         raise InputError(f"{names[0]} has {numbers.size} numbers, but says that it is {shape[0]} by {shape[1]}")
     return numbers
 
 
-def _pixels(fields: dict[str, Any], names: tuple[str, ...]) -> int:
+def _pixels(fields: Fields, names: tuple[str, ...]) -> int:
     numbers = _numbers(fields, names)
-    if numbers.size != 1 or numbers[0] % 1:
+    if numbers.size != 1 or numbers[0] % 1 or not 0 <= numbers[0] < 2**31:
         raise InputError(f"{names[0]} is {numbers[:4].tolist()}; expected a whole number of pixels")
     return int(numbers[0])
 
 
-def _intrinsics(fields: dict[str, Any], rectified: bool) -> Intrinsics:
+def _intrinsics(fields: Fields, rectified: bool) -> Intrinsics:
     width, height = _pixels(fields, _WIDTH), _pixels(fields, _HEIGHT)
     if rectified:
         P = _numbers(fields, _P)
@@ -102,6 +157,7 @@ def _intrinsics(fields: dict[str, Any], rectified: bool) -> Intrinsics:
             raise InputError(f"{_P[0]} has {P.size} numbers; expected 12")
         R = _numbers(fields, _R) if _has(fields, _R) else np.eye(3)
         return Intrinsics(width, height, P.reshape(3, 4)[:, :3], np.zeros(0), R=R)
-    # OpenCV's calibration tutorial marks its fisheye model with a flag.
-    model = fields.get("distortionmodel") or ("equidistant" if fields.get("fisheyemodel") else "plumb_bob")
-    return Intrinsics(width, height, _numbers(fields, _K), _numbers(fields, _D), str(model))
+    # Ours describes the images as they were given, so its R applies. Beside a P or a t, R means something else.
+    is_ours = fields.keys() >= _OUR_KEYS and fields["model"] == "plumb_bob" and not _has(fields, (*_P, "t"))
+    R = _numbers(fields, _R) if is_ours else np.eye(3)
+    return Intrinsics(width, height, _numbers(fields, _K), _numbers(fields, _D), _model(fields), R)

@@ -17,6 +17,7 @@ from handeye_gan.io.intrinsics import read_intrinsics
 from handeye_gan.solvers.interface import Progress
 from handeye_gan.vision.detector import Detection, Detector
 from handeye_gan.vision.images import gray_from_file
+from handeye_gan.vision.layout import settled_together
 from handeye_gan.vision.tags import Target
 
 MAX_THREADS = 8  # each holds an image
@@ -24,11 +25,11 @@ LENS_VIEWS, LENS_CORNERS = 5, 50  # the least from which a lens can be estimated
 START_VIEWS = 25  # OpenCV's time grows with their cube, and the adjustment goes on with all
 
 
-def lens_for(files: Sequence[Path], intrinsics: Path | None, rectified: bool) -> Intrinsics:
+def lens_for(files: Sequence[Path], intrinsics: Path | None, rectified: bool, key: str = "") -> Intrinsics:
     """Without a file, a rough one that serves to find the corners."""
     height, width = gray_from_file(files[0]).shape
     if intrinsics:
-        return read_intrinsics(intrinsics, rectified, (width, height))
+        return read_intrinsics(intrinsics, rectified, (width, height), key)
     focal = max(width, height)
     return Intrinsics(
         width, height, np.array([focal, 0, (width - 1) / 2, 0, focal, (height - 1) / 2, 0, 0, 1]), np.zeros(0)
@@ -67,10 +68,11 @@ def read_photographs(
     rectified: bool,
     warn: Callable[[str], None],
     progress: Progress,
+    intrinsics_key: str = "",
 ) -> CornerStream:
     """A row for each file, with NaN where the target was not found."""
-    detector, lens = Detector(target), lens_for(files, intrinsics, rectified)
-    detections = detect_all(files, detector, lens, progress)
+    detector, lens = Detector(target), lens_for(files, intrinsics, rectified, intrinsics_key)
+    detections = settled_together(target, detect_all(files, detector, lens, progress), warn)
     if not intrinsics and any(each.sighting for each in detections):
         lens = _estimated(detections, target, lens)
         detections = [detector.pose(each.sighting, lens) if each.sighting else each for each in detections]

@@ -1,0 +1,155 @@
+"""The entries of a camera file, whatever its syntax, and which of them belong to one lens."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from handeye_gan.errors import InputError
+from handeye_gan.io.arrays import MAX_DEPTH, plain_yaml, read_arrays
+from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text
+
+MAX_NUMBERS = 16  # a larger array is no part of a lens
+LEAST_NUMBERS = 4  # a `k` with fewer is no camera matrix
+MAX_LENSES = 100
+
+Place = tuple[str, ...]  # the keys that lead to an entry
+Entries = dict[Place, Any]
+Fields = dict[str, Any]  # by plain key
+
+
+def plain(key: str) -> str:
+    """Keys are compared in lower case and without underscores."""
+    return key.lower().replace("_", "")
+
+
+def read_entries(path: Path, kind: str) -> Entries:
+    if kind in ("npy", "npz"):
+        document = _from_arrays(path, kind)
+    else:
+        text = read_text(path, YAML_LIMIT_BYTES)
+        if text.lstrip().startswith("<"):
+            document = _from_xml(text, path)
+        else:
+            document = _from_json(text, path) if kind == "json" else parse_yaml(plain_yaml(text), path)
+    entries = dict(_walk(document, ()))
+    numeric = [value for value in entries.values() if not isinstance(value, str | bool)]
+    if kind in ("npy", "npz", "json") and len(numeric) == 1 and _count(numeric[0]) == 9:  # a lone matrix
+        return {place: value for place, value in entries.items() if value is not numeric[0]} | {("K",): numeric[0]}
+    return {place: value for place, value in entries.items() if place}
+
+
+def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fields:
+    """Each place that holds a camera matrix is a lens. `key` picks one by its place, or by a part of that."""
+    names = set(map(plain, matrix_keys))
+    found = (
+        place[:-1] for place, value in entries.items() if plain(place[-1]) in names and _count(value) >= LEAST_NUMBERS
+    )
+    lenses = {".".join(place) or ".": place for place in found} or {".": ()}
+    if len(lenses) > MAX_LENSES:
+        raise InputError(f"it holds {len(lenses):,} lenses; the limit is {MAX_LENSES}")
+    chosen = [key] if key in lenses else [name for name in lenses if not key or f".{key}." in f".{name}."]
+    if len(chosen) != 1:
+        cause = f"it holds {len(chosen)} lenses" if chosen else f"it holds no lens {key!r}"
+        raise InputError(f"{cause}; choose with --intrinsics-key: {', '.join(chosen or lenses)}")
+
+    lens, nearest = lenses[chosen[0]], dict[str, tuple[tuple[int, int], Place]]()
+    own = {place: value for place, value in entries.items() if lens in _owners(place[:-1], list(lenses.values()))}
+    for place in own:
+        name, shared = plain(place[-1]), _shared(place[:-1], lens)
+        # An entry beside the matrix beats one further off, and K beats k.
+        rank = -shared, len(place) - shared
+        if name not in nearest or rank < nearest[name][0] or (rank == nearest[name][0] and place[-1].isupper()):
+            nearest[name] = rank, place
+    return {name: own[place] for name, (_, place) in nearest.items()}
+
+
+def _owners(place: Place, lenses: list[Place]) -> list[Place]:
+    """The nearest lenses share an entry, as they may an image size, unless it stands right beside one of them."""
+    most = max(_shared(place, lens) for lens in lenses)
+    nearest = [lens for lens in lenses if _shared(place, lens) == most]
+    return [lens for lens in nearest if len(lens) == most] or nearest
+
+
+def _shared(a: Place, b: Place) -> int:
+    return next((k for k, pair in enumerate(zip(a, b, strict=False)) if pair[0] != pair[1]), min(len(a), len(b)))
+
+
+def _count(value: Any) -> int:
+    """Of the values in a list, or in a list of rows."""
+    values = value.get("data") if isinstance(value, dict) else value
+    return sum(len(row) if isinstance(row, list) else 1 for row in values) if isinstance(values, list) else 1
+
+
+def _is_matrix(value: dict[str, Any]) -> bool:
+    return "data" in value and value.keys() <= {"rows", "cols", "dt", "data", "type_id"}
+
+
+def _walk(value: Any, place: Place) -> Iterator[tuple[Place, Any]]:
+    """A matrix with its `data`, and a `roi` with its own width and height, are each one entry."""
+    is_records = isinstance(value, list) and any(isinstance(part, dict) for part in value)
+    is_group = isinstance(value, dict) and not _is_matrix(value) and place[-1:] != ("roi",)
+    if len(place) < MAX_DEPTH and (is_records or is_group):
+        for name, part in enumerate(value) if is_records else value.items():
+            yield from _walk(part, (*place, *str(name).split(".")))
+    else:
+        yield place, value
+
+
+def _from_arrays(path: Path, kind: str) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, array in read_arrays(path, kind, labels=True).items():
+        if array.size > MAX_NUMBERS:
+            continue
+        values = array.astype("U") if array.dtype.kind == "S" and array.tobytes().isascii() else array
+        value = values.item() if values.size == 1 else values.tolist()
+        group, _, name = key.rpartition(".")
+        if group.rpartition(".")[2] == "roi" and isinstance(document.setdefault(group, {}), dict):
+            document[group][name] = value
+        else:
+            document[key] = value
+    return document
+
+
+def _from_json(text: str, path: Path) -> Any:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in mapping:
+                raise ValueError(f"the key {key!r} is repeated")
+            mapping[key] = value
+        return mapping
+
+    try:
+        return json.loads(text, object_pairs_hook=unique)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from error
+
+
+def _from_xml(text: str, path: Path) -> Any:
+    """As cv2.FileStorage writes it."""
+    if "<!ENTITY" in text:
+        raise InputError(f"{path} declares XML entities, which a camera file has no use for")
+
+    def content(element: ElementTree.Element) -> Any:
+        if len(element) == 0:
+            return _xml_text((element.text or "").strip())
+        if all(child.tag == "_" for child in element):
+            return [content(child) for child in element]
+        if len({child.tag for child in element}) < len(element):
+            raise InputError(f"{path}: <{element.tag}> holds one name twice")
+        return {child.tag: content(child) for child in element}
+
+    try:
+        return content(ElementTree.fromstring(text.lstrip()))
+    except (ElementTree.ParseError, RecursionError) as error:
+        raise InputError(f"{path} is not valid XML: {error}") from error
+
+
+def _xml_text(text: str) -> Any:
+    try:
+        numbers = [int(word) if word.isdigit() else float(word) for word in text.split()]
+    except ValueError:
+        return text.strip('"')
+    return numbers[0] if len(numbers) == 1 else numbers

@@ -1,0 +1,183 @@
+"""Camera files that name their model, hold several lenses, or describe more than the images show."""
+
+import json
+from contextlib import suppress
+
+import cv2
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.io.intrinsics import read_intrinsics
+
+K, OTHER_K = [[300.0, 0, 320], [0, 301, 240], [0, 0, 1]], [[410.0, 0, 318], [0, 411, 242], [0, 0, 1]]
+D, SIZE = [-0.02, 0.01, 0.002, -0.001], {"width": 640, "height": 480}
+FISHEYE, PINHOLE = Intrinsics(640, 480, K, D, "equidistant"), Intrinsics(640, 480, K, D)
+KALIBR = {
+    "camera_model": "pinhole",
+    "intrinsics": [300, 301, 320, 240],
+    "distortion_model": "equidistant",
+    "distortion_coeffs": D,
+    "resolution": [640, 480],
+    "T_cam_imu": np.eye(4).tolist(),
+}
+SYNTAXES = ("json", "yaml", "npz", "xml")
+
+
+def flat(content, prefix=""):
+    for key, value in content.items():
+        yield from flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+
+
+def with_opencv(storage, content):
+    for key, value in content.items():
+        if isinstance(value, dict):
+            storage.startWriteStruct(key, cv2.FILE_NODE_MAP)
+            with_opencv(storage, value)
+            storage.endWriteStruct()
+        else:
+            storage.write(key, np.atleast_2d(np.array(value, float)) if isinstance(value, list) else value)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(syntax, content, **options):
+        path = tmp_path / f"lens.{syntax}"
+        if syntax == "npz":
+            np.savez(path, **dict(flat(content)))
+        elif syntax == "xml":
+            storage = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
+            with_opencv(storage, content)
+            storage.release()
+        else:
+            path.write_text(json.dumps(content, indent="\t") if syntax == "json" else yaml.safe_dump(content))
+        return read_intrinsics(path, **options).as_dict()
+
+    return read
+
+
+@pytest.mark.parametrize("syntax", SYNTAXES)
+@pytest.mark.parametrize(
+    ("label", "lens"),
+    [
+        ({"distortion_model": "equidistant"}, FISHEYE),
+        ({"model": "equidistant"}, FISHEYE),
+        ({"cameraType": "OPENCV_FISHEYE"}, FISHEYE),
+        ({"fisheye_model": 1}, FISHEYE),
+        ({"is_fisheye": True}, FISHEYE),
+        ({"fisheye_model": 0}, PINHOLE),
+        ({"model": "D435"}, PINHOLE),
+    ],
+)
+def test_the_models_name_counts_in_every_syntax_and_at_any_depth(read, syntax, label, lens):
+    content = {"K": K, "D": D, **SIZE, **label}
+    assert read(syntax, content) == read(syntax, {"camera": content}) == lens.as_dict()
+
+
+def test_a_model_that_cannot_be_used_is_refused(read):
+    assert read("npz", {"K": K, "D": D, **SIZE, "model": b"equidistant"}) == FISHEYE.as_dict()
+    with pytest.raises(InputError, match="pickled"):
+        read("npz", {"K": K, "D": D, **SIZE, "model": np.array("equidistant", object)})
+    with pytest.raises(InputError, match="double_sphere"):
+        read("json", {"K": K, "D": D, **SIZE, "model": "double_sphere"})
+
+
+def test_our_own_json_gives_the_lens_back(read):
+    turned = Intrinsics(640, 480, K, [], R=se3.rotation_exp(np.array([0, 0.02, 0]))).as_dict()
+    np.testing.assert_allclose(read("json", turned)["R"], turned["R"], atol=1e-12)
+    result = {
+        "corrected": None,
+        "camera_info": FISHEYE.as_dict(),
+        "findings": [{"code": "scale", "message": "fisheye"}],
+    }
+    assert read("json", result) == FISHEYE.as_dict()
+    result["corrected"] = {"camera_info": PINHOLE.as_dict()}
+    assert [read("json", result, key=key) for key in ("camera_info", "corrected")] == [
+        FISHEYE.as_dict(),
+        PINHOLE.as_dict(),
+    ]
+
+
+@pytest.mark.parametrize("syntax", SYNTAXES)
+def test_several_lenses_need_a_choice_and_lend_each_other_nothing(read, syntax):
+    content = {**SIZE, "color": {"K": K, "D": D}, "depth": {"K": OTHER_K, "D": [0.1] * 4, "model": "equidistant"}}
+    for key, words in (("", "2 lenses"), ("infra", "no lens 'infra'")):
+        with pytest.raises(InputError, match=f"{words}; choose with --intrinsics-key: color, depth"):
+            read(syntax, content, key=key)
+    assert read(syntax, content, key="color") == PINHOLE.as_dict()
+    assert read(syntax, content, key="depth") == Intrinsics(640, 480, OTHER_K, [0.1] * 4, "equidistant").as_dict()
+    assert read(syntax, {**SIZE, **content["color"], "depth": content["depth"]}, key=".") == PINHOLE.as_dict()
+
+
+def test_a_lens_may_be_spread_over_groups_or_be_one_of_a_list(read):
+    def grouped(matrix, coefficients):
+        return {"pinhole": {"K": matrix}, "lens": {"D": coefficients}, "image": SIZE}
+
+    assert read("json", grouped(K, D) | {"ransac": {"k": 5}}) == PINHOLE.as_dict()
+    assert read("json", [grouped(OTHER_K, [0.1]), grouped(K, D), grouped(OTHER_K, [0.2])], key="1") == PINHOLE.as_dict()
+
+
+@pytest.mark.parametrize("syntax", SYNTAXES)
+@pytest.mark.parametrize("size", [SIZE, {}])
+@pytest.mark.parametrize("binning", [{"binning_x": 2, "binning_y": 4}, {"binning": [2, 4]}])
+def test_the_region_and_the_binning_apply(read, syntax, size, binning):
+    point, whole = np.array([[0.1, 0.05, 1]]), {"x_offset": 0, "y_offset": 0, "width": 0, "height": 0}
+    part = {"x_offset": 100, "y_offset": 40, "width": 400, "height": 300}
+    for roi, images in ((part, (200, 75)), (whole, (320, 120))):
+        lens = Intrinsics(**read(syntax, {"K": K, "D": D, **size, **binning, "roi": roi}, size=images))
+        expected = (PINHOLE.project(point) - [roi["x_offset"], roi["y_offset"]] + 0.5) / [2, 4] - 0.5
+        assert (lens.width, lens.height) == images
+        np.testing.assert_allclose(lens.project(point), expected)
+
+
+def test_opencvs_valid_region_crops_nothing(read):
+    assert read("npz", {"mtx": K, "dist": D, "roi": [5, 4, 630, 470]}, size=(640, 480)) == PINHOLE.as_dict()
+
+
+def test_kalibrs_camchain(read):
+    assert read("yaml", {"cam0": KALIBR}) == FISHEYE.as_dict()
+    omni = KALIBR | {"camera_model": "omni", "intrinsics": [0.8, 300, 301, 320, 240]}
+    chain = {"cam0": omni, "cam1": KALIBR | {"distortion_model": "radtan"}}
+    assert read("yaml", chain, key="cam1") == PINHOLE.as_dict()
+    for content, key, words in (
+        (chain, "", "cam0, cam1"),
+        (chain, "cam0", "omni"),
+        (KALIBR | {"distortion_model": "fov"}, "", "fov"),
+    ):
+        with pytest.raises(InputError, match=words):
+            read("yaml", content, key=key)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("a.xml", "<opencv_storage><K>", "not valid XML"),
+        ("a.xml", '<!DOCTYPE r [<!ENTITY a "b">]><r/>', "entities"),
+        ("a.xml", "<r><K>1</K><K>2</K></r>", "twice"),
+        ("a.json", '{"K": 1, "K": 2}', "repeated"),
+    ],
+)
+def test_a_broken_file_is_named(tmp_path, name, text, words):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=f"{name}.*{words}"):
+        read_intrinsics(tmp_path / name)
+
+
+KEYS = st.sampled_from([*KALIBR, "K", "D", "R", "P", "roi", "binning", "binning_x", "x_offset", "model", "data", *SIZE])
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from([K, D, "pinhole", "fisheye", "", KALIBR]),
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(KEYS, inner, max_size=4),
+)
+
+
+@given(st.sampled_from([KALIBR, FISHEYE.as_dict(), {"K": K}]), st.dictionaries(KEYS, VALUES, max_size=3))
+def test_any_document_gives_a_lens_or_an_input_error(tmp_path_factory, base, changes):
+    path = tmp_path_factory.getbasetemp() / "any_lens.json"
+    path.write_text(json.dumps(base | changes))
+    with suppress(InputError):
+        assert read_intrinsics(path, size=(640, 480)).K[0, 0] > 1
