@@ -31,6 +31,7 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tornado</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-venv</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>launch_testing</test_depend>

@@ -14,7 +14,7 @@ setup(
     package_data={NAME: ["py.typed"], f"{NAME}.ros.web": ["static/*"]},
     install_requires=[
         "lz4>=3.1",
-        "matplotlib>=3.6",
+        "matplotlib>=3.5.1",
         "mcap>=1.1",
         "numpy>=1.21",
         "opencv-python-headless>=4.5.4",

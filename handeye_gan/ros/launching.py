@@ -19,9 +19,13 @@ CALIBRATION = ("pose_buffer", "calibrator")
 _SIM_TIME = {"use_sim_time": Parameter(False, "follow /clock")}
 
 
+def _with_page(names: Sequence[str]) -> list[str]:
+    return [*names, "page"] if "calibrator" in names else [*names]
+
+
 def arguments(names: Sequence[str]) -> list[Any]:
     """Each is empty by default, which leaves it to the parameter file or the node."""
-    names = [*names, *["page"] * ("calibrator" in names)]
+    names = _with_page(names)
     parameters = {key: parameter for name in names for key, parameter in NODES[name].items()} | _SIM_TIME
     declared = [
         DeclareLaunchArgument("namespace", default_value=NAMESPACE, description="of the nodes"),
@@ -51,8 +55,9 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
         for text in misspellings(given, ["params_file", "tf_namespace", "detector", "page", *_SIM_TIME])
     ]
     scope = given.get("tf_namespace", "").strip("/")
-    has_page = "calibrator" in names and parsed("page", given.get("page", "true"), Parameter(True, ""))
-    for name in [*names, *["page"] * has_page]:
+    for name in _with_page(names):
+        if name == "page" and not switch(context, "page", True):
+            continue
         values = {key: parsed(key, given[key], each) for key, each in (NODES[name] | _SIM_TIME).items() if key in given}
         node = Node(
             package="handeye_gan",

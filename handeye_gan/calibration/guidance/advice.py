@@ -23,7 +23,6 @@ class Advice:
     text: str = ""
     view: NextView | None = None
     outline: Array | None = None  # (4, 2): the target's outer corners, as shares of the image's width and height
-    is_enough: bool = False
 
 
 def advise(fit: Fit) -> Advice:
@@ -33,7 +32,7 @@ def advise(fit: Fit) -> Advice:
     now, then = (visible(1e3 * each, 2) for each in (view.expected_m, view.ahead_m))
     gain = f"{AHEAD} well-chosen views would take a tool's expected miss from {now} to {then} mm."
     if view.expected_m - view.ahead_m < LITTLE_M:
-        return Advice(f"More motion would gain little: {gain}", view, is_enough=True)
+        return Advice(f"More motion would gain little: {gain}", view)
     return Advice(" ".join(filter(None, [_placing(fit, view), _posture(fit, view), gain])), view, _outline(fit, view))
 
 

@@ -15,6 +15,7 @@ JOINT_RAD, JOINT_M = np.radians(60), 0.1  # from that view's angles
 BEYOND = 0.3  # of that, past what a joint has done so far: we do not know its limits
 MAX_TILT_RAD = np.radians(50)  # detectors lose a board that is seen more obliquely
 BORDER = 0.04  # of the image, as nobody hits an outline exactly
+SAME_RAY = 0.01  # on the plane z = 1: far above the inverse's own error, and far below a fold's
 CLOSER, FURTHER = 0.8, 1.2  # than any view so far, for the lens's focus
 
 
@@ -78,5 +79,5 @@ def _in_sight(fit: Fit, C: Array) -> Array:
     shares = pixels.reshape(len(C), -1, 2) / [optics.lens.width, optics.lens.height]
     # A distortion polynomial folds points from far outside the image back into it.
     first, rays = pixels[:: len(optics.points)], points[:, 0, :2] / points[:, 0, 2:].clip(1e-6)
-    is_fine &= np.isclose(optics.lens.undistort(first), rays, atol=0.01).all(1)
+    is_fine &= np.isclose(optics.lens.undistort(first), rays, atol=SAME_RAY).all(1)
     return is_fine & (abs(shares - 0.5) < 0.5 - BORDER).all((1, 2)) & (points[..., 2] > 0).all(1)

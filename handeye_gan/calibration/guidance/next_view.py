@@ -27,7 +27,6 @@ _OF_THE_PAST = (Clock, Drift, Move, Readout, Slip)  # a new stop tells nothing o
 
 @dataclass(frozen=True, eq=False)
 class NextView:
-    T_base_effector: Array
     T_camera_target: Array
     angles: Array | None
     expected_m: float  # a tool's miss, as far as it comes from the uncertain parameters
@@ -52,7 +51,7 @@ def next_view(fit: Fit) -> NextView:
         errors_m.append(np.sqrt(max(0, np.sum(weight * covariance))))
     best = chosen[0]
     angles = None if options.angles is None else options.angles[best]
-    return NextView(options.hands[best], options.C[best], angles, float(errors_m[0]), float(errors_m[-1]))
+    return NextView(options.C[best], angles, float(errors_m[0]), float(errors_m[-1]))
 
 
 def _miss_weight(imagined: Fit) -> Array:
