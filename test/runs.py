@@ -6,7 +6,8 @@ import numpy as np
 
 from handeye_gan import PoseStream
 from handeye_gan.geometry import se3
-from handeye_gan.sim.rig import Rig
+from handeye_gan.geometry.chain import ArmStream, Chain, Joint
+from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
 
 T = np.arange(0, 40, 0.05)
@@ -66,6 +67,21 @@ def streams_of(vectors):
 
 def wander(amplitudes):
     return np.sin(np.outer(T, [0.7, 0.53, 0.31, 0.43, 0.61, 0.83]) + np.arange(6)) * amplitudes
+
+
+def scara(link_error_m, nudge_m, seed=0):
+    """Its links are not as long as it says, which hides that its board is nudged after 25 s."""
+
+    def chain(error_m):
+        links = (FRAMES.base, "upper_arm", "forearm", FRAMES.effector)
+        origins = (se3.from_rotvec_xyz([0, 0, 0, x, 0, 0]) for x in (0, 0.3 + error_m, 0.25 - error_m))
+        return Chain(tuple(Joint(*links[k : k + 2], T_origin, np.eye(3)[2]) for k, T_origin in enumerate(origins)))
+
+    angles, X = wander([0.4, 0.6, 0.8, 0, 0, 0])[:, :3] + [0, 1, 0], Rig().X
+    H = chain(link_error_m).hand(angles)
+    Y = se3.from_rotvec_xyz(np.outer(T > 25, [0, 0, 0, nudge_m, 0, 0]) + [0, 0, 0, 0.4, 0.2, 0.5])
+    C = Sensors().noisy(se3.inverse(H @ X) @ Y, np.random.default_rng(seed))
+    return ArmStream.of(chain(0), angles, T), PoseStream(C, T), X
 
 
 def sigmas_off(result, X):

@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from player import Player, bag_entries, tf_entries
 from ros_graph import ERROR, WARN, StaticListener
+from runs import scara
 from scenarios import calibrates, is_near, sees
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from tf2_msgs.msg import TFMessage
@@ -65,6 +66,22 @@ def test_bad_messages_a_dropout_and_a_clock_jump_are_survived(graph, pair):
     assert is_near(se3.from_xyz_xyzw(edge_of(robot_path[0].poses[0]).xyz_xyzw), rig.T_base_effector(np.array(0.0)))
     graph.status("pose_buffer", state="no_robot_camera")
     assert graph.status("calibrator", troubles="buffer")["verdict"] == "good"
+
+
+def test_a_scara_with_a_measured_component_sees_its_board_moved(graph, pair):
+    robot, camera, X = scara(0.006, 0.003, seed=2)
+    pair(known=f"z={X[2, 3]}")
+    joints = zip(robot.chain.joints, robot.angles.T, strict=True)
+    links = [(joint.parent, joint.child, joint.T_parent_child(angles)) for joint, angles in joints]
+    entries = [
+        (time_s, "/tf", messages.tf_message([edge(*frames, EPOCH_S + time_s, poses[k]) for *frames, poses in edges]))
+        for edges in (links, [(FRAMES.camera, FRAMES.target, camera.as_matrices())])
+        for k, time_s in enumerate(robot.stamps_s)
+    ]
+    Player(graph).play(sorted(entries, key=lambda entry: entry[0]))
+    answer, listener = graph.call("recalibrate"), StaticListener(graph)
+    assert answer.success and "[target_moved]" in answer.message, answer.message
+    graph.wait(lambda: is_near(listener.lookup(FRAMES.effector, FRAMES.camera), X, 1, 4))  # the links are off
 
 
 def test_both_streams_can_come_from_topics(graph, pair):

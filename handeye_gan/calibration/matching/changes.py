@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from handeye_gan.calibration.adjustment.block import Block
 from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.calibration.adjustment.blocks.poses import CameraPose, TargetPose
 from handeye_gan.calibration.adjustment.fit import Fit
@@ -142,7 +143,9 @@ def _followed(anchor: State, scenes: dict[int, Scene], noise: Noise, rng: np.ran
 
 
 def _placed(model: Model, state: State) -> Model:
-    poses = {CameraPose: state.X, TargetPose: state.Y}
-    return Model(
-        tuple(replace(b, T=poses[type(b)]) if isinstance(b, CameraPose | TargetPose) else b for b in model.blocks)
-    )
+    def placed(block: Block) -> Block:
+        if isinstance(block, CameraPose):
+            return replace(block, T=state.X)
+        return replace(block, T=state.Y) if isinstance(block, TargetPose) else block
+
+    return Model(tuple(map(placed, model.blocks)))
