@@ -17,6 +17,7 @@ from handeye_gan.online.expectation import ArmExpectation, Expectation
 from handeye_gan.online.record import Record
 
 ROLES = ("base", "effector", "camera", "target")
+UNIT_TOLERANCE = 0.01  # of a quaternion's length: what typing it with two decimals can leave
 _LATER = ("working_error_m", "working_region", "corrected", "camera_info")  # files of the first release lack these
 _KEPT = (
     "verdict",
@@ -158,6 +159,6 @@ def _numbers(values: Any, size: int) -> Array:
 
 def pose_from(fields: Any) -> Array:
     row = _numbers([*(fields["translation"][k] for k in "xyz"), *(fields["rotation"][k] for k in "xyzw")], 7)
-    if not is_pose(row.tolist()) or abs(np.linalg.norm(row[3:]) - 1) > 0.01:
+    if not is_pose(row.tolist()) or abs(np.linalg.norm(row[3:]) - 1) > UNIT_TOLERANCE:
         raise ValueError("a rotation is not a quaternion of length 1")
     return se3.from_xyz_xyzw(row)

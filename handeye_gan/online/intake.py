@@ -7,6 +7,7 @@ import numpy as np
 
 from handeye_gan.calibration.summary import sentences
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.camera_body import CameraTree
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream, join
 from handeye_gan.geometry.tf_tree import ChainFollower, Edge, TfTree
@@ -88,7 +89,7 @@ class Source:
 
 
 class Intake:
-    """`names.child` may be empty, to take the root of the camera's static tree.
+    """`names.child` may be empty, to take the root of the camera's own frames.
 
     `other_target` is followed while it hangs on this camera and `names.target` has not been seen.
     """
@@ -143,4 +144,5 @@ class Intake:
             self.trouble(now_s),
             buffer.track(whole),
             buffer.corners() if whole else None,
+            CameraTree(self.tree, frames.camera, frames.base, frames.effector, frames.target).body(),
         )

@@ -1,6 +1,7 @@
 """One solve of a snapshot. It shares nothing that changes, so it can run in the worker thread."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,17 @@ from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online.corner_track import with_corners
+from handeye_gan.online.record import FLAWS, Record
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.solvers.interface import Progress
 
 SAME_EVENT_S = 8.0
+
+
+class Outcome(NamedTuple):
+    calibration: Calibration
+    evidence: Evidence
+    record: Record | None  # None if it is rejected
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +33,23 @@ class Job:
     last: Fit | None
     since_s: float  # older camera poses are set aside
     alarm_s: float | None  # when the camera or the target last seemed to move
+    known_flaws: frozenset[str] = frozenset()
 
-    def run(self, progress: Progress) -> tuple[Calibration, Evidence]:
+    def run(self, progress: Progress) -> Outcome:
+        """All that takes time or may fail is done here, and not in the node's thread."""
         calibration, evidence = self._best(progress)
-        _ = evidence.advice  # worked out here, and not in the node's thread
-        return calibration, evidence
+        _ = evidence.advice
+        is_result = calibration.verdict != "rejected" and evidence.fit is not None
+        return Outcome(calibration, evidence, Record.of(calibration, evidence) if is_result else None)
 
     def _best(self, progress: Progress) -> tuple[Calibration, Evidence]:
         if self.alarm_s is None:
             return self._solve(self.since_s, self.last, progress)
         # Old poses may stay only if they prove what it was that moved.
         calibration, evidence = self._solve(self.alarm_s, self.last, progress)
-        if evidence.fit and self.last:
+        # A new flaw, such as another print of the board, would pass for a knock beside poses that lack it.
+        has_new_flaw = any(finding.code in FLAWS - self.known_flaws for finding in calibration.findings)
+        if evidence.fit and self.last and not has_new_flaw:
             both = self._solve(self.since_s, evidence.fit, progress)
             if both[0].verdict != "rejected" and self.culprit(both[1]):
                 return both

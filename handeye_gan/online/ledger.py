@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from handeye_gan.geometry.frames import Frames
-from handeye_gan.online.record import Record, contradicts, reveals, supersedes
+from handeye_gan.online.record import Record
+from handeye_gan.online.replacement import contradicts, is_less_certain, replaces_after_move, supersedes
 
 MAX_EARLIER = 20
 
@@ -25,15 +26,20 @@ class Ledger:
     def is_outdated_by(self, record: Record) -> bool:
         return self.published is not None and (self.published is self._obsolete or contradicts(record, self.published))
 
+    def takes(self, record: Record) -> bool:
+        old = self.published
+        if old is None:
+            return True
+        return replaces_after_move(record, old) if old is self._obsolete else supersedes(record, old)
+
     def offer(self, record: Record) -> str:
         """Says what became of it."""
-        old = self.published
-        if old and not (
-            record.grade >= old.grade or reveals(record, old) if old is self._obsolete else supersedes(record, old)
-        ):
+        if self.published and not self.takes(record):
             self.proposal = None
             if self.is_outdated_by(record):
                 return "not published, as it is less certain than the published transform, which it contradicts"
+            if record.flaws and is_less_certain(record, self.published):
+                return "not published, as it is less certain than the published transform, and does not contradict it"
             return "the published transform agrees with it and stays"
         if self._propose_only or self._held:
             self.proposal = record

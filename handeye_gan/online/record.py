@@ -1,7 +1,8 @@
-"""A calibration with all that is kept of it, and the rules for replacing one with another."""
+"""A calibration with all that is kept of it."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,14 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.online.expectation import Expectation
 
-NEGLIGIBLE = np.repeat([np.radians(0.04), 0.0004], 3)
-CONTRADICTION_SIGMAS = 4
-SHARPER = 0.6  # of the published σ: a gain that is worth a change of TF
 FLAWS = {"kinematics", "intrinsics", "rolling_shutter", "scale"}
+
+
+class Physical(NamedTuple):
+    """Where the camera really is, with every flaw allowed for."""
+
+    T_parent_camera: Array
+    sigma: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +31,17 @@ class Record:
     frames: Frames
     expected: Expectation | None = None
     made: str = ""
+    physical: Physical | None = None  # is not stored, so only a new result has it
 
     @classmethod
     def of(cls, calibration: Calibration, evidence: Evidence) -> "Record":
-        assert evidence.diagnosis and evidence.search.best
+        assert evidence.diagnosis and evidence.judgement and evidence.search.best
         # A track that drifts would never stop raising alarms.
         drifts = evidence.diagnosis.physical.model.first(Drift)
         expected = None if drifts else Expectation.after(evidence.diagnosis, evidence.search.best.turns)
-        return cls(calibration, evidence.frames, expected, datetime.now(timezone.utc).isoformat(timespec="seconds"))
+        physical = Physical(evidence.diagnosis.physical.X, np.sqrt(np.diag(evidence.judgement.physical_covariance)))
+        made = datetime.now(timezone.utc).isoformat(timespec="seconds")
+        return cls(calibration, evidence.frames, expected, made, physical)
 
     @property
     def T_parent_child(self) -> Array:
@@ -75,38 +83,16 @@ class Record:
             moved = replace(moved, corrected=corrected)
         return replace(self, calibration=moved, frames=frames)
 
-
-def contradicts(new: Record, old: Record) -> bool:
-    """They differ by more than both uncertainties allow."""
-    step = abs(se3.difference(old.X, new.X))
-    return bool((step > np.maximum(CONTRADICTION_SIGMAS * np.hypot(old.sigma, new.sigma), NEGLIGIBLE)).any())
-
-
-def apart(a: Record, b: Record) -> float:
-    return float(np.linalg.norm(se3.difference(a.X, b.X) / NEGLIGIBLE))
-
-
-def _size(covariance: Array | None) -> float:
-    return 0.0 if covariance is None else float(np.linalg.norm(np.sqrt(np.diag(covariance)) / NEGLIGIBLE))
-
-
-def reveals(new: Record, old: Record) -> bool:
-    """The old one was too hopeful: it missed a flaw, or how much one matters."""
-    return bool(new.flaws - old.flaws) or (bool(new.flaws) and new.grade < old.grade)
-
-
-def supersedes(new: Record, old: Record) -> bool:
-    """A robot's TF should not jitter, so only a better verdict, a flaw or a significant difference counts."""
-    if reveals(new, old):
-        return True
-    if new.grade != old.grade:
-        return new.grade > old.grade
-    ours, theirs = new.calibration, old.calibration
-    gain = 1 if old.flaws - new.flaws else SHARPER  # a flaw that a longer path has cleared should not stay on show
-    if ours.corrected and (
-        not theirs.corrected or _size(ours.corrected.covariance) < gain * _size(theirs.corrected.covariance)
-    ):
-        return True
-    differs = (abs(se3.difference(old.X, new.X)) > np.maximum(3 * new.sigma, NEGLIGIBLE)).any()
-    sharper = _size(ours.covariance) < SHARPER * _size(theirs.covariance)
-    return contradicts(new, old) or bool((differs or old.flaws - new.flaws) and sharper)
+    def with_correction_of(self, other: "Record", working_error_m: float) -> "Record":
+        """The same transform, with what a later solve has learned of the arm and the lens."""
+        ours, theirs = self.calibration, other.with_child(self.frames).calibration
+        flaws = [finding for finding in theirs.findings if finding.code in FLAWS]
+        calibration = replace(
+            ours,
+            findings=(*flaws, *(finding for finding in ours.findings if finding.code not in other.flaws)),
+            working_error_m=working_error_m,
+            working_region=theirs.working_region,
+            corrected=theirs.corrected,
+        )
+        expected = self.expected and replace(self.expected, arm=other.expected.arm if other.expected else None)
+        return replace(self, calibration=calibration, expected=expected, made=other.made)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.diagnosis.answers import scatter_m
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import Calibration, largest_sigma
 from handeye_gan.calibration.settings import Settings
@@ -10,10 +11,11 @@ from handeye_gan.calibration.summary import one_line
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online import watch
-from handeye_gan.online.job import SAME_EVENT_S, Job, target_moved_at
+from handeye_gan.online.job import SAME_EVENT_S, Job, Outcome, target_moved_at
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.levels import ERROR, OK, WARN
-from handeye_gan.online.record import Record, apart, contradicts, reveals
+from handeye_gan.online.record import FLAWS, Record
+from handeye_gan.online.replacement import apart, confirms, contradicts, improves_correction, reveals
 from handeye_gan.online.snapshot import Snapshot
 
 WATCH_PERIOD_S = 0.5
@@ -24,6 +26,7 @@ TARGET_MOVES_KEPT = 3
 # Only a result this sharp would have shown a knock that the watch can see.
 CLEARING_DEG, CLEARING_MM = 0.1, 0.5
 
+_TARGET_MOVED = "target_moved: the camera did not, so its transform holds"
 # These also question what is published.
 _DOUBTS = ("scale", "units", "direction", "quaternion_order", "no_match", "camera_moved")
 
@@ -82,7 +85,8 @@ class Session:
         if self.recent is None or self.recent.epoch != snapshot.epoch:
             self.observe(snapshot)
         self._solved_motion = snapshot.motion
-        return Job(snapshot, self.settings, self._fit, self._since_s, self.alarm.since_s)
+        known_flaws = frozenset(self.trusted.flaws if self.trusted else ())
+        return Job(snapshot, self.settings, self._fit, self._since_s, self.alarm.since_s, known_flaws)
 
     def postpone(self, now_s: float) -> None:
         self._solved_s = now_s
@@ -95,14 +99,14 @@ class Session:
     def is_overtaken(self, job: Job) -> bool:
         return self.alarm.since_s is not None and self.alarm.since_s != job.alarm_s
 
-    def conclude(self, job: Job, calibration: Calibration, evidence: Evidence) -> str:
+    def conclude(self, job: Job, outcome: Outcome) -> str:
         """Act on a result, and say in one line what it was and what became of it."""
+        calibration, evidence, record = outcome
         self.last, self.solves = (calibration, evidence), self.solves + 1
         self._retry_s = RETRY_S if job.alarm_s is None else 1.2 * self._retry_s
-        if calibration.verdict == "rejected" or evidence.fit is None:
+        if record is None or evidence.fit is None:
             return one_line(calibration, job.snapshot.trouble)
-        record, published = Record.of(calibration, evidence), self.ledger.published
-        trusted, culprit = self.trusted, job.culprit(evidence)
+        published, trusted, culprit = self.ledger.published, self.trusted, job.culprit(evidence)
         if (
             trusted
             and trusted.flaws - record.flaws
@@ -122,18 +126,33 @@ class Session:
             if published and (culprit or apart(published, trusted) < apart(published, record)):
                 self.ledger.disown()
         elif job.alarm_s is not None and record.flaws and not culprit:
-            # A flaw's σ can hide a knock, so the newer result is the safe one.
-            self.event, moved = "moved: the camera or the target may have, so only the poses since then count", True
-            self.ledger.disown()
+            moved = True  # the older poses may lack the flaw
+            if published and confirms(record, published):
+                self.event = _TARGET_MOVED
+            else:  # a flaw's σ can hide a knock, so the newer result is the safe one
+                self.event = "moved: the camera or the target may have, so only the poses since then count"
+                self.ledger.disown()
         elif job.alarm_s is not None or target_moved_at(evidence) > self._reported_s:
-            self.event = "target_moved: the camera did not, so its transform holds"
+            self.event = _TARGET_MOVED
         if self.recent is None or self.recent.epoch == job.snapshot.epoch:
             self._set_aside(job, evidence, moved)
             self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
-        if moved or job.alarm_s is not None or not published or record.grade >= published.grade or is_revealing:
+        # A vague result that changes nothing must not loosen the watch over a sharp one.
+        is_kept = not published or self.ledger.takes(record) or improves_correction(record, published)
+        fate = self._offer(record, evidence.fit)
+        if moved or job.alarm_s is not None or is_kept or (published and record.grade >= published.grade):
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
-        return f"{one_line(calibration)}; {self.ledger.offer(record)}"
+        return f"{one_line(calibration)}; {fate}"
+
+    def _offer(self, record: Record, fit: Fit) -> str:
+        """A correction is worth saving even where the transform that came with it is not."""
+        ledger, published = self.ledger, self.ledger.published
+        stays = published is not None and not ledger.takes(record) and not ledger.is_outdated_by(record)
+        if published and stays and improves_correction(record, published):
+            outcome = ledger.offer(published.with_correction_of(record, scatter_m(fit, published.X)))
+            return f"the transform stays, and the new correction is {outcome.replace('published', 'saved')}"
+        return ledger.offer(record)
 
     def _is_far(self, record: Record) -> bool:
         """Two rough results can hide a knock in their σ. After an alarm, the safe reading is that the camera moved."""
@@ -186,9 +205,10 @@ class Session:
         text = "; ".join(filter(None, [one_line(published.calibration), self.event]))
         last = self.last[0] if self.last else published.calibration
         doubts = [finding.message for finding in last.findings if finding.code in _DOUBTS]
+        new_flaws = FLAWS.difference(published.flaws).intersection(finding.code for finding in last.findings)
         if last.verdict == "rejected":
             text += f"; last solve {one_line(last)}"
-        elif last.verdict == "weak":
+        elif last.verdict == "weak" or new_flaws:
             text += ". " + " ".join(finding.message for finding in last.findings[:2])
         is_sound = published.calibration.verdict == "good" and (last.verdict == "good" or not doubts)
-        return OK if is_sound else WARN, "calibrated", text
+        return OK if is_sound and not new_flaws else WARN, "calibrated", text

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from handeye_gan.geometry.camera_body import CameraBody
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.links import Hop, LinkTrack, with_arm
 from handeye_gan.geometry.se3 import Array
@@ -29,6 +30,7 @@ class Snapshot:
     trouble: str = ""  # why a stream is silent
     track: LinkTrack | None = None
     corners: CornerTrack | None = None
+    body: CameraBody | None = None  # in the buffer's tree
 
     @cached_property
     def arm(self) -> PoseStream:
@@ -52,6 +54,7 @@ class Snapshot:
             "camera": _packed(stamps_of(self.camera), self.camera.xyz_xyzw),
             "frames": {**asdict(self.frames), "T_child_camera": self.frames.T_child_camera.tolist()},
             "track": track and [track.hops, _packed(track.stamps_s, track.links)],
+            "body": self.body and asdict(self.body),
             "corners": corners and [corners.setup, _packed(corners.stamps_s, corners.pixels)],
         }
         return json.dumps({field.name: getattr(self, field.name) for field in fields(self)} | parts)
@@ -68,6 +71,8 @@ class Snapshot:
         if parts["corners"]:
             setup, rows = parts["corners"]
             parts["corners"] = CornerTrack(setup, *_unpacked(rows))
+        if parts["body"]:
+            parts["body"] = CameraBody(**parts["body"])
         return cls(**parts)
 
 

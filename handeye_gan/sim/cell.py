@@ -57,7 +57,7 @@ class Cell:
                 Snapshot(*self.buffer.streams(), FRAMES, motion=self.buffer.motion, track=self.buffer.track(True)),
                 self.time_s,
             )
-            session.conclude(job, *job.run(silent))
+            session.conclude(job, job.run(silent))
         if session.ledger.published and session.ledger.published not in self.published[-1:]:
             self.published.append(session.ledger.published)
 

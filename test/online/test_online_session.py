@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from runs import codes, scaled
 
 from handeye_gan import Calibration, PoseStream
 from handeye_gan.calibration.adjustment.blocks.move import Move
+from handeye_gan.calibration.diagnosis.answers import Corrected
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.ledger import MAX_EARLIER, Ledger
-from handeye_gan.online.levels import OK
-from handeye_gan.online.record import Record
+from handeye_gan.online.levels import OK, WARN
+from handeye_gan.online.record import Physical, Record
+from handeye_gan.online.replacement import improves_correction
 from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.misses import misses_m
 from handeye_gan.sim.rig import FRAMES, Rig
@@ -190,8 +193,57 @@ def test_a_flawed_arm_in_a_new_part_of_its_workspace_raises_no_alarm():
     assert cell.alarms == 0 and cell.session.event == ""
 
 
-def test_a_result_that_finds_a_flaw_replaces_a_too_hopeful_one():
-    hopeful, later = record(0, 0.1), record(1, 6, "weak")
-    later = replace(later, calibration=replace(later.calibration, findings=(Finding("kinematics", ""),)))
-    book = ledger(hopeful)
-    assert book.offer(later) == "published" and book.published is later
+def flawed(x_mm, sigma_mm, physical_mm, physical_sigma_mm, verdict="weak", is_corrected=False):
+    result, physical = record(x_mm, sigma_mm, verdict), record(physical_mm, physical_sigma_mm)
+    corrected = Corrected(physical.T_parent_child, physical.calibration.covariance, 1e-4, {}) if is_corrected else None
+    covariance = np.diag(np.r_[[1e-4] * 3, sigma_mm / 1e3, 1e-4, 1e-4]) ** 2
+    calibration = replace(
+        result.calibration, covariance=covariance, findings=(Finding("kinematics", ""),), corrected=corrected
+    )
+    return replace(result, calibration=calibration, physical=Physical(physical.X, physical.sigma))
+
+
+@pytest.mark.parametrize(
+    ("new", "replaces"),
+    [
+        (flawed(80, 100, 80, 100), False),
+        (flawed(1, 6, 1, 6), False),
+        (flawed(3, 4, 3, 4, "good"), False),
+        (flawed(80, 53, 0, 0.1), False),
+        (flawed(80, 53, 2, 0.1), False),
+        (flawed(1, 6, 9, 0.1), True),
+        (flawed(80, 6, 80, 6), True),
+        (flawed(0, 0.05, 0, 0.05, "good"), True),
+    ],
+)
+def test_a_less_certain_result_with_a_new_finding_must_show_that_the_published_one_is_further_off(new, replaces):
+    assert (ledger(record(0, 0.1)).offer(new) == "published") == replaces
+
+
+@pytest.mark.parametrize(("new", "replaces"), [(flawed(80, 100, 80, 100), False), (flawed(5, 2, 5, 2), True)])
+def test_after_an_alarm_a_far_vaguer_result_still_replaces_nothing(new, replaces):
+    book = ledger(record(0, 1))
+    book.disown()
+    assert (book.offer(new) == "published") == replaces
+
+
+def test_only_a_sharp_correction_is_saved_beside_a_transform_that_stays():
+    old, sharp = record(0, 0.1), flawed(3, 2, 0, 0.1, is_corrected=True)
+    assert improves_correction(sharp, old) and not improves_correction(flawed(3, 6, 0, 5, is_corrected=True), old)
+    book = ledger(old)
+    assert book.offer(sharp) != "published" and book.offer(old.with_correction_of(sharp, 0.002)) == "published"
+    np.testing.assert_array_equal(book.published.X, old.X)
+    np.testing.assert_allclose(book.published.calibration.corrected.T_parent_child, old.T_parent_child, atol=1e-12)
+    assert book.published.flaws == {"kinematics"} and not improves_correction(sharp, book.published)
+
+
+@pytest.mark.parametrize("scale", [1.02, 0.99])
+def test_a_misprinted_board_does_not_move_a_camera_that_was_well_calibrated(scale):
+    cell, rng = calibrated(), np.random.default_rng(0)
+    before = cell.published[-1]
+    for _ in range(80):
+        span = cell.rig, cell.time_s, cell.time_s + 0.5
+        cell.step(cell.sensors.robot(*span), scaled(cell.sensors.camera(*span, rng), scale))
+    assert "scale" in codes(cell.session.last[0]) and cell.session.state()[:2] == (WARN, "calibrated")
+    assert off_truth(cell, replace(before, calibration=cell.session.last[0]))[1] > 3
+    assert cell.published[-1] is before

@@ -34,6 +34,7 @@ class Judgement:
     time_offset_s: float | None
     findings: tuple[Finding, ...]
     excitation: Excitation
+    physical_covariance: Array  # of the physical fit's X: `covariance` without the distance to that
 
 
 def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
@@ -45,9 +46,11 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
         raise Refusal("degenerate_motion", message, *diagnosis.findings)
     T_parent_child, uncertainty = fit.X @ se3.inverse(T_child_camera), Uncertainty(physical)
     of_physical = uncertainty.of(physical.model.blocks[0])
-    distances = np.array([se3.difference(fit.X, physical.X), *diagnosis.doubts]) / DISTANCE_SIGMAS
+    distance = se3.difference(fit.X, physical.X) / DISTANCE_SIGMAS
+    doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
     unseen = np.diag(sum(block.unseen**2 for block in physical.model.blocks))
-    covariance = carried(of_physical + distances.T @ distances + unseen, fit.X, T_parent_child)
+    physical_covariance = of_physical + doubts.T @ doubts + unseen
+    covariance = carried(physical_covariance + np.outer(distance, distance), fit.X, T_parent_child)
 
     findings = [*diagnosis.findings, *_oddities(fit)]
     is_weak = bool(_oddities(fit)) or any(slip.side == "camera" for slip in fit.model.every(Slip))
@@ -70,7 +73,8 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
             for each in (of_physical, of_published)
         ):
             verdict = "rejected"
-    return Judgement(verdict, T_parent_child, covariance, _offset_s(physical, uncertainty), tuple(findings), excitation)
+    offset_s = _offset_s(physical, uncertainty)
+    return Judgement(verdict, T_parent_child, covariance, offset_s, tuple(findings), excitation, physical_covariance)
 
 
 def _excess(covariance: Array, settings: Settings) -> float:

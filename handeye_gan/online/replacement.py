@@ -1,0 +1,103 @@
+"""When a new result may take the place of the published one. A robot moves on it, and its TF should not jitter."""
+
+import numpy as np
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.online.record import Physical, Record
+
+NEGLIGIBLE = np.repeat([np.radians(0.04), 0.0004], 3)
+CONTRADICTION_SIGMAS = 4
+DIFFERENCE_SIGMAS = 3  # of a sharper result, by which it must differ to be worth a change of TF
+SHARPER = 0.6  # of the published σ: a gain that is worth a change of TF
+VAGUER = 3  # times the error that the old result is shown to have: a larger σ would likely trade it for a worse one
+
+
+def contradicts(new: Record, old: Record) -> bool:
+    """They differ by more than both uncertainties allow."""
+    return bool(_significant(se3.difference(old.X, new.X), np.hypot(old.sigma, new.sigma)).any())
+
+
+def confirms(new: Record, old: Record) -> bool:
+    """With its flaws allowed for, the new one finds the camera where the old one has it, and about as sharply."""
+    if new.physical is None or old.flaws or _shown_error(new, old).any():
+        return False
+    return _size(new.physical.sigma) <= VAGUER * _size(np.maximum(old.sigma, NEGLIGIBLE))
+
+
+def apart(a: Record, b: Record) -> float:
+    return _size(se3.difference(a.X, b.X))
+
+
+def reveals(new: Record, old: Record) -> bool:
+    """The old one may have been too hopeful: it missed a flaw, or how much one matters."""
+    return bool(new.flaws - old.flaws) or (bool(new.flaws) and new.grade < old.grade)
+
+
+def is_less_certain(new: Record, old: Record) -> bool:
+    return new.grade < old.grade or (new.grade == old.grade and _size(new.sigma) > _size(old.sigma))
+
+
+def supersedes(new: Record, old: Record) -> bool:
+    if is_less_certain(new, old) and not _refutes(new, old):
+        return False
+    if reveals(new, old):
+        return True
+    if new.grade != old.grade:
+        return new.grade > old.grade
+    if _has_sharper_correction(new, old):
+        return True
+    differs = (abs(se3.difference(old.X, new.X)) > np.maximum(DIFFERENCE_SIGMAS * new.sigma, NEGLIGIBLE)).any()
+    is_sharper = _size(new.sigma) < SHARPER * _size(old.sigma)
+    return contradicts(new, old) or bool((differs or old.flaws - new.flaws) and is_sharper)
+
+
+def replaces_after_move(new: Record, old: Record) -> bool:
+    """Fresh poses have contradicted the old one. But a flaw may have come with them, such as a misprinted board."""
+    if not new.flaws:
+        return new.grade >= old.grade
+    return _size(new.sigma) <= VAGUER * _size(np.hypot(old.sigma, _shown_error(new, old)))
+
+
+def improves_correction(new: Record, old: Record) -> bool:
+    """Its correction is the best so far, and is itself no less certain than the old transform."""
+    corrected = new.calibration.corrected
+    if corrected is None or not _has_sharper_correction(new, old):
+        return False
+    return _size(_sigma(corrected.covariance)) <= _size(np.maximum(old.sigma, NEGLIGIBLE))
+
+
+def _refutes(new: Record, old: Record) -> bool:
+    """The data contradict the old one, by enough to make the new one the better guess."""
+    error = _shown_error(new, old)
+    is_contradicted = error.any() or contradicts(new, old)
+    return bool(is_contradicted) and _size(new.sigma) <= VAGUER * _size(np.hypot(old.sigma, error))
+
+
+def _shown_error(new: Record, old: Record) -> Array:
+    """The old one's significant distance from the physical pose.
+
+    A flawed cell's published σ covers its own distance from that pose, so it would excuse any error.
+    """
+    T_parent_camera, sigma = new.physical or Physical(new.X, new.sigma)
+    return _significant(se3.difference(old.X, T_parent_camera), np.hypot(old.sigma, sigma))
+
+
+def _significant(step: Array, sigma: Array) -> Array:
+    return np.where(abs(step) > np.maximum(CONTRADICTION_SIGMAS * sigma, NEGLIGIBLE), step, 0.0)
+
+
+def _has_sharper_correction(new: Record, old: Record) -> bool:
+    ours, theirs = new.calibration.corrected, old.calibration.corrected
+    if ours is None or theirs is None:
+        return ours is not None
+    gain = 1 if old.flaws - new.flaws else SHARPER  # a flaw that a longer path has cleared should not stay on show
+    return _size(_sigma(ours.covariance)) < gain * _size(_sigma(theirs.covariance))
+
+
+def _sigma(covariance: Array) -> Array:
+    return np.sqrt(np.diag(covariance))
+
+
+def _size(step: Array) -> float:
+    return float(np.linalg.norm(step / NEGLIGIBLE))
