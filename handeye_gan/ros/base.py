@@ -52,6 +52,7 @@ class BaseNode(Node):
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics: Any = None
         self._said: tuple[int, str] | None = None
+        self._warned = ""
 
     def close(self) -> None:
         """End whatever runs outside the executor."""
@@ -85,6 +86,12 @@ class BaseNode(Node):
                 self.get_logger().warning(message)
             else:
                 self.get_logger().info(message)
+
+    def warn_once(self, text: str) -> None:
+        """Logs a lasting warning when it appears or changes. An empty one is none."""
+        if text and text != self._warned:
+            self.get_logger().warning(text)
+        self._warned = text
 
     def resolved(self, topic: str) -> str:
         try:

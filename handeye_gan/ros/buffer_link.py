@@ -9,41 +9,58 @@ from std_srvs.srv import Trigger
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.ros.base import BaseNode
 
-PATIENCE_S = 6.0
+PATIENCE_S = 6.0  # for a buffer that cannot be found, and for the few seconds of poses that the watch asks for
+WHOLE_PATIENCE_S = 60.0  # for all poses, which a busy computer can take long to pack
 RETRY_S = 2.0  # a request sent while discovery is half done gets no answer
 
 
 class SnapshotRequest:
-    """One request at a time. Its callback gets None if the buffer stays silent."""
+    """One question at a time. Its callback gets None if the buffer stays silent.
 
-    def __init__(self, node: BaseNode, service: str) -> None:
-        self._client = node.create_client(Trigger, service)
+    A lost request looks like a slow one, so a repeat cancels nothing, and the first answer to either counts.
+    """
+
+    def __init__(self, node: BaseNode, service: str, patience_s: float = PATIENCE_S) -> None:
+        self._client, self._patience_s = node.create_client(Trigger, service), patience_s
         self._callback: Callable[[Snapshot | None], None] | None = None
-        self._future: Any = None
-        self._asked_s = self._sent_s = 0.0
+        self._futures: list[Any] = []
+        self._asked_s = self._retry_at_s = 0.0
+        self._retry_s = RETRY_S
 
     @property
     def is_open(self) -> bool:
         return self._callback is not None
 
     def ask(self, callback: Callable[[Snapshot | None], None]) -> None:
-        self._drop()
-        self._callback, self._asked_s = callback, time.monotonic()
-        self.poll()
+        self._close()
+        self._callback, self._asked_s, self._retry_at_s = callback, time.monotonic(), 0.0
+        self._send_if_due(self._asked_s)
 
     def poll(self) -> None:
         now_s, callback = time.monotonic(), self._callback
         if callback is None:
             return
-        answer = self._future.result() if self._future and self._future.done() else None
-        if answer or now_s - self._asked_s > PATIENCE_S:
-            self._drop()
-            callback(Snapshot.from_text(answer.message) if answer else None)
-        elif (self._future is None or now_s - self._sent_s > RETRY_S) and self._client.service_is_ready():
-            self._drop()
-            self._callback, self._future, self._sent_s = callback, self._client.call_async(Trigger.Request()), now_s
+        answer = next((future.result() for future in self._futures if future.done()), None)
+        waited_s = now_s - self._asked_s
+        if answer:
+            self._retry_s = self._patience_s / 3  # discovery is over, so a loss is now unlikely
+            self._close()
+            callback(Snapshot.from_text(answer.message))
+        elif waited_s > (self._patience_s if self._client.service_is_ready() else PATIENCE_S):
+            self._retry_s = RETRY_S
+            self._close()
+            callback(None)
+        else:
+            self._send_if_due(now_s)
 
-    def _drop(self) -> None:
-        if self._future and not self._future.done():
-            self._client.remove_pending_request(self._future)
-        self._callback = self._future = None
+    def _send_if_due(self, now_s: float) -> None:
+        if now_s >= self._retry_at_s and self._client.service_is_ready():
+            self._futures.append(self._client.call_async(Trigger.Request()))
+            # Each repeat costs a slow buffer another snapshot, so they come ever more seldom.
+            self._retry_at_s = now_s + max(self._retry_s, now_s - self._asked_s)
+
+    def _close(self) -> None:
+        for future in self._futures:
+            if not future.done():
+                self._client.remove_pending_request(future)
+        self._callback, self._futures = None, []

@@ -11,6 +11,7 @@ from rclpy.task import Future
 
 from handeye_gan.calibration.settings import Known, Settings
 from handeye_gan.calibration.summary import one_line, sentences
+from handeye_gan.io.export_warnings import child_warning
 from handeye_gan.io.store import Store
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S, Session
@@ -20,8 +21,9 @@ from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.buffer_link import SnapshotRequest
 from handeye_gan.ros.bulletin import Bulletin
+from handeye_gan.ros.downloads import Downloads
 from handeye_gan.ros.parameters import calibration_path, frame_names, path_to_load
-from handeye_gan.ros.solving import NO_BUFFER, Solving
+from handeye_gan.ros.solving import NO_BUFFER, Solving, described
 from handeye_gan.ros.static_tf import StaticEdge
 from handeye_gan.solvers import methods
 from handeye_gan.solvers.interface import Progress
@@ -50,7 +52,8 @@ class CalibratorNode(BaseNode):
         self._recent = SnapshotRequest(self, "_recent")
         self._solving = Solving(self, names, self._session, self._worker, self._on_solved)
         self._bulletin = Bulletin(self, self._session)
-        self._waiting: list[Future] = []
+        self.serve("_exports", Downloads(self, self._ledger, values["urdf_topic"]).answer)
+        self._watch_trouble = ""
         self._reports: list[tuple[Work[None], Future]] = []
         waits = ReentrantCallbackGroup()
         self.serve("recalibrate", self._on_recalibrate, waits)
@@ -69,7 +72,7 @@ class CalibratorNode(BaseNode):
         self._worker.close()
 
     def _poll(self) -> None:
-        self._recent.poll()
+        self._guarded(self._recent.poll)
         self._solving.poll()
         for work, answer in [entry for entry in self._reports if entry[0].done()]:
             self._reports.remove((work, answer))
@@ -99,31 +102,37 @@ class CalibratorNode(BaseNode):
         if not self._recent.is_open:
             self._recent.ask(self._on_recent)
         self._report_state()
-        self._bulletin.update()
+        self._guarded(self._bulletin.update)
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        """A fault in watching is reported, and must not end the node that holds the transform."""
+        try:
+            step()
+        except Exception as error:
+            if not self._watch_trouble:
+                self._watch_trouble = f"Watching the poses failed: {described(error, self.get_logger())}"
 
     def _on_recent(self, recent: Snapshot | None) -> None:
         self._buffer_trouble = self._solving.mismatch(recent) if recent else NO_BUFFER
         if recent and not self._buffer_trouble:
             self._rooted_s = min(self._rooted_s, time.monotonic() + ROOT_WAIT_S)
             self._session.observe(recent)
+            self._watch_trouble = ""
             if self._session.is_due(time.monotonic()):
                 self._solving.start()
 
-    def _on_solved(self, success: bool, message: str) -> None:
+    def _on_solved(self, message: str) -> str:
         self._publish()
-        message = sentences(message, self._store.trouble)
+        message = sentences(message, self._store.trouble, self._child_warning())
         self.get_logger().info(message)
-        waiting, self._waiting = self._waiting, []
-        for future in waiting:
-            future.set_result((success, message))
+        return message
 
     async def _on_recalibrate(self, _: Any, response: Any) -> Any:
-        if len(self._waiting) >= MAX_WAITING:
+        if self._solving.waiting >= MAX_WAITING:
             response.success, response.message = False, f"{MAX_WAITING} calls are waiting for this solve already."
             return response
         future = Future(executor=self.executor)
-        self._waiting.append(future)
-        self._solving.start()
+        self._solving.request(lambda *answer: future.set_result(answer))
         await future
         response.success, response.message = future.result()
         return response
@@ -166,14 +175,25 @@ class CalibratorNode(BaseNode):
 
         self.serve(service, on_call)
 
-    def _report_state(self) -> None:
+    def _child(self) -> str:
         recent = self._session.recent
-        child = self._edge.record.frames.child if self._edge.record else recent.frames.child if recent else ""
+        return self._edge.record.frames.child if self._edge.record else recent.frames.child if recent else ""
+
+    def _child_warning(self) -> str:
+        recent, record = self._session.recent, self._edge.record
+        if recent and recent.body:
+            return recent.body.warning(self._child())
+        return child_warning(record.frames) if record else ""
+
+    def _report_state(self) -> None:
+        recent, child = self._session.recent, self._child()
+        self.warn_once(self._child_warning())
         troubles = {
+            "child": self._child_warning(),
             "conflict": self._edge.conflict(child, recent.moving_parent if recent else ""),
             "file": self._store.trouble,
             "buffer": self._buffer_trouble or (recent.trouble if recent else ""),
-            "solver": self._solving.failure,
+            "solver": self._solving.failure or self._watch_trouble,
         }
         stage = (self._worker.stage or "starting") if self._solving.is_busy else ""
         self.diagnose(*status(self._session, stage, troubles))

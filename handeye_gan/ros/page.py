@@ -32,11 +32,10 @@ class PageNode(BaseNode):
         self._news: dict[str, Any] = {}
         self._overlay: Any = None
         self._frame_s = 0.0
-        self._callers = {name: self.create_client(Trigger, name) for name in (*ACTIONS, "_report_text")}
+        self._callers = {name: self.create_client(Trigger, name) for name in (*ACTIONS, "_report_text", "_exports")}
         self._open: list[tuple[str, Any, Future[Answer], float]] = []
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
         self.create_subscription(String, "_news", self._on_news, latched(1))
-        self.create_subscription(String, "_exports", self._on_exports, latched(1))
         self.every(0.2, self._tick)
         self._server = Server(self._desk, self.values["address"], port)
         if port not in (0, self._server.port):
@@ -56,9 +55,6 @@ class PageNode(BaseNode):
 
     def _on_news(self, message: String) -> None:
         self._news = json.loads(message.data)
-
-    def _on_exports(self, message: String) -> None:
-        self._desk.exports = json.loads(message.data)
 
     def _on_overlay(self, image: Image) -> None:
         is_ours = image.encoding == "bgr8" and 0 < len(image.data) == 3 * image.width * image.height
@@ -80,8 +76,7 @@ class PageNode(BaseNode):
             self._overlay, desk.frame = None, b""
         self._relay(now_s)
         nodes = {name: status if now_s - at_s < SILENT_S else None for name, (at_s, status) in self._statuses.items()}
-        exports = {name: file.get("lack", "") for name, file in desk.exports.items()}
-        desk.state = json.dumps({**self._news, "nodes": nodes, "exports": exports})
+        desk.state = json.dumps({**self._news, "nodes": nodes})
 
     def _relay(self, now_s: float) -> None:
         """A call is sent now or never, so that TF cannot change long after the click."""

@@ -54,6 +54,7 @@ NODES: dict[str, dict[str, Parameter]] = {
         "propose_only": Parameter(False, "publish a result only when accept is called"),
         "keep_lens": Parameter(False, "correct the arm for the CameraInfo as it is"),
         "method": Parameter(METHODS[0], "what gives the solve its start", choices=METHODS),
+        "urdf_topic": Parameter("", "the URDF for the page's downloads (default: the robot_description that fits)"),
         "threads": Parameter(1, "the most threads that a solve may use", (1, 64)),
         "good_mm": Parameter(5.0, "the largest translation σ of a good result", (0.001, 1000)),
         "good_deg": Parameter(0.5, "the largest rotation σ of a good result", (0.0001, 10)),

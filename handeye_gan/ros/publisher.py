@@ -1,7 +1,8 @@
 """The node that only publishes a saved calibration. It never loads torch."""
 
-from handeye_gan.calibration.summary import one_line
+from handeye_gan.calibration.summary import one_line, sentences
 from handeye_gan.io import saved
+from handeye_gan.io.export_warnings import child_warning
 from handeye_gan.online.levels import OK, WARN
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.parameters import path_to_load
@@ -25,7 +26,8 @@ class PublisherNode(BaseNode):
             conflict += (
                 " If it is the camera's own driver, run the calibrator once: it moves the file to that tree's root."
             )
-        state = "conflict" if conflict else "published"
-        self.diagnose(
-            WARN if conflict else OK, state, conflict or one_line(calibration), {"verdict": calibration.verdict}
-        )
+        frames = self._record.frames
+        warning = self._edge.body(frames).warning(frames.child) or child_warning(frames)
+        self.warn_once(warning)
+        state, message = "conflict" if conflict else "published", sentences(conflict or one_line(calibration), warning)
+        self.diagnose(WARN if conflict or warning else OK, state, message, {"verdict": calibration.verdict})

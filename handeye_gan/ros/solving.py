@@ -1,4 +1,4 @@
-"""One solve at a time, from the buffer's snapshot through the worker to the answer that all callers share."""
+"""One solve at a time, from the buffer's snapshot through the worker to the answer that its callers share."""
 
 import time
 import traceback
@@ -6,51 +6,77 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.result import Calibration
 from handeye_gan.errors import HandEyeError
 from handeye_gan.geometry.frames import Frames
-from handeye_gan.online.job import Job
+from handeye_gan.online.job import Job, Outcome
 from handeye_gan.online.session import Session
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
-from handeye_gan.ros.buffer_link import SnapshotRequest
+from handeye_gan.ros.buffer_link import WHOLE_PATIENCE_S, SnapshotRequest
 
 NO_BUFFER = "The pose_buffer node does not answer. Start it in the same namespace."
 
 Answer = Callable[[bool, str], None]
 
 
+def described(error: Exception, log: Any) -> str:
+    """In one line. A bug's traceback goes to the log."""
+    if not isinstance(error, HandEyeError):
+        log.error("".join(traceback.format_exception(error)))
+    return f"{type(error).__name__}: {error}"
+
+
 class Solving:
-    def __init__(self, node: BaseNode, names: Frames, session: Session, worker: Worker, answer: Answer) -> None:
+    """`on_end` acts on each solve's end, and returns the message for its callers."""
+
+    def __init__(
+        self, node: BaseNode, names: Frames, session: Session, worker: Worker, on_end: Callable[[str], str]
+    ) -> None:
         self._log: Any = node.get_logger()
-        self._names, self._session, self._worker, self._answer = names, session, worker, answer
-        self._whole, self._after = SnapshotRequest(node, "_snapshot"), SnapshotRequest(node, "_recent")
-        self._running: tuple[Job, Future[tuple[Calibration, Evidence]]] | None = None
+        self._names, self._session, self._worker, self._on_end = names, session, worker, on_end
+        self._whole = SnapshotRequest(node, "_snapshot", WHOLE_PATIENCE_S)
+        self._after = SnapshotRequest(node, "_recent")
+        self._running: tuple[Job, Future[Outcome]] | None = None
+        self._callers: list[Answer] = []
+        self._later_callers: list[Answer] = []  # the running solve lacks the poses from just before their calls
         self.failure = ""
 
     @property
     def is_busy(self) -> bool:
         return self._whole.is_open or self._running is not None or self._after.is_open
 
+    @property
+    def waiting(self) -> int:
+        return len(self._callers) + len(self._later_callers)
+
+    def request(self, answer: Answer) -> None:
+        self._later_callers.append(answer)
+        self.start()
+
     def start(self) -> None:
         if not self.is_busy:
+            self._callers, self._later_callers = self._callers + self._later_callers, []
             self._session.postpone(time.monotonic())
             self._whole.ask(self._on_snapshot)
 
     def poll(self) -> None:
+        try:
+            self._advance()
+        except Exception as error:  # no step of a solve may end the node, which also holds the transform
+            self.failure = f"The solve failed: {described(error, self._log)}"
+            self._answer(False, self.failure)
+        if self._later_callers:
+            self.start()
+
+    def _advance(self) -> None:
         self._whole.poll()
         self._after.poll()
         if self._running and self._running[1].done():
             (job, future), self._running = self._running, None
-            if error := future.exception():
-                if not isinstance(error, HandEyeError):
-                    self._log.error("".join(traceback.format_exception(error)))
-                self._fail(f"The solve failed: {type(error).__name__}: {error}")
-            else:
-                # The buffer may have been reset, or the camera knocked, since the last look.
-                self._after.ask(lambda recent: self._conclude(job, future.result(), recent))
+            outcome = future.result()
+            # The buffer may have been reset, or the camera knocked, since the last look.
+            self._after.ask(lambda recent: self._conclude(job, outcome, recent))
 
     def mismatch(self, snapshot: Snapshot) -> str:
         ours, theirs = self._names, snapshot.frames
@@ -66,7 +92,7 @@ class Solving:
         job = self._session.plan(snapshot, time.monotonic())
         self._running = job, self._worker.submit(job.run)
 
-    def _conclude(self, job: Job, result: tuple[Calibration, Evidence], recent: Snapshot | None) -> None:
+    def _conclude(self, job: Job, outcome: Outcome, recent: Snapshot | None) -> None:
         session, self.failure = self._session, ""
         if recent:
             session.observe(recent)
@@ -75,8 +101,10 @@ class Solving:
         elif session.is_overtaken(job):
             self.start()
         else:
-            self._answer(result[0].verdict != "rejected", session.conclude(job, *result))
+            self._answer(outcome.record is not None, session.conclude(job, outcome))
 
-    def _fail(self, message: str) -> None:
-        self.failure = message
-        self._answer(False, message)
+    def _answer(self, success: bool, message: str) -> None:
+        message = self._on_end(message)
+        callers, self._callers = self._callers, []
+        for answer in callers:
+            answer(success, message)

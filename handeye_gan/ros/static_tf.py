@@ -6,7 +6,9 @@ import numpy as np
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge
+from handeye_gan.geometry.camera_body import CameraBody, CameraTree
+from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge, TfTree
 from handeye_gan.online.record import Record
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import BaseNode, latched
@@ -42,6 +44,13 @@ class StaticEdge:
             claim = f"{foreign.parent} -> {child} on /tf_static" if foreign else f"{moving_parent} -> {child} on /tf"
             return f"Another publisher sends {claim}. Remove it from the URDF or launch file, or listeners get either."
         return ""
+
+    def body(self, frames: Frames) -> CameraBody:
+        """As far as /tf_static shows it."""
+        tree = TfTree()
+        for edge in (*self._foreign.values(), *list(self._sent)[-1:]):
+            tree.add(edge, static=True)
+        return CameraTree(tree, frames.camera, frames.base, frames.effector, frames.target).body()
 
     def _subscribe(self) -> object:
         return self._node.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))

@@ -34,5 +34,5 @@ def cell(graph):
 
 @pytest.fixture
 def faulty():
-    """The command of a calibrator whose solver or disk has the named fault."""
-    return lambda fault: [sys.executable, Path(__file__).with_name("faulty_calibrator.py"), fault]
+    """The command of a node that has the named fault."""
+    return lambda fault: [sys.executable, Path(__file__).with_name("faulty_node.py"), fault]

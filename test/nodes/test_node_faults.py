@@ -18,19 +18,65 @@ from handeye_gan.sim.rig import FRAMES, Rig
 TRUTH = Rig().T_parent_child
 
 
-def test_overlapping_calls_share_a_solve_while_the_node_stays_responsive(cell, faulty):
+def test_calls_during_a_solve_share_the_next_one_while_the_node_stays_responsive(cell, faulty):
     cell.start("calibrator", faulty("held"), period_s=0)
     cell.collected(300)
-    calls = [cell.ask("recalibrate") for _ in range(130)]
+    first = cell.ask("recalibrate")
     cell.status("calibrator", solving="held")
+    calls = [cell.ask("recalibrate") for _ in range(129)]
     assert "no proposal" in cell.call("accept").message
     cell.wait(lambda: sum(call.done() for call in calls) == 30)
     assert {call.result().message for call in calls if call.done()} == {"100 calls are waiting for this solve already."}
     waiting = [call for call in calls if not call.done()]
     (cell.folder / "release").touch()
     (message,) = {cell.answer(call).message for call in waiting}
-    assert message.startswith("good")
-    assert cell.status("calibrator", state="calibrated")["solves"] == "1"
+    assert message.startswith("good") and cell.answer(first).message.endswith("; published")
+    assert cell.status("calibrator", state="calibrated")["solves"] == "2"
+
+
+def test_a_call_during_a_solve_is_answered_from_the_poses_before_the_call(graph, faulty):
+    graph.start("pose_buffer")
+    graph.start("calibrator", faulty("held"), period_s=0)
+    early = graph.ask("recalibrate")
+    graph.status("calibrator", solving="held")
+    graph.start("simulator", images=False, speed=5)
+    graph.collected(300)
+    late = graph.ask("recalibrate")
+    assert "no proposal" in graph.call("accept").message and not early.done()
+    (graph.folder / "release").touch()
+    assert "too_few_poses" in graph.answer(early).message and graph.answer(late).message.startswith("good")
+
+
+def test_a_vague_result_with_a_new_finding_leaves_a_good_one_in_place(cell, faulty):
+    cell.start("calibrator", faulty("vague_later"), period_s=0)
+    listener = StaticListener(cell)
+    calibrates(cell, 300)
+    good = sees(cell, listener, TRUTH)
+    answer = cell.call("recalibrate")
+    assert answer.message.startswith("weak") and "not published, as it is less certain" in answer.message
+    assert cell.status("calibrator", verdict="good", last_verdict="weak")["level"] == WARN
+    assert sum(edge.child == FRAMES.child for edge in listener.edges) == 1
+    assert is_near(saved.load(cell.folder / "handeye_gan/calibration.yaml")[0].T_parent_child, good, 1e-6, 1e-6)
+
+
+def test_a_fault_in_any_step_after_the_solve_is_reported_and_survived(cell, faulty):
+    cell.start("calibrator", faulty("each_step_raises"), period_s=0)
+    cell.collected(300)
+    for step in ("after", "offer"):
+        answer = cell.call("recalibrate")
+        assert not answer.success and f"a bug in {step}" in answer.message
+    calibrates(cell, 300)
+    assert "a bug in read" in cell.status("calibrator", troubles="solver")["message"]
+    (cell.folder / "release").touch()
+    cell.status("calibrator", troubles="", state="calibrated")
+    sees(cell, StaticListener(cell), TRUTH)
+
+
+def test_a_slow_snapshot_is_waited_for(graph, faulty):
+    graph.start("simulator", images=False, speed=5)
+    graph.start("pose_buffer", faulty("slow_snapshot"))
+    graph.start("calibrator", period_s=0)
+    assert calibrates(graph, 300).endswith("; published")
 
 
 def test_a_reset_during_a_solve_discards_it_and_ctrl_c_cancels_one(cell, faulty):

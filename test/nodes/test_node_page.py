@@ -35,7 +35,7 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
     graph.start("pose_buffer")
     graph.start("calibrator", period_s=0, propose_only=True)
     graph.start("page", port=0)
-    graph.node.create_publisher(String, "/robot_description", latched(1)).publish(String(data=PANDA.urdf()))
+    graph.node.create_publisher(String, "/NS_1/robot_description", latched(1)).publish(String(data=PANDA.urdf()))
     listener, url = StaticListener(graph), address(graph)
     graph.collected(150)
     assert graph.node.count_subscribers("overlay") == 0
@@ -73,6 +73,7 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
         np.testing.assert_allclose(matrix, listener.lookup(FRAMES.effector, FRAMES.child), atol=1e-9)
         assert "Next view" in (tmp_path / "handeye-report.html").read_text()
         assert FRAMES.child in (tmp_path / "handeye-corrected-urdf.urdf").read_text()
+        shows(graph, browser, "answer", "⚠ Downloaded handeye-corrected-urdf.urdf. The calibration holds no correction")
         for size in ((1920, 1080), (768, 1024)):
             browser.resize(*size)
             assert browser.value("document.documentElement.scrollWidth <= innerWidth")

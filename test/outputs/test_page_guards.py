@@ -1,10 +1,12 @@
 """The page's server, on a loopback port of its own."""
 
 import asyncio
+import json
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from http.client import HTTPConnection
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import pytest
 from tornado.httpclient import HTTPClientError, HTTPRequest
@@ -20,7 +22,7 @@ PATHS = [("GET", ""), ("GET", "page.js"), ("GET", "live"), ("GET", "download/mat
 
 @pytest.fixture
 def desk():
-    return Desk(exports={"matrix": {"text": "1 0"}, "camera-info": {"lack": "no <b>lens</b>"}})
+    return Desk()
 
 
 @pytest.fixture
@@ -56,8 +58,22 @@ def test_it_serves_its_own_files_and_nothing_beside_them(server, desk):
     assert status == 200 and "://" not in text and "default-src 'self'" in headers["Content-Security-Policy"]
     assert fetch(server, "GET", "../server.py")[0] == fetch(server, "POST", "do/knock_camera")[0] == 404
     assert fetch(server, "GET", "do/accept")[0] == 405 and desk.calls.empty()
-    assert fetch(server, "GET", "download/matrix")[:2] == (200, "1 0")
-    status, text, headers = fetch(server, "GET", "download/camera-info")
+
+
+def test_a_download_is_made_on_request_and_carries_its_warning(server, desk):
+    files = {"matrix": {"text": "1 0", "warning": "σ\r\nSet-Cookie: a"}, "camera-info": {"lack": "no <b>lens</b>"}}
+
+    def download(name):
+        with ThreadPoolExecutor(1) as pool:
+            response = pool.submit(fetch, server, "GET", f"download/{name}")
+            service, answer = desk.calls.get(timeout=30)
+            assert service == "_exports"
+            answer.set_result((True, json.dumps(files)))
+            return response.result()
+
+    status, text, headers = download("matrix")
+    assert (status, text, unquote(headers["X-Warning"])) == (200, "1 0", files["matrix"]["warning"])
+    status, text, headers = download("camera-info")
     assert (status, text, headers.get_content_type()) == (409, "no <b>lens</b>", "text/plain")
 
 

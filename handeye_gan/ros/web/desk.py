@@ -11,11 +11,10 @@ Answer = tuple[bool, str]
 
 @dataclass(eq=False)
 class Desk:
-    """The node replaces `state`, `frame` and `exports` whole, and the server sets `viewers`."""
+    """The node replaces `state` and `frame` whole, and the server sets `viewers`."""
 
     state: str = "{}"
     frame: bytes = b""
-    exports: dict[str, dict[str, str]] = field(default_factory=dict)
     viewers: int = 0
     calls: "queue.Queue[tuple[str, Future[Answer]]]" = field(default_factory=lambda: queue.Queue(MAX_CALLS))
 

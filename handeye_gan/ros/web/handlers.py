@@ -3,10 +3,12 @@
 import asyncio
 import hmac
 import ipaddress
+import json
 import time
 from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
+from urllib.parse import quote
 
 from tornado import web, websocket
 
@@ -23,6 +25,7 @@ _FILES = {
     "charts.js": ("charts.js", "text/javascript"),
 }
 _SUFFIXES = {
+    "report": "html",
     "command": "sh",
     "launch": "launch.py",
     "urdf": "urdf",
@@ -100,15 +103,17 @@ class Action(Guarded):
 
 class Download(Guarded):
     async def get(self, name: str) -> None:
-        if name == "report":
-            success, text = await asyncio.wrap_future(self.site.desk.call("_report_text"))
-            file, suffix = {"text" if success else "lack": text}, "html"
-        else:
-            file, suffix = self.site.desk.exports.get(name, {}), _SUFFIXES.get(name, "yaml")
+        service = "_report_text" if name == "report" else "_exports"
+        success, text = await asyncio.wrap_future(self.site.desk.call(service))
+        if not success:
+            self.refuse(409, text)
+        file = {"text": text} if name == "report" else json.loads(text).get(name, {})
+        suffix = _SUFFIXES.get(name, "yaml")
         if "text" not in file:
             self.refuse(409 if file else 404, file.get("lack", "There is no such export yet."))
         self.set_header("Content-Type", "application/octet-stream")
         self.set_header("Content-Disposition", f'attachment; filename="handeye-{name}.{suffix}"')
+        self.set_header("X-Warning", quote(file.get("warning", "")))
         self.write(file["text"])
 
 

@@ -84,7 +84,7 @@ function show() {
   update("tilts", state.coverage?.tilts ?? [[0]], drawCells);
   update("places", state.coverage?.image ?? [[0]], drawCells);
   update("joints", state.coverage?.joints ?? [], drawJoints);
-  update("downloads", ["report", ...Object.keys(state.exports ?? {})], (box, names) => {
+  update("downloads", ["report", ...(state.exports ?? [])], (box, names) => {
     box.replaceChildren(...names.map((name) => (
       Object.assign(element("button", name), { id: `get-${name}`, onclick: () => download(name) })
     )));
@@ -121,7 +121,8 @@ function download(name) {
     const href = URL.createObjectURL(await response.blob());
     Object.assign(element("a", ""), { href, download: file }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
-    return `✔ Downloaded ${file}`;
+    const warning = decodeURIComponent(response.headers.get("X-Warning") ?? "");
+    return warning ? `⚠ Downloaded ${file}. ${warning}` : `✔ Downloaded ${file}`;
   });
 }
 

@@ -1,0 +1,82 @@
+"""A camera on a gripper, and robots whose URDF is in a namespace."""
+
+import json
+from dataclasses import replace
+
+import pytest
+from ros_graph import WARN, StaticListener
+from scenarios import calibrates, is_near
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.geometry import se3
+from handeye_gan.io import saved
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import latched
+from handeye_gan.sim.arms import PANDA, SIX_AXES
+from handeye_gan.sim.drivers import edge
+from handeye_gan.sim.rig import FRAMES, Rig
+
+DRAWN = se3.from_rotvec_xyz([0, 0, 0.5, 0.01, 0.02, 0.03])
+ADVICE = "Calibrate with 'camera_link' as the child frame"
+
+
+@pytest.fixture
+def gripper(graph):
+    """No name here tells of a gripper."""
+    statics = [edge(FRAMES.effector, "part", 1, DRAWN), edge("part", FRAMES.child, 1, DRAWN)]
+    graph.node.create_publisher(TFMessage, "/tf_static", latched(1)).publish(messages.tf_message(statics))
+    joints = graph.node.create_publisher(TFMessage, "/tf", 10)
+    graph.node.create_timer(0.2, lambda: joints.publish(messages.tf_message([edge("part", "slider", 1, DRAWN)])))
+    graph.start("simulator", images=False, speed=5)
+    return graph
+
+
+def test_by_default_only_the_camera_is_given_a_transform(gripper):
+    gripper.start("pose_buffer")
+    gripper.start("calibrator", period_s=0)
+    listener = StaticListener(gripper)
+    assert "-> camera_link" in calibrates(gripper, 300)
+    gripper.wait(lambda: any(each[:2] == (FRAMES.effector, FRAMES.child) for each in listener.edges))
+    assert is_near(listener.lookup(FRAMES.effector, "part"), DRAWN, 1e-6, 1e-6)
+    assert is_near(saved.load(gripper.folder / "handeye_gan/calibration.yaml")[0].T_parent_child, Rig().T_parent_child)
+
+
+def test_a_chosen_or_stored_child_that_carries_the_gripper_works_with_a_warning(gripper):
+    for node in ("pose_buffer", "calibrator"):
+        gripper.start(node, period_s=0, child_frame="part")
+    assert "-> part" in (message := calibrates(gripper, 300)) and ADVICE in message
+    for node in ("pose_buffer", "calibrator"):
+        gripper.stop(node)
+
+    path = gripper.folder / "handeye_gan/calibration.yaml"
+    record = saved.load(path)[0]
+    saved.save(path, [replace(record, frames=replace(record.frames, warning=""))])  # as an earlier release did
+    gripper.start("pose_buffer")
+    for node in ("calibrator", "publisher"):
+        gripper.start(node, period_s=0)
+        assert gripper.status(node, lambda status: ADVICE in status["message"], verdict="good")["level"] >= WARN
+        assert ADVICE in gripper.log(node)
+        gripper.stop(node)
+
+
+@pytest.mark.parametrize("choice", [{"urdf_topic": "/b/robot_description"}, {"ros_args": ["-r", "/tf:=/b/tf"]}, {}])
+def test_the_downloads_find_the_robots_own_description(graph, stored, choice):
+    def describe(namespace, text):
+        publisher = graph.node.create_publisher(String, f"{namespace}/robot_description", latched(1))
+        publisher.publish(String(data=text))
+
+    def corrected_urdf():
+        file = json.loads(graph.call("_exports").message)["corrected-urdf"]
+        return file.get("text") or file["lack"]
+
+    path = graph.folder / "saved.yaml"
+    path.write_bytes(stored.read_bytes())
+    graph.start("calibrator", calibration_file=path, **choice)
+    assert "nothing publishes" in corrected_urdf()
+    describe("", SIX_AXES.urdf())
+    describe("/b", PANDA.urdf().replace('"arm"', '"b"'))
+    graph.wait(lambda: '<robot name="b">' in corrected_urdf())
+    if not choice:
+        describe("/a", PANDA.urdf())
+        graph.wait(lambda: "/a/robot_description and /b/robot_description each hold" in corrected_urdf())
