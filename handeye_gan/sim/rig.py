@@ -72,11 +72,15 @@ class Rig:
     def T_camera_target(self, times_s: Array) -> Array:
         return se3.inverse(self._oriented(self._true_hand(self.joints(times_s))) @ self.X) @ self.Y
 
-    def miss_m(self, X: Array, chain: Chain, times_s: Array) -> float:
-        """Look at the board at these times, and send a tool to it: the rms miss of whoever believes X and `chain`."""
+    def miss_m(self, X: Array, chain: Chain, times_s: Array, T_camera_target: Array | None = None) -> float:
+        """Look at the board at these times, and send a tool to it: the rms miss of whoever believes X and `chain`.
+
+        `T_camera_target` is where a flawed camera reports the board.
+        """
         q, centre = self.joints(times_s), se3.inverse(_T_CENTRE_TARGET)[:, 3]
         seen = self.T_camera_target(times_s) @ centre
-        aim, point = se3.apply(X, seen), se3.apply(self.X, seen)
+        reported = seen if T_camera_target is None else T_camera_target @ centre
+        aim, point = se3.apply(X, reported), se3.apply(self.X, seen)
         if self.mounting == "eye-in-hand":
             aim, point = se3.apply(chain.hand(q), aim), se3.apply(self._true_hand(q), point)
         home = self.arm.homes[self.mounting]
