@@ -1,6 +1,7 @@
 """The entries of a camera file, whatever its syntax, and which of them belong to one lens."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text
 MAX_NUMBERS = 16  # a larger array is no part of a lens
 LEAST_NUMBERS = 4  # a `k` with fewer is no camera matrix
 MAX_LENSES = 100
+_IMAGE_GROUP = re.compile(r"(image|img|frame|sensor|camera|video)?(size|resolution|shape|info)?")
 
 Place = tuple[str, ...]  # the keys that lead to an entry
 Entries = dict[Place, Any]
@@ -58,6 +60,9 @@ def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fi
     own = {place: value for place, value in entries.items() if lens in _owners(place[:-1], list(lenses.values()))}
     for place in own:
         name, shared = plain(place[-1]), _shared(place[:-1], lens)
+        is_aside = shared < len(place) - 1
+        if name in ("width", "height") and is_aside and not _IMAGE_GROUP.fullmatch(plain(place[-2])):
+            continue  # of a board, say
         # An entry beside the matrix beats one further off, and K beats k.
         rank = -shared, len(place) - shared
         if name not in nearest or rank < nearest[name][0] or (rank == nearest[name][0] and place[-1].isupper()):

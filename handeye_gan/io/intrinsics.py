@@ -25,8 +25,12 @@ _OUR_KEYS = {"width", "height", "model", "k", "d", "r"}  # of `camera_info` in o
 
 # Keys that may name the lens's model, but also the product, and the names that then count.
 _MODEL_KEY = re.compile("model|type|lens|projection|distortion")
-_FISHEYE = re.compile(r"fisheye|equidistant|kannala|\bequi\b|\bkb4\b")
-_UNSUPPORTED = re.compile(r"\b(omni\w*|ds|double sphere|e?ucm|mei|fov|equirectangular)\b")
+_FISHEYE = re.compile(r"fisheye|equidist|kannala|\bequi\b|\bkb[48]\b")
+# Matched whole, or an OmniVision sensor would count. Kalibr adds the distortion to the name, as in omni-radtan.
+_UNSUPPORTED = re.compile(
+    r"(omni(dir|directional)?|ds|double ?sphere|e?ucm|mei|(pinhole )?fov|equirectangular|f ?theta|equisolid)"
+    r"( none| radtan)?"
+)
 
 
 def read_intrinsics(
@@ -43,12 +47,14 @@ def read_intrinsics(
             raise InputError("expected a camera calibration, with image_width, image_height and camera_matrix")
         fields = _from_kalibr(fields_of_lens(entries, _K, key))
         if kind in ("npy", "npz", "json") and not _has(fields, _D):
-            if unknown := [name for name in fields if re.search("dist|coef", name) and not name.endswith("model")]:
-                raise InputError(f"{unknown[0]!r} may be the distortion; name it distortion_coefficients")
+            if unknown := [name for name in fields if re.search("dist|coef|^k1$", name) and not name.endswith("model")]:
+                raise InputError(f"{unknown[0]!r} may be the distortion; list all of it as distortion_coefficients")
             fields["d"] = [0.0]
         region, binning = _region(fields), _binning(fields)
         if size is None or _has(fields, _WIDTH + _HEIGHT):
-            return _intrinsics(fields, rectified).windowed(region, binning)
+            whole = _intrinsics(fields, rectified)
+            _check_region(region, whole)
+            return whole.windowed(region, binning)
         sensor = {"width": size[0] * max(1, binning[0]), "height": size[1] * max(1, binning[1])}
         lens = _intrinsics(fields | sensor, rectified).windowed(region, binning)
         return lens if all(region[2:]) else _centred(lens)
@@ -86,6 +92,15 @@ def _region(fields: Fields) -> list[int]:
         raise InputError(f"in roi, {error}") from error
 
 
+def _check_region(region: list[int], whole: Intrinsics) -> None:
+    x, y, width, height = region
+    if width and height and (x + width > whole.width or y + height > whole.height):
+        raise InputError(
+            f"its roi of {width}x{height} at ({x}, {y}) reaches beyond the {whole.width}x{whole.height} image. "
+            "If the size and K are for the cropped images already, remove the roi"
+        )
+
+
 def _binning(fields: Fields) -> list[int]:
     both = _numbers(fields, ("binning",)).tolist() if "binning" in fields else [1]
     if len(both) not in (1, 2):
@@ -96,7 +111,7 @@ def _binning(fields: Fields) -> list[int]:
 def _model(fields: Fields) -> str:
     labels = {name: value for name, value in fields.items() if _MODEL_KEY.search(name) and isinstance(value, str)}
     for name, label in labels.items():
-        if _UNSUPPORTED.search(label.lower().replace("_", " ")) or (label == PICKLED and "model" in name):
+        if _UNSUPPORTED.fullmatch(_words(label)) or (label == PICKLED and "model" in name):
             raise InputError(
                 f"{name} is {label[:40]!r}; expected plumb_bob, rational_polynomial or equidistant, as plain text. "
                 "Use rectified images for any other lens"
@@ -105,8 +120,12 @@ def _model(fields: Fields) -> str:
         return str(fields["distortionmodel"])
     # OpenCV's calibration tutorial marks its fisheye model with a flag.
     flags = [str(value).lower() for name, value in fields.items() if "fisheye" in name]
-    is_named = any(_FISHEYE.search(label.lower().replace("_", " ")) for label in labels.values())
+    is_named = any(_FISHEYE.search(_words(label)) for label in labels.values())
     return "equidistant" if is_named or {"1", "1.0", "true", "yes"}.intersection(flags) else "plumb_bob"
+
+
+def _words(label: str) -> str:
+    return re.sub(r"[\s_-]+", " ", label.lower()).strip()
 
 
 def _centred(lens: Intrinsics) -> Intrinsics:

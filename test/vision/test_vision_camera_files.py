@@ -139,6 +139,35 @@ def test_opencvs_valid_region_crops_nothing(read):
     assert read("npz", {"mtx": K, "dist": D, "roi": [5, 4, 630, 470]}, size=(640, 480)) == PINHOLE.as_dict()
 
 
+@pytest.mark.parametrize("syntax", SYNTAXES)
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"camera_model": "OmniVision OV9281"},
+        {"model": "DS-2CD2143"},
+        {"lens": "8 mm, 60 deg FOV"},
+        {"board": {"width": 9, "height": 6}},
+        {"image_size": SIZE, "board": {"width": 9, "height": 6}},
+    ],
+)
+def test_a_products_name_and_a_boards_size_say_nothing_of_the_lens(read, syntax, more):
+    assert read(syntax, {"K": K, "D": D} | more, size=(640, 480)) == PINHOLE.as_dict()
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ({"D": D, "model": "ftheta"}, "ftheta"),
+        ({"D": D, "camera_model": "omni-radtan"}, "omni"),
+        ({"k1": 0.1, "k2": 0.0}, "'k1' may be the distortion"),
+        ({"D": D, "roi": {"x_offset": 600, "y_offset": 0, **SIZE}}, "reaches beyond"),
+    ],
+)
+def test_what_would_be_misread_is_refused(read, more, words):
+    with pytest.raises(InputError, match=words):
+        read("json", {"K": K, **SIZE} | more)
+
+
 def test_kalibrs_camchain(read):
     assert read("yaml", {"cam0": KALIBR}) == FISHEYE.as_dict()
     omni = KALIBR | {"camera_model": "omni", "intrinsics": [0.8, 300, 301, 320, 240]}
