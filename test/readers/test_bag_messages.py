@@ -149,6 +149,13 @@ def test_an_effector_on_tf_is_that_frame_and_not_the_configured_tool(tmp_path):
     assert_is_an_fr3(read(path, effector_frame="fr3_hand")[0].robot, H @ STAND)
 
 
+def test_a_frame_that_the_bag_does_not_place_is_never_assumed_in_silence(tmp_path):
+    path = franka_bag(tmp_path, root="base", names=FR3_JOINTS)
+    assert read(path, effector_frame="fr3_link8")[0].frames.base == "fr3_link0"
+    assert "taken to coincide with 'base'" in " ".join(read(path, base_frame="base")[1])
+    assert "the configured tool gets that name" in " ".join(read(path, effector_frame="fr3_hand")[1])
+
+
 def test_joints_are_not_dropped_in_silence(tmp_path):
     path = franka_bag(tmp_path, tools=np.array([TOOL] * 4 + [STAND] * 4))
     recording, warnings = read(path, effector_frame="fr3_hand_tcp")

@@ -1,5 +1,6 @@
 """The robot's poses and joints from a Franka's state, under the names that its URDF has."""
 
+import re
 from array import array
 from contextlib import suppress
 from dataclasses import replace
@@ -18,6 +19,7 @@ from handeye_gan.io.bags.survey import Source, Survey
 from handeye_gan.io.urdf import Urdf
 
 JOINTS = 7
+_ARM_LINK = re.compile(r"(link\d|hand)$")  # frames of the URDF that are seldom the configured tool
 
 
 class FrankaStream(TopicStream):
@@ -36,6 +38,8 @@ class FrankaStream(TopicStream):
         self._flange = f"{self._prefix}link8"
         # A result needs a parent that the bag's tree has, and the message names none.
         self.named = source._replace(child=self._flange) if source.parent in frames else source
+        if prefix is not None and source.parent not in frames:  # nothing says where the arm stands on that frame
+            self.named = source._replace(parent=f"{prefix}link0")
         if not options.effector_frame and not self.named.child:
             advice = as_flags(effector_frame=self._flange)
             survey.bag.warn(
@@ -59,6 +63,11 @@ class FrankaStream(TopicStream):
             T_flange_effector = np.eye(4)
         if T_flange_effector is not None:
             return ArmStream.of(replace(chain, tip=chain.tip @ T_flange_effector), angles, tools.stamps_s)
+        if _ARM_LINK.search(child):
+            self.survey.bag.warn(
+                f"{self._where}: no static transform leads from the flange to {child!r}, so the configured tool "
+                f"gets that name; if they differ, pass {as_flags(effector_frame=self._flange)}"
+            )
         poses = PoseStream(T_base_link0 @ tools.as_matrices(), tools.stamps_s)
         T_flange_tool = franka.flange_to_tool(tools, angles)
         if T_flange_tool is None:
@@ -81,8 +90,11 @@ class FrankaStream(TopicStream):
         T_base_link0 = self.survey.tree.static_pose(base, link0, steady=True)
         if T_base_link0 is not None:
             return T_base_link0
-        if self.source.parent in ("", base) or base.endswith("link0"):
-            return np.eye(4)  # franka_description's default
+        if base.endswith("link0"):
+            return np.eye(4)
+        if self.source.parent in ("", base):
+            self.survey.bag.warn(f"{self._where} is in {link0!r}, which is taken to coincide with {base!r}")
+            return np.eye(4)
         T_base_root = self.survey.tree.static_pose(base, self.source.parent, steady=True)
         if T_base_root is None:
             cause = f"no static transforms join {base!r} to {link0!r}, in which {self.source.topic} is"
