@@ -28,6 +28,7 @@ def run(args: argparse.Namespace) -> int:
     from handeye_gan.calibration.pipeline import solve
     from handeye_gan.calibration.settings import Known, Settings
     from handeye_gan.calibration.summary import summary
+    from handeye_gan.geometry.corners import CornerStream
 
     _check_outputs(args)
     if args.keep_lens and args.images and not args.intrinsics:
@@ -48,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
     )
     with progress_bar() as progress:
         robot, camera, frames = read_data(args, args.mounting, progress)
+        if args.keep_lens and not isinstance(camera, CornerStream):
+            warn("--keep-lens does nothing without images: from poses alone, no lens is corrected or allowed for")
         calibration, evidence = solve(robot, camera, settings, frames, progress=progress)
     # First the result, so that a file that cannot be written does not cost it.
     text = (

@@ -205,7 +205,8 @@ def _named_frames(args: argparse.Namespace, urdf: Urdf | None, allowed: tuple[st
                 f"{urdf.path} has no link {missing[0]!r}; name its own with --base-frame and --effector-frame"
             )
         # --known is a component of the child's position, and tables have always meant the camera frame's.
-        return Frames.in_tree(urdf.tree, base, effector, camera, target, args.child_frame or camera * bool(args.known))
+        child = args.child_frame or (camera if args.known else "")
+        return Frames.in_tree(urdf.tree, base, effector, camera, target, child)
     if args.child_frame not in ("", camera):
         raise InputError(
             f"--child-frame needs a bag or a --urdf whose fixed links lead from it to the camera frame {camera!r}"

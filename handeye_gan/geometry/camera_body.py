@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from handeye_gan.geometry.frame_names import NOT_THE_ARM, FrameNames, is_mount, is_optical
+from handeye_gan.geometry.frame_names import NOT_THE_ARM, FrameNames, is_mount, is_optical, says_camera
 from handeye_gan.geometry.tf_tree import TfTree
 
 
@@ -14,6 +14,13 @@ class CameraBody:
     above: Sequence[str] = ()  # its ancestors
     beside: Sequence[str] = ()  # the camera's frames that share the root's parent, as on a Kinova Gen3
     carried: Sequence[str] = ()  # tools and joints that hang on the camera frame itself, so that no child spares them
+    below: Sequence[str] = ()  # the frames from the camera's up to the root, without that
+    # The frame on the robot that would be the root if it had no parent. Our own transform may have given it one.
+    loose_root: str = ""
+
+    def leads_to_camera(self, frame: str) -> bool:
+        """Whether it is one of the camera's own frames, with the camera frame beneath it."""
+        return frame == self.root or frame in self.below
 
     def warning(self, child: str) -> str:
         """What is wrong with a transform to this child, if anything is."""
@@ -23,6 +30,11 @@ class CameraBody:
             return (
                 f"{_listed(self.carried)} hangs on the camera frame, and moves with it. Hang it on the robot, or use "
                 "the export corrected-urdf, which leaves it in place."
+            )
+        if child in self.below:
+            return (
+                f"{child!r} has a parent already, and a transform to it leaves the rest of the camera behind. "
+                f"Calibrate with {self.root!r} as the child frame, or use the export corrected-urdf."
             )
         if child == self.root and self.beside:
             return (
@@ -57,19 +69,17 @@ class CameraTree:
     def body(self, start: str = "") -> CameraBody:
         """Climbs from the camera's frame, or from `start` in a tree that lacks it."""
         line = self._tree.ancestry(start or self._camera)
-        is_attached = not self._robot.isdisjoint(line)
-        top, is_whole = 0, False
-        for frame, parent in zip(line, line[1:], strict=False):
-            is_whole = is_whole or self._is_driver_root(frame)
-            if not self._may_climb(frame, parent, is_attached, is_whole):
-                break
-            top += 1
+        on_robot = next((k for k, frame in enumerate(line) if frame in self._robot), len(line))
+        top, loose_top = self._top(line, is_attached=on_robot < len(line)), self._top(line, is_attached=False)
         root, above = line[top], line[top + 1 :]
+        is_whole = any(map(self._names.is_driver_root, line[: top + 1]))
         has_siblings = above and not is_whole and self._tree.links[root].steady
         siblings = self._children[above[0]] if has_siblings else []
         beside = [frame for frame in siblings if frame != root and self._is_own_branch(frame)]
         on_camera = [frame for frame in self._children[self._camera] if not self._is_detection(frame)]
-        return CameraBody(root, above, beside, list(filter(self.carries_robot, on_camera)))
+        carried = list(filter(self.carries_robot, on_camera))
+        loose_root = line[loose_top] if loose_top == on_robot - 1 else ""
+        return CameraBody(root, above, beside, carried, line[:top], loose_root)
 
     def beneath(self, frame: str, without: str = "") -> list[str]:
         """Its descendants, nearest first, but for the branch `without` and for what the camera has detected."""
@@ -84,29 +94,43 @@ class CameraTree:
         """Of it and its descendants, those that are named as parts of this camera."""
         return [each for each in (frame, *self.beneath(frame)) if self._names.is_same_camera(each)]
 
+    def holds_whole_camera(self, frame: str, root: str) -> bool:
+        """Whether nothing of the camera is left beneath `root` without it. Mounts on the way up do not count."""
+        if frame == root:
+            return True
+        line, rest = self._tree.ancestry(frame), [root, *self.beneath(root, without=frame)]
+        names = self._names
+        return not any(names.is_same_camera(each) if each in line else names.is_camera(each) for each in rest)
+
     def carries_robot(self, frame: str) -> bool:
         """Whether it is a tool frame or a joint, or has one beneath it."""
         return any(map(self._is_tool_or_joint, (frame, *self.beneath(frame))))
 
-    def _may_climb(self, frame: str, parent: str, is_attached: bool, is_whole: bool) -> bool:
-        names, link, others = self._names, self._tree.links[frame], self.beneath(parent, without=frame)
-        if not link.steady or parent in self._robot or names.is_tool(parent):
-            return False
-        if any(map(self._is_tool_or_joint, others)):
-            return False
-        if not is_attached:  # only the root can take a parent without getting two
-            return True
-        # The rest of a URDF lies somewhere above, so from here on a doubt ends the climb.
-        if names.is_robot(parent) or (is_whole and not link.static):
-            return False
-        if names.is_camera(parent) and not is_mount(parent) and not is_whole:
-            return True
-        holds_only_the_camera = all(names.is_same_camera(other) or is_mount(other) for other in others)
-        return holds_only_the_camera and (not is_whole or names.is_camera(parent) or is_mount(parent))
+    def _top(self, line: Sequence[str], is_attached: bool) -> int:
+        """How far up the camera's ancestry its own frames reach."""
+        for k, (frame, parent) in enumerate(zip(line, line[1:], strict=False)):
+            link, others = self._tree.links[frame], self.beneath(parent, without=frame)
+            if not link.steady or parent in self._robot or any(map(self._is_tool_or_joint, others)):
+                return k
+            # In a loose tree, only the root can take a parent without getting two.
+            if self._names.is_tool(parent) or (is_attached and not self._is_own_parent(line, k, others)):
+                return k
+        return len(line) - 1
 
-    def _is_driver_root(self, frame: str) -> bool:
-        """Drivers hang all their frames on NAME_link, and call them NAME_…"""
-        return frame != self._camera and frame.endswith("_link") and self._camera.startswith(frame.removesuffix("link"))
+    def _is_own_parent(self, line: Sequence[str], k: int, others: Sequence[str]) -> bool:
+        """Of line[k], with `others` beneath it too. The rest of a URDF lies above, so a doubt ends the climb."""
+        names, parent = self._names, line[k + 1]
+        is_whole = any(map(names.is_driver_root, line[: k + 1]))
+        if names.is_robot(parent) or (is_whole and not self._tree.links[line[k]].static):
+            return False
+        if not is_whole:
+            if names.is_same_camera(parent) or any(map(names.is_driver_root, line[k + 1 :])):
+                return True
+            if names.is_housing(parent):
+                return all(names.is_camera(other) or is_mount(other) for other in others)
+        is_unnamed = k == 0 and not says_camera(line[0])  # then no name in this tree tells anything
+        holds_only_the_camera = all(names.is_same_camera(other) or is_mount(other) for other in others)
+        return holds_only_the_camera and (says_camera(parent) or is_mount(parent) or is_unnamed)
 
     def _is_own_branch(self, frame: str) -> bool:
         return self._names.is_same_camera(frame) and frame not in self._robot and not self.carries_robot(frame)

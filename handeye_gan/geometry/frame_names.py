@@ -10,11 +10,11 @@ _TOOL = re.compile(
     r".*(gripper|finger|knuckle|effector|robotiq|onrobot|schunk|suction|vacuum|flange|tooltip).*"
     r"|(tool|tcp|ee|eef|eoat|hand|palm|jaw|tip|grasp|pinch|cup|nozzle|torch|spindle|probe|ft|rg|wsg)\d*"
 )
-_CAMERA = re.compile(r".*(camera|optical|realsense|kinect).*|(cam|lens|stereo|zed|oak|oakd|zivid)\d*")
+_CAMERA = re.compile(r".*(camera|optical|realsense|kinect).*|(cam|lens|stereo|zed|oak|oakd|zivid)\d*|d4\d\di?")
 # These tell the frames of one camera apart.
 _STREAM = re.compile(r"(optical|color|colour|rgb|rgbd|depth|infra|ir|imu|accel|gyro)\d?")
 _FILLER = re.compile(r"link|frame|aligned|to")
-_VAGUE = re.compile(r"base|body|left|right|\d+")
+_VAGUE = re.compile(r"base|body|center|left|right|\d+")
 _MOUNT = re.compile(r"mount|bracket|holder|adapter|plate|stand|tripod|rig|housing")
 
 
@@ -35,6 +35,11 @@ def is_mount(frame: str) -> bool:
     return any(_MOUNT.fullmatch(word) for word in words(frame))
 
 
+def says_camera(frame: str) -> bool:
+    """`head_camera_link` does, while `head` is only where that camera is."""
+    return any(_CAMERA.fullmatch(word) or _STREAM.fullmatch(word) for word in words(frame))
+
+
 class FrameNames:
     """Tells the frames that are named like this camera from those that are named like a tool or the robot."""
 
@@ -42,12 +47,17 @@ class FrameNames:
         robot_names = [words(frame) for frame in robot_frames]
         robot_words = {word for name in robot_names for word in name}
         self._own_words = {word for word in device(camera) if word not in robot_words and not _VAGUE.fullmatch(word)}
-        self._device = device(camera)
+        self._camera, self._device = camera, device(camera)
         self._robot_prefixes = {name[0] for name in robot_names if name}
 
     def _kind(self, frame: str) -> str:
+        if self.is_driver_root(frame) or (device(frame) == self._device and says_camera(frame)):
+            return "camera"
+        name, size = words(frame), len(self._device)
+        if name[:size] == self._device and says_camera("_".join(self._device)):
+            name = ["camera", *name[size:]]  # a camera may be named camera_hand
         # The last telling word decides: hand_camera_link is a camera, and camera_tcp a tool.
-        for word in reversed(words(frame)):
+        for word in reversed(name):
             if _TOOL.fullmatch(word):
                 return "tool"
             if word in self._own_words or _CAMERA.fullmatch(word) or _STREAM.fullmatch(word):
@@ -59,6 +69,22 @@ class FrameNames:
 
     def is_same_camera(self, frame: str) -> bool:
         return self.is_camera(frame) and device(frame) == self._device
+
+    def is_driver_root(self, frame: str) -> bool:
+        """Drivers hang all their frames on one, such as NAME_link for NAME_…, zed_camera_link or camera_base."""
+        if frame == self._camera or not frame.endswith(("_link", "_base")):
+            return False
+        name = set(words(frame)) - {"link", "base"}
+        is_prefix = frame.endswith("_link") and self._camera.startswith(frame.removesuffix("link"))
+        is_plain = says_camera(frame) and not any(_STREAM.fullmatch(word) for word in name)
+        is_place = says_camera("_".join(self._device)) and not is_plain
+        return (is_prefix and not is_place) or (is_plain and name <= set(words(self._camera)))
+
+    def is_housing(self, frame: str) -> bool:
+        """It is named as a camera and nothing else: `stereo_link`, but not `camera_gantry`."""
+        kinds = _CAMERA, _STREAM, _FILLER, _VAGUE
+        unknown = [word for word in words(frame) if not any(kind.fullmatch(word) for kind in kinds)]
+        return says_camera(frame) and self._own_words.issuperset(unknown)
 
     def is_tool(self, frame: str) -> bool:
         return self._kind(frame) == "tool"

@@ -39,7 +39,7 @@ def camera_mount(record: Record, urdf: Urdf) -> CameraMount:
         return CameraMount({camera: T_parent_camera}, warning=warning)
 
     is_own = child in urdf.links and child not in body.above
-    root = child if is_own and set(tree.own_frames(body.root)) <= set(tree.own_frames(child)) else body.root
+    root = child if is_own and tree.holds_whole_camera(child, body.root) else body.root
     T_child_root, T_camera_root = (urdf.tree.static_pose(frame, root) for frame in (child, camera))
     if T_child_root is not None and (is_own or T_camera_root is None):
         T_parent_root = T_parent_child @ T_child_root

@@ -65,6 +65,10 @@ def test_nothing_but_the_camera_moves(robot):
         (REALSENSE.replace(">", "="), OPTICAL),
         (REALSENSE.replace("camera", "hand_d435"), "hand_d435_color_optical_frame"),
         (REALSENSE.replace("camera", "wrist"), "wrist_color_optical_frame"),
+        *((REALSENSE.replace("camera", n), f"{n}_color_optical_frame") for n in ("camera_hand", "d405_ee", "hand")),
+        (f"cam_ee_screw_frame > {REALSENSE.replace('camera', 'cam_ee')}", "cam_ee_color_optical_frame"),
+        ("stereo_link > left_optical; stereo_link > right_optical; stereo_link > stereo_imu", "left_optical"),
+        (f"{ZED}; zed_camera_center > antenna", "zed_left_camera_optical_frame"),
         (ZED, "zed_left_camera_optical_frame"),
         (AZURE, "rgb_camera_link"),
         ("eye > view", "view"),
@@ -73,6 +77,37 @@ def test_nothing_but_the_camera_moves(robot):
 def test_the_root_is_the_same_before_and_after_it_is_given_a_parent(tree, camera, mounted):
     found = body(f"{mounted} > {tree}" if mounted else tree, camera)
     assert (found.root, found.warning(found.root)) == (tree.split()[0], "")
+
+
+@pytest.mark.parametrize(
+    "carrier",
+    [
+        "tool0 > welding_gun",
+        "base_link > table",
+        "tool0 > camera_coupling > dispenser > needle; tool0 > camera_coupling",
+        "base_link > camera_gantry > cam2_link; base_link > camera_gantry",
+    ],
+)
+@pytest.mark.parametrize(
+    ("tree", "camera"),
+    [
+        (ZED, "zed_left_camera_optical_frame"),
+        (AZURE, "rgb_camera_link"),
+        ("oak > oak_rgb_camera_frame > oak_rgb_camera_optical_frame; oak > oak_imu", "oak_rgb_camera_optical_frame"),
+        ("table_cam_optical_frame", "table_cam_optical_frame"),
+    ],
+)
+def test_whatever_the_driver_what_carries_the_camera_stays(carrier, tree, camera):
+    assert body(f"{carrier} > {tree}", camera).root == tree.split()[0]
+
+
+def test_a_child_below_the_root_is_told_that_it_tears_the_camera():
+    assert "with 'camera_link' as the child" in body(REALSENSE).warning(OPTICAL)
+
+
+@pytest.mark.parametrize(("more", "loose_root"), [("", "part"), ("part = finger", "")])
+def test_an_unnamed_root_is_known_after_it_is_given_a_parent(more, loose_root):
+    assert body(f"tool0 > part > {REALSENSE}; {more}").loose_root == loose_root
 
 
 def test_a_kinovas_frames_lie_side_by_side():

@@ -132,7 +132,7 @@ def test_tables_take_the_cameras_frames_from_the_urdf(tmp_path, monkeypatch, cap
     printed, (record,) = capsys.readouterr(), saved.load("result.yaml")
     assert json.loads(printed.out)["child_frame"] == child and se3.distance_deg_mm(record.X, X)[1] < 1
     for said in (printed.err, " ".join(exported("urdf", record, None)[1])):
-        assert ("with 'camera_link' as the child" in said) == (child == "body")
+        assert ("with 'camera_link' as the child" in said) == (child != "camera_link")
     assert main(["verify", "result.yaml", *data]) == 0
 
 
@@ -157,3 +157,14 @@ def test_every_pose_that_depends_on_the_lens_says_so(stored):
     finding = Finding("intrinsics", "No lens was given, so it was estimated too.")
     estimated = replace(record, calibration=replace(record.calibration, corrected=None, findings=(finding,)))
     assert warned_of_the_lens(estimated) == {*EXPORTS, *ARM_EXPORTS} - {"ur-kinematics", "camera-info"}
+
+
+def test_a_stereo_camera_moves_whole_though_the_result_is_for_one_eye():
+    left = "camera_left_optical"
+    urdf = robot([*GRIPPER, ("body", "camera"), *(("camera", f) for f in (left, "camera_right_optical", "camera_imu"))])
+    assert_only_the_camera_moved(installed(record_for(left, urdf, left), urdf)[0], urdf, urdf, left)
+
+
+def test_keep_lens_says_that_poses_alone_have_no_lens(tmp_path, capsys):
+    assert main(["calibrate", *map(str, write_tables(tmp_path, *Sensors().streams(Rig(), 20))), "--keep-lens"]) == 0
+    assert "--keep-lens does nothing without images" in capsys.readouterr().err
