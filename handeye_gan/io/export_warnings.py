@@ -35,8 +35,7 @@ def child_warning(frames: Frames) -> str:
 
 
 def _lens_warning(name: str, record: Record) -> str:
-    calibration = record.calibration
-    is_corrected = calibration.corrected is not None and "camera_info" in calibration.corrected.details
+    calibration, is_corrected = record.calibration, record.corrects_lens
     if name == "camera-info":
         pose = "the corrected pose, which --format corrected-urdf or corrected-pose gives"
         return f"This holds only with {pose}." if is_corrected else ""

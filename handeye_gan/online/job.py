@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment.blocks.move import Move
+from handeye_gan.calibration.adjustment.blocks.scale import Scale
+from handeye_gan.calibration.adjustment.covariance import Uncertainty
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online.corner_track import with_corners
-from handeye_gan.online.record import FLAWS, Record
+from handeye_gan.online.record import FLAWS, Physical, Record
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.solvers.interface import Progress
 
@@ -24,6 +27,7 @@ class Outcome(NamedTuple):
     calibration: Calibration
     evidence: Evidence
     record: Record | None  # None if it is rejected
+    any_scale: Physical | None = None  # after an alarm: from the poses since then, with the print's size left free
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +41,20 @@ class Job:
 
     def run(self, progress: Progress) -> Outcome:
         """All that takes time or may fail is done here, and not in the node's thread."""
-        calibration, evidence = self._best(progress)
+        since_s = self.since_s if self.alarm_s is None else self.alarm_s
+        calibration, evidence = self._solve(since_s, self.last, progress)
+        any_scale = None
+        if self.alarm_s is not None and evidence.diagnosis:
+            any_scale = _at_any_scale(evidence.diagnosis.physical)
+            calibration, evidence = self._with_older_poses(calibration, evidence, progress)
         _ = evidence.advice
         is_result = calibration.verdict != "rejected" and evidence.fit is not None
-        return Outcome(calibration, evidence, Record.of(calibration, evidence) if is_result else None)
+        return Outcome(calibration, evidence, Record.of(calibration, evidence) if is_result else None, any_scale)
 
-    def _best(self, progress: Progress) -> tuple[Calibration, Evidence]:
-        if self.alarm_s is None:
-            return self._solve(self.since_s, self.last, progress)
-        # Old poses may stay only if they prove what it was that moved.
-        calibration, evidence = self._solve(self.alarm_s, self.last, progress)
+    def _with_older_poses(
+        self, calibration: Calibration, evidence: Evidence, progress: Progress
+    ) -> tuple[Calibration, Evidence]:
+        """Those from before the alarm may stay only if they prove what it was that moved."""
         # A new flaw, such as another print of the board, would pass for a knock beside poses that lack it.
         has_new_flaw = any(finding.code in FLAWS - self.known_flaws for finding in calibration.findings)
         if evidence.fit and self.last and not has_new_flaw:
@@ -68,6 +76,12 @@ class Job:
         robot, camera = self.snapshot.arm, self.snapshot.camera
         camera = with_corners(camera[stamps_of(camera) >= since_s], self.snapshot.corners)
         return solve(robot, camera, self.settings, self.snapshot.frames, last, progress)
+
+
+def _at_any_scale(fit: Fit) -> Physical:
+    if not fit.model.first(Scale):
+        fit = adjust(fit.recording, fit.model.plus(*Scale.offered(fit)), fit.views)
+    return Physical(fit.X, np.sqrt(np.diag(Uncertainty(fit).of(fit.model.blocks[0]))))
 
 
 def target_moved_at(evidence: Evidence) -> float:

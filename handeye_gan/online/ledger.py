@@ -41,6 +41,10 @@ class Ledger:
             if record.flaws and is_less_certain(record, self.published):
                 return "not published, as it is less certain than the published transform, and does not contradict it"
             return "the published transform agrees with it and stays"
+        return self.adopt(record)
+
+    def adopt(self, record: Record) -> str:
+        """Publishes or proposes it, whatever is published."""
         if self._propose_only or self._held:
             self.proposal = record
             return "proposed; call accept to publish it"

@@ -16,6 +16,7 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.online.expectation import Expectation
 
 FLAWS = {"kinematics", "intrinsics", "rolling_shutter", "scale"}
+SAME_TRANSFORM = 1e-6  # radians and metres: far above the rounding of a saved file, and far below any calibration
 
 
 class Physical(NamedTuple):
@@ -65,6 +66,11 @@ class Record:
     def flaws(self) -> set[str]:
         return FLAWS & {finding.code for finding in self.calibration.findings}
 
+    @property
+    def corrects_lens(self) -> bool:
+        corrected = self.calibration.corrected
+        return corrected is not None and "camera_info" in corrected.details
+
     def is_for(self, names: Frames, mounting: str) -> bool:
         """`names.child` may be empty, for any."""
         ours = self.calibration.mounting, self.calibration.parent_frame, self.frames.camera, self.frames.child
@@ -82,6 +88,12 @@ class Record:
             corrected = replace(old, T_parent_child=T, covariance=carried(old.covariance, old.T_parent_child, T))
             moved = replace(moved, corrected=corrected)
         return replace(self, calibration=moved, frames=frames)
+
+    def with_extrinsics(self, T_child_camera: Array) -> "Record":
+        """The camera frame is what was measured, so it stays put if the driver and the URDF differ on the child."""
+        if abs(se3.difference(self.frames.T_child_camera, T_child_camera)).max() < SAME_TRANSFORM:
+            return self
+        return self.with_child(replace(self.frames, T_child_camera=T_child_camera))
 
     def with_correction_of(self, other: "Record", working_error_m: float) -> "Record":
         """The same transform, with what a later solve has learned of the arm and the lens."""

@@ -25,6 +25,11 @@ def confirms(new: Record, old: Record) -> bool:
     return _size(new.physical.sigma) <= VAGUER * _size(np.maximum(old.sigma, NEGLIGIBLE))
 
 
+def allows(physical: Physical, old: Record) -> bool:
+    """The camera may still be where the old one has it."""
+    return not _significant(se3.difference(old.X, physical.T_parent_camera), np.hypot(old.sigma, physical.sigma)).any()
+
+
 def apart(a: Record, b: Record) -> float:
     return _size(se3.difference(a.X, b.X))
 

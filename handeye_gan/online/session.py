@@ -1,11 +1,13 @@
 """The calibrator's decisions: when to solve, on which poses, and what to make of the answer."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.answers import scatter_m
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.result import Calibration, largest_sigma
+from handeye_gan.calibration.result import VERDICTS, Calibration, largest_sigma
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.geometry import se3
@@ -14,8 +16,8 @@ from handeye_gan.online import watch
 from handeye_gan.online.job import SAME_EVENT_S, Job, Outcome, target_moved_at
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.levels import ERROR, OK, WARN
-from handeye_gan.online.record import FLAWS, Record
-from handeye_gan.online.replacement import apart, confirms, contradicts, improves_correction, reveals
+from handeye_gan.online.record import FLAWS, Physical, Record
+from handeye_gan.online.replacement import allows, apart, confirms, contradicts, improves_correction, reveals
 from handeye_gan.online.snapshot import Snapshot
 
 WATCH_PERIOD_S = 0.5
@@ -42,6 +44,7 @@ class Session:
         self.solves = 0
         self._solved_s: float | None = now_s
         self._retry_s = RETRY_S
+        self._calm_grade = VERDICTS.index("good")  # of the last result without an alarm, published or not
         self._forget_poses()
 
     def _forget_poses(self) -> None:
@@ -58,10 +61,9 @@ class Session:
             self._forget_poses()
             self.alarm.since_s = -np.inf if raised else None
         self.recent = recent
-        ledger, frames = self.ledger, recent.frames
-        # A calibration from tables knows nothing of the camera's static tree, whose root alone can take a parent.
-        if ledger.published and ledger.published.frames.child == frames.camera != frames.child and recent.has_child:
-            ledger.published = ledger.published.with_child(frames)
+        ledger = self.ledger
+        if ledger.published and recent.has_child:
+            ledger.published = _in_tree(ledger.published, recent)
         if self.trusted and self.trusted.expected:
             reading = watch.read(recent.arm, recent.camera, self.trusted.X, self.trusted.expected, self.settings)
             if reading:
@@ -85,6 +87,7 @@ class Session:
         if self.recent is None or self.recent.epoch != snapshot.epoch:
             self.observe(snapshot)
         self._solved_motion = snapshot.motion
+        snapshot = _with_published_root(snapshot, self.ledger.published)
         known_flaws = frozenset(self.trusted.flaws if self.trusted else ())
         return Job(snapshot, self.settings, self._fit, self._since_s, self.alarm.since_s, known_flaws)
 
@@ -101,7 +104,7 @@ class Session:
 
     def conclude(self, job: Job, outcome: Outcome) -> str:
         """Act on a result, and say in one line what it was and what became of it."""
-        calibration, evidence, record = outcome
+        calibration, evidence, record, any_scale = outcome
         self.last, self.solves = (calibration, evidence), self.solves + 1
         self._retry_s = RETRY_S if job.alarm_s is None else 1.2 * self._retry_s
         if record is None or evidence.fit is None:
@@ -117,9 +120,11 @@ class Session:
         is_revealing = trusted is not None and reveals(record, trusted)
         moved = culprit == "camera" or (trusted is not None and contradicts(record, trusted) and not is_revealing)
         if job.alarm_s is not None:
-            if not self._settles(job, record, moved):
+            if not self._settles(job, record, moved, any_scale):
                 return f"{one_line(calibration)}; too uncertain to tell whether the camera or the target moved"
             moved = moved or (self._is_far(record) and not record.flaws)
+        else:
+            self._calm_grade = record.grade
         if trusted and moved:
             deg, mm = se3.distance_deg_mm(trusted.X, record.X)
             self.event = f"camera_moved: by {deg:.2f}° and {mm:.1f} mm"
@@ -139,7 +144,7 @@ class Session:
             self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
         # A vague result that changes nothing must not loosen the watch over a sharp one.
-        is_kept = not published or self.ledger.takes(record) or improves_correction(record, published)
+        is_kept = not published or self.ledger.takes(record) or self._renews_correction(record, published)
         fate = self._offer(record, evidence.fit)
         if moved or job.alarm_s is not None or is_kept or (published and record.grade >= published.grade):
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
@@ -149,10 +154,14 @@ class Session:
         """A correction is worth saving even where the transform that came with it is not."""
         ledger, published = self.ledger, self.ledger.published
         stays = published is not None and not ledger.takes(record) and not ledger.is_outdated_by(record)
-        if published and stays and improves_correction(record, published):
-            outcome = ledger.offer(published.with_correction_of(record, scatter_m(fit, published.X)))
+        if published and stays and self._renews_correction(record, published):
+            outcome = ledger.adopt(published.with_correction_of(record, scatter_m(fit, published.X)))
             return f"the transform stays, and the new correction is {outcome.replace('published', 'saved')}"
         return ledger.offer(record)
+
+    def _renews_correction(self, record: Record, published: Record) -> bool:
+        """With `keep_lens`, a saved correction that needs another lens is of no use, however sharp."""
+        return improves_correction(record, published) or (self.settings.keep_lens and published.corrects_lens)
 
     def _is_far(self, record: Record) -> bool:
         """Two rough results can hide a knock in their σ. After an alarm, the safe reading is that the camera moved."""
@@ -160,12 +169,14 @@ class Session:
         deg, mm = se3.distance_deg_mm(self.trusted.X, record.X)
         return deg > self.settings.good_deg or mm > self.settings.good_mm
 
-    def _settles(self, job: Job, record: Record, moved: bool) -> bool:
+    def _settles(self, job: Job, record: Record, moved: bool, any_scale: Physical | None) -> bool:
         assert self.trusted and job.alarm_s is not None
         since_s = stamps_of(job.snapshot.camera).max() - job.alarm_s
         if record.flaws:  # they set σ, however long the path
-            return since_s >= (EARLY_S if record.grade >= self.trusted.grade else FLAWS_SHOW_S)
+            return since_s >= (EARLY_S if record.grade >= min(self.trusted.grade, self._calm_grade) else FLAWS_SHOW_S)
         if record.grade < self.trusted.grade:
+            return False
+        if moved and since_s < FLAWS_SHOW_S and self._may_be_misprint(record, any_scale):
             return False
         if not moved:
             limits = np.maximum((CLEARING_DEG, CLEARING_MM), 2 * np.array(largest_sigma(self.trusted.calibration)))
@@ -174,6 +185,12 @@ class Session:
         else:
             return True
         return bool((largest_sigma(record.calibration) <= limits).all())
+
+    def _may_be_misprint(self, record: Record, any_scale: Physical | None) -> bool:
+        """On a short path, a board swapped for a misprinted one seems to shift the camera, though not to turn it."""
+        assert self.trusted
+        has_turned = se3.distance_deg_mm(self.trusted.X, record.X)[0] > self.settings.good_deg
+        return not has_turned and any_scale is not None and allows(any_scale, self.trusted)
 
     def _set_aside(self, job: Job, evidence: Evidence, moved: bool) -> None:
         if evidence.diagnosis and evidence.diagnosis.since_s is not None:
@@ -212,3 +229,22 @@ class Session:
             text += ". " + " ".join(finding.message for finding in last.findings[:2])
         is_sound = published.calibration.verdict == "good" and (last.verdict == "good" or not doubts)
         return OK if is_sound and not new_flaws else WARN, "calibrated", text
+
+
+def _in_tree(record: Record, recent: Snapshot) -> Record:
+    """A calibration from tables knows the camera's frames as a URDF draws them, or not at all."""
+    live, child = recent.frames, record.frames.child
+    if child == live.camera != live.child:
+        return record.with_child(live)
+    # From any other child the way to the camera may lead through our own transform, which would then chase itself.
+    if child == live.child and recent.body and recent.body.leads_to_camera(child):
+        return record.with_extrinsics(live.T_child_camera)
+    return record
+
+
+def _with_published_root(snapshot: Snapshot, published: Record | None) -> Snapshot:
+    """Once our transform gives it a parent, a root that is not named like a camera looks like a part of the robot."""
+    body = snapshot.body
+    if published and body and snapshot.frames.child == body.root != published.frames.child == body.loose_root:
+        return replace(snapshot, frames=published.frames)
+    return snapshot

@@ -53,7 +53,7 @@ class CalibratorNode(BaseNode):
         self._solving = Solving(self, names, self._session, self._worker, self._on_solved)
         self._bulletin = Bulletin(self, self._session)
         self.serve("_exports", Downloads(self, self._ledger, values["urdf_topic"]).answer)
-        self._watch_trouble = ""
+        self._fault = ""
         self._reports: list[tuple[Work[None], Future]] = []
         waits = ReentrantCallbackGroup()
         self.serve("recalibrate", self._on_recalibrate, waits)
@@ -63,7 +63,7 @@ class CalibratorNode(BaseNode):
         self._switch("restore", self._ledger.restore, "There is no earlier calibration for these frames.")
         self.every(0.05, self._poll)
         self.every(WATCH_PERIOD_S, self._watch)
-        self.every(SAVE_RETRY_S, self._save)
+        self.every(SAVE_RETRY_S, lambda: self._guarded(self._save))
         self._worker.submit(lambda _: methods.load(settings.start_method))  # torch takes seconds to import
         mode = "wait for accept" if values["propose_only"] else "go to /tf_static unasked"
         self.get_logger().info(f"Results {mode}, and are saved in {self._path}.")
@@ -77,7 +77,7 @@ class CalibratorNode(BaseNode):
         for work, answer in [entry for entry in self._reports if entry[0].done()]:
             self._reports.remove((work, answer))
             answer.set_result((not work.exception(), str(work.exception() or self._path.with_suffix(".html"))))
-        self._publish()
+        self._guarded(self._publish)
 
     def _publish(self) -> None:
         record = self._ledger.published
@@ -101,29 +101,29 @@ class CalibratorNode(BaseNode):
     def _watch(self) -> None:
         if not self._recent.is_open:
             self._recent.ask(self._on_recent)
-        self._report_state()
+        self._guarded(self._report_state)
         self._guarded(self._bulletin.update)
 
     def _guarded(self, step: Callable[[], None]) -> None:
-        """A fault in watching is reported, and must not end the node that holds the transform."""
+        """A fault is reported, and must not end the node that holds the transform."""
         try:
             step()
         except Exception as error:
-            if not self._watch_trouble:
-                self._watch_trouble = f"Watching the poses failed: {described(error, self.get_logger())}"
+            if not self._fault:
+                self._fault = f"The calibrator has a fault: {described(error, self.get_logger())}"
 
     def _on_recent(self, recent: Snapshot | None) -> None:
         self._buffer_trouble = self._solving.mismatch(recent) if recent else NO_BUFFER
         if recent and not self._buffer_trouble:
             self._rooted_s = min(self._rooted_s, time.monotonic() + ROOT_WAIT_S)
             self._session.observe(recent)
-            self._watch_trouble = ""
+            self._fault = ""
             if self._session.is_due(time.monotonic()):
                 self._solving.start()
 
     def _on_solved(self, message: str) -> str:
-        self._publish()
-        message = sentences(message, self._store.trouble, self._child_warning())
+        self._guarded(self._publish)
+        message = sentences(message, self._store.trouble, self._fault, self._child_warning())
         self.get_logger().info(message)
         return message
 
@@ -182,7 +182,7 @@ class CalibratorNode(BaseNode):
     def _child_warning(self) -> str:
         recent, record = self._session.recent, self._edge.record
         if recent and recent.body:
-            return recent.body.warning(self._child())
+            return self._edge.warning(recent.body, self._child())
         return child_warning(record.frames) if record else ""
 
     def _report_state(self) -> None:
@@ -193,7 +193,7 @@ class CalibratorNode(BaseNode):
             "conflict": self._edge.conflict(child, recent.moving_parent if recent else ""),
             "file": self._store.trouble,
             "buffer": self._buffer_trouble or (recent.trouble if recent else ""),
-            "solver": self._solving.failure or self._watch_trouble,
+            "solver": self._solving.failure or self._fault,
         }
         stage = (self._worker.stage or "starting") if self._solving.is_busy else ""
         self.diagnose(*status(self._session, stage, troubles))

@@ -8,6 +8,8 @@ from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.parameters import path_to_load
 from handeye_gan.ros.static_tf import StaticEdge
 
+EXTRINSICS_PERIOD_S = 0.2  # a camera's driver may start after this node
+
 
 class PublisherNode(BaseNode):
     def __init__(self) -> None:
@@ -17,7 +19,14 @@ class PublisherNode(BaseNode):
         self.get_logger().info(f"Publishing {path}.")
         self._edge = StaticEdge(self)
         self._edge.publish(self._record)
+        self.every(EXTRINSICS_PERIOD_S, self._follow_driver)
         self.every(1.0, self._report)
+
+    def _follow_driver(self) -> None:
+        if (T_child_camera := self._edge.extrinsics(self._record.frames)) is not None:
+            self._record = self._record.with_extrinsics(T_child_camera)
+        if self._record is not self._edge.record:
+            self._edge.publish(self._record)
 
     def _report(self) -> None:
         calibration = self._record.calibration

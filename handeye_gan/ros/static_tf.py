@@ -8,6 +8,7 @@ from tf2_msgs.msg import TFMessage
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.camera_body import CameraBody, CameraTree
 from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge, TfTree
 from handeye_gan.online.record import Record
 from handeye_gan.ros import messages
@@ -47,10 +48,24 @@ class StaticEdge:
 
     def body(self, frames: Frames) -> CameraBody:
         """As far as /tf_static shows it."""
+        return CameraTree(self._tree(), frames.camera, frames.base, frames.effector, frames.target).body()
+
+    def extrinsics(self, frames: Frames) -> Array | None:
+        """T_child_camera, once /tf_static leads to the camera through its own frames alone."""
+        if not self.body(frames).leads_to_camera(frames.child):
+            return None
+        return self._tree().static_pose(frames.child, frames.camera)
+
+    def warning(self, body: CameraBody, child: str) -> str:
+        """A frame that only we give a parent is the root of a loose tree, whatever its name."""
+        is_loose = child == body.loose_root != body.root and child not in self._foreign
+        return "" if is_loose else body.warning(child)
+
+    def _tree(self) -> TfTree:
         tree = TfTree()
         for edge in (*self._foreign.values(), *list(self._sent)[-1:]):
             tree.add(edge, static=True)
-        return CameraTree(tree, frames.camera, frames.base, frames.effector, frames.target).body()
+        return tree
 
     def _subscribe(self) -> object:
         return self._node.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))

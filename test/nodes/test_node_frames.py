@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from ros_graph import WARN, StaticListener
-from scenarios import calibrates, is_near
+from scenarios import calibrates, is_near, sees
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
@@ -58,6 +58,17 @@ def test_a_chosen_or_stored_child_that_carries_the_gripper_works_with_a_warning(
         assert gripper.status(node, lambda status: ADVICE in status["message"], verdict="good")["level"] >= WARN
         assert ADVICE in gripper.log(node)
         gripper.stop(node)
+
+
+@pytest.mark.parametrize("nodes", [["publisher"], ["pose_buffer", "calibrator"]], ids=lambda nodes: nodes[-1])
+def test_the_optical_frame_lands_where_it_was_measured_though_the_urdf_drew_it_elsewhere(graph, stored, nodes):
+    path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
+    nominal = record.frames.T_child_camera @ se3.from_rotvec_xyz([0.01, 0, 0, 0.001, 0, 0])
+    saved.save(path, [record.with_child(replace(record.frames, T_child_camera=nominal))])
+    graph.start("simulator", images=False)
+    for node in nodes:
+        graph.start(node, period_s=0, calibration_file=path)
+    sees(graph, StaticListener(graph), record.T_parent_child, deg=1e-3, mm=1e-3)
 
 
 @pytest.mark.parametrize("choice", [{"urdf_topic": "/b/robot_description"}, {"ros_args": ["-r", "/tf:=/b/tf"]}, {}])

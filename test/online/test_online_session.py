@@ -10,16 +10,22 @@ from handeye_gan import Calibration, PoseStream
 from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.calibration.diagnosis.answers import Corrected
 from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.camera_body import CameraBody
 from handeye_gan.geometry.frames import Frames
+from handeye_gan.online.job import Job
 from handeye_gan.online.ledger import MAX_EARLIER, Ledger
 from handeye_gan.online.levels import OK, WARN
 from handeye_gan.online.record import Physical, Record
 from handeye_gan.online.replacement import improves_correction
+from handeye_gan.online.session import Session
+from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.misses import misses_m
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
+from handeye_gan.solvers.interface import silent
 
 DEGREE, FIVE_MM = [0, np.radians(1), 0, 0, 0, 0], [0, 0, 0, 0.003, 0, 0.004]
 
@@ -237,9 +243,11 @@ def test_only_a_sharp_correction_is_saved_beside_a_transform_that_stays():
     assert book.published.flaws == {"kinematics"} and not improves_correction(sharp, book.published)
 
 
-@pytest.mark.parametrize("scale", [1.02, 0.99])
-def test_a_misprinted_board_does_not_move_a_camera_that_was_well_calibrated(scale):
-    cell, rng = calibrated(), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    ("scale", "mounting", "seed"), [(1.02, "eye-in-hand", 0), (0.99, "eye-in-hand", 4), (0.99, "eye-to-hand", 5)]
+)
+def test_a_misprinted_board_does_not_move_a_camera_that_was_well_calibrated(scale, mounting, seed):
+    cell, rng = calibrated(mounting, seed), np.random.default_rng(0)
     before = cell.published[-1]
     for _ in range(80):
         span = cell.rig, cell.time_s, cell.time_s + 0.5
@@ -247,3 +255,41 @@ def test_a_misprinted_board_does_not_move_a_camera_that_was_well_calibrated(scal
     assert "scale" in codes(cell.session.last[0]) and cell.session.state()[:2] == (WARN, "calibrated")
     assert off_truth(cell, replace(before, calibration=cell.session.last[0]))[1] > 3
     assert cell.published[-1] is before
+
+
+def test_a_flawed_arm_settles_a_move_at_its_usual_verdict_though_a_better_one_is_published():
+    cell = Cell(Rig("eye-to-hand", 7, flaw=1), Sensors(joints=True), 7)
+    cell.run(36)
+    assert (cell.published[-1].calibration.verdict, cell.session.last[0].verdict) == ("good", "weak")
+    cell.rig.Y = cell.rig.Y @ se3.from_rotvec_xyz([0, 0, 0, 0.01, 0, 0])
+    assert cell.run(20, until=lambda: cell.session.event.startswith("target_moved")) <= 20
+
+
+@pytest.mark.parametrize("keep_lens", [False, True])
+def test_keep_lens_replaces_a_saved_correction_that_needs_another_lens(keep_lens):
+    streams, settings = Sensors(joints=True).streams(Rig(flaw=1), 30), Settings(keep_lens=keep_lens)
+    job = Job(Snapshot(*streams, FRAMES), settings, None, -np.inf, None)
+    outcome = job.run(silent)
+    corrected = outcome.calibration.corrected
+    sharper = replace(corrected, covariance=corrected.covariance / 9, details={"camera_info": {}})
+    old = replace(outcome.record, calibration=replace(outcome.calibration, corrected=sharper))
+    session = Session(settings, 10, ledger(old), 0)
+    session.conclude(job, outcome)
+    assert session.ledger.published.corrects_lens != keep_lens
+    np.testing.assert_array_equal(session.ledger.published.X, old.X)
+
+
+@pytest.mark.parametrize(("loose_root", "child"), [("part", "part"), ("", FRAMES.child)])
+def test_a_root_that_only_our_transform_attaches_stays_the_child(loose_root, child):
+    session = Session(Settings(), 10, Ledger(replace(FRAMES, child=""), "eye-in-hand", [], False), 0)
+    session.ledger.offer(record(frames=replace(FRAMES, child="part")))
+    body = CameraBody(FRAMES.child, ["part", FRAMES.effector], loose_root=loose_root)
+    assert session.plan(Snapshot(*Sensors().streams(Rig(), 1), FRAMES, body=body), 0).snapshot.frames.child == child
+
+
+def test_the_transform_to_a_child_off_the_cameras_line_never_follows_the_tree():
+    old = record(frames=replace(FRAMES, child="gripper"))
+    session = Session(Settings(), 10, Ledger(old.frames, "eye-in-hand", [old], False), 0)
+    live = replace(old.frames, T_child_camera=np.eye(4))
+    session.observe(Snapshot(*Sensors().streams(Rig(), 1), live, body=CameraBody(FRAMES.child)))
+    assert session.ledger.published is old
