@@ -14,7 +14,7 @@ from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text
 MAX_NUMBERS = 16  # a larger array is no part of a lens
 LEAST_NUMBERS = 4  # a `k` with fewer is no camera matrix
 MAX_LENSES = 100
-_IMAGE_GROUP = re.compile(r"(image|img|frame|sensor|camera|video)?(size|resolution|shape|info)?")
+_TARGET_GROUP = re.compile("board|pattern|target|marker|grid|square|tag|aruco")
 
 Place = tuple[str, ...]  # the keys that lead to an entry
 Entries = dict[Place, Any]
@@ -60,9 +60,8 @@ def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fi
     own = {place: value for place, value in entries.items() if lens in _owners(place[:-1], list(lenses.values()))}
     for place in own:
         name, shared = plain(place[-1]), _shared(place[:-1], lens)
-        is_aside = shared < len(place) - 1
-        if name in ("width", "height") and is_aside and not _IMAGE_GROUP.fullmatch(plain(place[-2])):
-            continue  # of a board, say
+        if name in ("width", "height") and _TARGET_GROUP.search(plain("".join(place[shared:-1]))):
+            continue
         # An entry beside the matrix beats one further off, and K beats k.
         rank = -shared, len(place) - shared
         if name not in nearest or rank < nearest[name][0] or (rank == nearest[name][0] and place[-1].isupper()):

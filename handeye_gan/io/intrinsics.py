@@ -26,10 +26,10 @@ _OUR_KEYS = {"width", "height", "model", "k", "d", "r"}  # of `camera_info` in o
 # Keys that may name the lens's model, but also the product, and the names that then count.
 _MODEL_KEY = re.compile("model|type|lens|projection|distortion")
 _FISHEYE = re.compile(r"fisheye|equidist|kannala|\bequi\b|\bkb[48]\b")
-# Matched whole, or an OmniVision sensor would count. Kalibr adds the distortion to the name, as in omni-radtan.
+# The short names must be all of a label, or a camera DS-2CD2143 with a 60° FOV would count.
 _UNSUPPORTED = re.compile(
-    r"(omni(dir|directional)?|ds|double ?sphere|e?ucm|mei|(pinhole )?fov|equirectangular|f ?theta|equisolid)"
-    r"( none| radtan)?"
+    r"\b(omni(?! vision)|omnidir\w*|double ?sphere|e?ucm|equirectangular|f ?theta|equisolid)\b"
+    r"|^(pinhole )?(ds|mei|fov)( none| radtan| model| camera)*$"
 )
 
 
@@ -111,7 +111,7 @@ def _binning(fields: Fields) -> list[int]:
 def _model(fields: Fields) -> str:
     labels = {name: value for name, value in fields.items() if _MODEL_KEY.search(name) and isinstance(value, str)}
     for name, label in labels.items():
-        if _UNSUPPORTED.fullmatch(_words(label)) or (label == PICKLED and "model" in name):
+        if _UNSUPPORTED.search(_words(label)) or (label == PICKLED and "model" in name):
             raise InputError(
                 f"{name} is {label[:40]!r}; expected plumb_bob, rational_polynomial or equidistant, as plain text. "
                 "Use rectified images for any other lens"

@@ -159,6 +159,7 @@ def test_a_products_name_and_a_boards_size_say_nothing_of_the_lens(read, syntax,
     [
         ({"D": D, "model": "ftheta"}, "ftheta"),
         ({"D": D, "camera_model": "omni-radtan"}, "omni"),
+        *(({"D": D, "model": name}, name) for name in ("double_sphere_model", "Mei model", "omni-equi")),
         ({"k1": 0.1, "k2": 0.0}, "'k1' may be the distortion"),
         ({"D": D, "roi": {"x_offset": 600, "y_offset": 0, **SIZE}}, "reaches beyond"),
     ],
@@ -166,6 +167,11 @@ def test_a_products_name_and_a_boards_size_say_nothing_of_the_lens(read, syntax,
 def test_what_would_be_misread_is_refused(read, more, words):
     with pytest.raises(InputError, match=words):
         read("json", {"K": K, **SIZE} | more)
+
+
+@pytest.mark.parametrize("group", ["image_size", "dimensions", "stream"])
+def test_an_image_size_in_a_group_of_its_own_counts(read, group):
+    assert read("json", {"K": K, "D": D, group: SIZE}, size=(640, 500)) == PINHOLE.as_dict()
 
 
 def test_kalibrs_camchain(read):
