@@ -18,6 +18,12 @@ class CameraBody:
     # The frame on the robot that would be the root if it had no parent. Our own transform may have given it one.
     loose_root: str = ""
 
+    def loosened(self) -> "CameraBody":
+        """As it would be if `loose_root` had no parent."""
+        line = [*self.below, self.root, *self.above]
+        top = line.index(self.loose_root)
+        return CameraBody(self.loose_root, line[top + 1 :], (), self.carried, line[:top], self.loose_root)
+
     def leads_to_camera(self, frame: str) -> bool:
         """Whether it is one of the camera's own frames, with the camera frame beneath it."""
         return frame == self.root or frame in self.below
@@ -61,7 +67,8 @@ class CameraTree:
     def __init__(self, tree: TfTree, camera: str, base: str, effector: str, target: str = "") -> None:
         self._tree, self._camera, self._target = tree, camera, target
         self._robot = {*tree.ancestry(base), *tree.ancestry(effector)}
-        self._names = FrameNames(camera, self._robot)
+        link = tree.links.get(camera)
+        self._names = FrameNames(camera, self._robot, link.parent if link else "")
         self._children: dict[str, list[str]] = defaultdict(list)
         for child, link in tree.links.items():
             self._children[link.parent].append(child)
@@ -124,9 +131,10 @@ class CameraTree:
         if names.is_robot(parent) or (is_whole and not self._tree.links[line[k]].static):
             return False
         if not is_whole:
-            if names.is_same_camera(parent) or any(map(names.is_driver_root, line[k + 1 :])):
+            if any(map(names.is_driver_root, line[k + 1 :])):
                 return True
-            if names.is_housing(parent):
+            has_streams = names.is_camera(parent) and any(map(names.is_other_stream, others))
+            if names.is_same_camera(parent) or names.is_housing(parent) or (has_streams and not is_mount(parent)):
                 return all(names.is_camera(other) or is_mount(other) for other in others)
         is_unnamed = k == 0 and not says_camera(line[0])  # then no name in this tree tells anything
         holds_only_the_camera = all(names.is_same_camera(other) or is_mount(other) for other in others)

@@ -10,7 +10,7 @@ _TOOL = re.compile(
     r".*(gripper|finger|knuckle|effector|robotiq|onrobot|schunk|suction|vacuum|flange|tooltip).*"
     r"|(tool|tcp|ee|eef|eoat|hand|palm|jaw|tip|grasp|pinch|cup|nozzle|torch|spindle|probe|ft|rg|wsg)\d*"
 )
-_CAMERA = re.compile(r".*(camera|optical|realsense|kinect).*|(cam|lens|stereo|zed|oak|oakd|zivid)\d*|d4\d\di?")
+_CAMERA = re.compile(r".*(camera|optical|realsense|kinect).*|(cam|lens|stereo|oak|oakd|zivid)\d*|zed\w*|d4\d\di?")
 # These tell the frames of one camera apart.
 _STREAM = re.compile(r"(optical|color|colour|rgb|rgbd|depth|infra|ir|imu|accel|gyro)\d?")
 _FILLER = re.compile(r"link|frame|aligned|to")
@@ -43,11 +43,13 @@ def says_camera(frame: str) -> bool:
 class FrameNames:
     """Tells the frames that are named like this camera from those that are named like a tool or the robot."""
 
-    def __init__(self, camera: str, robot_frames: Iterable[str] = ()) -> None:
+    def __init__(self, camera: str, robot_frames: Iterable[str] = (), camera_parent: str = "") -> None:
         robot_names = [words(frame) for frame in robot_frames]
         robot_words = {word for name in robot_names for word in name}
         self._own_words = {word for word in device(camera) if word not in robot_words and not _VAGUE.fullmatch(word)}
         self._camera, self._device = camera, device(camera)
+        # A driver's NAME_color_frame above the optical one shows that NAME is the camera's, be it even "hand".
+        self._has_stream_frame = device(camera_parent) == self._device and says_camera(camera_parent)
         self._robot_prefixes = {name[0] for name in robot_names if name}
 
     def _kind(self, frame: str) -> str:
@@ -75,16 +77,20 @@ class FrameNames:
         if frame == self._camera or not frame.endswith(("_link", "_base")):
             return False
         name = set(words(frame)) - {"link", "base"}
-        is_prefix = frame.endswith("_link") and self._camera.startswith(frame.removesuffix("link"))
-        is_plain = says_camera(frame) and not any(_STREAM.fullmatch(word) for word in name)
-        is_place = says_camera("_".join(self._device)) and not is_plain
-        return (is_prefix and not is_place) or (is_plain and name <= set(words(self._camera)))
+        if says_camera(frame) and not any(map(_STREAM.fullmatch, name)):
+            return name <= set(words(self._camera))
+        return self._has_stream_frame and frame.endswith("_link") and words(frame)[:-1] == self._device
+
+    def is_other_stream(self, frame: str) -> bool:
+        """As front_imu_frame or front_left_camera_frame is, beside front_rgb_camera_optical_frame."""
+        sides = {"left", "right", "camera"}
+        return says_camera(frame) and set(device(frame)) - sides == set(self._device) - sides
 
     def is_housing(self, frame: str) -> bool:
         """It is named as a camera and nothing else: `stereo_link`, but not `camera_gantry`."""
         kinds = _CAMERA, _STREAM, _FILLER, _VAGUE
         unknown = [word for word in words(frame) if not any(kind.fullmatch(word) for kind in kinds)]
-        return says_camera(frame) and self._own_words.issuperset(unknown)
+        return says_camera(frame) and set(unknown) <= set(words(self._camera))
 
     def is_tool(self, frame: str) -> bool:
         return self._kind(frame) == "tool"

@@ -132,6 +132,10 @@ class Intake:
         link = self.tree.links.get(frames.child)
         robot, camera = buffer.streams() if whole else buffer.recent()
         parent = link.parent if link and not link.static else ""
+        body = CameraTree(self.tree, frames.camera, frames.base, frames.effector, frames.target).body()
+        loose_link = self.tree.links.get(body.loose_root)
+        is_static = loose_link is not None and loose_link.static  # as our own transform is
+        T_loose_camera = self.tree.static_pose(body.loose_root, frames.camera, steady=True) if is_static else None
         return Snapshot(
             robot,
             camera,
@@ -144,5 +148,6 @@ class Intake:
             self.trouble(now_s),
             buffer.track(whole),
             buffer.corners() if whole else None,
-            CameraTree(self.tree, frames.camera, frames.base, frames.effector, frames.target).body(),
+            body,
+            None if T_loose_camera is None else T_loose_camera.tolist(),
         )

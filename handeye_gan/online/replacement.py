@@ -43,6 +43,10 @@ def is_less_certain(new: Record, old: Record) -> bool:
     return new.grade < old.grade or (new.grade == old.grade and _size(new.sigma) > _size(old.sigma))
 
 
+def is_comparable(new: Record, old: Record) -> bool:
+    return _size(new.sigma) <= VAGUER * _size(np.maximum(old.sigma, NEGLIGIBLE))
+
+
 def supersedes(new: Record, old: Record) -> bool:
     if is_less_certain(new, old) and not _refutes(new, old):
         return False

@@ -1,7 +1,5 @@
 """The calibrator's decisions: when to solve, on which poses, and what to make of the answer."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
@@ -17,7 +15,15 @@ from handeye_gan.online.job import SAME_EVENT_S, Job, Outcome, target_moved_at
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.levels import ERROR, OK, WARN
 from handeye_gan.online.record import FLAWS, Physical, Record
-from handeye_gan.online.replacement import allows, apart, confirms, contradicts, improves_correction, reveals
+from handeye_gan.online.replacement import (
+    allows,
+    apart,
+    confirms,
+    contradicts,
+    improves_correction,
+    is_comparable,
+    reveals,
+)
 from handeye_gan.online.snapshot import Snapshot
 
 WATCH_PERIOD_S = 0.5
@@ -87,7 +93,6 @@ class Session:
         if self.recent is None or self.recent.epoch != snapshot.epoch:
             self.observe(snapshot)
         self._solved_motion = snapshot.motion
-        snapshot = _with_published_root(snapshot, self.ledger.published)
         known_flaws = frozenset(self.trusted.flaws if self.trusted else ())
         return Job(snapshot, self.settings, self._fit, self._since_s, self.alarm.since_s, known_flaws)
 
@@ -161,7 +166,8 @@ class Session:
 
     def _renews_correction(self, record: Record, published: Record) -> bool:
         """With `keep_lens`, a saved correction that needs another lens is of no use, however sharp."""
-        return improves_correction(record, published) or (self.settings.keep_lens and published.corrects_lens)
+        is_useless = self.settings.keep_lens and published.corrects_lens
+        return improves_correction(record, published) or (is_useless and is_comparable(record, published))
 
     def _is_far(self, record: Record) -> bool:
         """Two rough results can hide a knock in their σ. After an alarm, the safe reading is that the camera moved."""
@@ -240,11 +246,3 @@ def _in_tree(record: Record, recent: Snapshot) -> Record:
     if child == live.child and recent.body and recent.body.leads_to_camera(child):
         return record.with_extrinsics(live.T_child_camera)
     return record
-
-
-def _with_published_root(snapshot: Snapshot, published: Record | None) -> Snapshot:
-    """Once our transform gives it a parent, a root that is not named like a camera looks like a part of the robot."""
-    body = snapshot.body
-    if published and body and snapshot.frames.child == body.root != published.frames.child == body.loose_root:
-        return replace(snapshot, frames=published.frames)
-    return snapshot

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,7 @@ class Snapshot:
     track: LinkTrack | None = None
     corners: CornerTrack | None = None
     body: CameraBody | None = None  # in the buffer's tree
+    T_loose_camera: list[list[float]] | None = None  # from the body's loose root, as rows
 
     @cached_property
     def arm(self) -> PoseStream:
@@ -46,6 +47,13 @@ class Snapshot:
     def has_child(self) -> bool:
         """Whether the child frame is known to be fixed to the camera."""
         return bool(np.isfinite(self.frames.T_child_camera).all())
+
+    def at_loose_root(self) -> "Snapshot":
+        """With that frame as the child, and as the root of the camera's own."""
+        assert self.body and self.T_loose_camera
+        body, T = self.body.loosened(), np.array(self.T_loose_camera)
+        frames = replace(self.frames, child=body.root, T_child_camera=T, warning=body.warning(body.root))
+        return replace(self, frames=frames, body=body, moving_parent="")
 
     def as_text(self) -> str:
         track, corners = self.track, self.corners

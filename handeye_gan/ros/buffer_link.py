@@ -8,6 +8,7 @@ from std_srvs.srv import Trigger
 
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.ros.base import BaseNode
+from handeye_gan.ros.static_tf import StaticEdge
 
 PATIENCE_S = 6.0  # for a buffer that cannot be found, and for the few seconds of poses that the watch asks for
 WHOLE_PATIENCE_S = 60.0  # for all poses, which a busy computer can take long to pack
@@ -20,8 +21,9 @@ class SnapshotRequest:
     A lost request looks like a slow one, so a repeat cancels nothing, and the first answer to either counts.
     """
 
-    def __init__(self, node: BaseNode, service: str, patience_s: float = PATIENCE_S) -> None:
+    def __init__(self, node: BaseNode, edge: StaticEdge, service: str, patience_s: float = PATIENCE_S) -> None:
         self._client, self._patience_s = node.create_client(Trigger, service), patience_s
+        self._edge = edge
         self._callback: Callable[[Snapshot | None], None] | None = None
         self._futures: list[Any] = []
         self._asked_s = self._retry_at_s = 0.0
@@ -45,7 +47,7 @@ class SnapshotRequest:
         if answer:
             self._retry_s = self._patience_s / 3  # discovery is over, so a loss is now unlikely
             self._close()
-            callback(Snapshot.from_text(answer.message))
+            callback(self._edge.seen_without_ours(Snapshot.from_text(answer.message)))
         elif waited_s > (self._patience_s if self._client.service_is_ready() else PATIENCE_S):
             self._retry_s = RETRY_S
             self._close()

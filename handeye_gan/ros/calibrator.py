@@ -49,8 +49,8 @@ class CalibratorNode(BaseNode):
         self._session = Session(settings, values["period_s"], self._ledger, time.monotonic())
         self._rooted_s = math.inf  # by then the buffer has had time to see the camera's static tree
         self._edge, self._worker = StaticEdge(self), Worker()
-        self._recent = SnapshotRequest(self, "_recent")
-        self._solving = Solving(self, names, self._session, self._worker, self._on_solved)
+        self._recent = SnapshotRequest(self, self._edge, "_recent")
+        self._solving = Solving(self, self._edge, names, self._session, self._worker, self._on_solved)
         self._bulletin = Bulletin(self, self._session)
         self.serve("_exports", Downloads(self, self._ledger, values["urdf_topic"]).answer)
         self._fault = ""
@@ -182,7 +182,7 @@ class CalibratorNode(BaseNode):
     def _child_warning(self) -> str:
         recent, record = self._session.recent, self._edge.record
         if recent and recent.body:
-            return self._edge.warning(recent.body, self._child())
+            return recent.body.warning(self._child())
         return child_warning(record.frames) if record else ""
 
     def _report_state(self) -> None:

@@ -14,6 +14,7 @@ from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.buffer_link import WHOLE_PATIENCE_S, SnapshotRequest
+from handeye_gan.ros.static_tf import StaticEdge
 
 NO_BUFFER = "The pose_buffer node does not answer. Start it in the same namespace."
 
@@ -31,12 +32,18 @@ class Solving:
     """`on_end` acts on each solve's end, and returns the message for its callers."""
 
     def __init__(
-        self, node: BaseNode, names: Frames, session: Session, worker: Worker, on_end: Callable[[str], str]
+        self,
+        node: BaseNode,
+        edge: StaticEdge,
+        names: Frames,
+        session: Session,
+        worker: Worker,
+        on_end: Callable[[str], str],
     ) -> None:
         self._log: Any = node.get_logger()
         self._names, self._session, self._worker, self._on_end = names, session, worker, on_end
-        self._whole = SnapshotRequest(node, "_snapshot", WHOLE_PATIENCE_S)
-        self._after = SnapshotRequest(node, "_recent")
+        self._whole = SnapshotRequest(node, edge, "_snapshot", WHOLE_PATIENCE_S)
+        self._after = SnapshotRequest(node, edge, "_recent")
         self._running: tuple[Job, Future[Outcome]] | None = None
         self._callers: list[Answer] = []
         self._later_callers: list[Answer] = []  # the running solve lacks the poses from just before their calls

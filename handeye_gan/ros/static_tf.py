@@ -11,6 +11,7 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge, TfTree
 from handeye_gan.online.record import Record
+from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import BaseNode, latched
 
@@ -48,7 +49,12 @@ class StaticEdge:
 
     def body(self, frames: Frames) -> CameraBody:
         """As far as /tf_static shows it."""
-        return CameraTree(self._tree(), frames.camera, frames.base, frames.effector, frames.target).body()
+        body = CameraTree(self._tree(), frames.camera, frames.base, frames.effector, frames.target).body()
+        return body.loosened() if self._attaches(body) else body
+
+    def seen_without_ours(self, snapshot: Snapshot) -> Snapshot:
+        is_loose = snapshot.body and snapshot.T_loose_camera and self._attaches(snapshot.body)
+        return snapshot.at_loose_root() if is_loose else snapshot
 
     def extrinsics(self, frames: Frames) -> Array | None:
         """T_child_camera, once /tf_static leads to the camera through its own frames alone."""
@@ -56,10 +62,11 @@ class StaticEdge:
             return None
         return self._tree().static_pose(frames.child, frames.camera)
 
-    def warning(self, body: CameraBody, child: str) -> str:
-        """A frame that only we give a parent is the root of a loose tree, whatever its name."""
-        is_loose = child == body.loose_root != body.root and child not in self._foreign
-        return "" if is_loose else body.warning(child)
+    def _attaches(self, body: CameraBody) -> bool:
+        """Whether our edge alone makes a root that is not named like a camera look like a part of the robot."""
+        if self.record is None or body.loose_root == body.root:
+            return False
+        return self.record.frames.child == body.loose_root and body.loose_root not in self._foreign
 
     def _tree(self) -> TfTree:
         tree = TfTree()

@@ -13,6 +13,7 @@ ZED = (
     "zed_camera_link > zed_camera_center > zed_left_camera_frame > zed_left_camera_optical_frame; "
     "zed_camera_center > zed_right_camera_frame > zed_right_camera_optical_frame"
 )
+OAK = "{0} > {0}_rgb_camera_frame > {0}_rgb_camera_optical_frame; {0} > {0}_imu_frame; {0} > {0}_model_origin"
 AZURE = "camera_base > depth_camera_link > rgb_camera_link; depth_camera_link > imu_link; camera_base > camera_visor"
 
 
@@ -70,6 +71,9 @@ def test_nothing_but_the_camera_moves(robot):
         ("stereo_link > left_optical; stereo_link > right_optical; stereo_link > stereo_imu", "left_optical"),
         (f"{ZED}; zed_camera_center > antenna", "zed_left_camera_optical_frame"),
         (ZED, "zed_left_camera_optical_frame"),
+        (ZED.replace("zed_camera_link", "zed_base_link").replace("zed", "zed2i"), "zed2i_left_camera_optical_frame"),
+        *((OAK.format(n), f"{n}_rgb_camera_optical_frame") for n in ("oak", "front", "wrist_oak")),
+        ("ensenso_base_link > ensenso_left_optical; ensenso_base_link > ensenso_right_optical", "ensenso_left_optical"),
         (AZURE, "rgb_camera_link"),
         ("eye > view", "view"),
     ],
@@ -99,6 +103,12 @@ def test_the_root_is_the_same_before_and_after_it_is_given_a_parent(tree, camera
 )
 def test_whatever_the_driver_what_carries_the_camera_stays(carrier, tree, camera):
     assert body(f"{carrier} > {tree}", camera).root == tree.split()[0]
+
+
+@pytest.mark.parametrize(("name", "beside"), [("gripper", ""), ("hand", ""), ("table", "table_link > fixture")])
+def test_a_camera_that_is_named_after_its_carrier_does_not_take_that_along(name, beside):
+    camera = f"{name}_rgb_optical_frame"
+    assert body(f"tool0 > {name}_link > {camera}; {beside}", camera).root == camera
 
 
 def test_a_child_below_the_root_is_told_that_it_tears_the_camera():

@@ -71,6 +71,31 @@ def test_the_optical_frame_lands_where_it_was_measured_though_the_urdf_drew_it_e
     sees(graph, StaticListener(graph), record.T_parent_child, deg=1e-3, mm=1e-3)
 
 
+def test_the_publisher_does_not_undo_a_rebuilt_camera(graph, stored):
+    path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
+    record = record.with_child(replace(record.frames, T_child_camera=record.frames.T_child_camera @ DRAWN))
+    saved.save(path, [record])
+    graph.start("simulator", images=False)
+    graph.start("publisher", calibration_file=path)
+    assert graph.status("publisher", lambda status: "Calibrate again" in status["message"])["level"] == WARN
+    sees(graph, StaticListener(graph), record.T_parent_child, deg=1e-3, mm=1e-3)
+
+
+def test_an_unnamed_root_stays_the_child_once_it_is_published_and_follows_its_tree(graph):
+    statics, listener = graph.node.create_publisher(TFMessage, "/tf_static", latched(1)), StaticListener(graph)
+    statics.publish(messages.tf_message([edge("part", FRAMES.child, 1, DRAWN)]))
+    graph.start("simulator", images=False, speed=5)
+    for node in ("pose_buffer", "calibrator"):
+        graph.start(node, period_s=0)
+    assert "-> part" in calibrates(graph, 300)
+    graph.wait(lambda: listener.lookup(FRAMES.effector, "part") is not None)
+
+    statics.publish(messages.tf_message([edge("part", FRAMES.child, 2, se3.inverse(DRAWN))]))
+    graph.wait(lambda: is_near(listener.lookup(FRAMES.effector, "part"), Rig().T_parent_child @ DRAWN))
+    message = graph.call("recalibrate").message
+    assert "-> part" in message and ADVICE not in message
+
+
 @pytest.mark.parametrize("choice", [{"urdf_topic": "/b/robot_description"}, {"ros_args": ["-r", "/tf:=/b/tf"]}, {}])
 def test_the_downloads_find_the_robots_own_description(graph, stored, choice):
     def describe(namespace, text):

@@ -265,8 +265,8 @@ def test_a_flawed_arm_settles_a_move_at_its_usual_verdict_though_a_better_one_is
     assert cell.run(20, until=lambda: cell.session.event.startswith("target_moved")) <= 20
 
 
-@pytest.mark.parametrize("keep_lens", [False, True])
-def test_keep_lens_replaces_a_saved_correction_that_needs_another_lens(keep_lens):
+@pytest.mark.parametrize(("keep_lens", "vaguer", "replaces"), [(False, 1, False), (True, 1, True), (True, 30, False)])
+def test_keep_lens_replaces_a_saved_correction_that_needs_another_lens(keep_lens, vaguer, replaces):
     streams, settings = Sensors(joints=True).streams(Rig(flaw=1), 30), Settings(keep_lens=keep_lens)
     job = Job(Snapshot(*streams, FRAMES), settings, None, -np.inf, None)
     outcome = job.run(silent)
@@ -274,17 +274,10 @@ def test_keep_lens_replaces_a_saved_correction_that_needs_another_lens(keep_lens
     sharper = replace(corrected, covariance=corrected.covariance / 9, details={"camera_info": {}})
     old = replace(outcome.record, calibration=replace(outcome.calibration, corrected=sharper))
     session = Session(settings, 10, ledger(old), 0)
-    session.conclude(job, outcome)
-    assert session.ledger.published.corrects_lens != keep_lens
+    new = replace(outcome.calibration, covariance=vaguer**2 * outcome.calibration.covariance)
+    session.conclude(job, outcome._replace(record=replace(outcome.record, calibration=new)))
+    assert session.ledger.published.corrects_lens != replaces
     np.testing.assert_array_equal(session.ledger.published.X, old.X)
-
-
-@pytest.mark.parametrize(("loose_root", "child"), [("part", "part"), ("", FRAMES.child)])
-def test_a_root_that_only_our_transform_attaches_stays_the_child(loose_root, child):
-    session = Session(Settings(), 10, Ledger(replace(FRAMES, child=""), "eye-in-hand", [], False), 0)
-    session.ledger.offer(record(frames=replace(FRAMES, child="part")))
-    body = CameraBody(FRAMES.child, ["part", FRAMES.effector], loose_root=loose_root)
-    assert session.plan(Snapshot(*Sensors().streams(Rig(), 1), FRAMES, body=body), 0).snapshot.frames.child == child
 
 
 def test_the_transform_to_a_child_off_the_cameras_line_never_follows_the_tree():
