@@ -39,8 +39,8 @@ class CameraBody:
             )
         if child in self.below:
             return (
-                f"{child!r} has a parent already, and a transform to it leaves the rest of the camera behind. "
-                f"Calibrate with {self.root!r} as the child frame, or use the export corrected-urdf."
+                f"{child!r} has a parent already, and a transform to it leaves {self.root!r} and its other frames "
+                f"behind. Calibrate with {self.root!r} as the child frame, or use the export corrected-urdf."
             )
         if child == self.root and self.beside:
             return (

@@ -187,10 +187,13 @@ class CalibratorNode(BaseNode):
 
     def _report_state(self) -> None:
         recent, child = self._session.recent, self._child()
-        self.warn_once(self._child_warning())
+        warning, conflict = self._child_warning(), self._edge.conflict(child, recent.moving_parent if recent else "")
+        self.warn_once(warning)
+        if conflict and recent and recent.body and child in recent.body.below:  # both speak of the same parent
+            warning, conflict = "", sentences(conflict, warning)
         troubles = {
-            "child": self._child_warning(),
-            "conflict": self._edge.conflict(child, recent.moving_parent if recent else ""),
+            "child": warning,
+            "conflict": conflict,
             "file": self._store.trouble,
             "buffer": self._buffer_trouble or (recent.trouble if recent else ""),
             "solver": self._solving.failure or self._fault,

@@ -24,6 +24,7 @@ class StaticEdge:
         self._sent: deque[Edge] = deque(maxlen=50)
         self._foreign: dict[str, Edge] = {}
         self._publishers = 0
+        self._was_contested = False
         self.record: Record | None = None
         self._subscription = self._subscribe()
 
@@ -35,12 +36,7 @@ class StaticEdge:
 
     def conflict(self, child: str, moving_parent: str) -> str:
         """TF gives a child with two parents either of them at random, and warns nobody."""
-        publishers = self._node.count_publishers(self._node.resolved("/tf_static"))  # it applies no remapping itself
-        if publishers < self._publishers:
-            # Those that remain tell a new subscription what they still claim.
-            self._node.destroy_subscription(self._subscription)
-            self._foreign, self._subscription = {}, self._subscribe()
-        self._publishers = publishers
+        self._forget_departed(child)
         foreign = self._foreign.get(child)
         if moving_parent or foreign:
             claim = f"{foreign.parent} -> {child} on /tf_static" if foreign else f"{moving_parent} -> {child} on /tf"
@@ -61,6 +57,21 @@ class StaticEdge:
         if not self.body(frames).leads_to_camera(frames.child):
             return None
         return self._tree().static_pose(frames.child, frames.camera)
+
+    def _forget_departed(self, child: str) -> None:
+        publishers = self._node.count_publishers(self._node.resolved("/tf_static"))  # it applies no remapping itself
+        if child in self._foreign:
+            self._was_contested = True
+        elif self._was_contested:
+            # A listener keeps the last static transform that it got, even if its publisher has gone.
+            self._was_contested = False
+            if self.record:
+                self.publish(self.record)
+        if publishers < self._publishers:
+            # Those that remain tell a new subscription what they still claim.
+            self._node.destroy_subscription(self._subscription)
+            self._foreign, self._subscription = {}, self._subscribe()
+        self._publishers = publishers
 
     def _attaches(self, body: CameraBody) -> bool:
         """Whether our edge alone makes a root that is not named like a camera look like a part of the robot."""

@@ -84,12 +84,18 @@ def test_proposals_wait_for_accept_and_restore_goes_back(cell):
 def test_another_publisher_of_the_child_is_named_until_it_goes(cell):
     cell.start("calibrator", period_s=0)
     calibrates(cell, 300)
+    listener = StaticListener(cell)
+    ours = sees(cell, listener, Rig().T_parent_child)
     for parent in ("world", FRAMES.effector):
         rival = cell.node.create_publisher(TFMessage, "/tf_static", latched(1))
         rival.publish(messages.tf_message([edge(parent, FRAMES.child, 1, se3.from_rotvec_xyz([0, 0, 0, 1, 0, 0]))]))
         status = cell.status("calibrator", troubles="conflict")
         assert status["level"] == WARN and f"{parent} -> camera_link" in status["message"]
+        cell.wait(lambda: not is_near(listener.lookup(FRAMES.effector, FRAMES.child), ours))
+        if parent == "world":
+            cell.status("calibrator", lambda status: "has a parent already" in status["message"], troubles="conflict")
         cell.node.destroy_publisher(rival)
+        sees(cell, listener, ours, deg=1e-3, mm=1e-3)
         assert cell.status("calibrator", troubles="")["level"] == OK
 
 
