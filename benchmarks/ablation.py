@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from handeye_gan.calibration.matching import search, starts
-from handeye_gan.calibration.matching.match import Match
 from handeye_gan.calibration.matching.matcher import Matcher, best_of
 from handeye_gan.calibration.recording.readings import record
+from handeye_gan.calibration.registration.match import Match
 from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.rig import Rig

@@ -45,7 +45,7 @@ def trial(arm: Arm, seed: int, joints: bool, verbose: bool) -> Trial | None:
         print(f"seed {seed} was rejected: {sorted(codes)}")
         return None
     errors, new_s = (
-        abs(se3.difference(rig.X, result.T_parent_child)) / np.sqrt(np.diag(result.covariance)),
+        abs(se3.local_coordinates(rig.X, result.T_parent_child)) / np.sqrt(np.diag(result.covariance)),
         np.arange(85, 145),
     )
     hands, seen = rig.T_base_effector(new_s), sensors.noisy(rig.T_camera_target(new_s), rng)

@@ -32,7 +32,9 @@ def trial(pattern: str, order: str, seed: int, verbose: bool) -> tuple[str, floa
     if result.T_parent_child is None or result.covariance is None:
         outcome = codes[0]
     else:
-        sigmas = float((abs(se3.difference(rig.X, result.T_parent_child)) / np.sqrt(np.diag(result.covariance))).max())
+        sigmas = float(
+            (abs(se3.local_coordinates(rig.X, result.T_parent_child)) / np.sqrt(np.diag(result.covariance))).max()
+        )
     if verbose and (sigmas > 4 or FLAWS & set(codes) or (order != "shuffled" and outcome == "no_match")):
         print(seed, pattern, order, count, outcome, f"{sigmas:.1f}", codes, flush=True)
     return outcome, sigmas, bool(FLAWS & set(codes))

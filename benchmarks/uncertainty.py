@@ -28,7 +28,7 @@ class Trial:
 def trial(family: str, run: Run, result: Calibration) -> Trial:
     if result.T_parent_child is None or result.covariance is None:
         return Trial(family, result.verdict, np.inf, np.inf)
-    error = se3.difference(run.X, result.T_parent_child)
+    error = se3.local_coordinates(run.X, result.T_parent_child)
     axes = np.mean(abs(error) <= 1.96 * np.sqrt(np.diag(result.covariance)))
     inside = error @ np.linalg.solve(result.covariance, error) <= chi2.ppf(0.95, 6)
     return Trial(family, result.verdict, *run.error_deg_mm(result.T_parent_child), axes, inside)
@@ -49,7 +49,7 @@ def halves(run: Run) -> list[object]:
     a, b = (solve(run.robot, run.camera[part], run.settings())[0] for part in (early, ~early))
     if a.T_parent_child is None or b.T_parent_child is None or a.covariance is None or b.covariance is None:
         return [run.name, f"{a.verdict}, {b.verdict}", "", "", ""]
-    step, covariance = se3.difference(a.T_parent_child, b.T_parent_child), a.covariance + b.covariance
+    step, covariance = se3.local_coordinates(a.T_parent_child, b.T_parent_child), a.covariance + b.covariance
     apart = "{:.2f}°, {:.1f} mm".format(*se3.distance_deg_mm(a.T_parent_child, b.T_parent_child))
     sigmas = float(abs(step / np.sqrt(np.diag(covariance))).max())
     return [run.name, f"{a.verdict}, {b.verdict}", apart, sigmas, float(step @ np.linalg.solve(covariance, step))]

@@ -85,4 +85,4 @@ def scara(link_error_m, nudge_m, seed=0):
 
 
 def sigmas_off(result, X):
-    return (abs(se3.difference(X, result.T_parent_child)) / np.sqrt(np.diag(result.covariance))).max()
+    return (abs(se3.local_coordinates(X, result.T_parent_child)) / np.sqrt(np.diag(result.covariance))).max()

@@ -63,7 +63,7 @@ class Chain:
             axes = se3.apply(places[..., :3, :3], np.array([joint.axis for joint in self.joints]))
             shifts = np.where(slides, axes, np.cross(axes, T_now[:, None, :3, 3] - places[..., :3, 3]))
             J = np.concatenate([LEVER_M * axes * ~slides, shifts], -1)
-            pull = se3.apply(J, se3.difference(T_now, hands) * np.repeat([LEVER_M, 1], 3)) + 1e-5 * (start - q)
+            pull = se3.apply(J, se3.local_coordinates(T_now, hands) * np.repeat([LEVER_M, 1], 3)) + 1e-5 * (start - q)
             step = np.linalg.solve(J @ J.swapaxes(1, 2) + 2e-3 * np.eye(q.shape[1]), pull[..., None])[..., 0]
             q = (q + step.clip(-0.2, 0.2)).clip(*limits)
         return q

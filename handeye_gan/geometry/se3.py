@@ -141,18 +141,18 @@ def nearest_pose(M: Array) -> Array:
     return from_parts(nearest_rotation(M[..., :3, :3]), M[..., :3, 3])
 
 
-def difference(T_a: Array, T_b: Array) -> Array:
+def local_coordinates(T_a: Array, T_b: Array) -> Array:
     """The (..., 6) step from a to b, along the axes of their common parent frame."""
     R = T_b[..., :3, :3] @ np.swapaxes(T_a[..., :3, :3], -1, -2)
     return np.concatenate([rotation_log(R), T_b[..., :3, 3] - T_a[..., :3, 3]], -1)
 
 
-def moved(T: Array, step: Array) -> Array:
-    """The inverse of `difference`: moved(a, difference(a, b)) is b."""
+def retract(T: Array, step: Array) -> Array:
+    """Apply a step. It undoes `local_coordinates`: retract(a, local_coordinates(a, b)) is b."""
     return from_parts(rotation_exp(step[..., :3]) @ T[..., :3, :3], T[..., :3, 3] + step[..., 3:])
 
 
-def moved_jacobian(step: Array) -> Array:
+def retract_jacobian(step: Array) -> Array:
     """(..., 6, 6): the further step that a change of `step` amounts to."""
     J = np.zeros(step.shape + (6,))
     J[..., :3, :3], J[..., 3:, 3:] = left_jacobian(step[..., :3]), np.eye(3)
@@ -160,12 +160,12 @@ def moved_jacobian(step: Array) -> Array:
 
 
 def interpolate(T_a: Array, T_b: Array, share: Array) -> Array:
-    return moved(T_a, difference(T_a, T_b) * share[..., None])
+    return retract(T_a, local_coordinates(T_a, T_b) * share[..., None])
 
 
 def distance(T_a: Array, T_b: Array) -> tuple[Any, Any]:
     """Radians and metres between poses."""
-    step = difference(T_a, T_b)
+    step = local_coordinates(T_a, T_b)
     return np.linalg.norm(step[..., :3], axis=-1), np.linalg.norm(step[..., 3:], axis=-1)
 
 

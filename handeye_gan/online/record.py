@@ -91,7 +91,7 @@ class Record:
 
     def with_extrinsics(self, T_child_camera: Array) -> "Record":
         """The camera frame is what was measured, so it stays put if the driver and the URDF differ on the child."""
-        if abs(se3.difference(self.frames.T_child_camera, T_child_camera)).max() < SAME_TRANSFORM:
+        if abs(se3.local_coordinates(self.frames.T_child_camera, T_child_camera)).max() < SAME_TRANSFORM:
             return self
         return self.with_child(replace(self.frames, T_child_camera=T_child_camera))
 

@@ -32,7 +32,7 @@ def test_a_path_calibrates_with_or_without_stamps_and_order(mounting, stamped):
     result = calibrate(*streams, mounting=mounting)
     assert_good(result, X, 0.05, 0.5)
     assert result.time_offset_s == (pytest.approx(0.04, abs=0.002) if stamped else None)
-    assert (abs(se3.difference(X, result.T_parent_child)) < 4 * np.sqrt(np.diag(result.covariance))).all()
+    assert (abs(se3.local_coordinates(X, result.T_parent_child)) < 4 * np.sqrt(np.diag(result.covariance))).all()
     facts = json.loads(json.dumps(result.as_dict(), allow_nan=False))
     assert 0 < facts["estimate"]["quality"] <= 1 and facts["estimate"]["translation"] != facts["translation"]
 

@@ -37,7 +37,7 @@ def test_adjoint_conjugates(T, other):
 
 @given(poses, poses, poses)
 def test_difference_leads_from_one_pose_to_another_and_its_length_ignores_the_frame(T_a, T_b, T_world_parent):
-    assert_allclose(se3.moved(T_a, se3.difference(T_a, T_b)), T_b, atol=1e-9)
+    assert_allclose(se3.retract(T_a, se3.local_coordinates(T_a, T_b)), T_b, atol=1e-9)
     assert_allclose(se3.distance(T_world_parent @ T_a, T_world_parent @ T_b), se3.distance(T_b, T_a), atol=1e-9)
     halfway = se3.interpolate(T_a, T_b, np.array(0.5))
     assert_allclose(2 * np.array(se3.distance(T_a, halfway)), se3.distance(T_a, T_b), atol=1e-9)

@@ -59,7 +59,7 @@ class Resection:
             by_pose = rows(np.concatenate([np.cross(arms.reshape(-1, 1, 3), by_point), by_point], 2))
             normal = by_pose.swapaxes(1, 2) @ by_pose * (1 + 1e-10 * np.eye(6)) + 1e-6 * np.eye(6)
             step = -np.linalg.solve(normal, by_pose.swapaxes(1, 2) @ left).clip(-MAX_STEP, MAX_STEP)
-            C, left = se3.moved(C, step[..., 0]), left + by_pose @ step
+            C, left = se3.retract(C, step[..., 0]), left + by_pose @ step
             sizes = np.linalg.norm(step.reshape(-1, 2, 3), axis=2)
             if np.quantile(np.maximum(sizes[:, 0], sizes[:, 1] / np.linalg.norm(C[:, :3, 3], axis=1)), 0.9) < LINEAR:
                 break

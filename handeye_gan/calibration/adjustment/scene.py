@@ -130,7 +130,7 @@ def _about(R: Array, arm: Array | None = None) -> Array:
 
 
 def _shifted(T: Array, shift: Array | None, count: int) -> Array:
-    return np.broadcast_to(T, (count, 4, 4)) if shift is None else se3.moved(T, shift)
+    return np.broadcast_to(T, (count, 4, 4)) if shift is None else se3.retract(T, shift)
 
 
 def _measured(

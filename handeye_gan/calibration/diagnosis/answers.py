@@ -35,7 +35,7 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
     details: dict[str, Any] = {}
     for block in source.model.only(Role.COMPENSATED, Role.EXPORTED).blocks:
         details |= block.exported(uncertainty.of(block))
-    distance = se3.difference(fit.X, source.X) / DISTANCE_SIGMAS
+    distance = se3.local_coordinates(fit.X, source.X) / DISTANCE_SIGMAS
     covariance = carried(uncertainty.of(source.model.blocks[0]) + np.outer(distance, distance), fit.X, T_parent_child)
     return Corrected(T_parent_child, covariance, diagnosis.corrected_error_m, details)
 

@@ -13,12 +13,12 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.held_out import working_error_m
 from handeye_gan.calibration.adjustment.model import Model
 from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.diagnosis import changes
 from handeye_gan.calibration.diagnosis.comparison import Comparison, Flaw, compare
 from handeye_gan.calibration.diagnosis.suspects import suspects
 from handeye_gan.calibration.findings import Finding, Refusal, visible
-from handeye_gan.calibration.matching import changes
-from handeye_gan.calibration.matching.match import Match
 from handeye_gan.calibration.recording.recording import MIN_POSES, Views
+from handeye_gan.calibration.registration.match import Match
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 

@@ -12,8 +12,8 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings
 from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
-from handeye_gan.calibration.matching.plausibility import oddity_of
 from handeye_gan.calibration.recording.motion import Excitation
+from handeye_gan.calibration.registration.plausibility import oddity_of
 from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -46,7 +46,7 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
         raise Refusal("degenerate_motion", message, *diagnosis.findings)
     T_parent_child, uncertainty = fit.X @ se3.inverse(T_child_camera), Uncertainty(physical)
     of_physical = uncertainty.of(physical.model.blocks[0])
-    distance = se3.difference(fit.X, physical.X) / DISTANCE_SIGMAS
+    distance = se3.local_coordinates(fit.X, physical.X) / DISTANCE_SIGMAS
     doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
     unseen = np.diag(sum(block.unseen**2 for block in physical.model.blocks))
     physical_covariance = of_physical + doubts.T @ doubts + unseen
@@ -125,7 +125,7 @@ def _offset_s(fit: Fit, uncertainty: Uncertainty) -> float | None:
 
 def unrefined(checked: Judgement, T_parent_child: Array) -> Judgement:
     """A method's own answer, with its distance from the refined one as σ. It is never `good`."""
-    step = se3.difference(checked.T_parent_child, T_parent_child)
+    step = se3.local_coordinates(checked.T_parent_child, T_parent_child)
     deg, mm = se3.distance_deg_mm(checked.T_parent_child, T_parent_child)
     near = deg <= UNREFINED_DEG and mm <= UNREFINED_MM and checked.verdict != "rejected"
     message = (

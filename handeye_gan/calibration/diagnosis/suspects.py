@@ -4,7 +4,7 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.block import Block
 from handeye_gan.calibration.adjustment.blocks.depth import Depth
-from handeye_gan.calibration.adjustment.blocks.drift import Drift
+from handeye_gan.calibration.adjustment.blocks.drift import LEAST_VIEWS, Drift
 from handeye_gan.calibration.adjustment.blocks.joints import Joints
 from handeye_gan.calibration.adjustment.blocks.lens import Lens
 from handeye_gan.calibration.adjustment.blocks.readout import Readout
@@ -12,7 +12,6 @@ from handeye_gan.calibration.adjustment.blocks.scale import Scale
 from handeye_gan.calibration.adjustment.blocks.slip import Slip
 from handeye_gan.calibration.adjustment.blocks.warp import Warp
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.matching.short_motions import LEAST_VIEWS
 
 KINDS = (Scale, Depth, Lens, Readout, Joints, Warp, Slip)
 

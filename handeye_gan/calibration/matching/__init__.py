@@ -1,1 +1,1 @@
-"""Which view belongs where on the robot's path."""
+"""The search for a match: which view belongs where on the robot's path."""

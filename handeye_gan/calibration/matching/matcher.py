@@ -11,13 +11,13 @@ from handeye_gan.calibration.adjustment.blocks.poses import plain_model
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.matching.clock import ClockSearch
-from handeye_gan.calibration.matching.match import MAX_CHANCE_SHARE, MOST, Match
-from handeye_gan.calibration.matching.pairs import from_pairs
-from handeye_gan.calibration.matching.register import PROMISING, Registrar, Registration
 from handeye_gan.calibration.matching.settling import against_no_clock, mended, settled
 from handeye_gan.calibration.matching.short_motions import drifting_model
-from handeye_gan.calibration.matching.triples import TripleSearch, pair_scale
 from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.calibration.registration.match import MAX_CHANCE_SHARE, MOST, Match
+from handeye_gan.calibration.registration.pairs import from_pairs
+from handeye_gan.calibration.registration.register import PROMISING, Registrar, Registration
+from handeye_gan.calibration.registration.triples import TripleSearch, pair_scale
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.solvers.interface import Estimate, Progress

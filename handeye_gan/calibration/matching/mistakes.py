@@ -9,11 +9,11 @@ import numpy as np
 from handeye_gan.calibration.adjustment.blocks.scale import Scale, scale_finding
 from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.findings import Finding
-from handeye_gan.calibration.matching.match import Match
 from handeye_gan.calibration.matching.matcher import Matcher, best_of
-from handeye_gan.calibration.matching.plausibility import oddity, oddity_of
 from handeye_gan.calibration.recording.cleaning import Streams
 from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.calibration.registration.match import Match
+from handeye_gan.calibration.registration.plausibility import oddity, oddity_of
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.angles import AngleStream, conventions
 from handeye_gan.geometry.stream import PoseStream

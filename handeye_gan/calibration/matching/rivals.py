@@ -6,12 +6,12 @@ import numpy as np
 
 from handeye_gan.calibration.findings import Refusal
 from handeye_gan.calibration.matching.clock import SAME_CLOCK_S
-from handeye_gan.calibration.matching.match import Match
 from handeye_gan.calibration.matching.matcher import Matcher
-from handeye_gan.calibration.matching.pairs import solve_pairs
-from handeye_gan.calibration.matching.register import PROMISING, Registrar
-from handeye_gan.calibration.matching.triples import TripleSearch
 from handeye_gan.calibration.recording.thinning import embed
+from handeye_gan.calibration.registration.match import Match
+from handeye_gan.calibration.registration.pairs import solve_pairs
+from handeye_gan.calibration.registration.register import PROMISING, Registrar
+from handeye_gan.calibration.registration.triples import TripleSearch
 from handeye_gan.geometry import se3
 
 TRIES_ON_A_PATH, TRIES_ON_STOPS = 2, 6  # a triple of stops may lie outside the part that is symmetric

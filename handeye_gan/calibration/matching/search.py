@@ -9,11 +9,11 @@ from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.matching import frozen, rivals, starts
-from handeye_gan.calibration.matching.match import FEW, WHITE, Match
 from handeye_gan.calibration.matching.matcher import Matcher, best_of
 from handeye_gan.calibration.matching.mistakes import Mistake, find_mistake
 from handeye_gan.calibration.recording import prechecks
 from handeye_gan.calibration.recording.recording import MIN_POSES, Recording
+from handeye_gan.calibration.registration.match import FEW, WHITE, Match
 from handeye_gan.solvers.interface import Estimate, Progress
 
 FIRST_STARTS = 2  # of the method, before the stamps are tried, which is quicker than registering more

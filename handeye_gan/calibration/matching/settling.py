@@ -9,11 +9,13 @@ from handeye_gan.calibration.adjustment.blocks.poses import plain_model
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.model import Model
 from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.diagnosis import changes, clusters
 from handeye_gan.calibration.findings import Finding
-from handeye_gan.calibration.matching import changes, frozen, groups, turns
-from handeye_gan.calibration.matching.match import HOPELESS, MOST, NOISY, SLIDING, Match
+from handeye_gan.calibration.matching import frozen
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.recording.thinning import METRIC
+from handeye_gan.calibration.registration import turns
+from handeye_gan.calibration.registration.match import HOPELESS, MOST, NOISY, SLIDING, Match
 
 ROUGH_VIEWS = 200  # show whether all of them are worth the time
 NEAR_CHANCE = 0.7  # of the residual that a wrong pose reaches: the rough fit has found nothing
@@ -44,7 +46,7 @@ def mended(match: Match, rng: np.random.Generator) -> Match:
     if match.relative_noise > HOPELESS:
         return match
     if not match.fit.is_timed:
-        return groups.with_second_group(groups.unblended(match), rng) if match.relative_noise < SLIDING else match
+        return clusters.with_second_group(clusters.unblended(match), rng) if match.relative_noise < SLIDING else match
     match = frozen.without_frozen_robot(turns.unflipped(turns.turned_back(match, match.fit.scene.H)))
     return replace(match, fit=changes.with_moves(match.fit, rng))
 

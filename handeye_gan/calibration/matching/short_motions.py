@@ -3,16 +3,15 @@
 import numpy as np
 
 from handeye_gan.calibration.adjustment.blocks.clock import Clock
-from handeye_gan.calibration.adjustment.blocks.drift import MOST_PIECES, Drift
+from handeye_gan.calibration.adjustment.blocks.drift import LEAST_VIEWS, Drift
 from handeye_gan.calibration.adjustment.blocks.poses import plain_model
 from handeye_gan.calibration.adjustment.model import Model
-from handeye_gan.calibration.matching.pairs import solve_motions
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.recording.thinning import METRIC
+from handeye_gan.calibration.registration.pairs import solve_motions
 from handeye_gan.geometry import se3
 
 SPAN_S = 1.0
-LEAST_VIEWS = 3 * MOST_PIECES  # each piece of the drift needs a few
 AGREEMENT = 0.3  # of a motion's size. Unrelated motions miss by about their whole size
 
 
@@ -26,9 +25,9 @@ def drifting_model(recording: Recording, clock: Clock) -> Model | None:
         return None
     A, B = se3.inverse(H[first]) @ H[later[first]], views.C[first] @ se3.inverse(views.C[later[first]])
     X = solve_motions(A, B)
-    misses = np.linalg.norm(se3.difference(A @ X, X @ B) * METRIC, axis=1)
+    misses = np.linalg.norm(se3.local_coordinates(A @ X, X @ B) * METRIC, axis=1)
     if np.median(misses) > AGREEMENT * np.median(np.linalg.norm(se3.as_rotvec_xyz(A) * METRIC, axis=1)):
         return None
     targets = H @ X @ views.C
     Y = se3.median(targets[-5:])
-    return plain_model(X, Y, clock).plus(Drift.through(views.times_s, se3.difference(Y, targets)))
+    return plain_model(X, Y, clock).plus(Drift.through(views.times_s, se3.local_coordinates(Y, targets)))

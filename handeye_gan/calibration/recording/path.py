@@ -61,7 +61,7 @@ class Path:
         """
         index = self.neighbours(T, 4 if whiten is None else 7)
         rows, near = np.arange(len(T)), self.poses[index]
-        steps = se3.difference(T[:, None], near)
+        steps = se3.local_coordinates(T[:, None], near)
         steps = steps * METRIC if whiten is None else steps @ whiten.swapaxes(1, 2)
         first = np.einsum("nki,nki->nk", steps, steps).argmin(1)
         start, offset = near[rows, first], steps[rows, first]
@@ -76,6 +76,6 @@ class Path:
         reached = np.clip(share, -overhang, 1 + overhang) * usable
         left = offset[:, None] + reached[..., None] * chords
         second = np.where(usable, np.einsum("nki,nki->nk", left, left), np.inf).argmin(1)
-        direction = se3.difference(start, near[rows, second])
+        direction = se3.local_coordinates(start, near[rows, second])
         slides = (usable & (reached == share))[rows, second]
-        return se3.moved(start, direction * reached[rows, second, None]), direction * slides[:, None]
+        return se3.retract(start, direction * reached[rows, second, None]), direction * slides[:, None]

@@ -140,7 +140,9 @@ class Recording:
         a, b = self.H[np.random.default_rng(0).integers(len(self.H), size=(2, 200))]
         apart = np.linalg.norm(thinning.embed(a) - thinning.embed(b), axis=1) >= self.spread_m / 2
         between = se3.interpolate(a[apart], b[apart], np.full(apart.sum(), 0.5))
-        distances = np.linalg.norm(se3.difference(between, self.path.nearest(between)[0]) * thinning.METRIC, axis=1)
+        distances = np.linalg.norm(
+            se3.local_coordinates(between, self.path.nearest(between)[0]) * thinning.METRIC, axis=1
+        )
         return float(np.median(distances)) if len(distances) else 0.0
 
     def motions(self, count: int, rng: np.random.Generator, forward: bool) -> tuple[Array, Array]:

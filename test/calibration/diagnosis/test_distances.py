@@ -34,7 +34,7 @@ def test_a_slight_misprint_is_named_and_widens_sigma_to_cover_the_error():
     robot, camera, X = run()
     result = calibrate(robot, scaled(camera, 1.01))
     assert "scale" in codes(result)
-    assert (abs(se3.difference(X, result.T_parent_child)) < 2.5 * np.sqrt(np.diag(result.covariance))).all()
+    assert (abs(se3.local_coordinates(X, result.T_parent_child)) < 2.5 * np.sqrt(np.diag(result.covariance))).all()
 
 
 def test_stretched_depth_is_blamed_on_the_lens_and_not_on_the_print():

@@ -26,7 +26,9 @@ def test_a_slipping_camera_is_named_and_sigma_covers_its_last_pose(slip):
     steps = se3.from_rotvec_xyz(np.linspace(0, 1, len(camera))[:, None] * slip)
     result = calibrate(robot, altered(camera, ..., left=se3.inverse(steps)))
     assert (result.verdict, codes(result)[0]) == ("weak", "camera_moved") and "slipping" in result.findings[0].message
-    assert (abs(se3.difference(X @ steps[-1], result.T_parent_child)) < 3 * np.sqrt(np.diag(result.covariance))).all()
+    assert (
+        abs(se3.local_coordinates(X @ steps[-1], result.T_parent_child)) < 3 * np.sqrt(np.diag(result.covariance))
+    ).all()
 
 
 def test_a_slipping_target_is_not_blamed_on_the_camera():

@@ -13,6 +13,7 @@ from handeye_gan.geometry.se3 import Array
 
 LEAST_PIECE_S = 1.5  # a piece must hold enough motion to say something of X
 MOST_PIECES = 24  # the time of a fit grows with their square
+LEAST_VIEWS = 3 * MOST_PIECES  # each piece needs a few
 USUAL = 0.01  # radians and metres in a piece, until the data say otherwise
 
 

@@ -23,7 +23,7 @@ class _Pose(Block):
     role = Role.ALWAYS
 
     def moved(self, step: Array) -> "_Pose":
-        return replace(self, T=se3.moved(self.T, step))
+        return replace(self, T=se3.retract(self.T, step))
 
 
 class CameraPose(_Pose):

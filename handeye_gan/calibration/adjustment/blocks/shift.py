@@ -44,7 +44,7 @@ class Shift(Block):
             (scene.by_X, beliefs.camera_shift) if self.side == "camera" else (scene.by_Y, beliefs.target_shift)
         )
         assert shift is not None
-        J = (by_pose @ se3.moved_jacobian(shift))[:, :, None] * self.shares(scene.views)[:, None, :, None]
+        J = (by_pose @ se3.retract_jacobian(shift))[:, :, None] * self.shares(scene.views)[:, None, :, None]
         return J.reshape(len(J), 6, -1)
 
     def _finding(self, message: str) -> Finding:

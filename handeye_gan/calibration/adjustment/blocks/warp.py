@@ -38,12 +38,12 @@ class Warp(Block):
 
     def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:
         return replace(
-            beliefs, true_hand=lambda hands, _: se3.moved(hands, self._away(hands) @ self.values.reshape(6, 6))
+            beliefs, true_hand=lambda hands, _: se3.retract(hands, self._away(hands) @ self.values.reshape(6, 6))
         )
 
     def jacobian(self, scene: Scene) -> Array:
         away = self._away(scene.recording.upright(scene.reported_H))
-        by_step = scene.by_hand @ se3.moved_jacobian(away @ self.values.reshape(6, 6))
+        by_step = scene.by_hand @ se3.retract_jacobian(away @ self.values.reshape(6, 6))
         return (by_step[:, :, None] * away[:, None, :, None]).reshape(len(away), 6, 36)
 
     def learned(self, variances: Array) -> "Warp":
@@ -64,4 +64,4 @@ class Warp(Block):
         )
 
     def _away(self, hands: Array) -> Array:
-        return se3.difference(self.middle, hands) * METRIC / self.width_m
+        return se3.local_coordinates(self.middle, hands) * METRIC / self.width_m

@@ -7,11 +7,11 @@ import numpy as np
 from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.calibration.adjustment.blocks.poses import plain_model
 from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.matching import turns
-from handeye_gan.calibration.matching.match import WHITE, Match
-from handeye_gan.calibration.matching.register import PROMISING, Registrar
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.recording.thinning import METRIC
+from handeye_gan.calibration.registration import turns
+from handeye_gan.calibration.registration.match import WHITE, Match
+from handeye_gan.calibration.registration.register import PROMISING, Registrar
 from handeye_gan.geometry import se3
 
 LEAST_SHARE = 0.05  # fewer leftovers cannot shift the result, and may lie on the path by chance
@@ -54,5 +54,5 @@ def with_second_group(match: Match, rng: np.random.Generator) -> Match:
         H = fit.scene.H.copy()
         H[~fit.inliers] = recording.path.nearest(Y @ se3.inverse(X @ left.C))[0]
         return turns.turned_back(match, H)
-    moves = Move.either(left.ids, se3.difference(fit.X, X), se3.difference(fit.Y, Y))
+    moves = Move.either(left.ids, se3.local_coordinates(fit.X, X), se3.local_coordinates(fit.Y, Y))
     return replace(match, fit=adjust(recording, fit.model.plus(*moves), fit.views, fit.noise))

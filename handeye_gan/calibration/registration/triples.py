@@ -6,9 +6,9 @@ the robot's without knowing X.
 
 import numpy as np
 
-from handeye_gan.calibration.matching.pairs import solve_pairs
-from handeye_gan.calibration.matching.register import Registrar, Registration, rescaled
 from handeye_gan.calibration.recording.thinning import LEVER_M
+from handeye_gan.calibration.registration.pairs import solve_pairs
+from handeye_gan.calibration.registration.register import Registrar, Registration, rescaled
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 

@@ -14,10 +14,10 @@ from handeye_gan.calibration.adjustment.model import Model
 from handeye_gan.calibration.adjustment.noise import GATE, Noise
 from handeye_gan.calibration.adjustment.scene import Scene, residuals
 from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.matching.match import WHITE, Match
-from handeye_gan.calibration.matching.pairs import from_pairs
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.recording.thinning import embed
+from handeye_gan.calibration.registration.match import WHITE, Match
+from handeye_gan.calibration.registration.pairs import from_pairs
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -61,7 +61,7 @@ def with_moves(fit: Fit, rng: np.random.Generator) -> Fit:
     for before, after in zip(order, order[1:], strict=False):
         if states[before] is not states[after]:
             steps = (
-                se3.difference(T, a) - se3.difference(T, b)
+                se3.local_coordinates(T, a) - se3.local_coordinates(T, b)
                 for T, a, b in zip(now, states[before], states[after], strict=True)
             )
             first = fit.views.ids[stretches[after][0]]

@@ -79,7 +79,7 @@ class Registrar:
             T_target_camera = se3.inverse(rescaled(self.C, factor))
             predicted = Y @ T_target_camera @ se3.inverse(X)
             H, direction = (path or self.recording.path).nearest(predicted)
-            errors = se3.difference(H, predicted) * METRIC
+            errors = se3.local_coordinates(H, predicted) * METRIC
             distances = np.linalg.norm(errors, axis=1)
             typical = max(np.partition(distances, rank)[rank], 1e-9)
             history.append(typical)
@@ -100,7 +100,7 @@ class Registrar:
             step = np.linalg.solve(J.T @ J + 1e-5 * np.eye(13), -J.T @ (errors * weights[:, None]).ravel())
             if abs(step).max() < SETTLED * typical:
                 break
-            X, Y = se3.from_rotvec_xyz(step[:6]) @ X, se3.moved(Y, step[6:12])
+            X, Y = se3.from_rotvec_xyz(step[:6]) @ X, se3.retract(Y, step[6:12])
             factor *= np.exp(np.clip(step[12], -0.3, 0.3))
         return Registration(X, Y, float(typical / self.recording.spread_m), factor)
 

@@ -7,8 +7,8 @@ import numpy as np
 from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.findings import Finding
-from handeye_gan.calibration.matching.match import Match
 from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.registration.match import Match
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 

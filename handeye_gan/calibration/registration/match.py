@@ -8,8 +8,8 @@ import numpy as np
 from handeye_gan.calibration.adjustment.blocks.clock import Clock
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.findings import Finding
-from handeye_gan.calibration.matching.register import LEAST_OVERLAP
 from handeye_gan.calibration.recording import thinning
+from handeye_gan.calibration.registration.register import LEAST_OVERLAP
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.solvers.interface import Estimate
 
