@@ -65,7 +65,7 @@ def attempt(source: Source, run: Run, seed: Sequence[int]) -> tuple[bool, bool, 
     seconds = time.process_time() - began
     if not (best and best.holds):
         return False, False, seconds
-    right = bool(np.less(run.error_deg_mm(best.fit.X), SUCCESS_DEG_MM).all())
+    right = bool(np.less(run.error_deg_mm(best.fit.T_link_camera), SUCCESS_DEG_MM).all())
     return right, not right, seconds
 
 

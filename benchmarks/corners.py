@@ -10,12 +10,12 @@ import numpy as np
 import opencv_peer
 from common import parser, print_table
 
-from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io.folders import files_in
@@ -75,10 +75,13 @@ def photographs(folder: Path, images: str, board: Board, mounting: str, folds: i
     camera = read_photographs(files, board, folder / "camera.yaml", False, lambda _: None, silent)
     result, evidence = solve(robot, camera, Settings(mounting, paired=True))
     assert evidence.diagnosis
-    fit = evidence.diagnosis.physical
-    views, H = fit.views[fit.inliers], fit.scene.reported_H[fit.inliers]
+    fit = evidence.diagnosis.physical.fit
+    views, H = fit.views[fit.inliers], fit.loop.robot.T_targetlink_cameralink[fit.inliers]
     assert views.pixels is not None
-    robot, camera = PoseStream(fit.recording.upright(H)), CornerStream(PoseStream(views.C), camera.optics, views.pixels)
+    robot, camera = (
+        PoseStream(fit.recording.as_base_effector(H)),
+        CornerStream(PoseStream(views.T_camera_target), camera.optics, views.pixels),
+    )
     errors: list[list[float]] = [[], [], []]
     for fold in range(folds):
         test = np.arange(len(H)) % FOLDS == fold
@@ -86,7 +89,12 @@ def photographs(folder: Path, images: str, board: Board, mounting: str, folds: i
         for found, (X, lens) in zip(
             errors, (opencv(H[~test], train[1]), ours(*train, False), ours(*train, True)), strict=True
         ):
-            centres = H @ X @ Resection.of(views.C, board.points, views.pixels, lens).C @ np.r_[board.centre, 1]
+            centres = (
+                H
+                @ X
+                @ Resection.of(views.T_camera_target, board.points, views.pixels, lens).T_camera_target
+                @ np.r_[board.centre, 1]
+            )
             found += list(np.linalg.norm(centres[test] - centres[~test].mean(0), axis=1))
     print(folder.name, json.dumps([finding.message for finding in result.findings], indent=1, ensure_ascii=False))
     return [folder.name, f"{len(H)} of {len(files)}", *(1e3 * np.sqrt(np.mean(np.square(each))) for each in errors)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from common import parser, print_table
 
-from handeye_gan.calibration.adjustment.blocks.joints import corrections_in
+from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry.corners import Optics

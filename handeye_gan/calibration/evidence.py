@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from handeye_gan.calibration.adjustment.blocks.clock import Clock
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.judge import Judgement
 from handeye_gan.calibration.guidance.advice import Advice, advise
@@ -43,7 +43,7 @@ class Evidence:
     @property
     def fit(self) -> Fit | None:
         """The one behind the published pose."""
-        return self.diagnosis.published if self.diagnosis else None
+        return self.diagnosis.published.fit if self.diagnosis else None
 
     @cached_property
     def advice(self) -> Advice:
@@ -80,12 +80,12 @@ class Evidence:
             own = self.winner or starts[0]
             facts["estimate"] = {**pose_dict(own.X @ se3.inverse(self.frames.T_child_camera)), "quality": own.quality}
         if match and fit and solved:
-            clock = fit.model.first(Clock)
+            clock = fit.state.find(Clock)
             facts.update(
                 started_from=match.source,
-                residual=dict(zip(("rotation_rad", "translation_m"), fit.residual, strict=True)),
-                inlier_share=fit.share,
+                residual=dict(zip(("rotation_rad", "translation_m"), fit.median_residual, strict=True)),
+                inlier_share=fit.inlier_share,
                 clock_drift=round(clock.drift, 9) if clock and not fit.recording.is_paired else None,
-                target=pose_dict(fit.Y),
+                target=pose_dict(fit.T_link_target),
             )
         return facts

@@ -1,5 +1,7 @@
 """What a solve has to say beyond its numbers."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +26,7 @@ CODES = (
     "given",
     "long_track",
     "uncertain",
+    "not_converged",
     "clock",
     "half_turns",
     "outliers",
@@ -44,11 +47,23 @@ class Finding:
 
 
 class Refusal(Exception):
-    """Ends a solve as `rejected`."""
+    """Ends a camera's solve as `rejected`."""
+
+    camera = ""  # its name in a cell
 
     def __init__(self, code: str, message: str, *also: Finding) -> None:
         super().__init__(message)
         self.findings = (Finding(code, message), *also)
+
+
+@contextmanager
+def concerning(camera: str) -> Iterator[None]:
+    """Gives a Refusal the name of its camera."""
+    try:
+        yield
+    except Refusal as refusal:
+        refusal.camera = camera
+        raise
 
 
 def visible(size: float, decimals: int) -> str:

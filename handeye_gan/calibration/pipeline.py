@@ -1,15 +1,17 @@
-"""The method, from two pose streams to a judged result."""
+"""The method, from each camera's two pose streams to its judged result."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.diagnosis.diagnosis import diagnose
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis, diagnose
 from handeye_gan.calibration.diagnosis.judge import judge
 from handeye_gan.calibration.diagnosis.known import pinned
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.findings import Refusal
+from handeye_gan.calibration.findings import Refusal, concerning
 from handeye_gan.calibration.matching.search import search
 from handeye_gan.calibration.recording.cleaning import failed_poses
 from handeye_gan.calibration.recording.readings import record
@@ -21,6 +23,17 @@ from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.solvers.interface import Progress, silent
 
 
+class Camera(NamedTuple):
+    """What one camera brings to a solve."""
+
+    robot: PoseStream
+    detections: PoseStream
+    settings: Settings
+    frames: Frames
+    target: str = ""  # cameras that see one target, mounted once, give it the same name
+    last: Fit | None = None  # an earlier solve's, to start from
+
+
 def solve(
     robot: PoseStream,
     camera: PoseStream,
@@ -29,21 +42,66 @@ def solve(
     last: Fit | None = None,
     progress: Progress = silent,
 ) -> tuple[Calibration, Evidence]:
-    """`last` is an earlier solve's fit, to start from."""
-    evidence = Evidence(settings, frames or Frames(), len(robot), len(camera))
-    rng, findings, elapsed_s = np.random.default_rng(settings.seed), failed_poses(robot, camera), stopwatch()
-    with capped_threads(settings.threads):
+    """A cell with one camera."""
+    return solve_together({"": Camera(robot, camera, settings, frames or Frames(), last=last)}, progress)[""]
+
+
+def solve_together(cameras: Mapping[str, Camera], progress: Progress) -> dict[str, tuple[Calibration, Evidence]]:
+    """Match each camera alone, then diagnose and judge all that have a match. A rejected one is left out."""
+    elapsed_s, runs = stopwatch(), {name: _Run(camera) for name, camera in cameras.items()}
+    with capped_threads(min(camera.settings.threads for camera in cameras.values())):
+        for run in runs.values():
+            run.match(progress)
+        progress("judge", 0)
+        while not _judged(runs):
+            pass
+    return {name: (concluded(run.evidence, run.findings, elapsed_s()), run.evidence) for name, run in runs.items()}
+
+
+class _Run:
+    """One camera's way through the steps. `fit` is None unless it takes part in the cell's solve."""
+
+    def __init__(self, camera: Camera) -> None:
+        self.camera, self.rng = camera, np.random.default_rng(camera.settings.seed)
+        self.evidence = Evidence(camera.settings, camera.frames, len(camera.robot), len(camera.detections))
+        self.findings = failed_poses(camera.robot, camera.detections)
+        self.fit: Fit | None = None
+
+    def match(self, progress: Progress) -> None:
+        camera = self.camera
         try:
             progress("thin", 0)
-            readings = record(robot, camera, settings, rng)
-            evidence = replace(evidence, recording=readings[-1])
-            evidence = replace(evidence, search=search(readings, last, rng, progress))
-            match = evidence.search.match()
-            findings = [*match.findings, *match.fit.recording.findings, *findings]
-            progress("judge", 0)
-            diagnosis = diagnose(pinned(match.fit, evidence.frames.T_child_camera), rng)
-            judgement = judge(diagnosis, evidence.frames.T_child_camera)
-            evidence = replace(evidence, recording=match.fit.recording, diagnosis=diagnosis, judgement=judgement)
+            readings = record(camera.robot, camera.detections, camera.settings, self.rng)
+            self.evidence = replace(self.evidence, recording=readings[-1])
+            self.evidence = replace(self.evidence, search=search(readings, camera.last, self.rng, progress))
+            match = self.evidence.search.match()
         except Refusal as refusal:
-            findings = [*refusal.findings, *findings]
-    return concluded(evidence, findings, elapsed_s()), evidence
+            self.refuse(refusal)
+            return
+        self.findings = [*match.findings, *match.fit.recording.findings, *self.findings]
+        self.fit = pinned(match.fit, camera.frames.T_child_camera)
+
+    def refuse(self, refusal: Refusal) -> None:
+        self.fit, self.findings = None, [*refusal.findings, *self.findings]
+        self.evidence = replace(self.evidence, diagnosis=None, judgement=None)
+
+    def judge(self, diagnosis: Diagnosis) -> None:
+        judgement, recording = judge(diagnosis, self.camera.frames.T_child_camera), diagnosis.published.fit.recording
+        self.evidence = replace(self.evidence, recording=recording, diagnosis=diagnosis, judgement=judgement)
+        if judgement.verdict == "rejected":
+            self.fit = None
+
+
+def _judged(runs: Mapping[str, _Run]) -> bool:
+    """False if a camera has dropped out, so that the others must be solved again without it."""
+    fits = {name: run.fit for name, run in runs.items() if run.fit}
+    if not fits:
+        return True
+    targets = {name: f"target {target}" if (target := runs[name].camera.target) else name for name in fits}
+    try:
+        for name, diagnosis in diagnose(fits, targets, runs[next(iter(fits))].rng).items():
+            with concerning(name):
+                runs[name].judge(diagnosis)
+    except Refusal as refusal:
+        runs[refusal.camera].refuse(refusal)
+    return all(runs[name].fit for name in fits)

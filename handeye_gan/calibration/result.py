@@ -10,6 +10,7 @@ from handeye_gan.calibration.diagnosis.answers import Corrected, corrected_of, l
 from handeye_gan.calibration.diagnosis.judge import unrefined
 from handeye_gan.calibration.evidence import Evidence, pose_dict
 from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -40,6 +41,9 @@ class Calibration:
     working_region: dict[str, list[float]] | None = field(default=None, repr=False)
     corrected: Corrected | None = field(default=None, repr=False)
     camera_info: dict[str, Any] | None = field(default=None, repr=False)  # the lens that the pose is for, if we saw it
+    # Only a cell's cameras have these.
+    expected_miss_m: float | None = None
+    work_box: WorkBox | None = field(default=None, repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -47,6 +51,7 @@ class Calibration:
             **pose_dict(self.corrected.T_parent_child),
             "sigma": _sigma_dict(self.corrected.covariance),
             "working_error_m": self.corrected.working_error_m,
+            **({"expected_miss_m": self.corrected.expected_miss_m} if self.work_box else {}),
             **self.corrected.details,
         }
         return {
@@ -59,6 +64,7 @@ class Calibration:
             "sigma": _sigma_dict(self.covariance),
             "working_error_m": self.working_error_m,
             "working_region": self.working_region,
+            **({"expected_miss_m": self.expected_miss_m, "work_box": self.work_box._asdict()} if self.work_box else {}),
             "corrected": corrected,
             "camera_info": self.camera_info,
             "time_offset_s": self.time_offset_s,
@@ -94,9 +100,9 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
         findings=(*(judged.findings if judged else ()), *findings),
         _facts=evidence.as_dict(bool(solved)),
         working_error_m=diagnosis.working_error_m if diagnosis else None,
-        working_region=region_of(diagnosis.published) if diagnosis else None,
+        working_region=region_of(diagnosis.published.fit) if diagnosis else None,
         corrected=corrected_of(diagnosis, frames.T_child_camera) if diagnosis else None,
-        camera_info=lens_of(diagnosis.published) if diagnosis else None,
+        camera_info=lens_of(diagnosis.published.fit) if diagnosis else None,
     )
 
 

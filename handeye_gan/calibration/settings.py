@@ -10,7 +10,7 @@ from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.solvers.methods import METHODS
 
 CAMERA_POSES = ("target-in-camera", "camera-in-target")
-MAX_KNOWN_M = 20.0  # more is millimetres
+MAX_LENGTH_M = 20.0  # more is millimetres
 WEAK_FACTOR = 4  # `weak` allows this many times the σ that `good` does
 
 
@@ -23,11 +23,34 @@ class Known(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> "Known | None":
         found = re.fullmatch(r"\s*([xyz])\s*=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*", text.lower())
-        if text and not (found and abs(float(found[2])) <= MAX_KNOWN_M):
+        if text and not (found and abs(float(found[2])) <= MAX_LENGTH_M):
             raise InputError(
-                f"known is {text[:40]!r}; expected one component in metres, up to {MAX_KNOWN_M:g}, as in z=0.35"
+                f"known is {text[:40]!r}; expected one component in metres, up to {MAX_LENGTH_M:g}, as in z=0.35"
             )
         return cls("xyz".index(found[1]), float(found[2])) if found else None
+
+
+class WorkBox(NamedTuple):
+    """Two corners in the base frame, in metres."""
+
+    min_m: list[float]
+    max_m: list[float]
+
+    @classmethod
+    def parse(cls, text: str) -> "WorkBox | None":
+        if not text:
+            return None
+        try:
+            numbers = [float(part) for part in text.split(",")]
+        except ValueError:
+            numbers = []
+        if len(numbers) != 6 or not all(abs(number) <= MAX_LENGTH_M for number in numbers):
+            raise InputError(
+                f"the work box is {text[:80]!r}; expected two corners in metres, up to {MAX_LENGTH_M:g}, "
+                "as in 0.3,-0.3,0,0.7,0.3,0.2"
+            )
+        first, second = numbers[:3], numbers[3:]
+        return cls(list(map(min, first, second)), list(map(max, first, second)))
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
             fits, text = None, f"{text}, as a camera's link is from its optical frame. A bag relates the two"
     error_m = None
     if evidence.fit and new.T_parent_child is not None:
-        X = old.T_parent_child @ se3.inverse(new.T_parent_child) @ evidence.fit.X if named else old.X
+        X = old.T_parent_child @ se3.inverse(new.T_parent_child) @ evidence.fit.T_link_camera if named else old.X
         error_m = scatter_m(evidence.fit, X)
         text = f"its working error on the new data is {visible(1e3 * error_m, 2)} mm, and {text}"
     facts = {

@@ -1,4 +1,4 @@
-"""A serial chain of joints, and a stream of its hand's poses that knows the joint angles behind them."""
+"""A path of joints through a tree of links, and a stream of its tip's poses that knows the joint angles behind them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 
-LEVER_M = 0.3  # weighs a turn against a shift
+LEVER_M = 0.3  # one radian counts as this many metres
+METRIC = np.repeat([LEVER_M, 1.0], 3)  # turns a six-vector into metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,8 @@ class Joint:
     origin: Array
     axis: Array
     is_prismatic: bool = False
-    before: Array = field(default_factory=lambda: np.eye(4))  # the parent in the previous joint's child, or the base
+    before: Array = field(default_factory=lambda: np.eye(4))  # the fixed links since the chain's previous joint
+    is_upward: bool = False  # the chain passes from the child to the parent
 
     def T_parent_child(self, angles: Array) -> Array:
         angles, T = angles[..., None, None], np.zeros((*np.shape(angles), 4, 4)) + self.origin
@@ -34,36 +36,51 @@ class Joint:
             T[..., :3, :3] += np.sin(angles) * (R @ K) + (1 - np.cos(angles)) * (R @ K @ K)
         return T
 
+    @property
+    def sign(self) -> int:
+        """Of the motion that the joint's own gives the chain's tip."""
+        return -1 if self.is_upward else 1
+
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Angles are (..., joints), in radians, or in metres for a prismatic joint."""
+    """It may go up one branch of the tree and down another. Angles are (..., joints), in radians or in metres."""
 
     joints: tuple[Joint, ...]
-    tip: Array = field(default_factory=lambda: np.eye(4))  # the effector in the last joint's child
+    tip: Array = field(default_factory=lambda: np.eye(4))  # the fixed links after the last joint
 
     def frames(self, angles: Array) -> tuple[list[Array], Array]:
-        """Each joint's parent in the base, and the effector."""
+        """Each joint's parent in the chain's first link, and the tip."""
         T, parents = np.broadcast_to(np.eye(4), (*angles.shape[:-1], 4, 4)), []
         for k, joint in enumerate(self.joints):
-            parents.append(T @ joint.before)
-            T = parents[-1] @ joint.T_parent_child(angles[..., k])
+            T_near, T_parent_child = T @ joint.before, joint.T_parent_child(angles[..., k])
+            T = T_near @ (se3.inverse(T_parent_child) if joint.is_upward else T_parent_child)
+            parents.append(T if joint.is_upward else T_near)
         return parents, T @ self.tip
 
     def hand(self, angles: Array) -> Array:
+        """The tip in the first link."""
         return self.frames(angles)[1]
+
+    def reversed(self) -> Chain:
+        """The same path from its other end. It takes the angles in reverse order."""
+        *befores, tip = (se3.inverse(T) for T in [self.tip, *(joint.before for joint in self.joints[::-1])])
+        pairs = zip(self.joints[::-1], befores, strict=True)
+        return Chain(tuple(replace(joint, before=T, is_upward=not joint.is_upward) for joint, T in pairs), tip)
 
     def reach(self, hands: Array, start: Array, limits: tuple[Array | float, Array | float], steps: int = 25) -> Array:
         """Angles within the limits that come closest to the poses, by damped least squares."""
         q = np.broadcast_to(start, (len(hands), len(self.joints))).copy()
         slides = np.array([[joint.is_prismatic] for joint in self.joints])
+        own_axes = np.array([joint.sign * joint.axis for joint in self.joints])
+        is_free = np.broadcast_to(np.less(*limits), q.shape)[..., None]
         for _ in range(steps):
             parents, T_now = self.frames(q)
             places = np.stack([T @ joint.origin for T, joint in zip(parents, self.joints, strict=True)], 1)
-            axes = se3.apply(places[..., :3, :3], np.array([joint.axis for joint in self.joints]))
+            axes = se3.apply(places[..., :3, :3], own_axes)
             shifts = np.where(slides, axes, np.cross(axes, T_now[:, None, :3, 3] - places[..., :3, 3]))
-            J = np.concatenate([LEVER_M * axes * ~slides, shifts], -1)
-            pull = se3.apply(J, se3.local_coordinates(T_now, hands) * np.repeat([LEVER_M, 1], 3)) + 1e-5 * (start - q)
+            J = np.concatenate([LEVER_M * axes * ~slides, shifts], -1) * is_free
+            pull = se3.apply(J, se3.local_coordinates(T_now, hands) * METRIC) + 1e-5 * (start - q)
             step = np.linalg.solve(J @ J.swapaxes(1, 2) + 2e-3 * np.eye(q.shape[1]), pull[..., None])[..., 0]
             q = (q + step.clip(-0.2, 0.2)).clip(*limits)
         return q
@@ -104,4 +121,4 @@ class ArmStream(PoseStream):
         return ArmStream(super().__getitem__(index), self.chain, self.angles[index])
 
     def inverted(self) -> ArmStream:
-        return ArmStream(super().inverted(), self.chain, self.angles)
+        return ArmStream(super().inverted(), self.chain.reversed(), self.angles[:, ::-1])

@@ -65,7 +65,7 @@ def with_arm(robot: PoseStream, track: LinkTrack | None) -> PoseStream:
             T = se3.from_xyz_xyzw(hop.fixed)
             before = before @ (T if hop.is_downward else se3.inverse(T))
             continue
-        found = _as_joint(hop, next(moving), before) if hop.is_downward else None
+        found = _as_joint(hop, next(moving), before)
         if found is None:
             return robot
         joints.append(found[0])
@@ -84,5 +84,5 @@ def _as_joint(hop: Hop, T: Array, before: Array) -> tuple[Joint, Array] | None:
     angles = along @ axis
     if not is_prismatic:
         angles = np.unwrap(np.arctan2(angles, (np.einsum("nii->n", motion[:, :3, :3]) - 1) / 2))
-    joint = Joint(hop.parent, hop.child, T[0], axis, is_prismatic, before)
+    joint = Joint(hop.parent, hop.child, T[0], axis, is_prismatic, before, not hop.is_downward)
     return (joint, angles) if abs(joint.T_parent_child(angles) - T).max() < 2 * EXACT else None

@@ -159,6 +159,25 @@ def retract_jacobian(step: Array) -> Array:
     return J
 
 
+def step_transfer(R: Array, lever: Array | None = None) -> Array:
+    """(..., 6, 6): from a body's step to that of a point on it, `lever` further out, along axes turned by R."""
+    J = np.zeros(R.shape[:-2] + (6, 6))
+    J[..., :3, :3] = J[..., 3:, 3:] = R
+    if lever is not None:
+        J[..., 3:, :3] = -R @ hat(lever)
+    return J
+
+
+def point_jacobian(lever: Array) -> Array:
+    """(..., 3, 6): how a body's step moves the points on it that lie `lever` from its origin."""
+    return step_transfer(np.broadcast_to(np.eye(3), lever.shape + (3,)), lever)[..., 3:, :]
+
+
+def transformed(T: Array, points: Array) -> Array:
+    """Points in the parent frame. (..., 4, 4) poses broadcast against (..., 3) points."""
+    return apply(T[..., :3, :3], points) + T[..., :3, 3]
+
+
 def interpolate(T_a: Array, T_b: Array, share: Array) -> Array:
     return retract(T_a, local_coordinates(T_a, T_b) * share[..., None])
 

@@ -5,7 +5,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.joints import corrections_in
+from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array

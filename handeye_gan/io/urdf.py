@@ -157,15 +157,14 @@ class Urdf:
             if element.kind == "fixed":
                 before = before @ (origin if is_downward else se3.inverse(origin))
                 continue
-            if element.kind not in MOVING or not is_downward or not axis.any():
+            if element.kind not in MOVING or not axis.any():
                 raise InputError(
                     f"{self.path}: joint {element.name!r} is {element.kind or 'without a type'}; "
                     f"from {base!r} to {effector!r}, "
-                    f"expected fixed joints, and {', '.join(MOVING)} ones that have an axis and lead toward the hand"
+                    f"expected fixed joints, and {', '.join(MOVING)} ones that have an axis"
                 )
-            joints.append(
-                Joint(link.parent, child, origin, axis / np.linalg.norm(axis), element.kind == "prismatic", before)
-            )
+            axis, is_prismatic = axis / np.linalg.norm(axis), element.kind == "prismatic"
+            joints.append(Joint(link.parent, child, origin, axis, is_prismatic, before, not is_downward))
             before = np.eye(4)
         if not joints:
             raise InputError(f"{self.path}: no moving joint lies between {base!r} and {effector!r}")

@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Role
-from handeye_gan.calibration.adjustment.blocks.joints import Joints
-from handeye_gan.calibration.adjustment.blocks.shift import Shift
-from handeye_gan.calibration.adjustment.covariance import Uncertainty
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.model import Model
+from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.diagnosis.diagnosis import COMPARED_VIEWS, Diagnosis
+from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.adjustment.variables.shift import Shift
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
+from handeye_gan.calibration.diagnosis.suspects import COMPARED_VIEWS
 from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.geometry.se3 import Array
 
@@ -29,28 +28,34 @@ class Expectation:
     arm: "ArmExpectation | None" = None
 
     @classmethod
-    def of(cls, fit: Fit, turns: tuple[Array, ...]) -> "Expectation":
-        errors, covariance = fit.scene.errors[fit.inliers], Uncertainty(fit).of(fit.model.blocks[0])
+    def of(cls, solution: CameraSolution, turns: tuple[Array, ...]) -> "Expectation":
+        fit = solution.fit
+        errors, covariance = fit.loop.residuals[fit.inliers], solution.pose_covariance
         windows = np.array([np.median(part, 0) for part in np.array_split(errors, 1 + len(errors) // 40)])
         wander = np.linalg.norm(windows.reshape(-1, 2, 3), axis=2).max(0)
         sigma = np.sqrt(np.diag(covariance)).reshape(2, 3).max(1)
         # With corrected joints, most of σ is a shift of X that the joints make up for.
-        limits = np.maximum(FLOOR, 1.5 * wander + (0 if fit.model.first(Joints) else 2 * sigma))
-        cover = Cover.of(fit.H, PLACES, 0.01)
-        Y = fit.Y @ np.array([np.eye(4), *turns])
-        return cls(Y, fit.noise.scatter, limits, fit.H[cover.index], cover.radius_m)
+        limits = np.maximum(FLOOR, 1.5 * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma))
+        cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)
+        Y = fit.T_link_target @ np.array([np.eye(4), *turns])
+        return cls(Y, fit.noise.scatter, limits, fit.T_targetlink_cameralink[cover.index], cover.radius_m)
 
     @classmethod
     def after(cls, diagnosis: Diagnosis, turns: tuple[Array, ...]) -> "Expectation":
         """Fresh poses come as the detector gives them, so of the flaws only the arm's can be taken out."""
-        plain, fit, physical = cls.of(diagnosis.published, turns), diagnosis.physical, diagnosis.physical.model
-        if not physical.first(Joints):
+        plain, solution, physical = cls.of(diagnosis.published, turns), diagnosis.physical, diagnosis.physical.fit
+        if not physical.state.find(JointOrigins):
             return plain
-        model = Model(tuple(b for b in physical.blocks if b.role == Role.ALWAYS or isinstance(b, Joints | Shift)))
-        if len(model.blocks) < len(physical.blocks):
-            fit = adjust(fit.recording, model, fit.views.at_most(COMPARED_VIEWS))
-        corrections = fit.model.every(Joints)[0].corrections
-        return replace(plain, arm=ArmExpectation(fit.X, corrections, cls.of(fit, turns)))
+        state = physical.state.where(lambda each: each.role == Role.ALWAYS or isinstance(each, JointOrigins | Shift))
+        if state.keys != physical.state.keys:
+            # Several cameras have found the joints together, and one alone would only blur them.
+            joints = [replace(each, is_fixed=len(solution.cell.fits) > 1) for each in state.every(JointOrigins)]
+            views = physical.views.at_most(COMPARED_VIEWS)
+            solution = CameraSolution.alone(adjust(physical.recording, state.replacing(*joints), views))
+        (found,) = solution.fit.state.every(JointOrigins)
+        return replace(
+            plain, arm=ArmExpectation(solution.fit.T_link_camera, found.corrections, cls.of(solution, turns))
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.move import Move
-from handeye_gan.calibration.adjustment.blocks.scale import Scale
-from handeye_gan.calibration.adjustment.covariance import Uncertainty
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.result import Calibration
@@ -45,7 +45,7 @@ class Job:
         calibration, evidence = self._solve(since_s, self.last, progress)
         any_scale = None
         if self.alarm_s is not None and evidence.diagnosis:
-            any_scale = _at_any_scale(evidence.diagnosis.physical)
+            any_scale = _at_any_scale(evidence.diagnosis.physical.fit)
             calibration, evidence = self._with_older_poses(calibration, evidence, progress)
         _ = evidence.advice
         is_result = calibration.verdict != "rejected" and evidence.fit is not None
@@ -79,13 +79,13 @@ class Job:
 
 
 def _at_any_scale(fit: Fit) -> Physical:
-    if not fit.model.first(Scale):
-        fit = adjust(fit.recording, fit.model.plus(*Scale.offered(fit)), fit.views)
-    return Physical(fit.X, np.sqrt(np.diag(Uncertainty(fit).of(fit.model.blocks[0]))))
+    if not fit.state.find(TargetScale):
+        fit = adjust(fit.recording, fit.state.plus(*TargetScale.candidates(fit)), fit.views)
+    return Physical(fit.T_link_camera, np.sqrt(np.diag(CameraSolution.alone(fit).pose_covariance)))
 
 
 def target_moved_at(evidence: Evidence) -> float:
     """The camera stamp since which the target has had its present place, or -inf if it had no other."""
     fit = evidence.fit
-    moves = fit.model.every(Move) if fit and fit.is_timed else []
+    moves = fit.state.every(Move) if fit and fit.is_timed else []
     return moves[-1].stamp_s(fit.views) if fit and moves else -np.inf

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.drift import Drift
-from handeye_gan.calibration.adjustment.covariance import carried
+from handeye_gan.calibration.adjustment.covariance import propagated
+from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import VERDICTS, Calibration
 from handeye_gan.geometry import se3
@@ -38,9 +38,10 @@ class Record:
     def of(cls, calibration: Calibration, evidence: Evidence) -> "Record":
         assert evidence.diagnosis and evidence.judgement and evidence.search.best
         # A track that drifts would never stop raising alarms.
-        drifts = evidence.diagnosis.physical.model.first(Drift)
+        drifts = evidence.diagnosis.physical.fit.state.find(Drift)
         expected = None if drifts else Expectation.after(evidence.diagnosis, evidence.search.best.turns)
-        physical = Physical(evidence.diagnosis.physical.X, np.sqrt(np.diag(evidence.judgement.physical_covariance)))
+        sigma = np.sqrt(np.diag(evidence.judgement.physical_covariance))
+        physical = Physical(evidence.diagnosis.physical.fit.T_link_camera, sigma)
         made = datetime.now(timezone.utc).isoformat(timespec="seconds")
         return cls(calibration, evidence.frames, expected, made, physical)
 
@@ -79,13 +80,13 @@ class Record:
     def with_child(self, frames: Frames) -> "Record":
         """The same camera pose, given for the child of `frames`."""
         T_parent_child, covariance = self.X @ se3.inverse(frames.T_child_camera), self.calibration.covariance
-        covariance = None if covariance is None else carried(covariance, self.T_parent_child, T_parent_child)
+        covariance = None if covariance is None else propagated(covariance, self.T_parent_child, T_parent_child)
         moved = replace(
             self.calibration, child_frame=frames.child, T_parent_child=T_parent_child, covariance=covariance
         )
         if old := moved.corrected:
             T = old.T_parent_child @ self.frames.T_child_camera @ se3.inverse(frames.T_child_camera)
-            corrected = replace(old, T_parent_child=T, covariance=carried(old.covariance, old.T_parent_child, T))
+            corrected = replace(old, T_parent_child=T, covariance=propagated(old.covariance, old.T_parent_child, T))
             moved = replace(moved, corrected=corrected)
         return replace(self, calibration=moved, frames=frames)
 
@@ -101,7 +102,7 @@ class Record:
         flaws = [finding for finding in theirs.findings if finding.code in FLAWS]
         calibration = replace(
             ours,
-            findings=(*flaws, *(finding for finding in ours.findings if finding.code not in other.flaws)),
+            findings=(*flaws, *(finding for finding in ours.findings if finding.code not in FLAWS)),
             working_error_m=working_error_m,
             working_region=theirs.working_region,
             corrected=theirs.corrected,

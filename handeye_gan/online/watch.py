@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment import scene as equation
+from handeye_gan.calibration.adjustment import loop
 from handeye_gan.calibration.recording.cleaning import oriented
 from handeye_gan.calibration.recording.path import Path
 from handeye_gan.calibration.recording.thinning import embed
@@ -46,8 +46,8 @@ def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation,
     whiten, candidates = np.linalg.inv(np.linalg.cholesky(expected.noise)), []
     for Y in expected.Y:
         predicted = Y @ se3.inverse(X @ C)
-        H, _ = path.nearest(predicted, whiten @ equation.robot_jacobian(predicted, X, C, Y))
-        candidates.append(equation.residuals(H, X, C, Y))
+        H, _ = path.nearest(predicted, whiten @ loop.jacobian_path(predicted, X, C, Y))
+        candidates.append(loop.residuals(H, X, C, Y))
     nearest = np.linalg.norm(np.array(candidates) @ whiten.T, axis=2).argmin(0)
     errors = np.array(candidates)[nearest, range(len(C))]
     offset = np.linalg.norm(np.median(errors, 0).reshape(2, 3), axis=1)

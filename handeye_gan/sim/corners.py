@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.rig import Rig
@@ -30,4 +30,6 @@ def seen_corners(
     pixels[((pixels < 0) | (pixels > [true_lens.width, true_lens.height])).any(2)] = np.nan
     whole = np.isfinite(pixels).all((1, 2))
     C, pixels, times_s = C[whole], pixels[whole], times_s[whole]
-    return CornerStream(PoseStream(Resection.of(C, optics.points, pixels, optics.lens).C, times_s), optics, pixels)
+    return CornerStream(
+        PoseStream(Resection.of(C, optics.points, pixels, optics.lens).T_camera_target, times_s), optics, pixels
+    )

@@ -5,7 +5,11 @@ import numpy as np
 from handeye_gan.errors import MethodError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.solvers.interface import Estimate, Progress, require_motions, with_translation
+from handeye_gan.solvers.interface import Estimate, Progress, require_motions
+
+ONE_AXIS = 2e-3  # a second axis with under 5% of the first one's turning is lost in the noise
+DAMPING = 1e-6  # keeps the offset along a single axis, which nothing shows, at zero
+NEGLIGIBLE_DAMPING = 1e-12  # only for motions that do not turn at all
 
 
 def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
@@ -13,8 +17,38 @@ def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> l
     alpha, beta = se3.rotation_log(A[:, :3, :3]), se3.rotation_log(B[:, :3, :3])
     # Near a half turn, noise decides the sign of an axis.
     signed = np.linalg.norm(alpha, axis=1) < 3.0
-    alpha, beta = alpha[signed], beta[signed]
-    singular = np.linalg.svd(alpha.T @ beta, compute_uv=False)
+    correlation = alpha[signed].T @ beta[signed]
+    singular = np.linalg.svd(correlation, compute_uv=False)
     if singular[1] <= 1e-8 * singular[0]:
         raise MethodError("it cannot use half turns, and the other motions share an axis; add some about another axis")
-    return [Estimate(with_translation(se3.nearest_rotation(alpha.T @ beta), A, B), "park")]
+    return [Estimate(_closed_form(A, B, correlation, is_planar=np.array(False)), "park")]
+
+
+def solve_sets(A: Array, B: Array) -> Array:
+    """X for each set of paired motions (..., k, 4, 4). It refuses none: planar robots need a start too."""
+    # sin(angle)·axis has no sign trouble near a half turn.
+    correlation = se3.vee(A[..., :3, :3]).swapaxes(-1, -2) @ se3.vee(B[..., :3, :3])
+    singular = np.linalg.svd(correlation, compute_uv=False)
+    return _closed_form(A, B, correlation, is_planar=singular[..., 1] < ONE_AXIS * singular[..., 0])
+
+
+def _closed_form(A: Array, B: Array, correlation: Array, is_planar: Array) -> Array:
+    """The rotation that best aligns the motions' axes, then least squares on (R_A − I) t = R t_B − t_A."""
+    R, t_A, t_B = se3.nearest_rotation(correlation), A[..., :3, 3], B[..., :3, 3]
+    left = (A[..., :3, :3] - np.eye(3)).reshape(*R.shape[:-2], -1, 3)
+    damping = np.where(is_planar, DAMPING, NEGLIGIBLE_DAMPING)
+    if is_planar.any():
+        # The turn about a common axis shows only in the translations, which are linear in its cosine and sine.
+        axis, shifts = np.linalg.svd(correlation)[0][..., None, :, 0], t_B @ R.swapaxes(-1, -2)
+        along = axis * (shifts * axis).sum(-1, keepdims=True)
+        turning = np.stack([along - shifts, -np.cross(axis, shifts)], -1).reshape(*left.shape[:-1], 2)
+        unknowns = _least_squares(np.concatenate([left, turning], -1), along - t_A, np.array(DAMPING))
+        angle = is_planar * np.arctan2(unknowns[..., 4], unknowns[..., 3])
+        R = se3.rotation_exp(axis[..., 0, :] * angle[..., None]) @ R
+    return se3.from_parts(R, _least_squares(left, t_B @ R.swapaxes(-1, -2) - t_A, damping))
+
+
+def _least_squares(left: Array, right: Array, damping: Array) -> Array:
+    transposed = left.swapaxes(-1, -2)
+    normal = transposed @ left + damping[..., None, None] * np.eye(left.shape[-1])
+    return np.linalg.solve(normal, transposed @ right.reshape(*left.shape[:-1], 1))[..., 0]

@@ -44,7 +44,7 @@ def test_the_advised_view_is_near_in_sight_and_where_its_outline_says(mounting):
 
 def test_a_hand_that_hardly_tilted_is_told_to_tilt():
     evidence = solve(*Sensors().streams(Rig(tilt_deg=4), 30), Settings())[1]
-    tilts = np.arccos(np.r_[evidence.fit.views.C[:, 2, 2], evidence.advice.view.T_camera_target[2, 2]])
+    tilts = np.arccos(np.r_[evidence.fit.views.T_camera_target[:, 2, 2], evidence.advice.view.T_camera_target[2, 2]])
     assert tilts[-1] > 2 * tilts[:-1].max() and "tilted" in evidence.advice.text
 
 
@@ -58,7 +58,9 @@ def test_the_words_follow_the_image():
     """Its x points right and its y down. A turn about +y brings a board's +x side nearer."""
     R = se3.rotation_exp(np.radians([0, 30, 0])) @ se3.rotation_exp(np.radians([0, 0, 90]))
     fit = SimpleNamespace(
-        views=SimpleNamespace(C=np.eye(4)[None]), inliers=[True], recording=SimpleNamespace(centre=np.zeros(3))
+        views=SimpleNamespace(T_camera_target=np.eye(4)[None]),
+        inliers=[True],
+        recording=SimpleNamespace(target_centre=np.zeros(3)),
     )
     assert _placing(fit, SimpleNamespace(T_camera_target=se3.from_parts(R, np.array([-0.1, -0.1, 0.4])))) == (
         "Move the hand until the board is in the upper left part of the image, 42 cm away, "

@@ -7,7 +7,7 @@ import pytest
 from runs import codes, scaled
 
 from handeye_gan import Calibration, PoseStream
-from handeye_gan.calibration.adjustment.blocks.move import Move
+from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.diagnosis.answers import Corrected
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.settings import Settings
@@ -147,7 +147,7 @@ def test_a_moved_board_keeps_the_transform_and_the_older_poses():
     assert cell.state == "calibrated" and cell.session.event.startswith("target_moved")
     assert cell.published[-1] is published
     fit = cell.session.last[1].fit
-    assert [move.side for move in fit.model.every(Move)] == ["target"] and fit.views.stamps_s[fit.inliers].min() < 1
+    assert [move.side for move in fit.state.every(Move)] == ["target"] and fit.views.stamps_s[fit.inliers].min() < 1
 
 
 def test_a_saved_result_that_disagrees_with_live_poses_is_flagged_and_replaced():

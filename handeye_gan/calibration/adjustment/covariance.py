@@ -1,74 +1,109 @@
-"""The covariance of a fit. Real errors are correlated, so the Jacobian alone would overstate the precision."""
+"""The covariance of the estimate. Real errors are correlated, so a jackknife checks what the Jacobian says."""
+
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Block
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.held_out import halved
-from handeye_gan.calibration.adjustment.solver import gram, inverse
-from handeye_gan.calibration.recording.thinning import Cover, embed
+from handeye_gan.calibration.adjustment import folds
+from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
+from handeye_gan.calibration.adjustment.linear import gram, inverse
+from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
+from handeye_gan.calibration.adjustment.variable import Key
+from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 HALVINGS = 3
-GROUPS = 2**HALVINGS
-STUDENT = (2.365 / 1.96) ** 2  # the 95% point of t with seven degrees of freedom, against the normal's
+FOLDS = 2**HALVINGS
+JACKKNIFE_WIDENING = (2.365 / 1.96) ** 2  # the 95% point of t with FOLDS - 1 degrees of freedom, over the normal's
 PLACE_M = 0.1  # a detector errs alike over about this distance between poses
 VIEWS_IN_A_PLACE, MAX_CROWDING = 3, 4  # fewer views are separate stops; the cap keeps a short path weak, not rejected
-FEW_DEGREES = 9  # with (9/ν)³ more variance, Student's t with ν degrees passes 5 σ about once in 10,000
+
+# With few views the noise is itself uncertain. σ is widened until an error passes 5 σ at most once in 10,000.
+TAIL_SIGMAS, TAIL_RATE = 5.0, 1e-4
+ENOUGH_DEGREES = 18  # from here on, Student's t meets that rate as it is
+LEAST_DEGREES = 3  # those of three pairs, the fewest that are solved
+NOISE_SCALES = 4  # that are estimated beside the variables, each at the cost of about one view
 
 
 class Uncertainty:
-    def __init__(self, fit: Fit) -> None:
-        self._fit, equations, count = fit, fit.equations, len(fit.weights)
-        # Student's t weights fall as the residual grows, so its cost is flatter than weighted least squares.
-        curvature = (fit.noise.nu + 6) / (fit.noise.nu + 8)
-        data = curvature * gram(equations[:, :6])[:-1, :-1]
-        normal = curvature * gram(equations)[:-1, :-1] + fit.model.prior[:-1, :-1]
-        self.plain = inverse(normal)
-        spare = max(1.0, 3 * count - min(np.sum(self.plain * data), 6 * count) / 2)  # for each of two noise scales
-        self.plain *= 1 + 4 / count + (FEW_DEGREES / spare) ** 3
+    def __init__(self, equations: NormalEquations) -> None:
+        self._equations = equations
 
-        # The path's groups show errors that return with the pose on every work cycle.
-        partitions = [halved(embed(fit.H), HALVINGS)] if count >= GROUPS else []
-        if partitions and fit.views.stamps_s is not None:
-            partitions.append(np.array_split(np.arange(count), GROUPS))
-        self._jackknives = []
-        for groups in partitions:
-            grams = np.array([gram(equations[group]) for group in groups])
-            steps = se3.apply(inverse(normal - curvature * grams[:, :-1, :-1]), grams[:, :-1, -1] - self._pull(grams))
-            self._jackknives.append(np.cov(steps.T) * (GROUPS - 1) ** 2 / GROUPS)
+    def covariance(self, camera: str, keys: Sequence[Key]) -> Array:
+        """Of some of the variables that this camera's views depend on, in that order."""
+        fit = self._equations.fits[camera]
+        from_data, from_priors = self._sandwich(keys)
+        analytic = (from_data + from_priors) * self._small_sample_factor(camera)
+        if len(fit.robust_weights) < FOLDS:
+            return analytic
+        columns, cholesky = fit.state.columns(keys), np.linalg.cholesky(analytic)
+        whitening = np.linalg.inv(cholesky)
+        ratios = []
+        for steps in self._jackknife_steps:
+            jackknife = np.cov(steps[camera][:, columns].T) * (FOLDS - 1) ** 2 / FOLDS
+            ratios.append(whitening @ (jackknife + from_priors) @ whitening.T)  # leaving out views shows no prior
+        eigenvalues, axes = np.linalg.eigh(max(ratios, key=np.trace))
+        # Eight folds cannot fix a matrix's shape, so no direction may fall below their average.
+        excess = np.maximum(np.maximum(eigenvalues, eigenvalues.mean()) - 1, 0)
+        # The Jacobian's part is well known. Only what the jackknife adds is a rough estimate.
+        variances = 1 + JACKKNIFE_WIDENING * _crowding(fit) * excess
+        return (cholesky @ axes * variances) @ (cholesky @ axes).T
 
-    def _pull(self, grams: Array) -> Array:
-        """What is left of the gradient at the fit."""
-        return grams[:, :-1, -1].sum(0) + self._fit.prior[:-1, -1]
+    def _sandwich(self, keys: Sequence[Key]) -> tuple[Array, Array]:
+        """How the solver's answer scatters if the views are independent: by their noise, and by the priors' errors.
 
-    def of(self, block: Block) -> Array:
-        """Eight groups cannot fix a matrix's shape, so no direction may fall below their average excess."""
-        columns = self._fit.model.columns[block]
-        plain = self.plain[columns, columns]
-        if not self._jackknives:
-            return plain
-        root = np.linalg.cholesky(plain)
-        whiten = np.linalg.inv(root)
-        ratios = (whiten @ each[columns, columns] @ whiten.T for each in self._jackknives)
-        excesses, axes = np.linalg.eigh(max(ratios, key=np.trace))
-        # The Jacobian's part is well known. Only what the groups add is a rough estimate.
-        variances = 1 + STUDENT * self._crowding() * np.maximum(np.maximum(excesses, excesses.mean()) - 1, 0)
-        return (root @ axes * variances) @ (root @ axes).T
+        The posterior alone would be too wide, as the solver gives a long recording less weight than it has views.
+        """
+        equations = self._equations
+        sensitivity = equations.posterior[:, equations.state.columns(keys)]
+        from_priors = sensitivity.T @ equations.prior[:-1, :-1] @ sensitivity
+        from_data = np.zeros_like(from_priors)
+        for camera, fit in equations.fits.items():
+            responses = fit.data_weight * fit.equations[..., :-1] @ sensitivity[equations.columns(camera)]
+            from_data += gram(responses) / fit.noise.curvature
+        return from_data, from_priors
 
-    def _crowding(self) -> float:
-        """On a short path the groups share their errors, and the fit absorbs much of those. Separate stops do not."""
-        H = self._fit.H
-        places = len(Cover.of(H, 2 * GROUPS, PLACE_M).index)
-        return min(MAX_CROWDING, 2 * GROUPS / places) if len(H) > VIEWS_IN_A_PLACE * places else 1
+    def _small_sample_factor(self, camera: str) -> float:
+        fit, columns = self._equations.fits[camera], self._equations.columns(camera)
+        views, information = len(fit.robust_weights), fit.data_weight * gram(fit.equations[:, :POSE_ROWS, :-1])
+        effective_parameters = np.sum(self._equations.posterior[np.ix_(columns, columns)] * information)
+        degrees = (POSE_ROWS * views - effective_parameters) / 2  # for rotation, and as many for translation
+        tail_factor = 1.0
+        if degrees < ENOUGH_DEGREES:
+            from scipy.special import stdtrit  # slow to import
+
+            tail_factor = float(stdtrit(max(degrees, LEAST_DEGREES), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2
+        return max(1.0, tail_factor) + NOISE_SCALES / views
+
+    @cached_property
+    def _jackknife_steps(self) -> list[dict[str, Array]]:
+        """For each way to split the views and each camera, (FOLDS, size): how leaving out a fold moves the answer."""
+        fits = self._equations.fits
+        by_place = folds.by_place(fits, HALVINGS)  # shows errors that return with the pose on every work cycle
+        by_time = {camera: folds.by_time(fit, FOLDS) for camera, fit in fits.items() if fit.views.stamps_s is not None}
+        found = []
+        for split in [by_place, by_place | by_time] if by_time else [by_place]:
+            steps = {}
+            for camera, normals in self._equations.leaving_out(split).items():
+                step = -se3.apply(inverse(normals[1:, :-1, :-1]), normals[1:, :-1, -1])
+                steps[camera] = step / fits[camera].noise.curvature
+            found.append(steps)
+        return found
 
 
-def carried(pose_covariance: Array, T_parent_a: Array, T_parent_b: Array) -> Array:
+def _crowding(fit: Fit) -> float:
+    """On a short path the folds share their errors, and the fit absorbs much of those. Separate stops do not."""
+    poses = fit.T_targetlink_cameralink
+    places = len(Cover.of(poses, 2 * FOLDS, PLACE_M).index)
+    return min(MAX_CROWDING, 2 * FOLDS / places) if len(poses) > VIEWS_IN_A_PLACE * places else 1
+
+
+def propagated(pose_covariance: Array, T_parent_a: Array, T_parent_b: Array) -> Array:
     """The covariance of a frame b that is fixed to a, from that of a. Both are along the parent's axes."""
-    lever = np.eye(6)
-    lever[3:, :3] = -se3.hat(T_parent_b[:3, 3] - T_parent_a[:3, 3])
-    return lever @ pose_covariance @ lever.T
+    jacobian = se3.step_transfer(np.eye(3), lever=T_parent_b[:3, 3] - T_parent_a[:3, 3])
+    return jacobian @ pose_covariance @ jacobian.T
 
 
 def largest_deg_mm(pose_covariance: Array) -> tuple[float, float]:

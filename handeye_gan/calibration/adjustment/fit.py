@@ -1,168 +1,187 @@
-"""A model laid against the views: its residuals, their weights and its linear equations."""
+"""One observation group at its state: the inliers, their robust weights, and the linearised equations."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.model import Model
+from handeye_gan.calibration.adjustment.group import ObservationGroup
+from handeye_gan.calibration.adjustment.linear import gram
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.noise import FLOOR_PX, GATE, Noise
-from handeye_gan.calibration.adjustment.scene import Scene
-from handeye_gan.calibration.recording.recording import Recording, Views
-from handeye_gan.calibration.recording.thinning import METRIC, embed
+from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import METRIC
 from handeye_gan.geometry.se3 import Array
 
-# Errors that the model lacks are shared by neighbouring views. Against the priors a path counts as at most so many,
-# or directions that it hardly shows would bend far to fit a gear's ripple.
+POSE_ROWS = 6  # of a view's equations, which come first. The rest are its pixels'
+# Errors that the model lacks are shared by neighbouring views. So a group weighs as much as this many at most, or
+# directions that it hardly shows would bend far from their priors to fit a gear's ripple.
 INDEPENDENT_VIEWS = 80
 HARMLESS_M = 3e-4  # a smaller residual is no outlier, however exact the other views are
 
 
-@dataclass(frozen=True, eq=False)
 class Fit:
-    """Arrays have one row for each view."""
+    """Arrays have a row for each view, unless they are said to be the inliers'."""
 
-    model: Model
-    scene: Scene
-    noise: Noise
-
-    @classmethod
-    def of(cls, recording: Recording, model: Model, views: Views, noise: Noise | None = None) -> "Fit":
-        scene = Scene.of(recording, views, model.beliefs(views), noise.whiten if noise else None)
-        return cls(model, scene, noise or Noise.first(scene.errors[scene.covered]))
+    def __init__(self, group: ObservationGroup, loop: KinematicLoop | None = None) -> None:
+        self.recording, self.views, self.state = group.recording, group.views, group.state
+        whitening = group.noise.whitening if group.noise else None
+        self.loop = loop or KinematicLoop.of(self.recording, self.views, self.state.model(self.views), whitening)
+        self.noise = group.noise or Noise.first_guess(self.loop.residuals[self.loop.robot.is_known])
+        self.group = ObservationGroup(self.recording, self.views, self.state, self.noise)
 
     @property
-    def recording(self) -> Recording:
-        return self.scene.recording
+    def T_link_camera(self) -> Array:
+        return self.loop.model.T_link_camera
 
     @property
-    def views(self) -> Views:
-        return self.scene.views
+    def T_link_target(self) -> Array:
+        return self.loop.model.T_link_target
 
     @property
-    def X(self) -> Array:
-        return self.scene.beliefs.X
-
-    @property
-    def Y(self) -> Array:
-        return self.scene.beliefs.Y
+    def T_targetlink_cameralink(self) -> Array:
+        """The inliers'."""
+        return self.loop.T_targetlink_cameralink[self.inliers]
 
     @property
     def is_timed(self) -> bool:
-        return self.scene.beliefs.robot_times_s is not None
+        return self.loop.model.robot_times_s is not None
+
+    # Whitening. Stamps jitter, which is error along the robot's path. With no stamps, that error is unbounded.
 
     @cached_property
-    def along(self) -> tuple[Array, Array]:
-        """The path's whitened direction, and the share of the error along it that counts.
+    def path_direction(self) -> Array:
+        """(n, 6): unit vectors in the space of whitened residuals, or zeros at a stop."""
+        return self._whitened_tangent / np.maximum(self._whitened_speed, 1e-12)[:, None]
 
-        Stamps jitter, which is error along the path. With no stamps, that error is unbounded.
-        """
-        whitened, along = (each @ self.noise.whiten.T for each in (self.scene.errors, self.scene.tangent))
-        speed = np.linalg.norm(along, axis=1)
-        along /= np.maximum(speed, 1e-12)[:, None]
+    @cached_property
+    def along_path_gain(self) -> Array:
+        """The factor, from 0 to 1, on each residual's component in that direction."""
         if not self.is_timed:
-            return along, np.zeros(len(along))
-        slip = np.einsum("ni,ni->n", whitened, along)
-        across = np.einsum("ni,ni->n", whitened, whitened) - slip**2
-        return along, self.noise.kept_share(across, slip, speed, self.scene.covered)
+            return np.zeros(len(self.views))
+        whitened = self.loop.residuals @ self.noise.whitening.T
+        along = np.einsum("ni,ni->n", whitened, self.path_direction)
+        across_squared = np.einsum("ni,ni->n", whitened, whitened) - along**2
+        return self.noise.along_path_gain(across_squared, along, self._whitened_speed, self.loop.robot.is_known)
 
     @cached_property
-    def _whiten(self) -> Array:
-        along, kept = self.along
-        return self.noise.whiten - ((1 - kept)[:, None] * along)[:, :, None] * (along @ self.noise.whiten)[:, None]
+    def _whitened_tangent(self) -> Array:
+        return self.loop.tangent @ self.noise.whitening.T
 
     @cached_property
-    def whitened(self) -> Array:
-        return se3.apply(self._whiten, self.scene.errors)
+    def _whitened_speed(self) -> Array:
+        return np.linalg.norm(self._whitened_tangent, axis=1)
 
     @cached_property
-    def J(self) -> Array:
-        """(n, 6, size), of `whitened`."""
-        return self._whiten @ np.concatenate([block.jacobian(self.scene) for block in self.model.blocks], 2)
+    def _whitening(self) -> Array:
+        """(n, 6, 6)"""
+        removed = (1 - self.along_path_gain)[:, None] * self.path_direction
+        return self.noise.whitening - removed[:, :, None] * (self.path_direction @ self.noise.whitening)[:, None]
 
     @cached_property
-    def distances(self) -> Array:
-        return np.linalg.norm(self.whitened, axis=1)
+    def whitened_residuals(self) -> Array:
+        return se3.apply(self._whitening, self.loop.residuals)
+
+    @cached_property
+    def whitened_jacobian(self) -> Array:
+        """(n, 6, size)"""
+        return self._whitening @ np.concatenate([variable.jacobian(self.loop) for variable in self.state.free], 2)
+
+    # The robust loss.
+
+    @cached_property
+    def mahalanobis(self) -> Array:
+        return np.linalg.norm(self.whitened_residuals, axis=1)
 
     @cached_property
     def inliers(self) -> Array:
-        return self.scene.covered & (
-            (self.distances < GATE) | (np.linalg.norm(self.scene.errors * METRIC, axis=1) < HARMLESS_M)
-        )
+        is_harmless = np.linalg.norm(self.loop.residuals * METRIC, axis=1) < HARMLESS_M
+        return self.loop.robot.is_known & ((self.mahalanobis < GATE) | is_harmless)
 
     @cached_property
-    def weights(self) -> Array:
-        """Of the inliers."""
-        return (self.noise.nu + 6) / (self.noise.nu + self.distances[self.inliers] ** 2)
+    def robust_weights(self) -> Array:
+        """The inliers'."""
+        return self.noise.robust_weights(self.mahalanobis[self.inliers] ** 2, POSE_ROWS)
+
+    @property
+    def data_weight(self) -> float:
+        """The factor on this group's cost, against the priors' and the other groups'."""
+        return INDEPENDENT_VIEWS / max(INDEPENDENT_VIEWS, len(self.robust_weights))
+
+    def cost_of(self, other: "Fit", mask: Array) -> float:
+        """The robust cost of these views' residuals in another fit, under this one's noise."""
+        whitened = se3.apply(self._whitening[mask], other.loop.residuals[mask])
+        cost = self.noise.robust_cost((whitened**2).sum(1), POSE_ROWS)
+        if self._pixel_equations is not None and self.loop.resection and other.loop.resection:
+            # The two fits' marginal equations span different patterns, so only the whole reprojection errors compare.
+            change = (other.loop.resection.residuals_px**2 - self.loop.resection.residuals_px**2).sum(1)
+            squares = ((self._pixel_equations[..., -1] ** 2).sum(1) + change).clip(0) / self.pixel_sigma_px**2
+            cost += self.noise.robust_cost(squares[mask], self._pixel_equations[mask].any(2).sum(1))
+        return self.data_weight * cost
+
+    # The linear system.
 
     @cached_property
     def equations(self) -> Array:
-        """(inliers, rows, size + 1): weighted for plain least squares, with the residual last. The pose's six lead."""
-        rows = np.concatenate([self.J, self.whitened[..., None]], 2)[self.inliers]
-        rows *= np.sqrt(self.weights)[:, None, None]
-        if self._pixel_rows is None:
-            return rows
-        pixels, nu = self._pixel_rows / self.pixel_px, self.noise.nu
-        weights = (nu + pixels.any(2).sum(1)) / (nu + (pixels[..., -1] ** 2).sum(1))
-        return np.concatenate([rows, pixels * np.sqrt(weights)[:, None, None]], 1)
+        """(inliers, rows, size + 1): augmented, and weighted for plain least squares."""
+        poses = np.concatenate([self.whitened_jacobian, self.whitened_residuals[..., None]], 2)[self.inliers]
+        poses *= np.sqrt(self.robust_weights)[:, None, None]
+        if self._pixel_equations is None:
+            return poses
+        pixels = self._pixel_equations[self.inliers] / self.pixel_sigma_px
+        weights = self.noise.robust_weights((pixels[..., -1] ** 2).sum(1), pixels.any(2).sum(1))
+        return np.concatenate([poses, pixels * np.sqrt(weights)[:, None, None]], 1)
 
     @cached_property
-    def _pixel_rows(self) -> Array | None:
-        found = {block: J for block in self.model.blocks if (J := block.by_pixels(self.scene)) is not None}
-        if not found or self.scene.resection is None:
+    def normal(self) -> Array:
+        """Augmented, with the data's weight and without the priors."""
+        return self.data_weight * gram(self.equations)
+
+    @cached_property
+    def _pixel_equations(self) -> Array | None:
+        """In pixels, with each view's own pose marginalised out. A view with few corners has rows of zeros."""
+        jacobians = {each.key: J for each in self.state.free if (J := each.pixel_jacobian(self.loop)) is not None}
+        if not jacobians or self.loop.resection is None:
             return None
-        compact = self.scene.resection.beside_the_pose(np.concatenate(list(found.values()), 2))[self.inliers]
-        rows = np.zeros((*compact.shape[:2], len(self.model.values) + 1))
-        rows[..., np.r_[(*(self.model.columns[block] for block in found), -1)]] = compact
-        return rows
+        reduced = self.loop.resection.marginal_equations(np.concatenate(list(jacobians.values()), 2))
+        equations = np.zeros((*reduced.shape[:2], self.state.size + 1))
+        equations[..., self.state.augmented_columns(jacobians)] = reduced
+        return equations
 
     @cached_property
-    def pixel_px(self) -> float:
-        """The noise of the pixels' equations."""
-        if self.noise.pixel_px or self._pixel_rows is None:
-            return self.noise.pixel_px or 1.0
-        return max(
-            FLOOR_PX, float(np.sqrt((self._pixel_rows[..., -1] ** 2).sum() / max(1, self._pixel_rows.any(2).sum())))
-        )
+    def pixel_sigma_px(self) -> float:
+        """The noise's, or a first guess at it."""
+        if self.noise.pixel_sigma_px or self._pixel_equations is None:
+            return self.noise.pixel_sigma_px or 1.0
+        equations = self._pixel_equations[self.inliers]
+        mean_square = (equations[..., -1] ** 2).sum() / max(1, equations.any(2).sum())
+        return max(FLOOR_PX, float(np.sqrt(mean_square)))
+
+    # Summaries, by which a match is judged.
 
     @property
-    def redundancy(self) -> float:
-        return max(1.0, len(self.weights) / INDEPENDENT_VIEWS)
-
-    @property
-    def prior(self) -> Array:
-        """The model's, as it weighs against `equations`."""
-        return self.redundancy * self.model.prior
-
-    @property
-    def H(self) -> Array:
-        """Of the inliers."""
-        return self.scene.H[self.inliers]
-
-    @property
-    def share(self) -> float:
-        """Inliers among the views for which the robot's pose is known."""
-        return float(self.inliers.sum() / max(self.scene.covered.sum(), 1))
+    def inlier_share(self) -> float:
+        """Among the views for which the robot's pose is known."""
+        return float(self.inliers.sum() / max(self.loop.robot.is_known.sum(), 1))
 
     @cached_property
-    def residual(self) -> tuple[float, float]:
-        """The inliers' median rotation and translation residuals."""
-        sizes = np.linalg.norm(self.scene.errors[self.inliers].reshape(-1, 2, 3), axis=2)
+    def median_residual(self) -> tuple[float, float]:
+        """The inliers', in radians and metres."""
+        sizes = np.linalg.norm(self.loop.residuals[self.inliers].reshape(-1, 2, 3), axis=2)
         radians, metres = np.median(sizes, 0) if len(sizes) else (np.inf, np.inf)
         return float(radians), float(metres)
 
     @cached_property
-    def roughness_m(self) -> float:
-        """The part of the noise that differs between neighbouring views. What is left is misfit."""
-        errors = self.scene.errors[self.inliers] * METRIC
-        if len(errors) < 2:
+    def white_noise_m(self) -> float:
+        """The part of the residuals that differs between neighbouring views. The rest is systematic."""
+        residuals = self.loop.residuals[self.inliers] * METRIC
+        if len(residuals) < 2:
             return 0.0
         if self.views.stamps_s is not None:
-            neighbour = np.roll(errors, 1, 0)
+            neighbours = np.roll(residuals, 1, 0)
         else:
             from scipy.spatial import cKDTree  # slow to import, and paired rows never need it
 
-            points = embed(self.H)
-            neighbour = errors[cKDTree(points).query(points, [2])[1][:, 0]]
-        return float(np.median(np.linalg.norm(errors - neighbour, axis=1)) / np.sqrt(2))
+            points = embed(self.T_targetlink_cameralink)
+            neighbours = residuals[cKDTree(points).query(points, [2])[1][:, 0]]
+        return float(np.median(np.linalg.norm(residuals - neighbours, axis=1)) / np.sqrt(2))

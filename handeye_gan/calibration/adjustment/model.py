@@ -1,59 +1,42 @@
-"""A set of blocks, each of which owns its columns."""
+"""What a state says about one camera's views. Each variable adds its effect, and the defaults are a flawless cell."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import AnyBlock, Block, Role
-from handeye_gan.calibration.adjustment.scene import Beliefs
-from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.geometry.se3 import Array
+
+if TYPE_CHECKING:
+    from handeye_gan.geometry.lens import Intrinsics
+
+PathCorrection = Callable[[Array, Recording, Array | None], Array]
+"""From T_targetlink_cameralink and the joint angles along the path, if any, to a truer T_targetlink_cameralink."""
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    blocks: tuple[Block, ...]
+class MeasurementModel:
+    # Each in the link that it is fixed to, at the end of the recording.
+    T_link_camera: Array = field(default_factory=lambda: np.eye(4))
+    T_link_target: Array = field(default_factory=lambda: np.eye(4))
+    # (n, 6): the steps from there to where they were at each view. Those of several effects add up.
+    camera_shift: Array | None = None
+    target_shift: Array | None = None
+    robot_times_s: Array | None = None  # None: each view is matched to the nearest point of the robot's path
+    path_corrections: tuple[PathCorrection, ...] = ()  # applied one after another
+    position_scale: Array = field(default_factory=lambda: np.ones(3))  # on the target's position in the camera
+    lens: Intrinsics | None = None  # where it is not the one that gave the detector's poses
+    readout_s: float | None = None
 
-    @cached_property
-    def columns(self) -> dict[Block, slice]:
-        ends = np.cumsum([len(block.values) for block in self.blocks]).tolist()
-        return {block: slice(end - len(block.values), end) for block, end in zip(self.blocks, ends, strict=True)}
+    @property
+    def moves_pixels(self) -> bool:
+        return self.lens is not None or self.readout_s is not None
 
-    @cached_property
-    def values(self) -> Array:
-        return np.concatenate([block.values for block in self.blocks])
-
-    @cached_property
-    def prior(self) -> Array:
-        """(size + 1, size + 1): the prior's normal matrix, bordered by its gradient."""
-        size = len(self.values)
-        gram = np.zeros((size + 1, size + 1))
-        for block, columns in self.columns.items():
-            rows, index = block.prior_rows(), np.r_[columns, size]
-            gram[np.ix_(index, index)] += rows.T @ rows
-        return gram
-
-    def every(self, kind: type[AnyBlock]) -> list[AnyBlock]:
-        return [block for block in self.blocks if isinstance(block, kind)]
-
-    def first(self, kind: type[AnyBlock]) -> AnyBlock | None:
-        return next(iter(self.every(kind)), None)
-
-    def plus(self, *blocks: Block) -> "Model":
-        return Model((*self.blocks, *blocks))
-
-    def only(self, *roles: Role) -> "Model":
-        return Model(tuple(block for block in self.blocks if block.role in (Role.ALWAYS, *roles)))
-
-    def beliefs(self, views: Views) -> Beliefs:
-        beliefs = Beliefs()
-        for block in self.blocks:
-            beliefs = block.believed(beliefs, views)
-        return beliefs
-
-    def moved(self, step: Array) -> "Model":
-        return Model(tuple(block.moved(step[columns]) for block, columns in self.columns.items()))
-
-    def learned(self, variances: Array) -> "Model":
-        return Model(tuple(block.learned(variances[columns]) for block, columns in self.columns.items()))
+    def corrected_path(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
+        for correct in self.path_corrections:
+            T_targetlink_cameralink = correct(T_targetlink_cameralink, recording, angles)
+        return T_targetlink_cameralink

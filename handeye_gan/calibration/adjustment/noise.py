@@ -1,93 +1,129 @@
-"""The residuals' scatter and the stamps' jitter, estimated alongside the model."""
+"""One group's noise: Student's t with a 6x6 scatter, the stamps' jitter, and the corners' σ. All come from the data."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.recording.thinning import METRIC
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import METRIC
 from handeye_gan.geometry.se3 import Array
 
-NU = 4.0  # Student's t, since PnP noise varies several-fold with the view
+DEGREES = 4.0  # of freedom. The tails are heavy, since PnP noise varies several-fold with the view
 # A model with nearly as many parameters as equations could fit some views exactly, and heavy tails would reward that.
-NU_WHEN_SATURATED = 40.0
-GATE = 10.0  # whitened residuals beyond this are outliers
-FLOOR = 2e-6  # exact data must not divide by zero
+DEGREES_WHEN_SATURATED = 40.0
+GATE = 10.0  # a larger Mahalanobis distance is an outlier's
+FLOOR = 2e-6  # radians and metres: exact data must not divide by zero
+FLOOR_PX = 0.01  # no corner is found better
 JITTERS_S = np.array([0, 0.5, 1, 2, 4, 8, 16, 32, 64]) * 1e-3
+
 FIRST_SHARE, FIRST_VIEWS = 0.35, 4.5  # the best-fitting views that the first guess rests on
 FIRST_QUANTILE_SIGMAS = 1.3  # the length of a normal 3-vector at that share
-SHAPE_VIEWS = 25  # from this many views on, the full 6x6 scatter is trusted more than four scales
-AXES_VIEWS = 4  # and from this many spare ones, four scales more than two
-FLOOR_PX = 0.01  # no corner is found better
-ORDINARY = np.repeat([0.004, 0.0015], 3)  # a detector's noise, presumed where three or four views agree by luck
+LEAST_REDUNDANCY = 0.02  # keeps a saturated fit from dividing by zero
+FULL_SCATTER_VIEWS = 25  # from this many views on, the full 6x6 scatter is trusted more than four scales
+FOUR_SCALES_VIEWS = 4  # and from this many redundant ones, four scales more than two
 PIVOT_M = 0.1  # about how far a board's centre, about which its pose wobbles, is from its origin
+_FOUR_SCALES = [0, 0, 1, 2, 2, 3]  # tilt, roll, sideways and depth
+_TWO_SCALES = [0, 0, 0, 1, 1, 1]  # rotation and translation
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    scatter: Array  # (6, 6)
-    nu: float = NU
-    pixel_px: float | None = None  # of corners, along the patterns that a lens can explain
+    scatter: Array  # (6, 6), of the pose residuals
+    degrees: float = DEGREES
+    pixel_sigma_px: float | None = None  # of corners, along the patterns that a lens can explain
 
     @classmethod
-    def first(cls, errors: Array) -> "Noise":
+    def first_guess(cls, residuals: Array) -> "Noise":
         """From the best-fitting views alone, as most may be outliers or off the path."""
-        if not len(errors):
+        if not len(residuals):
             return cls(np.eye(6))
-        share = min(1.0, max(FIRST_SHARE, FIRST_VIEWS / len(errors)))
-        sizes = np.quantile(np.linalg.norm(errors.reshape(-1, 2, 3), axis=2), share, axis=0) / FIRST_QUANTILE_SIGMAS
-        return cls(np.diag(np.repeat(sizes**2 + FLOOR**2, 3)), _nu(2 / len(errors)))
+        share = min(1.0, max(FIRST_SHARE, FIRST_VIEWS / len(residuals)))
+        lengths = np.linalg.norm(residuals.reshape(-1, 2, 3), axis=2)
+        sigmas = np.quantile(lengths, share, axis=0) / FIRST_QUANTILE_SIGMAS
+        leverage = 2 / len(residuals)  # the camera's and the target's pose absorb two views
+        return cls(np.diag(np.repeat(sigmas**2 + FLOOR**2, 3)), _degrees(leverage))
 
     @cached_property
-    def root(self) -> Array:
+    def cholesky(self) -> Array:
         return np.linalg.cholesky(self.scatter)
 
     @cached_property
-    def whiten(self) -> Array:
-        return np.linalg.inv(self.root)
+    def whitening(self) -> Array:
+        return np.linalg.inv(self.cholesky)
 
     @property
     def size_m(self) -> float:
         return float(np.sqrt(np.diag(self.scatter) @ METRIC**2))
 
-    def updated(self, whitened: Array, leverage: Array, count: int) -> "Noise":
-        """From the (6, 6) mean square of `count` whitened residuals, and the share of it that the fit absorbed."""
-        shares, axes = np.linalg.eigh(np.eye(6) - leverage)
-        shares = shares.clip(0.02)
-        seen, expected = (self.root @ each @ self.root.T for each in (whitened, axes * shares @ axes.T))
-        restore = self.root @ (axes / np.sqrt(shares) @ axes.T)
-        trust = count**2 / (count**2 + SHAPE_VIEWS**2)
-        simple = self._simple(seen, expected, count * shares.mean())
-        scatter = trust * restore @ whitened @ restore.T + (1 - trust) * simple
-        return Noise(scatter + FLOOR**2 * np.eye(6), _nu(1 - shares.mean()))
+    def robust_cost(self, squared_distances: Array, dimensions: Array | int) -> float:
+        """Twice the negative log-likelihood, but for a constant. Near zero it grows like χ²."""
+        return float(np.sum((self.degrees + dimensions) * np.log1p(squared_distances / self.degrees)))
 
-    def _simple(self, seen: Array, expected: Array, spare_views: float) -> Array:
-        """Scales for tilt, roll, sideways and depth, about the point at which the target wobbles least."""
-        turning = np.trace(seen[:3, :3]) * np.eye(3) - seen[:3, :3]
-        ridge = np.trace(seen[3:, 3:]) / (spare_views * PIVOT_M**2) + FLOOR**2
-        trust = spare_views**2 / (spare_views**2 + AXES_VIEWS**2)
-        to_pivot = np.eye(6)
-        to_pivot[3:, :3] = -trust * se3.hat(np.linalg.solve(turning + ridge * np.eye(3), -2 * se3.vee(seen[:3, 3:])))
-        found, wanted, before = (np.diag(to_pivot @ each @ to_pivot.T) for each in (seen, expected, self.scatter))
+    def robust_weights(self, squared_distances: Array, dimensions: Array | int) -> Array:
+        """That cost's derivative, for iteratively reweighted least squares."""
+        return (self.degrees + dimensions) / (self.degrees + squared_distances)
 
-        def pooled(groups: list[int]) -> Array:
-            restored = np.bincount(groups, before) / np.bincount(groups, wanted)
-            return (np.bincount(groups, found) * restored / np.bincount(groups))[groups]
+    @property
+    def curvature(self) -> float:
+        """The cost's mean curvature over that of squares with fixed weights, as its own fall with the residual."""
+        return (self.degrees + 6) / (self.degrees + 8)
 
-        variances = trust * pooled([0, 0, 1, 2, 2, 3]) + (1 - trust) * pooled([0, 0, 0, 1, 1, 1])
-        variances += ORDINARY**2 * 0.25**spare_views
-        back = np.linalg.inv(to_pivot)
-        return back * variances @ back.T
-
-    def kept_share(self, across_squared: Array, slip: Array, speed: Array, covered: Array) -> Array:
-        """How much of each view's error along the path counts, under the likeliest jitter of the stamps."""
-        near = covered & (across_squared < GATE**2)
-        inflation = 1 + (JITTERS_S[:, None] * speed[near]) ** 2
-        distances = across_squared[near] + slip[near] ** 2 / inflation
-        costs = (np.log(inflation) + (self.nu + 6) * np.log(self.nu + distances)).sum(1)
+    def along_path_gain(self, across_squared: Array, along: Array, speed: Array, is_known: Array) -> Array:
+        """Whitens the errors along the path, under the likeliest jitter. The arguments are whitened, a row a view."""
+        is_near = is_known & (across_squared < GATE**2)
+        variances = 1 + (JITTERS_S[:, None] * speed[is_near]) ** 2
+        squared_distances = across_squared[is_near] + along[is_near] ** 2 / variances
+        costs = np.log(variances).sum(1) + [self.robust_cost(each, 6) for each in squared_distances]
         return 1 / np.sqrt(1 + (JITTERS_S[costs.argmin()] * speed) ** 2)
 
+    def updated(self, mean_square: Array, leverage: Array, count: int) -> "Noise":
+        """Variance component estimation, from `count` whitened residuals' (6, 6) mean square and mean leverage.
 
-def _nu(absorbed_share: float) -> float:
-    return NU + NU_WHEN_SATURATED * absorbed_share
+        A fit absorbs the leverage's share of the noise, so the residuals show only the rest: the redundancy.
+        """
+        redundancies, axes = np.linalg.eigh(np.eye(6) - leverage)
+        redundancies = redundancies.clip(LEAST_REDUNDANCY)
+        unbias = self.cholesky @ (axes / np.sqrt(redundancies) @ axes.T)
+        full = unbias @ mean_square @ unbias.T
+
+        observed = self.cholesky @ mean_square @ self.cholesky.T
+        expected = self.cholesky @ (axes * redundancies @ axes.T) @ self.cholesky.T
+        structured = self._structured(observed, expected, count * redundancies.mean())
+        scatter = _shrunk(full, structured, count, FULL_SCATTER_VIEWS)
+        return Noise(scatter + FLOOR**2 * np.eye(6), _degrees(1 - redundancies.mean()))
+
+    def _structured(self, observed: Array, expected: Array, redundant_views: float) -> Array:
+        """A scatter of only a few scales, which is diagonal about the point at which the target wobbles least."""
+        to_pivot = np.eye(6)
+        to_pivot[3:, :3] = -se3.hat(_pivot(observed, redundant_views))
+        observed, expected, present = (np.diag(to_pivot @ M @ to_pivot.T) for M in (observed, expected, self.scatter))
+
+        def pooled(scale_of_axis: list[int]) -> Array:
+            observed_mean = np.bincount(scale_of_axis, observed) / np.bincount(scale_of_axis)
+            redundancy = np.bincount(scale_of_axis, expected) / np.bincount(scale_of_axis, present)
+            return (observed_mean / redundancy)[scale_of_axis]
+
+        variances = _shrunk(pooled(_FOUR_SCALES), pooled(_TWO_SCALES), redundant_views, FOUR_SCALES_VIEWS)
+        variances += np.repeat([0.004, 0.0015], 3) ** 2 * 0.25**redundant_views  # TUNED
+        from_pivot = np.linalg.inv(to_pivot)
+        return from_pivot * variances @ from_pivot.T
+
+
+def _pivot(scatter: Array, redundant_views: float) -> Array:
+    """The point of the target with the least variance, by ridge regression of translation on rotation."""
+    rotation, cross, translation = scatter[:3, :3], scatter[:3, 3:], scatter[3:, 3:]
+    information = np.trace(rotation) * np.eye(3) - rotation
+    ridge = np.trace(translation) / (redundant_views * PIVOT_M**2) + FLOOR**2
+    pivot = np.linalg.solve(information + ridge * np.eye(3), -2 * se3.vee(cross))
+    return _shrunk(pivot, np.zeros(3), redundant_views, FOUR_SCALES_VIEWS)
+
+
+def _shrunk(detailed: Array, simple: Array, views: float, enough_views: float) -> Array:
+    """Shrinkage toward the simpler estimate, by half at `enough_views`."""
+    trust = views**2 / (views**2 + enough_views**2)
+    return trust * detailed + (1 - trust) * simple
+
+
+def _degrees(mean_leverage: float) -> float:
+    return DEGREES + DEGREES_WHEN_SATURATED * mean_leverage

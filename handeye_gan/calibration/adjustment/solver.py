@@ -1,73 +1,135 @@
-"""Robust maximum likelihood for any set of blocks."""
+"""Gauss-Newton with a backtracking line search, which also estimates the noise and the priors. It names no variable."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.model import Model
+from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
+from handeye_gan.calibration.adjustment.group import ObservationGroup
+from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.noise import FLOOR_PX, Noise
+from handeye_gan.calibration.adjustment.solution import Solution
+from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, Recording, Views
 from handeye_gan.geometry.se3 import Array
 
-SETTLED_CHI2 = 0.1  # a step that gains less is a third of σ
-SETTLED_CHI2_UNTIMED = 0.5  # views hop between chords of the path, so it never gets stiller
-SETTLED_SCALE = 0.08  # the relative change of a noise variance, or of a prior's, that still moves a weight
-RIDGE = 1e-13  # relative, for directions that exact data leave to a far weaker prior
-UNSURE = 0.02  # of a step's gain: a long step falls short of its promise, and the gate must allow for that
+MAX_ITERATIONS = 25
+STOP_CHI2 = 0.1  # a step of a third of σ
+STOP_CHI2_UNTIMED = 0.5  # views hop between chords of the path, so the steps never get smaller
+STOP_VARIANCE_CHANGE = 0.08  # a variance of the noise or of a prior that changes by less moves no weight
+STEP_LENGTHS = (1, 1 / 2, 1 / 4, 1 / 8)
+# The Jacobians are those at zero residual, so near the solution a sound step may raise the cost a little.
+COST_TOLERANCE = 0.01
+# Of a step's predicted gain. A long step falls short of it, and the outlier gate must allow for that.
+LINEARISATION_ERROR = 0.02
 LEVERAGE_VIEWS = 100  # a sample of them shows how much of the noise the fit absorbs
 
+Groups = Mapping[str, ObservationGroup]  # by camera name
 
-def adjust(recording: Recording, model: Model, views: Views, noise: Noise | None = None, iterations: int = 25) -> Fit:
-    """Iterate matching, weighting, a Gauss-Newton step and the estimates of the noise and the priors."""
-    for iteration in range(iterations):
-        fit = Fit.of(recording, model, views, noise)
-        if iteration and fit.inliers.sum() < MIN_PAIRS:  # a long step left its promised noise behind
-            fit = Fit.of(recording, model, views)
-        if fit.inliers.sum() < MIN_PAIRS:
+
+def solve(groups: Groups, iterations: int = MAX_ITERATIONS) -> Solution:
+    """Where the groups start from different values of a shared variable, the first one's count."""
+    state = State(variable for group in groups.values() for variable in group.state)
+    solution = Solution({camera: Fit(_at(state, group)) for camera, group in groups.items()})
+    for _ in range(iterations - 1):
+        following = _next_iterate(solution) if solution.has_enough_inliers else None
+        if following is None:
             break
-        normal = gram(fit.equations) + fit.prior
-        covariance = inverse(normal[:-1, :-1])
-        step = -covariance @ normal[:-1, -1]
-        if fit.scene.resection:
-            views = replace(views, guesses=fit.scene.resection.C)
-        noise = _noise_after(fit, step, covariance)
-        model = model.moved(step).learned(fit.redundancy * np.diag(covariance))
-        before, after = (
-            np.r_[np.diag(n.scatter), (n.pixel_px or fit.pixel_px) ** 2, np.diag(m.prior)[:-1]]
-            for n, m in ((fit.noise, fit.model), (noise, model))
-        )
-        is_still = -step @ normal[:-1, -1] < (SETTLED_CHI2 if fit.is_timed else SETTLED_CHI2_UNTIMED)
-        if is_still and abs(np.log(after / before)).max() < SETTLED_SCALE:
-            break
-    return fit
+        solution = following
+    return solution
 
 
-def gram(equations: Array) -> Array:
-    rows = equations.reshape(-1, equations.shape[-1])
-    return rows.T @ rows
+def adjust(
+    recording: Recording, state: State, views: Views, noise: Noise | None = None, iterations: int = MAX_ITERATIONS
+) -> Fit:
+    """`solve` for one camera."""
+    return solve({"": ObservationGroup(recording, views, state, noise)}, iterations).fits[""]
 
 
-def inverse(normal: Array) -> Array:
-    """Of (..., size, size) matrices whose parameters have very different units."""
-    scale = 1 / np.sqrt(np.einsum("...ii->...i", normal))
-    scale = scale[..., :, None] * scale[..., None, :]
-    return np.linalg.inv(normal * scale + RIDGE * np.eye(normal.shape[-1])) * scale
+def _next_iterate(solution: Solution) -> Solution | None:
+    """None if there is nothing left to gain, or no step along the Gauss-Newton direction gains it."""
+    for length in STEP_LENGTHS:
+        step = length * solution.step
+        groups = _after_step(solution, step)
+        if length == 1 and _is_settled(solution, groups):
+            return None
+        candidate = Solution({camera: _evaluated(group) for camera, group in groups.items()})
+        if _is_downhill(solution, candidate, step):
+            return candidate
+    return None
 
 
-def _noise_after(fit: Fit, step: Array, covariance: Array) -> Noise:
-    poses, count = fit.equations[:, :6], len(fit.weights)
-    left = poses @ np.r_[step, 1]
-    whitened = poses[..., -1]
-    along, kept = (each[fit.inliers] for each in fit.along)
-    hidden = along * np.sqrt(1 - kept**2)[:, None]  # what sliding along the path has taken out
-    squares = (1 - UNSURE) * left.T @ left + UNSURE * whitened.T @ whitened
-    J = poses[:: 1 + count // LEVERAGE_VIEWS, :, :-1]
-    leverage = (J @ covariance @ J.swapaxes(1, 2)).mean(0)
-    noise = fit.noise.updated(squares / fit.weights.sum() + hidden.T @ hidden / count, leverage, count)
-    pixels = fit.equations[:, 6:]
+def _at(state: State, group: ObservationGroup) -> ObservationGroup:
+    return replace(group, state=State(state[key] for key in group.state.keys))
+
+
+def _evaluated(group: ObservationGroup) -> Fit:
+    fit = Fit(group)
+    # A long step can fall so far short of the noise that was predicted for it that the gate lets nothing through.
+    return fit if fit.inliers.sum() >= MIN_PAIRS else Fit(replace(group, noise=None))
+
+
+def _after_step(solution: Solution, step: Array) -> Groups:
+    """With the noise and the priors estimated anew."""
+    state = solution.state.retract(step).with_estimated_priors(np.diag(solution.posterior))
+    groups = {}
+    for camera, fit in solution.fits.items():
+        columns, views = solution.columns(camera), fit.views
+        noise = _noise_after(fit, step[columns], solution.posterior[np.ix_(columns, columns)])
+        if fit.loop.resection:
+            views = replace(views, warm_start=fit.loop.resection.T_camera_target)
+        groups[camera] = _at(state, ObservationGroup(fit.recording, views, fit.state, noise))
+    return groups
+
+
+def _is_settled(solution: Solution, following: Groups) -> bool:
+    is_timed = all(fit.is_timed for fit in solution.fits.values())
+    # A long recording can be more precise than its weight lets the posterior be.
+    chi2 = solution.step_chi2 / min(fit.data_weight for fit in solution.fits.values())
+    if chi2 >= (STOP_CHI2 if is_timed else STOP_CHI2_UNTIMED):
+        return False
+    changes = [_variances(following[camera], fit) / _variances(fit.group, fit) for camera, fit in solution.fits.items()]
+    return bool(abs(np.log(np.concatenate(changes))).max() < STOP_VARIANCE_CHANGE)
+
+
+def _variances(group: ObservationGroup, fit: Fit) -> Array:
+    """All that are estimated from the data."""
+    assert group.noise
+    pixel_sigma_px = group.noise.pixel_sigma_px or fit.pixel_sigma_px
+    prior_sigmas = np.concatenate([variable.prior_sigmas for variable in group.state])
+    return np.r_[np.diag(group.noise.scatter), pixel_sigma_px**2, prior_sigmas**2]
+
+
+def _is_downhill(solution: Solution, candidate: Solution, step: Array) -> bool:
+    """Both costs are taken under the present noise, priors and inliers, or they could not be compared."""
+    augmented_step = np.append(step, 1)
+    before, after = solution.prior[-1, -1], augmented_step @ solution.prior @ augmented_step
+    for camera, fit in solution.fits.items():
+        moved = candidate.fits[camera]
+        in_both = fit.inliers & moved.loop.robot.is_known
+        before += fit.cost_of(fit, in_both)
+        after += fit.cost_of(moved, in_both)
+    return bool(after <= (1 + COST_TOLERANCE) * before + STOP_CHI2)
+
+
+def _noise_after(fit: Fit, step: Array, posterior: Array) -> Noise:
+    """From the residuals that the linearised equations predict. `step` and `posterior` are this fit's share."""
+    count, present = len(fit.robust_weights), fit.equations[..., -1]
+    predicted = fit.equations @ np.append(step, 1)
+    squares = (1 - LINEARISATION_ERROR) * gram(predicted) + LINEARISATION_ERROR * gram(present)
+    covariance = fit.data_weight * posterior  # turns the equations into the hat matrix
+
+    # The whitening has taken out some of the error along the path. Its expected square is put back.
+    removed = (fit.path_direction * np.sqrt(1 - fit.along_path_gain**2)[:, None])[fit.inliers]
+    mean_square = squares[:POSE_ROWS, :POSE_ROWS] / fit.robust_weights.sum() + gram(removed) / count
+    jacobians = fit.equations[:: 1 + count // LEVERAGE_VIEWS, :POSE_ROWS, :-1]
+    leverage = (jacobians @ covariance @ jacobians.swapaxes(1, 2)).mean(0)
+    noise = fit.noise.updated(mean_square, leverage, count)
+
+    pixels = fit.equations[:, POSE_ROWS:]
     if not pixels.any():
         return noise
-    spare = max(1.0, pixels.any(2).sum() - np.sum(gram(pixels)[:-1, :-1] * covariance))
-    square = (1 - UNSURE) * ((pixels @ np.r_[step, 1]) ** 2).sum() + UNSURE * (pixels[..., -1] ** 2).sum()
-    return replace(noise, pixel_px=max(FLOOR_PX, fit.pixel_px * float(np.sqrt(square / spare))))
+    redundancy = max(1.0, pixels.any(2).sum() - np.sum(gram(pixels[..., :-1]) * covariance))
+    variance_factor = np.trace(squares[POSE_ROWS:, POSE_ROWS:]) / redundancy
+    return replace(noise, pixel_sigma_px=max(FLOOR_PX, fit.pixel_sigma_px * float(np.sqrt(variance_factor))))

@@ -1,22 +1,22 @@
-"""Where in a stamped recording something may have moved. These are proposals: the diagnosis decides."""
+"""Where in a stamped recording something may have moved. These are proposals: the comparison decides."""
 
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from handeye_gan.calibration.adjustment.block import Block
-from handeye_gan.calibration.adjustment.blocks.move import Move
-from handeye_gan.calibration.adjustment.blocks.poses import CameraPose, TargetPose
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.model import Model
+from handeye_gan.calibration.adjustment.loop import KinematicLoop, residuals
 from handeye_gan.calibration.adjustment.noise import GATE, Noise
-from handeye_gan.calibration.adjustment.scene import Scene, residuals
 from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.poses import with_poses
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.recording.thinning import embed
-from handeye_gan.calibration.registration.match import WHITE, Match
+from handeye_gan.calibration.registration.match import MOST, WHITE, Match
 from handeye_gan.calibration.registration.pairs import from_pairs
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -25,60 +25,67 @@ MAX_JUMPS = 6  # bounds the time; a cell that moves more often is loose
 JUMP = 7.0  # in units of the residuals' usual wander, over six components
 LOCAL_JUMP = 2.5  # in units of the noise around it, which varies with the view
 LOCAL_VIEWS = 30
-SAMPLE = 200  # views that place a stretch well enough for a proposal
-FITS = 3.5  # the median whitened distance of views that a state explains
-OWN_SOLVE_VIEWS = 30  # a stretch with fewer cannot give both X and Y
-LEAST_SHARE = 0.05
+SAMPLE = 200  # views that place a segment well enough for a proposal
+FITS = 3.5  # the median whitened distance of views that the poses explain
+OWN_SOLVE_VIEWS = 30  # a segment with fewer cannot give both poses
+LEAST_SHARE = 0.05  # of the views, for a segment before the longest
+OUTLIER_WORTH = 0.1  # of an inlier, so that the longest segment is found even where few views fit
 LATE_VIEWS, LATE_STOPS = 12, 2  # so many failed detections in a row do not agree with each other by chance
 
 
-class State(NamedTuple):
-    X: Array
-    Y: Array
+class Poses(NamedTuple):
+    T_link_camera: Array
+    T_link_target: Array
 
 
 def with_moves(fit: Fit, rng: np.random.Generator) -> Fit:
-    """Refitted with both readings of each jump in its residuals."""
-    covered = np.flatnonzero(fit.scene.covered)
-    stretches = np.split(covered, jumps(fit))
-    if len(stretches) == 1 or fit.model.first(Move) or max(map(len, stretches)) < MIN_POSES:
+    """Refitted with both readings of each jump in its residuals: that the camera moved, and that the target did."""
+    known = np.flatnonzero(fit.loop.robot.is_known)
+    segments = np.split(known, jumps(fit))
+    if len(segments) == 1 or fit.state.find(Move) or max(map(len, segments)) < MIN_POSES:
         return fit
-    longest = int(np.argmax([fit.inliers[stretch].sum() + 0.1 * len(stretch) for stretch in stretches]))
-    anchor = adjust(fit.recording, fit.model, fit.views[stretches[longest]].at_most(SAMPLE), iterations=8)
+    longest = int(np.argmax([fit.inliers[segment].sum() + OUTLIER_WORTH * len(segment) for segment in segments]))
+    anchor = adjust(fit.recording, fit.state, fit.views[segments[longest]].at_most(SAMPLE), iterations=8)
     if not Match(anchor).holds:
         return fit
-    scenes = [
-        Fit.of(fit.recording, anchor.model, fit.views[each].at_most(SAMPLE), anchor.noise).scene for each in stretches
-    ]
-    states = {longest: State(anchor.X, anchor.Y)}
+    loops = [Fit(replace(anchor.group, views=fit.views[segment].at_most(SAMPLE))).loop for segment in segments]
+    poses = {longest: Poses(anchor.T_link_camera, anchor.T_link_target)}
     # Leaving out a few old views costs nothing, and they prove no move. A few new ones may be all there is of one.
-    earlier = [k for k in range(longest - 1, -1, -1) if len(stretches[k]) >= LEAST_SHARE * len(covered)]
-    for side in (range(longest + 1, len(stretches)), earlier):
-        states |= _followed(states[longest], {k: scenes[k] for k in side}, anchor.noise, rng)
+    earlier = [k for k in range(longest - 1, -1, -1) if len(segments[k]) >= LEAST_SHARE * len(known)]
+    for side in (range(longest + 1, len(segments)), earlier):
+        poses |= _followed(poses[longest], {k: loops[k] for k in side}, anchor.noise, rng)
 
-    order, moves = sorted(states), []
-    now = states[order[-1]]
-    for before, after in zip(order, order[1:], strict=False):
-        if states[before] is not states[after]:
+    order, moves = sorted(poses), []
+    present = poses[order[-1]]
+    for before, after in pairwise(order):
+        if poses[before] is not poses[after]:
             steps = (
-                se3.local_coordinates(T, a) - se3.local_coordinates(T, b)
-                for T, a, b in zip(now, states[before], states[after], strict=True)
+                se3.local_coordinates(T_present, T_before) - se3.local_coordinates(T_present, T_after)
+                for T_present, T_before, T_after in zip(present, poses[before], poses[after], strict=True)
             )
-            first = fit.views.ids[stretches[after][0]]
-            moves += Move.either(np.arange(first), *steps)
+            first_id_after = fit.views.ids[segments[after][0]]
+            moves += Move.either(np.arange(first_id_after), *steps)
     if not moves:
         return fit
-    return adjust(fit.recording, _placed(anchor.model, now).plus(*moves), fit.views, anchor.noise, iterations=10)
+    state = with_poses(anchor.state, *present).plus(*moves)
+    return adjust(fit.recording, state, fit.views, anchor.noise, iterations=10)
 
 
 def jumps(fit: Fit) -> list[int]:
-    """Indices into the covered views. An error along the path is the clock's, and does not count."""
-    along, _ = fit.along
-    across = fit.whitened - np.einsum("ni,ni->n", fit.whitened, along)[:, None] * along * fit.recording.is_moving
+    """Indices into the views whose robot pose is known. An error along the path is the clock's, and does not count."""
+    along = fit.path_direction
+    across = (
+        fit.whitened_residuals
+        - np.einsum("ni,ni->n", fit.whitened_residuals, along)[:, None] * along * fit.recording.is_moving
+    )
     is_smooth = Match(fit).misfit > WHITE
-    found = _steps((across @ fit.noise.root.T)[fit.scene.covered], embed(fit.scene.H[fit.scene.covered]), is_smooth)
+    found = _steps(
+        (across @ fit.noise.cholesky.T)[fit.loop.robot.is_known],
+        embed(fit.loop.T_targetlink_cameralink[fit.loop.robot.is_known]),
+        is_smooth,
+    )
     # A move so late that no window fits after it shows as a run of outliers.
-    inliers = fit.inliers[fit.scene.covered]
+    inliers = fit.inliers[fit.loop.robot.is_known]
     last = int(np.flatnonzero(inliers).max(initial=-1)) + 1
     enough = np.clip(len(inliers) // 6, 3, LATE_VIEWS) if fit.recording.is_moving else LATE_STOPS
     if last and len(inliers) - last >= enough:
@@ -118,34 +125,31 @@ def _lasts(errors: Array, step: int) -> bool:
     return bool(np.linalg.norm((np.median(after, 0) - np.median(before, 0)) / scatter) > LOCAL_JUMP)
 
 
-def _followed(anchor: State, scenes: dict[int, Scene], noise: Noise, rng: np.random.Generator) -> dict[int, State]:
-    """The state in each stretch, outward from the anchor. One that nothing explains is left out."""
-    states: dict[int, State] = {}
-    for k, scene in scenes.items():
-
-        def misfit(state: State, scene: Scene = scene) -> float:
-            errors = residuals(scene.H, state.X, scene.C, state.Y)
-            return float(np.quantile(np.linalg.norm(errors @ noise.whiten.T, axis=1), 0.6))
-
-        *_, earlier, (X, Y) = anchor, anchor, *states.values()
-        if states and misfit(earlier) < FITS < misfit(State(X, Y)):
-            # Nothing is knocked and then returns exactly, so the stretch between was a run of bad detections.
-            states.popitem()
-            states[k] = earlier
+def _followed(
+    anchor: Poses, loops: dict[int, KinematicLoop], noise: Noise, rng: np.random.Generator
+) -> dict[int, Poses]:
+    """The poses in each segment, outward from the anchor. A segment that nothing explains is left out."""
+    found: dict[int, Poses] = {}
+    for k, loop in loops.items():
+        H, C, misfit = loop.T_targetlink_cameralink, loop.T_camera_target, partial(_misfit, loop, noise)
+        *_, second_last, last = anchor, anchor, *found.values()
+        if found and misfit(second_last) < FITS < misfit(last):
+            # Nothing is knocked and then returns exactly, so the segment between was a run of bad detections.
+            found.popitem()
+            found[k] = second_last
             continue
-        camera = State(se3.median(se3.inverse(scene.H) @ Y @ se3.inverse(scene.C)), Y)
-        best = min(camera, State(X, se3.median(scene.H @ X @ scene.C)), key=misfit)
-        if misfit(best) > FITS and len(scene.C) >= OWN_SOLVE_VIEWS:
-            best = min(best, State(*from_pairs(scene.H, scene.C, rng)), key=misfit)
+        X, Y = last
+        camera_moved = Poses(se3.median(se3.inverse(H) @ Y @ se3.inverse(C)), Y)
+        target_moved = Poses(X, se3.median(H @ X @ C))
+        best = min(camera_moved, target_moved, key=misfit)
+        if misfit(best) > FITS and len(C) >= OWN_SOLVE_VIEWS:
+            best = min(best, Poses(*from_pairs(H, C, rng)), key=misfit)
         if misfit(best) < GATE:
-            states[k] = best
-    return states
+            found[k] = best
+    return found
 
 
-def _placed(model: Model, state: State) -> Model:
-    def placed(block: Block) -> Block:
-        if isinstance(block, CameraPose):
-            return replace(block, T=state.X)
-        return replace(block, T=state.Y) if isinstance(block, TargetPose) else block
-
-    return Model(tuple(map(placed, model.blocks)))
+def _misfit(loop: KinematicLoop, noise: Noise, poses: Poses) -> float:
+    """The Mahalanobis distance that most of the views stay within."""
+    errors = residuals(loop.T_targetlink_cameralink, poses.T_link_camera, loop.T_camera_target, poses.T_link_target)
+    return float(np.quantile(np.linalg.norm(errors @ noise.whitening.T, axis=1), MOST))

@@ -1,83 +1,140 @@
-"""The one test behind every finding: which blocks make held-out stretches of the path predictable."""
+"""The one test behind every flaw: which variables make held-out views predictable."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Block, Role
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.held_out import HeldOut, Trial
-from handeye_gan.calibration.adjustment.model import Model
-from handeye_gan.calibration.recording.thinning import METRIC
+from handeye_gan.calibration.adjustment.cross_validation import CrossValidationResult, target_errors_m
+from handeye_gan.calibration.adjustment.linear import inverse, restricted_steps
+from handeye_gan.calibration.adjustment.solution import Solution
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Key, Role
+from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.geometry.chain import METRIC
 from handeye_gan.geometry.se3 import Array
 
-# Held-out χ² has already paid for a block's parameters. Chance gains this much once in several thousand times.
+# Held-out χ² has already paid for a variable's parameters. Chance gains this much once in several thousand times.
 SIGNIFICANT = 16.0
 FEW_VIEWS = 8  # the noise that χ² is measured in is itself uncertain, by this many views' worth
-BESIDE_A_STAND_IN = 3  # times the evidence, where the rest of a roughly modelled flaw could supply some
+BESIDE_A_SURROGATE = 3  # times the evidence, where the rest of a roughly modelled flaw could supply some
 TIE = 6.0  # a rival that comes this near cannot be ruled out
 
-Blocks = frozenset[Block]
+Keys = frozenset[Key]
 
 
 @dataclass(frozen=True, eq=False)
 class Flaw:
-    block: Block
+    key: Key
     evidence: float  # the held-out χ² that it gains
-    rival: Block | None  # explains the data about as well
+    rival_name: str  # of what explains the data about as well, if anything does
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    fit: Fit  # with every suspect
     flaws: tuple[Flaw, ...]  # significant, and large enough to matter
-    model: Model  # with only these
-    doubts: tuple[Array, ...]  # steps from its X to those of the models that the data allow as well
+    state: State  # with only these, at their best values
+    covariance: Array  # of that state, widened by the overdispersion
+    doubts: dict[str, list[Array]]  # by camera: steps from its pose to those of the models that the data allow as well
 
 
-def compare(fit: Fit) -> Comparison:
-    held_out, model = HeldOut(fit), fit.model
-    always, optional = frozenset(model.only().blocks), [block for block in model.blocks if block.role != Role.ALWAYS]
-    camera = model.columns[model.blocks[0]]
-
-    @cache
-    def trial(blocks: Blocks) -> Trial:
-        return held_out.trial(always | blocks)
-
-    unit = held_out.excess(trial(frozenset(optional))) * (1 + (FEW_VIEWS / len(fit.weights)) ** 2)
-
-    def score(blocks: Blocks) -> float:
-        caution = BESIDE_A_STAND_IN if any(block.is_stand_in for block in blocks) else 1
-        needed = sum(block.suspicion * (1 if block.is_stand_in else caution) for block in blocks)
-        return trial(blocks).loss / unit + SIGNIFICANT * needed
-
-    def effect_m(block: Block, blocks: Blocks) -> float:
-        step = trial(blocks).step - trial(blocks - {block}).step
-        on_camera = np.linalg.norm((step[camera] * METRIC).reshape(2, 3), axis=1).max()
-        return max(float(on_camera), float(np.sqrt(np.mean(held_out.in_metres(fit.equations @ step) ** 2))))
-
-    significant: Blocks = frozenset()
-    while (better := min(_neighbours(significant, optional), key=score)) != significant:
+def compare(suspected: Solution) -> Comparison:
+    """A greedy search over the subsets of the suspects, which adds, drops or exchanges one at a time."""
+    cameras = {name: _CameraScores(suspected, name) for name in suspected.fits}
+    scores = _CellScores(suspected.state, list(cameras.values()))
+    significant: Keys = frozenset()
+    while (better := min(scores.neighbours(significant), key=scores.penalised)) != significant:
         significant = better
-    chosen = frozenset(block for block in significant if effect_m(block, significant) > block.least_effect_m)
+    chosen = frozenset(
+        key for key in significant if scores.effect_m(key, significant) > suspected.state[key].least_effect_m
+    )
 
     flaws, allowed = [], [significant]
-    for block in (block for block in optional if block in chosen):
-        without = significant - {block}
-        rival = min((b for b in optional if b not in significant), key=lambda b: score(without | {b}), default=None)
-        if rival and score(without | {rival}) < score(significant) + TIE:
-            allowed.append(without | {rival})
-        else:
-            rival = None
-        flaws.append(Flaw(block, (trial(without).loss - trial(significant).loss) / unit, rival))
-    moved = model.moved(trial(chosen).step[:-1])
-    kept = tuple(new for old, new in zip(model.blocks, moved.blocks, strict=True) if old in always | chosen)
-    doubts = tuple((trial(blocks).step - trial(chosen).step)[camera] for blocks in allowed)
-    return Comparison(fit, tuple(flaws), Model(kept), doubts)
+    for key in (key for key in scores.suspects if key in chosen):
+        without, rival = significant - {key}, scores.rival(key, significant)
+        evidence = scores.loss(without) - scores.loss(significant)
+        flaws.append(Flaw(key, evidence, suspected.state[rival].rival_name if rival else ""))
+        allowed += [without | {rival}] if rival else []
+    doubts = {
+        name: [camera.pose_step(keys) - camera.pose_step(chosen) for keys in allowed]
+        for name, camera in cameras.items()
+    }
+
+    kept = [key for key in suspected.state.keys if key in chosen or key not in scores.suspects]
+    columns = suspected.state.columns(kept)
+    (step,) = restricted_steps(suspected.normal[None], suspected.state.values, columns)
+    state = suspected.state.retract(step[:-1]).where(lambda variable: variable.key in kept)
+    dispersion = max(camera.dispersion for camera in cameras.values())
+    return Comparison(tuple(flaws), state, dispersion * inverse(suspected.normal[np.ix_(columns, columns)]), doubts)
 
 
-def _neighbours(blocks: Blocks, optional: list[Block]) -> list[Blocks]:
-    """Itself first, then each set with one block more, less or exchanged."""
-    inside, outside = [b for b in optional if b in blocks], [b for b in optional if b not in blocks]
-    return [blocks, *(blocks ^ {b} for b in optional), *(blocks ^ {a, b} for a in inside for b in outside)]
+class _CameraScores:
+    """One camera's held-out views under each subset of the suspects. Those of other cameras are ignored."""
+
+    def __init__(self, suspected: Solution, camera: str) -> None:
+        self._fit, self._validation = suspected.fits[camera], suspected.cross_validations[camera]
+        self._always = frozenset(self._fit.state.with_roles().keys)
+        self.suspects = frozenset(self._fit.state.keys) - self._always
+        self._results: dict[Keys, CrossValidationResult] = {}
+        small_sample = 1 + (FEW_VIEWS / self._fit.inliers.sum()) ** 2
+        self.dispersion = self._validation.overdispersion(self._result(self.suspects)) * small_sample
+
+    def loss(self, keys: Keys) -> float:
+        return self._result(keys).loss / self.dispersion
+
+    def pose_step(self, keys: Keys) -> Array:
+        (pose,) = self._fit.state.every(CameraPose)
+        return self._result(keys).step[self._fit.state.columns([pose.key])]
+
+    def effect_m(self, key: Key, keys: Keys) -> float:
+        """How far leaving it out moves the camera, or the target in the views."""
+        without = keys - {key}
+        on_camera = ((self.pose_step(keys) - self.pose_step(without)) * METRIC).reshape(2, 3)
+        step = self._result(keys).step - self._result(without).step
+        on_target_m = target_errors_m(self._fit, self._fit.equations @ step)
+        return float(max(np.linalg.norm(on_camera, axis=1).max(), np.sqrt(np.mean(on_target_m**2))))
+
+    def _result(self, keys: Keys) -> CrossValidationResult:
+        own = keys & self.suspects
+        if own not in self._results:
+            self._results[own] = self._validation.with_only(self._always | own)
+        return self._results[own]
+
+
+class _CellScores:
+    """The cameras' losses add up, so a shared variable is judged on all of their views."""
+
+    def __init__(self, state: State, cameras: list[_CameraScores]) -> None:
+        self._state, self._cameras = state, cameras
+        self.suspects = [variable.key for variable in state if variable.role != Role.ALWAYS]
+        # Only variables that act on the same camera can stand in for each other.
+        self._related = {
+            key: frozenset().union(*(camera.suspects for camera in cameras if key in camera.suspects))
+            for key in self.suspects
+        }
+
+    def loss(self, keys: Keys) -> float:
+        return sum(camera.loss(keys) for camera in self._cameras)
+
+    def penalised(self, keys: Keys) -> float:
+        surrogates, needed = {key for key in keys if self._state[key].is_surrogate}, 0.0
+        for key in keys:
+            is_beside_one = key not in surrogates and not surrogates.isdisjoint(self._related[key])
+            needed += self._state[key].evidence_factor * (BESIDE_A_SURROGATE if is_beside_one else 1)
+        return self.loss(keys) + SIGNIFICANT * needed
+
+    def effect_m(self, key: Key, keys: Keys) -> float:
+        return max(camera.effect_m(key, keys) for camera in self._cameras if key in camera.suspects)
+
+    def neighbours(self, keys: Keys) -> list[Keys]:
+        """The set itself comes first, so that it wins a tie."""
+        exchanges = [{key, other} for key in self.suspects if key in keys for other in self._substitutes(key, keys)]
+        return [keys, *(keys ^ {key} for key in self.suspects), *(keys ^ pair for pair in exchanges)]
+
+    def rival(self, key: Key, keys: Keys) -> Key | None:
+        """The variable that does about as well in its place."""
+        scores = {other: self.penalised(keys ^ {key, other}) for other in self._substitutes(key, keys)}
+        best = min(scores, key=scores.__getitem__, default=None)
+        return best if best and scores[best] < self.penalised(keys) + TIE else None
+
+    def _substitutes(self, key: Key, keys: Keys) -> list[Key]:
+        return [other for other in self.suspects if other in self._related[key] and other not in keys]

@@ -1,152 +1,113 @@
-"""From a match to the flaws that it shows, and the fits with and without them."""
+"""From each camera's match to the flaws that the cell shows, and the solutions with and without them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Role
-from handeye_gan.calibration.adjustment.blocks.joints import FixedJoints, Joints
-from handeye_gan.calibration.adjustment.blocks.lens import KeptLens
-from handeye_gan.calibration.adjustment.blocks.move import Move
-from handeye_gan.calibration.adjustment.blocks.scale import Scale
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.held_out import working_error_m
-from handeye_gan.calibration.adjustment.model import Model
-from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.diagnosis import changes
-from handeye_gan.calibration.diagnosis.comparison import Comparison, Flaw, compare
-from handeye_gan.calibration.diagnosis.suspects import suspects
-from handeye_gan.calibration.findings import Finding, Refusal, visible
-from handeye_gan.calibration.recording.recording import MIN_POSES, Views
-from handeye_gan.calibration.registration.match import Match
+from handeye_gan.calibration.adjustment.group import ObservationGroup
+from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
+from handeye_gan.calibration.adjustment.solver import solve
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.diagnosis import installed
+from handeye_gan.calibration.diagnosis.comparison import Flaw, compare
+from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
+from handeye_gan.calibration.diagnosis.suspects import LEAST_COMPARED, with_suspects
+from handeye_gan.calibration.findings import Finding, Refusal, concerning, visible
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
-COMPARED_VIEWS = 400  # real errors are correlated, so more views hardly sharpen the comparison
-LEAST_COMPARED = 5  # with fewer, those left to predict a held-out one barely fix X and Y
 KEPT_SHARE = 0.9  # of the inliers. With fewer, the suspects that were dropped had left too small a noise to start from
 MAX_SCALE_ERROR, CERTAIN = 0.03, 100.0  # a larger misprint, known to 10 σ, leaves nothing worth publishing
-
-_JUST_MOVED = (
-    "The newest camera poses disagree with the earlier ones: the camera or the target has just moved. "
-    "Keep the arm moving with the target in view, or add stops, and calibrate again."
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    published: Fit  # the best for the models that the user runs
-    physical: Fit  # with every flaw that was found
-    suspected: Fit  # with every flaw that was looked for
-    corrected: Fit | None = None  # with those that can be exported
+    """One camera's."""
+
+    published: CameraSolution  # the best for the models that the user runs
+    physical: CameraSolution  # with every flaw that was found
+    suspected: CameraSolution  # with every flaw that was looked for
     working_error_m: float | None = None
-    corrected_error_m: float | None = None
+    corrected: installed.Correction | None = None  # with the flaws that can be exported
     findings: tuple[Finding, ...] = ()
-    doubts: tuple[Array, ...] = ()  # steps from the physical X to others that the data allow
-    since_s: float | None = None  # camera poses stamped earlier predate a move of the camera
+    doubts: tuple[Array, ...] = ()  # steps from the physical pose to others that the data allow
+
+    @property
+    def since_s(self) -> float | None:
+        """Camera poses that are stamped earlier predate a move of the camera."""
+        knock = installed.last_knock(self.physical.fit)
+        return knock.stamp_s(self.physical.fit.views) if knock else None
 
 
-def diagnose(fit: Fit, rng: np.random.Generator) -> Diagnosis:
-    if fit.inliers.sum() < LEAST_COMPARED:
-        return Diagnosis(fit, fit, fit)
-    comparison = compare(_with_suspects(fit, rng))
-    physical = _physical(comparison, fit)
-    model, views = _as_published(physical)
-    knocks = [move for move in model.every(Move) if move.side == "camera"]
-    if knocks:
-        published, since_s = _since(knocks[-1], model, views, physical), knocks[-1].stamp_s(views)
-    else:
-        known = (physical, fit) if views is physical.views else ()
-        published, since_s = _known(model, *known) or adjust(fit.recording, model, views), None
-    found = Diagnosis(
-        published,
-        physical,
-        comparison.fit,
-        working_error_m=working_error_m(published),
-        doubts=comparison.doubts,
-        since_s=since_s,
-    )
+def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.random.Generator) -> dict[str, Diagnosis]:
+    """By camera name. Cameras that see one target have the same name in `targets`. A Refusal names its camera."""
+    is_compared = {camera: fit.inliers.sum() >= LEAST_COMPARED for camera, fit in matched.items()}
+    if not any(is_compared.values()):
+        solutions = {camera: CameraSolution.alone(fit) for camera, fit in matched.items()}
+        return {camera: Diagnosis(each, each, each) for camera, each in solutions.items()}
+    suspected = with_suspects(matched, targets, rng)
+    comparison = compare(suspected)
+    states = {
+        camera: State(comparison.state[key] for key in fit.state.keys if key in comparison.state.keys)
+        for camera, fit in suspected.fits.items()
+    }
+    states, disagreements = with_shared_targets(states, targets, comparison)
+    physical = _physical(states, matched, suspected)
 
-    if any(block.role == Role.EXPORTED for block in physical.model.blocks):
-        corrected, error_m = _corrected(physical)
-        if found.working_error_m and error_m < found.working_error_m:
-            found = replace(found, corrected=corrected, corrected_error_m=error_m)
-    blocks = [block for block in physical.model.blocks if block.role != Role.ALWAYS]
-    flaws = [replace(flaw, block=block) for flaw, block in zip(comparison.flaws, blocks, strict=True)]
-    return replace(found, findings=tuple(_finding(flaw, found) for flaw in flaws))
-
-
-def _with_suspects(fit: Fit, rng: np.random.Generator) -> Fit:
-    views = fit.views if fit.model.first(Move) else fit.views.at_most(COMPARED_VIEWS)
-    full = adjust(fit.recording, fit.model.plus(*suspects(fit)), views, fit.noise, iterations=12)
-    # A small knock stands out only once the smooth misfit is gone.
-    return changes.with_moves(full, rng) if full.is_timed else full
+    found = {}
+    for camera, fit in matched.items():
+        own = physical.of(camera)
+        with concerning(camera):
+            published = installed.published(own, fit)
+        error_m = published.working_error_m if is_compared[camera] else None
+        found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=(*comparison.doubts[camera],))
+    corrections = installed.corrections(physical, {camera: each.working_error_m for camera, each in found.items()})
+    for camera, diagnosis in found.items():
+        diagnosis = replace(diagnosis, corrected=corrections.get(camera))
+        with concerning(camera):
+            findings = [_finding(flaw, diagnosis) for flaw in comparison.flaws if flaw.key in states[camera].keys]
+        findings += [disagreements[camera]] if camera in disagreements else []
+        found[camera] = replace(diagnosis, findings=tuple(findings))
+    return found
 
 
-def _known(model: Model, *fits: Fit) -> Fit | None:
-    """One that has the same blocks."""
-    return next((fit for fit in fits if list(map(type, model.blocks)) == list(map(type, fit.model.blocks))), None)
-
-
-def _physical(comparison: Comparison, fit: Fit) -> Fit:
-    if known := _known(comparison.model, fit):
-        return known
-    views = comparison.fit.views if len(comparison.fit.views) == len(fit.views) else fit.views
-    physical = adjust(fit.recording, comparison.model, views, comparison.fit.noise)
-    return physical if physical.share > KEPT_SHARE * fit.share else adjust(fit.recording, comparison.model, views)
-
-
-def _as_published(physical: Fit) -> tuple[Model, Views]:
-    """What moves the pixels is taken out of the views as found, or it would bend to make up for other flaws."""
-    model, views = physical.model.only(Role.COMPENSATED), physical.views
-    movers = [block for block in model.blocks if block.by_pixels(physical.scene) is not None]
-    if not movers or any(block.role == Role.ALWAYS for block in movers) or _known(model, physical):
-        return model, views
-    C = Fit.of(physical.recording, model, views).scene.C
-    return Model(tuple(block for block in model.blocks if block not in movers)), replace(views, C=C)
-
-
-def _corrected(physical: Fit) -> tuple[Fit, float]:
-    """The fit with what the user can install, and its working error."""
-    joints = physical.model.first(Joints)
-    if joints and physical.model.first(KeptLens):
-        # Free joints would bend to make up for the wrong lens, and a tool would miss by more than as published.
-        model, views = _as_published(physical)
-        corrected = adjust(physical.recording, model.plus(FixedJoints.of(joints)), views)
-        # Only the physical fit holds views out from the joints.
-        return corrected, max(working_error_m(corrected), working_error_m(physical))
-    model = physical.model.only(Role.COMPENSATED, Role.EXPORTED)
-    corrected = _known(model, physical) or adjust(physical.recording, model, physical.views)
-    return corrected, working_error_m(corrected)
-
-
-def _since(knock: Move, model: Model, views: Views, physical: Fit) -> Fit:
-    """The published fit, on the views since the camera last moved. The older ones still tell of the other flaws."""
-    if not physical.is_timed:
-        finding = knock.finding(physical.scene)
-        raise Refusal(finding.code, finding.message)
-    views = views[knock.parts(views) == 0]
-    model = Model(tuple(block for block in model.blocks if not isinstance(block, Move) or block.parts(views).any()))
-    later = adjust(physical.recording, model, views)
-    if later.inliers.sum() < MIN_POSES or not Match(later).holds:
-        raise Refusal("camera_moved", _JUST_MOVED)
-    return later
+def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], suspected: Solution) -> Solution:
+    """On all views, and not only those that were compared."""
+    if all(states[camera].keys == fit.state.keys for camera, fit in matched.items()):
+        known = Solution(matched)
+        if known.has_converged:
+            return known
+    groups = {}
+    for camera, compared in suspected.fits.items():
+        views = compared.views if len(compared.views) == len(matched[camera].views) else matched[camera].views
+        # Starting from another camera's target pose, the residuals are at first far larger than the noise.
+        has_own_start = set(states[camera].keys) <= set(compared.state.keys)
+        noise = compared.noise if has_own_start else None
+        groups[camera] = ObservationGroup(compared.recording, views, states[camera], noise)
+    physical = solve(groups)
+    lost = [name for name, fit in physical.fits.items() if fit.inlier_share <= KEPT_SHARE * matched[name].inlier_share]
+    return solve(groups | {camera: replace(groups[camera], noise=None) for camera in lost}) if lost else physical
 
 
 def _finding(flaw: Flaw, found: Diagnosis) -> Finding:
-    block, physical = flaw.block, found.physical
-    finding = block.finding(physical.scene)
+    physical = found.physical.fit
+    variable = physical.state[flaw.key]
+    finding = variable.finding(physical.loop)
     assert finding
-    is_misprint = isinstance(block, Scale) and abs(block.values[0]) > MAX_SCALE_ERROR and flaw.evidence > CERTAIN
-    if is_misprint and not physical.recording.is_paired:
+    is_misprint = isinstance(variable, TargetScale) and abs(variable.values[0]) > MAX_SCALE_ERROR
+    if is_misprint and flaw.evidence > CERTAIN and not physical.recording.is_paired:
         raise Refusal(finding.code, finding.message)
     message = finding.message
-    if flaw.rival and flaw.rival.rival_name not in ("", block.rival_name):
-        message += f" The data fit {flaw.rival.rival_name} about as well, so check that too."
-    if block.role == Role.EXPORTED and found.working_error_m and found.corrected_error_m:
-        before, after = (visible(1e3 * error_m, 2) for error_m in (found.working_error_m, found.corrected_error_m))
-        message += f" The working error is {before} mm as things are, and {after} mm once corrected: {block.remedy}"
-    elif block.role != Role.COMPENSATED:
-        mm = se3.distance_deg_mm(found.published.X, physical.X)[1]
+    if flaw.rival_name not in ("", variable.rival_name):
+        message += f" The data fit {flaw.rival_name} about as well, so check that too."
+    if variable.role == Role.EXPORTED and found.working_error_m and found.corrected:
+        before, after = visible(1e3 * found.working_error_m, 2), visible(1e3 * found.corrected.working_error_m, 2)
+        message += f" The working error is {before} mm as things are, and {after} mm once corrected: {variable.remedy}"
+    elif variable.role != Role.COMPENSATED:
+        mm = se3.distance_deg_mm(found.published.fit.T_link_camera, physical.T_link_camera)[1]
         message += f" The result takes the cell as given; allowing for what was found would move it by {mm:.1f} mm."
     return Finding(finding.code, message)

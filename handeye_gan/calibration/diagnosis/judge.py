@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.clock import Clock
-from handeye_gan.calibration.adjustment.blocks.lens import EXPORT
-from handeye_gan.calibration.adjustment.blocks.slip import Slip
-from handeye_gan.calibration.adjustment.covariance import Uncertainty, carried, largest_deg_mm
+from handeye_gan.calibration.adjustment.covariance import largest_deg_mm, propagated
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.adjustment.variables.lens import EXPORT
+from handeye_gan.calibration.adjustment.variables.slip import Slip
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings
 from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
@@ -25,6 +27,12 @@ NOTABLE_OUTLIERS = 0.1  # every detector fails now and then
 ROWS_NAMED = 20
 UNREFINED_DEG, UNREFINED_MM = 10, 100  # a method's own answer that is further off has failed
 
+_NOT_CONVERGED = Finding(
+    "not_converged",
+    "The adjustment did not converge, so the pose may be further off than its σ. Record more, with varied rotations, "
+    "and check that nothing is loose.",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
@@ -34,26 +42,32 @@ class Judgement:
     time_offset_s: float | None
     findings: tuple[Finding, ...]
     excitation: Excitation
-    physical_covariance: Array  # of the physical fit's X: `covariance` without the distance to that
+    physical_covariance: Array  # of the physical fit's pose: `covariance` without the distance to that
 
 
 def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
-    fit, physical = diagnosis.published, diagnosis.physical
+    fit, physical = diagnosis.published.fit, diagnosis.physical.fit
     settings = fit.recording.settings
-    excitation = Excitation.of_visited(fit.H, settings.known if fit.recording.excitation.is_given else None)
+    excitation = Excitation.of_visited(
+        fit.T_targetlink_cameralink, settings.known if fit.recording.excitation.is_given else None
+    )
     if excitation.is_degenerate:
         message = "Where the streams match: " + excitation.advice(settings.mounting)
         raise Refusal("degenerate_motion", message, *diagnosis.findings)
-    T_parent_child, uncertainty = fit.X @ se3.inverse(T_child_camera), Uncertainty(physical)
-    of_physical = uncertainty.of(physical.model.blocks[0])
-    distance = se3.local_coordinates(fit.X, physical.X) / DISTANCE_SIGMAS
+    T_parent_child, of_physical = fit.T_link_camera @ se3.inverse(T_child_camera), diagnosis.physical.pose_covariance
+    distance = se3.local_coordinates(fit.T_link_camera, physical.T_link_camera) / DISTANCE_SIGMAS
     doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
-    unseen = np.diag(sum(block.unseen**2 for block in physical.model.blocks))
-    physical_covariance = of_physical + doubts.T @ doubts + unseen
-    covariance = carried(physical_covariance + np.outer(distance, distance), fit.X, T_parent_child)
+    unmodelled = np.diag(sum(variable.unmodelled_sigmas**2 for variable in physical.state))
+    physical_covariance = of_physical + doubts.T @ doubts + unmodelled
+    covariance = propagated(physical_covariance + np.outer(distance, distance), fit.T_link_camera, T_parent_child)
 
     findings = [*diagnosis.findings, *_oddities(fit)]
-    is_weak = bool(_oddities(fit)) or any(slip.side == "camera" for slip in fit.model.every(Slip))
+    # Under a slip or a drift, σ holds only if it runs as the model has it.
+    is_unsteady = bool(fit.state.find(Drift)) or any(slip.side == "camera" for slip in fit.state.every(Slip))
+    is_weak = is_unsteady or bool(_oddities(fit))
+    if not (diagnosis.published.cell.has_converged and diagnosis.physical.cell.has_converged):
+        is_weak = True
+        findings.append(_NOT_CONVERGED)
     if excitation.share < 1:
         is_weak = True
         findings.append(Finding("degenerate_motion", excitation.advice(settings.mounting)))
@@ -67,13 +81,13 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     verdict = "weak" if is_weak else "good"
     # A flaw can make a result weak, but does not reject it. Paired rows get an answer however few they are.
     if _excess(covariance, settings) > WEAK_FACTOR and not fit.recording.is_paired:
-        of_published = Uncertainty(fit).of(fit.model.blocks[0])
+        of_published = diagnosis.published.pose_covariance
         if all(
-            _excess(carried(each, fit.X, T_parent_child), settings) > WEAK_FACTOR
+            _excess(propagated(each, fit.T_link_camera, T_parent_child), settings) > WEAK_FACTOR
             for each in (of_physical, of_published)
         ):
             verdict = "rejected"
-    offset_s = _offset_s(physical, uncertainty)
+    offset_s = _offset_s(diagnosis.physical)
     return Judgement(verdict, T_parent_child, covariance, offset_s, tuple(findings), excitation, physical_covariance)
 
 
@@ -83,7 +97,7 @@ def _excess(covariance: Array, settings: Settings) -> float:
 
 
 def _uncertain(fit: Fit, covariance: Array, excitation: Excitation) -> Finding:
-    settings, (deg, mm), (radians, metres) = fit.recording.settings, largest_deg_mm(covariance), fit.residual
+    settings, (deg, mm), (radians, metres) = fit.recording.settings, largest_deg_mm(covariance), fit.median_residual
     return Finding(
         "uncertain",
         f"σ reaches {visible(mm, 1)} mm and {visible(deg, 2)}°, and `good` needs {settings.good_mm:g} mm and "
@@ -102,7 +116,7 @@ def _oddities(fit: Fit) -> list[Finding]:
 
 
 def _outliers(fit: Fit) -> list[Finding]:
-    if fit.recording.is_paired and fit.share < 1:
+    if fit.recording.is_paired and fit.inlier_share < 1:
         rows = fit.views.times_s[~fit.inliers].astype(int).tolist()
         named = ", ".join(map(str, rows[:ROWS_NAMED])) + (" and more" if len(rows) > ROWS_NAMED else "")
         return [
@@ -110,17 +124,17 @@ def _outliers(fit: Fit) -> list[Finding]:
                 "outliers", f"Row(s) {named}, counting poses from 1, fit no pose and were left out. Are any swapped?"
             )
         ]
-    if fit.share >= 1 - NOTABLE_OUTLIERS:
+    if fit.inlier_share >= 1 - NOTABLE_OUTLIERS:
         return []
     cause = "are outliers" if fit.is_timed else "are outliers or lie off the robot's recorded path"
-    return [Finding("outliers", f"{1 - fit.share:.0%} of the camera's poses {cause}, and were left out.")]
+    return [Finding("outliers", f"{1 - fit.inlier_share:.0%} of the camera's poses {cause}, and were left out.")]
 
 
-def _offset_s(fit: Fit, uncertainty: Uncertainty) -> float | None:
-    clock = fit.model.first(Clock)
-    if clock is None or not fit.recording.is_moving or uncertainty.of(clock)[0, 0] > MAX_OFFSET_SIGMA_S**2:
+def _offset_s(physical: CameraSolution) -> float | None:
+    clock = physical.fit.state.find(Clock)
+    if clock is None or not physical.fit.recording.is_moving:
         return None
-    return float(clock.offset_s)
+    return float(clock.offset_s) if physical.covariance(clock.key)[0, 0] <= MAX_OFFSET_SIGMA_S**2 else None
 
 
 def unrefined(checked: Judgement, T_parent_child: Array) -> Judgement:

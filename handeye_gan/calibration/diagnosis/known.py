@@ -1,23 +1,20 @@
 """A component of the camera's position that the motion cannot show, and the user has measured."""
 
-import numpy as np
-
-from handeye_gan.calibration.adjustment.blocks.poses import MeasuredCameraPose
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.model import Model
 from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.variables.poses import CameraPose, MeasuredCameraPose
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 
 def pinned(fit: Fit, T_child_camera: Array) -> Fit:
-    known, (camera, *others) = fit.recording.settings.known, fit.model.blocks
+    known, (pose,) = fit.recording.settings.known, fit.state.every(CameraPose)
     if known is None or not fit.recording.excitation.is_given:
         return fit
     point = se3.inverse(T_child_camera)[:3, 3]
-    measured = MeasuredCameraPose(fit.X, known, point, values=np.zeros(6), sigmas=camera.sigmas)
-    return adjust(fit.recording, Model((measured, *others)), fit.views, fit.noise)
+    measured = MeasuredCameraPose(pose.T, known, point, values=pose.values, prior_sigmas=pose.prior_sigmas)
+    return adjust(fit.recording, fit.state.replacing(measured), fit.views, fit.noise)
 
 
 def given_findings(fit: Fit, T_parent_child: Array) -> list[Finding]:
@@ -25,7 +22,7 @@ def given_findings(fit: Fit, T_parent_child: Array) -> list[Finding]:
     if known is None:
         return []
     name = "xyz"[known.axis]
-    if fit.model.first(MeasuredCameraPose):
+    if fit.state.find(MeasuredCameraPose):
         return [
             Finding(
                 "given", f"{name} is {known.metres:g} m as given. Nothing has checked it, and σ leaves out its error."

@@ -1,27 +1,63 @@
 """The flaws that every solve looks for. Moves and drift come with the match, as they need a start of their own."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Block
-from handeye_gan.calibration.adjustment.blocks.depth import Depth
-from handeye_gan.calibration.adjustment.blocks.drift import LEAST_VIEWS, Drift
-from handeye_gan.calibration.adjustment.blocks.joints import Joints
-from handeye_gan.calibration.adjustment.blocks.lens import Lens
-from handeye_gan.calibration.adjustment.blocks.readout import Readout
-from handeye_gan.calibration.adjustment.blocks.scale import Scale
-from handeye_gan.calibration.adjustment.blocks.slip import Slip
-from handeye_gan.calibration.adjustment.blocks.warp import Warp
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.group import ObservationGroup
+from handeye_gan.calibration.adjustment.solution import Solution
+from handeye_gan.calibration.adjustment.solver import solve
+from handeye_gan.calibration.adjustment.variable import Variable
+from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
+from handeye_gan.calibration.adjustment.variables.drift import LEAST_VIEWS, Drift
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.adjustment.variables.lens import Lens
+from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.readout import Readout
+from handeye_gan.calibration.adjustment.variables.slip import Slip
+from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
+from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.diagnosis import changes
 
-KINDS = (Scale, Depth, Lens, Readout, Joints, Warp, Slip)
+COMPARED_VIEWS = 400  # real errors are correlated, so more views hardly sharpen the comparison
+LEAST_COMPARED = 5  # with fewer, those left to predict a held-out one barely fix the camera's and the target's pose
+ITERATIONS = 12  # the comparison goes on from there by linear steps
 
 
-def suspects(fit: Fit) -> list[Block]:
+def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.random.Generator) -> Solution:
+    """All cameras solved together with every flaw that they could show. `targets` names each camera's."""
+    # A corrected arm would be installed for every camera, so each must be able to allow for it.
+    arms = [fit.recording.arm for fit in fits.values() if fit.recording.arm and not fit.state.find(Drift)]
+    has_joints = len(arms) == len(fits)
+    joints = JointOrigins.shown_by(arms) if has_joints else None
+    groups = {}
+    for camera, fit in fits.items():
+        if has_joints:
+            of_arm: list[Variable] = [joints] if joints and joints.lies_on(fit.recording.path_chain) else []
+        else:
+            of_arm = KinematicSurrogate.candidates(fit)
+        state = fit.state.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])
+        views = fit.views if fit.state.find(Move) else fit.views.at_most(COMPARED_VIEWS)
+        groups[camera] = ObservationGroup(fit.recording, views, state, fit.noise)
+    suspected = solve(groups, ITERATIONS)
+
+    # A small knock stands out only once the smooth misfit is gone.
+    for camera, fit in suspected.fits.items():
+        moved = changes.with_moves(fit, rng) if fit.is_timed else fit
+        groups[camera] = replace(moved.group, state=moved.state.owned_by(camera, targets[camera]))
+    has_new_moves = any(groups[camera].state.keys != fit.state.keys for camera, fit in suspected.fits.items())
+    return solve(groups, ITERATIONS) if has_new_moves else suspected
+
+
+def _suspects(fit: Fit, of_arm: list[Variable]) -> list[Variable]:
     recording = fit.recording
     # A planar robot without joints rolls on wheels, and its odometry drifts and has a scale of its own.
     is_wheeled = recording.excitation.is_given and recording.is_moving and fit.is_timed and not recording.arm
-    if fit.model.first(Drift):  # it can take any shape in time, so beside it only the distances can be judged
-        return [] if is_wheeled else Scale.offered(fit)
+    if fit.state.find(Drift):  # it can take any shape in time, so beside it only the distances can be judged
+        return [] if is_wheeled else TargetScale.candidates(fit)
     if is_wheeled and len(fit.views) >= LEAST_VIEWS:
-        return [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6))), *Lens.offered(fit)]
-    return [block for kind in KINDS for block in kind.offered(fit)]
+        return [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6))), *Lens.candidates(fit)]
+    of_camera = [variable for kind in (TargetScale, DepthScale, Lens, Readout) for variable in kind.candidates(fit)]
+    return [*of_camera, *of_arm, *Slip.candidates(fit)]

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.drift import Drift
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.findings import visible
-from handeye_gan.calibration.guidance.candidates import centres
 from handeye_gan.calibration.guidance.next_view import AHEAD, NextView, next_view
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 LITTLE_M = 1e-4  # a tenth of the miss that we aim for
@@ -25,10 +26,11 @@ class Advice:
     outline: Array | None = None  # (4, 2): the target's outer corners, as shares of the image's width and height
 
 
-def advise(fit: Fit) -> Advice:
-    if fit.model.first(Drift):  # a track has no board to place
+def advise(suspected: CameraSolution) -> Advice:
+    fit = suspected.fit
+    if fit.state.find(Drift):  # a track has no board to place
         return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
-    view = next_view(fit)
+    view = next_view(suspected)
     now, then = (visible(1e3 * each, 2) for each in (view.expected_m, view.ahead_m))
     gain = f"{AHEAD} well-chosen views would take a tool's expected miss from {now} to {then} mm."
     if view.expected_m - view.ahead_m < LITTLE_M:
@@ -41,8 +43,8 @@ def _edge(direction: Array) -> str:
 
 
 def _placing(fit: Fit, view: NextView) -> str:
-    C, seen = view.T_camera_target, fit.views.C[fit.inliers]
-    middle, normal = centres(C, fit.recording.centre), C[:3, 2] * np.sign(C[2, 2])
+    C, seen = view.T_camera_target, fit.views.T_camera_target[fit.inliers]
+    middle, normal = se3.transformed(C, fit.recording.target_centre), C[:3, 2] * np.sign(C[2, 2])
     range_m, tilt_rad = np.linalg.norm(middle), np.arccos(normal[2].clip(-1, 1))
     place = f"{_edge(middle)} part" if np.linalg.norm(middle[:2]) > OFF_CENTRE * range_m else "middle"
     text = f"Move the hand until the board is in the {place} of the image, {100 * range_m:.0f} cm away"
@@ -60,7 +62,7 @@ def _posture(fit: Fit, view: NextView) -> str:
     if view.angles is None or arm is None or len(arm.chain.joints) < 7:
         return ""
     joints, parents = arm.chain.joints[-7:], arm.chain.frames(view.angles)[0][-7:]
-    if any(joint.is_prismatic for joint in joints):
+    if any(joint.is_prismatic or joint.is_upward for joint in joints):
         return ""
     shoulder, elbow, wrist = ((parents[k] @ joints[k].origin)[:3, 3] for k in (1, 3, 5))
     along = wrist - shoulder
@@ -83,4 +85,4 @@ def _outline(fit: Fit, view: NextView) -> Array | None:
         return None
     (left, top, z), (right, bottom, _) = optics.points.min(0), optics.points.max(0)
     corners = np.array([[left, top, z], [right, top, z], [right, bottom, z], [left, bottom, z]])
-    return optics.lens.project(corners @ C[:3, :3].T + C[:3, 3]) / [optics.lens.width, optics.lens.height]
+    return optics.lens.project(se3.transformed(C, corners)) / [optics.lens.width, optics.lens.height]

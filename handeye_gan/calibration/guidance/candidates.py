@@ -1,11 +1,16 @@
-"""Views that the robot could take next: near those it has taken, with the target still in sight."""
+"""Views that the robot could take next: near those it has taken, with the target still in sight.
+
+H, X, C and Y are the poses of the loop H·X·C = Y.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.loop import RobotSamples
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import Chain
 from handeye_gan.geometry.se3 import Array
 
 DRAWN, VISITED = 600, 40
@@ -21,51 +26,52 @@ CLOSER, FURTHER = 0.8, 1.2  # than any view so far, for the lens's focus
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    hands: Array  # T_base_effector, as the robot would report it
-    angles: Array | None
-    H: Array
-    C: Array
+    robot: RobotSamples
+    T_targetlink_cameralink: Array  # with the model's corrections
+    T_camera_target: Array
 
 
 def candidates(fit: Fit, rng: np.random.Generator) -> Candidates:
-    scene, recording = fit.scene, fit.recording
-    inliers = np.flatnonzero(fit.inliers)
+    loop, recording = fit.loop, fit.recording
+    inliers, reported = np.flatnonzero(fit.inliers), loop.robot.T_targetlink_cameralink
     visited = inliers[np.linspace(0, len(inliers) - 1, min(VISITED, len(inliers))).astype(int)]
     # Without its joints, we cannot tell which other poses a planar robot could take.
-    near = rng.choice(inliers, 0 if recording.excitation.is_given and scene.angles is None else DRAWN)
-    X, Y = scene.X[-1], scene.Y[-1]
-    wanted = _varied(se3.inverse(scene.reported_H[near] @ X) @ Y, recording.centre, rng)
-    hands, angles = recording.upright(np.r_[scene.reported_H[visited], Y @ se3.inverse(X @ wanted)]), None
-    if recording.arm and scene.angles is not None:
-        chain, start = recording.arm.chain, scene.angles[near]
-        room = np.where([joint.is_prismatic for joint in chain.joints], JOINT_M, JOINT_RAD)
-        room = np.minimum(room, 2 * np.ptp(scene.angles, axis=0))  # an idle joint stays idle
-        low = np.maximum(start - room, scene.angles.min(0) - BEYOND * room)
-        high = np.minimum(start + room, scene.angles.max(0) + BEYOND * room)
-        # What the hand's pose leaves free of a random start is the elbow's swing.
-        reached = chain.reach(hands[len(visited) :], rng.uniform(low, high), (low, high), steps=6)
-        angles = np.r_[scene.angles[visited], reached]
-        hands = chain.hand(angles)
-    true_hand = scene.beliefs.true_hand
-    H = recording.upright(true_hand(hands, angles) if true_hand else hands)
-    C = se3.inverse(H @ X) @ Y
-    kept = _in_sight(fit, C) | (np.arange(len(C)) < len(visited))
-    return Candidates(hands[kept], None if angles is None else angles[kept], H[kept], C[kept])
+    near = rng.choice(inliers, 0 if recording.excitation.is_given and loop.robot.angles is None else DRAWN)
+    X, Y = loop.T_link_camera[-1], loop.T_link_target[-1]
+    wanted = _varied(se3.inverse(reported[near] @ X) @ Y, recording.target_centre, rng)
+    H, angles = np.r_[reported[visited], Y @ se3.inverse(X @ wanted)], None
+    if recording.arm and loop.robot.angles is not None:
+        hands, recorded = recording.as_base_effector(H[len(visited) :]), recording.reordered(loop.robot.angles)
+        reached = _reached(recording.arm.chain, hands, recorded[near], recorded, rng)
+        angles = np.r_[loop.robot.angles[visited], recording.reordered(reached)]
+        H = recording.path_chain.hand(angles)
+    true_H = loop.model.corrected_path(H, recording, angles)
+    C = se3.inverse(true_H @ X) @ Y
+    kept = np.flatnonzero(_in_sight(fit, C) | (np.arange(len(C)) < len(visited)))
+    at_rest, is_known = np.zeros((len(kept), 6)), np.ones(len(kept), bool)
+    robot = RobotSamples(H[kept], None if angles is None else angles[kept], at_rest, is_known)
+    return Candidates(robot, true_H[kept], C[kept])
 
 
-def centres(C: Array, centre: Array) -> Array:
-    return C[..., :3, :3] @ centre + C[..., :3, 3]
+def _reached(chain: Chain, T_base_effector: Array, start: Array, recorded: Array, rng: np.random.Generator) -> Array:
+    """Joint angles for the poses, near those of `start` and not far beyond the recorded ones."""
+    room = np.where([joint.is_prismatic for joint in chain.joints], JOINT_M, JOINT_RAD)
+    room = np.minimum(room, 2 * np.ptp(recorded, axis=0))  # an idle joint stays idle
+    low = np.maximum(start - room, recorded.min(0) - BEYOND * room)
+    high = np.minimum(start + room, recorded.max(0) + BEYOND * room)
+    # What the hand's pose leaves free of a random start is the elbow's swing.
+    return chain.reach(T_base_effector, rng.uniform(low, high), (low, high), steps=6)
 
 
 def _varied(C: Array, centre: Array, rng: np.random.Generator) -> Array:
-    middle, (turns, shifts) = centres(C, centre), rng.uniform(-1, 1, (2, len(C), 3))
+    middle, (turns, shifts) = se3.transformed(C, centre), rng.uniform(-1, 1, (2, len(C), 3))
     R = se3.rotation_exp(turns * TURN_RAD) @ C[:, :3, :3]
     return se3.from_parts(R, middle + shifts * SHIFT * np.linalg.norm(middle, axis=1)[:, None] - R @ centre)
 
 
 def _in_sight(fit: Fit, C: Array) -> Array:
-    optics, seen = fit.recording.optics, fit.views.C[fit.inliers]
-    middle, before = (centres(each, fit.recording.centre) for each in (C, seen))
+    optics, seen = fit.recording.optics, fit.views.T_camera_target[fit.inliers]
+    middle, before = (se3.transformed(each, fit.recording.target_centre) for each in (C, seen))
     ranges, ranges_before = (np.linalg.norm(each, axis=1).clip(1e-6) for each in (middle, before))
     rays, rays_before = middle / ranges[:, None], before / ranges_before[:, None]
     facing, facing_before = (rays * C[:, :3, 2]).sum(1), (rays_before * seen[:, :3, 2]).sum(1)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from handeye_gan.calibration.guidance.candidates import centres
 from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.geometry import se3
 
 TILT_DEG, TILT_CELLS = 45, 9
 IMAGE_CELLS = 6, 8
@@ -15,12 +15,12 @@ USUAL_VIEW = np.array([1.2, 0.9])  # the width and height of the image at unit d
 def coverage(recording: Recording) -> dict[str, Any]:
     """`tilts` and `image` are rows of counts, laid out like the image."""
     views, optics, arm = recording.views, recording.optics, recording.arm
-    normals = views.C[:, :2, 2] * np.sign(views.C[:, 2:3, 2])
+    normals = views.T_camera_target[:, :2, 2] * np.sign(views.T_camera_target[:, 2:3, 2])
     tilts = (0.5 + np.degrees(np.arcsin(normals.clip(-1, 1))) / (2 * TILT_DEG)).clip(0, 1)
     if optics and views.pixels is not None:
         places = views.pixels.reshape(-1, 2) / [optics.lens.width, optics.lens.height]
     else:
-        middles = centres(views.C, recording.centre)
+        middles = se3.transformed(views.T_camera_target, recording.target_centre)
         places = 0.5 + middles[:, :2] / middles[:, 2:].clip(1e-6) / USUAL_VIEW
     joints = []
     for k, joint in enumerate(arm.chain.joints if arm else ()):

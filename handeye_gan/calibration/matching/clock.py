@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.clock import Clock, middle_s
+from handeye_gan.calibration.adjustment.variables.clock import Clock, middle_s
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.calibration.recording.timeline import Timeline
@@ -33,7 +33,11 @@ class ClockSearch:
 
     def given(self, X: Array, Y: Array) -> Clock:
         """The clock under which the robot was where the camera says."""
-        predicted, path, stamps = Y @ se3.inverse(X @ self._probes.C), self._recording.path, self._probes.times_s
+        predicted, path, stamps = (
+            Y @ se3.inverse(X @ self._probes.T_camera_target),
+            self._recording.path,
+            self._probes.times_s,
+        )
         votes = np.sort(stamps - path.stamps_s[path.neighbours(predicted, 1)[:, 0]])
         third = len(votes) // 3
         densest = np.argmin(votes[third:] - votes[:-third])
@@ -52,7 +56,7 @@ class ClockSearch:
         for offset_s in self._offsets:
             H, _, known = self._timeline.at(self._recording.views.times_s - offset_s)
             if known.sum() >= max(LEAST_PAIRS, LEAST_PAIRED_SHARE * len(known)):
-                H, C = H[known], self._recording.views.C[known]
+                H, C = H[known], self._recording.views.T_camera_target[known]
                 i, j = self._rng.integers(len(H), size=(2, 300))
                 disagreement = np.quantile(abs(se3.distance(H[i], H[j])[0] - se3.distance(C[i], C[j])[0]), 0.4)
                 found.append((disagreement / known.mean(), Clock.at(offset_s, self._middle_s), H, C))

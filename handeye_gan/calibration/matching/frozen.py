@@ -20,14 +20,17 @@ SAME = 1e-9  # a live sensor never repeats itself so exactly
 def without_frozen_robot(match: Match) -> Match:
     """For a match that has a clock."""
     fit = match.fit
-    still = np.r_[False, abs(np.diff(embed(fit.scene.H), axis=0)).max(1) < SAME] & fit.scene.covered
+    still = (
+        np.r_[False, abs(np.diff(embed(fit.loop.T_targetlink_cameralink), axis=0)).max(1) < SAME]
+        & fit.loop.robot.is_known
+    )
     runs = np.cumsum(~still)
     frozen = np.zeros(len(runs), bool)
     for run in np.flatnonzero(np.bincount(runs, ~fit.inliers & still) >= LEAST_POSES):
-        frozen |= (runs == run) & _moves(fit.views.C[runs == run])
+        frozen |= (runs == run) & _moves(fit.views.T_camera_target[runs == run])
     if not frozen.any() or (~frozen).sum() < MIN_POSES:
         return match
-    fit = adjust(fit.recording, fit.model, fit.views[~frozen])
+    fit = adjust(fit.recording, fit.state, fit.views[~frozen])
     return replace(match, fit=fit, findings=(*match.findings, robot_finding(frozen)))
 
 

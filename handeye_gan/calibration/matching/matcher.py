@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.clock import Clock, middle_s
-from handeye_gan.calibration.adjustment.blocks.poses import plain_model
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.variables.clock import Clock, middle_s
+from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.matching.clock import ClockSearch
 from handeye_gan.calibration.matching.settling import against_no_clock, mended, settled
-from handeye_gan.calibration.matching.short_motions import drifting_model
+from handeye_gan.calibration.matching.short_motions import drifting_state
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.registration.match import MAX_CHANCE_SHARE, MOST, Match
 from handeye_gan.calibration.registration.pairs import from_pairs
@@ -51,7 +51,9 @@ class Matcher:
         """For each likely clock, the H and C that it pairs."""
         recording = self.recording
         if recording.is_paired and recording.timeline:
-            return [(Clock.at(0, 0), recording.timeline.at(recording.views.times_s)[0], recording.views.C)]
+            return [
+                (Clock.at(0, 0), recording.timeline.at(recording.views.times_s)[0], recording.views.T_camera_target)
+            ]
         return self._clocks.pairs() if self._clocks else []
 
     @cached_property
@@ -69,13 +71,13 @@ class Matcher:
 
     def from_fit(self, last: Fit) -> Iterator[Match]:
         """Go on from an earlier solve."""
-        recording, clock, source = self.recording, last.model.first(Clock), "last calibration"
+        recording, clock, source = self.recording, last.state.find(Clock), "last calibration"
         if clock and recording.timeline:
-            model = plain_model(last.X, last.Y, clock.centred(middle_s(recording.camera)))
-            match = Match(adjust(recording, model, recording.views, last.noise, iterations=15), source)
-            if match.holds and match.fit.share > MOST:
+            state = plain_state(last.T_link_camera, last.T_link_target, clock.centred(middle_s(recording.camera)))
+            match = Match(adjust(recording, state, recording.views, last.noise, iterations=15), source)
+            if match.holds and match.fit.inlier_share > MOST:
                 yield against_no_clock(mended(match, self._rng), self._rng)
-        yield from self._from_registration(self._registrar.from_estimate(last.X), source)
+        yield from self._from_registration(self._registrar.from_estimate(last.T_link_camera), source)
 
     def from_estimates(self, estimates: Iterable[Estimate], source: str) -> Iterator[Match]:
         tried: list[Array] = []
@@ -91,13 +93,13 @@ class Matcher:
         source = "rows" if self.recording.is_paired else "stamps"
         for clock, H, C in self.pairings[:CLOCKS_TRIED]:
             self._progress("clock", 0)
-            match = settled(self.recording, plain_model(*from_pairs(H, C, self._rng), clock), source, self._rng)
+            match = settled(self.recording, plain_state(*from_pairs(H, C, self._rng), clock), source, self._rng)
             yield against_no_clock(match, self._rng) if match.holds and self.recording.is_moving else match
 
     def from_short_motions(self) -> Iterator[Match]:
         for clock, _, _ in self.pairings[:CLOCKS_TRIED] if self.recording.is_moving else []:
-            if model := drifting_model(self.recording, clock):
-                yield Match(adjust(self.recording, model, self.recording.views.at_most(600), iterations=15), "stamps")
+            if state := drifting_state(self.recording, clock):
+                yield Match(adjust(self.recording, state, self.recording.views.at_most(600), iterations=15), "stamps")
 
     def from_triples(self, attempts: int) -> Iterator[Match]:
         for attempt in range(attempts):
@@ -117,20 +119,20 @@ class Matcher:
     def at(self, X: Array, Y: Array, source: str) -> Match:
         self._progress("refine", 0)
         if self._clocks is None:
-            return settled(self.recording, plain_model(X, Y), source, self._rng)
-        return against_no_clock(self._timed(X, Y, source), self._rng, plain_model(X, Y))
+            return settled(self.recording, plain_state(X, Y), source, self._rng)
+        return against_no_clock(self._timed(X, Y, source), self._rng, plain_state(X, Y))
 
     def _timed(self, X: Array, Y: Array, source: str) -> Match:
         assert self._clocks
-        return settled(self.recording, plain_model(X, Y, self._clocks.given(X, Y)), source, self._rng)
+        return settled(self.recording, plain_state(X, Y, self._clocks.given(X, Y)), source, self._rng)
 
     def _from_registration(self, found: Registration, source: str) -> Iterator[Match]:
         recording = self.recording
-        is_spent = sum(se3.distance(X, found.X)[0] < SAME_BASIN_RAD for X in self._basins) >= BASIN_TRIES
+        is_spent = sum(se3.distance(X, found.T_link_camera)[0] < SAME_BASIN_RAD for X in self._basins) >= BASIN_TRIES
         if is_spent or found.misfit > (PROMISING_WITH_STAMPS if recording.timeline else PROMISING):
             return
-        self._basins.append(found.X)
+        self._basins.append(found.T_link_camera)
         if self._clocks and found.misfit * recording.spread_m > MAX_CHANCE_SHARE * recording.chance_m:
-            yield self._timed(found.X, found.Y, source)  # without a clock it could not hold
+            yield self._timed(found.T_link_camera, found.T_link_target, source)  # without a clock it could not hold
         else:
-            yield self.at(found.X, found.Y, source)
+            yield self.at(found.T_link_camera, found.T_link_target, source)

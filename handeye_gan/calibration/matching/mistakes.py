@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.scale import Scale, scale_finding
 from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale, scale_finding
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.matcher import Matcher, best_of
 from handeye_gan.calibration.recording.cleaning import Streams
@@ -108,15 +108,15 @@ class _Trials:
         for factor in matcher.likely_scales() if matcher else []:
             if match := self._matched((robot, _scaled(camera, factor))):
                 fit = match.fit
-                match = Match(adjust(fit.recording, fit.model.plus(*Scale.offered(fit)), fit.views))
-                factor *= coarse * match.fit.model.every(Scale)[0].factor
+                match = Match(adjust(fit.recording, fit.state.plus(*TargetScale.candidates(fit)), fit.views))
+                factor *= coarse * match.fit.state.every(TargetScale)[0].factor
                 if abs(factor - 1) > SLIGHT_SCALE:
                     yield Mistake(match, _units(factor) or scale_finding(factor, self._recording.settings.square_m))
 
     def _matcher(self, given: Streams) -> Matcher | None:
         self._progress("diagnose", 0)
         recording = Recording(given, self._recording.settings, self._rng, self._recording.is_paired)
-        is_enough = min(len(recording.H), len(recording.centres)) >= recording.least_poses
+        is_enough = min(len(recording.T_targetlink_cameralink), len(recording.centres)) >= recording.least_poses
         return Matcher(recording, self._rng, self._progress) if is_enough else None
 
     def _matched(self, given: Streams) -> Match | None:
@@ -133,12 +133,14 @@ def _direction(inverted: Match) -> Finding:
     mounting, camera_pose = settings.mounting, settings.camera_pose
     other_mounting = "eye-to-hand" if mounting == "eye-in-hand" else "eye-in-hand"
     other_pose = "camera-in-target" if camera_pose == "target-in-camera" else "target-in-camera"
-    carried, fixed = (fit.X, fit.Y) if mounting == "eye-in-hand" else (fit.Y, fit.X)
-    C = se3.inverse(fit.views.C)
+    held, fixed = (
+        (fit.T_link_camera, fit.T_link_target) if mounting == "eye-in-hand" else (fit.T_link_target, fit.T_link_camera)
+    )
+    C = se3.inverse(fit.views.T_camera_target)
     remedies = {
-        f"the mounting is the other one (--mounting {other_mounting})": oddity(C, carried, fixed, other_mounting),
+        f"the mounting is the other one (--mounting {other_mounting})": oddity(C, held, fixed, other_mounting),
         f"the camera's poses run the other way (--camera-pose {other_pose})": oddity_of(fit),
-        "the robot's poses are the base in the effector, and must be inverted": oddity(C, fixed, carried, mounting),
+        "the robot's poses are the base in the effector, and must be inverted": oddity(C, fixed, held, mounting),
     }
     likely = " or ".join(remedy for remedy, odd in remedies.items() if not odd)
     message = "The streams fit if one of them is inverted." + (f" Most likely {likely}." if likely else "")

@@ -29,18 +29,18 @@ def without_rivals(matcher: Matcher, best: Match, rng: np.random.Generator) -> M
     if _shares_clock(best):
         return best
     # A symmetry is the robot's own, so it is looked for among poses that are free of the camera's noise.
-    triples = TripleSearch(Registrar(recording, rng, best.fit.scene.predicted_C[best.fit.inliers]))
+    triples = TripleSearch(Registrar(recording, rng, best.fit.loop.predicted_T_camera_target[best.fit.inliers]))
     for _ in range(TRIES_ON_STOPS if recording.path.is_stops else TRIES_ON_A_PATH):
         X, Y = triples.guesses()
         far = _is_distinct(X, best)
         found = triples.registrar.best_of(X[far], Y[far]) if far.any() else None
         if found is None or found.misfit > min(PROMISING, RIVAL_MISFIT * best.relative_noise + LEAST_MISFIT):
             continue
-        if not _is_distinct(found.X, best):
+        if not _is_distinct(found.T_link_camera, best):
             continue
-        rival = matcher.at(found.X, found.Y, "triples")
+        rival = matcher.at(found.T_link_camera, found.T_link_target, "triples")
         if (
-            not (rival.holds and _is_distinct(rival.fit.X, best))
+            not (rival.holds and _is_distinct(rival.fit.T_link_camera, best))
             or rival.noise_m > AS_LITTLE_NOISE * best.noise_m + 1e-5
         ):
             continue
@@ -52,14 +52,14 @@ def without_rivals(matcher: Matcher, best: Match, rng: np.random.Generator) -> M
         if lead >= 1 and best.noise_m > MUCH_MORE_NOISE * rival.noise_m + 1e-5:
             return without_rivals(matcher, rival, rng)
         if lead > 1 / CLEAR_LEAD and rival.fit.is_timed == best.fit.is_timed:
-            raise _ambiguous(best, rival.fit.X)
+            raise _ambiguous(best, rival.fit.T_link_camera)
     return best
 
 
 def check_row_order(match: Match) -> None:
     """For rows that are only presumed to be paired."""
-    H, C = match.fit.H, match.fit.views.C[match.fit.inliers]
-    if len(H) > (ORDERS_AFFORDABLE if match.fit.residual[0] > POOR_RAD else SHUFFLED_BY_CHANCE):
+    H, C = match.fit.T_targetlink_cameralink, match.fit.views.T_camera_target[match.fit.inliers]
+    if len(H) > (ORDERS_AFFORDABLE if match.fit.median_residual[0] > POOR_RAD else SHUFFLED_BY_CHANCE):
         return
     orders = H[np.array(list(permutations(range(len(H)))))]
     X, Y = solve_pairs(orders, C)
@@ -70,7 +70,7 @@ def check_row_order(match: Match) -> None:
 
 
 def _is_distinct(X: se3.Array, match: Match) -> se3.Array:
-    radians, metres = se3.distance(X, match.fit.X)
+    radians, metres = se3.distance(X, match.fit.T_link_camera)
     if match.fit.recording.excitation.is_given:  # any offset along the axis fits
         return radians > DISTINCT_RAD
     return (radians > DISTINCT_RAD) | (metres > max(DISTINCT_M, 10 * match.noise_m))
@@ -84,7 +84,7 @@ def _shares_clock(match: Match) -> bool:
 
 
 def _ambiguous(match: Match, X: se3.Array) -> Refusal:
-    deg, mm = se3.distance_deg_mm(X, match.fit.X)
+    deg, mm = se3.distance_deg_mm(X, match.fit.T_link_camera)
     return Refusal(
         "ambiguous",
         f"The path is symmetric: two camera poses {deg:.0f}° and {mm:.0f} mm apart fit it equally. Add a few "

@@ -5,8 +5,8 @@ from itertools import chain
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.move import Move
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.matching import frozen, rivals, starts
 from handeye_gan.calibration.matching.matcher import Matcher, best_of
@@ -73,7 +73,7 @@ def _by_rows(matcher: Matcher, rng: np.random.Generator, progress: Progress) -> 
 def _is_in_order(match: Match) -> bool:
     """Streams that are a few rows apart fit too, but smoothly. Parts of a shuffled pattern fit, as if it had moved."""
     fit, count = match.fit, len(match.fit.views)
-    if fit.model.first(Move) and count < 2 * MIN_POSES:
+    if fit.state.find(Move) and count < 2 * MIN_POSES:
         return False
     is_most = fit.inliers.sum() >= max(PRESUMED_SHARE * count, min(count, MIN_POSES))
     return is_most and (count <= FEW or match.misfit < WHITE)

@@ -1,44 +1,46 @@
-"""From a rough X and Y to a match: by the clock if the stamps fit, else by the nearest point of the path."""
+"""From rough poses to a match: by the clock if the stamps fit, else by the nearest point of the path."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.move import Move
-from handeye_gan.calibration.adjustment.blocks.poses import plain_model
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.model import Model
+from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, Fit
 from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.diagnosis import changes, clusters
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching import frozen
 from handeye_gan.calibration.recording.recording import Recording
-from handeye_gan.calibration.recording.thinning import METRIC
 from handeye_gan.calibration.registration import turns
 from handeye_gan.calibration.registration.match import HOPELESS, MOST, NOISY, SLIDING, Match
+from handeye_gan.geometry.chain import METRIC
 
 ROUGH_VIEWS = 200  # show whether all of them are worth the time
 NEAR_CHANCE = 0.7  # of the residual that a wrong pose reaches: the rough fit has found nothing
-AS_LITTLE_NOISE = 1.12  # a fit that blends two camera poses is noisier than one that has both
+# A fit that blends two camera poses is noisier than one that has both. An estimate of the noise from n views of three
+# components varies by 1/√(6n), so 39 times in 40 one estimate stays within this factor of another.
+AS_LITTLE_NOISE = 1 + 1.96 * np.sqrt(2 / (6 * INDEPENDENT_VIEWS))
 MISPLACED = 4  # times the noise. An arm's own misfit lies as much across the path as along it
-RUN = 7
+RUN = 7  # views in a row
 
 _CLOCK = Finding(
     "clock", "The stamps of the two streams do not fit one clock offset, so they were ignored. Check both clocks."
 )
 
 
-def settled(recording: Recording, model: Model, source: str, rng: np.random.Generator) -> Match:
+def settled(recording: Recording, state: State, source: str, rng: np.random.Generator) -> Match:
     views, noise = recording.views.at_most(ROUGH_VIEWS), None
     for iterations, limit in ((2, HOPELESS), (10, NOISY)):
-        rough = Match(adjust(recording, model, views, noise, iterations), source)
-        model, noise = rough.fit.model, rough.fit.noise
+        rough = Match(adjust(recording, state, views, noise, iterations), source)
+        state, noise = rough.fit.state, rough.fit.noise
         if rough.relative_noise > limit:
             return rough
     if not rough.fit.is_timed and rough.noise_m > NEAR_CHANCE * recording.chance_m:
         return rough
     return mended(
-        Match(adjust(recording, rough.fit.model, recording.views, rough.fit.noise, iterations=15), source), rng
+        Match(adjust(recording, rough.fit.state, recording.views, rough.fit.noise, iterations=15), source), rng
     )
 
 
@@ -46,18 +48,20 @@ def mended(match: Match, rng: np.random.Generator) -> Match:
     if match.relative_noise > HOPELESS:
         return match
     if not match.fit.is_timed:
-        return clusters.with_second_group(clusters.unblended(match), rng) if match.relative_noise < SLIDING else match
-    match = frozen.without_frozen_robot(turns.unflipped(turns.turned_back(match, match.fit.scene.H)))
+        return clusters.with_second_cluster(clusters.unblended(match), rng) if match.relative_noise < SLIDING else match
+    match = frozen.without_frozen_robot(
+        turns.unflipped(turns.turned_back(match, match.fit.loop.T_targetlink_cameralink))
+    )
     return replace(match, fit=changes.with_moves(match.fit, rng))
 
 
-def against_no_clock(timed: Match, rng: np.random.Generator, start: Model | None = None) -> Match:
+def against_no_clock(timed: Match, rng: np.random.Generator, start: State | None = None) -> Match:
     """A clock that jumps, or stamps that mean nothing, look like a move. Then the views still lie on the path."""
     fit = timed.fit
-    has_changes = bool(fit.model.first(Move) or changes.jumps(fit))
-    if timed.convinces and fit.share > MOST and not has_changes:
+    has_changes = bool(fit.state.find(Move) or changes.jumps(fit))
+    if timed.convinces and fit.inlier_share > MOST and not has_changes:
         return timed
-    untimed = settled(fit.recording, start or plain_model(fit.X, fit.Y), timed.source, rng)
+    untimed = settled(fit.recording, start or plain_state(fit.T_link_camera, fit.T_link_target), timed.source, rng)
     if timed.holds and not _explains_more(untimed, timed):
         return timed
     return min(replace(untimed, findings=(*untimed.findings, _CLOCK)), timed, key=lambda match: not match.holds)
@@ -66,11 +70,12 @@ def against_no_clock(timed: Match, rng: np.random.Generator, start: Model | None
 def _explains_more(untimed: Match, timed: Match) -> bool:
     """Whether many views lie on the path, yet far from where the clock puts them."""
     free = untimed.fit
-    if not untimed.holds or free.model.first(Move) or changes.jumps(free):
+    if not untimed.holds or free.state.find(Move) or changes.jumps(free):
         return False
-    clocked = Fit.of(free.recording, plain_model(free.X, free.Y, timed.clock), free.views).scene
-    misplaced = np.linalg.norm(clocked.errors * METRIC, axis=1) > MISPLACED * untimed.noise_m
-    misplaced &= clocked.covered & free.inliers
+    state = plain_state(free.T_link_camera, free.T_link_target, timed.clock)
+    clocked = Fit(replace(free.group, state=state, noise=None)).loop
+    misplaced = np.linalg.norm(clocked.residuals * METRIC, axis=1) > MISPLACED * untimed.noise_m
+    misplaced &= clocked.robot.is_known & free.inliers
     # In runs: single planar flips can slide onto the path too.
     in_runs = np.convolve(misplaced, np.ones(RUN), "same") > RUN / 2
     return bool(in_runs.sum() >= RUN) and untimed.noise_m < AS_LITTLE_NOISE * timed.noise_m

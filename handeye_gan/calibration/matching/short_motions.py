@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.clock import Clock
-from handeye_gan.calibration.adjustment.blocks.drift import LEAST_VIEWS, Drift
-from handeye_gan.calibration.adjustment.blocks.poses import plain_model
-from handeye_gan.calibration.adjustment.model import Model
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables.drift import LEAST_VIEWS, Drift
+from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.recording.recording import Recording
-from handeye_gan.calibration.recording.thinning import METRIC
-from handeye_gan.calibration.registration.pairs import solve_motions
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import METRIC
+from handeye_gan.solvers import park
 
 SPAN_S = 1.0
 AGREEMENT = 0.3  # of a motion's size. Unrelated motions miss by about their whole size
 
 
-def drifting_model(recording: Recording, clock: Clock) -> Model | None:
+def drifting_state(recording: Recording, clock: Clock) -> State | None:
     assert recording.timeline
     H, _, known = recording.timeline.at(clock.robot_times(recording.views.times_s))
     H, views = H[known], recording.views[known]
@@ -23,11 +23,14 @@ def drifting_model(recording: Recording, clock: Clock) -> Model | None:
     first = np.flatnonzero(later < len(views))
     if len(first) < LEAST_VIEWS:
         return None
-    A, B = se3.inverse(H[first]) @ H[later[first]], views.C[first] @ se3.inverse(views.C[later[first]])
-    X = solve_motions(A, B)
+    A, B = (
+        se3.inverse(H[first]) @ H[later[first]],
+        views.T_camera_target[first] @ se3.inverse(views.T_camera_target[later[first]]),
+    )
+    X = park.solve_sets(A, B)
     misses = np.linalg.norm(se3.local_coordinates(A @ X, X @ B) * METRIC, axis=1)
     if np.median(misses) > AGREEMENT * np.median(np.linalg.norm(se3.as_rotvec_xyz(A) * METRIC, axis=1)):
         return None
-    targets = H @ X @ views.C
+    targets = H @ X @ views.T_camera_target
     Y = se3.median(targets[-5:])
-    return plain_model(X, Y, clock).plus(Drift.through(views.times_s, se3.local_coordinates(Y, targets)))
+    return plain_state(X, Y, clock).plus(Drift.through(views.times_s, se3.local_coordinates(Y, targets)))

@@ -46,7 +46,7 @@ def _normalised(stream: PoseStream, index: Array) -> PoseStream:
 
 
 def oriented(robot: PoseStream, camera: PoseStream, settings: Settings) -> Streams:
-    """The streams as H and C."""
+    """The streams as T_targetlink_cameralink and T_camera_target."""
     return (
         robot if settings.mounting == "eye-in-hand" else robot.inverted(),
         camera if settings.camera_pose == "target-in-camera" else camera.inverted(),

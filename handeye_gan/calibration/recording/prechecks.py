@@ -43,7 +43,7 @@ def check_streams(robot: PoseStream, camera: PoseStream, least: int) -> None:
 
 def check_motion(recording: Recording) -> None:
     excitation, mounting, least = recording.excitation, recording.settings.mounting, recording.least_poses
-    robot, camera = len(recording.H), len(recording.centres)
+    robot, camera = len(recording.T_targetlink_cameralink), len(recording.centres)
     if min(robot, camera) < least:
         raise Refusal(
             "too_few_poses",

@@ -1,4 +1,8 @@
-"""Both streams, thinned. From here on H·X·C = Y, whatever the mounting."""
+"""One camera's two streams, thinned.
+
+From here on the robot's poses are those of its path from the target's link to the camera's. Eye-in-hand, that path
+leads from the base to the effector, and eye-to-hand from the effector to the base.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +18,7 @@ from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import ArmStream
+from handeye_gan.geometry.chain import METRIC, ArmStream, Chain
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.se3 import Array
 
@@ -29,21 +33,21 @@ PLACE_M, MOST_IN_A_PLACE = 0.02, 40  # a rest must not crowd out the motion
 
 @dataclass(frozen=True, eq=False)
 class Views:
-    """Camera poses C, in order of stamp if they have stamps. `ids` are their rows in the recording's stream."""
+    """Detections, in order of stamp if they have stamps. `ids` are their rows in the recording's stream."""
 
-    C: Array
+    T_camera_target: Array
     stamps_s: Array | None
     ids: Array
     pixels: Array | None = None
-    guesses: Array | None = None  # nearer than C to the poses under a corrected lens, which saves time
+    warm_start: Array | None = None  # nearer to T_camera_target under a corrected lens, which saves time
 
     def __len__(self) -> int:
-        return len(self.C)
+        return len(self.ids)
 
     def __getitem__(self, index: Array | slice) -> "Views":
-        optional = self.stamps_s, self.pixels, self.guesses
-        stamps_s, pixels, guesses = (None if each is None else each[index] for each in optional)
-        return Views(self.C[index], stamps_s, self.ids[index], pixels, guesses)
+        optional = self.stamps_s, self.pixels, self.warm_start
+        stamps_s, pixels, warm_start = (None if each is None else each[index] for each in optional)
+        return Views(self.T_camera_target[index], stamps_s, self.ids[index], pixels, warm_start)
 
     @property
     def times_s(self) -> Array:
@@ -57,7 +61,10 @@ class Views:
 
 
 class Recording:
-    """Two cleaned streams, as H and C. If `is_paired`, their stamps are row numbers."""
+    """`robot` holds T_targetlink_cameralink, and `camera` T_camera_target. Paired rows have their numbers as stamps.
+
+    `T_targetlink_cameralink` and `centres` are evenly spaced poses of each, which stand for them in the search.
+    """
 
     def __init__(
         self,
@@ -70,25 +77,27 @@ class Recording:
         self.given, self.settings, self.is_paired = given, settings, is_paired
         self.findings = findings
         self.robot, self.camera = robot, camera = oriented(*given, settings)
-        self.arm = robot if isinstance(robot, ArmStream) else None
+        self.arm = given[0] if isinstance(given[0], ArmStream) else None  # from the base to the effector
         self.optics = camera.optics if isinstance(camera, CornerStream) else None
+        self.is_path_reversed = settings.mounting == "eye-to-hand"
         self.least_poses = MIN_PAIRS if is_paired else MIN_POSES
         self.path = Path(robot.xyz_xyzw, robot.stamps_s)
         cells = thinning.at_most(np.arange(len(self.path.poses)), 3000, rng)
         cover = Cover.of(self.path.poses[cells], CENTRES, FINEST_RADIUS_M)
-        self.H, self.radius_m = self.path.poses[cells[cover.index]], cover.radius_m
+        self.T_targetlink_cameralink, self.radius_m = self.path.poses[cells[cover.index]], cover.radius_m
         self.robot_stamps_s = self.path.stamps_s[cells[cover.index]]
-        self.excitation = Excitation.of(self.H, settings.known)
-        self.spread_m = thinning.spread(self.H)
+        self.excitation = Excitation.of(self.T_targetlink_cameralink, settings.known)
+        self.spread_m = thinning.spread(self.T_targetlink_cameralink)
 
         # A repeated detection is no new measurement.
-        index = np.sort(np.unique(camera.xyz_xyzw @ np.sqrt(np.arange(2, 9)), return_index=True)[1])
+        hashes = camera.xyz_xyzw @ np.sqrt(np.arange(2, 9))
+        index = np.sort(np.unique(hashes, return_index=True)[1])
         newest = index[-NEWEST_KEPT:] if camera.stamps_s is not None else index[:0]
         index = index[thinning.capped(thinning.voxels(camera.xyz_xyzw[index], PLACE_M), MOST_IN_A_PLACE, rng)]
         index = np.union1d(thinning.at_most(index, MAX_CAMERA_POSES, rng), newest)
         pixels = camera.pixels[index] if isinstance(camera, CornerStream) else None
         views = Views(se3.from_xyz_xyzw(camera.xyz_xyzw[index]), camera[index].stamps_s, index, pixels)
-        cover = Cover.of(se3.inverse(views.C), 3 * CENTRES, min(self.radius_m, COARSEST_RADIUS_M))
+        cover = Cover.of(se3.inverse(views.T_camera_target), 3 * CENTRES, min(self.radius_m, COARSEST_RADIUS_M))
         self.centres, self.weights = views[cover.index], cover.weights()
         lingering = max(30, int(4 * np.quantile(cover.counts(), 0.75)))
         self.views = views[np.union1d(thinning.capped(cover.owner, lingering, rng), np.searchsorted(index, newest))]
@@ -102,26 +111,40 @@ class Recording:
         """The robot's stream is a path in time, and no set of stops."""
         return self.timeline is not None and not self.timeline.is_stops
 
-    def upright(self, H: Array) -> Array:
-        """T_base_effector from H, and H from that."""
-        return H if self.settings.mounting == "eye-in-hand" else se3.inverse(H)
+    def as_base_effector(self, T_targetlink_cameralink: Array) -> Array:
+        return se3.inverse(T_targetlink_cameralink) if self.is_path_reversed else T_targetlink_cameralink
 
-    def angles_at(self, times_s: Array) -> Array | None:
-        return self.timeline.sampled(self._angles, times_s) if self.arm and self.timeline else None
+    def as_path(self, T_base_effector: Array) -> Array:
+        return se3.inverse(T_base_effector) if self.is_path_reversed else T_base_effector
 
-    def angles_near(self, H: Array) -> Array | None:
-        return self.arm.angles[self.path.visits[self.path.neighbours(H, 1)[:, 0]]] if self.arm else None
-
-    @cached_property
-    def _angles(self) -> Array:
-        """A continuous joint may wrap between two samples."""
-        assert self.arm
-        is_prismatic = [joint.is_prismatic for joint in self.arm.chain.joints]
-        return np.where(is_prismatic, self.arm.angles, np.unwrap(self.arm.angles, axis=0))
+    def reordered(self, angles: Array) -> Array:
+        """Joint angles from the path's order to that from the base to the effector, or back."""
+        return angles[..., ::-1] if self.is_path_reversed else angles
 
     @property
-    def centre(self) -> Array:
-        """Of the target, in its frame. Poses alone show only its origin."""
+    def path_chain(self) -> Chain:
+        """Of a robot whose joints are known."""
+        assert isinstance(self.robot, ArmStream)
+        return self.robot.chain
+
+    def angles_at(self, times_s: Array) -> Array | None:
+        return self.timeline.sampled(self._unwrapped_angles, times_s) if self.arm and self.timeline else None
+
+    def angles_near(self, T_targetlink_cameralink: Array) -> Array | None:
+        if not isinstance(self.robot, ArmStream):
+            return None
+        return self.robot.angles[self.path.visits[self.path.neighbours(T_targetlink_cameralink, 1)[:, 0]]]
+
+    @cached_property
+    def _unwrapped_angles(self) -> Array:
+        """A continuous joint may wrap between two samples."""
+        assert isinstance(self.robot, ArmStream)
+        is_prismatic = [joint.is_prismatic for joint in self.path_chain.joints]
+        return np.where(is_prismatic, self.robot.angles, np.unwrap(self.robot.angles, axis=0))
+
+    @property
+    def target_centre(self) -> Array:
+        """In its own frame. Poses alone show only its origin."""
         return self.optics.points.mean(0) if self.optics else np.zeros(3)
 
     def when(self, stamp_s: float) -> str:
@@ -132,24 +155,28 @@ class Recording:
     @cached_property
     def outline(self) -> Path:
         """The path through the centres alone, for a quick look."""
-        return Path(se3.as_xyz_xyzw(self.H), continuous=not self.path.is_stops)
+        return Path(se3.as_xyz_xyzw(self.T_targetlink_cameralink), continuous=not self.path.is_stops)
 
     @cached_property
     def chance_m(self) -> float:
         """How near the path a wrong pose comes by chance. Hours of work fill the space, and then that is very near."""
-        a, b = self.H[np.random.default_rng(0).integers(len(self.H), size=(2, 200))]
+        a, b = self.T_targetlink_cameralink[
+            np.random.default_rng(0).integers(len(self.T_targetlink_cameralink), size=(2, 200))
+        ]
         apart = np.linalg.norm(thinning.embed(a) - thinning.embed(b), axis=1) >= self.spread_m / 2
         between = se3.interpolate(a[apart], b[apart], np.full(apart.sum(), 0.5))
-        distances = np.linalg.norm(
-            se3.local_coordinates(between, self.path.nearest(between)[0]) * thinning.METRIC, axis=1
-        )
+        distances = np.linalg.norm(se3.local_coordinates(between, self.path.nearest(between)[0]) * METRIC, axis=1)
         return float(np.median(distances)) if len(distances) else 0.0
 
     def motions(self, count: int, rng: np.random.Generator, forward: bool) -> tuple[Array, Array]:
         """Unpaired A and B with AX = XB."""
-        even = np.full(len(self.H), 1 / len(self.H))
-        A = thinning.motions(self.H, even, count, rng, self.robot_stamps_s if forward else None)
+        even = np.full(len(self.T_targetlink_cameralink), 1 / len(self.T_targetlink_cameralink))
+        A = thinning.motions(self.T_targetlink_cameralink, even, count, rng, self.robot_stamps_s if forward else None)
         B = thinning.motions(
-            se3.inverse(self.centres.C), self.weights, count, rng, self.centres.stamps_s if forward else None
+            se3.inverse(self.centres.T_camera_target),
+            self.weights,
+            count,
+            rng,
+            self.centres.stamps_s if forward else None,
         )
         return A, B

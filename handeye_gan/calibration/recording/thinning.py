@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import LEVER_M
 from handeye_gan.geometry.se3 import Array
-
-LEVER_M = 0.3  # one radian counts as this many metres
-METRIC = np.repeat([LEVER_M, 1.0], 3)
 
 
 def embed(T: Array) -> Array:

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from handeye_gan.calibration.recording.path import MAX_CHORD_M, MAX_STOPS
-from handeye_gan.calibration.recording.thinning import LEVER_M
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import LEVER_M
 from handeye_gan.geometry.se3 import Array
 
 MAX_INTERVAL_S = 0.6  # a 2 Hz driver with some jitter; slower samples are separate stops
@@ -61,7 +61,7 @@ class Timeline:
         u = np.rint(u.clip(0, 1)) if self.is_stops else u.clip(0, 1)
         return (1 - u) * values[a] + u * values[a + 1]
 
-    def doubt_m(self, times_s: Array) -> Array:
+    def interpolation_error_m(self, times_s: Array) -> Array:
         """About how far the cubic misses the path. It is exact at the samples."""
         if self.is_stops or self.interval_s < SLOW_S:
             return np.zeros(len(times_s))

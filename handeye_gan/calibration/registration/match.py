@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.blocks.clock import Clock
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning
+from handeye_gan.calibration.recording.recording import FINEST_RADIUS_M
 from handeye_gan.calibration.registration.register import LEAST_OVERLAP
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.solvers.interface import Estimate
@@ -39,7 +40,7 @@ class Match:
 
     @property
     def clock(self) -> Clock | None:
-        return self.fit.model.first(Clock)
+        return self.fit.state.find(Clock)
 
     @property
     def noise_m(self) -> float:
@@ -48,21 +49,21 @@ class Match:
     @cached_property
     def relative_noise(self) -> float:
         """The residuals' size as a share of the motion's."""
-        H = self.fit.H
+        H = self.fit.T_targetlink_cameralink
         if len(H) < self.fit.recording.least_poses:
             return np.inf
-        return self.noise_m / max(thinning.spread(H[thinning.Cover.of(H, 40, 0.004).index]), 1e-9)
+        return self.noise_m / max(thinning.spread(H[thinning.Cover.of(H, 40, FINEST_RADIUS_M).index]), 1e-9)
 
     @property
     def misfit(self) -> float:
         """About 1 where the residuals are noise, and far more where they follow the path."""
-        return self.noise_m / (self.fit.roughness_m + 1e-3 * self.noise_m / self.relative_noise + 1e-12)
+        return self.noise_m / (self.fit.white_noise_m + 1e-3 * self.noise_m / self.relative_noise + 1e-12)
 
     @property
     def holds(self) -> bool:
         """The two streams describe one motion."""
-        fit, (radians, metres) = self.fit, self.fit.residual
-        if fit.share < LEAST_OVERLAP or radians > MAX_RESIDUAL_RAD or metres > MAX_RESIDUAL_M:
+        fit, (radians, metres) = self.fit, self.fit.median_residual
+        if fit.inlier_share < LEAST_OVERLAP or radians > MAX_RESIDUAL_RAD or metres > MAX_RESIDUAL_M:
             return False
         if fit.is_timed:
             is_noise = fit.recording.is_paired or (self.misfit < WHITE and fit.inliers.sum() > FEW)
@@ -78,7 +79,7 @@ class Match:
 
     @property
     def _is_close(self) -> bool:
-        return self.relative_noise < FLAWED and self.fit.share > MOST
+        return self.relative_noise < FLAWED and self.fit.inlier_share > MOST
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
@@ -87,4 +88,4 @@ class Match:
 
     @property
     def badness(self) -> float:
-        return self.relative_noise / max(self.fit.share, 1e-3) ** 2
+        return self.relative_noise / max(self.fit.inlier_share, 1e-3) ** 2

@@ -10,11 +10,11 @@ CARRIED_M = 0.6  # no hand holds a camera or a board further out
 ABSURD_M = 5.0  # nor does any vehicle, wherever the target is
 
 
-def oddity(C: Array, carried: Array, fixed: Array, mounting: str) -> str:
+def oddity(C: Array, held: Array, fixed: Array, mounting: str) -> str:
     """What is odd about these views, with the poses of what rides on the hand and of what stands. Empty if nothing."""
     if np.median(C[:, 2, 3] / np.maximum(np.linalg.norm(C[:, :3, 3], axis=1), 1e-9)) < BEHIND_COSINE:
         return "the target would be behind the camera"
-    reach_m = float(np.linalg.norm(carried[:3, 3]))
+    reach_m = float(np.linalg.norm(held[:3, 3]))
     if reach_m > min(ABSURD_M, max(CARRIED_M, float(np.linalg.norm(fixed[:3, 3])))):
         what = "camera" if mounting == "eye-in-hand" else "target"
         return f"the {what} would be {reach_m:.1f} m from the hand that holds it"
@@ -23,7 +23,9 @@ def oddity(C: Array, carried: Array, fixed: Array, mounting: str) -> str:
 
 def oddity_of(fit: Fit) -> str:
     mounting = fit.recording.settings.mounting
-    carried, fixed = (fit.X, fit.Y) if mounting == "eye-in-hand" else (fit.Y, fit.X)
+    held, fixed = (
+        (fit.T_link_camera, fit.T_link_target) if mounting == "eye-in-hand" else (fit.T_link_target, fit.T_link_camera)
+    )
     if fit.recording.excitation.is_given:  # a mast is tall, and odometry starts anywhere
-        carried = np.eye(4)
-    return oddity(fit.views.C, carried, fixed, mounting)
+        held = np.eye(4)
+    return oddity(fit.views.T_camera_target, held, fixed, mounting)

@@ -1,4 +1,7 @@
-"""Lay the camera's poses on the robot's path. It needs neither stamps nor order."""
+"""Lay the camera's poses on the robot's path. It needs neither stamps nor order.
+
+As in H·X·C = Y, X is T_link_camera and Y is T_link_target.
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +9,9 @@ import numpy as np
 
 from handeye_gan.calibration.recording.path import Path
 from handeye_gan.calibration.recording.recording import MIN_POSES, Recording
-from handeye_gan.calibration.recording.thinning import METRIC, embed
+from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import METRIC
 from handeye_gan.geometry.se3 import Array
 
 LEAST_OVERLAP = 0.35  # the share of the camera's poses that must lie on the path
@@ -21,8 +25,8 @@ SETTLED = 0.1  # of the typical distance: a smaller step changes no match
 
 @dataclass(frozen=True, eq=False)
 class Registration:
-    X: Array
-    Y: Array
+    T_link_camera: Array
+    T_link_target: Array
     misfit: float  # how far the overlapping poses lie from the path, as a share of its spread
     scale: float = 1.0
 
@@ -33,32 +37,32 @@ class Registrar:
     def __init__(self, recording: Recording, rng: np.random.Generator, C: Array | None = None) -> None:
         self.recording, self.rng = recording, rng
         weights = recording.weights if C is None else None
-        C = recording.centres.C if C is None else C
+        C = recording.centres.T_camera_target if C is None else C
         # In random order, so that any first few are a fair sample.
-        self.C = C[rng.choice(len(C), min(len(C), ICP_POSES), replace=False, p=weights)]
-        points = embed(recording.H)
+        self.T_camera_target = C[rng.choice(len(C), min(len(C), ICP_POSES), replace=False, p=weights)]
+        points = embed(recording.T_targetlink_cameralink)
         self._middle = points.mean(0)
         points = points - self._middle
         self._lookup = np.r_[-2 * points.T, [np.einsum("ni,ni->n", points, points)]].astype(np.float32)
 
     def from_estimate(self, X: Array, anchors: int = 4) -> Registration:
         """Propose Y by pairing a few camera poses with every robot pose, and polish the best proposals."""
-        C = self.C[self.rng.permutation(len(self.C))[:anchors]]
-        Y = (self.recording.H @ (X @ C)[:, None]).reshape(-1, 4, 4)
+        C = self.T_camera_target[self.rng.permutation(len(self.T_camera_target))[:anchors]]
+        Y = (self.recording.T_targetlink_cameralink @ (X @ C)[:, None]).reshape(-1, 4, 4)
         return self.best_of(np.broadcast_to(X, Y.shape), Y)
 
     def best_of(self, X: Array, Y: Array, scale: float | None = None) -> Registration:
         """Rank many guesses by a few probes each, and run ICP from the top. With `scale`, that is fitted too."""
-        C, outline = rescaled(self.C[:PROBES], scale or 1), self.recording.outline
+        C, outline = rescaled(self.T_camera_target[:PROBES], scale or 1), self.recording.outline
         shortlist = np.argsort(self._score(X, Y, C[:6]))[: max(40, len(X) // 8)]
         top = shortlist[np.argsort(self._score(X[shortlist], Y[shortlist], C))[:2]]
         rough = min((self.icp(X[k], Y[k], 4, scale, outline) for k in top), key=lambda found: found.misfit)
         if rough.misfit > WORTH_POLISHING:
             return rough
-        better = self.icp(rough.X, rough.Y, 15, scale and rough.scale, outline)
+        better = self.icp(rough.T_link_camera, rough.T_link_target, 15, scale and rough.scale, outline)
         if better.misfit > PROMISING + self.recording.radius_m / self.recording.spread_m:
             return better
-        return self.icp(better.X, better.Y, 12, scale and better.scale)
+        return self.icp(better.T_link_camera, better.T_link_target, 12, scale and better.scale)
 
     def _score(self, X: Array, Y: Array, C: Array) -> Array:
         points = (embed(Y[:, None] @ se3.inverse(X[:, None] @ C)) - self._middle).reshape(-1, 12).astype(np.float32)
@@ -73,10 +77,10 @@ class Registrar:
         self, X: Array, Y: Array, iterations: int, scale: float | None = None, path: Path | None = None
     ) -> Registration:
         """Trimmed point-to-path ICP on X and Y."""
-        count, factor, history = len(self.C), scale or 1.0, [np.inf] * 2
+        count, factor, history = len(self.T_camera_target), scale or 1.0, [np.inf] * 2
         rank = min(count, max(MIN_POSES, int(LEAST_OVERLAP * count) + 1)) - 1
         for iteration in range(iterations + 1):
-            T_target_camera = se3.inverse(rescaled(self.C, factor))
+            T_target_camera = se3.inverse(rescaled(self.T_camera_target, factor))
             predicted = Y @ T_target_camera @ se3.inverse(X)
             H, direction = (path or self.recording.path).nearest(predicted)
             errors = se3.local_coordinates(H, predicted) * METRIC

@@ -6,10 +6,10 @@ the robot's without knowing X.
 
 import numpy as np
 
-from handeye_gan.calibration.recording.thinning import LEVER_M
 from handeye_gan.calibration.registration.pairs import solve_pairs
 from handeye_gan.calibration.registration.register import Registrar, Registration, rescaled
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import LEVER_M
 from handeye_gan.geometry.se3 import Array
 
 PAIRS_TRIED, TRIPLES_TRIED = 600, 200  # under ordinary noise the true ones are among so many
@@ -35,12 +35,13 @@ def pair_scale(H: Array, C: Array, rng: np.random.Generator) -> float:
 
 class TripleSearch:
     def __init__(self, registrar: Registrar) -> None:
-        self.registrar, self._robot = registrar, invariants(registrar.recording.H)
+        self.registrar, self._robot = registrar, invariants(registrar.recording.T_targetlink_cameralink)
 
     def likely_scale(self) -> float:
         """The factor on the camera's distances that makes its slides as long as the robot's."""
         robot, camera = (
-            np.quantile(abs(table[1]), 0.7) for table in (self._robot, invariants(se3.inverse(self.registrar.C)))
+            np.quantile(abs(table[1]), 0.7)
+            for table in (self._robot, invariants(se3.inverse(self.registrar.T_camera_target)))
         )
         return float(np.clip(robot / max(camera, 1e-9), 1e-2, 1e2))
 
@@ -51,13 +52,13 @@ class TripleSearch:
         ab, ac, bc = (((self._robot - wanted[:, a, b, None, None]) ** 2).sum(0) for a, b in ((0, 1), (0, 2), (1, 2)))
         i, j = _smallest(ab, PAIRS_TRIED)
         pair, k = _smallest(ab[i, j, None] + ac[i] + bc[j], TRIPLES_TRIED)
-        return solve_pairs(self.registrar.recording.H[np.c_[i[pair], j[pair], k]], C)
+        return solve_pairs(self.registrar.recording.T_targetlink_cameralink[np.c_[i[pair], j[pair], k]], C)
 
     def attempt(self, scale: float | None = None) -> Registration:
         return self.registrar.best_of(*self.guesses(scale or 1), scale)
 
     def _well_spread_triple(self) -> Array:
-        C = self.registrar.C
+        C = self.registrar.T_camera_target
         triples = C[self.registrar.rng.integers(len(C), size=(4, 3))]
         R = triples[:, 1:, :3, :3] @ triples[:, :1, :3, :3].swapaxes(-1, -2)
         axes = se3.vee(R)

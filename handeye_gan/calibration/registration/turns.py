@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.calibration.registration.match import Match
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.resection import Resection, allows_other_pose
 from handeye_gan.geometry.se3 import Array
 
 TOLERANCE_RAD = np.radians(10)  # wide for noise, and narrow for chance
-AS_WELL = 2.0, 0.3  # a factor and pixels: within these, the corners allow the other tilt too
 LEAST_VIEWS, LEAST_SHARE = 2, 0.01  # fewer may be outliers that happen to look turned
 
 
@@ -30,8 +29,8 @@ def turn(quarters: Array) -> Array:
 def turned_back(match: Match, H: Array) -> Match:
     """Refit with the turned views mended. `H` is the robot's pose at each view."""
     fit = match.fit
-    offsets = se3.inverse(fit.Y) @ H @ fit.X @ fit.views.C
-    quarters = quarter_turns(offsets) * fit.scene.covered * ~fit.inliers
+    offsets = se3.inverse(fit.T_link_target) @ H @ fit.T_link_camera @ fit.views.T_camera_target
+    quarters = quarter_turns(offsets) * fit.loop.robot.is_known * ~fit.inliers
     views, count, seen = fit.views, 0, []
     for k in (1, 2, 3):
         chosen = quarters == k
@@ -40,9 +39,16 @@ def turned_back(match: Match, H: Array) -> Match:
             T_target_turned = turn(np.array(k))
             T_target_turned[:2, 3] = np.median(offsets[chosen, :2, 3], 0)
             if optics := fit.recording.optics:
-                T_target_turned[:3, 3] = fit.recording.centre - T_target_turned[:3, :3] @ fit.recording.centre
+                T_target_turned[:3, 3] = (
+                    fit.recording.target_centre - T_target_turned[:3, :3] @ fit.recording.target_centre
+                )
                 views = _relabelled(views, chosen, optics.points, T_target_turned)
-            views = replace(views, C=np.where(chosen[:, None, None], views.C @ se3.inverse(T_target_turned), views.C))
+            views = replace(
+                views,
+                T_camera_target=np.where(
+                    chosen[:, None, None], views.T_camera_target @ se3.inverse(T_target_turned), views.T_camera_target
+                ),
+            )
             seen.append(T_target_turned)
             count += int(chosen.sum())
     if not count:
@@ -51,7 +57,7 @@ def turned_back(match: Match, H: Array) -> Match:
         f"The board was read from another corner in {count / len(views):.0%} of the frames, which were turned back. "
         "A board with one odd and one even count of corners, or a ChArUco board, avoids this."
     )
-    fit = adjust(fit.recording, fit.model, views)
+    fit = adjust(fit.recording, fit.state, views)
     return replace(match, fit=fit, turns=tuple(seen), findings=(*match.findings, Finding("half_turns", message)))
 
 
@@ -65,18 +71,17 @@ def _relabelled(views: Views, chosen: Array, points: Array, T_target_turned: Arr
 def unflipped(match: Match) -> Match:
     """A plane has two poses. Where the corners allow it, take the one that the robot's pose agrees with."""
     fit, optics, pixels = match.fit, match.fit.recording.optics, match.fit.views.pixels
-    doubted = fit.scene.covered & (fit.distances > np.median(fit.distances))
+    doubted = fit.loop.robot.is_known & (fit.mahalanobis > np.median(fit.mahalanobis))
     if optics is None or pixels is None or not doubted.any():
         return match
     given, other = (
         Resection.of(C[doubted], optics.points, pixels[doubted], optics.lens)
-        for C in (fit.views.C, fit.scene.predicted_C)
+        for C in (fit.views.T_camera_target, fit.loop.predicted_T_camera_target)
     )
-    flipped = (se3.distance(given.C, other.C)[0] > TOLERANCE_RAD / 4) & (
-        other.rms_px < AS_WELL[0] * given.rms_px + AS_WELL[1]
-    )
+    corners = given.seen.sum(1)
+    flipped = allows_other_pose(given.T_camera_target, given.rms_px, other.T_camera_target, other.rms_px, corners)
     if not flipped.any():
         return match
-    C = fit.views.C.copy()
-    C[np.flatnonzero(doubted)[flipped]] = other.C[flipped]
-    return replace(match, fit=adjust(fit.recording, fit.model, replace(fit.views, C=C)))
+    C = fit.views.T_camera_target.copy()
+    C[np.flatnonzero(doubted)[flipped]] = other.T_camera_target[flipped]
+    return replace(match, fit=adjust(fit.recording, fit.state, replace(fit.views, T_camera_target=C)))

@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from handeye_gan.calibration import summary
-from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.resection import Resection
 from handeye_gan.io import atomic
 from handeye_gan.io.report import plots
 
@@ -71,15 +71,16 @@ def _corrections(calibration: Calibration, evidence: Evidence) -> Iterator[str]:
     diagnosis = evidence.diagnosis
     if diagnosis is None or calibration.working_error_m is None:
         return
-    fits = {"as published": diagnosis.published} | ({"corrected": diagnosis.corrected} if diagnosis.corrected else {})
+    solutions = {"as published": diagnosis.published}
+    solutions |= {"corrected": diagnosis.corrected.solution} if diagnosis.corrected else {}
     text = (
         "Where the hand was, in the base frame, and how far a view from there misplaces the target when it is held out."
     )
-    yield _section("Working error", text, plots.working_error(fits))
-    scene, optics = diagnosis.physical.scene, diagnosis.physical.recording.optics
-    if optics and (pixels := scene.views.pixels) is not None:
-        given = Resection.of(scene.views.C, optics.points, pixels, optics.lens)
-        figure = plots.corners(given, scene.resection or given, pixels, (optics.lens.width, optics.lens.height))
+    yield _section("Working error", text, plots.working_error(solutions))
+    loop, optics = diagnosis.physical.fit.loop, diagnosis.physical.fit.recording.optics
+    if optics and (pixels := loop.views.pixels) is not None:
+        given = Resection.of(loop.views.T_camera_target, optics.points, pixels, optics.lens)
+        figure = plots.corners(given, loop.resection or given, pixels, (optics.lens.width, optics.lens.height))
         yield _section(
             "Corners", "The lens is known only where corners fell. A pattern in the colours is no noise.", figure
         )
@@ -115,7 +116,11 @@ def _details(evidence: Evidence) -> Iterator[str]:
         f"tilts by {np.degrees(excitation.tilts_rad[0]):.1f}° rms. To improve that, "
         f"{excitation.remedy(evidence.settings.mounting)}."
     )
-    yield _section("Rotation coverage", text, plots.coverage(fit.H if fit else recording.H, excitation))
+    yield _section(
+        "Rotation coverage",
+        text,
+        plots.coverage(fit.T_targetlink_cameralink if fit else recording.T_targetlink_cameralink, excitation),
+    )
     if evidence.search.starts:
         yield from _starts(evidence)
 
@@ -129,7 +134,7 @@ def _starts(evidence: Evidence) -> Iterator[str]:
         yield f"Here none of them won: the result started from the {escape(match.source)}."
     yield '</p><table id="starts">' + _row(("start", "Q", "from the result", ""), "th")
     for start in starts:
-        away = "{:6.1f}° {:6.0f} mm".format(*se3.distance_deg_mm(start.X, fit.X)) if fit else ""
+        away = "{:6.1f}° {:6.0f} mm".format(*se3.distance_deg_mm(start.X, fit.T_link_camera)) if fit else ""
         won = bool(fit) and start is evidence.winner
         cells = start.origin, "" if start.quality is None else f"{start.quality:.3f}", away, "winner" if won else ""
         yield _row(cells, "td", ' class="winner"' * won)

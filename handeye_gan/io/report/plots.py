@@ -3,14 +3,14 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from handeye_gan.calibration.adjustment.blocks.clock import Clock
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.held_out import misses_m
-from handeye_gan.calibration.adjustment.resection import Resection
+from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.thinning import at_most
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 ROBOT, CAMERA, BAD, GAP = "#7d8896", "#0b6fb8", "#d1495b", "#f3e3b5"
@@ -28,13 +28,15 @@ def paths(evidence: Evidence) -> Figure:
     """The hand's position as the robot reports it and as the camera implies it, or side by side without a match."""
     assert evidence.recording
     recording, fit = evidence.recording, evidence.fit
-    upright = recording.upright
-    robot = upright(_few(recording.path.poses)), "robot", ROBOT, 7
+    as_base_effector = recording.as_base_effector
+    robot = as_base_effector(_few(recording.path.poses)), "robot", ROBOT, 7
     if fit:
-        implied = upright(fit.scene.Y @ se3.inverse(fit.scene.X @ fit.scene.C))
+        implied = as_base_effector(
+            fit.loop.T_link_target @ se3.inverse(fit.loop.T_link_camera @ fit.loop.T_camera_target)
+        )
         panels = [[robot, (implied[fit.inliers], "from the camera", CAMERA, 1.5)]] * 2
     else:
-        panels = [[robot], [(se3.inverse(recording.views.C), "camera in the target's frame", CAMERA, 3)]]
+        panels = [[robot], [(se3.inverse(recording.views.T_camera_target), "camera in the target's frame", CAMERA, 3)]]
     figure = _figure(4.2)
     for k, clouds in enumerate(panels):
         axes = figure.add_subplot(1, 2, k + 1, projection="3d", computed_zorder=False)
@@ -58,11 +60,11 @@ def _times(fit: Fit) -> tuple[Array, str]:
 
 def residuals(fit: Fit) -> Figure:
     figure, (times, label) = _figure(3.8), _times(fit)
-    sizes = np.linalg.norm(fit.scene.errors.reshape(-1, 2, 3), axis=2) * [180 / np.pi, 1e3]
-    known = times[fit.scene.covered]
+    sizes = np.linalg.norm(fit.loop.residuals.reshape(-1, 2, 3), axis=2) * [180 / np.pi, 1e3]
+    known = times[fit.loop.robot.is_known]
     edges = np.r_[times[0], known, times[-1]]
     gaps = np.flatnonzero(np.diff(edges) > max(0.5, 8 * np.median(np.diff(known))))
-    outliers = fit.scene.covered & ~fit.inliers
+    outliers = fit.loop.robot.is_known & ~fit.inliers
     both = figure.subplots(2, sharex=True)
     for axes, values, name in zip(both, sizes.T[::-1], ("translation (mm)", "rotation (°)"), strict=True):
         top = 1.25 * max(np.quantile(values[fit.inliers], 0.995), 1e-6)
@@ -78,12 +80,14 @@ def residuals(fit: Fit) -> Figure:
     return figure
 
 
-def working_error(fits: dict[str, Fit]) -> Figure:
+def working_error(solutions: dict[str, CameraSolution]) -> Figure:
     """From above and from the side, on one scale of colours."""
-    figure, misses = _figure(0.6 + 2.5 * len(fits)), {name: 1e3 * misses_m(fit) for name, fit in fits.items()}
+    fits = {name: solution.fit for name, solution in solutions.items()}
+    misses = {name: 1e3 * solution.held_out_errors_m for name, solution in solutions.items()}
+    figure = _figure(0.6 + 2.5 * len(fits))
     top, grid = max(np.quantile(each, 0.98) for each in misses.values()), figure.subplots(len(fits), 2, squeeze=False)
     for row, (name, fit) in zip(grid, fits.items(), strict=True):
-        hands = 1e3 * fit.recording.upright(fit.H)[:, :3, 3]
+        hands = 1e3 * fit.recording.as_base_effector(fit.T_targetlink_cameralink)[:, :3, 3]
         for axes, up in zip(row, (1, 2), strict=True):
             dots = axes.scatter(hands[:, 0], hands[:, up], 12, misses[name], vmin=0, vmax=top, cmap="viridis")
             axes.set(xlabel="x (mm)", ylabel=f"{'xyz'[up]} (mm)", title=name)
@@ -94,7 +98,7 @@ def working_error(fits: dict[str, Fit]) -> Figure:
 def corners(given: Resection, found: Resection, pixels: Array, size: tuple[int, int]) -> Figure:
     """Where the corners fell, coloured by what each view's own pose leaves of them."""
     figure, seen = _figure(3.4), given.seen
-    errors = [np.linalg.norm(each.left.reshape(*seen.shape, 2), axis=2)[seen] for each in (given, found)]
+    errors = [np.linalg.norm(each.residuals_px.reshape(*seen.shape, 2), axis=2)[seen] for each in (given, found)]
     pair, top = figure.subplots(1, 2, sharey=True), np.quantile(errors[0], 0.98)
     for axes, name, sizes in zip(pair, ("with the given lens", "as fitted"), errors, strict=True):
         dots = axes.scatter(*pixels[seen].T, 3, sizes, vmin=0, vmax=top, cmap="viridis", linewidths=0)
@@ -106,21 +110,21 @@ def corners(given: Resection, found: Resection, pixels: Array, size: tuple[int, 
 
 
 def clock(fit: Fit) -> Figure:
-    """Each stretch's own best offset against the fitted line."""
-    (fitted,) = fit.model.every(Clock)
+    """Each part's own best offset against the fitted line."""
+    (fitted,) = fit.state.every(Clock)
     stamps, (times, label) = fit.views.times_s, _times(fit)
     line = stamps - fitted.robot_times(stamps)
     whole_s = np.round(np.median(line))
-    slope, points = fit.J[:, :, fit.model.columns[fitted].start], []
+    slope, points = fit.whitened_jacobian[:, :, fit.state.columns([fitted.key])[0]], []
     for part in np.array_split(np.flatnonzero(fit.inliers), int(np.clip(fit.inliers.sum() // 25, 1, 40))):
         precision = (slope[part] ** 2).sum() + 1e-9
-        own = line[part].mean() - (slope[part] * fit.whitened[part]).sum() / precision
+        own = line[part].mean() - (slope[part] * fit.whitened_residuals[part]).sum() / precision
         if precision > 20**2:
             points.append((times[part].mean(), 1e3 * (own - whole_s), 1e3 * precision**-0.5))
     figure = _figure(2.6)
     axes = figure.subplots()
     at, offsets, sigmas = np.reshape(points, (-1, 3)).T
-    axes.errorbar(at, offsets, sigmas, fmt="o", ms=3, c=CAMERA, lw=1, label="each stretch alone, ±σ")
+    axes.errorbar(at, offsets, sigmas, fmt="o", ms=3, c=CAMERA, lw=1, label="each part alone, ±σ")
     axes.plot(times, 1e3 * (line - whole_s), c=BAD, label=f"fit, drifting {1e6 * fitted.drift:.0f} µs/s")
     axes.set(xlabel=label, ylabel="offset (ms)" + f"\nbeyond {whole_s:.0f} s" * bool(whole_s))
     axes.ticklabel_format(useOffset=False)

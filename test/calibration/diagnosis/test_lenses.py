@@ -5,18 +5,17 @@ import pytest
 from runs import assert_good, codes, sigmas_off
 
 from handeye_gan import PoseStream, calibrate
-from handeye_gan.calibration.adjustment.resection import Resection
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.resection import Resection, mirrored
 from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
-from handeye_gan.vision.pnp import _mirrored
 
 POINTS = Board(9, 6, 0.025).points
 FISHEYE = Intrinsics(640, 480, INTRINSICS.K, [0.05, -0.02, 0.01, 0], "equidistant")
@@ -89,7 +88,7 @@ def test_the_corners_settle_half_turns():
 def test_the_corners_settle_planar_flips():
     square = POINTS[[0, 1, 10, 9]]
     robot, camera = streams(Rig(seed=1), points=square)
-    C = np.array([_mirrored(T, square.mean(0)) if k % 3 == 0 else T for k, T in enumerate(camera.as_matrices())])
-    poses = PoseStream(Resection.of(C, square, camera.pixels, INTRINSICS).C, camera.stamps_s)
+    C = np.array([mirrored(T, square.mean(0)) if k % 3 == 0 else T for k, T in enumerate(camera.as_matrices())])
+    poses = PoseStream(Resection.of(C, square, camera.pixels, INTRINSICS).T_camera_target, camera.stamps_s)
     settled, left_out = calibrate(robot, CornerStream(poses, camera.optics, camera.pixels)), calibrate(robot, poses)
     assert settled.as_dict()["inlier_share"] > 0.97 and left_out.as_dict()["inlier_share"] < 0.9

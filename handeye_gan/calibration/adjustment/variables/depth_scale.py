@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Block
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.scene import Beliefs, Scene
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
+from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
@@ -15,22 +16,23 @@ SIGMA = 0.05  # of the logarithm. A CameraInfo is often 1% off, and one for anot
 
 
 @dataclass(frozen=True, eq=False)
-class Depth(Block):
+class DepthScale(Variable):
+    name = "depth scale"
     rival_name = "a wrong focal length"
 
     @classmethod
-    def offered(cls, fit: Fit) -> list[Block]:
+    def candidates(cls, fit: Fit) -> list[Variable]:
         if fit.recording.optics:  # the corners show the lens itself
             return []
-        return [cls(values=np.zeros(1), sigmas=np.array([SIGMA]))]
+        return [cls(values=np.zeros(1), prior_sigmas=np.array([SIGMA]))]
 
-    def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:
-        return replace(beliefs, stretch=beliefs.stretch * [1, 1, np.exp(self.values[0])])
+    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
+        return replace(model, position_scale=model.position_scale * [1, 1, np.exp(self.values[0])])
 
-    def jacobian(self, scene: Scene) -> Array:
-        return scene.by_C[:, :, 5:] * scene.predicted_C[:, 2:3, 3:]
+    def jacobian(self, loop: KinematicLoop) -> Array:
+        return loop.jacobian_detection[:, :, 5:] * loop.predicted_T_camera_target[:, 2:3, 3:]
 
-    def finding(self, scene: Scene) -> Finding:
+    def finding(self, loop: KinematicLoop) -> Finding:
         error = np.expm1(-self.values[0])
         return Finding(
             "intrinsics",

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Block
-from handeye_gan.calibration.adjustment.blocks.shift import Shift, size_in_words
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.scene import Scene
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
+from handeye_gan.calibration.adjustment.variable import Variable
+from handeye_gan.calibration.adjustment.variables.shift import Shift, size_in_words
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
@@ -21,22 +21,24 @@ class Slip(Shift):
     first_s: float
     last_s: float
 
+    name = "slip"
     rival_name = "a mount that slips"
     least_effect_m = 0.0015  # a warming camera creeps by about a millimetre
 
     @classmethod
-    def offered(cls, fit: Fit) -> list[Block]:
+    def candidates(cls, fit: Fit) -> list[Variable]:
         if not fit.is_timed or fit.inliers.sum() < LEAST_VIEWS:
             return []
         first_s, last_s = fit.views.times_s[fit.inliers][[0, -1]]
         return [
-            cls(side, first_s, last_s, values=np.zeros(6), sigmas=np.full(6, SIGMA)) for side in ("camera", "target")
+            cls(side, first_s, last_s, values=np.zeros(6), prior_sigmas=np.full(6, SIGMA))
+            for side in ("camera", "target")
         ]
 
-    def shares(self, views: Views) -> Array:
+    def weights(self, views: Views) -> Array:
         return ((self.last_s - views.times_s) / (self.last_s - self.first_s))[:, None]
 
-    def finding(self, scene: Scene) -> Finding:
+    def finding(self, loop: KinematicLoop) -> Finding:
         return self._finding(
             f"The {self.side} seems to be slipping: by {size_in_words(self.values)} over the recording. The result "
             "is for its end. Tighten the mount, and record again."

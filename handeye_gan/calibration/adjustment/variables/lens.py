@@ -1,13 +1,15 @@
 """The lens: focal lengths, centre and distortion, starting from the given ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Block, Role
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.scene import Beliefs, Scene
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
+from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.adjustment.variable import Role, Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.corners import Optics
@@ -21,36 +23,39 @@ EXPORT = "handeye-gan export CALIBRATION --format camera-info"
 
 
 @dataclass(frozen=True, eq=False)
-class Lens(Block):
+class Lens(Variable):
     optics: Optics
 
+    name = "lens"
     role = Role.EXPORTED
     rival_name = "a wrong CameraInfo"
     remedy = f"{EXPORT} (for a camera that loads no CameraInfo, calibrate with --keep-lens)"
     least_effect_m = 0.00015  # half the miss that we aim for with a wrong lens
 
     @classmethod
-    def offered(cls, fit: Fit) -> list[Block]:
+    def candidates(cls, fit: Fit) -> list[Variable]:
         optics = fit.recording.optics
         if optics is None:
             return []
-        given = KeptLens if fit.recording.settings.keep_lens else Lens
-        lens, kind = optics.lens, EstimatedLens if optics.is_estimated else given
+        kind = KeptLens if fit.recording.settings.keep_lens else Lens
+        if optics.is_estimated:
+            kind = EstimatedLens
+        lens = optics.lens
         coefficients = FISHEYE if lens.model == "equidistant" else PINHOLE[: len(lens.D)]
         sigmas = np.r_[FOCAL, ASPECT, [CENTRE_OF_WIDTH * lens.width] * 2, coefficients]
-        return [kind(optics, values=np.zeros(len(sigmas)), sigmas=sigmas)]
+        return [kind(optics, values=np.zeros(len(sigmas)), prior_sigmas=sigmas)]
 
-    def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:
-        return replace(beliefs, lens=self.optics.lens.adjusted(self.values))
+    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
+        return replace(model, lens=self.optics.lens.adjusted(self.values))
 
-    def by_pixels(self, scene: Scene) -> Array:
-        assert scene.resection
-        return scene.resection.by_lens
+    def pixel_jacobian(self, loop: KinematicLoop) -> Array:
+        assert loop.resection
+        return loop.resection.jacobian_lens
 
-    def jacobian(self, scene: Scene) -> Array:
-        return scene.through_pixels(self.by_pixels(scene))
+    def jacobian(self, loop: KinematicLoop) -> Array:
+        return loop.jacobian_through_pixels(self.pixel_jacobian(loop))
 
-    def finding(self, scene: Scene) -> Finding:
+    def finding(self, loop: KinematicLoop) -> Finding:
         given, found = self.optics.lens, self.optics.lens.adjusted(self.values)
         return Finding(
             "intrinsics",
@@ -60,7 +65,7 @@ class Lens(Block):
             f"and k1 is {found.D[0]:.3f}, not {given.D[0]:.3f}.",
         )
 
-    def exported(self, covariance: Array) -> dict[str, Any]:
+    def exported(self, loop: KinematicLoop, covariance: Callable[[], Array]) -> dict[str, Any]:
         return {"camera_info": self.optics.lens.adjusted(self.values).as_dict()}
 
 

@@ -1,12 +1,13 @@
-"""The print's size: every distance that the camera reports is off by one factor."""
+"""The target's scale: every distance that the camera reports is off by one factor."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Block
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.scene import Beliefs, Scene
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
+from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
@@ -15,27 +16,28 @@ SIGMA = 0.05  # of the logarithm. Printers that fit to the page err by a few per
 
 
 @dataclass(frozen=True, eq=False)
-class Scale(Block):
+class TargetScale(Variable):
+    name, belongs_to = "scale", "target"
     rival_name = "a wrong square size"
 
     @classmethod
-    def offered(cls, fit: Fit) -> list[Block]:
-        return [cls(values=np.zeros(1), sigmas=np.array([SIGMA]))]
+    def candidates(cls, fit: Fit) -> list[Variable]:
+        return [cls(values=np.zeros(1), prior_sigmas=np.array([SIGMA]))]
 
     @property
     def factor(self) -> float:
         """Turns the camera's distances into the robot's."""
         return float(np.exp(self.values[0]))
 
-    def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:
-        return replace(beliefs, stretch=beliefs.stretch * self.factor)
+    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
+        return replace(model, position_scale=model.position_scale * self.factor)
 
-    def jacobian(self, scene: Scene) -> Array:
+    def jacobian(self, loop: KinematicLoop) -> Array:
         # With the measured position, shrinking would gain by shrinking the noise, even where the hand only pivots.
-        return scene.by_C[:, :, 3:] @ scene.predicted_C[:, :3, 3:]
+        return loop.jacobian_detection[:, :, 3:] @ loop.predicted_T_camera_target[:, :3, 3:]
 
-    def finding(self, scene: Scene) -> Finding:
-        return scale_finding(self.factor, scene.recording.settings.square_m)
+    def finding(self, loop: KinematicLoop) -> Finding:
+        return scale_finding(self.factor, loop.recording.settings.square_m)
 
 
 def scale_finding(factor: float, square_m: float) -> Finding:

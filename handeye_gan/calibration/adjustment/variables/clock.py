@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.block import Block, Role
-from handeye_gan.calibration.adjustment.scene import Beliefs, Scene
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
+from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.adjustment.variable import Role, Variable
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of
@@ -15,17 +16,19 @@ STRAY_SPAN = 10  # stamps that stretch a recording to this many times its length
 
 
 @dataclass(frozen=True, eq=False)
-class Clock(Block):
+class Clock(Variable):
     """Camera stamp minus robot stamp is `offset_s` at the camera stamp `middle_s`, and grows by `drift` each second."""
 
     offset_s: float
     middle_s: float
 
+    name = "clock"
     role = Role.ALWAYS
+    shows_in_a_new_stop = False
 
     @classmethod
     def at(cls, offset_s: float, middle_s: float, drift: float = 0.0) -> "Clock":
-        return cls(offset_s, middle_s, values=np.array([0, drift]), sigmas=SIGMAS)
+        return cls(offset_s, middle_s, values=np.array([0, drift]), prior_sigmas=SIGMAS)
 
     @property
     def drift(self) -> float:
@@ -37,14 +40,14 @@ class Clock(Block):
     def centred(self, middle_s: float) -> "Clock":
         return Clock.at(self.offset_s + self.drift * (middle_s - self.middle_s), middle_s, self.drift)
 
-    def believed(self, beliefs: Beliefs, views: Views) -> Beliefs:
-        return replace(beliefs, robot_times_s=self.robot_times(views.times_s))
+    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
+        return replace(model, robot_times_s=self.robot_times(views.times_s))
 
-    def jacobian(self, scene: Scene) -> Array:
-        return -np.stack([scene.tangent, scene.tangent * (scene.views.times_s - self.middle_s)[:, None]], 2)
+    def jacobian(self, loop: KinematicLoop) -> Array:
+        return -np.stack([loop.tangent, loop.tangent * (loop.views.times_s - self.middle_s)[:, None]], 2)
 
-    def moved(self, step: Array) -> "Clock":
-        return Clock.at(self.offset_s + step[0], self.middle_s, self.drift + step[1])
+    def retract(self, step: Array) -> "Clock":
+        return replace(self, offset_s=self.offset_s + step[0], values=np.array([0, self.drift + step[1]]))
 
 
 def middle_s(stream: PoseStream) -> float:

@@ -1,0 +1,56 @@
+"""Splitting the inliers into folds. Real errors follow the robot's pose, so a fold is a compact part of its path."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.recording.thinning import embed
+from handeye_gan.geometry.se3 import Array
+
+SAME_STOP_M = 0.01  # cameras that looked from nearer poses than this share the robot's error there
+
+
+def by_place(fits: Mapping[str, Fit], halvings: int, within_segments: bool = False) -> dict[str, Array]:
+    """For each camera, a fold's number for each inlier. Views of one stop by several cameras stay together."""
+    folds: dict[str, Array] = {}
+    places, labels = np.empty((0, 12)), np.empty(0, int)
+    for camera, fit in fits.items():
+        segments = _segments(fit) if within_segments else np.zeros(fit.inliers.sum(), int)
+        folds[camera] = _compact_folds(embed(fit.T_targetlink_cameralink), segments, halvings)
+        own_places = embed(fit.recording.as_base_effector(fit.loop.robot.T_targetlink_cameralink[fit.inliers]))
+        if len(places):
+            from scipy.spatial import cKDTree  # slow to import, and one camera never needs it
+
+            distances, nearest = cKDTree(places).query(own_places, distance_upper_bound=SAME_STOP_M)
+            is_repeat = np.isfinite(distances)
+            folds[camera][is_repeat] = labels[nearest[is_repeat]]
+        places, labels = np.r_[places, own_places], np.r_[labels, folds[camera]]
+    return folds
+
+
+def by_time(fit: Fit, count: int) -> Array:
+    sizes = [len(part) for part in np.array_split(fit.robust_weights, count)]
+    return np.repeat(np.arange(count), sizes)
+
+
+def _segments(fit: Fit) -> Array:
+    labels = np.array([variable.segments(fit.views)[fit.inliers] for variable in fit.state])
+    return np.unique(labels, axis=1, return_inverse=True)[1].ravel()
+
+
+def _compact_folds(points: Array, segments: Array, halvings: int) -> Array:
+    """Of equal size within a segment, by splitting again and again across the principal axis."""
+    folds = [np.flatnonzero(segments == segment) for segment in range(segments.max() + 1)]
+    for _ in range(halvings - bool(segments.any())):
+        folds = [half for fold in folds for half in _halves(fold, points[fold]) if len(half)]
+    labels = np.empty(len(points), int)
+    for label, fold in enumerate(folds):
+        labels[fold] = label
+    return labels
+
+
+def _halves(members: Array, points: Array) -> list[Array]:
+    centred = points - points.mean(0)
+    principal_axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    return np.array_split(members[np.argsort(centred @ principal_axis, kind="stable")], 2)

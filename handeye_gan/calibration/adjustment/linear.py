@@ -1,0 +1,41 @@
+"""Least squares on augmented matrices: equations are [J | r], and their normal matrix is [J | r]ᵀ[J | r].
+
+So a normal matrix holds the information JᵀJ, with the gradient Jᵀr as its last column. A step δ is applied as [δ, 1].
+"""
+
+import numpy as np
+
+from handeye_gan.geometry.se3 import Array
+
+RIDGE = 1e-13  # relative, for directions that exact data leave to a far weaker prior
+
+
+def gram(equations: Array) -> Array:
+    """Of (..., columns) rows."""
+    rows = equations.reshape(-1, equations.shape[-1])
+    return rows.T @ rows
+
+
+def inverse(information: Array) -> Array:
+    """Of (..., size, size) matrices. They are scaled to a unit diagonal first, as the units differ widely."""
+    scale = 1 / np.sqrt(np.einsum("...ii->...i", information))
+    scale = scale[..., :, None] * scale[..., None, :]
+    return np.linalg.inv(information * scale + RIDGE * np.eye(information.shape[-1])) * scale
+
+
+def schur_complement(normal: Array, kept: Array) -> Array:
+    """The (..., size, size) normal matrices with every column but the kept ones marginalised out."""
+    others = np.setdiff1d(np.arange(normal.shape[-1]), kept)
+    coupling = normal[..., kept[:, None], others]
+    explained = coupling @ inverse(normal[..., others[:, None], others]) @ coupling.swapaxes(-1, -2)
+    return normal[..., kept[:, None], kept] - explained
+
+
+def restricted_steps(normals: Array, values: Array, free: Array) -> Array:
+    """For each of the (k, size + 1, size + 1) normals, the best [δ, 1] that takes all but the free values to zero."""
+    steps = np.tile(np.append(-values, 1), (len(normals), 1))
+    steps[:, free] = 0
+    rows = normals[:, free]
+    information = rows[:, :, free] * (1 + RIDGE * np.eye(len(free)))
+    steps[:, free] = -np.linalg.solve(information, rows @ steps[..., None])[..., 0]
+    return steps

@@ -1,0 +1,82 @@
+"""The solver's answer, with its convergence, covariance and held-out errors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.covariance import Uncertainty
+from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, target_errors_m
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
+from handeye_gan.calibration.adjustment.variable import Key
+from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.recording.recording import MIN_PAIRS
+from handeye_gan.geometry.se3 import Array
+
+
+class Solution(NormalEquations):
+    """The normal equations at the solver's last state."""
+
+    @property
+    def has_enough_inliers(self) -> bool:
+        return all(fit.inliers.sum() >= MIN_PAIRS for fit in self.fits.values())
+
+    @property
+    def has_converged(self) -> bool:
+        """One more step would move nothing by as much as its σ."""
+        return self.has_enough_inliers and (self.step_chi2 < 1 or self.step_chi2 < self._overdispersion())
+
+    def _overdispersion(self) -> float:
+        """The factor by which systematic errors make the posterior's variances too small, at least."""
+        factors = []
+        for camera, fit in self.fits.items():
+            validation = self.cross_validations[camera]
+            factors.append(fit.data_weight * validation.overdispersion(validation.with_only(fit.state.keys)))
+        return min(factors)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self)
+
+    @cached_property
+    def cross_validations(self) -> dict[str, CrossValidation]:
+        return CrossValidation.for_each_camera(self)
+
+    def of(self, camera: str) -> "CameraSolution":
+        return CameraSolution(self, camera)
+
+
+@dataclass(frozen=True, eq=False)
+class CameraSolution:
+    """A solution as it concerns one camera."""
+
+    cell: Solution
+    camera: str
+
+    @classmethod
+    def alone(cls, fit: Fit) -> "CameraSolution":
+        return Solution({"": fit}).of("")
+
+    @property
+    def fit(self) -> Fit:
+        return self.cell.fits[self.camera]
+
+    def covariance(self, *keys: Key) -> Array:
+        return self.cell.uncertainty.covariance(self.camera, keys)
+
+    @cached_property
+    def pose_covariance(self) -> Array:
+        """Of T_link_camera."""
+        (pose,) = self.fit.state.every(CameraPose)
+        return self.covariance(pose.key)
+
+    @cached_property
+    def held_out_errors_m(self) -> Array:
+        """For each inlier, the distance by which it misplaces the target while its fold is left out."""
+        result = self.cell.cross_validations[self.camera].with_only(self.fit.state.keys)
+        return target_errors_m(self.fit, result.residuals)
+
+    @property
+    def working_error_m(self) -> float:
+        return float(np.sqrt(np.mean(self.held_out_errors_m**2)))

@@ -1,0 +1,104 @@
+"""A set of variables by key, and where each stands in a step or a normal matrix."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.adjustment.variable import AnyVariable, Key, Role, Variable
+from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry.se3 import Array
+
+
+class State:
+    """Immutable. Of two variables with one key, the first counts."""
+
+    def __init__(self, variables: Iterable[Variable]) -> None:
+        self._variables: dict[Key, Variable] = {}
+        for variable in variables:
+            self._variables.setdefault(variable.key, variable)
+
+    def __iter__(self) -> Iterator[Variable]:
+        return iter(self._variables.values())
+
+    def __getitem__(self, key: Key) -> Variable:
+        return self._variables[key]
+
+    @property
+    def keys(self) -> list[Key]:
+        return list(self._variables)
+
+    def every(self, kind: type[AnyVariable]) -> list[AnyVariable]:
+        return [variable for variable in self if isinstance(variable, kind)]
+
+    def find(self, kind: type[AnyVariable]) -> AnyVariable | None:
+        return next(iter(self.every(kind)), None)
+
+    def plus(self, *variables: Variable) -> "State":
+        return State((*self, *variables))
+
+    def replacing(self, *variables: Variable) -> "State":
+        by_key = {variable.key: variable for variable in variables}
+        return State(by_key.get(variable.key, variable) for variable in self)
+
+    def where(self, is_kept: Callable[[Variable], bool]) -> "State":
+        return State(filter(is_kept, self))
+
+    def with_roles(self, *roles: Role) -> "State":
+        """Those with one of the roles, and those that every model has."""
+        return self.where(lambda variable: variable.role in (Role.ALWAYS, *roles))
+
+    def owned_by(self, camera: str, target: str) -> "State":
+        """One camera's variables, with the keys that they have in a cell."""
+        owners = {"camera": camera, "target": target, "robot": ""}
+        return State(replace(variable, owner=owners[variable.belongs_to]) for variable in self)
+
+    def model(self, views: Views) -> MeasurementModel:
+        model = MeasurementModel()
+        for variable in self:
+            model = variable.applied_to(model, views)
+        return model
+
+    @cached_property
+    def free(self) -> list[Variable]:
+        return [variable for variable in self if not variable.is_fixed]
+
+    @cached_property
+    def values(self) -> Array:
+        return np.concatenate([variable.values for variable in self.free])
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def _columns(self) -> dict[Key, Array]:
+        ends = np.cumsum([len(variable.values) for variable in self.free])
+        return {each.key: np.arange(end - len(each.values), end) for each, end in zip(self.free, ends, strict=True)}
+
+    def columns(self, keys: Iterable[Key]) -> Array:
+        """Of the free variables among these, in the order of `keys`."""
+        return np.concatenate([np.empty(0, int), *(self._columns[key] for key in keys if key in self._columns)])
+
+    def augmented_columns(self, keys: Iterable[Key]) -> Array:
+        """With the residual's, which is the last of an augmented matrix."""
+        return np.append(self.columns(keys), self.size)
+
+    def prior(self, keys: Iterable[Key]) -> Array:
+        """The augmented normal matrix of these variables' priors."""
+        normal = np.zeros((self.size + 1, self.size + 1))
+        for key in keys:
+            if key in self._columns:
+                equations, columns = self[key].prior_equations(), self.augmented_columns([key])
+                normal[np.ix_(columns, columns)] += equations.T @ equations
+        return normal
+
+    def retract(self, step: Array) -> "State":
+        return self.replacing(*(self[key].retract(step[columns]) for key, columns in self._columns.items()))
+
+    def with_estimated_priors(self, posterior_variances: Array) -> "State":
+        return self.replacing(
+            *(self[key].with_estimated_prior(posterior_variances[columns]) for key, columns in self._columns.items())
+        )

@@ -1,0 +1,111 @@
+"""A block of parameters: its key, its prior, its effect on the model, and its Jacobian."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
+from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry.se3 import Array
+
+AnyVariable = TypeVar("AnyVariable", bound="Variable")
+
+
+class Key(NamedTuple):
+    """Observation groups that name the same key share that variable."""
+
+    name: str
+    owner: str
+
+
+class Role(Enum):
+    """What becomes of a variable that the data call for."""
+
+    ALWAYS = "is in every model"
+    COMPENSATED = "is allowed for in the published pose"
+    EXPORTED = "holds only once the user installs its export"
+    NAMED = "can only be named, and widen σ"
+
+
+@dataclass(frozen=True, eq=False)
+class Variable(ABC):
+    """`values` are zero where the effect is absent, and have a zero-mean normal prior of width `prior_sigmas`."""
+
+    values: Array = field(kw_only=True)
+    prior_sigmas: Array = field(kw_only=True)
+    owner: str = field(default="", kw_only=True)  # a camera's or a target's name, where a cell has several
+    is_fixed: bool = field(default=False, kw_only=True)  # it acts on the model, but the solver leaves it alone
+
+    name: ClassVar[str]
+    belongs_to: ClassVar[str] = "camera"  # or "target", or "robot"
+
+    # For the diagnosis.
+    role: ClassVar[Role] = Role.NAMED
+    rival_name: ClassVar[str] = ""  # as in "they fit … about as well"
+    remedy: ClassVar[str] = ""  # how to export it
+    is_surrogate: ClassVar[bool] = False  # only a rough model of its flaw, whose rest can pass for other flaws
+    least_effect_m: ClassVar[float] = 0.001  # a smaller flaw widens σ, and is not worth the user's time
+    shows_in_a_new_stop: ClassVar[bool] = True  # False for what concerns the past, or needs motion
+
+    @property
+    def key(self) -> Key:
+        return Key(self.name, self.owner)
+
+    @abstractmethod
+    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
+        """The model with this effect on top of those that it has."""
+
+    @abstractmethod
+    def jacobian(self, loop: KinematicLoop) -> Array:
+        """(n, 6, size), of the pose residuals."""
+
+    def pixel_jacobian(self, loop: KinematicLoop) -> Array | None:
+        """(n, 2m, size), of the corners' pixels, if the variable moves them."""
+        return None
+
+    def prior_equations(self) -> Array:
+        """(rows, size + 1): the prior's whitened Jacobian, with its residual as the last column."""
+        return np.c_[np.diag(1 / self.prior_sigmas), self.values / self.prior_sigmas]
+
+    def retract(self: AnyVariable, step: Array) -> AnyVariable:
+        return replace(self, values=self.values + step)
+
+    def with_estimated_prior(self: AnyVariable, posterior_variances: Array) -> AnyVariable:
+        """Empirical Bayes, for a variable whose usual size differs from cell to cell."""
+        return self
+
+    def segments(self, views: Views) -> Array:
+        """A label for each view, where the variable treats them differently. No fold may hold a whole segment."""
+        return np.zeros(len(views), int)
+
+    @property
+    def evidence_factor(self) -> float:
+        """How many times the usual evidence it needs to be reported."""
+        return 1.0
+
+    @property
+    def unmodelled_sigmas(self) -> Array:
+        """σ that the camera's pose has beyond the fit's, as the variable models its flaw only in part."""
+        return np.zeros(6)
+
+    def finding(self, loop: KinematicLoop) -> Finding | None:
+        return None
+
+    def exported(self, loop: KinematicLoop, covariance: Callable[[], Array]) -> dict[str, Any]:
+        """What that camera's corrected result holds of it, as plain data. `covariance` computes its own."""
+        return {}
+
+
+def estimated_prior_sigma(
+    values: Array, posterior_variances: Array, prior_sigmas: Array, usual_sigma: float, usual_weight: float
+) -> float:
+    """MacKay's update of a prior width that the values share, with `usual_weight` imagined ones of the usual size."""
+    well_determined = (1 - posterior_variances / prior_sigmas**2).clip(0).sum()
+    sum_of_squares = values @ values + usual_weight * usual_sigma**2
+    return float(np.sqrt(sum_of_squares / (well_determined + usual_weight)))

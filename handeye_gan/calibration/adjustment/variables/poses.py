@@ -1,0 +1,86 @@
+"""The camera's and the target's pose on their links, which every model has."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
+from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Role, Variable
+from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.settings import Known
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+DAMPING_SIGMA = 1.0  # radians and metres, of each step. It only matters where the data say nothing
+AS_GIVEN_M = 1e-6  # nothing in the data bears on a measured component
+
+
+@dataclass(frozen=True, eq=False)
+class _Pose(Variable):
+    """Its `values` are local coordinates about `T`, and so always zero."""
+
+    T: Array
+
+    role = Role.ALWAYS
+
+    def retract(self, step: Array) -> "_Pose":
+        return replace(self, T=se3.retract(self.T, step))
+
+
+class CameraPose(_Pose):
+    name = "camera pose"
+
+    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
+        return replace(model, T_link_camera=self.T)
+
+    def jacobian(self, loop: KinematicLoop) -> Array:
+        return _through_shift(loop.jacobian_camera, loop.model.camera_shift)
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredCameraPose(CameraPose):
+    """One component of its position was measured by hand."""
+
+    known: Known
+    point: Array  # where it was measured: the child frame's origin, in the camera
+
+    def prior_equations(self) -> Array:
+        lever = self.T[:3, :3] @ self.point
+        jacobian, residual = se3.point_jacobian(lever), lever + self.T[:3, 3] - self.known.metres
+        equation = np.c_[jacobian, residual][self.known.axis] / AS_GIVEN_M
+        return np.vstack([super().prior_equations(), equation])
+
+
+class TargetPose(_Pose):
+    """It is its camera's until the diagnosis finds that several cameras agree on it."""
+
+    name = "target pose"
+
+    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
+        return replace(model, T_link_target=self.T)
+
+    def jacobian(self, loop: KinematicLoop) -> Array:
+        return _through_shift(loop.jacobian_target, loop.model.target_shift)
+
+
+def _through_shift(jacobian: Array, shift: Array | None) -> Array:
+    """A view's shift turns the axes of a rotation that is applied before it."""
+    if shift is None:
+        return jacobian
+    return np.concatenate([jacobian[..., :3] @ se3.rotation_exp(shift[:, :3]), jacobian[..., 3:]], 2)
+
+
+def plain_state(T_link_camera: Array, T_link_target: Array, clock: Variable | None = None) -> State:
+    """A flawless cell."""
+    values, sigmas = np.zeros(6), np.full(6, DAMPING_SIGMA)
+    camera = CameraPose(T_link_camera, values=values, prior_sigmas=sigmas)
+    target = TargetPose(T_link_target, values=values, prior_sigmas=sigmas)
+    return State([camera, target, clock] if clock else [camera, target])
+
+
+def with_poses(state: State, T_link_camera: Array, T_link_target: Array) -> State:
+    """For one camera's state."""
+    (camera,), (target,) = state.every(CameraPose), state.every(TargetPose)
+    return state.replacing(replace(camera, T=T_link_camera), replace(target, T=T_link_target))

@@ -1,0 +1,134 @@
+"""Each variable's Jacobian against finite differences."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from handeye_gan.calibration.adjustment import solver, variables
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.group import ObservationGroup
+from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
+from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.adjustment.variables.lens import Lens
+from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.poses import plain_state
+from handeye_gan.calibration.adjustment.variables.readout import Readout
+from handeye_gan.calibration.adjustment.variables.slip import Slip
+from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
+from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import Optics
+from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.sim.corners import seen_corners
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
+from handeye_gan.vision.board import Board
+
+POINTS, K = Board(9, 6, 0.025).points, [600, 0.2, 322, 0, 605, 237, 0, 0, 1]
+LENSES = [
+    Intrinsics(640, 480, K, [-0.15, 0.05, 0.001, -0.002, 0.01], R=se3.rotation_exp(np.array([0.01, 0.02, 0]))),
+    Intrinsics(640, 480, K, [0.5, -0.2, 0.001, 0.002, 0.01, 0.6, -0.1, 0.02, *[1e-3] * 6]),
+    Intrinsics(640, 480, K, [0.1, -0.02, 0.01, 0.001], "equidistant"),
+]
+OFFERS = {
+    "poses": lambda fit: [],
+    "clock": lambda fit: [],
+    "target_scale": TargetScale.candidates,
+    "depth_scale": DepthScale.candidates,
+    "surrogate": KinematicSurrogate.candidates,
+    "joint_origins": lambda fit: [JointOrigins.shown_by([fit.recording.arm])],
+    "slip": Slip.candidates,
+    "lens": Lens.candidates,
+    "readout": Readout.candidates,
+    "move": lambda fit: Move.either(fit.views.ids[:9], np.zeros(6), np.zeros(6)),
+    "drift": lambda fit: [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6)))],
+}
+
+
+@cache
+def plain_fit(mounting, lens=None):
+    rig, rng = Rig(mounting, 1, cycle_s=10), np.random.default_rng(0)
+    robot, camera = Sensors(robot_hz=100, joints=True).streams(rig, 6)
+    if lens:
+        camera = seen_corners(rig, np.arange(0, 6, 0.1), Optics(POINTS, lens), lens, rng, 0)
+    recording = Recording((robot, camera), Settings(mounting), rng)
+    state = plain_state(rig.X, rig.Y, Clock.at(0 if lens else 0.04, 3))
+    return Fit(ObservationGroup(recording, recording.views[5:-5].at_most(20), state))
+
+
+def loop_at(plain, state, views=None):
+    return Fit(ObservationGroup(plain.recording, plain.views if views is None else views, state)).loop
+
+
+def disturbed(state, rng):
+    sigmas = np.concatenate([variable.prior_sigmas.clip(0, 0.1) for variable in state])
+    return state.retract(rng.normal(size=state.size) * sigmas / 4)
+
+
+def test_every_variable_is_checked_and_the_solver_names_none():
+    files = {file.stem for file in Path(variables.__file__).parent.glob("*.py")}
+    assert files - {"__init__", "shift"} == set(OFFERS)
+    assert "variables." not in Path(solver.__file__).read_text().split('"""', 2)[2]
+
+
+@pytest.mark.parametrize("name", sorted(OFFERS.keys() - {"lens", "readout"}))
+@settings(max_examples=8)
+@given(st.sampled_from(MOUNTINGS), st.integers(0, 2**32 - 1))
+def test_a_jacobian_is_the_residuals_derivative(name, mounting, seed):
+    plain, rng = plain_fit(mounting), np.random.default_rng(seed)
+    state = disturbed(plain.state.plus(*OFFERS[name](plain)), rng)
+    # The Jacobians are those at zero residual, so the views are made to fit this state.
+    loop = loop_at(plain, state)
+    C = loop.predicted_T_camera_target
+    views = replace(plain.views, T_camera_target=se3.from_parts(C[:, :3, :3], C[:, :3, 3] / loop.model.position_scale))
+    loop = loop_at(plain, state, views)
+    for variable in state:
+        if isinstance(variable, Clock) != (name == "clock"):
+            continue
+        step, columns = np.zeros(state.size), state.columns([variable.key])
+        step[columns] = 1e-6 * rng.normal(size=len(columns))
+        ahead, behind = (loop_at(plain, state.retract(sign * step), views).residuals for sign in (1, -1))
+        # The path's slope is smoothed over 80 ms, against a fast driver's noise.
+        tolerance = (0.03 if name == "clock" else 1e-4) * abs(ahead).max()
+        np.testing.assert_allclose(variable.jacobian(loop) @ step[columns], (ahead - behind) / 2, atol=tolerance)
+
+
+@pytest.mark.parametrize("name", ["lens", "readout"])
+@settings(max_examples=12)
+@given(st.sampled_from(MOUNTINGS), st.sampled_from(LENSES), st.integers(0, 2**32 - 1))
+def test_so_is_that_of_a_variable_that_moves_the_pixels(name, mounting, lens, seed):
+    plain = plain_fit(mounting, lens=lens)
+    (variable,) = OFFERS[name](plain)
+    step = 1e-4 * variable.prior_sigmas * np.random.default_rng(seed).normal(size=len(variable.values))
+    behind, here, ahead = (loop_at(plain, plain.state.plus(variable.retract(k * step))) for k in (-1, 0, 1))
+    change = (ahead.residuals - behind.residuals) / 2
+    np.testing.assert_allclose(variable.jacobian(here) @ step, change, atol=2e-3 * abs(change).max())
+    jacobian = variable.pixel_jacobian(here)
+    predicted = (jacobian + here.resection.jacobian_pose @ here.resection.pose_response(jacobian)) @ step
+    change = (ahead.resection.residuals_px - behind.resection.residuals_px) / 2
+    np.testing.assert_allclose(predicted, change, atol=2e-3 * abs(predicted).max())
+
+
+@pytest.mark.parametrize("mounting", MOUNTINGS)
+@pytest.mark.parametrize("names", [("joint_origins", "surrogate"), ("slip", "move"), ("target_scale", "depth_scale")])
+def test_two_effects_on_one_pose_add_up(names, mounting):
+    plain, rng = plain_fit(mounting), np.random.default_rng(0)
+    first, second = (
+        [each.retract(1e-3 * each.prior_sigmas * rng.normal(size=len(each.values))) for each in OFFERS[name](plain)]
+        for name in names
+    )
+    alone, other, both = (
+        loop_at(plain, plain.state.plus(*effects)).residuals - plain.loop.residuals
+        for effects in (first, second, first + second)
+    )
+    np.testing.assert_allclose(both, alone + other, atol=0.01 * min(abs(alone).max(), abs(other).max()))
