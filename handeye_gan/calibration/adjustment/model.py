@@ -1,18 +1,13 @@
 """What a state says about one camera's views. Each variable adds its effect, and the defaults are a flawless cell."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
-
-if TYPE_CHECKING:
-    from handeye_gan.geometry.lens import Intrinsics
 
 PathCorrection = Callable[[Array, Recording, Array | None], Array]
 """From T_targetlink_cameralink and the joint angles along the path, if any, to a truer T_targetlink_cameralink."""
