@@ -33,13 +33,13 @@ def move(seed: int, name: str, sizes: list[float], flaw: float) -> tuple[float, 
     alarm_s = cell.run(20, until=lambda: cell.state == "disturbed" or bool(cell.session.event))
     settled_s = alarm_s + (0 if cell.session.event else cell.run(60, until=lambda: cell.state == "calibrated"))
     named = cell.session.event.startswith("camera_moved" if name == "X" else "target_moved")
-    return alarm_s, settled_s, *se3.distance_deg_mm(cell.published[-1].X, cell.rig.X), named
+    return alarm_s, settled_s, *se3.distance_deg_mm(cell.published[-1].T_parent_camera, cell.rig.X), named
 
 
 def normal_work(name: str, sensors: Sensors, seed: int, duration_s: float, flaw: float) -> list[object]:
     cell = Cell(Rig(MOUNTINGS[seed % 2], seed, cycle_s=600, flaw=flaw), sensors, seed)
     cell.run(duration_s)
-    error = "{:.3f}°, {:.2f} mm".format(*se3.distance_deg_mm(cell.published[-1].X, cell.rig.X))
+    error = "{:.3f}°, {:.2f} mm".format(*se3.distance_deg_mm(cell.published[-1].T_parent_camera, cell.rig.X))
     assert cell.session.last
     return [name, cell.session.solves, cell.alarms, len(cell.published), error, cell.session.last[0].solve_time_s]
 
@@ -100,7 +100,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             cell, (robot_s, camera_s) = Cell(Rig(), Sensors(), args.seed), map(stamps_of, (run.robot, run.camera))
             for start_s in np.arange(robot_s[0], robot_s[-1], 0.5):
                 cell.step(run.robot[(robot_s - start_s) // 0.5 == 0], run.camera[(camera_s - start_s) // 0.5 == 0])
-            error = "{:.2f}°, {:.1f} mm".format(*run.error_deg_mm(cell.published[-1].X))
+            error = "{:.2f}°, {:.1f} mm".format(*run.error_deg_mm(cell.published[-1].T_parent_camera))
             rows.append([run.name, cell.session.solves, cell.alarms, len(cell.published), error])
         print_table("Real recordings", ("recording", "solves", "alarms", "publications", "from the reference"), rows)
     if "memory" in parts:

@@ -79,7 +79,7 @@ def two_cameras_calibrate(graph):
         ("camera_link", "checkerboard"),
         ("left_optical", "left/checkerboard"),
     ]
-    assert is_near(usual[0].X, left[0].X)
+    assert is_near(usual[0].T_parent_camera, left[0].T_parent_camera)
 
 
 def unasked_file(folder):

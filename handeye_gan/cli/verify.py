@@ -66,7 +66,9 @@ def run(args: argparse.Namespace) -> int:
     fits, deg, mm, text = None, None, None, "the new data give no result"
     if new.T_parent_child is not None:
         pair = (
-            (old.T_parent_child, new.T_parent_child) if named else (old.X, new.T_parent_child @ frames.T_child_camera)
+            (old.T_parent_child, new.T_parent_child)
+            if named
+            else (old.T_parent_camera, new.T_parent_child @ frames.T_child_camera)
         )
         deg, mm = se3.distance_deg_mm(*pair)
         sigma_deg, sigma_mm = largest_sigma(new)
@@ -84,7 +86,11 @@ def run(args: argparse.Namespace) -> int:
             fits, text = None, f"{text}, as a camera's link is from its optical frame. A bag relates the two"
     error_m = None
     if evidence.fit and new.T_parent_child is not None:
-        X = old.T_parent_child @ se3.inverse(new.T_parent_child) @ evidence.fit.T_link_camera if named else old.X
+        X = (
+            old.T_parent_child @ se3.inverse(new.T_parent_child) @ evidence.fit.T_link_camera
+            if named
+            else old.T_parent_camera
+        )
         error_m = scatter_m(evidence.fit, X)
         text = f"its working error on the new data is {visible(1e3 * error_m, 2)} mm, and {text}"
     facts = {

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
+import numpy as np
+
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
-
-if TYPE_CHECKING:
-    from handeye_gan.geometry.lens import Intrinsics  # loads OpenCV
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,18 @@ class Optics:
     points: Array  # (m, 3): the target's corners in its own frame
     lens: Intrinsics  # under which the poses were found
     is_estimated: bool = False  # nobody gave one, so it comes from these corners
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"points": self.points.tolist(), "lens": self.lens.as_dict()}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> Optics:
+        return cls(np.array(fields["points"]), Intrinsics(**fields["lens"]))
+
+    def is_same(self, other: Optics | None) -> bool:
+        if other is None or not np.array_equal(self.points, other.points):
+            return False
+        return self.lens is other.lens or self.lens.as_dict() == other.lens.as_dict()
 
 
 class CornerStream(PoseStream):

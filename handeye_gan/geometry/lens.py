@@ -1,10 +1,12 @@
-"""A camera's lens model. Pixel centres have whole coordinates, as in OpenCV and ROS."""
+"""A camera's lens model. Pixel centres have whole coordinates, as in OpenCV and ROS.
+
+OpenCV is imported only to project, so that the nodes that merely pass a lens on stay light.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import cv2
 import numpy as np
 
 from handeye_gan.errors import InputError
@@ -16,7 +18,6 @@ MAX_SIDE = 16_384
 
 _PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "radial-tangential", "brown_conrady", "")
 _FISHEYE = ("equidistant", "equi", "fisheye", "kannala_brandt")
-_UNTIL_CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-7)
 
 
 def check_size(width: int, height: int, what: str) -> None:
@@ -87,24 +88,28 @@ class Intrinsics:
 
     def project(self, points: Array) -> Array:
         """(n, 2) pixels of (n, 3) points in front of the camera."""
+        import cv2
+
         points, zero = (np.reshape(points, (-1, 3)) @ self.R.T).reshape(-1, 1, 3), np.zeros((3, 1))
         project = cv2.fisheye.projectPoints if self.model == "equidistant" else cv2.projectPoints
         return project(points, zero, zero, np.eye(3), self.D)[0].reshape(-1, 2) @ self.K[:2, :2].T + self.K[:2, 2]
 
     def linearised(self, points: Array) -> tuple[Array, Array, Array]:
         """Pixels, and their derivatives by the points (n, 2, 3) and by the values of `adjusted` (n, 2, 4 + len(D))."""
+        import cv2
+
         points, zero = (points @ self.R.T).reshape(-1, 1, 3), np.zeros((3, 1))
         if self.model == "equidistant":
             plane, J = cv2.fisheye.projectPoints(points, zero, zero, np.eye(3), self.D)
-            by_point, by_D = J[:, 11:14], J[:, 4:8]
+            jacobian_point, jacobian_D = J[:, 11:14], J[:, 4:8]
         else:
             plane, J = cv2.projectPoints(points, zero, zero, np.eye(3), self.D)
-            by_point, by_D = J[:, 3:6], J[:, 10 : 10 + len(self.D)]
+            jacobian_point, jacobian_D = J[:, 3:6], J[:, 10 : 10 + len(self.D)]
         F = self.K[:2, :2]
-        centred, by_lens = plane.reshape(-1, 2) @ F.T, np.zeros((len(points), 2, 4 + len(self.D)))
-        by_lens[:, :, 0], by_lens[:, 1, 1], by_lens[:, :, 2:4] = centred, centred[:, 1], np.eye(2)
-        by_lens[:, :, 4:] = F @ by_D.reshape(len(points), 2, -1)
-        return centred + self.K[:2, 2], F @ (by_point @ self.R).reshape(-1, 2, 3), by_lens
+        centred, jacobian_lens = plane.reshape(-1, 2) @ F.T, np.zeros((len(points), 2, 4 + len(self.D)))
+        jacobian_lens[:, :, 0], jacobian_lens[:, 1, 1], jacobian_lens[:, :, 2:4] = centred, centred[:, 1], np.eye(2)
+        jacobian_lens[:, :, 4:] = F @ jacobian_D.reshape(len(points), 2, -1)
+        return centred + self.K[:2, 2], F @ (jacobian_point @ self.R).reshape(-1, 2, 3), jacobian_lens
 
     def adjusted(self, values: Array) -> "Intrinsics":
         """By the logarithms of the focal length and of fy / fx, the centre in pixels, and each coefficient."""
@@ -124,12 +129,15 @@ class Intrinsics:
         return rays[:, :2] / rays[:, 2:]
 
     def _without_distortion(self, pixels: Array) -> Array:
+        import cv2
+
         distorted = np.ascontiguousarray((pixels - self.K[:2, 2]) @ np.linalg.inv(self.K[:2, :2]).T)[:, None]
         if self.model == "equidistant":
             return cv2.fisheye.undistortPoints(distorted, np.eye(3), self.D).reshape(-1, 2)
         # The default of five iterations leaves errors of a pixel with a wide lens. OpenCV 5 merged the two functions.
         undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
-        return undistort(distorted, np.eye(3), self.D, R=None, P=None, criteria=_UNTIL_CONVERGED).reshape(-1, 2)
+        until_converged = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-7)
+        return undistort(distorted, np.eye(3), self.D, R=None, P=None, criteria=until_converged).reshape(-1, 2)
 
 
 def _camera_matrix(values: Array) -> Array:

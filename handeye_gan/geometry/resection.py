@@ -7,15 +7,12 @@ the robot's like any detector's, and the pixel residuals beside it, which speak 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
-
-if TYPE_CHECKING:
-    from handeye_gan.geometry.lens import Intrinsics
 
 MAX_STEPS = 8
 LINEAR = 2e-3  # radians, and metres for each metre of range: after a smaller step, what is left is far below the noise

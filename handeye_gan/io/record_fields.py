@@ -47,7 +47,7 @@ def record_dict(record: Record) -> dict[str, Any]:
 
 def _watch_dict(expected: Expectation) -> dict[str, Any]:
     fields: dict[str, Any] = {
-        "targets": [pose_dict(Y) for Y in expected.Y],
+        "targets": [pose_dict(Y) for Y in expected.T_link_target],
         "noise": expected.noise.ravel().tolist(),
         "limits": expected.limits.tolist(),
     }
@@ -55,7 +55,7 @@ def _watch_dict(expected: Expectation) -> dict[str, Any]:
         fields |= {"places": se3.as_xyz_xyzw(expected.places).round(3).tolist(), "reach_m": expected.reach_m}
     if arm := expected.arm:
         joints = {child: pose_dict(T) for child, T in arm.corrections.items()}
-        fields["arm"] = {"camera": pose_dict(arm.X), "joints": joints, **_watch_dict(arm.expected)}
+        fields["arm"] = {"camera": pose_dict(arm.T_link_camera), "joints": joints, **_watch_dict(arm.expected)}
     return fields
 
 

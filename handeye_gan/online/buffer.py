@@ -9,10 +9,11 @@ from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.calibration.settings import Known
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.links import Hop, LinkStream, LinkTrack, joined
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of, usable_rows
-from handeye_gan.online.corner_track import CornerTrack, PixelStream, Setup, joined_corners
+from handeye_gan.online.corner_track import CornerTrack, joined_corners
 from handeye_gan.online.stamps import Jumps, Row, StampFilter
 
 SPAN_S = 2.0
@@ -34,7 +35,7 @@ class _Span:
     corners: CornerTrack | None
 
     @classmethod
-    def of(cls, robot: list[Row], camera: list[Row], hops: tuple[Hop, ...], setup: Setup | None) -> "_Span":
+    def of(cls, robot: list[Row], camera: list[Row], hops: tuple[Hop, ...], optics: Optics | None) -> "_Span":
         """A robot's row goes on with the poses of the moving `hops`, and a camera's with its pixels."""
         moving, track = sum(hop.fixed is None for hop in hops), None
         if moving and all(len(row) == 8 + 7 * moving for row in robot):
@@ -44,7 +45,7 @@ class _Span:
             rows = np.array([row[:8] for row in robot]).reshape(-1, 8)
         outline = se3.from_xyz_xyzw(rows[:: 1 + len(rows) // 10, 1:])
         cells = frozenset(cell.tobytes() for cell in np.floor(embed(outline) / CELL_M).astype(np.int64))
-        corners = CornerTrack.thinned(setup, camera) if setup else None
+        corners = CornerTrack.thinned(optics, camera) if optics else None
         return cls(rows, np.array([row[:8] for row in camera]).reshape(-1, 8), outline, cells, track, corners)
 
     @property
@@ -68,7 +69,7 @@ class PoseBuffer:
         self.motion = 0  # grows with each span in which the robot moved in the camera's sight
         self.invalid = 0
         self._hops: tuple[Hop, ...] = ()
-        self._setup: Setup | None = None
+        self._optics: Optics | None = None
 
     @property
     def late(self) -> int:
@@ -83,9 +84,9 @@ class PoseBuffer:
             table = np.c_[stamps_of(stream), stream.xyz_xyzw]
             if stream is robot and isinstance(stream, LinkStream) and len(stream):
                 self._hops, table = stream.hops, np.c_[table, stream.links.reshape(len(table), -1)]
-            if isinstance(stream, PixelStream):
-                if stream.setup != self._setup:  # the open span's pixels are another lens's
-                    rows[:], self._setup = [row[:8] for row in rows], stream.setup
+            if isinstance(stream, CornerStream):
+                if not stream.optics.is_same(self._optics):  # the open span's pixels are another lens's
+                    rows[:], self._optics = [row[:8] for row in rows], stream.optics
                 table = np.c_[table, stream.pixels.reshape(len(table), -1)]
             fresh.append(stamps.accepted(table[usable].tolist(), now_s))
             rows += fresh[-1]
@@ -139,10 +140,10 @@ class PoseBuffer:
 
     def _newest(self) -> _Span:
         robot, camera = (rows + each.unconfirmed() for rows, each in zip(self._open, self._filters, strict=True))
-        return _Span.of(robot, camera, self._hops, self._setup)
+        return _Span.of(robot, camera, self._hops, self._optics)
 
     def _close(self) -> None:
-        span, spans = _Span.of(*self._open, self._hops, self._setup), self._spans
+        span, spans = _Span.of(*self._open, self._hops, self._optics), self._spans
         self._open = [], []
         self._recent.append(span)
         self.motion += span.is_paired and not _rests(*spans[-1:], span)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,38 +15,28 @@ MAX_CORNERS = 100  # of a view; a larger board is thinned
 MAX_VIEWS, NEWEST_KEPT = 1200, 100  # of a snapshot
 LEAST_SHARE = 0.5  # of the camera's time: with less, the poses alone say more
 
-Setup = dict[str, Any]  # `points` and `lens`, as plain data
-
 
 class View(NamedTuple):
     frame: str
     stamp_s: float
     T_camera_target: Array
     pixels: Array
-    setup: Setup
-
-
-class PixelStream(PoseStream):
-    """A CornerStream as the buffer takes it, without OpenCV."""
-
-    def __init__(self, poses: PoseStream, setup: Setup, pixels: Array) -> None:
-        super().__init__(poses.xyz_xyzw, poses.stamps_s)
-        self.setup, self.pixels = setup, pixels
+    optics: Optics
 
 
 @dataclass(frozen=True, eq=False)
 class CornerTrack:
-    setup: Setup
+    optics: Optics
     stamps_s: Array
     pixels: Array
 
     @classmethod
-    def thinned(cls, setup: Setup, rows: Sequence[Sequence[float]]) -> "CornerTrack":
+    def thinned(cls, optics: Optics, rows: Sequence[Sequence[float]]) -> "CornerTrack":
         """From rows of a stamp, a pose and, in some, the pixels."""
-        count = len(setup["points"])
+        count = len(optics.points)
         whole = np.array([row for row in rows if len(row) == 8 + 2 * count]).reshape(-1, 8 + 2 * count)
         whole = whole[np.diff(np.floor(whole[:, 0] * RATE_HZ), prepend=np.nan) != 0]
-        return cls(setup, whole[:, 0].copy(), whole[:, 8:].reshape(-1, count, 2).astype(np.float32))
+        return cls(optics, whole[:, 0].copy(), whole[:, 8:].reshape(-1, count, 2).astype(np.float32))
 
 
 def joined_corners(tracks: Sequence[CornerTrack | None]) -> CornerTrack | None:
@@ -54,11 +44,11 @@ def joined_corners(tracks: Sequence[CornerTrack | None]) -> CornerTrack | None:
     present = [track for track in tracks if track and len(track.stamps_s)]
     if not present:
         return None
-    present = [track for track in present if track.setup == present[-1].setup]
+    present = [track for track in present if track.optics.is_same(present[-1].optics)]
     stamps_s, pixels = (np.concatenate([getattr(track, name) for track in present]) for name in ("stamps_s", "pixels"))
     index = np.arange(len(stamps_s))
     kept = np.union1d(index[:: 1 + len(index) // MAX_VIEWS], index[-NEWEST_KEPT:])
-    return CornerTrack(present[-1].setup, stamps_s[kept], pixels[kept])
+    return CornerTrack(present[-1].optics, stamps_s[kept], pixels[kept])
 
 
 def with_corners(camera: PoseStream, track: CornerTrack | None) -> PoseStream:
@@ -69,7 +59,4 @@ def with_corners(camera: PoseStream, track: CornerTrack | None) -> PoseStream:
     _, ours, theirs = np.intersect1d(stamps_s, track.stamps_s, return_indices=True)
     if not len(ours) or stamps_s[-1] - stamps_s[ours[-1]] > 1 or len(stamps_s) - ours[0] < LEAST_SHARE * len(stamps_s):
         return camera
-    from handeye_gan.geometry.lens import Intrinsics  # loads OpenCV
-
-    optics = Optics(np.array(track.setup["points"]), Intrinsics(**track.setup["lens"]))
-    return CornerStream(camera[ours], optics, track.pixels[theirs])
+    return CornerStream(camera[ours], track.optics, track.pixels[theirs])

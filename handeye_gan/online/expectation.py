@@ -20,10 +20,12 @@ PLACES = 32
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    Y: Array  # (k, 4, 4): the target, and each way that its board has been misread
+    T_link_target: Array  # (k, 4, 4): the target, and each way that its board has been misread
     noise: Array  # (6, 6) scatter of the residuals
     limits: Array  # radians and metres that a window's median residual stays within
-    places: Array | None = None  # (k, 4, 4): poses H that stand for the path on which the limits were found
+    places: Array | None = (
+        None  # (k, 4, 4): T_targetlink_cameralink that stand for the path on which the limits were found
+    )
     reach_m: float = 0.0  # all of that path lies this near to one of them
     arm: "ArmExpectation | None" = None
 
@@ -34,11 +36,11 @@ class Expectation:
         windows = np.array([np.median(part, 0) for part in np.array_split(errors, 1 + len(errors) // 40)])
         wander = np.linalg.norm(windows.reshape(-1, 2, 3), axis=2).max(0)
         sigma = np.sqrt(np.diag(covariance)).reshape(2, 3).max(1)
-        # With corrected joints, most of σ is a shift of X that the joints make up for.
+        # With corrected joints, most of σ is a shift of the camera that the joints make up for.
         limits = np.maximum(FLOOR, 1.5 * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma))
         cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)
-        Y = fit.T_link_target @ np.array([np.eye(4), *turns])
-        return cls(Y, fit.noise.scatter, limits, fit.T_targetlink_cameralink[cover.index], cover.radius_m)
+        targets = fit.T_link_target @ np.array([np.eye(4), *turns])
+        return cls(targets, fit.noise.scatter, limits, fit.T_targetlink_cameralink[cover.index], cover.radius_m)
 
     @classmethod
     def after(cls, diagnosis: Diagnosis, turns: tuple[Array, ...]) -> "Expectation":
@@ -62,6 +64,6 @@ class Expectation:
 class ArmExpectation:
     """The same with the arm's own error taken out, which lets a far smaller knock show."""
 
-    X: Array
+    T_link_camera: Array
     corrections: dict[str, Array]
     expected: Expectation

@@ -8,11 +8,12 @@ import numpy as np
 from handeye_gan.calibration.summary import sentences
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.camera_body import CameraTree
+from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream, join
 from handeye_gan.geometry.tf_tree import ChainFollower, Edge, TfTree
 from handeye_gan.online.buffer import PoseBuffer
-from handeye_gan.online.corner_track import PixelStream, View
+from handeye_gan.online.corner_track import View
 from handeye_gan.online.snapshot import Snapshot
 
 SILENT_S = 3.0
@@ -44,10 +45,11 @@ class Source:
 
     def drain(self, now_s: float) -> PoseStream:
         stream = self._from_topic() if self.topic else self._follower.drain()
-        views, self._views = [view for view in self._views if view.setup == self._views[-1].setup], []
+        views, self._views = [view for view in self._views if view.optics.is_same(self._views[-1].optics)], []
         if views:
             poses = PoseStream([view.T_camera_target for view in views], [view.stamp_s for view in views])
-            stream, self._view_s = PixelStream(poses, views[-1].setup, np.array([view.pixels for view in views])), now_s
+            stream = CornerStream(poses, views[-1].optics, np.array([view.pixels for view in views]))
+            self._view_s = now_s
         elif now_s - self._view_s < VIEWS_SILENT_S:
             stream = join([])
         if len(stream):

@@ -51,7 +51,7 @@ class Record:
         return self.calibration.T_parent_child
 
     @property
-    def X(self) -> Array:
+    def T_parent_camera(self) -> Array:
         return self.T_parent_child @ self.frames.T_child_camera
 
     @property
@@ -79,7 +79,10 @@ class Record:
 
     def with_child(self, frames: Frames) -> "Record":
         """The same camera pose, given for the child of `frames`."""
-        T_parent_child, covariance = self.X @ se3.inverse(frames.T_child_camera), self.calibration.covariance
+        T_parent_child, covariance = (
+            self.T_parent_camera @ se3.inverse(frames.T_child_camera),
+            self.calibration.covariance,
+        )
         covariance = None if covariance is None else propagated(covariance, self.T_parent_child, T_parent_child)
         moved = replace(
             self.calibration, child_frame=frames.child, T_parent_child=T_parent_child, covariance=covariance

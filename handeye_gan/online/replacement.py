@@ -15,7 +15,11 @@ VAGUER = 3  # times the error that the old result is shown to have: a larger σ 
 
 def contradicts(new: Record, old: Record) -> bool:
     """They differ by more than both uncertainties allow."""
-    return bool(_significant(se3.local_coordinates(old.X, new.X), np.hypot(old.sigma, new.sigma)).any())
+    return bool(
+        _significant(
+            se3.local_coordinates(old.T_parent_camera, new.T_parent_camera), np.hypot(old.sigma, new.sigma)
+        ).any()
+    )
 
 
 def confirms(new: Record, old: Record) -> bool:
@@ -28,12 +32,12 @@ def confirms(new: Record, old: Record) -> bool:
 def allows(physical: Physical, old: Record) -> bool:
     """The camera may still be where the old one has it."""
     return not _significant(
-        se3.local_coordinates(old.X, physical.T_parent_camera), np.hypot(old.sigma, physical.sigma)
+        se3.local_coordinates(old.T_parent_camera, physical.T_parent_camera), np.hypot(old.sigma, physical.sigma)
     ).any()
 
 
 def apart(a: Record, b: Record) -> float:
-    return _size(se3.local_coordinates(a.X, b.X))
+    return _size(se3.local_coordinates(a.T_parent_camera, b.T_parent_camera))
 
 
 def reveals(new: Record, old: Record) -> bool:
@@ -58,7 +62,10 @@ def supersedes(new: Record, old: Record) -> bool:
         return new.grade > old.grade
     if _has_sharper_correction(new, old):
         return True
-    differs = (abs(se3.local_coordinates(old.X, new.X)) > np.maximum(DIFFERENCE_SIGMAS * new.sigma, NEGLIGIBLE)).any()
+    differs = (
+        abs(se3.local_coordinates(old.T_parent_camera, new.T_parent_camera))
+        > np.maximum(DIFFERENCE_SIGMAS * new.sigma, NEGLIGIBLE)
+    ).any()
     is_sharper = _size(new.sigma) < SHARPER * _size(old.sigma)
     return contradicts(new, old) or bool((differs or old.flaws - new.flaws) and is_sharper)
 
@@ -90,8 +97,8 @@ def _shown_error(new: Record, old: Record) -> Array:
 
     A flawed cell's published σ covers its own distance from that pose, so it would excuse any error.
     """
-    T_parent_camera, sigma = new.physical or Physical(new.X, new.sigma)
-    return _significant(se3.local_coordinates(old.X, T_parent_camera), np.hypot(old.sigma, sigma))
+    T_parent_camera, sigma = new.physical or Physical(new.T_parent_camera, new.sigma)
+    return _significant(se3.local_coordinates(old.T_parent_camera, T_parent_camera), np.hypot(old.sigma, sigma))
 
 
 def _significant(step: Array, sigma: Array) -> Array:

@@ -5,36 +5,27 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.answers import scatter_m
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.result import VERDICTS, Calibration, largest_sigma
+from handeye_gan.calibration.result import VERDICTS, Calibration
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online import watch
 from handeye_gan.online.job import SAME_EVENT_S, Job, Outcome, target_moved_at
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.levels import ERROR, OK, WARN
-from handeye_gan.online.record import FLAWS, Physical, Record
+from handeye_gan.online.record import FLAWS, Record
 from handeye_gan.online.replacement import (
-    allows,
-    apart,
-    confirms,
-    contradicts,
     improves_correction,
     is_comparable,
-    reveals,
 )
 from handeye_gan.online.snapshot import Snapshot
+from handeye_gan.online.transitions import TRANSITIONS, Situation, State
 
 WATCH_PERIOD_S = 0.5
 RETRY_S = 3.0  # between solves after an alarm, growing while they settle nothing
-EARLY_S = 10.0  # so short a path can hide errors from σ, so its result needs a margin
-FLAWS_SHOW_S = 25.0  # a shorter path can hide a flaw that is known to be there
+RETRY_GROWTH = 1.2
 TARGET_MOVES_KEPT = 3
-# Only a result this sharp would have shown a knock that the watch can see.
-CLEARING_DEG, CLEARING_MM = 0.1, 0.5
 
-_TARGET_MOVED = "target_moved: the camera did not, so its transform holds"
 # These also question what is published.
 _DOUBTS = ("scale", "units", "direction", "quaternion_order", "no_match", "camera_moved")
 
@@ -71,7 +62,9 @@ class Session:
         if ledger.published and recent.has_child:
             ledger.published = _in_tree(ledger.published, recent)
         if self.trusted and self.trusted.expected:
-            reading = watch.read(recent.arm, recent.camera, self.trusted.X, self.trusted.expected, self.settings)
+            reading = watch.read(
+                recent.arm, recent.camera, self.trusted.T_parent_camera, self.trusted.expected, self.settings
+            )
             if reading:
                 self.reading = reading
                 was_calm = self.alarm.since_s is None
@@ -109,58 +102,46 @@ class Session:
 
     def conclude(self, job: Job, outcome: Outcome) -> str:
         """Act on a result, and say in one line what it was and what became of it."""
-        calibration, evidence, record, any_scale = outcome
+        calibration, evidence, record, _ = outcome
         self.last, self.solves = (calibration, evidence), self.solves + 1
-        self._retry_s = RETRY_S if job.alarm_s is None else 1.2 * self._retry_s
+        self._retry_s = RETRY_S if job.alarm_s is None else RETRY_GROWTH * self._retry_s
         if record is None or evidence.fit is None:
             return one_line(calibration, job.snapshot.trouble)
-        published, trusted, culprit = self.ledger.published, self.trusted, job.culprit(evidence)
-        if (
-            trusted
-            and trusted.flaws - record.flaws
-            and np.ptp(evidence.fit.views.times_s) < FLAWS_SHOW_S
-            and not culprit
-        ):
-            return f"{one_line(calibration)}; set aside, as so short a path can hide the flaws found before"
-        is_revealing = trusted is not None and reveals(record, trusted)
-        moved = culprit == "camera" or (trusted is not None and contradicts(record, trusted) and not is_revealing)
-        if job.alarm_s is not None:
-            if not self._settles(job, record, moved, any_scale):
-                return f"{one_line(calibration)}; too uncertain to tell whether the camera or the target moved"
-            moved = moved or (self._is_far(record) and not record.flaws)
-        else:
+        published = self.ledger.published
+        situation = Situation(job, outcome, record, self.trusted, published, self._calm_grade, self._reported_s)
+        event = situation.event()
+        transition = TRANSITIONS[situation.state, event]
+        if transition.ignored_because:
+            return f"{one_line(calibration)}; {transition.ignored_because}"
+
+        if situation.state is State.CALM:
             self._calm_grade = record.grade
-        if trusted and moved:
-            deg, mm = se3.distance_deg_mm(trusted.X, record.X)
-            self.event = f"camera_moved: by {deg:.2f}° and {mm:.1f} mm"
-            if published and (culprit or apart(published, trusted) < apart(published, record)):
-                self.ledger.disown()
-        elif job.alarm_s is not None and record.flaws and not culprit:
-            moved = True  # the older poses may lack the flaw
-            if published and confirms(record, published):
-                self.event = _TARGET_MOVED
-            else:  # a flaw's σ can hide a knock, so the newer result is the safe one
-                self.event = "moved: the camera or the target may have, so only the poses since then count"
-                self.ledger.disown()
-        elif job.alarm_s is not None or target_moved_at(evidence) > self._reported_s:
-            self.event = _TARGET_MOVED
+        if transition.news:
+            deg, mm = se3.distance_deg_mm((self.trusted or record).T_parent_camera, record.T_parent_camera)
+            self.event = transition.news.format(deg=deg, mm=mm)
+        if situation.outdates_published(event):
+            self.ledger.disown()
         if self.recent is None or self.recent.epoch == job.snapshot.epoch:
-            self._set_aside(job, evidence, moved)
+            self._set_aside(job, evidence, transition.drops_older_poses)
             self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
-        # A vague result that changes nothing must not loosen the watch over a sharp one.
-        is_kept = not published or self.ledger.takes(record) or self._renews_correction(record, published)
-        fate = self._offer(record, evidence.fit)
-        if moved or job.alarm_s is not None or is_kept or (published and record.grade >= published.grade):
+        if transition.trusts or self._is_worth_watching(record):
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
-        return f"{one_line(calibration)}; {fate}"
+        return f"{one_line(calibration)}; {self._offer(record, evidence.fit)}"
+
+    def _is_worth_watching(self, record: Record) -> bool:
+        """A vague result that changes nothing must not loosen the watch over a sharp one."""
+        published = self.ledger.published
+        if published is None or record.grade >= published.grade:
+            return True
+        return self.ledger.takes(record) or self._renews_correction(record, published)
 
     def _offer(self, record: Record, fit: Fit) -> str:
         """A correction is worth saving even where the transform that came with it is not."""
         ledger, published = self.ledger, self.ledger.published
         stays = published is not None and not ledger.takes(record) and not ledger.is_outdated_by(record)
         if published and stays and self._renews_correction(record, published):
-            outcome = ledger.adopt(published.with_correction_of(record, scatter_m(fit, published.X)))
+            outcome = ledger.adopt(published.with_correction_of(record, scatter_m(fit, published.T_parent_camera)))
             return f"the transform stays, and the new correction is {outcome.replace('published', 'saved')}"
         return ledger.offer(record)
 
@@ -169,42 +150,13 @@ class Session:
         is_useless = self.settings.keep_lens and published.corrects_lens
         return improves_correction(record, published) or (is_useless and is_comparable(record, published))
 
-    def _is_far(self, record: Record) -> bool:
-        """Two rough results can hide a knock in their σ. After an alarm, the safe reading is that the camera moved."""
-        assert self.trusted
-        deg, mm = se3.distance_deg_mm(self.trusted.X, record.X)
-        return deg > self.settings.good_deg or mm > self.settings.good_mm
-
-    def _settles(self, job: Job, record: Record, moved: bool, any_scale: Physical | None) -> bool:
-        assert self.trusted and job.alarm_s is not None
-        since_s = stamps_of(job.snapshot.camera).max() - job.alarm_s
-        if record.flaws:  # they set σ, however long the path
-            return since_s >= (EARLY_S if record.grade >= min(self.trusted.grade, self._calm_grade) else FLAWS_SHOW_S)
-        if record.grade < self.trusted.grade:
-            return False
-        if moved and since_s < FLAWS_SHOW_S and self._may_be_misprint(record, any_scale):
-            return False
-        if not moved:
-            limits = np.maximum((CLEARING_DEG, CLEARING_MM), 2 * np.array(largest_sigma(self.trusted.calibration)))
-        elif since_s < EARLY_S:
-            limits = np.array([self.settings.good_deg, self.settings.good_mm]) / 2
-        else:
-            return True
-        return bool((largest_sigma(record.calibration) <= limits).all())
-
-    def _may_be_misprint(self, record: Record, any_scale: Physical | None) -> bool:
-        """On a short path, a board swapped for a misprinted one seems to shift the camera, though not to turn it."""
-        assert self.trusted
-        has_turned = se3.distance_deg_mm(self.trusted.X, record.X)[0] > self.settings.good_deg
-        return not has_turned and any_scale is not None and allows(any_scale, self.trusted)
-
-    def _set_aside(self, job: Job, evidence: Evidence, moved: bool) -> None:
+    def _set_aside(self, job: Job, evidence: Evidence, drops_older_poses: bool) -> None:
         if evidence.diagnosis and evidence.diagnosis.since_s is not None:
             self._since_s = max(self._since_s, evidence.diagnosis.since_s)
         if job.alarm_s is not None:
             self._target_moves_s = [*self._target_moves_s[-TARGET_MOVES_KEPT:], job.alarm_s]
-            if moved or len(self._target_moves_s) > TARGET_MOVES_KEPT:
-                self._since_s = max(self._since_s, self._target_moves_s[-1 if moved else 0])
+            if drops_older_poses or len(self._target_moves_s) > TARGET_MOVES_KEPT:
+                self._since_s = max(self._since_s, self._target_moves_s[-1 if drops_older_poses else 0])
 
     def state(self) -> tuple[int, str, str]:
         """A diagnostics level, a word for programs and a sentence for people."""
@@ -215,7 +167,7 @@ class Session:
             return ERROR, "disturbed", f"{size}: the camera or the target has moved. {action}"
         call = " Call accept to publish the new one." if self.ledger.proposal else ""
         if published and self.trusted and self.ledger.is_outdated_by(self.trusted):
-            deg, mm = se3.distance_deg_mm(self.trusted.X, published.X)
+            deg, mm = se3.distance_deg_mm(self.trusted.T_parent_camera, published.T_parent_camera)
             return (
                 ERROR,
                 "outdated",

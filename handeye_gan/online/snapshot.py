@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from handeye_gan.geometry.camera_body import CameraBody
+from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.links import Hop, LinkTrack, with_arm
 from handeye_gan.geometry.se3 import Array
@@ -63,7 +64,7 @@ class Snapshot:
             "frames": {**asdict(self.frames), "T_child_camera": self.frames.T_child_camera.tolist()},
             "track": track and [track.hops, _packed(track.stamps_s, track.links)],
             "body": self.body and asdict(self.body),
-            "corners": corners and [corners.setup, _packed(corners.stamps_s, corners.pixels)],
+            "corners": corners and [corners.optics.as_dict(), _packed(corners.stamps_s, corners.pixels)],
         }
         return json.dumps({field.name: getattr(self, field.name) for field in fields(self)} | parts)
 
@@ -77,8 +78,8 @@ class Snapshot:
             hops, rows = parts["track"]
             parts["track"] = LinkTrack(tuple(Hop(*hop) for hop in hops), *_unpacked(rows))
         if parts["corners"]:
-            setup, rows = parts["corners"]
-            parts["corners"] = CornerTrack(setup, *_unpacked(rows))
+            optics, rows = parts["corners"]
+            parts["corners"] = CornerTrack(Optics.from_dict(optics), *_unpacked(rows))
         if parts["body"]:
             parts["body"] = CameraBody(**parts["body"])
         return cls(**parts)

@@ -1,4 +1,7 @@
-"""Check the last seconds against a calibration, without a solve and without trusting either clock."""
+"""Check the last seconds against a calibration, without a solve and without trusting either clock.
+
+H, X, C and Y are the poses of the loop H·X·C = Y.
+"""
 
 from dataclasses import dataclass
 
@@ -40,11 +43,11 @@ def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation,
     growth = GROWTH
     if expected.arm and isinstance(robot, ArmStream):
         robot = PoseStream(robot.chain.true_hand(expected.arm.corrections, robot.as_matrices(), robot.angles))
-        X, expected, growth = expected.arm.X, expected.arm.expected, GROWTH_ONCE_CORRECTED
+        X, expected, growth = expected.arm.T_link_camera, expected.arm.expected, GROWTH_ONCE_CORRECTED
     robot, camera = oriented(robot, camera[:: 1 + len(camera) // 60], settings)
     path, C = Path(robot.xyz_xyzw, continuous=True), camera.as_matrices()
     whiten, candidates = np.linalg.inv(np.linalg.cholesky(expected.noise)), []
-    for Y in expected.Y:
+    for Y in expected.T_link_target:
         predicted = Y @ se3.inverse(X @ C)
         H, _ = path.nearest(predicted, whiten @ loop.jacobian_path(predicted, X, C, Y))
         candidates.append(loop.residuals(H, X, C, Y))
@@ -54,7 +57,7 @@ def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation,
     chance = 4 * np.sqrt(np.diag(expected.noise).reshape(2, 3).sum(1) / len(C))
     beyond_m = 0.0
     if expected.places is not None:
-        hands = embed(expected.Y[nearest] @ se3.inverse(X @ C))
+        hands = embed(expected.T_link_target[nearest] @ se3.inverse(X @ C))
         away_m = np.linalg.norm(hands[:, None] - embed(expected.places), axis=2).min(1)
         beyond_m = max(0.0, float(np.median(away_m)) - expected.reach_m)
     excess = (offset / np.linalg.norm([expected.limits, chance, growth * beyond_m], axis=0)).max()

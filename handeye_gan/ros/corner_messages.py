@@ -6,7 +6,10 @@ import numpy as np
 from sensor_msgs.msg import CameraInfo, PointCloud2, PointField
 from std_msgs.msg import Header
 
+from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import Optics
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import stamp_of
 from handeye_gan.online.corner_track import MAX_CORNERS, View
@@ -30,7 +33,7 @@ def cloud(stamped: Header, T_camera_target: Array, points: Array, pixels: Array)
     return message
 
 
-def view_of(message: PointCloud2, lens: dict[str, Any], now_s: float) -> View | None:
+def view_of(message: PointCloud2, lens: Intrinsics, now_s: float) -> View | None:
     """None for a cloud that is not ours."""
     size = message.width * len(NAMES) * 4
     if (
@@ -45,9 +48,12 @@ def view_of(message: PointCloud2, lens: dict[str, Any], now_s: float) -> View | 
     seen, points = rows[:, :3], np.c_[rows[:, 3:5], np.zeros(len(rows))]
     R = se3.nearest_rotation((seen - seen.mean(0)).T @ (points - points.mean(0)))
     T_camera_target = se3.from_parts(R, seen.mean(0) - R @ points.mean(0))
-    setup = {"points": points.tolist(), "lens": lens}
     return View(
-        message.header.frame_id.lstrip("/"), stamp_of(message.header) or now_s, T_camera_target, rows[:, 5:], setup
+        message.header.frame_id.lstrip("/"),
+        stamp_of(message.header) or now_s,
+        T_camera_target,
+        rows[:, 5:],
+        Optics(points, lens),
     )
 
 
@@ -58,6 +64,9 @@ def camera_info(stamped: Header, lens: dict[str, Any]) -> CameraInfo:
     return info
 
 
-def lens_of(info: CameraInfo) -> dict[str, Any]:
-    matrices = {name: np.array(getattr(info, name.lower()), float).tolist() for name in "KDR"}
-    return {"width": info.width, "height": info.height, "model": info.distortion_model, **matrices}
+def lens_of(info: CameraInfo) -> Intrinsics | None:
+    """None for one that is not our detector's, which sends only usable ones."""
+    try:
+        return Intrinsics(info.width, info.height, np.array(info.k), np.array(info.d), info.distortion_model, info.r)
+    except InputError:
+        return None

@@ -13,6 +13,7 @@ from handeye_gan.calibration.settings import Known
 from handeye_gan.calibration.summary import sentences
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.online.intake import Intake, Source
 from handeye_gan.online.levels import OK, WARN
 from handeye_gan.ros import corner_messages, messages
@@ -38,7 +39,7 @@ class PoseBufferNode(BaseNode):
         self._topics = [self._follow(source) for source in (self._intake.robot, self._intake.camera) if source.topic]
         self.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))
         self._tf = Mailbox(self, TFMessage, "/tf", QUEUE)
-        self._lens: dict[str, Any] | None = None
+        self._lens: Intrinsics | None = None
         self.create_subscription(CameraInfo, corner_messages.LENS_TOPIC, self._on_lens, latched(1))
         self._corners = Mailbox(self, PointCloud2, corner_messages.TOPIC, 100)
         self._paths = [self.create_publisher(Path, name, latched(1)) for name in ("robot_path", "camera_path")]

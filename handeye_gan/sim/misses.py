@@ -8,7 +8,7 @@ from handeye_gan.sim.rig import Rig
 
 def misses_m(rig: Rig, record: Record, times_s: Array) -> tuple[float, float]:
     """A tool's miss as published, and with the corrected arm installed."""
-    as_is, corrected = rig.miss_m(record.X, rig.arm.chain, times_s), record.calibration.corrected
+    as_is, corrected = rig.miss_m(record.T_parent_camera, rig.arm.chain, times_s), record.calibration.corrected
     if corrected is None:
         return as_is, as_is
     chain = rig.arm.chain.corrected(corrections_in(corrected.details))

@@ -21,7 +21,9 @@ def test_a_second_calibration_reaches_present_and_late_subscribers(cell):
     cell.start("calibrator", period_s=0)
     calibrates_twice(cell, StaticListener, 400)
     present, earlier = saved.load(cell.folder / "handeye_gan" / "calibration.yaml")
-    assert is_near(earlier.T_parent_child, Rig().T_parent_child) and not is_near(present.X, earlier.X)
+    assert is_near(earlier.T_parent_child, Rig().T_parent_child) and not is_near(
+        present.T_parent_camera, earlier.T_parent_camera
+    )
     report = cell.call("report")
     assert report.success and 'class="good"' in Path(report.message).read_text()
 

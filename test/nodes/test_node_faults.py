@@ -205,7 +205,7 @@ def test_without_a_buffer_a_saved_result_for_a_lone_camera_frame_is_published(gr
     path, record = from_tables
     graph.start("calibrator", calibration_file=path)
     listener = StaticListener(graph)
-    graph.wait(lambda: is_near(listener.lookup(FRAMES.effector, FRAMES.camera), record.X, 1e-3, 1e-3))
+    graph.wait(lambda: is_near(listener.lookup(FRAMES.effector, FRAMES.camera), record.T_parent_camera, 1e-3, 1e-3))
     assert len(listener.edges) == 1
 
 

@@ -47,7 +47,7 @@ def calibrated(mounting="eye-in-hand", seed=0):
 
 
 def off_truth(cell, record):
-    return np.array(se3.distance_deg_mm(record.X, cell.rig.X))
+    return np.array(se3.distance_deg_mm(record.T_parent_camera, cell.rig.X))
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_a_result_from_tables_moves_to_the_root_of_the_cameras_tree():
     cell = Cell(Rig(), Sensors(), ledger=Ledger(replace(FRAMES, child=""), "eye-in-hand", [plain], False))
     cell.run(1)
     assert cell.published[-1].calibration.child_frame == "camera_link"
-    np.testing.assert_allclose(cell.published[-1].X, plain.X, atol=1e-12)
+    np.testing.assert_allclose(cell.published[-1].T_parent_camera, plain.T_parent_camera, atol=1e-12)
 
 
 @pytest.mark.parametrize(("mounting", "step"), [("eye-in-hand", DEGREE), ("eye-to-hand", FIVE_MM)])
@@ -206,7 +206,7 @@ def flawed(x_mm, sigma_mm, physical_mm, physical_sigma_mm, verdict="weak", is_co
     calibration = replace(
         result.calibration, covariance=covariance, findings=(Finding("kinematics", ""),), corrected=corrected
     )
-    return replace(result, calibration=calibration, physical=Physical(physical.X, physical.sigma))
+    return replace(result, calibration=calibration, physical=Physical(physical.T_parent_camera, physical.sigma))
 
 
 @pytest.mark.parametrize(
@@ -238,7 +238,7 @@ def test_only_a_sharp_correction_is_saved_beside_a_transform_that_stays():
     assert improves_correction(sharp, old) and not improves_correction(flawed(3, 6, 0, 5, is_corrected=True), old)
     book = ledger(old)
     assert book.offer(sharp) != "published" and book.offer(old.with_correction_of(sharp, 0.002)) == "published"
-    np.testing.assert_array_equal(book.published.X, old.X)
+    np.testing.assert_array_equal(book.published.T_parent_camera, old.T_parent_camera)
     np.testing.assert_allclose(book.published.calibration.corrected.T_parent_child, old.T_parent_child, atol=1e-12)
     assert book.published.flaws == {"kinematics"} and not improves_correction(sharp, book.published)
 
@@ -277,7 +277,7 @@ def test_keep_lens_replaces_a_saved_correction_that_needs_another_lens(keep_lens
     new = replace(outcome.calibration, covariance=vaguer**2 * outcome.calibration.covariance)
     session.conclude(job, outcome._replace(record=replace(outcome.record, calibration=new)))
     assert session.ledger.published.corrects_lens != replaces
-    np.testing.assert_array_equal(session.ledger.published.X, old.X)
+    np.testing.assert_array_equal(session.ledger.published.T_parent_camera, old.T_parent_camera)
 
 
 def test_the_transform_to_a_child_off_the_cameras_line_never_follows_the_tree():

@@ -130,7 +130,7 @@ def test_tables_take_the_cameras_frames_from_the_urdf(tmp_path, monkeypatch, cap
     data = [source, "joints.csv" if source == "--joints" else tables[1], *tables[2:], "--urdf", "robot.urdf", *NAMED]
     assert main(["calibrate", *data, *flags, "--output", "result.yaml", "--json"]) == 0
     printed, (record,) = capsys.readouterr(), saved.load("result.yaml")
-    assert json.loads(printed.out)["child_frame"] == child and se3.distance_deg_mm(record.X, X)[1] < 1
+    assert json.loads(printed.out)["child_frame"] == child and se3.distance_deg_mm(record.T_parent_camera, X)[1] < 1
     for said in (printed.err, " ".join(exported("urdf", record, None)[1])):
         assert ("with 'camera_link' as the child" in said) == (child != "camera_link")
     assert main(["verify", "result.yaml", *data]) == 0

@@ -74,7 +74,7 @@ def test_a_wrong_value_anywhere_is_refused_or_leaves_a_pose(stored, path, data, 
     except InputError as error:
         assert path.name in str(error)
     else:
-        assert all(np.isfinite(record.X).all() and np.isfinite(record.sigma).all() for record in records)
+        assert all(np.isfinite(record.T_parent_camera).all() and np.isfinite(record.sigma).all() for record in records)
 
 
 def test_a_later_format_is_refused_and_copied_before_it_is_replaced(stored, tmp_path):

@@ -1,0 +1,148 @@
+"""The state machine behind `Session.conclude`: what a solve's result means, and what follows from it."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from handeye_gan.calibration.result import largest_sigma
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.stream import stamps_of
+from handeye_gan.online.job import Job, Outcome, target_moved_at
+from handeye_gan.online.record import Record
+from handeye_gan.online.replacement import allows, apart, confirms, contradicts, reveals
+
+EARLY_S = 10.0  # so short a path can hide errors from σ, so its result needs a margin
+FLAWS_SHOW_S = 25.0  # a shorter path can hide a flaw that is known to be there
+# Only a result this sharp would have shown a knock that the watch can see.
+CLEARING_DEG, CLEARING_MM = 0.1, 0.5
+
+
+class State(Enum):
+    CALM = auto()
+    ALARMED = auto()  # fresh poses have contradicted the trusted result
+
+
+class Event(Enum):
+    SHORT_PATH = auto()  # the result lacks flaws that its path was too short to show
+    TOO_UNCERTAIN = auto()
+    NOTHING_MOVED = auto()
+    CAMERA_MOVED = auto()
+    TARGET_MOVED = auto()
+    TARGET_REPLACED = auto()  # the camera is where it was, but the cell has a flaw that older poses may lack
+    EITHER_MOVED = auto()  # a flaw's σ can hide a knock, so the newer result is the safe one
+
+
+@dataclass(frozen=True)
+class Transition:
+    """It leads to CALM unless the result is ignored."""
+
+    ignored_because: str = ""  # if so, the state stays and nothing else happens
+    news: str = ""  # for /diagnostics; it may hold {deg} and {mm}, the camera's distance from the trusted pose
+    drops_older_poses: bool = False
+    trusts: bool = False  # the result is what the watch compares with, even if it is less certain than the last
+
+
+_SHORT_PATH = "set aside, as so short a path can hide the flaws found before"
+_TOO_UNCERTAIN = "too uncertain to tell whether the camera or the target moved"
+_CAMERA = "camera_moved: by {deg:.2f}° and {mm:.1f} mm"
+_TARGET = "target_moved: the camera did not, so its transform holds"
+_EITHER = "moved: the camera or the target may have, so only the poses since then count"
+
+TRANSITIONS = {
+    (State.CALM, Event.SHORT_PATH): Transition(ignored_because=_SHORT_PATH),
+    (State.CALM, Event.NOTHING_MOVED): Transition(),
+    (State.CALM, Event.TARGET_MOVED): Transition(news=_TARGET),
+    (State.CALM, Event.CAMERA_MOVED): Transition(news=_CAMERA, trusts=True),
+    (State.ALARMED, Event.SHORT_PATH): Transition(ignored_because=_SHORT_PATH),
+    (State.ALARMED, Event.TOO_UNCERTAIN): Transition(ignored_because=_TOO_UNCERTAIN),
+    (State.ALARMED, Event.TARGET_MOVED): Transition(news=_TARGET, trusts=True),
+    (State.ALARMED, Event.TARGET_REPLACED): Transition(news=_TARGET, drops_older_poses=True, trusts=True),
+    (State.ALARMED, Event.CAMERA_MOVED): Transition(news=_CAMERA, drops_older_poses=True, trusts=True),
+    (State.ALARMED, Event.EITHER_MOVED): Transition(news=_EITHER, drops_older_poses=True, trusts=True),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """A result that was not rejected, beside what the session knew before it."""
+
+    job: Job
+    outcome: Outcome
+    record: Record
+    trusted: Record | None
+    published: Record | None
+    calm_grade: int  # of the last result without an alarm, published or not
+    reported_s: float  # the target's moves until this camera stamp are old news
+
+    @property
+    def state(self) -> State:
+        return State.CALM if self.job.alarm_s is None else State.ALARMED
+
+    @property
+    def culprit(self) -> str:
+        return self.job.culprit(self.outcome.evidence)
+
+    def event(self) -> Event:
+        fit, trusted = self.outcome.evidence.fit, self.trusted
+        assert fit
+        lacks_flaws = trusted is not None and bool(trusted.flaws - self.record.flaws)
+        if lacks_flaws and np.ptp(fit.views.times_s) < FLAWS_SHOW_S and not self.culprit:
+            return Event.SHORT_PATH
+        return self._when_calm() if self.state is State.CALM else self._when_alarmed()
+
+    def outdates_published(self, event: Event) -> bool:
+        """After a move, its σ excuses no difference. The camera may also have come back to where it has it."""
+        if event is Event.CAMERA_MOVED and self.published and self.trusted:
+            return bool(self.culprit) or apart(self.published, self.trusted) < apart(self.published, self.record)
+        return event is Event.EITHER_MOVED
+
+    def _when_calm(self) -> Event:
+        if self._shows_camera_moved():
+            return Event.CAMERA_MOVED
+        return Event.TARGET_MOVED if target_moved_at(self.outcome.evidence) > self.reported_s else Event.NOTHING_MOVED
+
+    def _when_alarmed(self) -> Event:
+        assert self.trusted
+        record, settings = self.record, self.job.settings
+        if not self._settles(self.trusted):
+            return Event.TOO_UNCERTAIN
+        # Two rough results can hide a knock in their σ. After an alarm, the safe reading is that the camera moved.
+        deg, mm = se3.distance_deg_mm(self.trusted.T_parent_camera, record.T_parent_camera)
+        is_far = deg > settings.good_deg or mm > settings.good_mm
+        if self._shows_camera_moved() or (is_far and not record.flaws):
+            return Event.CAMERA_MOVED
+        if record.flaws and not self.culprit:
+            return Event.TARGET_REPLACED if self.published and confirms(record, self.published) else Event.EITHER_MOVED
+        return Event.TARGET_MOVED
+
+    def _shows_camera_moved(self) -> bool:
+        if self.trusted is None:
+            return False
+        is_contradicted = contradicts(self.record, self.trusted) and not reveals(self.record, self.trusted)
+        return self.culprit == "camera" or is_contradicted
+
+    def _settles(self, trusted: Record) -> bool:
+        """Whether the result is sharp enough, and its path long enough, to end the alarm."""
+        assert self.job.alarm_s is not None
+        record, settings = self.record, self.job.settings
+        since_s = stamps_of(self.job.snapshot.camera).max() - self.job.alarm_s
+        if record.flaws:  # they set σ, however long the path
+            return since_s >= (EARLY_S if record.grade >= min(trusted.grade, self.calm_grade) else FLAWS_SHOW_S)
+        if record.grade < trusted.grade:
+            return False
+        if not self._shows_camera_moved():
+            limits = np.maximum((CLEARING_DEG, CLEARING_MM), 2 * np.array(largest_sigma(trusted.calibration)))
+        elif since_s < FLAWS_SHOW_S and self._may_be_misprint(trusted):
+            return False
+        elif since_s < EARLY_S:
+            limits = np.array([settings.good_deg, settings.good_mm]) / 2
+        else:
+            return True
+        return bool((largest_sigma(record.calibration) <= limits).all())
+
+    def _may_be_misprint(self, trusted: Record) -> bool:
+        """On a short path, a board swapped for a misprinted one seems to shift the camera, though not to turn it."""
+        deg, _ = se3.distance_deg_mm(trusted.T_parent_camera, self.record.T_parent_camera)
+        any_scale = self.outcome.any_scale
+        return deg <= self.job.settings.good_deg and any_scale is not None and allows(any_scale, trusted)
