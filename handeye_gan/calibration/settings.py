@@ -68,6 +68,7 @@ class Settings:
     known: Known | None = None
     keep_lens: bool = False  # the camera cannot load another CameraInfo, so no correction may need one
     square_m: float = 0.0  # only to name the square size that would fit
+    work_box: WorkBox | None = None  # of the expected miss. None: around the places where the target was seen
 
     @property
     def start_method(self) -> str:

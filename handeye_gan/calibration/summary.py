@@ -28,19 +28,32 @@ def sentences(*parts: str) -> str:
 def working_error(calibration: Calibration) -> str:
     if calibration.working_error_m is None:
         return "unknown"
-    text = f"{visible(1e3 * calibration.working_error_m, 2)} mm"
-    if calibration.corrected:
-        text += f" ({visible(1e3 * calibration.corrected.working_error_m, 2)} mm once corrected)"
-    return text
+    corrected = calibration.corrected
+    return _as_is_and_corrected(calibration.working_error_m, corrected.working_error_m if corrected else None)
+
+
+def expected_miss(calibration: Calibration) -> str:
+    if calibration.expected_miss_m is None:
+        return "unknown: it needs joint angles, five views, and a box that the arm reaches"
+    corrected = calibration.corrected
+    return _as_is_and_corrected(calibration.expected_miss_m, corrected.expected_miss_m if corrected else None)
+
+
+def _as_is_and_corrected(as_is_m: float, corrected_m: float | None) -> str:
+    text = f"{visible(1e3 * as_is_m, 2)} mm"
+    return text if corrected_m is None else f"{text} ({visible(1e3 * corrected_m, 2)} mm once corrected)"
 
 
 def region(calibration: Calibration) -> str:
     box = calibration.working_region
     if not box:
         return ""
-    spans = zip("xyz", box["effector_min_m"], box["effector_max_m"], strict=True)
-    hand = ", ".join(f"{axis} {low:.2f} to {high:.2f}" for axis, low, high in spans)
+    hand = _spans(box["effector_min_m"], box["effector_max_m"])
     return "hand at {} m; target {:.2f} to {:.2f} m away".format(hand, *box["range_m"])
+
+
+def _spans(lows: list[float], highs: list[float]) -> str:
+    return ", ".join(f"{axis} {low:.2f} to {high:.2f}" for axis, low, high in zip("xyz", lows, highs, strict=True))
 
 
 def one_line(calibration: Calibration, silence: str = "") -> str:
@@ -62,6 +75,8 @@ def one_line(calibration: Calibration, silence: str = "") -> str:
 def rows(calibration: Calibration) -> dict[str, str]:
     """Labelled figures, for the terminal and the report alike."""
     facts, table = calibration.as_dict(), {}
+    if calibration.work_box:
+        table["expected miss"], table["work box"] = expected_miss(calibration), f"{_spans(*calibration.work_box)} m"
     if calibration.working_error_m is not None:
         table["working error"], table["measured with"] = working_error(calibration), region(calibration)
     if calibration.T_parent_child is not None:

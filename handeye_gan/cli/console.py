@@ -6,11 +6,23 @@ from contextlib import contextmanager
 
 REJECTED = 3
 
+_rewordings: list[Callable[[str], str]] = [str]
+
 
 def warn(message: str) -> None:
     from tqdm import tqdm
 
-    tqdm.write(f"warning: {message}", file=sys.stderr)
+    tqdm.write(f"warning: {_rewordings[-1](message)}", file=sys.stderr)
+
+
+@contextmanager
+def rewording(reworded: Callable[[str], str]) -> Iterator[None]:
+    """Of the warnings meanwhile, so that the readers need not know which camera of a cell they read."""
+    _rewordings.append(reworded)
+    try:
+        yield
+    finally:
+        _rewordings.pop()
 
 
 def warn_of_placeholders(parent: str, child: str) -> None:

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=FORMATS[0],
         help="default: a static_transform_publisher command",
     )
+    parser.add_argument("--camera", metavar="NAME", help="one of a cell's cameras (default: all of them)")
     parser.add_argument("--urdf", type=Path, metavar="FILE", help="the URDF that the robot ran, for the arm's formats")
 
 
@@ -28,10 +29,21 @@ def run(args: argparse.Namespace) -> int:
 
     if (args.format in ARM_FORMATS) != bool(args.urdf):
         raise InputError(f"--urdf goes with the formats {', '.join(ARM_FORMATS)}, and they need it")
-    record = saved.load_any(args.calibration)
-    if args.format not in ("matrix", "camera-info"):
+    cameras = saved.load_any(args.calibration)
+    if args.camera is not None:
+        if "" in cameras:
+            raise InputError(f"{args.calibration} holds one camera and not a cell; leave out --camera")
+        if args.camera not in cameras:
+            raise InputError(
+                f"{args.calibration} has no camera {args.camera!r}; it has {', '.join(map(repr, cameras))}"
+            )
+        if args.format not in ARM_FORMATS:
+            cameras = {args.camera: cameras[args.camera]}
+        elif len(cameras) > 1:
+            warn(f"{args.format} holds every camera, as a corrected arm is right only with all their corrected poses")
+    for record in cameras.values() if args.format not in ("matrix", "camera-info") else []:
         warn_of_placeholders(record.calibration.parent_frame, record.frames.child)
-    text, warnings = exported(args.format, record, Urdf(args.urdf) if args.urdf else None)
+    text, warnings = exported(args.format, cameras, Urdf(args.urdf) if args.urdf else None)
     for warning in warnings:
         warn(warning)
     print(text, end="")

@@ -1,105 +1,79 @@
 """Tell whether a saved calibration, ours or easy_handeye2's, still fits new data."""
 
+from __future__ import annotations
+
 import argparse
 import json
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from handeye_gan.cli.console import REJECTED, progress_bar
-from handeye_gan.cli.data_options import add_data_arguments, is_paired, read_data
+from handeye_gan.cli.console import REJECTED, warn
+from handeye_gan.cli.data_options import add_data_arguments
 from handeye_gan.errors import InputError
 
-_WORDS = {True: "FITS", False: "DOES NOT FIT", None: "CANNOT TELL"}
-_SAME_DEG = 10
+if TYPE_CHECKING:
+    from handeye_gan.io.saved import Cameras
+    from handeye_gan.online.record import Record
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 it fits, 3 it does not or the data cannot tell, 2 unusable arguments or files."
     parser.add_argument("calibration", type=Path, metavar="CALIBRATION", help="our YAML file, or a .calib file")
+    parser.add_argument(
+        "--cell", type=Path, metavar="FILE", help="new data for a cell's cameras, as calibrate takes it"
+    )
     parser.add_argument("--tolerance-mm", type=float, default=5.0, metavar="MM", help="default: 5")
     parser.add_argument("--tolerance-deg", type=float, default=0.5, metavar="DEG", help="default: 0.5")
     add_data_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from handeye_gan.calibration.diagnosis.answers import scatter_m
-    from handeye_gan.calibration.findings import visible
-    from handeye_gan.calibration.pipeline import solve
-    from handeye_gan.calibration.result import largest_sigma
-    from handeye_gan.calibration.settings import Known, Settings
-    from handeye_gan.calibration.summary import one_line
-    from handeye_gan.geometry import se3
-    from handeye_gan.geometry.frames import T_LINK_OPTICAL
+    from handeye_gan.cli.verification import verified
     from handeye_gan.io import saved
-    from handeye_gan.io.bags import is_bag
 
     if not min(args.tolerance_mm, args.tolerance_deg) > 0:
         raise InputError("--tolerance-mm and --tolerance-deg must be positive")
-    old = saved.load_any(args.calibration)
-    mounting, from_bag = old.calibration.mounting, bool(args.data and is_bag(args.data))
-    # The saved pose means something only between its own frames. A name equal to its role was never given.
-    for role in ("base", "effector"):
-        if not getattr(args, f"{role}_frame") and getattr(old.frames, role) != role:
-            setattr(args, f"{role}_frame", getattr(old.frames, role))
-    named = from_bag and old.frames.child != "camera"
-    args.child_frame = args.child_frame or old.frames.child * named
-    if not from_bag and args.camera_frame and old.frames.camera not in ("camera", args.camera_frame):
-        if args.camera_frame != old.frames.child:
-            raise InputError(
-                f"{args.calibration} places {old.frames.camera!r}, and the data are for {args.camera_frame!r}; "
-                "only a bag holds the transform between them"
-            )
-        named, args.child_frame = True, args.camera_frame
-    settings = Settings(
-        mounting,
-        args.camera_pose,
-        ignore_time=args.ignore_time,
-        seed=args.seed,
-        paired=is_paired(args),
-        known=Known.parse(args.known),
-        good_mm=args.tolerance_mm,
-        good_deg=args.tolerance_deg,
-    )
-    with progress_bar() as progress:
-        robot, camera, frames = read_data(args, mounting, progress)
-        new, evidence = solve(robot, camera, settings, frames, progress=progress)
+    cameras = saved.load_any(args.calibration)
+    if args.cell:
+        return _cell(args, cameras)
+    result = verified(_chosen(args, cameras), args)
+    print(json.dumps(result.facts) if args.json else result.text)
+    return 0 if result.fits else REJECTED
 
-    fits, deg, mm, text = None, None, None, "the new data give no result"
-    if new.T_parent_child is not None:
-        pair = (
-            (old.T_parent_child, new.T_parent_child)
-            if named
-            else (old.T_parent_camera, new.T_parent_child @ frames.T_child_camera)
+
+def _chosen(args: argparse.Namespace, cameras: Cameras) -> Record:
+    """The camera that one recording is for."""
+    found = [each for each in cameras.values() if args.camera_frame in (each.frames.camera, each.frames.child)]
+    if len(cameras) > 1 and len(found) != 1:
+        frames = ", ".join(repr(record.frames.camera) for record in cameras.values())
+        raise InputError(
+            f"{args.calibration} holds a cell; give new data for its cameras with --cell, or choose one with "
+            f"--camera-frame: {frames}"
         )
-        deg, mm = se3.distance_deg_mm(*pair)
-        sigma_deg, sigma_mm = largest_sigma(new)
-        if mm <= args.tolerance_mm and deg <= args.tolerance_deg:
-            fits = True if new.verdict == "good" else None
-        elif mm > max(args.tolerance_mm, 3 * sigma_mm) or deg > max(args.tolerance_deg, 3 * sigma_deg):
-            fits = False if new.verdict == "good" else None
-        text = f"it is {mm:.2f} mm and {deg:.3f}° from what the new data give"
-        text += f" (tolerance {args.tolerance_mm:g} mm and {args.tolerance_deg:g}°)"
-        if fits and old.calibration.corrected is None and new.corrected:
-            text += ". The new data show a flaw that can be corrected"
-        if new.verdict != "good":
-            text += ", but they give only a weak result"
-        if fits is False and not from_bag and se3.distance_deg_mm(pair[0] @ T_LINK_OPTICAL, pair[1])[0] < _SAME_DEG:
-            fits, text = None, f"{text}, as a camera's link is from its optical frame. A bag relates the two"
-    error_m = None
-    if evidence.fit and new.T_parent_child is not None:
-        X = (
-            old.T_parent_child @ se3.inverse(new.T_parent_child) @ evidence.fit.T_link_camera
-            if named
-            else old.T_parent_camera
-        )
-        error_m = scatter_m(evidence.fit, X)
-        text = f"its working error on the new data is {visible(1e3 * error_m, 2)} mm, and {text}"
-    facts = {
-        "format": 1,
-        "fits": fits,
-        "working_error_m": error_m,
-        "difference_mm": mm,
-        "difference_deg": deg,
-        "new": new.as_dict(),
-    }
-    print(json.dumps(facts) if args.json else f"{_WORDS[fits]}: {text}.\nNew data: {one_line(new)}")
+    return next(iter(found or cameras.values()))
+
+
+def _cell(args: argparse.Namespace, cameras: Cameras) -> int:
+    """Each camera is checked alone, so that one which has moved cannot drag the others along."""
+    from handeye_gan.calibration.cell import FORMAT
+    from handeye_gan.calibration.summary import printable
+    from handeye_gan.cli.cell_file import concerning_camera, read_cell
+    from handeye_gan.cli.verification import WORDS, verified
+
+    options, results = read_cell(args), {}
+    if "" in cameras:
+        raise InputError(f"{args.calibration} holds one camera and not a cell; give its data without --cell")
+    if unknown := [name for name in options if name not in cameras]:
+        raise InputError(f"{args.calibration} has no camera {unknown[0]!r}; it has {', '.join(map(repr, cameras))}")
+    if unchecked := [name for name in cameras if name not in options]:
+        warn(f"{args.cell} has no data for {', '.join(map(repr, unchecked))}, so the answer leaves that out")
+    for name, own in options.items():
+        with concerning_camera(args.cell, name):
+            results[name] = verified(cameras[name], argparse.Namespace(**vars(args) | vars(own)))
+    fits = min((result.fits for result in results.values()), key=[False, None, True].index)
+    if args.json:
+        print(json.dumps({"format": FORMAT, "fits": fits, "cameras": {k: each.facts for k, each in results.items()}}))
+    else:
+        parts = [f"Camera {printable(name)}\n{result.text}" for name, result in results.items()]
+        print(*parts, f"The cell: {WORDS[fits]}.", sep="\n\n")
     return 0 if fits else REJECTED

@@ -13,6 +13,7 @@ from handeye_gan.geometry.stream import PoseStream
 
 LEVER_M = 0.3  # one radian counts as this many metres
 METRIC = np.repeat([LEVER_M, 1.0], 3)  # turns a six-vector into metres
+SAME = 2e-5  # metres and radians: /tf's single precision, and far less than any correction
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,14 @@ class Joint:
         else:
             T[..., :3, :3] += np.sin(angles) * (R @ K) + (1 - np.cos(angles)) * (R @ K @ K)
         return T
+
+    def is_same(self, other: Joint) -> bool:
+        """Whether both are in one place. /tf shows no zero, and of a joint that stood still not even the kind."""
+        offset = other.origin[:3, 3] - self.origin[:3, 3]
+        for slide in (joint for joint in (self, other) if joint.is_prismatic):
+            axis = slide.origin[:3, :3] @ slide.axis
+            offset = offset - axis * (offset @ axis)
+        return self.parent == other.parent and bool(abs(offset).max() < SAME)
 
     @property
     def sign(self) -> int:

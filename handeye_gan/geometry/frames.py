@@ -29,6 +29,9 @@ class Frames:
     def parent(self, mounting: str) -> str:
         return self.effector if mounting == "eye-in-hand" else self.base
 
+    def target_link(self, mounting: str) -> str:
+        return self.base if mounting == "eye-in-hand" else self.effector
+
     @classmethod
     def in_tree(cls, tree: TfTree, base: str, effector: str, camera: str, target: str, child: str = "") -> "Frames":
         base, effector, camera, target, child = (name.lstrip("/") for name in (base, effector, camera, target, child))

@@ -1,6 +1,7 @@
 """The corrected arm: the user's own URDF, or the kinematics file of its description package."""
 
 import re
+from collections.abc import Sequence
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -8,14 +9,13 @@ import numpy as np
 from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import SAME
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.io.camera_mount import camera_mount
+from handeye_gan.io.camera_mount import CameraMount, camera_mount
 from handeye_gan.io.exports import fixed_joint, origin_attributes
 from handeye_gan.io.text import yaml_text
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.online.record import Record
-
-SAME = 2e-5  # metres and radians: /tf's single precision, and far less than any correction
 
 _UR_JOINTS = ("shoulder", "upper_arm", "forearm", "wrist_1", "wrist_2", "wrist_3")
 
@@ -42,6 +42,16 @@ def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
     return {child: T @ urdf.origin(urdf.joints[child]) for child, T in corrections.items()}
 
 
+def _all_origins(records: Sequence[Record], urdf: Urdf) -> dict[str, Array]:
+    """Each camera of a cell holds the joints on its own path, and they agree on those that they share."""
+    origins: dict[str, Array] = {}
+    for record in records:
+        for child, T in _origins(record, urdf).items():
+            if abs(origins.setdefault(child, T) - T).max() > SAME:
+                raise InputError(f"the cameras differ on the correction of {child!r}, so they were not solved together")
+    return origins
+
+
 def _fixed_to(urdf: Urdf, parent: str, child: str, T_parent_child: Array) -> tuple[int, int, str]:
     """The span of the file to replace, and its new text."""
     if child in urdf.joints:  # the camera's old mount
@@ -59,13 +69,31 @@ def _fixed_to(urdf: Urdf, parent: str, child: str, T_parent_child: Array) -> tup
     return end, end, f"{link}  {fixed_joint(name, parent, child, T_parent_child, level=1)}\n"
 
 
-def corrected_urdf(record: Record, urdf: Urdf) -> str:
-    parent, origins = record.calibration.parent_frame, _origins(record, urdf)
-    if parent not in urdf.links:
-        raise InputError(f"{urdf.path} has no link {parent!r}, to which the camera is fixed")
-    mount = camera_mount(record, urdf)
-    edits = [_fixed_to(urdf, parent, link, T_parent_link) for link, T_parent_link in mount.poses.items()]
-    for name, T in (origins | mount.origins).items():
+def camera_mounts(records: Sequence[Record], urdf: Urdf) -> list[CameraMount]:
+    mounts, placed = [camera_mount(record, urdf) for record in records], dict[str, str]()
+    for record, mount in zip(records, mounts, strict=True):
+        for link in (*mount.poses, *mount.origins):
+            if (other := placed.setdefault(link, record.frames.camera)) != record.frames.camera:
+                raise InputError(
+                    f"{urdf.path}: {link!r} belongs to both {other!r} and {record.frames.camera!r}, and can take only "
+                    "one pose; calibrate one frame of each camera body"
+                )
+    return mounts
+
+
+def corrected_urdf(records: Sequence[Record], urdf: Urdf) -> str:
+    """The one arm, and every camera."""
+    origins, edits = _all_origins(records, urdf), []
+    for record in records:
+        if record.calibration.parent_frame not in urdf.links:
+            raise InputError(
+                f"{urdf.path} has no link {record.calibration.parent_frame!r}, to which the camera is fixed"
+            )
+    for record, mount in zip(records, camera_mounts(records, urdf), strict=True):
+        parent = record.calibration.parent_frame
+        edits += [_fixed_to(urdf, parent, link, T_parent_link) for link, T_parent_link in mount.poses.items()]
+        origins |= mount.origins
+    for name, T in origins.items():
         joint = urdf.joints[name]
         old, new = joint.child("origin"), '<origin xyz="{xyz}" rpy="{rpy}" />'.format(**origin_attributes(T))
         edits.append((old.start, old.end, new) if old else (joint.inside, joint.inside, new))
@@ -76,10 +104,10 @@ def corrected_urdf(record: Record, urdf: Urdf) -> str:
     return re.sub(r"""^(<\?xml[^>]*encoding=["'])(?!(?i:utf-8))[^"']*""", r"\1UTF-8", data.decode())
 
 
-def _places(record: Record, urdf: Urdf, children: list[str], maker: str) -> list[dict[str, float]]:
+def _places(records: Sequence[Record], urdf: Urdf, children: list[str], maker: str) -> list[dict[str, float]]:
     """Each joint's origin, by the end of its child's name."""
-    origins, places = _origins(record, urdf), []
-    line = set(urdf.ancestry(urdf.ends("", record.frames.effector if record.frames.effector in urdf.links else "")[1]))
+    origins, places, effector = _all_origins(records, urdf), [], records[0].frames.effector
+    line = set(urdf.ancestry(urdf.ends("", effector if effector in urdf.links else "")[1]))
     for ending in children:
         found = [child for child in urdf.joints if child.endswith(ending)]
         found = [child for child in found if child in line or urdf.joints[child].get("parent", "link") in line]
@@ -102,24 +130,25 @@ def _places(record: Record, urdf: Urdf, children: list[str], maker: str) -> list
     return places
 
 
-def _with_camera(record: Record, urdf: Urdf, content: dict[str, object]) -> str:
+def _with_cameras(records: Sequence[Record], urdf: Urdf, content: dict[str, object]) -> str:
     notes = ""
-    for link, T_parent_link in camera_mount(record, urdf).poses.items():
-        origin = origin_attributes(T_parent_link)
-        notes += f"# Holds only with {link!a} fixed to {record.calibration.parent_frame!a} at\n"
-        notes += f'# xyz="{origin["xyz"]}" rpy="{origin["rpy"]}"\n'
+    for record, mount in zip(records, camera_mounts(records, urdf), strict=True):
+        for link, T_parent_link in mount.poses.items():
+            origin = origin_attributes(T_parent_link)
+            notes += f"# Holds only with {link!a} fixed to {record.calibration.parent_frame!a} at\n"
+            notes += f'# xyz="{origin["xyz"]}" rpy="{origin["rpy"]}"\n'
     return notes + yaml_text(content)
 
 
-def franka_kinematics(record: Record, urdf: Urdf) -> str:
-    places = _places(record, urdf, [f"link{k}" for k in range(1, 9)], "Franka")
-    return _with_camera(record, urdf, {f"joint{k}": {"kinematic": place} for k, place in enumerate(places, 1)})
+def franka_kinematics(records: Sequence[Record], urdf: Urdf) -> str:
+    places = _places(records, urdf, [f"link{k}" for k in range(1, 9)], "Franka")
+    return _with_cameras(records, urdf, {f"joint{k}": {"kinematic": place} for k, place in enumerate(places, 1)})
 
 
-def ur_kinematics(record: Record, urdf: Urdf) -> str:
-    places = _places(record, urdf, [f"{name}_link" for name in _UR_JOINTS], "Universal Robots")
-    return _with_camera(
-        record, urdf, {"kinematics": {**dict(zip(_UR_JOINTS, places, strict=True)), "hash": "calib_handeye_gan"}}
+def ur_kinematics(records: Sequence[Record], urdf: Urdf) -> str:
+    places = _places(records, urdf, [f"{name}_link" for name in _UR_JOINTS], "Universal Robots")
+    return _with_cameras(
+        records, urdf, {"kinematics": {**dict(zip(_UR_JOINTS, places, strict=True)), "hash": "calib_handeye_gan"}}
     )
 
 

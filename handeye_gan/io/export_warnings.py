@@ -1,29 +1,46 @@
 """Each export with what its user must know, for the command and the page alike."""
 
 from handeye_gan.calibration.findings import ESTIMATED_LENS
+from handeye_gan.errors import InputError
 from handeye_gan.geometry.camera_body import carrier_warning
 from handeye_gan.geometry.frame_names import FrameNames
 from handeye_gan.geometry.frames import Frames
-from handeye_gan.io.arm_exports import ARM_EXPORTS
-from handeye_gan.io.camera_mount import camera_mount
-from handeye_gan.io.exports import EXPORTS
+from handeye_gan.io.arm_exports import ARM_EXPORTS, camera_mounts
+from handeye_gan.io.exports import EXPORTS, launch_for_all
+from handeye_gan.io.saved import Cameras
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.online.record import Record
 
+_OF_ONE_CAMERA = ("matrix", "camera-info", "easy-handeye2")
 _NEEDS_LENS = "This holds only together with the export camera-info; with another lens it can be centimetres off."
 _CANNOT_LOAD = "If the camera's driver loads no CameraInfo, as a RealSense's, calibrate with {}."
 
 
-def exported(name: str, record: Record, urdf: Urdf | None) -> tuple[str, list[str]]:
+def exported(name: str, cameras: Cameras, urdf: Urdf | None) -> tuple[str, list[str]]:
     """The text and the warnings. The arm's formats need `urdf`."""
+    records = list(cameras.values())
     if name in ARM_EXPORTS:
         assert urdf
-        text, warnings = ARM_EXPORTS[name](record, urdf), [camera_mount(record, urdf).warning]
-        if not record.calibration.corrected:
-            warnings.append("The calibration holds no correction, so the joints are the nominal ones.")
+        text, of_frames = ARM_EXPORTS[name](records, urdf), [mount.warning for mount in camera_mounts(records, urdf)]
     else:
-        text, warnings = EXPORTS[name](record), [] if name == "camera-info" else [child_warning(record.frames)]
-    return text, [warning for warning in (*warnings, _lens_warning(name, record)) if warning]
+        text = _transforms(name, cameras)
+        of_frames = ["" if name == "camera-info" else child_warning(record.frames) for record in records]
+    warnings = [
+        f"camera {camera!r}: {warning}" if camera else warning
+        for (camera, record), own in zip(cameras.items(), of_frames, strict=True)
+        for warning in filter(None, (own, _lens_warning(name, record)))
+    ]
+    if name in ARM_EXPORTS and not any(record.calibration.corrected for record in records):
+        warnings.append("The calibration holds no correction, so the joints are the nominal ones.")
+    return text, warnings
+
+
+def _transforms(name: str, cameras: Cameras) -> str:
+    if len(cameras) > 1 and name in _OF_ONE_CAMERA:
+        raise InputError(f"the format {name} holds one camera; choose with --camera: {', '.join(map(repr, cameras))}")
+    if len(cameras) > 1 and name == "launch":
+        return launch_for_all(cameras.values())
+    return "".join(EXPORTS[name](record) for record in cameras.values())
 
 
 def child_warning(frames: Frames) -> str:

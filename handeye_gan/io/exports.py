@@ -25,6 +25,18 @@ def generate_launch_description():
     ]
     return LaunchDescription([Node(package="tf2_ros", executable="static_transform_publisher", arguments=arguments)])
 """
+_LAUNCH_FOR_ALL = """from launch import LaunchDescription
+from launch_ros.actions import Node
+
+
+def generate_launch_description():
+    cameras = [
+{}
+    ]
+    return LaunchDescription(
+        [Node(package="tf2_ros", executable="static_transform_publisher", arguments=each) for each in cameras]
+    )
+"""
 
 
 def _texts(values: Iterable[float]) -> list[str]:
@@ -42,8 +54,16 @@ def _command(record: Record) -> str:
     return shlex.join(["ros2", "run", "tf2_ros", "static_transform_publisher", *words]) + "\n"
 
 
+def _arguments(record: Record, indent: int) -> str:
+    return "\n".join(f"{' ' * indent}{flag!a}, {value!a}," for flag, value in _flags(record))
+
+
 def _launch(record: Record) -> str:
-    return _LAUNCH.format("\n".join(f"        {flag!a}, {value!a}," for flag, value in _flags(record)))
+    return _LAUNCH.format(_arguments(record, 8))
+
+
+def launch_for_all(records: Iterable[Record]) -> str:
+    return _LAUNCH_FOR_ALL.format("\n".join(f"        [\n{_arguments(each, 12)}\n        ]," for each in records))
 
 
 def origin_attributes(T: Array) -> dict[str, str]:

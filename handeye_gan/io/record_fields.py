@@ -9,6 +9,7 @@ from handeye_gan.calibration.diagnosis.answers import Corrected
 from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.result import Calibration
+from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS, Frames
 from handeye_gan.geometry.se3 import Array
@@ -19,6 +20,7 @@ from handeye_gan.online.record import Record
 ROLES = ("base", "effector", "camera", "target")
 UNIT_TOLERANCE = 0.01  # of a quaternion's length: what typing it with two decimals can leave
 _LATER = ("working_error_m", "working_region", "corrected", "camera_info")  # files of the first release lack these
+_OF_A_CELL = ("expected_miss_m", "work_box")
 _KEPT = (
     "verdict",
     "parent_frame",
@@ -28,6 +30,7 @@ _KEPT = (
     "rotation",
     "sigma",
     *_LATER,
+    *_OF_A_CELL,
     "time_offset_s",
     "findings",
 )
@@ -36,7 +39,7 @@ _KEPT = (
 def record_dict(record: Record) -> dict[str, Any]:
     facts, expected = record.calibration.as_dict(), record.expected
     return {
-        **{key: facts[key] for key in _KEPT if facts[key] is not None or key not in _LATER},
+        **{key: facts[key] for key in _KEPT if facts.get(key) is not None or key not in _LATER + _OF_A_CELL},
         "made": record.made,
         "frames": {role: getattr(record.frames, role) for role in ROLES},
         "camera_in_child": pose_dict(record.frames.T_child_camera),
@@ -97,7 +100,7 @@ def _corrected(fields: Any) -> Corrected:
     details = {
         key: value
         for key, value in dict(fields).items()
-        if key not in ("translation", "rotation", "sigma", "working_error_m")
+        if key not in ("translation", "rotation", "sigma", "working_error_m", "expected_miss_m")
     }
     if "camera_info" in details:
         _lens(details["camera_info"])
@@ -105,15 +108,19 @@ def _corrected(fields: Any) -> Corrected:
         _name(joint["parent"]), _name(joint["child"])
         for key, size in (("position_m", 3), ("axis", 3), ("step", 6), ("sigma", 6)):
             _numbers(joint[key], size)
-    return Corrected(pose_from(fields), _covariance(fields), _number(fields["working_error_m"]), details)
+    error_m, miss_m = _number(fields["working_error_m"]), _optional_number(fields.get("expected_miss_m"))
+    return Corrected(pose_from(fields), _covariance(fields), error_m, details, miss_m)
 
 
 def _with_later_keys(calibration: Calibration, fields: Any) -> Calibration:
     error_m, region, corrected, lens = (fields.get(key) for key in _LATER)
+    miss_m, box = (fields.get(key) for key in _OF_A_CELL)
     sizes = {"effector_min_m": 3, "effector_max_m": 3, "range_m": 2}
     return replace(
         calibration,
-        working_error_m=None if error_m is None else _number(error_m),
+        working_error_m=_optional_number(error_m),
+        expected_miss_m=_optional_number(miss_m),
+        work_box=WorkBox(*(_numbers(box[key], 3).tolist() for key in WorkBox._fields)) if box else None,
         working_region=region and {key: _numbers(region[key], size).tolist() for key, size in sizes.items()},
         corrected=_corrected(corrected) if corrected else None,
         camera_info=_lens(lens) if lens else None,
@@ -147,6 +154,10 @@ def _name(value: Any) -> str:
 
 def _number(value: Any) -> float:
     return float(_numbers([value], 1)[0])
+
+
+def _optional_number(value: Any) -> float | None:
+    return None if value is None else _number(value)
 
 
 def _numbers(values: Any, size: int) -> Array:

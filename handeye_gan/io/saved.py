@@ -1,12 +1,15 @@
-"""The calibration file: the present result, and the ones before it."""
+"""The calibration file of one camera or of a cell: the present result, and the ones before it."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from handeye_gan.calibration.result import Calibration
+from handeye_gan.calibration.cell import FORMAT as CELL_FORMAT
+from handeye_gan.calibration.cell import MAX_CAMERAS
+from handeye_gan.calibration.result import FORMAT, Calibration
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.io import atomic
@@ -15,20 +18,19 @@ from handeye_gan.io.text import read_yaml, yaml_text
 from handeye_gan.online.ledger import MAX_EARLIER
 from handeye_gan.online.record import Record
 
-FORMAT = 1
 EASY_TYPES = {"eye-in-hand": "eye_in_hand", "eye-to-hand": "eye_on_base"}
+
+Cameras = Mapping[str, Record]  # by name. That of a single camera's file is empty
+
+
+class CellFileError(InputError):
+    """A cell's file, where one camera's was expected."""
 
 
 def save(path: Path, records: Sequence[Record]) -> Path | None:
     """Write the records, newest first. An unreadable file in the way is copied aside, and the copy's path returned."""
-    aside = _copy_if_unreadable(path)
-    content = {
-        "format": FORMAT,
-        **record_dict(records[0]),
-        "earlier": [record_dict(each) for each in records[1 : 1 + MAX_EARLIER]],
-    }
-    # The key at the very end shows that the file was not cut short.
-    atomic.write_text(path, yaml_text({**content, "complete": True}, compact=True))
+    aside = _copy_if_unreadable(path, load)
+    _write(path, FORMAT, [record_dict(each) for each in records[: 1 + MAX_EARLIER]])
     return aside
 
 
@@ -41,32 +43,83 @@ def save_on_top(path: Path, record: Record) -> Path | None:
     return save(path, [record, *earlier])
 
 
+def save_cell(path: Path, cameras: Cameras) -> Path | None:
+    """The same for a cell. Its history is shorter by the number of cameras, so that the file loads as quickly."""
+    aside = _copy_if_unreadable(path, load_cells)
+    earlier = load_cells(path) if not aside and path.is_file() and path.stat().st_size else []
+    cells = [cameras, *earlier[: max(1, MAX_EARLIER // len(cameras))]]
+    _write(path, CELL_FORMAT, [{"cameras": {name: record_dict(cell[name]) for name in cell}} for cell in cells])
+    return aside
+
+
 def load(path: Path | str) -> list[Record]:
-    """Newest first."""
+    """One camera's, newest first."""
     return _records(read_yaml(path), path)
 
 
-def load_any(path: Path | str) -> Record:
-    """The present record of our file, or easy_handeye2's calibration."""
+def load_cells(path: Path | str) -> list[Cameras]:
+    """A cell's, newest first."""
+    return _cells(read_yaml(path), path)
+
+
+def load_any(path: Path | str) -> Cameras:
+    """The present result in a cell's file, in one camera's, or in easy_handeye2's."""
     content = read_yaml(path)
-    if not (isinstance(content, dict) and "transform" in content and "parameters" in content):
-        return _records(content, path)[0]
-    try:
-        return _from_easy(content)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is not a whole easy_handeye2 calibration: {_cause(error)}") from error
+    if isinstance(content, dict) and "transform" in content and "parameters" in content:
+        try:
+            return {"": _from_easy(content)}
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is not a whole easy_handeye2 calibration: {_cause(error)}") from error
+    return _cells(content, path)[0] if _format(content, path) == CELL_FORMAT else {"": _records(content, path)[0]}
 
 
-def _records(content: Any, path: Path | str) -> list[Record]:
+def _write(path: Path, version: int, entries: list[dict[str, Any]]) -> None:
+    # The key at the very end shows that the file was not cut short.
+    content = {"format": version, **entries[0], "earlier": entries[1:], "complete": True}
+    atomic.write_text(path, yaml_text(content, compact=True))
+
+
+def _format(content: Any, path: Path | str) -> int:
     version = content.get("format") if isinstance(content, dict) else None
     if type(version) is not int:
         raise InputError(f"{path} is not a calibration file: it has no whole number as `format`")
-    if version != FORMAT:
-        raise InputError(f"{path} has format {str(version)[:20]}, and this release reads format {FORMAT}; upgrade it")
+    if version not in (FORMAT, CELL_FORMAT):
+        raise InputError(
+            f"{path} has format {str(version)[:20]}, and this release reads {FORMAT} and {CELL_FORMAT}; upgrade it"
+        )
+    return version
+
+
+def _records(content: Any, path: Path | str) -> list[Record]:
+    if _format(content, path) == CELL_FORMAT:
+        raise CellFileError(f"{path} holds a whole cell, in format {CELL_FORMAT}, and not one camera")
+    with _reading(content, path) as entries:
+        return [record_from(entry) for entry in entries]
+
+
+def _cells(content: Any, path: Path | str) -> list[Cameras]:
+    if _format(content, path) != CELL_FORMAT:
+        raise InputError(f"{path} holds one camera, and not a cell")
+    with _reading(content, path) as entries:
+        return [_cameras(entry["cameras"]) for entry in entries]
+
+
+def _cameras(fields: Any) -> Cameras:
+    if not isinstance(fields, dict) or not 0 < len(fields) <= MAX_CAMERAS or not all(map(str, fields)):
+        raise ValueError(f"`cameras` must hold 1 to {MAX_CAMERAS} cameras by name")
+    cameras = {str(name): record_from(each) for name, each in fields.items()}
+    if len({record.frames.child for record in cameras.values()}) < len(fields):
+        raise ValueError("two cameras have the same name or the same child_frame")
+    return cameras
+
+
+@contextmanager
+def _reading(content: dict[str, Any], path: Path | str) -> Iterator[list[Any]]:
+    """The present entry and the earlier ones. What fails on them is damage."""
     try:
         if content.get("complete") is not True:
             raise ValueError("its last line, `complete: true`, is missing")
-        return [record_from(each) for each in (content, *content["earlier"])]
+        yield [content, *content["earlier"]]
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is damaged: {_cause(error)}") from error
 
@@ -75,10 +128,10 @@ def _cause(error: Exception) -> str:
     return f"{error} is missing" if isinstance(error, KeyError) else str(error)
 
 
-def _copy_if_unreadable(path: Path) -> Path | None:
+def _copy_if_unreadable(path: Path, read: Callable[[Path], object]) -> Path | None:
     try:
         if path.is_file() and path.stat().st_size:
-            load(path)
+            read(path)
         return None
     except (InputError, OSError):
         aside = next(p for k in count(1) if not (p := path.with_name(f"{path.name}.unread{k}")).exists())

@@ -19,6 +19,11 @@ class Store:
         records = []
         try:
             records = saved.load(source) if source.exists() else []
+        except saved.CellFileError as error:
+            if source == self.path:  # the first result would take the other cameras off the robot
+                raise InputError(
+                    f"{error}. Give the calibrator a calibration_file of its own; publish.launch.py takes this one"
+                ) from error
         except (InputError, OSError) as error:
             self.trouble = f"{error}. It is not published, and a new result will keep a copy of it."
         records = [each for each in records if source == self.path or each.is_for(names, mounting)]

@@ -50,7 +50,7 @@ class Downloads:
             urdf, files = None, {name: {"lack": str(error)} for name in ARM_EXPORTS}
         for name in [*EXPORTS, *ARM_EXPORTS] if urdf else EXPORTS:
             try:
-                text, warnings = exported(name, record, urdf)
+                text, warnings = exported(name, {"": record}, urdf)
                 files[name] = {"text": text, "warning": " ".join(warnings)}
             except InputError as error:
                 files[name] = {"lack": str(error)}

@@ -1,10 +1,12 @@
-"""The node that only publishes a saved calibration. It never loads torch."""
+"""The node that only publishes a saved calibration, of one camera or of a cell. It never loads torch."""
 
-from handeye_gan.calibration.summary import one_line, sentences
+from handeye_gan.calibration.result import VERDICTS
+from handeye_gan.calibration.summary import one_line, printable, sentences
 from handeye_gan.geometry import se3
 from handeye_gan.io import saved
 from handeye_gan.io.export_warnings import child_warning
 from handeye_gan.online.levels import OK, WARN
+from handeye_gan.online.record import Record
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.parameters import path_to_load
 from handeye_gan.ros.static_tf import StaticEdge
@@ -18,13 +20,31 @@ class PublisherNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("publisher")
         path = path_to_load(self.values, self.get_namespace())
-        self._record = self._saved = saved.load_any(path)
-        self._mismatch = ""
+        self._cameras = {name: _Published(self, record) for name, record in saved.load_any(path).items()}
         self.get_logger().info(f"Publishing {path}.")
-        self._edge = StaticEdge(self)
-        self._edge.publish(self._record)
-        self.every(EXTRINSICS_PERIOD_S, self._follow_driver)
         self.every(1.0, self._report)
+
+    def _report(self) -> None:
+        states, warnings, has_conflict = [], [], False
+        for name, camera in self._cameras.items():
+            prefix, conflict, warning = f"{printable(name)}: " * bool(name), camera.conflict(), camera.warning()
+            states.append(prefix + (conflict or one_line(camera.record.calibration)))
+            warnings += [prefix + warning] if warning else []
+            has_conflict |= bool(conflict)
+        self.warn_once(sentences(*warnings))
+        verdict = min((camera.record.calibration.verdict for camera in self._cameras.values()), key=VERDICTS.index)
+        level, state = WARN if has_conflict or warnings else OK, "conflict" if has_conflict else "published"
+        self.diagnose(level, state, sentences(*states, *warnings), {"verdict": verdict})
+
+
+class _Published:
+    """One camera's transform."""
+
+    def __init__(self, node: BaseNode, record: Record) -> None:
+        self.record = self._saved = record
+        self._log, self._edge, self._mismatch = node.get_logger(), StaticEdge(node), ""
+        self._edge.publish(record)
+        node.every(EXTRINSICS_PERIOD_S, self._follow_driver)
 
     def _follow_driver(self) -> None:
         frames = self._saved.frames
@@ -35,22 +55,21 @@ class PublisherNode(BaseNode):
         differs = f"TF has {frames.camera!r} {deg:.2f}° and {mm:.1f} mm from where the file has it on {frames.child!r}"
         is_factory = deg <= FACTORY_DEG and mm <= FACTORY_MM
         self._mismatch = "" if is_factory else f"{differs}. Calibrate again."
-        record = self._record.with_extrinsics(T_child_camera if is_factory else frames.T_child_camera)
-        if record is not self._record:
-            self.get_logger().info(f"{differs}; the child {'follows' if is_factory else 'is as saved'}.")
-            self._record = record
+        record = self.record.with_extrinsics(T_child_camera if is_factory else frames.T_child_camera)
+        if record is not self.record:
+            self._log.info(f"{differs}; the child {'follows' if is_factory else 'is as saved'}.")
+            self.record = record
             self._edge.publish(record)
 
-    def _report(self) -> None:
-        calibration = self._record.calibration
-        conflict = self._edge.conflict(calibration.child_frame, "")
-        if conflict and self._record.frames.child == self._record.frames.camera:
+    def conflict(self) -> str:
+        frames = self.record.frames
+        conflict = self._edge.conflict(frames.child, "")
+        if conflict and frames.child == frames.camera:
             conflict += (
                 " If it is the camera's own driver, run the calibrator once: it moves the file to that tree's root."
             )
-        frames = self._record.frames
-        warning = self._edge.body(frames).warning(frames.child) or child_warning(frames)
-        warning = sentences(warning, self._mismatch)
-        self.warn_once(warning)
-        state, message = "conflict" if conflict else "published", sentences(conflict or one_line(calibration), warning)
-        self.diagnose(WARN if conflict or warning else OK, state, message, {"verdict": calibration.verdict})
+        return conflict
+
+    def warning(self) -> str:
+        frames = self.record.frames
+        return sentences(self._edge.body(frames).warning(frames.child) or child_warning(frames), self._mismatch)

@@ -57,7 +57,7 @@ def record_for(child, urdf, camera=OPTICAL):
 
 
 def installed(record, urdf):
-    text, warnings = exported("corrected-urdf", record, urdf)
+    text, warnings = exported("corrected-urdf", {"": record}, urdf)
     return Urdf("corrected.urdf", text), " ".join(warnings)
 
 
@@ -76,7 +76,7 @@ def test_the_gripper_stays_whichever_child_was_stored(child, streams):
     new, said = installed(record_for(child, whole), urdf)
     assert_only_the_camera_moved(new, urdf, whole)
     assert ("Calibrate with 'camera_link'" in said) == (child == "body")
-    assert "only with 'camera_link'" in exported("franka-kinematics", record_for(child, whole), urdf)[0]
+    assert "only with 'camera_link'" in exported("franka-kinematics", {"": record_for(child, whole)}, urdf)[0]
 
 
 @pytest.mark.parametrize("child", [OPTICAL, "camera_color_frame"])
@@ -107,7 +107,7 @@ def test_a_urdf_that_lacks_the_camera_frame_gets_it_with_a_warning(child, links,
 
 def test_a_stored_child_that_is_named_like_a_gripper_is_exported_with_a_warning():
     record = record_for("gripper", robot([(FLANGE, "gripper"), ("gripper", "camera_link"), *STREAMS]))
-    text, (warning,) = exported("command", record, None)
+    text, (warning,) = exported("command", {"": record}, None)
     assert text.endswith("--child-frame-id gripper\n") and "camera_link" in warning
 
 
@@ -131,14 +131,14 @@ def test_tables_take_the_cameras_frames_from_the_urdf(tmp_path, monkeypatch, cap
     assert main(["calibrate", *data, *flags, "--output", "result.yaml", "--json"]) == 0
     printed, (record,) = capsys.readouterr(), saved.load("result.yaml")
     assert json.loads(printed.out)["child_frame"] == child and se3.distance_deg_mm(record.T_parent_camera, X)[1] < 1
-    for said in (printed.err, " ".join(exported("urdf", record, None)[1])):
+    for said in (printed.err, " ".join(exported("urdf", {"": record}, None)[1])):
         assert ("with 'camera_link' as the child" in said) == (child != "camera_link")
     assert main(["verify", "result.yaml", *data]) == 0
 
 
 def warned_of_the_lens(record):
     names = {*EXPORTS, *ARM_EXPORTS} - {"ur-kinematics"}
-    return {name for name in names if "export camera-info" in " ".join(exported(name, record, robot([]))[1])}
+    return {name for name in names if "export camera-info" in " ".join(exported(name, {"": record}, robot([]))[1])}
 
 
 def test_every_pose_that_depends_on_the_lens_says_so(stored):
@@ -151,8 +151,8 @@ def test_every_pose_that_depends_on_the_lens_says_so(stored):
 
     lens = with_details(camera_info=INTRINSICS.as_dict())
     assert warned_of_the_lens(lens) == {"corrected-pose", "corrected-urdf", "franka-kinematics"}
-    assert "--keep-lens" in exported("corrected-pose", lens, None)[1][0]
-    assert not warned_of_the_lens(with_details()) and not exported("camera-info", with_details(), None)[1]
+    assert "--keep-lens" in exported("corrected-pose", {"": lens}, None)[1][0]
+    assert not warned_of_the_lens(with_details()) and not exported("camera-info", {"": with_details()}, None)[1]
 
     finding = Finding("intrinsics", "No lens was given, so it was estimated too.")
     estimated = replace(record, calibration=replace(record.calibration, corrected=None, findings=(finding,)))

@@ -83,7 +83,7 @@ def test_the_command_offers_every_export():
 def test_an_easy_handeye2_file_for_a_fixed_camera_loads_again(stored, tmp_path):
     fixed = saved.load(stored)[1]
     (tmp_path / "a.calib").write_text(text := EXPORTS["easy-handeye2"](fixed))
-    again = saved.load_any(tmp_path / "a.calib")
+    again = saved.load_any(tmp_path / "a.calib")[""]
     assert "eye_on_base" in text and (again.calibration.parent_frame, again.frames.child) == (
         "panda_link0",
         "camera_link",

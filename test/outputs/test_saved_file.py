@@ -79,8 +79,8 @@ def test_a_wrong_value_anywhere_is_refused_or_leaves_a_pose(stored, path, data, 
 
 def test_a_later_format_is_refused_and_copied_before_it_is_replaced(stored, tmp_path):
     path = tmp_path / "calibration.yaml"
-    path.write_text(later := stored.read_text().replace("format: 1", "format: 2"))
-    with pytest.raises(InputError, match="format 2"):
+    path.write_text(later := stored.read_text().replace("format: 1", "format: 3"))
+    with pytest.raises(InputError, match="format 3"):
         saved.load(path)
     assert saved.save_on_top(path, saved.load(stored)[0]).read_text() == later
 

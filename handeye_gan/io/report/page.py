@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from handeye_gan.calibration import summary
+from handeye_gan.calibration.cell import CellCalibration
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.geometry import se3
@@ -24,7 +25,8 @@ _HEAD = """<!DOCTYPE html>
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #1d2630; max-width: 920px; margin: 1.5em auto; padding: 0 1em; }
 h1 { font-size: 1.35em; overflow-wrap: anywhere; } h2 { font-size: 1.1em; margin: 1.4em 0 .3em; } p { margin: .4em 0; }
-#verdict { color: #fff; padding: .15em .6em; border-radius: .3em; margin-right: .4em; }
+section { border-top: 2px solid #d5dae0; margin-top: 2em; }
+h1 span { color: #fff; padding: .15em .6em; border-radius: .3em; margin-right: .4em; }
 .good { background: #1c7c45; } .weak { background: #a86400; } .rejected { background: #b3263a; }
 table { border-collapse: collapse; } th, td { text-align: left; padding: .1em 1.4em .1em 0; }
 th { font-weight: 600; } td, code { font-family: ui-monospace, monospace; font-size: .92em; white-space: pre-wrap; }
@@ -39,24 +41,44 @@ _NEXT = {
 
 
 def write_report(path: Path | str, calibration: Calibration, evidence: Evidence) -> None:
-    atomic.write_text(
-        path,
-        _HEAD
-        + "\n".join(
-            [
-                *_result(calibration, evidence.advice.text),
-                *_corrections(calibration, evidence),
-                *_details(evidence),
-                "</body></html>\n",
-            ]
-        ),
-    )
+    _write(path, _camera(calibration, evidence))
 
 
-def _result(calibration: Calibration, advice: str) -> Iterator[str]:
-    verdict = calibration.verdict
-    frames = escape(summary.printable(f"{calibration.parent_frame} → {calibration.child_frame}"))
-    yield f'<h1><span id="verdict" class="{verdict}">{verdict}</span> {frames} ({calibration.mounting})</h1><table>'
+def write_cell_report(path: Path | str, cell: CellCalibration) -> None:
+    parts = list(_overview(cell))
+    for k, (name, calibration) in enumerate(cell.calibrations.items()):
+        parts += [f'<section id="camera{k}">', *_camera(calibration, cell.evidence[name], name), "</section>"]
+    _write(path, parts)
+
+
+def _write(path: Path | str, parts: Iterable[str]) -> None:
+    atomic.write_text(path, _HEAD + "\n".join([*parts, "</body></html>\n"]))
+
+
+def _overview(cell: CellCalibration) -> Iterator[str]:
+    yield f'<h1><span id="verdict" class="{cell.verdict}">{cell.verdict}</span> The cell</h1>'
+    if cell.rejected:
+        yield "<p>A rejected camera is left out of the solve, and nothing is saved. Follow its first finding.</p>"
+    yield '<table id="cameras">' + _row(("camera", "verdict", "expected miss", "working error", "findings"), "th")
+    for k, (name, each) in enumerate(cell.calibrations.items()):
+        miss = summary.expected_miss(each) if each.expected_miss_m else "unknown"
+        cells = each.verdict, miss, summary.working_error(each), " ".join(finding.code for finding in each.findings)
+        link = f'<a href="#camera{k}">{escape(summary.printable(name))}</a>'
+        yield f"<tr><td>{link}</td>" + "".join(f"<td>{escape(text)}</td>" for text in cells) + "</tr>"
+    yield "</table>"
+
+
+def _camera(calibration: Calibration, evidence: Evidence, name: str = "") -> Iterator[str]:
+    yield from _result(calibration, evidence.advice.text, name)
+    yield from _corrections(calibration, evidence)
+    yield from _details(evidence)
+
+
+def _result(calibration: Calibration, advice: str, name: str) -> Iterator[str]:
+    verdict, frames = calibration.verdict, f"{calibration.parent_frame} → {calibration.child_frame}"
+    title = escape(summary.printable(f"{name}: {frames}" if name else frames))
+    anchor = "" if name else ' id="verdict"'
+    yield f'<h1><span{anchor} class="{verdict}">{verdict}</span> {title} ({calibration.mounting})</h1><table>'
     for label, value in summary.rows(calibration).items():
         yield f"<tr><th>{escape(label)}</th><td>{escape(value)}</td></tr>"
     command = f" <code>{escape(summary.printable(summary.check_command(calibration)))}</code>"
@@ -132,7 +154,7 @@ def _starts(evidence: Evidence) -> Iterator[str]:
     yield "the two sets of motions apart. The winner is the first start that registers, whatever its Q."
     if fit and match and evidence.winner not in starts:
         yield f"Here none of them won: the result started from the {escape(match.source)}."
-    yield '</p><table id="starts">' + _row(("start", "Q", "from the result", ""), "th")
+    yield '</p><table class="starts">' + _row(("start", "Q", "from the result", ""), "th")
     for start in starts:
         away = "{:6.1f}° {:6.0f} mm".format(*se3.distance_deg_mm(start.X, fit.T_link_camera)) if fit else ""
         won = bool(fit) and start is evidence.winner

@@ -1,0 +1,65 @@
+"""Several cameras on one robot, solved together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from handeye_gan.calibration.diagnosis.expected_miss import expected_miss
+from handeye_gan.calibration.evidence import Evidence
+from handeye_gan.calibration.pipeline import Camera, solve_together
+from handeye_gan.calibration.result import VERDICTS, Calibration
+from handeye_gan.calibration.summary import printable, summary
+from handeye_gan.calibration.threads import capped_threads
+from handeye_gan.solvers.interface import Progress, silent
+
+FORMAT = 2  # of a cell's JSON and of its file
+MAX_CAMERAS = 16  # the normal matrix is dense, so beyond this its inverse outweighs the cameras' own work
+
+
+@dataclass(frozen=True, eq=False)
+class CellCalibration:
+    """By camera name."""
+
+    calibrations: dict[str, Calibration]
+    evidence: dict[str, Evidence]
+
+    @property
+    def verdict(self) -> str:
+        return min((each.verdict for each in self.calibrations.values()), key=VERDICTS.index)
+
+    @property
+    def rejected(self) -> list[str]:
+        return [name for name, each in self.calibrations.items() if each.verdict == "rejected"]
+
+    @property
+    def headline(self) -> str:
+        return printable(", ".join(f"{name} {each.verdict}" for name, each in self.calibrations.items()))
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        cameras = {name: calibration.as_dict() for name, calibration in self.calibrations.items()}
+        return {"format": FORMAT, "verdict": self.verdict, "cameras": cameras}
+
+    def summary(self) -> str:
+        parts = [
+            f"Camera {printable(name)}\n{summary(calibration, self.evidence[name].advice.text)}"
+            for name, calibration in self.calibrations.items()
+        ]
+        return "\n\n".join([*parts, f"The cell is {self.verdict.upper()}: {self.headline}."])
+
+
+def calibrate_cell(cameras: Mapping[str, Camera], progress: Progress = silent) -> CellCalibration:
+    results = solve_together(cameras, progress)
+    calibrations = {name: _with_expected_miss(*result) for name, result in results.items()}
+    return CellCalibration(calibrations, {name: evidence for name, (_, evidence) in results.items()})
+
+
+def _with_expected_miss(calibration: Calibration, evidence: Evidence) -> Calibration:
+    if calibration.verdict == "rejected" or evidence.diagnosis is None:
+        return calibration
+    with capped_threads(evidence.settings.threads):
+        miss = expected_miss(evidence.diagnosis, evidence.settings.work_box)
+    if miss is None:
+        return replace(calibration, work_box=evidence.settings.work_box)
+    corrected = calibration.corrected and replace(calibration.corrected, expected_miss_m=miss.corrected_m)
+    return replace(calibration, expected_miss_m=miss.as_is_m, work_box=miss.box, corrected=corrected)

@@ -1,0 +1,62 @@
+"""The flags that say how one camera is solved."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from handeye_gan.cli.data_options import MOUNTINGS, is_paired, read_data
+from handeye_gan.errors import InputError
+from handeye_gan.solvers.methods import METHODS
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from handeye_gan.calibration.pipeline import Camera
+    from handeye_gan.calibration.settings import Settings
+
+
+def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--mounting", choices=MOUNTINGS, default=MOUNTINGS[0], help="default: %(default)s")
+    parser.add_argument("--method", choices=METHODS, help="gives the start (default: gan, and none for paired rows)")
+    parser.add_argument("--good-mm", type=float, default=5.0, metavar="MM", help="the largest good σ (default: 5)")
+    parser.add_argument(
+        "--good-deg", type=float, default=0.5, metavar="DEG", help="the same in rotation (default: 0.5)"
+    )
+    parser.add_argument("--keep-lens", action="store_true", help="correct the arm for the CameraInfo as it is")
+    parser.add_argument(
+        "--work-box", default="", metavar="X0,Y0,Z0,X1,Y1,Z1", help="of a cell: where its expected miss is taken"
+    )
+
+
+def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
+    from handeye_gan.calibration.settings import Known, Settings, WorkBox  # loads NumPy, which --help does not need
+
+    if args.keep_lens and args.images and not args.intrinsics:
+        raise InputError("--keep-lens needs the lens to keep: give the camera's own as --intrinsics")
+    return Settings(
+        mounting=args.mounting,
+        camera_pose=args.camera_pose,
+        method=args.method,
+        refine=refine,
+        ignore_time=args.ignore_time,
+        seed=args.seed,
+        paired=is_paired(args),
+        known=Known.parse(args.known),
+        good_mm=args.good_mm,
+        good_deg=args.good_deg,
+        keep_lens=args.keep_lens,
+        square_m=args.square or args.marker or 0.0,
+        work_box=WorkBox.parse(args.work_box),
+    )
+
+
+def read_camera(args: argparse.Namespace, settings: Settings, progress: Callable[[str, float], None]) -> Camera:
+    from handeye_gan.calibration.pipeline import Camera
+    from handeye_gan.cli.console import warn
+    from handeye_gan.geometry.corners import CornerStream
+
+    robot, detections, frames = read_data(args, args.mounting, progress)
+    if args.keep_lens and not isinstance(detections, CornerStream):
+        warn("--keep-lens does nothing without images: from poses alone, no lens is corrected or allowed for")
+    return Camera(robot, detections, settings, frames)
