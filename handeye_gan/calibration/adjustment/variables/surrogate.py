@@ -18,7 +18,9 @@ from handeye_gan.geometry.se3 import Array
 USUAL_M = 0.001  # for each of the path's own widths, until the data say otherwise
 USUAL_WEIGHT = 0.5  # of one coefficient that the data show
 LEAST_WIDTH_M = 0.01  # keeps a still hand's noise from counting as a path
-UNMODELLED = 2.0  # times the errors that show: the camera's pose absorbs those that are the same all along the path
+# The camera's pose absorbs the error that is the same all along the path. It builds up over the arm's reach, which is
+# about this many times a path's width.
+UNMODELLED = 3.0
 
 
 @dataclass(frozen=True, eq=False)
