@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,13 +30,20 @@ class Joint:
     is_upward: bool = False  # the chain passes from the child to the parent
 
     def T_parent_child(self, angles: Array) -> Array:
-        angles, T = angles[..., None, None], np.zeros((*np.shape(angles), 4, 4)) + self.origin
-        R, K = self.origin[:3, :3], se3.hat(self.axis)
+        angles, (first, second) = angles[..., None, None], self._derivatives
         if self.is_prismatic:
-            T[..., :3, 3:] += angles * (R @ self.axis)[:, None]
+            return self.origin + angles * first
+        return self.origin + (np.sin(angles) * first + (1 - np.cos(angles)) * second)  # Rodrigues' formula
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        """The first two of T_parent_child, at angle zero."""
+        twist = np.zeros((4, 4))
+        if self.is_prismatic:
+            twist[:3, 3] = self.axis
         else:
-            T[..., :3, :3] += np.sin(angles) * (R @ K) + (1 - np.cos(angles)) * (R @ K @ K)
-        return T
+            twist[:3, :3] = se3.hat(self.axis)
+        return self.origin @ twist, self.origin @ twist @ twist
 
     def is_same(self, other: Joint) -> bool:
         """Whether both are in one place. /tf shows no zero, and of a joint that stood still not even the kind."""

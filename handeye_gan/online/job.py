@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     calibration: Calibration
     evidence: Evidence
     record: Record | None  # None if it is rejected
-    any_scale: Physical | None = None  # after an alarm: from the poses since then, with the print's size left free
+    any_scale: Physical | None = None  # after an alarm: from the poses since then, with the target's scale left free
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment import folds
 from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
-from handeye_gan.calibration.adjustment.linear import gram, inverse
+from handeye_gan.calibration.adjustment.linear import gram, inverse, square_root
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.calibration.recording.thinning import Cover
@@ -33,23 +33,35 @@ class Uncertainty:
 
     def covariance(self, camera: str, keys: Sequence[Key]) -> Array:
         """Of some of the variables that this camera's views depend on, in that order."""
-        fit = self._equations.fits[camera]
-        from_data, from_priors = self._sandwich(keys)
-        analytic = (from_data + from_priors) * self._small_sample_factor(camera)
-        if len(fit.robust_weights) < FOLDS:
+        analytic, jackknives = self._estimates(camera, keys)
+        if not jackknives:
             return analytic
-        columns, cholesky = fit.state.columns(keys), np.linalg.cholesky(analytic)
+        cholesky = np.linalg.cholesky(analytic)
         whitening = np.linalg.inv(cholesky)
-        ratios = []
-        for steps in self._jackknife_steps:
-            jackknife = np.cov(steps[camera][:, columns].T) * (FOLDS - 1) ** 2 / FOLDS
-            ratios.append(whitening @ (jackknife + from_priors) @ whitening.T)  # leaving out views shows no prior
-        eigenvalues, axes = np.linalg.eigh(max(ratios, key=np.trace))
+        ratios, axes = np.linalg.eigh(max((whitening @ each @ whitening.T for each in jackknives), key=np.trace))
         # Eight folds cannot fix a matrix's shape, so no direction may fall below their average.
-        excess = np.maximum(np.maximum(eigenvalues, eigenvalues.mean()) - 1, 0)
-        # The Jacobian's part is well known. Only what the jackknife adds is a rough estimate.
-        variances = 1 + JACKKNIFE_WIDENING * _crowding(fit) * excess
+        variances = self._widened(camera, np.maximum(ratios, ratios.mean()))
         return (cholesky @ axes * variances) @ (cholesky @ axes).T
+
+    def mean_square(self, camera: str, keys: Sequence[Key], weight: Array) -> float:
+        """The expectation of δᵀ·weight·δ, for those variables' error δ. Eight folds fix one number far better."""
+        analytic, jackknives = self._estimates(camera, keys)
+        expected = np.sum(weight * analytic)
+        ratio = max((np.sum(weight * each) / expected for each in jackknives), default=1.0)
+        return float(expected * self._widened(camera, np.array(ratio)))
+
+    def _estimates(self, camera: str, keys: Sequence[Key]) -> tuple[Array, list[Array]]:
+        """The covariance by the Jacobian, and by each jackknife if there are enough views for one."""
+        fit, (from_data, from_priors) = self._equations.fits[camera], self._sandwich(keys)
+        jackknives = []
+        for steps in self._jackknife_steps if len(fit.robust_weights) >= FOLDS else []:
+            scatter = np.cov(steps[camera][:, fit.state.columns(keys)].T) * (FOLDS - 1) ** 2 / FOLDS
+            jackknives.append(scatter + from_priors)  # leaving out views does not show the priors' errors
+        return (from_data + from_priors) * self._small_sample_factor(camera), jackknives
+
+    def _widened(self, camera: str, ratios: Array) -> Array:
+        """Factors on the Jacobian's variances. Those are well known, and only the jackknife's excess is rough."""
+        return 1 + JACKKNIFE_WIDENING * _crowding(self._equations.fits[camera]) * np.maximum(ratios - 1, 0)
 
     def _sandwich(self, keys: Sequence[Key]) -> tuple[Array, Array]:
         """How the solver's answer scatters if the views are independent: by their noise, and by the priors' errors.
@@ -61,21 +73,23 @@ class Uncertainty:
         from_priors = sensitivity.T @ equations.prior[:-1, :-1] @ sensitivity
         from_data = np.zeros_like(from_priors)
         for camera, fit in equations.fits.items():
-            responses = fit.data_weight * fit.equations[..., :-1] @ sensitivity[equations.columns(camera)]
-            from_data += gram(responses) / fit.noise.curvature
+            responses = self._information_roots[camera] @ sensitivity[equations.columns(camera)]
+            from_data += fit.data_weight * gram(responses) / fit.noise.curvature
         return from_data, from_priors
+
+    @cached_property
+    def _information_roots(self) -> dict[str, Array]:
+        """Products of these stay positive definite, however ill-conditioned the information is."""
+        return {camera: square_root(fit.normal[:-1, :-1]) for camera, fit in self._equations.fits.items()}
 
     def _small_sample_factor(self, camera: str) -> float:
         fit, columns = self._equations.fits[camera], self._equations.columns(camera)
-        views, information = len(fit.robust_weights), fit.data_weight * gram(fit.equations[:, :POSE_ROWS, :-1])
-        effective_parameters = np.sum(self._equations.posterior[np.ix_(columns, columns)] * information)
-        degrees = (POSE_ROWS * views - effective_parameters) / 2  # for rotation, and as many for translation
-        tail_factor = 1.0
-        if degrees < ENOUGH_DEGREES:
-            from scipy.special import stdtrit  # slow to import
-
-            tail_factor = float(stdtrit(max(degrees, LEAST_DEGREES), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2
-        return max(1.0, tail_factor) + NOISE_SCALES / views
+        views, tail_factor = len(fit.robust_weights), 1.0
+        if _degrees(views, len(columns)) < ENOUGH_DEGREES:
+            information = fit.data_weight * gram(fit.equations[:, :POSE_ROWS, :-1])
+            effective_parameters = np.sum(self._equations.posterior[np.ix_(columns, columns)] * information)
+            tail_factor = _tail_factor(_degrees(views, effective_parameters))
+        return tail_factor + NOISE_SCALES / views
 
     @cached_property
     def _jackknife_steps(self) -> list[dict[str, Array]]:
@@ -91,6 +105,19 @@ class Uncertainty:
                 steps[camera] = step / fits[camera].noise.curvature
             found.append(steps)
         return found
+
+
+def _degrees(views: int, parameters: float) -> float:
+    """Of freedom, that are left for the noise in rotation. As many are left for that in translation."""
+    return (POSE_ROWS * views - parameters) / 2
+
+
+def _tail_factor(degrees: float) -> float:
+    if degrees >= ENOUGH_DEGREES:
+        return 1.0
+    from scipy.special import stdtrit  # slow to import
+
+    return max(1.0, float(stdtrit(max(degrees, LEAST_DEGREES), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2)
 
 
 def _crowding(fit: Fit) -> float:

@@ -23,6 +23,13 @@ def inverse(information: Array) -> Array:
     return np.linalg.inv(information * scale + RIDGE * np.eye(information.shape[-1])) * scale
 
 
+def square_root(information: Array) -> Array:
+    """R with RᵀR = information, which may be singular."""
+    scale = np.sqrt(np.diag(information)).clip(np.finfo(float).tiny ** 0.25)
+    eigenvalues, axes = np.linalg.eigh(information / np.outer(scale, scale))
+    return np.sqrt(eigenvalues.clip(0))[:, None] * axes.T * scale
+
+
 def schur_complement(normal: Array, kept: Array) -> Array:
     """The (..., size, size) normal matrices with every column but the kept ones marginalised out."""
     others = np.setdiff1d(np.arange(normal.shape[-1]), kept)

@@ -15,8 +15,8 @@ from handeye_gan.calibration.recording.recording import MIN_PAIRS, Recording, Vi
 from handeye_gan.geometry.se3 import Array
 
 MAX_ITERATIONS = 25
-STOP_CHI2 = 0.1  # a step of a third of σ
-STOP_CHI2_UNTIMED = 0.5  # views hop between chords of the path, so the steps never get smaller
+STOP_CHI2 = 0.1  # for each camera: a step of a third of σ
+LOOSEST_STOP_CHI2 = 0.5  # still converged. Without a clock, views hop between chords and the steps get no smaller
 STOP_VARIANCE_CHANGE = 0.08  # a variance of the noise or of a prior that changes by less moves no weight
 STEP_LENGTHS = (1, 1 / 2, 1 / 4, 1 / 8)
 # The Jacobians are those at zero residual, so near the solution a sound step may raise the cost a little.
@@ -87,10 +87,11 @@ def _is_settled(solution: Solution, following: Groups) -> bool:
     is_timed = all(fit.is_timed for fit in solution.fits.values())
     # A long recording can be more precise than its weight lets the posterior be.
     chi2 = solution.step_chi2 / min(fit.data_weight for fit in solution.fits.values())
-    if chi2 >= (STOP_CHI2 if is_timed else STOP_CHI2_UNTIMED):
+    limit = min(STOP_CHI2 * len(solution.fits), LOOSEST_STOP_CHI2) if is_timed else LOOSEST_STOP_CHI2
+    if chi2 >= limit:
         return False
     changes = [_variances(following[camera], fit) / _variances(fit.group, fit) for camera, fit in solution.fits.items()]
-    return bool(abs(np.log(np.concatenate(changes))).max() < STOP_VARIANCE_CHANGE)
+    return bool(np.mean([abs(np.log(ratios)).max() for ratios in changes]) < STOP_VARIANCE_CHANGE)
 
 
 def _variances(group: ObservationGroup, fit: Fit) -> Array:

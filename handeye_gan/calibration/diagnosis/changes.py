@@ -1,4 +1,7 @@
-"""Where in a stamped recording something may have moved. These are proposals: the comparison decides."""
+"""Where in a stamped recording something may have moved. These are proposals: the comparison decides.
+
+Single letters are the poses of the loop H·X·C = Y.
+"""
 
 from dataclasses import replace
 from functools import partial

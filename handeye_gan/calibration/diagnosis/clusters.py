@@ -1,4 +1,7 @@
-"""Without a clock, a turned board or a move shows as a second cluster of views that also lies on the path."""
+"""Without a clock, a turned board or a move shows as a second cluster of views that also lies on the path.
+
+Single letters are the poses of the loop H·X·C = Y.
+"""
 
 from dataclasses import replace
 

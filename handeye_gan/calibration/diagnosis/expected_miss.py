@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
@@ -79,7 +80,8 @@ def _variance(suspected: CameraSolution, tasks: Tasks) -> float:
     levers = se3.transformed(se3.inverse(T_base_cameralink), tasks.points) - pose.T[:3, 3]
     jacobian_pose = -T_base_cameralink[..., :3, :3] @ se3.point_jacobian(levers)
     jacobian = np.concatenate([jacobian_pose, jacobian_joints], 2)
-    return float(np.sum(jacobian @ suspected.covariance(pose.key, joints.key) * jacobian) / len(jacobian))
+    weight = gram(jacobian) / len(jacobian)
+    return suspected.cell.uncertainty.mean_square(suspected.camera, [pose.key, joints.key], weight)
 
 
 def _detector_variance(fit: Fit) -> float:

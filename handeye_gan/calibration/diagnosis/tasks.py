@@ -14,7 +14,7 @@ TOOL = np.array([0, 0, 0.1])  # in the effector: a usual gripper's length
 POINTS = 60  # give an rms to about a tenth
 MARGIN_M = 0.2  # by which the default box exceeds the places where the target was seen
 REACHED_M = 0.02  # the miss changes little over so short a distance
-STEPS = 12  # of the inverse kinematics, each of which turns a joint by at most 0.2 rad
+STEPS, LAST_STEPS = 8, 3  # of the inverse kinematics. Each turns a joint by up to 0.2 rad, so eight by a right angle
 
 
 class Tasks(NamedTuple):
@@ -45,7 +45,7 @@ def tasks_in(box: WorkBox | None, fit: Fit) -> Tasks | None:
     if rides:  # the camera looks at each point as it once looked at the target
         T_base_effector = chain.hand(start)
         T_base_effector[:, :3, 3] += points - seen[views]
-        look_angles = _angles_for(chain, T_base_effector, start)[is_reached]
+        look_angles = _angles_for(chain, T_base_effector, start, STEPS)[is_reached]
     points = points[is_reached]
     box = box or WorkBox(points.min(0).round(3).tolist(), points.max(0).round(3).tolist())
     return Tasks(box, points, look_angles, reach_angles[is_reached])
@@ -57,12 +57,12 @@ def _reaching(chain: Chain, points: Array, start: Array) -> Array:
     axes = np.cross(R[:, :, 2], [0, 0, -1])
     sines = np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-9)
     R = se3.rotation_exp(axes / sines * np.arctan2(sines, -R[:, 2:, 2])) @ R
-    nearest = _angles_for(chain, se3.from_parts(R, points - R @ TOOL), start)
+    nearest = _angles_for(chain, se3.from_parts(R, points - R @ TOOL), start, STEPS)
     R = chain.hand(nearest)[:, :3, :3]
-    return _angles_for(chain, se3.from_parts(R, points - R @ TOOL), nearest)
+    return _angles_for(chain, se3.from_parts(R, points - R @ TOOL), nearest, LAST_STEPS)
 
 
-def _angles_for(chain: Chain, T_base_effector: Array, start: Array) -> Array:
+def _angles_for(chain: Chain, T_base_effector: Array, start: Array, steps: int) -> Array:
     """Joints on the base's own branch, such as a head's, stay as they are."""
     room = np.array([0 if joint.is_upward else np.inf for joint in chain.joints])
-    return chain.reach(T_base_effector, start, (start - room, start + room), STEPS)
+    return chain.reach(T_base_effector, start, (start - room, start + room), steps)

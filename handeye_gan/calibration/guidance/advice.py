@@ -32,7 +32,7 @@ def advise(suspected: CameraSolution) -> Advice:
         return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
     view = next_view(suspected)
     now, then = (visible(1e3 * each, 2) for each in (view.expected_m, view.ahead_m))
-    gain = f"{AHEAD} well-chosen views would take a tool's expected miss from {now} to {then} mm."
+    gain = f"{AHEAD} well-chosen views would take the uncertainty of a tool near them from {now} to {then} mm."
     if view.expected_m - view.ahead_m < LITTLE_M:
         return Advice(f"More motion would gain little: {gain}", view)
     return Advice(" ".join(filter(None, [_placing(fit, view), _posture(fit, view), gain])), view, _outline(fit, view))
@@ -43,14 +43,17 @@ def _edge(direction: Array) -> str:
 
 
 def _placing(fit: Fit, view: NextView) -> str:
-    C, seen = view.T_camera_target, fit.views.T_camera_target[fit.inliers]
-    middle, normal = se3.transformed(C, fit.recording.target_centre), C[:3, 2] * np.sign(C[2, 2])
+    T_camera_target, seen = view.T_camera_target, fit.views.T_camera_target[fit.inliers]
+    middle, normal = (
+        se3.transformed(T_camera_target, fit.recording.target_centre),
+        T_camera_target[:3, 2] * np.sign(T_camera_target[2, 2]),
+    )
     range_m, tilt_rad = np.linalg.norm(middle), np.arccos(normal[2].clip(-1, 1))
     place = f"{_edge(middle)} part" if np.linalg.norm(middle[:2]) > OFF_CENTRE * range_m else "middle"
     text = f"Move the hand until the board is in the {place} of the image, {100 * range_m:.0f} cm away"
     if tilt_rad > NOTABLE_RAD:
         text += f", tilted {_degrees(tilt_rad)} with its {_edge(normal)} side nearer"
-    turn_rad = np.angle(complex(*C[:2, 0]) * complex(*seen[:, :2, 0].mean(0)).conjugate())
+    turn_rad = np.angle(complex(*T_camera_target[:2, 0]) * complex(*seen[:, :2, 0].mean(0)).conjugate())
     if abs(turn_rad) > NOTABLE_RAD:
         text += f", turned {_degrees(abs(turn_rad))} {'' if turn_rad > 0 else 'anti'}clockwise from how it mostly lay"
     return f"{text}."
@@ -80,9 +83,9 @@ def _degrees(radians: float) -> str:
 
 
 def _outline(fit: Fit, view: NextView) -> Array | None:
-    optics, C = fit.recording.optics, view.T_camera_target
+    optics, T_camera_target = fit.recording.optics, view.T_camera_target
     if optics is None:
         return None
     (left, top, z), (right, bottom, _) = optics.points.min(0), optics.points.max(0)
     corners = np.array([[left, top, z], [right, top, z], [right, bottom, z], [left, bottom, z]])
-    return optics.lens.project(se3.transformed(C, corners)) / [optics.lens.width, optics.lens.height]
+    return optics.lens.project(se3.transformed(T_camera_target, corners)) / [optics.lens.width, optics.lens.height]

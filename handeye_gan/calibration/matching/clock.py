@@ -1,4 +1,7 @@
-"""The offset between the two clocks, however large."""
+"""The offset between the two clocks, however large.
+
+Single letters are the poses of the loop H·X·C = Y.
+"""
 
 import numpy as np
 

@@ -48,7 +48,7 @@ class Matcher:
 
     @cached_property
     def pairings(self) -> list[tuple[Clock, Array, Array]]:
-        """For each likely clock, the H and C that it pairs."""
+        """For each likely clock, the poses T_targetlink_cameralink and T_camera_target that it pairs."""
         recording = self.recording
         if recording.is_paired and recording.timeline:
             return [
@@ -82,7 +82,9 @@ class Matcher:
     def from_estimates(self, estimates: Iterable[Estimate], source: str) -> Iterator[Match]:
         tried: list[Array] = []
         for estimate in estimates:
-            if len(tried) < STARTS_REGISTERED and all(se3.distance(X, estimate.X)[0] > DISTINCT_RAD for X in tried):
+            if len(tried) < STARTS_REGISTERED and all(
+                se3.distance(T_link_camera, estimate.X)[0] > DISTINCT_RAD for T_link_camera in tried
+            ):
                 self._progress("register", len(tried) / STARTS_REGISTERED)
                 tried.append(estimate.X)
                 for match in self._from_registration(self._registrar.from_estimate(estimate.X), source):
@@ -91,9 +93,14 @@ class Matcher:
     def from_pairings(self) -> Iterator[Match]:
         """By the rows, or by the clock offsets at which the streams turn alike."""
         source = "rows" if self.recording.is_paired else "stamps"
-        for clock, H, C in self.pairings[:CLOCKS_TRIED]:
+        for clock, T_targetlink_cameralink, T_camera_target in self.pairings[:CLOCKS_TRIED]:
             self._progress("clock", 0)
-            match = settled(self.recording, plain_state(*from_pairs(H, C, self._rng), clock), source, self._rng)
+            match = settled(
+                self.recording,
+                plain_state(*from_pairs(T_targetlink_cameralink, T_camera_target, self._rng), clock),
+                source,
+                self._rng,
+            )
             yield against_no_clock(match, self._rng) if match.holds and self.recording.is_moving else match
 
     def from_short_motions(self) -> Iterator[Match]:
@@ -108,27 +115,37 @@ class Matcher:
 
     def likely_scales(self) -> Iterator[float]:
         """Factors on the camera's distances under which the streams might fit."""
-        for _, H, C in self.pairings[:1]:
-            yield pair_scale(H, C, self._rng)
+        for _, T_targetlink_cameralink, T_camera_target in self.pairings[:1]:
+            yield pair_scale(T_targetlink_cameralink, T_camera_target, self._rng)
         if not self.recording.is_paired:
             rough = self._triples.likely_scale()
             found = min((self._triples.attempt(rough * k) for k in (1, 0.85, 1.2) * 2), key=lambda found: found.misfit)
             if found.misfit < PROMISING:
                 yield found.scale
 
-    def at(self, X: Array, Y: Array, source: str) -> Match:
+    def at(self, T_link_camera: Array, T_link_target: Array, source: str) -> Match:
         self._progress("refine", 0)
         if self._clocks is None:
-            return settled(self.recording, plain_state(X, Y), source, self._rng)
-        return against_no_clock(self._timed(X, Y, source), self._rng, plain_state(X, Y))
+            return settled(self.recording, plain_state(T_link_camera, T_link_target), source, self._rng)
+        return against_no_clock(
+            self._timed(T_link_camera, T_link_target, source), self._rng, plain_state(T_link_camera, T_link_target)
+        )
 
-    def _timed(self, X: Array, Y: Array, source: str) -> Match:
+    def _timed(self, T_link_camera: Array, T_link_target: Array, source: str) -> Match:
         assert self._clocks
-        return settled(self.recording, plain_state(X, Y, self._clocks.given(X, Y)), source, self._rng)
+        return settled(
+            self.recording,
+            plain_state(T_link_camera, T_link_target, self._clocks.given(T_link_camera, T_link_target)),
+            source,
+            self._rng,
+        )
 
     def _from_registration(self, found: Registration, source: str) -> Iterator[Match]:
         recording = self.recording
-        is_spent = sum(se3.distance(X, found.T_link_camera)[0] < SAME_BASIN_RAD for X in self._basins) >= BASIN_TRIES
+        is_spent = (
+            sum(se3.distance(T_link_camera, found.T_link_camera)[0] < SAME_BASIN_RAD for T_link_camera in self._basins)
+            >= BASIN_TRIES
+        )
         if is_spent or found.misfit > (PROMISING_WITH_STAMPS if recording.timeline else PROMISING):
             return
         self._basins.append(found.T_link_camera)

@@ -13,7 +13,7 @@ from handeye_gan.calibration.matching.matcher import Matcher, best_of
 from handeye_gan.calibration.recording.cleaning import Streams
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.registration.match import Match
-from handeye_gan.calibration.registration.plausibility import oddity, oddity_of
+from handeye_gan.calibration.registration.plausibility import held_and_fixed, oddity, oddity_of
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.angles import AngleStream, conventions
 from handeye_gan.geometry.stream import PoseStream
@@ -128,19 +128,17 @@ class _Trials:
 
 
 def _direction(inverted: Match) -> Finding:
-    """`inverted` is the match with the camera's poses inverted. The other mounting has the same X and Y, exchanged."""
+    """`inverted` is the match with the camera's poses inverted. The other mounting only exchanges its two poses."""
     fit, settings = inverted.fit, inverted.fit.recording.settings
-    mounting, camera_pose = settings.mounting, settings.camera_pose
+    mounting = settings.mounting
     other_mounting = "eye-to-hand" if mounting == "eye-in-hand" else "eye-in-hand"
-    other_pose = "camera-in-target" if camera_pose == "target-in-camera" else "target-in-camera"
-    held, fixed = (
-        (fit.T_link_camera, fit.T_link_target) if mounting == "eye-in-hand" else (fit.T_link_target, fit.T_link_camera)
-    )
-    C = se3.inverse(fit.views.T_camera_target)
+    other_pose = "camera-in-target" if settings.camera_pose == "target-in-camera" else "target-in-camera"
+    held, fixed = held_and_fixed(fit)
+    given = se3.inverse(fit.views.T_camera_target)
     remedies = {
-        f"the mounting is the other one (--mounting {other_mounting})": oddity(C, held, fixed, other_mounting),
+        f"the mounting is the other one (--mounting {other_mounting})": oddity(given, held, fixed, other_mounting),
         f"the camera's poses run the other way (--camera-pose {other_pose})": oddity_of(fit),
-        "the robot's poses are the base in the effector, and must be inverted": oddity(C, fixed, held, mounting),
+        "the robot's poses are the base in the effector, and must be inverted": oddity(given, fixed, held, mounting),
     }
     likely = " or ".join(remedy for remedy, odd in remedies.items() if not odd)
     message = "The streams fit if one of them is inverted." + (f" Most likely {likely}." if likely else "")

@@ -1,4 +1,7 @@
-"""A symmetric path fits in more than one way, unless the two clocks agree on which."""
+"""A symmetric path fits in more than one way, unless the two clocks agree on which.
+
+Single letters are the poses of the loop H·X·C = Y.
+"""
 
 from itertools import permutations
 

@@ -1,4 +1,7 @@
-"""A start for tracks that drift apart, as SLAM's and odometry's do: over a second, they still agree."""
+"""A start for tracks that drift apart, as SLAM's and odometry's do: over a second, they still agree.
+
+Single letters are the poses of the loop H·X·C = Y.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Motions from each stream, and the chosen method's estimates from them."""
+"""Motions from each stream, and the chosen method's estimates from them.
+
+Single letters are the poses of the loop H·X·C = Y.
+"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""How well the robot's rotations determine X, and what motion would help."""
+"""How well the robot's rotations determine the camera's pose, and what motion would help."""
 
 from dataclasses import dataclass
 
@@ -17,15 +17,15 @@ ALONG_AN_AXIS = 0.98  # within about 11°
 
 @dataclass(frozen=True, eq=False)
 class Excitation:
-    """X's offset along a direction shows only as far as that direction tilts."""
+    """The camera's offset along a direction shows only as far as that direction tilts."""
 
     tilts_rad: Array  # root mean square, least first
-    axes: Array  # their directions as columns, in X's parent frame
+    axes: Array  # their directions as columns, in the camera's link
     is_given: bool = False  # the user has measured the weakest, which then needs no tilt
 
     @classmethod
-    def of(cls, H: Array, known: Known | None = None) -> "Excitation":
-        mean = H[:, :3, :3].mean(0)
+    def of(cls, T_targetlink_cameralink: Array, known: Known | None = None) -> "Excitation":
+        mean = T_targetlink_cameralink[:, :3, :3].mean(0)
         variances, axes = np.linalg.eigh(np.eye(3) - mean.T @ mean)
         axes = axes * np.sign(axes[abs(axes).argmax(0), range(3)])
         tilts_rad = np.sqrt(np.maximum(variances, 0))
@@ -34,9 +34,14 @@ class Excitation:
         )
 
     @classmethod
-    def of_visited(cls, H: Array, known: Known | None = None) -> "Excitation":
+    def of_visited(cls, T_targetlink_cameralink: Array, known: Known | None = None) -> "Excitation":
         """With each place counted once, however long the robot stayed there."""
-        return cls.of(H[np.unique(voxels(se3.as_xyz_xyzw(H), 0.01), return_index=True)[1]], known)
+        return cls.of(
+            T_targetlink_cameralink[
+                np.unique(voxels(se3.as_xyz_xyzw(T_targetlink_cameralink), 0.01), return_index=True)[1]
+            ],
+            known,
+        )
 
     @property
     def is_degenerate(self) -> bool:

@@ -75,8 +75,8 @@ class Path:
         overhang = CELL_M / np.maximum(lengths, CELL_M / 2)
         share = -np.einsum("nki,ni->nk", chords, offset) / np.maximum(np.einsum("nki,nki->nk", chords, chords), 1e-30)
         reached = np.clip(share, -overhang, 1 + overhang) * usable
-        left = offset[:, None] + reached[..., None] * chords
-        second = np.where(usable, np.einsum("nki,nki->nk", left, left), np.inf).argmin(1)
+        remaining = offset[:, None] + reached[..., None] * chords
+        second = np.where(usable, np.einsum("nki,nki->nk", remaining, remaining), np.inf).argmin(1)
         direction = se3.local_coordinates(start, near[rows, second])
         slides = (usable & (reached == share))[rows, second]
         return se3.retract(start, direction * reached[rows, second, None]), direction * slides[:, None]

@@ -23,7 +23,7 @@ from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.se3 import Array
 
 MIN_POSES = 6  # twelve unknowns, and enough left over to tell a match from chance
-MIN_PAIRS = 3  # two motions about different axes determine X
+MIN_PAIRS = 3  # two motions about different axes determine the camera's pose
 MAX_CAMERA_POSES = 2500  # more add time, and no accuracy that a real cell has
 NEWEST_KEPT = 100  # a change shows first in the newest poses, so thinning spares them
 CENTRES = 350  # stand for the robot's path in the search, whose time grows with their square

@@ -23,7 +23,7 @@ MOST = 0.6  # a share of inliers that no second reading of the data could outvot
 NOISY = 0.25  # the most for plain noise, where a clock or the rows say which view belongs where
 SMOOTH = 0.1  # the most for a misfit that follows the path there
 SLIDING = 0.12  # the most without a clock, where chance agreement comes easier
-FLAWED = 0.06  # a real arm's centimetre on an ordinary path, which no wrong X comes near
+FLAWED = 0.06  # a real arm's centimetre on an ordinary path, which no wrong pose comes near
 HOPELESS = 0.4  # no mending brings this down to the others
 
 # Residuals against the part of them that is noise.
@@ -49,10 +49,15 @@ class Match:
     @cached_property
     def relative_noise(self) -> float:
         """The residuals' size as a share of the motion's."""
-        H = self.fit.T_targetlink_cameralink
-        if len(H) < self.fit.recording.least_poses:
+        T_targetlink_cameralink = self.fit.T_targetlink_cameralink
+        if len(T_targetlink_cameralink) < self.fit.recording.least_poses:
             return np.inf
-        return self.noise_m / max(thinning.spread(H[thinning.Cover.of(H, 40, FINEST_RADIUS_M).index]), 1e-9)
+        return self.noise_m / max(
+            thinning.spread(
+                T_targetlink_cameralink[thinning.Cover.of(T_targetlink_cameralink, 40, FINEST_RADIUS_M).index]
+            ),
+            1e-9,
+        )
 
     @property
     def misfit(self) -> float:

@@ -10,9 +10,12 @@ CARRIED_M = 0.6  # no hand holds a camera or a board further out
 ABSURD_M = 5.0  # nor does any vehicle, wherever the target is
 
 
-def oddity(C: Array, held: Array, fixed: Array, mounting: str) -> str:
+def oddity(T_camera_target: Array, held: Array, fixed: Array, mounting: str) -> str:
     """What is odd about these views, with the poses of what rides on the hand and of what stands. Empty if nothing."""
-    if np.median(C[:, 2, 3] / np.maximum(np.linalg.norm(C[:, :3, 3], axis=1), 1e-9)) < BEHIND_COSINE:
+    if (
+        np.median(T_camera_target[:, 2, 3] / np.maximum(np.linalg.norm(T_camera_target[:, :3, 3], axis=1), 1e-9))
+        < BEHIND_COSINE
+    ):
         return "the target would be behind the camera"
     reach_m = float(np.linalg.norm(held[:3, 3]))
     if reach_m > min(ABSURD_M, max(CARRIED_M, float(np.linalg.norm(fixed[:3, 3])))):
@@ -21,11 +24,15 @@ def oddity(C: Array, held: Array, fixed: Array, mounting: str) -> str:
     return ""
 
 
+def held_and_fixed(fit: Fit) -> tuple[Array, Array]:
+    """The pose of what rides on the effector, and of what is fixed to the base."""
+    if fit.recording.is_path_reversed:
+        return fit.T_link_target, fit.T_link_camera
+    return fit.T_link_camera, fit.T_link_target
+
+
 def oddity_of(fit: Fit) -> str:
-    mounting = fit.recording.settings.mounting
-    held, fixed = (
-        (fit.T_link_camera, fit.T_link_target) if mounting == "eye-in-hand" else (fit.T_link_target, fit.T_link_camera)
-    )
+    mounting, (held, fixed) = fit.recording.settings.mounting, held_and_fixed(fit)
     if fit.recording.excitation.is_given:  # a mast is tall, and odometry starts anywhere
         held = np.eye(4)
     return oddity(fit.views.T_camera_target, held, fixed, mounting)

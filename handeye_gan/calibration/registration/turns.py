@@ -1,4 +1,7 @@
-"""Views that the detector misread: a symmetric board counted from another end, or a plane tilted the wrong way."""
+"""Views that the detector misread: a symmetric board counted from another end, or a plane tilted the wrong way.
+
+Single letters are the poses of the loop H·X·C = Y.
+"""
 
 from dataclasses import replace
 
