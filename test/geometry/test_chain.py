@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from strategies import poses
 
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import ArmStream, Chain, Joint
+from handeye_gan.geometry.chain import METRIC, ArmStream, Chain, Joint
 from handeye_gan.geometry.links import LinkTrack, with_arm
 from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.geometry.tf_tree import ChainFollower, TfTree
@@ -39,3 +39,30 @@ def test_a_chain_is_recovered_from_tf(parts, tip):
 def test_a_link_that_moves_freely_is_no_joint():
     free = se3.from_rotvec_xyz(np.sin(np.outer(TIMES_S, np.arange(1, 7))))
     assert not isinstance(followed([free], np.eye(4)), ArmStream)
+
+
+PARTS = st.lists(st.tuples(poses, poses, st.booleans(), st.booleans()), min_size=1, max_size=6)
+
+
+def chain_of(parts, tip):
+    joints = (
+        Joint(f"p{k}", f"c{k}", origin, T[:3, 0], slides, T, up) for k, (origin, T, slides, up) in enumerate(parts)
+    )
+    return Chain(tuple(joints), tip), np.sin(TIMES_S[:, None] + np.arange(len(parts)))
+
+
+@given(PARTS, poses)
+def test_a_reversed_chain_gives_the_inverse_pose(parts, tip):
+    chain, angles = chain_of(parts, tip)
+    np.testing.assert_allclose(chain.reversed().hand(angles[:, ::-1]), se3.inverse(chain.hand(angles)), atol=1e-9)
+
+
+@given(PARTS, poses)
+def test_inverse_kinematics_close_in_whichever_way_the_joints_are_passed(parts, tip):
+    chain, angles = chain_of(parts, tip)
+    goals = chain.hand(angles + 0.01)
+    before, after = (
+        np.linalg.norm(se3.local_coordinates(chain.hand(q), goals) * METRIC, axis=1)
+        for q in (angles, chain.reach(goals, angles, (-np.inf, np.inf)))
+    )
+    assert (after < before / 5 + 2e-4).all()

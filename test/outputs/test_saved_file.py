@@ -31,6 +31,27 @@ def test_format_1_opens_whole(stored, path):
     assert dict(leaves(yaml.safe_load(path.read_text()))) == pytest.approx(dict(leaves(content)), abs=1e-12)
 
 
+def test_format_2_opens_whole(stored, path):
+    cell = stored.with_name("format2_cell.yaml")
+    present, earlier = saved.load_cells(cell)
+    assert list(present) == list(saved.load_any(cell)) == ["wrist", "left1"] and list(earlier) == ["wrist"]
+    assert present["left1"].calibration.corrected.expected_miss_m < present["left1"].calibration.expected_miss_m
+    path.unlink(missing_ok=True)
+    for cameras in (earlier, present):
+        saved.save_cell(path, cameras)
+    again, content = (dict(leaves(yaml.safe_load(each.read_text()))) for each in (path, cell))
+    # The watch's places are rounded to a millimetre each time, and their quaternions normalised.
+    assert again == {at: pytest.approx(value, abs=1.1e-3 if "places" in at else 1e-12) for at, value in content.items()}
+    path.unlink()
+
+
+def test_a_cell_that_was_cut_short_is_refused(stored, tmp_path):
+    text, path = stored.with_name("format2_cell.yaml").read_text(), tmp_path / "cut.yaml"
+    path.write_text(text[: text.index("  left1:")])
+    with pytest.raises(InputError, match="damaged"):
+        saved.load_any(path)
+
+
 def leaves(content, at=()):
     if not isinstance(content, dict | list):
         yield at, content

@@ -81,6 +81,7 @@ STEPS = (
     "result",
     "summary",
     "pipeline",
+    "cell",
     "api",
 )
 

@@ -1,0 +1,112 @@
+"""The file that describes a cell."""
+
+import copy
+
+import pytest
+import yaml
+from cells import three_cameras, write_cell
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from handeye_gan.calibration.cell import MAX_CAMERAS
+from handeye_gan.cli.cell_file import read_cell
+from handeye_gan.cli.main import main, parser
+from handeye_gan.errors import InputError
+
+
+@pytest.fixture(scope="module")
+def cell(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cell")
+    (folder / "photos").mkdir()
+    return folder, write_cell(folder, three_cameras()[1])
+
+
+def written(cell, top=(), **cameras):
+    folder, content = cell[0], copy.deepcopy(cell[1])
+    for name, keys in cameras.items():
+        content["cameras"][name] = content["cameras"].get(name, {}) | keys
+    (path := folder / "changed.yaml").write_text(yaml.safe_dump(content | dict(top), sort_keys=False))
+    return str(path)
+
+
+def options(path, *flags):
+    return read_cell(parser().parse_args(["calibrate", "--cell", path, *flags]))
+
+
+PHOTOS = {"camera": None, "images": "photos", "board": "9x6", "square": 0.025}
+FAULTS = [
+    ({"left1": {"camera_fram": "x"}}, "camera 'left1': unknown key 'camera_fram'; did you mean `camera_frame`?"),
+    ({"left1": {"--good-mm": 3}}, "camera 'left1': unknown key '--good-mm'; did you mean `good_mm`?"),
+    ({"top": {"urfd": "x"}}, "at the top: unknown key 'urfd'; did you mean `urdf`?"),
+    ({"top": {"output": "x"}}, "give it as the flag --output"),
+    ({"left1": {"joints": "gone.csv"}}, "camera 'left1': `joints`: "),
+    ({"top": {"urdf": "gone.urdf"}}, "camera 'wrist': `urdf`: "),
+    ({"left1": {"mounting": "fixed"}}, "camera 'left1': `mounting`: invalid choice: 'fixed'"),
+    ({"left1": {"square": "25 mm"}}, "camera 'left1': `square`: invalid float value: '25 mm'"),
+    ({"left1": {"paired": "maybe"}}, "camera 'left1': `paired`: found 'maybe'; expected true or false"),
+    ({"left1": {"work_box": [0, 0, 0, 700, 300, 200]}}, "camera 'left1': the work box is"),
+    (
+        {"left1": {"camera": None}},
+        "camera 'left1': give either a bag or a samples file, or two tables with both `robot`",
+    ),
+    ({"left1": {"board": "9x6"}}, "camera 'left1': only a bag takes `board`"),
+    (
+        {"right1": {"camera_frame": "left1_optical"}},
+        "camera 'right1': `camera_frame` 'left1_optical' is also that of 'left1'",
+    ),
+    ({name: {"camera_frame": None} for name in ("wrist", "left1")}, "camera 'left1': `camera_frame` 'camera' is also"),
+    (
+        {"wrist": {"target": "held1"}},
+        "camera 'left1': `target` 'held1' is on the link 'panda_link8' here, and on 'panda_link0'",
+    ),
+    (
+        {"left1": PHOTOS, "right1": PHOTOS | {"square": 0.03}},
+        "camera 'right1': `target` 'held1' is shared with 'left1', whose",
+    ),
+    ({f"c{k}": {} for k in range(MAX_CAMERAS)}, f"the limit is {MAX_CAMERAS}"),
+    ({"top": {"cameras": []}}, "`cameras` must hold"),
+    ({"top": {"cameras": {"left": None}}}, "camera 'left': expected keys"),
+    ({"top": {"cameras": {"a\nb": {}}}}, "is no name for a camera"),
+]
+
+
+@pytest.mark.parametrize(("changes", "words"), FAULTS, ids=[words[:50] for _, words in FAULTS])
+def test_an_error_names_the_camera_and_the_key(cell, changes, words, capsys):
+    assert main(["calibrate", "--cell", written(cell, **changes)]) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [(["--keep-lens"], "as `keep_lens`"), (["run"], "as `bag`"), (["--no-refine"], "leave out --cell")],
+)
+def test_a_flag_that_would_be_ignored_is_refused(cell, flags, words, capsys):
+    assert main(["calibrate", "--cell", written(cell), *flags]) == 2 and words in capsys.readouterr().err
+
+
+def test_defaults_reach_only_the_cameras_that_can_use_them(cell):
+    top = {"board": "9x6", "square": 0.025, "intrinsics": "panda.urdf", "good_mm": 3, "joints": "wrist_joints.csv"}
+    cameras = {"a": {"images": "photos"}, "b": {"camera": "wrist.csv", "good_mm": None}, "c": {"bag": "photos"}}
+    a, b, c = options(written(cell, top | {"cameras": cameras})).values()
+    assert (a.board, a.intrinsics, a.joints, a.good_mm) == ("9x6", cell[0] / "panda.urdf", cell[0] / top["joints"], 3)
+    assert (b.board, b.intrinsics, b.joints, b.good_mm) == (None, None, a.joints, 5)
+    assert (c.board, c.intrinsics, c.joints, c.data) == ("9x6", None, None, cell[0] / "photos")
+
+
+def test_the_flags_box_replaces_the_files(cell):
+    path = written(cell, {"work_box": "0,0,0,1,1,1"}, left1={"work_box": [0, 0, 0, 2, 2, 2]})
+    assert [each.work_box[-1] for each in options(path).values()] == ["1", "2", "1"]
+    assert {each.work_box for each in options(path, "--work-box=0,0,0,3,3,3").values()} == {"0,0,0,3,3,3"}
+
+
+SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.sampled_from(["--", "-h", "~x"])
+KEYS = st.sampled_from(["bag", "images", "square", "seed", "paired", "target", "mounting", "work_box", "aprilgrid"])
+
+
+@settings(max_examples=150)
+@given(st.dictionaries(KEYS | SCALARS, SCALARS | st.lists(SCALARS, max_size=3), max_size=2))
+def test_any_keys_are_read_or_refused_by_name(cell, keys):
+    try:
+        assert list(options(written(cell, left1=keys))) == ["wrist", "left1", "right1"]
+    except InputError as error:
+        assert "camera 'left1'" in str(error) or "not valid YAML" in str(error)
