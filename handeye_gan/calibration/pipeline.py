@@ -47,14 +47,16 @@ def solve(
 
 
 def solve_together(cameras: Mapping[str, Camera], progress: Progress) -> dict[str, tuple[Calibration, Evidence]]:
-    """Match each camera alone, then diagnose and judge all that have a match. A rejected one is left out."""
+    """Match each camera alone, then diagnose and judge all that have a match. If one drops out, do so again."""
     elapsed_s, runs = stopwatch(), {name: _Run(camera) for name, camera in cameras.items()}
     with capped_threads(min(camera.settings.threads for camera in cameras.values())):
         for run in runs.values():
             run.match(progress)
         progress("judge", 0)
-        while not _judged(runs):
-            pass
+        solved: list[str] = []
+        while solved != (remaining := [name for name, run in runs.items() if run.fit]):
+            _diagnose_and_judge({name: runs[name] for name in remaining})
+            solved = remaining
     return {name: (concluded(run.evidence, run.findings, elapsed_s()), run.evidence) for name, run in runs.items()}
 
 
@@ -92,11 +94,10 @@ class _Run:
             self.fit = None
 
 
-def _judged(runs: Mapping[str, _Run]) -> bool:
-    """False if a camera has dropped out, so that the others must be solved again without it."""
+def _diagnose_and_judge(runs: Mapping[str, _Run]) -> None:
     fits = {name: run.fit for name, run in runs.items() if run.fit}
     if not fits:
-        return True
+        return
     targets = {name: f"target {target}" if (target := runs[name].camera.target) else name for name in fits}
     try:
         for name, diagnosis in diagnose(fits, targets, runs[next(iter(fits))].rng).items():
@@ -104,4 +105,3 @@ def _judged(runs: Mapping[str, _Run]) -> bool:
                 runs[name].judge(diagnosis)
     except Refusal as refusal:
         runs[refusal.camera].refuse(refusal)
-    return all(runs[name].fit for name in fits)

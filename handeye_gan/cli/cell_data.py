@@ -50,7 +50,9 @@ def _named(progress: Progress, name: str, stage: str, share: float) -> None:
 def _check_options(own: Options, board: Target | None, name: str, other: Options, other_board: Target | None) -> None:
     if own.camera_frame and own.camera_frame == other.camera_frame:
         raise _repeated("camera_frame", own.camera_frame, name)
-    if own.target and own.target == other.target and board and other_board and not _is_same(board, other_board):
+    is_other_size = own.square and other.square and own.square != other.square  # tables name no more of a board
+    is_other_board = is_other_size or (board and other_board and not _is_same(board, other_board))
+    if own.target and own.target == other.target and is_other_board:
         raise InputError(
             f"`target` {own.target!r} is shared with {name!r}, whose board is another; give each its own `target`"
         )

@@ -1,4 +1,4 @@
-"""A path of joints through a tree of links, and a stream of its tip's poses that knows the joint angles behind them."""
+"""A chain of joints through a tree of links, and a stream of its tip's poses that knows the angles behind them."""
 
 from __future__ import annotations
 
@@ -80,7 +80,7 @@ class Chain:
         return self.frames(angles)[1]
 
     def reversed(self) -> Chain:
-        """The same path from its other end. It takes the angles in reverse order."""
+        """The same chain from its other end. It takes the angles in reverse order."""
         *befores, tip = (se3.inverse(T) for T in [self.tip, *(joint.before for joint in self.joints[::-1])])
         pairs = zip(self.joints[::-1], befores, strict=True)
         return Chain(tuple(replace(joint, before=T, is_upward=not joint.is_upward) for joint, T in pairs), tip)

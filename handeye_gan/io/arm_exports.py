@@ -43,7 +43,7 @@ def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
 
 
 def _all_origins(records: Sequence[Record], urdf: Urdf) -> dict[str, Array]:
-    """Each camera of a cell holds the joints on its own path, and they agree on those that they share."""
+    """Each camera of a cell holds the joints on its own chain, and they agree on those that they share."""
     origins: dict[str, Array] = {}
     for record in records:
         for child, T in _origins(record, urdf).items():
@@ -106,7 +106,8 @@ def corrected_urdf(records: Sequence[Record], urdf: Urdf) -> str:
 
 def _places(records: Sequence[Record], urdf: Urdf, children: list[str], maker: str) -> list[dict[str, float]]:
     """Each joint's origin, by the end of its child's name."""
-    origins, places, effector = _all_origins(records, urdf), [], records[0].frames.effector
+    origins, places = _all_origins(records, urdf), []
+    effector = max((record.frames.effector for record in records), key=lambda link: len(urdf.ancestry(link)))
     line = set(urdf.ancestry(urdf.ends("", effector if effector in urdf.links else "")[1]))
     for ending in children:
         found = [child for child in urdf.joints if child.endswith(ending)]

@@ -49,7 +49,7 @@ def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation,
     whiten, candidates = np.linalg.inv(np.linalg.cholesky(expected.noise)), []
     for Y in expected.T_link_target:
         predicted = Y @ se3.inverse(X @ C)
-        H, _ = path.nearest(predicted, whiten @ loop.jacobian_path(predicted, X, C, Y))
+        H, _ = path.nearest(predicted, whiten @ loop.jacobian_chain(predicted, X, C, Y))
         candidates.append(loop.residuals(H, X, C, Y))
     nearest = np.linalg.norm(np.array(candidates) @ whiten.T, axis=2).argmin(0)
     errors = np.array(candidates)[nearest, range(len(C))]

@@ -11,7 +11,7 @@ from handeye_gan.geometry.resection import Resection, allows_other_pose, mirrore
 from handeye_gan.geometry.se3 import Array
 
 
-class Fit(NamedTuple):
+class PlanarPose(NamedTuple):
     T_camera_target: Array
     errors_px: Array
 
@@ -20,7 +20,7 @@ class Fit(NamedTuple):
         return float(np.sqrt(np.mean(self.errors_px**2)))
 
 
-def planar_fits(points: Array, pixels: Array, intrinsics: Intrinsics) -> list[Fit]:
+def planar_fits(points: Array, pixels: Array, intrinsics: Intrinsics) -> list[PlanarPose]:
     """The finite ones of a plane's two poses, the better first. The (n, 3) points have z = 0."""
     start = _start(points, pixels, intrinsics)
     if start is None:
@@ -30,7 +30,7 @@ def planar_fits(points: Array, pixels: Array, intrinsics: Intrinsics) -> list[Fi
     for T in Resection.of(starts, points, np.array([pixels, pixels]), intrinsics).T_camera_target:
         in_camera = se3.transformed(T, points)
         if (in_camera[:, 2] > 0).all():
-            fits.append(Fit(T, np.linalg.norm(intrinsics.project(in_camera) - pixels, axis=1)))
+            fits.append(PlanarPose(T, np.linalg.norm(intrinsics.project(in_camera) - pixels, axis=1)))
     return sorted((fit for fit in fits if np.isfinite(fit.rms_px)), key=lambda fit: fit.rms_px)
 
 
@@ -47,7 +47,7 @@ def _start(points: Array, pixels: Array, intrinsics: Intrinsics) -> Array | None
     return se3.from_rotvec_xyz(vector) if solved and np.isfinite(vector).all() else None
 
 
-def is_ambiguous(fits: list[Fit]) -> bool:
+def is_ambiguous(fits: list[PlanarPose]) -> bool:
     """Whether a clearly different pose explains the pixels about as well as the best one."""
     if len(fits) < 2:
         return False

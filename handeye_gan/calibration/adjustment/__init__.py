@@ -2,11 +2,12 @@
 
 Read it in this order:
 
+linear                 least squares on augmented matrices
+model, loop            what is predicted for one camera's views, with the residuals and their Jacobians
 variable, variables/   what is estimated, one file for each effect
 state                  a set of variables, by key
-model, loop            what they predict for one camera's views, with residuals and Jacobians
-group, noise, fit      those views weighted into linear equations
+group, noise, fit      one camera's views, weighted into linear equations
 normal_equations       all cameras' equations, summed over the keys that they share
-solver                 the iteration
-covariance, cross_validation, solution   how good the answer is
+folds, cross_validation, covariance   how good an answer is
+solution, solver       the answer, and the iteration that finds it
 """

@@ -42,9 +42,10 @@ class CrossValidation:
         self._equations = {fold: fit.equations[views] for fold, views in self._folds.items()}
 
     @classmethod
-    def for_each_camera(cls, equations: NormalEquations) -> dict[str, "CrossValidation"]:
+    def for_each_camera(cls, equations: NormalEquations, absent: Collection[Key] = ()) -> dict[str, "CrossValidation"]:
+        """Of the other cameras' variables, the `absent` ones are zero."""
         fold_of_view = folds.by_place(equations.fits, HALVINGS, within_segments=True)
-        normals = equations.leaving_out(fold_of_view)
+        normals = equations.leaving_out(fold_of_view, absent)
         return {camera: cls(fit, fold_of_view[camera], normals[camera]) for camera, fit in equations.fits.items()}
 
     def with_only(self, keys: Collection[Key]) -> CrossValidationResult:

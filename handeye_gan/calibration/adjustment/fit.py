@@ -21,7 +21,10 @@ HARMLESS_M = 3e-4  # a smaller residual is no outlier, however exact the other v
 
 
 class Fit:
-    """Arrays have a row for each view, unless they are said to be the inliers'."""
+    """How a state fits one group's views, be it the solver's last state or an earlier one.
+
+    Arrays have a row for each view, unless they are said to be the inliers'.
+    """
 
     def __init__(self, group: ObservationGroup, loop: KinematicLoop | None = None) -> None:
         self.recording, self.views, self.state = group.recording, group.views, group.state

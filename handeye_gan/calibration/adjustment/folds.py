@@ -15,11 +15,12 @@ def by_place(fits: Mapping[str, Fit], halvings: int, within_segments: bool = Fal
     """For each camera, a fold's number for each inlier. Views of one stop by several cameras stay together."""
     folds: dict[str, Array] = {}
     places, labels = np.empty((0, 12)), np.empty(0, int)
-    for camera, fit in fits.items():
+    # A camera with few views chooses first. In another's folds, they might all fall into one or two.
+    for camera, fit in sorted(fits.items(), key=lambda item: (item[1].inliers.sum(), item[0])):
         segments = _segments(fit) if within_segments else np.zeros(fit.inliers.sum(), int)
         folds[camera] = _compact_folds(embed(fit.T_targetlink_cameralink), segments, halvings)
         own_places = embed(fit.recording.as_base_effector(fit.loop.robot.T_targetlink_cameralink[fit.inliers]))
-        if len(places):
+        if len(places) and not segments.any():
             from scipy.spatial import cKDTree  # slow to import, and one camera never needs it
 
             distances, nearest = cKDTree(places).query(own_places, distance_upper_bound=SAME_STOP_M)

@@ -38,6 +38,16 @@ def schur_complement(normal: Array, kept: Array) -> Array:
     return normal[..., kept[:, None], kept] - explained
 
 
+def with_fixed_steps(normal: Array, columns: Array, steps: Array) -> Array:
+    """The (..., size, size) normal matrices once those columns have taken these steps, and can take no more."""
+    normal = normal.copy()
+    normal[..., -1] += normal[..., columns] @ steps
+    normal[..., -1, :] += steps @ normal[..., columns, :]
+    normal[..., columns, :] = normal[..., columns] = 0
+    normal[..., columns, columns] = 1
+    return normal
+
+
 def restricted_steps(normals: Array, values: Array, free: Array) -> Array:
     """For each of the (k, size + 1, size + 1) normals, the best [δ, 1] that takes all but the free values to zero."""
     steps = np.tile(np.append(-values, 1), (len(normals), 1))

@@ -1,10 +1,10 @@
 """The kinematic loop that each view closes, with its residual and the Jacobians by each of its poses.
 
-The camera and the target are each fixed to a link, and the robot's path leads from the one link to the other:
+The camera and the target are each fixed to a link, and a chain of joints leads from the target's to the camera's:
 
     T_targetlink_cameralink · T_link_camera · T_camera_target = T_link_target
 
-Equations write this as H·X·C = Y.
+Equations write this as H·X·C = Y. The poses that H takes during a recording are the robot's path.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class RobotSamples:
     """The robot at each view, as it reports itself."""
 
     T_targetlink_cameralink: Array
-    angles: Array | None  # (n, joints) in the path's order, where the model needs them and the robot gives them
+    angles: Array | None  # (n, joints) in the chain's order, where the model needs them and the robot gives them
     rate: Array  # (n, 6): the motion each second, or without a clock the path's direction
     is_known: Array  # False in a gap of the robot's stream
 
@@ -63,7 +63,7 @@ class KinematicLoop:
             robot = _timed_samples(recording, model)
             twist = None if model.readout_s is None else _camera_twist(robot, X)
             C, resection = _detected(recording, views, model, twist)
-        H = model.corrected_path(robot.T_targetlink_cameralink, recording, robot.angles)
+        H = model.corrected_chain_pose(robot.T_targetlink_cameralink, recording, robot.angles)
         return cls(recording, views, model, robot, H, X, C, Y, resection)
 
     @cached_property
@@ -76,8 +76,8 @@ class KinematicLoop:
         return se3.inverse(H @ X) @ Y
 
     @cached_property
-    def jacobian_path(self) -> Array:
-        return jacobian_path(*self._poses)
+    def jacobian_chain(self) -> Array:
+        return jacobian_chain(*self._poses)
 
     @cached_property
     def jacobian_camera(self) -> Array:
@@ -95,7 +95,7 @@ class KinematicLoop:
     @cached_property
     def tangent(self) -> Array:
         """(n, 6): the residual's change as the robot goes on along its path."""
-        return se3.apply(self.jacobian_path, self.robot.rate)
+        return se3.apply(self.jacobian_chain, self.robot.rate)
 
     def jacobian_through_pixels(self, pixel_jacobian: Array) -> Array:
         """For parameters that move the corners' pixels, and with them each view's own pose."""
@@ -117,7 +117,7 @@ def residuals(H: Array, X: Array, C: Array, Y: Array) -> Array:
     return se3.as_rotvec_xyz(se3.inverse(Y) @ H @ X @ C)
 
 
-def jacobian_path(H: Array, X: Array, C: Array, Y: Array) -> Array:
+def jacobian_chain(H: Array, X: Array, C: Array, Y: Array) -> Array:
     R_target_targetlink = np.broadcast_to(Y[..., :3, :3].swapaxes(-1, -2), (len(H), 3, 3))
     return se3.step_transfer(R_target_targetlink, lever=se3.apply(H[:, :3, :3], (X @ C)[:, :3, 3]))
 
@@ -154,19 +154,19 @@ def _timed_samples(recording: Recording, model: MeasurementModel) -> RobotSample
     error_m = timeline.interpolation_error_m(times_s)
     if error_m[is_known].any():
         is_known &= error_m <= max(NEGLIGIBLE_INTERPOLATION_M, np.quantile(error_m[is_known], LEAST_TRUSTED_SHARE))
-    return RobotSamples(H, recording.angles_at(times_s) if model.path_corrections else None, rate, is_known)
+    return RobotSamples(H, recording.angles_at(times_s) if model.chain_corrections else None, rate, is_known)
 
 
 def _nearest_samples(
     recording: Recording, model: MeasurementModel, X: Array, C: Array, Y: Array, whitening: Array | None
 ) -> RobotSamples:
     true_H = Y @ se3.inverse(X @ C)
-    metric = None if whitening is None else whitening @ jacobian_path(true_H, X, C, Y)
+    metric = None if whitening is None else whitening @ jacobian_chain(true_H, X, C, Y)
     # The path holds what the robot reported, so the corrections are undone first. They change slowly along it,
     # and two fixed-point steps suffice.
     reported_H, angles = true_H, None
-    for _ in range(2 if model.path_corrections else 0):
+    for _ in range(2 if model.chain_corrections else 0):
         angles = recording.angles_near(reported_H)
-        reported_H = true_H @ se3.inverse(model.corrected_path(reported_H, recording, angles)) @ reported_H
+        reported_H = true_H @ se3.inverse(model.corrected_chain_pose(reported_H, recording, angles)) @ reported_H
     H, direction = recording.path.nearest(reported_H, metric)
     return RobotSamples(H, angles, direction, np.ones(len(C), bool))

@@ -9,8 +9,8 @@ from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 
-PathCorrection = Callable[[Array, Recording, Array | None], Array]
-"""From T_targetlink_cameralink and the joint angles along the path, if any, to a truer T_targetlink_cameralink."""
+ChainCorrection = Callable[[Array, Recording, Array | None], Array]
+"""From T_targetlink_cameralink and the joint angles along the chain, if any, to a truer T_targetlink_cameralink."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class MeasurementModel:
     camera_shift: Array | None = None
     target_shift: Array | None = None
     robot_times_s: Array | None = None  # None: each view is matched to the nearest point of the robot's path
-    path_corrections: tuple[PathCorrection, ...] = ()  # applied one after another
+    chain_corrections: tuple[ChainCorrection, ...] = ()  # applied one after another
     position_scale: Array = field(default_factory=lambda: np.ones(3))  # on the target's position in the camera
     lens: Intrinsics | None = None  # where it is not the one that gave the detector's poses
     readout_s: float | None = None
@@ -31,7 +31,7 @@ class MeasurementModel:
     def moves_pixels(self) -> bool:
         return self.lens is not None or self.readout_s is not None
 
-    def corrected_path(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
-        for correct in self.path_corrections:
+    def corrected_chain_pose(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
+        for correct in self.chain_corrections:
             T_targetlink_cameralink = correct(T_targetlink_cameralink, recording, angles)
         return T_targetlink_cameralink

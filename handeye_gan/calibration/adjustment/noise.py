@@ -70,7 +70,7 @@ class Noise:
 
     @property
     def curvature(self) -> float:
-        """The cost's mean curvature over that of squares with fixed weights, as its own fall with the residual."""
+        """Student's t is flatter than least squares with the same weights. This is the mean ratio of the curvatures."""
         return (self.degrees + 6) / (self.degrees + 8)
 
     def along_path_gain(self, across_squared: Array, along: Array, speed: Array, is_known: Array) -> Array:

@@ -5,14 +5,15 @@ and the advice all start from here.
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.linear import gram, inverse, schur_complement
+from handeye_gan.calibration.adjustment.linear import gram, inverse, schur_complement, with_fixed_steps
 from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.geometry.se3 import Array
 
 
@@ -55,33 +56,48 @@ class NormalEquations:
         """The square of the step's length, in units of the posterior's σ. It is also the cost's predicted fall."""
         return float(-self.step @ self.normal[:-1, -1])
 
-    def leaving_out(self, folds: Mapping[str, Array]) -> dict[str, Array]:
+    @cached_property
+    def shared(self) -> State:
+        """The free variables that several cameras depend on."""
+        users = Counter(variable.key for fit in self.fits.values() for variable in fit.state.free)
+        return self.state.where(lambda variable: users[variable.key] > 1)
+
+    def leaving_out(self, folds: Mapping[str, Array], absent: Collection[Key] = ()) -> dict[str, Array]:
         """For each camera, (1 + folds, size + 1, size + 1): the normal matrix of its own variables.
 
         The first holds all views, and each further one lacks a fold of every camera's. `folds` numbers the inliers.
-        The other cameras' variables are marginalised out, so the time grows only linearly with the cameras.
+        Variables that only other cameras have are zero if they are `absent`, and else marginalised out.
         """
-        count = 1 + max(int(labels.max()) for labels in folds.values())
-        users = Counter(variable.key for fit in self.fits.values() for variable in fit.state.free)
-        shared = State(self.state[key] for key, cameras in users.items() if cameras > 1)
-        normals = {}
+        count, normals = 1 + max(int(labels.max()) for labels in folds.values()), {}
         for camera, fit in self.fits.items():
-            private_keys = [key for key in fit.state.keys if users[key] == 1]
+            whole = fit.normal + fit.state.prior(key for key in fit.state.keys if key not in self.shared.keys)
             left_out = [fit.data_weight * gram(fit.equations[folds[camera] == fold]) for fold in range(count)]
-            normals[camera] = fit.normal + fit.state.prior(private_keys) - np.array([0 * fit.normal, *left_out])
-        return self._with_other_cameras(normals, shared) if shared.keys else normals
+            normals[camera] = np.array([whole, *(whole - part for part in left_out)])
+        return self._with_other_cameras(normals, absent) if self.shared.keys else normals
 
-    def _with_other_cameras(self, normals: dict[str, Array], shared: State) -> dict[str, Array]:
-        """Adds to each camera's matrices what the priors and the other cameras say of the shared variables."""
-        places, contributions = {}, {}
+    def _with_other_cameras(self, normals: dict[str, Array], absent: Collection[Key]) -> dict[str, Array]:
+        """Adds to each camera's matrices what the priors and the other cameras say of the shared variables.
+
+        Each camera is reduced to the shared variables only once, so the time grows linearly with the cameras.
+        """
+        shared, common, reduced = self.shared, {}, {}
         for camera, fit in self.fits.items():
-            keys = [key for key in shared.keys if key in fit.state.keys]
-            in_camera, in_shared = places[camera] = fit.state.augmented_columns(keys), shared.augmented_columns(keys)
-            contribution = np.zeros((len(normals[camera]), shared.size + 1, shared.size + 1))
-            contribution[:, in_shared[:, None], in_shared] = schur_complement(normals[camera], in_camera)
-            contributions[camera] = contribution
-        total = shared.prior(shared.keys) + sum(contributions.values())
-        for camera, (in_camera, in_shared) in places.items():
-            others = schur_complement(total - contributions[camera], in_shared)
-            normals[camera][:, in_camera[:, None], in_camera] += others
+            common[camera] = [key for key in shared.keys if key in fit.state.keys]
+            columns = shared.augmented_columns(common[camera])
+            reduced[camera] = np.zeros((len(normals[camera]), shared.size + 1, shared.size + 1))
+            reduced[camera][:, columns[:, None], columns] = _reduced(normals[camera], fit.state, common[camera], absent)
+        total = shared.prior(shared.keys) + sum(reduced.values())
+        for camera, fit in self.fits.items():
+            columns = fit.state.augmented_columns(common[camera])
+            normals[camera][:, columns[:, None], columns] += _reduced(
+                total - reduced[camera], shared, common[camera], absent
+            )
         return normals
+
+
+def _reduced(normals: Array, state: State, kept: list[Key], absent: Collection[Key]) -> Array:
+    """The normal matrices of the kept variables. Of the others, the absent are zero and the rest marginalised out."""
+    zeroed = state.columns(key for key in state.keys if key in absent and key not in kept)
+    if len(zeroed):
+        normals = with_fixed_steps(normals, zeroed, -state.values[zeroed])
+    return schur_complement(normals, state.augmented_columns(kept))

@@ -16,7 +16,7 @@ from handeye_gan.geometry.se3 import Array
 
 
 class Solution(NormalEquations):
-    """The normal equations at the solver's last state."""
+    """The normal equations at one of the solver's iterates. It returns the last."""
 
     @property
     def has_enough_inliers(self) -> bool:

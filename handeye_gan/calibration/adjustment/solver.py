@@ -91,7 +91,8 @@ def _is_settled(solution: Solution, following: Groups) -> bool:
     if chi2 >= limit:
         return False
     changes = [_variances(following[camera], fit) / _variances(fit.group, fit) for camera, fit in solution.fits.items()]
-    return bool(np.mean([abs(np.log(ratios)).max() for ratios in changes]) < STOP_VARIANCE_CHANGE)
+    largest = np.array([abs(np.log(ratios)).max() for ratios in changes])
+    return bool(np.sqrt(np.mean(largest**2)) < STOP_VARIANCE_CHANGE)  # one slow camera must not hold up sixteen
 
 
 def _variances(group: ObservationGroup, fit: Fit) -> Array:

@@ -40,20 +40,25 @@ class State:
         return State((*self, *variables))
 
     def replacing(self, *variables: Variable) -> "State":
-        by_key = {variable.key: variable for variable in variables}
-        return State(by_key.get(variable.key, variable) for variable in self)
+        """One whose key is new is added."""
+        return State((self._variables | {variable.key: variable for variable in variables}).values())
 
     def where(self, is_kept: Callable[[Variable], bool]) -> "State":
         return State(filter(is_kept, self))
 
+    @property
+    def essential(self) -> "State":
+        """Those that every model has."""
+        return self.where(lambda variable: variable.role == Role.ALWAYS)
+
     def with_roles(self, *roles: Role) -> "State":
-        """Those with one of the roles, and those that every model has."""
+        """The essential ones, and those with one of the roles."""
         return self.where(lambda variable: variable.role in (Role.ALWAYS, *roles))
 
     def owned_by(self, camera: str, target: str) -> "State":
         """One camera's variables, with the keys that they have in a cell."""
-        owners = {"camera": camera, "target": target, "robot": ""}
-        return State(replace(variable, owner=owners[variable.belongs_to]) for variable in self)
+        owners = {"camera": camera, "target": target}
+        return State(replace(variable, owner=owners.get(variable.belongs_to, variable.owner)) for variable in self)
 
     def model(self, views: Views) -> MeasurementModel:
         model = MeasurementModel()

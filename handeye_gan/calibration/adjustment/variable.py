@@ -39,11 +39,11 @@ class Variable(ABC):
 
     values: Array = field(kw_only=True)
     prior_sigmas: Array = field(kw_only=True)
-    owner: str = field(default="", kw_only=True)  # a camera's or a target's name, where a cell has several
+    owner: str = field(default="", kw_only=True)  # names the camera, target or arm, where a cell has several
     is_fixed: bool = field(default=False, kw_only=True)  # it acts on the model, but the solver leaves it alone
 
     name: ClassVar[str]
-    belongs_to: ClassVar[str] = "camera"  # or "target", or "robot"
+    belongs_to: ClassVar[str] = "camera"  # or "target", or "arm"
 
     # For the diagnosis.
     role: ClassVar[Role] = Role.NAMED

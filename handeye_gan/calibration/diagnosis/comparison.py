@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.cross_validation import CrossValidationResult, target_errors_m
+from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, CrossValidationResult, target_errors_m
+from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import inverse, restricted_steps
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.state import State
@@ -39,11 +40,20 @@ class Comparison:
 
 def compare(suspected: Solution) -> Comparison:
     """A greedy search over the subsets of the suspects, which adds, drops or exchanges one at a time."""
-    cameras = {name: _CameraScores(suspected, name) for name in suspected.fits}
-    scores = _CellScores(suspected.state, list(cameras.values()))
-    significant: Keys = frozenset()
-    while (better := min(scores.neighbours(significant), key=scores.penalised)) != significant:
-        significant = better
+    scores, significant = _CellScores(suspected, suspected.cross_validations), frozenset[Key]()
+    visited: set[Keys] = set()
+    while significant not in visited:
+        visited.add(significant)
+        significant = scores.best_neighbour(significant)
+    # So far each camera was judged beside all of the others' suspects, which can absorb a conflict between them.
+    # So the search goes on beside only those that were chosen.
+    visited = set()
+    while suspected.shared.keys and significant not in visited:
+        visited.add(significant)
+        validations = CrossValidation.for_each_camera(suspected, absent=set(scores.suspects) - significant)
+        scores = _CellScores(suspected, validations, dispersions_of=scores)
+        significant = scores.best_neighbour(significant)
+    cameras = scores.cameras
     chosen = frozenset(
         key for key in significant if scores.effect_m(key, significant) > suspected.state[key].least_effect_m
     )
@@ -68,15 +78,22 @@ def compare(suspected: Solution) -> Comparison:
 
 
 class _CameraScores:
-    """One camera's held-out views under each subset of the suspects. Those of other cameras are ignored."""
+    """One camera's held-out views under each subset of the suspects. A subset's keys of other cameras are ignored."""
 
-    def __init__(self, suspected: Solution, camera: str) -> None:
-        self._fit, self._validation = suspected.fits[camera], suspected.cross_validations[camera]
-        self._always = frozenset(self._fit.state.with_roles().keys)
-        self.suspects = frozenset(self._fit.state.keys) - self._always
+    def __init__(self, fit: Fit, validation: CrossValidation, dispersion: float | None) -> None:
+        self._fit, self._validation = fit, validation
+        self._always = frozenset(fit.state.essential.keys)
+        self.suspects = frozenset(fit.state.keys) - self._always
         self._results: dict[Keys, CrossValidationResult] = {}
-        small_sample = 1 + (FEW_VIEWS / self._fit.inliers.sum()) ** 2
-        self.dispersion = self._validation.overdispersion(self._result(self.suspects)) * small_sample
+        small_sample = 1 + (FEW_VIEWS / fit.inliers.sum()) ** 2
+        self.dispersion = dispersion or validation.overdispersion(self._result(self.suspects)) * small_sample
+
+    def prior_cost(self, of: Keys, keys: Keys) -> float:
+        """χ² of some variables against their priors, in the solution with `keys`."""
+        state, step, cost = self._fit.state, self._result(keys).step, 0.0
+        for key in of & self.suspects:
+            cost += np.sum(((state[key].values + step[state.columns([key])]) / state[key].prior_sigmas) ** 2)
+        return float(cost)
 
     def loss(self, keys: Keys) -> float:
         return self._result(keys).loss / self.dispersion
@@ -103,8 +120,19 @@ class _CameraScores:
 class _CellScores:
     """The cameras' losses add up, so a shared variable is judged on all of their views."""
 
-    def __init__(self, state: State, cameras: list[_CameraScores]) -> None:
-        self._state, self._cameras = state, cameras
+    cameras: dict[str, _CameraScores]
+
+    def __init__(
+        self, suspected: Solution, validations: dict[str, CrossValidation], dispersions_of: "_CellScores | None" = None
+    ) -> None:
+        self.cameras = {
+            name: _CameraScores(
+                fit, validations[name], dispersions_of.cameras[name].dispersion if dispersions_of else None
+            )
+            for name, fit in suspected.fits.items()
+        }
+        state, cameras = suspected.state, list(self.cameras.values())
+        self._state, self._cameras, self._shared = state, cameras, frozenset(suspected.shared.keys)
         self.suspects = [variable.key for variable in state if variable.role != Role.ALWAYS]
         # Only variables that act on the same camera can stand in for each other.
         self._related = {
@@ -115,7 +143,7 @@ class _CellScores:
     def loss(self, keys: Keys) -> float:
         return sum(camera.loss(keys) for camera in self._cameras)
 
-    def penalised(self, keys: Keys) -> float:
+    def _penalised(self, keys: Keys) -> float:
         surrogates, needed = {key for key in keys if self._state[key].is_surrogate}, 0.0
         for key in keys:
             is_beside_one = key not in surrogates and not surrogates.isdisjoint(self._related[key])
@@ -125,16 +153,27 @@ class _CellScores:
     def effect_m(self, key: Key, keys: Keys) -> float:
         return max(camera.effect_m(key, keys) for camera in self._cameras if key in camera.suspects)
 
-    def neighbours(self, keys: Keys) -> list[Keys]:
-        """The set itself comes first, so that it wins a tie."""
+    def best_neighbour(self, keys: Keys) -> Keys:
+        """The set itself, unless one with a variable more, less or exchanged is better."""
         exchanges = [{key, other} for key in self.suspects if key in keys for other in self._substitutes(key, keys)]
-        return [keys, *(keys ^ {key} for key in self.suspects), *(keys ^ pair for pair in exchanges)]
+        neighbours = [keys, *(keys ^ {key} for key in self.suspects), *(keys ^ pair for pair in exchanges)]
+        return min(neighbours, key=lambda neighbour: self._score_beside(keys, neighbour))
 
     def rival(self, key: Key, keys: Keys) -> Key | None:
         """The variable that does about as well in its place."""
-        scores = {other: self.penalised(keys ^ {key, other}) for other in self._substitutes(key, keys)}
+        scores = {other: self._score_beside(keys, keys ^ {key, other}) for other in self._substitutes(key, keys)}
         best = min(scores, key=scores.__getitem__, default=None)
-        return best if best and scores[best] < self.penalised(keys) + TIE else None
+        return best if best and scores[best] < self._penalised(keys) + TIE else None
+
+    def _score_beside(self, keys: Keys, neighbour: Keys) -> float:
+        """Held-out views cannot tell a large board from a large arm, but the arm's prior can.
+
+        So a change also pays for how far it strains the shared variables that stay, as the other cameras would.
+        """
+        staying = keys & neighbour & self._shared
+        camera = next((each for each in self._cameras if each.suspects & (keys ^ neighbour)), None)
+        strain = camera.prior_cost(staying, neighbour) - camera.prior_cost(staying, keys) if camera and staying else 0
+        return self._penalised(neighbour) + strain
 
     def _substitutes(self, key: Key, keys: Keys) -> list[Key]:
         return [other for other in self.suspects if other in self._related[key] and other not in keys]

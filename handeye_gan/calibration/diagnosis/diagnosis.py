@@ -15,7 +15,7 @@ from handeye_gan.calibration.adjustment.variables.target_scale import TargetScal
 from handeye_gan.calibration.diagnosis import installed
 from handeye_gan.calibration.diagnosis.comparison import Flaw, compare
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
-from handeye_gan.calibration.diagnosis.suspects import LEAST_COMPARED, with_suspects
+from handeye_gan.calibration.diagnosis.suspects import LEAST_COMPARED, with_inliers, with_suspects
 from handeye_gan.calibration.findings import Finding, Refusal, concerning, visible
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -56,7 +56,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         for camera, fit in suspected.fits.items()
     }
     states, disagreements = with_shared_targets(states, targets, comparison)
-    physical = _physical(states, matched, suspected)
+    physical = with_inliers(_physical(states, matched, suspected))
 
     found = {}
     for camera, fit in matched.items():
@@ -77,7 +77,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
 
 def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], suspected: Solution) -> Solution:
     """On all views, and not only those that were compared."""
-    if all(states[camera].keys == fit.state.keys for camera, fit in matched.items()):
+    if all(states[camera].keys == fit.state.keys for camera, fit in matched.items()):  # one camera, and no flaw
         known = Solution(matched)
         if known.has_converged:
             return known

@@ -1,4 +1,13 @@
-"""The two answers: each camera's fit for the models that the user runs, and for those that the exports install."""
+"""The two answers: each camera's solution for the models that the user runs, and for those that the exports install.
+
+| What was found                              | Published                     | Corrected                          |
+| nothing, or what is compensated             | the physical solution         | none                               |
+| a move of the camera                        | alone, on the views since     | as for its other flaws             |
+| the joints, or the lens                     | alone, without them           | the physical solution              |
+| the joints, and the target's scale          | alone, without them           | the physical solution              |
+| the joints, and a lens or depth that stays  | alone, without them           | alone, with the joints fixed       |
+| the lens, and a flaw that can only be named | alone, without them           | without that flaw                  |
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,6 +21,7 @@ from handeye_gan.calibration.adjustment.variable import Role
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import KeptLens
 from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.findings import Refusal
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import Match
@@ -36,7 +46,7 @@ def published(physical: CameraSolution, matched: Fit) -> CameraSolution:
         return _since(knock, group, physical.fit)
     if group.state.keys == physical.fit.state.keys:
         return physical
-    if group.views is physical.fit.views and _names(group) == _names(matched.group):
+    if group.views is physical.fit.views and _names(group) == _names(matched.group):  # the match has solved just this
         known = CameraSolution.alone(matched)
         if known.cell.has_converged:
             return known
@@ -50,34 +60,40 @@ def last_knock(fit: Fit) -> Move | None:
 def corrections(physical: Solution, published_errors_m: Mapping[str, float | None]) -> dict[str, Correction]:
     """For the cameras whose working error the exports would lower. One arm is corrected for all of them or for none."""
     cameras = [name for name, fit in physical.fits.items() if any(each.role == Role.EXPORTED for each in fit.state)]
-    found = _corrected(physical, cameras) if cameras else {}
-    on_the_arm = [name for name in cameras if physical.fits[name].state.find(JointOrigins)]
+    arms = [
+        [name for name in cameras if arm.key in physical.fits[name].state.keys]
+        for arm in physical.state.every(JointOrigins)
+    ]
+    lenses_only = [[name] for name in cameras if not physical.fits[name].state.find(JointOrigins)]
     kept: dict[str, Correction] = {}
-    for together in [on_the_arm, *([name] for name in cameras if name not in on_the_arm)]:
-        errors_m = [(published_errors_m[name], found[name].working_error_m) for name in together]
-        pairs = [(before, after) for before, after in errors_m if before is not None]
+    for together in [*arms, *lenses_only] if physical.has_converged else []:
+        found = {name: _corrected(physical.of(name)) for name in together}
+        pairs = [(before, found[name].working_error_m) for name in together if (before := published_errors_m[name])]
         is_gain = sum(after**2 - before**2 for before, after in pairs) < 0
         harms_none = all(after < before + TOLERATED_LOSS_M for before, after in pairs)
-        if is_gain and harms_none and all(found[name].solution.cell.has_converged for name in together):
-            kept |= {name: found[name] for name in together}
+        if is_gain and harms_none and all(each.solution.cell.has_converged for each in found.values()):
+            kept |= found
     return kept
 
 
-def _corrected(physical: Solution, cameras: list[str]) -> dict[str, Correction]:
-    is_complete = all(variable.role != Role.NAMED for variable in physical.state)
-    # Free joints would bend to make up for a flaw that stays. With a wrong lens a tool would then miss by more than
-    # as published, and in a cell the other cameras would pay for it.
-    if physical.state.find(JointOrigins) and not is_complete and (len(cameras) > 1 or physical.state.find(KeptLens)):
-        return {name: _with_fixed_joints(physical.of(name)) for name in cameras}
-    solution = physical if is_complete else solve({name: _as_corrected(physical.fits[name]) for name in cameras})
-    return {name: Correction(solution.of(name), solution.of(name).working_error_m) for name in cameras}
+def _corrected(physical: CameraSolution) -> Correction:
+    state = physical.fit.state
+    staying = [variable for variable in state if variable.role == Role.NAMED]
+    if state.find(JointOrigins):
+        # A misprint leaves with the board. An error of the camera stays, and its pose must make up for it.
+        if not all(isinstance(variable, TargetScale) for variable in staying):
+            return _with_fixed_joints(physical)
+    elif staying:
+        physical = _alone(_as_corrected(physical.fit))
+    return Correction(physical, physical.working_error_m)
 
 
 def _with_fixed_joints(physical: CameraSolution) -> Correction:
+    """Free joints would bend to make up for the camera's error, and a tool would miss by more than as published."""
     fit = physical.fit
     group = _as_published(fit) if fit.state.find(KeptLens) else _as_corrected(fit)
     fixed = [replace(joints, is_fixed=True) for joints in fit.state.every(JointOrigins)]
-    solution = _alone(replace(group, state=group.state.plus(*fixed).replacing(*fixed)))
+    solution = _alone(replace(group, state=group.state.replacing(*fixed)))
     # Only the physical fit holds views out from the joints.
     return Correction(solution, max(solution.working_error_m, physical.working_error_m))
 
@@ -94,7 +110,7 @@ def _as_published(physical: Fit) -> ObservationGroup:
     """
     group = ObservationGroup(physical.recording, physical.views, physical.state.with_roles(Role.COMPENSATED))
     on_pixels = group.state.where(lambda variable: variable.pixel_jacobian(physical.loop) is not None)
-    has_estimated_lens = bool(on_pixels.with_roles().keys)
+    has_estimated_lens = bool(on_pixels.essential.keys)
     if not on_pixels.keys or has_estimated_lens or group.state.keys == physical.state.keys:
         return group
     views = replace(group.views, T_camera_target=Fit(group).loop.T_camera_target)

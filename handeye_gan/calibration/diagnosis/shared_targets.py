@@ -11,6 +11,7 @@ from handeye_gan.calibration.diagnosis.comparison import Comparison
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC
+from handeye_gan.geometry.se3 import Array
 
 DIFFERENT_CHI2 = 27.9  # of six degrees of freedom: chance exceeds it once in 10,000 times
 
@@ -19,27 +20,34 @@ def with_shared_targets(
     states: Mapping[str, State], targets: Mapping[str, str], comparison: Comparison
 ) -> tuple[dict[str, State], dict[str, Finding]]:
     """Each camera's state, in which those that agree name one key, and a finding for each that does not agree."""
+    poses = {camera: state.every(TargetPose)[0] for camera, state in states.items()}
     shared, findings = dict(states), {}
-    places: dict[str, list[TargetPose]] = {}  # by target: the pose of the first camera to see it in each place
-    for camera, state in states.items():
-        (own,), known = state.every(TargetPose), places.setdefault(targets[camera], [])
-        if same := next((pose for pose in known if _agree(pose, own, comparison)), None):
-            shared[camera] = State(same if variable is own else variable for variable in state)
+    places: dict[str, list[list[TargetPose]]] = {}  # by target: the poses that agree, for each place it was seen in
+    # The sharpest come first, as a vague one agrees with everyone.
+    for camera in sorted(poses, key=lambda name: np.trace(_covariance(comparison, poses[name]))):
+        own, known = poses[camera], places.setdefault(targets[camera], [])
+        if same := next((place for place in known if all(_agree(pose, own, comparison) for pose in place)), None):
+            shared[camera] = State(same[0] if variable is own else variable for variable in states[camera])
+            same.append(own)
             continue
-        if known:
-            size = size_in_words(se3.local_coordinates(known[0].T, own.T))
+        known.append([own])
+        first = known[0][0]
+        step = se3.local_coordinates(first.T, own.T)
+        if np.linalg.norm(step * METRIC) > TargetPose.least_effect_m:
             findings[camera] = Finding(
                 "target_moved",
-                f"This camera sees the target {size} from where {known[0].owner!r} sees it, so they do not share its "
-                "pose. If it was mounted anew between their runs, give each its own `target`.",
+                f"This camera sees the target {size_in_words(step)} from where {first.owner!r} sees it, so they do not "
+                "share its pose. If it was mounted anew between their runs, give each its own `target`.",
             )
-        known.append(own)
     return shared, findings
 
 
 def _agree(a: TargetPose, b: TargetPose, comparison: Comparison) -> bool:
-    step, columns = se3.local_coordinates(a.T, b.T), comparison.state.columns([a.key, b.key])
-    jacobian = np.c_[-np.eye(6), np.eye(6)]
-    covariance = jacobian @ comparison.covariance[np.ix_(columns, columns)] @ jacobian.T
-    is_small = np.linalg.norm(step * METRIC) < TargetPose.least_effect_m
-    return bool(is_small or step @ np.linalg.solve(covariance, step) < DIFFERENT_CHI2)
+    step, jacobian = se3.local_coordinates(a.T, b.T), np.c_[-np.eye(6), np.eye(6)]
+    covariance = jacobian @ _covariance(comparison, a, b) @ jacobian.T
+    return bool(step @ np.linalg.solve(covariance, step) < DIFFERENT_CHI2)
+
+
+def _covariance(comparison: Comparison, *poses: TargetPose) -> Array:
+    columns = comparison.state.columns(pose.key for pose in poses)
+    return comparison.covariance[np.ix_(columns, columns)]

@@ -20,6 +20,8 @@ from handeye_gan.calibration.adjustment.variables.slip import Slip
 from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.diagnosis import changes
+from handeye_gan.calibration.findings import Refusal, concerning
+from handeye_gan.calibration.recording.recording import MIN_PAIRS
 
 COMPARED_VIEWS = 400  # real errors are correlated, so more views hardly sharpen the comparison
 LEAST_COMPARED = 5  # with fewer, those left to predict a held-out one barely fix the camera's and the target's pose
@@ -31,24 +33,33 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
     # A corrected arm would be installed for every camera, so each must be able to allow for it.
     arms = [fit.recording.arm for fit in fits.values() if fit.recording.arm and not fit.state.find(Drift)]
     has_joints = len(arms) == len(fits)
-    joints = JointOrigins.shown_by(arms) if has_joints else None
+    joints = JointOrigins.shown_by(arms) if has_joints else []
     groups = {}
     for camera, fit in fits.items():
         if has_joints:
-            of_arm: list[Variable] = [joints] if joints and joints.lies_on(fit.recording.path_chain) else []
+            of_arm: list[Variable] = [arm for arm in joints if arm.lies_on(fit.recording.chain)]
         else:
             of_arm = KinematicSurrogate.candidates(fit)
         state = fit.state.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])
         views = fit.views if fit.state.find(Move) else fit.views.at_most(COMPARED_VIEWS)
         groups[camera] = ObservationGroup(fit.recording, views, state, fit.noise)
-    suspected = solve(groups, ITERATIONS)
+    suspected = with_inliers(solve(groups, ITERATIONS))
 
     # A small knock stands out only once the smooth misfit is gone.
     for camera, fit in suspected.fits.items():
         moved = changes.with_moves(fit, rng) if fit.is_timed else fit
         groups[camera] = replace(moved.group, state=moved.state.owned_by(camera, targets[camera]))
     has_new_moves = any(groups[camera].state.keys != fit.state.keys for camera, fit in suspected.fits.items())
-    return solve(groups, ITERATIONS) if has_new_moves else suspected
+    return with_inliers(solve(groups, ITERATIONS)) if has_new_moves else suspected
+
+
+def with_inliers(solution: Solution) -> Solution:
+    """Refuses a camera that has lost its views on the way, which also ends the solver's iteration."""
+    for camera, fit in solution.fits.items():
+        if fit.inliers.sum() < MIN_PAIRS:
+            with concerning(camera):
+                raise Refusal("no_match", "Hardly any of its views fit the arm and the targets that the cell shows.")
+    return solution
 
 
 def _suspects(fit: Fit, of_arm: list[Variable]) -> list[Variable]:

@@ -29,7 +29,7 @@ def tasks_in(box: WorkBox | None, fit: Fit) -> Tasks | None:
     recording, loop = fit.recording, fit.loop
     assert recording.arm and loop.robot.angles is not None
     chain, recorded = recording.arm.chain, recording.reordered(loop.robot.angles[fit.inliers])
-    rides = not recording.is_path_reversed
+    rides = not recording.is_chain_reversed
     T_base_target = fit.T_link_target if rides else chain.hand(recorded) @ fit.T_link_target
     seen = np.broadcast_to(se3.transformed(T_base_target, recording.target_centre), (len(recorded), 3))
     low, high = box or (seen.min(0) - MARGIN_M, seen.max(0) + MARGIN_M)

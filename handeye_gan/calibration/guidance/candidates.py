@@ -44,8 +44,8 @@ def candidates(fit: Fit, rng: np.random.Generator) -> Candidates:
         hands, recorded = recording.as_base_effector(H[len(visited) :]), recording.reordered(loop.robot.angles)
         reached = _reached(recording.arm.chain, hands, recorded[near], recorded, rng)
         angles = np.r_[loop.robot.angles[visited], recording.reordered(reached)]
-        H = recording.path_chain.hand(angles)
-    true_H = loop.model.corrected_path(H, recording, angles)
+        H = recording.chain.hand(angles)
+    true_H = loop.model.corrected_chain_pose(H, recording, angles)
     C = se3.inverse(true_H @ X) @ Y
     kept = np.flatnonzero(_in_sight(fit, C) | (np.arange(len(C)) < len(visited)))
     at_rest, is_known = np.zeros((len(kept), 6)), np.ones(len(kept), bool)

@@ -57,7 +57,7 @@ def _miss_weight(stops: Fit) -> Array:
     to_centre, (target,) = se3.point_jacobian(recording.target_centre), state.every(TargetPose)
     jacobian = to_centre @ np.concatenate([variable.jacobian(loop) for variable in state.free], 2)
     jacobian[..., state.columns([target.key])] = 0  # a robot aims by the view alone, not by the target's fitted place
-    if (joints := state.find(JointOrigins)) and not recording.is_path_reversed:
+    if (joints := state.find(JointOrigins)) and not recording.is_chain_reversed:
         # The arm errs again on its way to the target. What looking and reaching share is no miss.
         jacobian[..., state.columns([joints.key])] -= to_centre @ joints.jacobian(_reaching(loop))
     return gram(jacobian) / len(jacobian)
@@ -66,7 +66,7 @@ def _miss_weight(stops: Fit) -> Array:
 def _reaching(looking: KinematicLoop) -> KinematicLoop:
     """The same loops once the hand that holds the camera has gone straight on, until its tool is at the target."""
     assert looking.robot.angles is not None
-    chain, goals = looking.recording.path_chain, looking.T_targetlink_cameralink.copy()
+    chain, goals = looking.recording.chain, looking.T_targetlink_cameralink.copy()
     way = se3.transformed(looking.T_link_target, looking.recording.target_centre) - goals[:, :3, 3]
     tool_m = np.linalg.norm(TOOL)
     goals[:, :3, 3] += way * (1 - tool_m / np.linalg.norm(way, axis=1, keepdims=True).clip(tool_m))

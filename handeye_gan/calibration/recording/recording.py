@@ -1,6 +1,6 @@
 """One camera's two streams, thinned.
 
-From here on the robot's poses are those of its path from the target's link to the camera's. Eye-in-hand, that path
+From here on the robot's poses are those of the chain from the target's link to the camera's. Eye-in-hand, that
 leads from the base to the effector, and eye-to-hand from the effector to the base.
 """
 
@@ -79,7 +79,7 @@ class Recording:
         self.robot, self.camera = robot, camera = oriented(*given, settings)
         self.arm = given[0] if isinstance(given[0], ArmStream) else None  # from the base to the effector
         self.optics = camera.optics if isinstance(camera, CornerStream) else None
-        self.is_path_reversed = settings.mounting == "eye-to-hand"
+        self.is_chain_reversed = settings.mounting == "eye-to-hand"
         self.least_poses = MIN_PAIRS if is_paired else MIN_POSES
         self.path = Path(robot.xyz_xyzw, robot.stamps_s)
         cells = thinning.at_most(np.arange(len(self.path.poses)), 3000, rng)
@@ -112,18 +112,18 @@ class Recording:
         return self.timeline is not None and not self.timeline.is_stops
 
     def as_base_effector(self, T_targetlink_cameralink: Array) -> Array:
-        return se3.inverse(T_targetlink_cameralink) if self.is_path_reversed else T_targetlink_cameralink
+        return se3.inverse(T_targetlink_cameralink) if self.is_chain_reversed else T_targetlink_cameralink
 
-    def as_path(self, T_base_effector: Array) -> Array:
-        return se3.inverse(T_base_effector) if self.is_path_reversed else T_base_effector
+    def as_chain_pose(self, T_base_effector: Array) -> Array:
+        return se3.inverse(T_base_effector) if self.is_chain_reversed else T_base_effector
 
     def reordered(self, angles: Array) -> Array:
-        """Joint angles from the path's order to that from the base to the effector, or back."""
-        return angles[..., ::-1] if self.is_path_reversed else angles
+        """Joint angles from the chain's order to that from the base to the effector, or back."""
+        return angles[..., ::-1] if self.is_chain_reversed else angles
 
     @property
-    def path_chain(self) -> Chain:
-        """Of a robot whose joints are known."""
+    def chain(self) -> Chain:
+        """From the target's link to the camera's, of a robot whose joints are known."""
         assert isinstance(self.robot, ArmStream)
         return self.robot.chain
 
@@ -139,7 +139,7 @@ class Recording:
     def _unwrapped_angles(self) -> Array:
         """A continuous joint may wrap between two samples."""
         assert isinstance(self.robot, ArmStream)
-        is_prismatic = [joint.is_prismatic for joint in self.path_chain.joints]
+        is_prismatic = [joint.is_prismatic for joint in self.chain.joints]
         return np.where(is_prismatic, self.robot.angles, np.unwrap(self.robot.angles, axis=0))
 
     @property

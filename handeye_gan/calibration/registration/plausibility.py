@@ -26,7 +26,7 @@ def oddity(T_camera_target: Array, held: Array, fixed: Array, mounting: str) -> 
 
 def held_and_fixed(fit: Fit) -> tuple[Array, Array]:
     """The pose of what rides on the effector, and of what is fixed to the base."""
-    if fit.recording.is_path_reversed:
+    if fit.recording.is_chain_reversed:
         return fit.T_link_target, fit.T_link_camera
     return fit.T_link_camera, fit.T_link_target
 

@@ -46,7 +46,7 @@ OFFERS = {
     "target_scale": TargetScale.candidates,
     "depth_scale": DepthScale.candidates,
     "surrogate": KinematicSurrogate.candidates,
-    "joint_origins": lambda fit: [JointOrigins.shown_by([fit.recording.arm])],
+    "joint_origins": lambda fit: JointOrigins.shown_by([fit.recording.arm]),
     "slip": Slip.candidates,
     "lens": Lens.candidates,
     "readout": Readout.candidates,

@@ -1,4 +1,4 @@
-"""Where the robot's joints really are. Every camera whose path passes a joint shares that joint's origin."""
+"""Where the robot's joints really are. Every camera whose chain passes a joint shares that joint's origin."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,41 +25,50 @@ IDLE = 1e-3  # radians or metres: a joint that moves less is a fixed link
 
 @dataclass(frozen=True, eq=False)
 class JointOrigins(Variable):
-    """All joints are one variable, as they share their priors and are installed together."""
+    """An arm's joints are one variable, as they share their priors and are installed together."""
 
     joints: Mapping[str, Joint]  # nominal, by child link
     is_free: Array  # (joints, 6): which of their errors are in `values`
 
-    name, belongs_to = "joint origins", "robot"
+    name, belongs_to = "joint origins", "arm"
     role = Role.EXPORTED
     rival_name = "errors of the arm"
     remedy = "handeye-gan export CALIBRATION --format corrected-urdf --urdf FILE"
     least_effect_m = 0.0003  # a third of the miss that we aim for
 
     @classmethod
-    def shown_by(cls, arms: Sequence[ArmStream]) -> "JointOrigins | None":
-        """With the errors that at least one camera's path shows."""
+    def shown_by(cls, streams: Sequence[ArmStream]) -> list["JointOrigins"]:
+        """One for each set of chains that share joints, with the errors that at least one of them shows."""
         joints: dict[str, Joint] = {}
+        travel: dict[str, float] = {}
         is_free: dict[str, Array] = {}
-        for arm in arms:
-            for joint, is_shown in zip(arm.chain.joints, _observable(arm), strict=True):
-                joints.setdefault(joint.child, joint)
+        arms: list[set[str]] = []
+        for stream in streams:
+            own = zip(stream.chain.joints, np.ptp(stream.angles, axis=0), _observable(stream), strict=True)
+            for joint, own_travel, is_shown in own:
+                if own_travel > travel.get(joint.child, -1):  # on /tf, only a joint that moves shows its axis
+                    joints[joint.child], travel[joint.child] = joint, own_travel
                 is_free[joint.child] = is_free.get(joint.child, False) | is_shown
-        mask = np.array(list(is_free.values()))
-        if not mask.any():
-            return None
-        sigmas = np.broadcast_to(USUAL[KINDS], mask.shape)[mask]
-        return cls(joints, mask, values=np.zeros(len(sigmas)), prior_sigmas=sigmas)
+            children = {joint.child for joint in stream.chain.joints}
+            joined = children.union(*(arm for arm in arms if arm & children))
+            arms = [*(arm for arm in arms if not arm & children), joined]
+        variables = []
+        for arm in arms:
+            own_joints = {child: joint for child, joint in joints.items() if child in arm}
+            mask = np.array([is_free[child] for child in own_joints])
+            sigmas = np.broadcast_to(USUAL[KINDS], mask.shape)[mask]
+            variables.append(cls(own_joints, mask, values=np.zeros(len(sigmas)), prior_sigmas=sigmas, owner=min(arm)))
+        return variables
 
     def lies_on(self, chain: Chain) -> bool:
-        return bool(self.is_free[self._rows(chain)].any())
+        return chain.joints[0].child in self.joints and bool(self.is_free[self._rows(chain)].any())
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
-        return replace(model, path_corrections=(*model.path_corrections, self._corrected))
+        return replace(model, chain_corrections=(*model.chain_corrections, self._corrected))
 
     def jacobian(self, loop: KinematicLoop) -> Array:
         assert loop.robot.angles is not None
-        return loop.jacobian_path @ self.tip_jacobian(loop.recording.path_chain, loop.robot.angles)
+        return loop.jacobian_chain @ self.tip_jacobian(loop.recording.chain, loop.robot.angles)
 
     def tip_jacobian(self, chain: Chain, angles: Array) -> Array:
         """(n, 6, size): the step of a nominal chain's tip, along the axes of its first link."""
@@ -118,7 +127,7 @@ class JointOrigins(Variable):
 
     def _corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
         assert angles is not None
-        return recording.path_chain.true_hand(self.corrections, T_targetlink_cameralink, angles)
+        return recording.chain.true_hand(self.corrections, T_targetlink_cameralink, angles)
 
     def _rows(self, chain: Chain) -> list[int]:
         children = list(self.joints)
@@ -144,17 +153,19 @@ class JointOrigins(Variable):
         return (errors.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2)).reshape(-1, 6)
 
 
-def _observable(arm: ArmStream) -> Array:
-    """(joints, 6): the errors that the camera's and the target's pose, at the two ends of the path, cannot absorb."""
-    moving = np.flatnonzero(np.ptp(arm.angles, axis=0) > IDLE)
-    is_shown = np.zeros((len(arm.chain.joints), 6), bool)
+def _observable(stream: ArmStream) -> Array:
+    """(joints, 6): the errors that the poses at the chain's two ends cannot absorb. An idle joint is a fixed link."""
+    joints, moving = stream.chain.joints, np.flatnonzero(np.ptp(stream.angles, axis=0) > IDLE)
+    is_shown = np.zeros((len(joints), 6), bool)
+    if not len(moving):
+        return is_shown
     is_shown[moving] = True
-    for end, is_first in zip(moving[[0, -1]] if len(moving) else [], (True, False), strict=False):
-        joint = arm.chain.joints[end]
-        if is_first != joint.is_upward:  # the path ends on its parent's side, where the whole origin is absorbed
-            is_shown[end] = False
-        else:  # on its child's side, only those errors are that commute with its motion
-            is_shown[end, [2, 3, 4, 5] if joint.is_prismatic else [2, 5]] = False
+    first, last = moving[0], moving[-1]
+    for k, parent_faces_the_end in ((first, not joints[first].is_upward), (last, joints[last].is_upward)):
+        if parent_faces_the_end:  # only fixed links lie between that pose and the joint's origin
+            is_shown[k] = False
+        else:  # the joint's motion lies between, and only the errors that commute with it get through
+            is_shown[k, [2, 3, 4, 5] if joints[k].is_prismatic else [2, 5]] = False
     return is_shown
 
 

@@ -43,11 +43,11 @@ class KinematicSurrogate(Variable):
         return [cls(middle, width_m, values=np.zeros(36), prior_sigmas=sigmas)]
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
-        return replace(model, path_corrections=(*model.path_corrections, self._corrected))
+        return replace(model, chain_corrections=(*model.chain_corrections, self._corrected))
 
     def jacobian(self, loop: KinematicLoop) -> Array:
-        jacobian_effector = loop.jacobian_path
-        if loop.recording.is_path_reversed:
+        jacobian_effector = loop.jacobian_chain
+        if loop.recording.is_chain_reversed:
             H = loop.T_targetlink_cameralink
             jacobian_effector = -jacobian_effector @ se3.step_transfer(H[:, :3, :3], lever=-se3.inverse(H)[:, :3, 3])
         features = self._features(loop.recording.as_base_effector(loop.robot.T_targetlink_cameralink))
@@ -74,7 +74,7 @@ class KinematicSurrogate(Variable):
     def _corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
         T_base_effector = recording.as_base_effector(T_targetlink_cameralink)
         errors = self._features(T_base_effector) @ self.values.reshape(6, 6)
-        return recording.as_path(se3.retract(T_base_effector, errors))
+        return recording.as_chain_pose(se3.retract(T_base_effector, errors))
 
     def _features(self, T_base_effector: Array) -> Array:
         return se3.local_coordinates(self.T_base_middle, T_base_effector) * METRIC / self.width_m
