@@ -11,11 +11,12 @@ launch_testing = pytest.importorskip("launch_testing", reason="launch_testing co
 tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros comes only with a ROS 2 install")
 
 from ament_index_python import get_package_share_path  # noqa: E402
-from launch import LaunchDescription  # noqa: E402
 from launch.actions import GroupAction, IncludeLaunchDescription, SetEnvironmentVariable  # noqa: E402
 from launch_testing.actions import ReadyToTest  # noqa: E402
 from rclpy.time import Time  # noqa: E402
 from ros_graph import Graph, pose_of  # noqa: E402
+
+from launch import LaunchDescription  # noqa: E402
 
 SHARE = get_package_share_path("handeye_gan")
 

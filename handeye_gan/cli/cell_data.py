@@ -30,6 +30,7 @@ def read_cameras(path: Path, options: Mapping[str, Options], progress: Progress)
     for name, own in options.items():
         with concerning_camera(path, name):
             camera = read_camera(own, settings[name], partial(_named, progress, name))._replace(target=own.target)
+            _check_alone(camera)
             for other_name, other in cameras.items():
                 _check_frames(camera, other_name, other)
                 _check_joints(camera, "bag" if own.bag else "urdf", other_name, other)
@@ -47,8 +48,18 @@ def _named(progress: Progress, name: str, stage: str, share: float) -> None:
     progress(f"{name}: {stage}", share)
 
 
+def _check_alone(camera: Camera) -> None:
+    robot, detections, frames = camera.robot, camera.detections, camera.frames
+    if camera.settings.paired and len(robot) != len(detections):
+        raise InputError(
+            f"`paired` needs as many rows in both, and the robot has {len(robot)}, the camera {len(detections)}"
+        )
+    if isinstance(robot, ArmStream) and frames.camera in (joint.child for joint in robot.chain.joints):
+        raise InputError(f"`camera_frame` {frames.camera!r} is a link of the arm; give the camera's optical frame")
+
+
 def _check_options(own: Options, board: Target | None, name: str, other: Options, other_board: Target | None) -> None:
-    if own.camera_frame and own.camera_frame == other.camera_frame:
+    if own.camera_frame and own.camera_frame.lstrip("/") == other.camera_frame.lstrip("/"):
         raise _repeated("camera_frame", own.camera_frame, name)
     is_other_size = own.square and other.square and own.square != other.square  # tables name no more of a board
     is_other_board = is_other_size or (board and other_board and not _is_same(board, other_board))
@@ -65,9 +76,9 @@ def _is_same(a: Target, b: Target) -> bool:
 
 
 def _check_frames(camera: Camera, name: str, other: Camera) -> None:
-    if camera.frames.camera == other.frames.camera:
+    if camera.frames.camera.lstrip("/") == other.frames.camera.lstrip("/"):
         raise _repeated("camera_frame", camera.frames.camera, name)
-    if camera.frames.child == other.frames.child:
+    if camera.frames.child.lstrip("/") == other.frames.child.lstrip("/"):
         raise _repeated("child_frame", camera.frames.child, name)
     link, other_link = (each.frames.target_link(each.settings.mounting) for each in (camera, other))
     if camera.target and camera.target == other.target and link != other_link:

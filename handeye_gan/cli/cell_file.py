@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from handeye_gan.calibration.cell import MAX_CAMERAS
+from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.cli.board_options import FLAGS as BOARD_KEYS
-from handeye_gan.cli.console import rewording
+from handeye_gan.cli.console import rewording, warn
 from handeye_gan.cli.data_options import add_data_arguments
 from handeye_gan.cli.solve_options import add_solve_arguments
 from handeye_gan.errors import InputError
@@ -49,23 +50,26 @@ def _defaults() -> dict[str, Any]:
 
 def read_cell(args: argparse.Namespace) -> dict[str, Options]:
     """The options of each camera in `args.cell`, as `calibrate` would have parsed them, and with `target`."""
-    path = args.cell
+    path, box = args.cell, getattr(args, "work_box", "")
     _refuse_flags(args)
+    WorkBox.parse(box)  # so that its error blames no camera
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} is not a cell file: expected keys, with `cameras` among them")
+    if "cameras" not in content and (near := [key for key, value in content.items() if isinstance(value, dict)]):
+        raise InputError(f"{path} has no `cameras`; is that meant by `{str(near[0])[:60]}`?")
     if "complete" in content and "format" in content:
         raise InputError(f"{path} is a saved calibration; --cell takes the file that describes the cameras' data")
     common = _parsed({key: value for key, value in content.items() if key != "cameras"}, path, f"{path}, at the top")
-    if getattr(args, "work_box", ""):
-        common["work_box"] = args.work_box
-    cameras = {}
+    cameras, used = {}, set[str]()
     for name, keys in _cameras(content.get("cameras"), path).items():
         own = _parsed(keys, path, f"{path}, camera {name!r}")
-        if getattr(args, "work_box", ""):
-            own.pop("work_box", None)
         with concerning_camera(path, name):
-            cameras[name] = _options(own, common)
+            inherited = _inherited(own, common)
+            cameras[name] = _options(inherited | own | ({"work_box": box} if box else {}))
+        used.update(key for key in inherited if key not in own)
+    if unused := [f"`{key}`" for key in common if key not in used]:
+        warn(f"{path}: no camera takes {', '.join(unused)} from the top of the file")
     return cameras
 
 
@@ -93,9 +97,9 @@ def files_of(options: Options) -> dict[str, Path]:
 def _refuse_flags(args: argparse.Namespace) -> None:
     if args.data:
         raise InputError(f"--cell names each camera's data; write {args.data} into {args.cell} as `bag`")
-    for key, default in _defaults().items():
-        if key != "work_box" and getattr(args, key, default) != default:
-            raise InputError(f"with --cell, --{key.replace('_', '-')} goes into {args.cell} as `{key}`")
+    for flag in args.flags_given:
+        if (key := flag[2:].replace("-", "_")) in _defaults() and key != "work_box":
+            raise InputError(f"with --cell, {flag} goes into {args.cell} as `{key}`")
 
 
 def _cameras(content: Any, path: Path) -> dict[str, dict[Any, Any]]:
@@ -104,19 +108,16 @@ def _cameras(content: Any, path: Path) -> dict[str, dict[Any, Any]]:
     if len(content) > MAX_CAMERAS:
         raise InputError(f"{path} has {len(content)} cameras; the limit is {MAX_CAMERAS}")
     for name, keys in content.items():
-        if type(name) not in (str, int) or not (0 < len(str(name)) <= MAX_NAME and str(name).isprintable()):
+        if not isinstance(name, str) or not (0 < len(str(name)) <= MAX_NAME and str(name).isprintable()):
             raise InputError(
                 f"{path}: {str(name)[:MAX_NAME]!r} is no name for a camera; expected up to {MAX_NAME} printable "
-                "characters, in quotes if YAML reads them as something else"
+                "characters, in quotes if YAML would read them as a number, or as true or false"
             )
         if not isinstance(keys, dict):
             raise InputError(
                 f"{path}, camera {str(name)!r}: expected keys, as in `{{bag: run1}}`; check the indentation"
             )
-    named = {str(name): keys for name, keys in content.items()}
-    if len(named) < len(content):
-        raise InputError(f"{path}: a camera's name is repeated")
-    return named
+    return content
 
 
 def _parsed(keys: dict[Any, Any], path: Path, where: str) -> dict[str, Any]:
@@ -134,6 +135,8 @@ def _parsed(keys: dict[Any, Any], path: Path, where: str) -> dict[str, Any]:
 def _suggestion(key: str) -> str:
     if key in ("output", "report", "json"):
         return f"give it as the flag --{key}"
+    if key == "no_refine":
+        return "a cell is always refined"
     near = difflib.get_close_matches(key.lstrip("-").lower().replace("-", "_"), [*_defaults(), "cameras"], 1)
     if near and near[0] != key:
         return f"did you mean `{near[0]}`?"
@@ -152,34 +155,41 @@ def _value(key: str, value: Any, folder: Path) -> Any:
     if isinstance(value, list) and key in ("work_box", "robot_format", "camera_format"):
         value = ",".join(map(str, value))
     if isinstance(value, list | dict) or "\0" in str(value):
-        raise InputError(f"found {str(value)[:60]!r}; expected one value")
+        example = {"known": ", as in z=0.35", "board": ", as in 9x6"}.get(key, "")
+        raise InputError(f"found {str(value)[:60]!r}; expected one value{example}")
     parsed = getattr(_parser().parse_args([f"--{key.replace('_', '-')}={value}"]), key)
     if isinstance(parsed, list):  # argparse's reading of a lone --
         raise InputError(f"found {value!r}; expected a value")
     return folder / os.path.expanduser(parsed) if isinstance(parsed, Path) or key == "aprilgrid" else parsed
 
 
-def _options(own: dict[str, Any], common: dict[str, Any]) -> Options:
-    # A camera's own source of data replaces the common one.
-    replaced = {key for keys in (_ROBOT_KEYS, _CAMERA_KEYS) if any(own.get(key) for key in keys) for key in keys}
-    values = _defaults() | {key: value for key, value in common.items() if key not in replaced} | own
-    options = Options(**values, data=values["bag"])
+def _options(values: dict[str, Any]) -> Options:
+    options = Options(**_defaults() | values, data=values.get("bag"))
     for key, file in files_of(options).items():
         if not os.path.exists(file):
             raise InputError(f"`{key}`: {file} does not exist")
-    for key in _of_no_use(options):
-        setattr(options, key, own.get(key, _defaults()[key]))
+    for keys in (_ROBOT_KEYS, _CAMERA_KEYS):
+        given = [f"`{key}`" for key in keys if values.get(key)]
+        if len(given) != 1:
+            choices = ", ".join(f"`{key}`" for key in keys)
+            raise InputError(f"expected one of {choices}; found {' and '.join(given) or 'none'}")
+    if not options.bag and not options.camera_frame:
+        raise InputError("`camera_frame` is missing; tables and photographs name no frames")
     return options
 
 
-def _of_no_use(options: Options) -> Iterator[str]:
-    """The keys that this camera's kind of data does not take. As defaults, they are meant for the other cameras."""
-    if not options.images:
-        yield from ("intrinsics", "intrinsics_key")
-    if not options.camera:
-        yield from ("camera_format", "camera_key")
-    if options.camera:
-        yield from ("rectified", *(key for key in BOARD_KEYS if key != "square"))
-    yield from ("robot_format", "robot_key") if options.bag else _BAG_KEYS
-    if options.robot and options.urdf and options.camera_frame not in Urdf(options.urdf).links:
-        yield "urdf"
+def _inherited(own: dict[str, Any], common: dict[str, Any]) -> dict[str, Any]:
+    """The defaults that this camera's kind of data takes. The rest are meant for the other cameras."""
+    unfit = {key for keys in (_ROBOT_KEYS, _CAMERA_KEYS) if any(own.get(key) for key in keys) for key in keys}
+    values = {key: value for key, value in common.items() if key not in unfit} | own
+    if not values.get("images"):
+        unfit |= {"intrinsics", "intrinsics_key"}
+    if values.get("camera"):
+        unfit |= {"rectified", *BOARD_KEYS} - {"square"}  # that still names the size that would fit
+    else:
+        unfit |= {"camera_format", "camera_key"}
+    unfit |= {"robot_format", "robot_key", "paired"} if values.get("bag") else set(_BAG_KEYS)
+    urdf = values.get("urdf")
+    if values.get("robot") and urdf and os.path.exists(urdf) and values.get("camera_frame") not in Urdf(urdf).links:
+        unfit.add("urdf")
+    return {key: value for key, value in common.items() if key not in unfit}

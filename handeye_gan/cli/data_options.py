@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 MOUNTINGS = ("eye-in-hand", "eye-to-hand")
 ALL_IN_VIEW = 0.9  # allows for failed detections
+MISSPELT = 0.9  # the likeness of two names that differ by a letter or two, and not by `left` and `right`
 _BAG_ONLY = (
     "robot_topic",
     "camera_topic",
@@ -112,7 +114,10 @@ def _read(
     if _has_samples(args):
         return *read_samples(args.data, mounting), _named_frames(args, urdf)
     if not is_bag(args.data) and args.data.is_file():
-        raise InputError(f"{args.data} is neither a bag nor a samples file; pose tables go after --robot and --camera")
+        raise InputError(
+            f"{args.data} is neither a bag nor a samples file; pose tables go after --robot and --camera, "
+            "and a cell file after --cell"
+        )
     recording = read_bag(args.data, bag_options_from(args, board_from(args), urdf), warn, progress)
     return recording.robot, recording.camera, recording.frames
 
@@ -207,6 +212,8 @@ def _named_frames(args: argparse.Namespace, urdf: Urdf | None, allowed: tuple[st
         # --known is a component of the child's position, and tables have always meant the camera frame's.
         child = args.child_frame or (camera if args.known else "")
         return Frames.in_tree(urdf.tree, base, effector, camera, target, child)
+    if urdf and (near := difflib.get_close_matches(camera, sorted(urdf.links), 1, MISSPELT)):
+        warn(f"{urdf.path} has no link {camera!r}, so it is taken as a new frame. Is {near[0]!r} meant?")
     if args.child_frame not in ("", camera):
         raise InputError(
             f"--child-frame needs a bag or a --urdf whose fixed links lead from it to the camera frame {camera!r}"

@@ -64,7 +64,8 @@ def _cell(args: argparse.Namespace, cameras: Cameras) -> int:
     if "" in cameras:
         raise InputError(f"{args.calibration} holds one camera and not a cell; give its data without --cell")
     if unknown := [name for name in options if name not in cameras]:
-        raise InputError(f"{args.calibration} has no camera {unknown[0]!r}; it has {', '.join(map(repr, cameras))}")
+        names = ", ".join(map(repr, cameras))
+        raise InputError(f"{args.cell} has the camera {unknown[0]!r}, and {args.calibration} only {names}")
     if unchecked := [name for name in cameras if name not in options]:
         warn(f"{args.cell} has no data for {', '.join(map(repr, unchecked))}, so the answer leaves that out")
     for name, own in options.items():

@@ -5,16 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cells import SENSORS, three_cameras
-from runs import KNOCK, altered, codes, sigmas_off
+from runs import KNOCK, altered, codes, scaled, sigmas_off
 
 from handeye_gan import PoseStream
-from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
+from handeye_gan.calibration.adjustment.solution import Solution
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins, corrections_in
 from handeye_gan.calibration.adjustment.variables.poses import TargetPose
 from handeye_gan.calibration.cell import calibrate_cell
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.corners import Optics
+from handeye_gan.sim.arms import SIX_AXES
 from handeye_gan.sim.cameras import at_stops, camera_of
 from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
@@ -99,9 +102,13 @@ def test_a_target_that_was_mounted_anew_is_not_shared(step):
     rigs, cameras = three_cameras()
     seen = altered(cameras["right1"].detections, ..., right=se3.from_rotvec_xyz(step))
     cell = calibrate_cell(cameras | {"right1": cameras["right1"]._replace(detections=seen)})
-    right = cell.calibrations["right1"]
-    assert "'left1' sees it" in right.findings[codes(right).index("target_moved")].message
-    assert not shares_its_target(cell, "left1", "right1") and corrected_miss_m(rigs["right1"], right) < 0.001
+    said = {
+        name: f.message for name, each in cell.calibrations.items() for f in each.findings if f.code == "target_moved"
+    }
+    ((name, message),) = said.items()
+    assert {"left1": "'right1' sees it", "right1": "'left1' sees it"}[name] in message
+    assert not shares_its_target(cell, "left1", "right1")
+    assert all(corrected_miss_m(rigs[name], each) < 0.001 for name, each in cell.calibrations.items())
 
 
 def test_without_one_cameras_joints_the_arm_is_corrected_for_none():
@@ -148,3 +155,55 @@ def test_the_expected_miss_is_that_of_its_box():
     near, far, beyond = (calibrate_cell({"left": with_box(camera, *box)}).calibrations["left"] for box in boxes)
     assert 0 < near.expected_miss_m < far.expected_miss_m and beyond.expected_miss_m is None
     assert near.as_dict()["work_box"] == {"min_m": boxes[0][0], "max_m": boxes[0][1]}
+
+
+@pytest.mark.parametrize("names", [("wrist", "left1", "right1"), ("left1",)], ids=["one of two boards", "alone"])
+def test_a_misprint_is_named_and_does_not_become_link_lengths(names):
+    rigs, cameras = three_cameras(stops=20)
+    cameras |= {
+        name: cameras[name]._replace(detections=scaled(cameras[name].detections, 1.02)) for name in ("left1", "right1")
+    }
+    for name, result in calibrate_cell({name: cameras[name] for name in names}).calibrations.items():
+        assert ("scale" in codes(result)) == (name != "wrist")
+        assert corrected_miss_m(rigs[name], result) < 2 * result.corrected.expected_miss_m
+        assert (
+            corrected_miss_m(rigs[name], result)
+            < rigs[name].miss_m(result.T_parent_child, rigs[name].arm.chain, NEW_S) / 2
+        )
+
+
+def test_a_flawless_second_arm_is_left_alone():
+    flawed, flawless = (three_cameras(flaw=flaw, stops=20)[1]["wrist"] for flaw in (2, 0))
+    joints = [replace(j, parent=f"b_{j.parent}", child=f"b_{j.child}") for j in flawless.robot.chain.joints]
+    robot = ArmStream.of(replace(flawless.robot.chain, joints=tuple(joints)), flawless.robot.angles, None)
+    a, b = calibrate_cell({"a": flawed, "b": flawless._replace(robot=robot, target="b")}).calibrations.values()
+    assert a.corrected and "kinematics" in codes(a) and (b.corrected, codes(b)) == (None, [])
+
+
+def test_the_order_of_the_cameras_changes_nothing_and_a_vague_one_hides_no_disagreement():
+    rigs, cameras = three_cameras(flaw=0, stops=20)
+    moved = altered(cameras["right1"].detections, ..., right=se3.from_rotvec_xyz([0, 0, 0, 0.004, 0, 0]))
+    vague = at_stops("left1", rigs["left1"], 3, SENSORS, np.random.default_rng(0))
+    cameras = {"vague": vague, "left1": cameras["left1"], "right1": cameras["right1"]._replace(detections=moved)}
+    forward, backward = (calibrate_cell(dict(list(cameras.items())[::step])) for step in (1, -1))
+    assert not shares_its_target(forward, "left1", "right1")
+    for name in ("left1", "right1"):
+        assert sigmas_off(forward.calibrations[name], rigs[name].X) < 3.5
+        assert se3.distance_deg_mm(*(cell.calibrations[name].T_parent_child for cell in (forward, backward)))[1] < 0.05
+
+
+def test_a_joints_axis_comes_from_the_camera_that_saw_it_move():
+    moving = ArmStream.of(SIX_AXES.chain, np.sin(np.arange(60.0)).reshape(10, 6), None)
+    joints = list(SIX_AXES.chain.joints)
+    joints[2] = replace(joints[2], axis=np.eye(3)[2])  # as /tf shows a joint that stands still
+    idle = ArmStream.of(replace(SIX_AXES.chain, joints=tuple(joints)), moving.angles * [1, 1, 0, 1, 1, 1], None)
+    (origins,) = JointOrigins.shown_by([idle, moving])
+    assert origins.joints["link3"] is SIX_AXES.chain.joints[2]
+
+
+def test_no_correction_comes_from_a_solution_that_has_not_converged(monkeypatch):
+    _, cameras = three_cameras(stops=30)
+    rows = cameras["wrist"].detections.xyz_xyzw * [1, 1, 1.03, 1, 1, 1, 1]
+    monkeypatch.setattr(Solution, "has_converged", property(lambda solution: len(solution.fits) == 1))
+    results = calibrate_cell(cameras | {"wrist": cameras["wrist"]._replace(detections=PoseStream(rows))}).calibrations
+    assert all(each.corrected is None and "not_converged" in codes(each) for each in results.values())

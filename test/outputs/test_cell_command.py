@@ -89,6 +89,7 @@ def test_a_rejected_camera_is_named_the_others_are_shown_and_nothing_is_saved(ca
     assert f"'{name}' is rejected" in printed.err and Path("saved.yaml").read_bytes() == before
     report = Path("report.html").read_text()
     assert name not in report and escape(name) in report and report.count("<section") == 3
+    assert "Publish it" not in report
 
 
 def test_verify_finds_the_one_camera_that_was_knocked(call):
@@ -126,7 +127,7 @@ def test_saving_keeps_the_history_and_the_other_kind_of_file(call, stored):
 def test_a_bag_and_tables_share_one_arm(call):
     call("simulate bag --flawed-arm --seed 1")
     content = yaml.safe_load(Path("cell.yaml").read_text())
-    content["cameras"]["wrist"] = {"bag": "bag", "paired": False}
+    content["cameras"]["wrist"] = {"bag": "bag"}
     Path("cell.yaml").write_text(yaml.safe_dump(content))
     results = json.loads(call("calibrate --cell cell.yaml --json").out)["cameras"]
     assert results["wrist"]["child_frame"] == "camera_link"
@@ -137,3 +138,16 @@ def test_a_bag_and_tables_share_one_arm(call):
         "camera 'wrist': `bag` has the joint of the link 'panda_link3' elsewhere"
         in call("calibrate --cell cell.yaml", 2).err
     )
+
+
+def test_a_move_that_was_proposed_and_refuted_does_not_widen_the_expected_miss(call):
+    call("simulate bag --flawed-arm --seed 1 --duration 20")
+    Path("one.yaml").write_text("cameras: {one: {bag: bag}}")
+    result = json.loads(call("calibrate --cell one.yaml --json").out)["cameras"]["one"]
+    assert result["corrected"]["expected_miss_m"] < 0.005
+
+
+def test_a_camera_frame_that_nearly_names_a_link_gets_a_warning(call):
+    Path("panda.urdf").write_text(call("export saved.yaml --format corrected-urdf --urdf panda.urdf").out)
+    Path("cell.yaml").write_text(Path("cell.yaml").read_text().replace("left1_optical", "left1_optcal"))
+    assert "Is 'left1_optical' meant?" in call("calibrate --cell cell.yaml").err

@@ -1,6 +1,7 @@
 """The file that describes a cell."""
 
 import copy
+from argparse import Namespace
 
 import pytest
 import yaml
@@ -18,7 +19,9 @@ from handeye_gan.errors import InputError
 def cell(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cell")
     (folder / "photos").mkdir()
-    return folder, write_cell(folder, three_cameras()[1])
+    content = write_cell(folder, three_cameras()[1])
+    (folder / "short.csv").write_text((folder / "left1.csv").read_text().partition("\n")[2])
+    return folder, content
 
 
 def written(cell, top=(), **cameras):
@@ -30,7 +33,7 @@ def written(cell, top=(), **cameras):
 
 
 def options(path, *flags):
-    return read_cell(parser().parse_args(["calibrate", "--cell", path, *flags]))
+    return read_cell(parser().parse_args(["calibrate", "--cell", path, *flags], Namespace(flags_given=[])))
 
 
 PHOTOS = {"camera": None, "images": "photos", "board": "9x6", "square": 0.025}
@@ -47,14 +50,14 @@ FAULTS = [
     ({"left1": {"work_box": [0, 0, 0, 700, 300, 200]}}, "camera 'left1': the work box is"),
     (
         {"left1": {"camera": None}},
-        "camera 'left1': give either a bag or a samples file, or two tables with both `robot`",
+        "camera 'left1': expected one of `bag`, `camera`, `images`; found none",
     ),
     ({"left1": {"board": "9x6"}}, "camera 'left1': only a bag takes `board`"),
     (
         {"right1": {"camera_frame": "left1_optical"}},
         "camera 'right1': `camera_frame` 'left1_optical' is also that of 'left1'",
     ),
-    ({name: {"camera_frame": None} for name in ("wrist", "left1")}, "camera 'left1': `camera_frame` 'camera' is also"),
+    ({name: {"camera_frame": None} for name in ("wrist", "left1")}, "camera 'wrist': `camera_frame` is missing"),
     (
         {"wrist": {"target": "held1"}},
         "camera 'left1': `target` 'held1' is on the link 'panda_link8' here, and on 'panda_link0'",
@@ -64,6 +67,11 @@ FAULTS = [
         "camera 'right1': `target` 'held1' is shared with 'left1', whose",
     ),
     ({f"c{k}": {} for k in range(MAX_CAMERAS)}, f"the limit is {MAX_CAMERAS}"),
+    ({"right1": {"camera_frame": "/left1_optical"}}, "camera 'right1': `camera_frame` '/left1_optical' is also"),
+    ({"left1": {"camera_frame": "panda_link3"}}, "camera 'left1': `camera_frame` 'panda_link3' is a link of the arm"),
+    ({"left1": {"camera": "short.csv"}}, "camera 'left1': `paired` needs as many rows"),
+    ({"left1": {"square": 0.025}, "right1": {"square": 0.03}}, "camera 'right1': `target` 'held1' is shared"),
+    ({"top": {"cameras": {1: {}}}}, "in quotes"),
     ({"top": {"cameras": []}}, "`cameras` must hold"),
     ({"top": {"cameras": {"left": None}}}, "camera 'left': expected keys"),
     ({"top": {"cameras": {"a\nb": {}}}}, "is no name for a camera"),
@@ -78,16 +86,23 @@ def test_an_error_names_the_camera_and_the_key(cell, changes, words, capsys):
 
 @pytest.mark.parametrize(
     ("flags", "words"),
-    [(["--keep-lens"], "as `keep_lens`"), (["run"], "as `bag`"), (["--no-refine"], "leave out --cell")],
+    [
+        (["--keep-lens"], "as `keep_lens`"),
+        (["--seed=0"], "as `seed`"),
+        (["run"], "as `bag`"),
+        (["--no-refine"], "leave out --cell"),
+    ],
 )
 def test_a_flag_that_would_be_ignored_is_refused(cell, flags, words, capsys):
     assert main(["calibrate", "--cell", written(cell), *flags]) == 2 and words in capsys.readouterr().err
 
 
-def test_defaults_reach_only_the_cameras_that_can_use_them(cell):
+def test_defaults_reach_only_the_cameras_that_can_use_them(cell, capsys):
     top = {"board": "9x6", "square": 0.025, "intrinsics": "panda.urdf", "good_mm": 3, "joints": "wrist_joints.csv"}
     cameras = {"a": {"images": "photos"}, "b": {"camera": "wrist.csv", "good_mm": None}, "c": {"bag": "photos"}}
-    a, b, c = options(written(cell, top | {"cameras": cameras})).values()
+    cameras = {name: keys | {"camera_frame": name} for name, keys in cameras.items()}
+    a, b, c = options(written(cell, top | {"cameras": cameras, "camera_key": "x", "camera": "gone.csv"})).values()
+    assert "no camera takes `camera` from" in capsys.readouterr().err and (b.paired, c.paired) == (True, False)
     assert (a.board, a.intrinsics, a.joints, a.good_mm) == ("9x6", cell[0] / "panda.urdf", cell[0] / top["joints"], 3)
     assert (b.board, b.intrinsics, b.joints, b.good_mm) == (None, None, a.joints, 5)
     assert (c.board, c.intrinsics, c.joints, c.data) == ("9x6", None, None, cell[0] / "photos")

@@ -132,7 +132,11 @@ class _CellScores:
             for name, fit in suspected.fits.items()
         }
         state, cameras = suspected.state, list(self.cameras.values())
-        self._state, self._cameras, self._shared = state, cameras, frozenset(suspected.shared.keys)
+        self._state, self._cameras, self._arms = (
+            state,
+            cameras,
+            frozenset(each.key for each in state if each.belongs_to == "arm"),
+        )
         self.suspects = [variable.key for variable in state if variable.role != Role.ALWAYS]
         # Only variables that act on the same camera can stand in for each other.
         self._related = {
@@ -168,9 +172,9 @@ class _CellScores:
     def _score_beside(self, keys: Keys, neighbour: Keys) -> float:
         """Held-out views cannot tell a large board from a large arm, but the arm's prior can.
 
-        So a change also pays for how far it strains the shared variables that stay, as the other cameras would.
+        So a change also pays for how far it strains the joints.
         """
-        staying = keys & neighbour & self._shared
+        staying = keys & neighbour & self._arms
         camera = next((each for each in self._cameras if each.suspects & (keys ^ neighbour)), None)
         strain = camera.prior_cost(staying, neighbour) - camera.prior_cost(staying, keys) if camera and staying else 0
         return self._penalised(neighbour) + strain

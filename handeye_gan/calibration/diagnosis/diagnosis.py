@@ -15,7 +15,12 @@ from handeye_gan.calibration.adjustment.variables.target_scale import TargetScal
 from handeye_gan.calibration.diagnosis import installed
 from handeye_gan.calibration.diagnosis.comparison import Flaw, compare
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
-from handeye_gan.calibration.diagnosis.suspects import LEAST_COMPARED, with_inliers, with_suspects
+from handeye_gan.calibration.diagnosis.suspects import (
+    LEAST_COMPARED,
+    with_inliers,
+    with_suspects,
+    without_refuted_moves,
+)
 from handeye_gan.calibration.findings import Finding, Refusal, concerning, visible
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -57,6 +62,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
     }
     states, disagreements = with_shared_targets(states, targets, comparison)
     physical = with_inliers(_physical(states, matched, suspected))
+    suspected = without_refuted_moves(suspected, comparison.state.keys)
 
     found = {}
     for camera, fit in matched.items():
@@ -108,6 +114,8 @@ def _finding(flaw: Flaw, found: Diagnosis) -> Finding:
         before, after = visible(1e3 * found.working_error_m, 2), visible(1e3 * found.corrected.working_error_m, 2)
         message += f" The working error is {before} mm as things are, and {after} mm once corrected: {variable.remedy}"
     elif variable.role != Role.COMPENSATED:
+        if variable.role == Role.EXPORTED and len(found.physical.cell.fits) > 1 and not found.corrected:
+            message += " No correction is offered, as none serves each camera that it would touch."
         mm = se3.distance_deg_mm(found.published.fit.T_link_camera, physical.T_link_camera)[1]
         message += f" The result takes the cell as given; allowing for what was found would move it by {mm:.1f} mm."
     return Finding(finding.code, message)

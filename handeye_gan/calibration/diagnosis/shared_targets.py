@@ -26,9 +26,11 @@ def with_shared_targets(
     # The sharpest come first, as a vague one agrees with everyone.
     for camera in sorted(poses, key=lambda name: np.trace(_covariance(comparison, poses[name]))):
         own, known = poses[camera], places.setdefault(targets[camera], [])
-        if same := next((place for place in known if all(_agree(pose, own, comparison) for pose in place)), None):
-            shared[camera] = State(same[0] if variable is own else variable for variable in states[camera])
-            same.append(own)
+        agreeing = [place for place in known if all(_agree(pose, own, comparison) for pose in place)]
+        if len(agreeing) == 1:
+            shared[camera] = State(agreeing[0][0] if variable is own else variable for variable in states[camera])
+            agreeing[0].append(own)
+        if agreeing:  # with several, it is too vague to tell which
             continue
         known.append([own])
         first = known[0][0]

@@ -1,6 +1,6 @@
 """The flaws that every solve looks for. Moves and drift come with the match, as they need a start of their own."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.solver import solve
-from handeye_gan.calibration.adjustment.variable import Variable
+from handeye_gan.calibration.adjustment.variable import Key, Variable
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
 from handeye_gan.calibration.adjustment.variables.drift import LEAST_VIEWS, Drift
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
@@ -51,6 +51,18 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
         groups[camera] = replace(moved.group, state=moved.state.owned_by(camera, targets[camera]))
     has_new_moves = any(groups[camera].state.keys != fit.state.keys for camera, fit in suspected.fits.items())
     return with_inliers(solve(groups, ITERATIONS)) if has_new_moves else suspected
+
+
+def without_refuted_moves(suspected: Solution, found: Collection[Key]) -> Solution:
+    """A move was proposed, not looked for. One near the end would leave the present pose to the last few views."""
+    refuted = {move.key for move in suspected.state.every(Move)} - set(found)
+    if not refuted:
+        return suspected
+    groups = {
+        camera: replace(fit.group, state=fit.state.where(lambda variable: variable.key not in refuted), noise=None)
+        for camera, fit in suspected.fits.items()
+    }
+    return with_inliers(solve(groups, ITERATIONS))
 
 
 def with_inliers(solution: Solution) -> Solution:

@@ -47,7 +47,11 @@ def write_report(path: Path | str, calibration: Calibration, evidence: Evidence)
 def write_cell_report(path: Path | str, cell: CellCalibration) -> None:
     parts = list(_overview(cell))
     for k, (name, calibration) in enumerate(cell.calibrations.items()):
-        parts += [f'<section id="camera{k}">', *_camera(calibration, cell.evidence[name], name), "</section>"]
+        parts += [
+            f'<section id="camera{k}">',
+            *_camera(calibration, cell.evidence[name], name, not cell.rejected),
+            "</section>",
+        ]
     _write(path, parts)
 
 
@@ -68,13 +72,13 @@ def _overview(cell: CellCalibration) -> Iterator[str]:
     yield "</table>"
 
 
-def _camera(calibration: Calibration, evidence: Evidence, name: str = "") -> Iterator[str]:
-    yield from _result(calibration, evidence.advice.text, name)
+def _camera(calibration: Calibration, evidence: Evidence, name: str = "", is_usable: bool = True) -> Iterator[str]:
+    yield from _result(calibration, evidence.advice.text, name, is_usable)
     yield from _corrections(calibration, evidence)
     yield from _details(evidence)
 
 
-def _result(calibration: Calibration, advice: str, name: str) -> Iterator[str]:
+def _result(calibration: Calibration, advice: str, name: str, is_usable: bool) -> Iterator[str]:
     verdict, frames = calibration.verdict, f"{calibration.parent_frame} → {calibration.child_frame}"
     title = escape(summary.printable(f"{name}: {frames}" if name else frames))
     anchor = "" if name else ' id="verdict"'
@@ -82,7 +86,10 @@ def _result(calibration: Calibration, advice: str, name: str) -> Iterator[str]:
     for label, value in summary.rows(calibration).items():
         yield f"<tr><th>{escape(label)}</th><td>{escape(value)}</td></tr>"
     command = f" <code>{escape(summary.printable(summary.check_command(calibration)))}</code>"
-    yield f"</table><h2>What to do next</h2><p>{_NEXT[verdict]}{command * (verdict != 'rejected')}</p>"
+    step = _NEXT[verdict] + command * (verdict != "rejected")
+    if not is_usable and verdict != "rejected":
+        step = "Nothing can be saved or exported until the rejected camera is mended, or taken out of the cell."
+    yield f"</table><h2>What to do next</h2><p>{step}</p>"
     for finding in calibration.findings:
         yield f"<p><code>{escape(finding.code)}</code> {escape(finding.message)}</p>"
     if advice:
