@@ -53,7 +53,7 @@ class Resection:
         seen, count = np.isfinite(pixels[..., 0]), len(pixels)
         pixels = np.nan_to_num(pixels)
         row_delay = pixels[..., 1:] / lens.height - 0.5  # in readouts. The stamp is the middle row's
-        twist = np.zeros((count, 6)) if twist is None else twist
+        shutter_motion = np.zeros((*seen.shape, 3))
 
         def rows(values: Array) -> Array:
             return (values.reshape(*seen.shape, 2, -1) * seen[..., None, None]).reshape(count, 2 * len(points), -1)
@@ -61,8 +61,9 @@ class Resection:
         for _ in range(MAX_STEPS):
             levers = points @ T_camera_target[:, :3, :3].swapaxes(1, 2)
             in_camera = levers + T_camera_target[:, None, :3, 3]
-            shutter_motion = -(np.cross(twist[:, None, :3], in_camera) + twist[:, None, 3:]) * row_delay
-            in_camera += readout_s * shutter_motion
+            if twist is not None:
+                shutter_motion = -(np.cross(twist[:, None, :3], in_camera) + twist[:, None, 3:]) * row_delay
+                in_camera += readout_s * shutter_motion
             in_camera[..., 2] = in_camera[..., 2].clip(NEAREST_M)
             predicted, jacobian_point, jacobian_lens = lens.linearised(in_camera.reshape(-1, 3))
             residuals = rows(predicted - pixels.reshape(-1, 2))
@@ -72,7 +73,7 @@ class Resection:
             T_camera_target, residuals = se3.retract(T_camera_target, step[..., 0]), residuals + jacobian @ step
             radians, metres = np.linalg.norm(step.reshape(-1, 2, 3), axis=2).T
             ranges_m = np.linalg.norm(T_camera_target[:, :3, 3], axis=1)
-            if np.quantile(np.maximum(radians, metres / ranges_m), SETTLED_SHARE) < LINEAR:
+            if np.count_nonzero(np.maximum(radians, metres / ranges_m) < LINEAR) >= SETTLED_SHARE * count:
                 break
         jacobian_readout = rows(jacobian_point @ shutter_motion.reshape(-1, 3, 1))
         return cls(

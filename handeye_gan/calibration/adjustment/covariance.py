@@ -7,7 +7,7 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment import folds
 from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
-from handeye_gan.calibration.adjustment.linear import gram, inverse, square_root
+from handeye_gan.calibration.adjustment.linear import eigen_decomposition, gram, inverse, square_root
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.calibration.recording.thinning import Cover
@@ -38,7 +38,8 @@ class Uncertainty:
             return analytic
         cholesky = np.linalg.cholesky(analytic)
         whitening = np.linalg.inv(cholesky)
-        ratios, axes = np.linalg.eigh(max((whitening @ each @ whitening.T for each in jackknives), key=np.trace))
+        larger = max((whitening @ each @ whitening.T for each in jackknives), key=np.trace)
+        ratios, axes = eigen_decomposition(larger)
         # Eight folds cannot fix a matrix's shape, so no direction may fall below their average.
         variances = self._widened(camera, np.maximum(ratios, ratios.mean()))
         return (cholesky @ axes * variances) @ (cholesky @ axes).T

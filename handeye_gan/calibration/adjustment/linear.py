@@ -23,11 +23,20 @@ def inverse(information: Array) -> Array:
     return np.linalg.inv(information * scale + RIDGE * np.eye(information.shape[-1])) * scale
 
 
+def eigen_decomposition(matrix: Array) -> tuple[Array, Array]:
+    """Eigenvalues, and eigenvectors as columns, of a positive semi-definite matrix."""
+    try:
+        eigenvalues, axes = np.linalg.eigh(matrix)
+    except np.linalg.LinAlgError:  # LAPACK's routine can fail on many equal eigenvalues, as those that a prior sets
+        axes, eigenvalues, _ = np.linalg.svd(matrix)
+    return eigenvalues.clip(0), axes
+
+
 def square_root(information: Array) -> Array:
     """R with RᵀR = information, which may be singular."""
     scale = np.sqrt(np.diag(information)).clip(np.finfo(float).tiny ** 0.25)
-    eigenvalues, axes = np.linalg.eigh(information / np.outer(scale, scale))
-    return np.sqrt(eigenvalues.clip(0))[:, None] * axes.T * scale
+    eigenvalues, axes = eigen_decomposition(information / np.outer(scale, scale))
+    return np.sqrt(eigenvalues)[:, None] * axes.T * scale
 
 
 def schur_complement(normal: Array, kept: Array) -> Array:

@@ -12,7 +12,7 @@ from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment import folds, solver
 from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
-from handeye_gan.calibration.adjustment.linear import gram
+from handeye_gan.calibration.adjustment.linear import gram, square_root
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose, plain_state
@@ -118,3 +118,12 @@ def test_no_variable_is_found_by_its_place(order):
     same = partial(np.testing.assert_allclose, rtol=1e-6, atol=1e-18)
     same(shuffled.pose_covariance, Solution({"": fit}).of("").pose_covariance)
     same(shuffled.working_error_m, Solution({"": fit}).of("").working_error_m)
+
+
+def test_a_decomposition_survives_the_failure_of_lapacks_own(monkeypatch):
+    def fail(_):
+        raise np.linalg.LinAlgError("Eigenvalues did not converge")
+
+    information = gram(np.random.default_rng(0).normal(size=(20, 30)))
+    monkeypatch.setattr(np.linalg, "eigh", fail)
+    np.testing.assert_allclose(gram(square_root(information)), information, atol=1e-10)
