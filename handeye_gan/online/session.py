@@ -125,9 +125,11 @@ class Session:
             self._set_aside(job, evidence, transition.drops_older_poses)
             self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
-        if transition.trusts or self._is_worth_watching(record):
+        is_trusted = transition.trusts or self._is_worth_watching(record)
+        fate = self._offer(record, evidence.fit)
+        if is_trusted:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
-        return f"{one_line(calibration)}; {self._offer(record, evidence.fit)}"
+        return f"{one_line(calibration)}; {fate}"
 
     def _is_worth_watching(self, record: Record) -> bool:
         """A vague result that changes nothing must not loosen the watch over a sharp one."""
