@@ -20,7 +20,8 @@ from handeye_gan.geometry.corners import Optics
 from handeye_gan.sim.arms import SIX_AXES
 from handeye_gan.sim.cameras import at_stops, camera_of
 from handeye_gan.sim.corners import seen_corners
-from handeye_gan.sim.drivers import INTRINSICS
+from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
+from handeye_gan.sim.rig import Rig
 from handeye_gan.vision.board import Board
 
 NEW_S = np.arange(85, 145)
@@ -207,3 +208,13 @@ def test_no_correction_comes_from_a_solution_that_has_not_converged(monkeypatch)
     monkeypatch.setattr(Solution, "has_converged", property(lambda solution: len(solution.fits) == 1))
     results = calibrate_cell(cameras | {"wrist": cameras["wrist"]._replace(detections=PoseStream(rows))}).calibrations
     assert all(each.corrected is None and "not_converged" in codes(each) for each in results.values())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_seven_stops_show_both_the_arms_and_the_lenss_errors(seed):
+    rig, rng = Rig(seed=2 * seed, flaw=1), np.random.default_rng(seed)
+    optics = Optics(Board(9, 6, 0.025).points, INTRINSICS)
+    seen = seen_corners(rig, 2.5 * np.arange(12), optics, INTRINSICS.adjusted(LENS_FLAW), rng)[:7]
+    robot = ArmStream.of(rig.arm.chain, rig.joints(seen.stamps_s), None)
+    result = solve(*camera_of("wrist", rig, robot, seen, paired=True)[:4])[0]
+    assert {"kinematics", "intrinsics"} <= set(codes(result)) and corrected_miss_m(rig, result) < 0.003

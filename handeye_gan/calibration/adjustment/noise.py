@@ -23,10 +23,10 @@ LEAST_REDUNDANCY = 0.02  # keeps a saturated fit from dividing by zero
 FULL_SCATTER_VIEWS = 25  # from this many views on, the full 6x6 scatter is trusted more than four scales
 FOUR_SCALES_VIEWS = 4  # and from this many redundant ones, four scales more than two
 PIVOT_M = 0.1  # about how far a board's centre, about which its pose wobbles, is from its origin
-# A robust scale needs three redundant views, for a majority beside one outlier. With fewer, the loss can fit some
-# exactly and discount the rest, so a detector's ordinary noise stands in for each view that is missing.
-LEAST_REDUNDANT_VIEWS = 3
-ORDINARY = np.repeat([0.004, 0.0015], 3)
+# With few redundant views, the robust loss can fit some exactly and discount the rest. So a detector's ordinary noise
+# is presumed at first, and each redundant view halves it. That rate is empirical: without the term, a few stops can be
+# 38 σ off, and with a slower one, eight stops no longer show an arm's errors.
+ORDINARY, PRESUMED_SHARE = np.repeat([0.004, 0.0015], 3), 0.5
 _FOUR_SCALES = [0, 0, 1, 2, 2, 3]  # tilt, roll, sideways and depth
 _TWO_SCALES = [0, 0, 0, 1, 1, 1]  # rotation and translation
 
@@ -109,8 +109,7 @@ class Noise:
             return (observed_mean / redundancy)[scale_of_axis]
 
         variances = _shrunk(pooled(_FOUR_SCALES), pooled(_TWO_SCALES), redundant_views, FOUR_SCALES_VIEWS)
-        missing_share = max(0.0, 1 - redundant_views / LEAST_REDUNDANT_VIEWS)
-        variances += missing_share * (ORDINARY**2 - variances).clip(0)
+        variances += (ORDINARY * PRESUMED_SHARE**redundant_views) ** 2
         from_pivot = np.linalg.inv(to_pivot)
         return from_pivot * variances @ from_pivot.T
 
