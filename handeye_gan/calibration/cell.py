@@ -1,15 +1,13 @@
 """Several cameras on one robot, solved together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from handeye_gan.calibration.diagnosis.expected_miss import expected_miss
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.pipeline import Camera, solve_together
 from handeye_gan.calibration.result import VERDICTS, Calibration
 from handeye_gan.calibration.summary import printable, summary
-from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.solvers.interface import Progress, silent
 
 FORMAT = 2  # of a cell's JSON and of its file
@@ -50,16 +48,5 @@ class CellCalibration:
 
 def calibrate_cell(cameras: Mapping[str, Camera], progress: Progress = silent) -> CellCalibration:
     results = solve_together(cameras, progress)
-    calibrations = {name: _with_expected_miss(*result) for name, result in results.items()}
+    calibrations = {name: calibration for name, (calibration, _) in results.items()}
     return CellCalibration(calibrations, {name: evidence for name, (_, evidence) in results.items()})
-
-
-def _with_expected_miss(calibration: Calibration, evidence: Evidence) -> Calibration:
-    if calibration.verdict == "rejected" or evidence.diagnosis is None:
-        return calibration
-    with capped_threads(evidence.settings.threads):
-        miss = expected_miss(evidence.diagnosis, evidence.settings.work_box)
-    if miss is None:
-        return replace(calibration, work_box=evidence.settings.work_box)
-    corrected = calibration.corrected and replace(calibration.corrected, expected_miss_m=miss.corrected_m)
-    return replace(calibration, expected_miss_m=miss.as_is_m, work_box=miss.box, corrected=corrected)

@@ -14,6 +14,7 @@ CODES = (
     "ambiguous",
     "units",
     "scale",
+    "board_shape",
     "direction",
     "quaternion_order",
     "angle_convention",

@@ -103,6 +103,8 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
         working_region=region_of(diagnosis.published.fit) if diagnosis else None,
         corrected=corrected_of(diagnosis, frames.T_child_camera) if diagnosis else None,
         camera_info=lens_of(diagnosis.published.fit) if diagnosis else None,
+        expected_miss_m=diagnosis.miss.rms_m(diagnosis.published.fit.state) if diagnosis and diagnosis.miss else None,
+        work_box=diagnosis.miss.tasks.box if diagnosis and diagnosis.miss else evidence.settings.work_box,
     )
 
 

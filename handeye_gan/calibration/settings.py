@@ -11,6 +11,9 @@ from handeye_gan.solvers.methods import METHODS
 
 CAMERA_POSES = ("target-in-camera", "camera-in-target")
 MAX_LENGTH_M = 20.0  # more is millimetres
+TOOL = (0.0, 0.0, 0.1)  # in the effector: a usual gripper's length
+SCALE_TOLERANCE = 0.001  # a rule reads a board of 200 mm to about 0.2 mm
+SCALE_TOLERANCES = 1e-6, 0.05  # from a glass master's to a printer's that fits to the page
 WEAK_FACTOR = 4  # `weak` allows this many times the σ that `good` does
 
 
@@ -40,17 +43,26 @@ class WorkBox(NamedTuple):
     def parse(cls, text: str) -> "WorkBox | None":
         if not text:
             return None
-        try:
-            numbers = [float(part) for part in text.split(",")]
-        except ValueError:
-            numbers = []
-        if len(numbers) != 6 or not all(abs(number) <= MAX_LENGTH_M for number in numbers):
-            raise InputError(
-                f"the work box is {text[:80]!r}; expected two corners in metres, up to {MAX_LENGTH_M:g}, "
-                "as in 0.3,-0.3,0,0.7,0.3,0.2"
-            )
+        numbers = _lengths(text, "the work box", "two corners", "0.3,-0.3,0,0.7,0.3,0.2")
         first, second = numbers[:3], numbers[3:]
         return cls(list(map(min, first, second)), list(map(max, first, second)))
+
+
+def parse_tool(text: str) -> tuple[float, ...]:
+    return tuple(_lengths(text, "the tool", "a point of the effector", "0,0,0.1")) if text else TOOL
+
+
+def _lengths(text: str, name: str, meaning: str, example: str) -> list[float]:
+    """As many as the example has."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != len(example.split(",")) or not all(abs(number) <= MAX_LENGTH_M for number in numbers):
+        raise InputError(
+            f"{name} is {text[:80]!r}; expected {meaning} in metres, up to {MAX_LENGTH_M:g}, as in {example}"
+        )
+    return numbers
 
 
 @dataclass(frozen=True)
@@ -69,6 +81,8 @@ class Settings:
     keep_lens: bool = False  # the camera cannot load another CameraInfo, so no correction may need one
     square_m: float = 0.0  # only to name the square size that would fit
     work_box: WorkBox | None = None  # of the expected miss. None: around the places where the target was seen
+    tool: tuple[float, ...] = TOOL
+    scale_tolerance: float = SCALE_TOLERANCE  # the σ of the target's size, as a share of it
 
     @property
     def start_method(self) -> str:
@@ -80,6 +94,11 @@ class Settings:
                 raise InputError(f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}")
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}; expected 0 or more")
+        if not SCALE_TOLERANCES[0] <= self.scale_tolerance <= SCALE_TOLERANCES[1]:
+            raise InputError(
+                f"scale_tolerance is {self.scale_tolerance}; expected a share of the board's size from "
+                "{:g} to {:g}, as in 0.001 for 0.1%".format(*SCALE_TOLERANCES)
+            )
         for name in ("good_mm", "good_deg"):
             if not 0 < getattr(self, name) < math.inf:
                 raise InputError(f"{name} is {getattr(self, name)}; expected a positive number")

@@ -32,8 +32,6 @@ def _one_camera(args: argparse.Namespace) -> str:
     from handeye_gan.calibration.pipeline import solve
     from handeye_gan.calibration.summary import summary
 
-    if args.work_box:
-        raise InputError("--work-box goes with --cell, whose file may also hold a single camera")
     _check_outputs(args, [args.data, args.robot, args.camera, args.joints, args.urdf, args.intrinsics])
     settings = settings_from(args, refine=not args.no_refine)
     with progress_bar() as progress:

@@ -25,12 +25,20 @@ def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--keep-lens", action="store_true", help="correct the arm for the CameraInfo as it is")
     parser.add_argument(
-        "--work-box", default="", metavar="X0,Y0,Z0,X1,Y1,Z1", help="of a cell: where its expected miss is taken"
+        "--work-box", default="", metavar="X0,Y0,Z0,X1,Y1,Z1", help="where the robot works, in the base, in metres"
+    )
+    parser.add_argument("--tool", default="", metavar="X,Y,Z", help="its tip in the effector (default: 0,0,0.1)")
+    parser.add_argument(
+        "--scale-tolerance",
+        type=float,
+        default=0.001,
+        metavar="SHARE",
+        help="the σ of the board's measured size (default: 0.001, which is 0.1%%)",
     )
 
 
 def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
-    from handeye_gan.calibration.settings import Known, Settings, WorkBox  # loads NumPy, which --help does not need
+    from handeye_gan.calibration.settings import Known, Settings, WorkBox, parse_tool  # --help needs no NumPy
 
     if args.keep_lens and args.images and not args.intrinsics:
         raise InputError("--keep-lens needs the lens to keep: give the camera's own as --intrinsics")
@@ -48,6 +56,8 @@ def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
         keep_lens=args.keep_lens,
         square_m=args.square or args.marker or 0.0,
         work_box=WorkBox.parse(args.work_box),
+        tool=parse_tool(args.tool),
+        scale_tolerance=args.scale_tolerance,
     )
 
 

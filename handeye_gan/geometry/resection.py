@@ -84,6 +84,11 @@ class Resection:
     def rms_px(self) -> Array:
         return np.sqrt((self.residuals_px**2).sum(1) / self.seen.sum(1))
 
+    def jacobian_shape(self, offsets: Array) -> Array:
+        """(n, 2m, k), by k parameters that each move the corners by (m, 3, k) along the target's axes."""
+        in_target = self.jacobian_pose[..., 3:] @ self.T_camera_target[:, :3, :3]
+        return np.einsum("nri,rik->nrk", in_target, offsets.repeat(2, 0), optimize=True)
+
     def pose_response(self, pixel_jacobian: Array) -> Array:
         """(n, 6, k): how each pose follows k parameters that move the pixels."""
         return -np.linalg.solve(self.pose_information, self.jacobian_pose.swapaxes(1, 2) @ pixel_jacobian)

@@ -55,7 +55,7 @@ class Uncertainty:
         """The covariance by the Jacobian, and by each jackknife if there are enough views for one."""
         fit, (from_data, from_priors) = self._equations.fits[camera], self._sandwich(keys)
         jackknives = []
-        for steps in self._jackknife_steps if len(fit.robust_weights) >= FOLDS else []:
+        for steps in self._jackknife_steps if fit.stop_count >= FOLDS else []:
             scatter = np.cov(steps[camera][:, fit.state.columns(keys)].T) * (FOLDS - 1) ** 2 / FOLDS
             jackknives.append(scatter + from_priors)  # leaving out views does not show the priors' errors
         return (from_data + from_priors) * self._small_sample_factor(camera), jackknives
@@ -75,7 +75,7 @@ class Uncertainty:
         from_data = np.zeros_like(from_priors)
         for camera, fit in equations.fits.items():
             responses = self._information_roots[camera] @ sensitivity[equations.columns(camera)]
-            from_data += fit.data_weight * gram(responses) / fit.noise.curvature
+            from_data += fit.data_weight * fit.repeats * gram(responses) / fit.noise.curvature
         return from_data, from_priors
 
     @cached_property
@@ -85,7 +85,7 @@ class Uncertainty:
 
     def _small_sample_factor(self, camera: str) -> float:
         fit, columns = self._equations.fits[camera], self._equations.columns(camera)
-        views, tail_factor = len(fit.robust_weights), 1.0
+        views, tail_factor = fit.stop_count, 1.0
         if _degrees(views, len(columns)) < ENOUGH_DEGREES:
             information = fit.data_weight * gram(fit.equations[:, :POSE_ROWS, :-1])
             effective_parameters = np.sum(self._equations.posterior[np.ix_(columns, columns)] * information)
@@ -125,7 +125,7 @@ def _crowding(fit: Fit) -> float:
     """On a short path the folds share their errors, and the fit absorbs much of those. Separate stops do not."""
     poses = fit.T_targetlink_cameralink
     places = len(Cover.of(poses, 2 * FOLDS, PLACE_M).index)
-    return min(MAX_CROWDING, 2 * FOLDS / places) if len(poses) > VIEWS_IN_A_PLACE * places else 1
+    return min(MAX_CROWDING, 2 * FOLDS / places) if fit.stop_count > VIEWS_IN_A_PLACE * places else 1
 
 
 def propagated(pose_covariance: Array, T_parent_a: Array, T_parent_b: Array) -> Array:

@@ -11,6 +11,7 @@ from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
 from handeye_gan.calibration.adjustment.linear import restricted_steps
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.variable import Key
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 HALVINGS = 4  # sixteen folds: long beside a detector's correlated errors, and short beside the path
@@ -66,8 +67,12 @@ class CrossValidation:
         return max(1.0, float(np.mean(between_folds / between_views)))
 
 
-def target_errors_m(fit: Fit, weighted_residuals: Array) -> Array:
-    """For each inlier, how far these residuals of its equations misplace the target's centre."""
+def unweighted(fit: Fit, weighted_residuals: Array) -> Array:
+    """(inliers, 6): the pose residuals that these residuals of the equations stand for."""
     whitened = weighted_residuals[:, :POSE_ROWS] / np.sqrt(fit.robust_weights)[:, None]
-    residuals = whitened @ fit.noise.cholesky.T
-    return np.linalg.norm(residuals[:, 3:] + np.cross(residuals[:, :3], fit.recording.target_centre), axis=1)
+    return whitened @ fit.noise.cholesky.T
+
+
+def target_errors_m(fit: Fit, residuals: Array) -> Array:
+    """How far each pose residual misplaces the target's centre."""
+    return np.linalg.norm(residuals @ se3.point_jacobian(fit.recording.target_centre).T, axis=1)

@@ -1,5 +1,6 @@
 """One observation group at its state: the inliers, their robust weights, and the linearised equations."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.noise import FLOOR_PX, GATE, Noise
+from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC
@@ -32,6 +34,13 @@ class Fit:
         self.loop = loop or KinematicLoop.of(self.recording, self.views, self.state.model(self.views), whitening)
         self.noise = group.noise or Noise.first_guess(self.loop.residuals[self.loop.robot.is_known])
         self.group = ObservationGroup(self.recording, self.views, self.state, self.noise)
+
+    def with_priors_of(self, state: State) -> "Fit":
+        """The same equations, for variables that differ from these only in their priors."""
+        other = copy.copy(self)
+        other.state = State(state[key] for key in self.state.keys)
+        other.group = ObservationGroup(self.recording, self.views, other.state, self.noise)
+        return other
 
     @property
     def T_link_camera(self) -> Array:
@@ -86,9 +95,13 @@ class Fit:
         return se3.apply(self._whitening, self.loop.residuals)
 
     @cached_property
-    def whitened_jacobian(self) -> Array:
+    def jacobian(self) -> Array:
         """(n, 6, size)"""
-        return self._whitening @ np.concatenate([variable.jacobian(self.loop) for variable in self.state.free], 2)
+        return np.concatenate([variable.jacobian(self.loop) for variable in self.state.free], 2)
+
+    @property
+    def whitened_jacobian(self) -> Array:
+        return self._whitening @ self.jacobian
 
     # The robust loss.
 
@@ -106,10 +119,26 @@ class Fit:
         """The inliers'."""
         return self.noise.robust_weights(self.mahalanobis[self.inliers] ** 2, POSE_ROWS)
 
+    @cached_property
+    def stops(self) -> Array:
+        """The inliers', numbered from 0. Views of a stop that the robot came back to share its errors."""
+        if self.views.stops is None:
+            return np.arange(self.inliers.sum())
+        return np.unique(self.views.stops[self.inliers], return_inverse=True)[1]
+
+    @property
+    def stop_count(self) -> int:
+        return int(self.stops.max(initial=-1)) + 1
+
+    @property
+    def repeats(self) -> float:
+        """The mean number of views of a stop."""
+        return max(1, len(self.stops)) / max(1, self.stop_count)
+
     @property
     def data_weight(self) -> float:
         """The factor on this group's cost, against the priors' and the other groups'."""
-        return INDEPENDENT_VIEWS / max(INDEPENDENT_VIEWS, len(self.robust_weights))
+        return INDEPENDENT_VIEWS / max(INDEPENDENT_VIEWS, self.stop_count) / self.repeats
 
     def cost_of(self, other: "Fit", mask: Array) -> float:
         """The robust cost of these views' residuals in another fit, under this one's noise."""
@@ -164,8 +193,9 @@ class Fit:
 
     @property
     def inlier_share(self) -> float:
-        """Among the views for which the robot's pose is known."""
-        return float(self.inliers.sum() / max(self.loop.robot.is_known.sum(), 1))
+        """Among the frames for which the robot's pose is known."""
+        frames = self.views.frame_counts
+        return float(frames[self.inliers].sum() / max(frames[self.loop.robot.is_known].sum(), 1))
 
     @cached_property
     def median_residual(self) -> tuple[float, float]:

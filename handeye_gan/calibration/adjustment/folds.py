@@ -12,13 +12,13 @@ SAME_STOP_M = 0.01  # cameras that looked from nearer poses than this share the 
 
 
 def by_place(fits: Mapping[str, Fit], halvings: int, within_segments: bool = False) -> dict[str, Array]:
-    """For each camera, a fold's number for each inlier. Views of one stop by several cameras stay together."""
+    """For each camera, a fold's number for each inlier. Views of one stop stay together, by whichever camera."""
     folds: dict[str, Array] = {}
     places, labels = np.empty((0, 12)), np.empty(0, int)
     # A camera with few views chooses first. In another's folds, they might all fall into one or two.
     for camera, fit in sorted(fits.items(), key=lambda item: (item[1].inliers.sum(), item[0])):
         segments = _segments(fit) if within_segments else np.zeros(fit.inliers.sum(), int)
-        folds[camera] = _compact_folds(embed(fit.T_targetlink_cameralink), segments, halvings)
+        folds[camera] = _compact_folds(embed(fit.T_targetlink_cameralink), fit.stops, segments, halvings)
         own_places = embed(fit.recording.as_base_effector(fit.loop.robot.T_targetlink_cameralink[fit.inliers]))
         if len(places) and not segments.any():
             from scipy.spatial import cKDTree  # slow to import, and one camera never needs it
@@ -40,14 +40,21 @@ def _segments(fit: Fit) -> Array:
     return np.unique(labels, axis=1, return_inverse=True)[1].ravel()
 
 
-def _compact_folds(points: Array, segments: Array, halvings: int) -> Array:
-    """Of equal size within a segment, by splitting again and again across the principal axis."""
-    folds = [np.flatnonzero(segments == segment) for segment in range(segments.max() + 1)]
-    for _ in range(halvings - bool(segments.any())):
-        folds = [half for fold in folds for half in _halves(fold, points[fold]) if len(half)]
-    labels = np.empty(len(points), int)
-    for label, fold in enumerate(folds):
-        labels[fold] = label
+def _compact_folds(points: Array, stops: Array, segments: Array, halvings: int) -> Array:
+    """With equally many stops within a segment, by splitting again and again across the principal axis."""
+    labels, count = np.empty(len(points), int), 0
+    for segment in range(segments.max() + 1):
+        views = np.flatnonzero(segments == segment)
+        # A move may be followed by one stop alone, whose views then have to predict each other.
+        units = stops[views] if np.ptp(stops[views]) else views
+        _, first_views, unit_of_view = np.unique(units, return_index=True, return_inverse=True)
+        folds, places = [np.arange(len(first_views))], points[views[first_views]]
+        for _ in range(halvings - bool(segments.any())):
+            folds = [half for fold in folds for half in _halves(fold, places[fold]) if len(half)]
+        fold_of_unit = np.empty(len(places), int)
+        for label, fold in enumerate(folds, count):
+            fold_of_unit[fold] = label
+        labels[views], count = fold_of_unit[unit_of_view], count + len(folds)
     return labels
 
 

@@ -129,12 +129,16 @@ def _at_each_view(T: Array, shift: Array | None, count: int) -> Array:
 def _detected(
     recording: Recording, views: Views, model: MeasurementModel, twist: Array | None
 ) -> tuple[Array, Resection | None]:
-    """T_camera_target as the detector would have given it, had it known the model's lens, shutter and scale."""
+    """T_camera_target as the detector would have given it, had it known the model's lens, shutter and target."""
     C, resection, optics = views.T_camera_target, None, recording.optics
     if optics and views.pixels is not None and model.moves_pixels:
         start = C if views.warm_start is None else views.warm_start
         lens, readout_s = model.lens or optics.lens, model.readout_s or 0
-        resection = Resection.of(start, optics.points, views.pixels, lens, readout_s, twist)
+        points = optics.points if model.corner_offsets is None else optics.points + model.corner_offsets
+        pixels, centre = views.pixels, lens.K[:2, 2]
+        if model.zoom is not None:
+            pixels = centre + (pixels - centre) / model.zoom[:, None, None]
+        resection = Resection.of(start, points, pixels, lens, readout_s, twist)
         C = resection.T_camera_target
     return se3.from_parts(C[:, :3, :3], C[:, :3, 3] * model.position_scale), resection
 

@@ -26,10 +26,12 @@ class MeasurementModel:
     position_scale: Array = field(default_factory=lambda: np.ones(3))  # on the target's position in the camera
     lens: Intrinsics | None = None  # where it is not the one that gave the detector's poses
     readout_s: float | None = None
+    zoom: Array | None = None  # (n,): the factor on the focal length at each view
+    corner_offsets: Array | None = None  # (m, 3): from where the target's corners should be
 
     @property
     def moves_pixels(self) -> bool:
-        return self.lens is not None or self.readout_s is not None
+        return any(each is not None for each in (self.lens, self.readout_s, self.zoom, self.corner_offsets))
 
     def corrected_chain_pose(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
         for correct in self.chain_corrections:

@@ -60,6 +60,10 @@ class Noise:
     def size_m(self) -> float:
         return float(np.sqrt(np.diag(self.scatter) @ METRIC**2))
 
+    def pivot(self, views: float) -> Array:
+        """The point of the target that wobbles least, as far as so many views show it."""
+        return _pivot(self.scatter, views)
+
     def robust_cost(self, squared_distances: Array, dimensions: Array | int) -> float:
         """Twice the negative log-likelihood, but for a constant. Near zero it grows like χ²."""
         return float(np.sum((self.degrees + dimensions) * np.log1p(squared_distances / self.degrees)))

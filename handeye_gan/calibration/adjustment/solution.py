@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import Uncertainty
-from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, target_errors_m
+from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, target_errors_m, unweighted
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.variable import Key
@@ -72,10 +72,18 @@ class CameraSolution:
         return self.covariance(pose.key)
 
     @cached_property
+    def held_out_residuals(self) -> Array:
+        """(inliers, 6): each while its fold is left out. A slip stays in them, as no export follows it."""
+        fit = self.fit
+        residuals = unweighted(fit, self.cell.cross_validations[self.camera].with_only(fit.state.keys).residuals)
+        columns = fit.state.columns(variable.key for variable in fit.state if variable.goes_on)
+        slipped = fit.jacobian[..., columns][fit.inliers] @ fit.state.values[columns]
+        return residuals - (slipped - slipped.mean(0))
+
+    @property
     def held_out_errors_m(self) -> Array:
-        """For each inlier, the distance by which it misplaces the target while its fold is left out."""
-        result = self.cell.cross_validations[self.camera].with_only(self.fit.state.keys)
-        return target_errors_m(self.fit, result.residuals)
+        """For each inlier, the distance by which it then misplaces the target."""
+        return target_errors_m(self.fit, self.held_out_residuals)
 
     @property
     def working_error_m(self) -> float:

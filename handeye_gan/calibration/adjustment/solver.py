@@ -120,14 +120,14 @@ def _noise_after(fit: Fit, step: Array, posterior: Array) -> Noise:
     count, present = len(fit.robust_weights), fit.equations[..., -1]
     predicted = fit.equations @ np.append(step, 1)
     squares = (1 - LINEARISATION_ERROR) * gram(predicted) + LINEARISATION_ERROR * gram(present)
-    covariance = fit.data_weight * posterior  # turns the equations into the hat matrix
+    covariance = fit.data_weight * fit.repeats * posterior  # turns the equations into the hat matrix of the stops
 
     # The whitening has taken out some of the error along the path. Its expected square is put back.
     removed = (fit.path_direction * np.sqrt(1 - fit.along_path_gain**2)[:, None])[fit.inliers]
     mean_square = squares[:POSE_ROWS, :POSE_ROWS] / fit.robust_weights.sum() + gram(removed) / count
     jacobians = fit.equations[:: 1 + count // LEVERAGE_VIEWS, :POSE_ROWS, :-1]
     leverage = (jacobians @ covariance @ jacobians.swapaxes(1, 2)).mean(0)
-    noise = fit.noise.updated(mean_square, leverage, count)
+    noise = fit.noise.updated(mean_square, leverage, fit.stop_count)
 
     pixels = fit.equations[:, POSE_ROWS:]
     if not pixels.any():

@@ -52,6 +52,8 @@ class Variable(ABC):
     is_surrogate: ClassVar[bool] = False  # only a rough model of its flaw, whose rest can pass for other flaws
     least_effect_m: ClassVar[float] = 0.001  # a smaller flaw widens σ, and is not worth the user's time
     shows_in_a_new_stop: ClassVar[bool] = True  # False for what concerns the past, or needs motion
+    acts_on_sight: ClassVar[bool] = False  # it misplaces whatever the camera sees, and not the target alone
+    goes_on: ClassVar[bool] = False  # the published pose allows for its past, but it has not stopped
 
     @property
     def key(self) -> Key:
@@ -83,6 +85,16 @@ class Variable(ABC):
     def segments(self, views: Views) -> Array:
         """A label for each view, where the variable treats them differently. No fold may hold a whole segment."""
         return np.zeros(len(views), int)
+
+    @property
+    def usual_sigmas(self) -> Array:
+        """Its size in a cell that is not known to have this flaw. The prior is wider, so as to find one."""
+        return self.prior_sigmas
+
+    @property
+    def is_beyond_tolerance(self) -> bool:
+        """Whether its size is worth a finding, whatever its effect."""
+        return True
 
     @property
     def evidence_factor(self) -> float:

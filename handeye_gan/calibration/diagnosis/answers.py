@@ -39,7 +39,8 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
     T_parent_child = T_link_camera @ se3.inverse(T_child_camera)
     distance = se3.local_coordinates(T_link_camera, source.fit.T_link_camera) / DISTANCE_SIGMAS
     covariance = propagated(source.pose_covariance + np.outer(distance, distance), T_link_camera, T_parent_child)
-    return Corrected(T_parent_child, covariance, working_error_m, details)
+    miss_m = diagnosis.miss.rms_m(solution.fit.state) if diagnosis.miss else None
+    return Corrected(T_parent_child, covariance, working_error_m, details, miss_m)
 
 
 def _exported(solution: CameraSolution) -> dict[str, Any]:

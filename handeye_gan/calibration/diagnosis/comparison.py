@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, CrossValidationResult, target_errors_m
+from handeye_gan.calibration.adjustment.cross_validation import (
+    CrossValidation,
+    CrossValidationResult,
+    target_errors_m,
+    unweighted,
+)
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import inverse, restricted_steps
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Key, Role
+from handeye_gan.calibration.adjustment.variable import Key, Role, Variable
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.geometry.chain import METRIC
 from handeye_gan.geometry.se3 import Array
@@ -55,7 +60,10 @@ def compare(suspected: Solution) -> Comparison:
         significant = scores.best_neighbour(significant)
     cameras = scores.cameras
     chosen = frozenset(
-        key for key in significant if scores.effect_m(key, significant) > suspected.state[key].least_effect_m
+        key
+        for key in significant
+        if scores.effect_m(key, significant) > suspected.state[key].least_effect_m
+        and scores.estimate(key, significant).is_beyond_tolerance
     )
 
     flaws, allowed = [], [significant]
@@ -85,7 +93,7 @@ class _CameraScores:
         self._always = frozenset(fit.state.essential.keys)
         self.suspects = frozenset(fit.state.keys) - self._always
         self._results: dict[Keys, CrossValidationResult] = {}
-        small_sample = 1 + (FEW_VIEWS / fit.inliers.sum()) ** 2
+        small_sample = 1 + (FEW_VIEWS / fit.stop_count) ** 2
         self.dispersion = dispersion or validation.overdispersion(self._result(self.suspects)) * small_sample
 
     def prior_cost(self, of: Keys, keys: Keys) -> float:
@@ -102,12 +110,15 @@ class _CameraScores:
         (pose,) = self._fit.state.every(CameraPose)
         return self._result(keys).step[self._fit.state.columns([pose.key])]
 
+    def estimate(self, key: Key, keys: Keys) -> Variable:
+        return self._fit.state[key].retract(self._result(keys).step[self._fit.state.columns([key])])
+
     def effect_m(self, key: Key, keys: Keys) -> float:
         """How far leaving it out moves the camera, or the target in the views."""
         without = keys - {key}
         on_camera = ((self.pose_step(keys) - self.pose_step(without)) * METRIC).reshape(2, 3)
         step = self._result(keys).step - self._result(without).step
-        on_target_m = target_errors_m(self._fit, self._fit.equations @ step)
+        on_target_m = target_errors_m(self._fit, unweighted(self._fit, self._fit.equations @ step))
         return float(max(np.linalg.norm(on_camera, axis=1).max(), np.sqrt(np.mean(on_target_m**2))))
 
     def _result(self, keys: Keys) -> CrossValidationResult:
@@ -156,6 +167,9 @@ class _CellScores:
 
     def effect_m(self, key: Key, keys: Keys) -> float:
         return max(camera.effect_m(key, keys) for camera in self._cameras if key in camera.suspects)
+
+    def estimate(self, key: Key, keys: Keys) -> Variable:
+        return next(camera.estimate(key, keys) for camera in self._cameras if key in camera.suspects)
 
     def best_neighbour(self, keys: Keys) -> Keys:
         """The set itself, unless one with a variable more, less or exchanged is better."""

@@ -11,6 +11,7 @@ from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.diagnosis import installed
 from handeye_gan.calibration.diagnosis.comparison import Flaw, compare
@@ -22,6 +23,8 @@ from handeye_gan.calibration.diagnosis.suspects import (
     without_refuted_moves,
 )
 from handeye_gan.calibration.findings import Finding, Refusal, concerning, visible
+from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
+from handeye_gan.calibration.miss.posterior import with_usual_priors
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -40,6 +43,7 @@ class Diagnosis:
     corrected: installed.Correction | None = None  # with the flaws that can be exported
     findings: tuple[Finding, ...] = ()
     doubts: tuple[Array, ...] = ()  # steps from the physical pose to others that the data allow
+    miss: ExpectedMiss | None = None
 
     @property
     def since_s(self) -> float | None:
@@ -50,27 +54,26 @@ class Diagnosis:
 
 def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.random.Generator) -> dict[str, Diagnosis]:
     """By camera name. Cameras that see one target have the same name in `targets`. A Refusal names its camera."""
-    is_compared = {camera: fit.inliers.sum() >= LEAST_COMPARED for camera, fit in matched.items()}
+    is_compared = {camera: fit.stop_count >= LEAST_COMPARED for camera, fit in matched.items()}
     if not any(is_compared.values()):
         solutions = {camera: CameraSolution.alone(fit) for camera, fit in matched.items()}
         return {camera: Diagnosis(each, each, each) for camera, each in solutions.items()}
     suspected = with_suspects(matched, targets, rng)
     comparison = compare(suspected)
-    states = {
-        camera: State(comparison.state[key] for key in fit.state.keys if key in comparison.state.keys)
-        for camera, fit in suspected.fits.items()
-    }
+    states = {camera: _found_state(fit.state, comparison.state) for camera, fit in suspected.fits.items()}
     states, disagreements = with_shared_targets(states, targets, comparison)
     physical = with_inliers(_physical(states, matched, suspected))
     suspected = without_refuted_moves(suspected, comparison.state.keys)
 
-    found = {}
+    usual, found = with_usual_priors(suspected, comparison.state.keys), {}
     for camera, fit in matched.items():
         own = physical.of(camera)
         with concerning(camera):
             published = installed.published(own, fit)
         error_m = published.working_error_m if is_compared[camera] else None
-        found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=(*comparison.doubts[camera],))
+        miss = ExpectedMiss.of(suspected.of(camera), usual, own) if is_compared[camera] else None
+        doubts = tuple(comparison.doubts[camera])
+        found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=doubts, miss=miss)
     corrections = installed.corrections(physical, {camera: each.working_error_m for camera, each in found.items()})
     for camera, diagnosis in found.items():
         diagnosis = replace(diagnosis, corrected=corrections.get(camera))
@@ -79,6 +82,13 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         findings += [disagreements[camera]] if camera in disagreements else []
         found[camera] = replace(diagnosis, findings=tuple(findings))
     return found
+
+
+def _found_state(suspected: State, found: State) -> State:
+    """Joint angles carry no length. So beside the joints the print's size is always free, within its tolerance."""
+    state = State(found[key] for key in suspected.keys if key in found.keys)
+    scales = suspected.every(TargetScale) if state.find(JointOrigins) else []
+    return state.plus(*(scale.within_tolerance() for scale in scales))
 
 
 def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], suspected: Solution) -> Solution:

@@ -12,6 +12,7 @@ from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.variable import Key, Variable
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
 from handeye_gan.calibration.adjustment.variables.drift import LEAST_VIEWS, Drift
+from handeye_gan.calibration.adjustment.variables.focus import Focus
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import Lens
 from handeye_gan.calibration.adjustment.variables.move import Move
@@ -19,6 +20,7 @@ from handeye_gan.calibration.adjustment.variables.readout import Readout
 from handeye_gan.calibration.adjustment.variables.slip import Slip
 from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.adjustment.variables.target_shape import TargetShape
 from handeye_gan.calibration.diagnosis import changes
 from handeye_gan.calibration.findings import Refusal, concerning
 from handeye_gan.calibration.recording.recording import MIN_PAIRS
@@ -82,5 +84,6 @@ def _suspects(fit: Fit, of_arm: list[Variable]) -> list[Variable]:
         return [] if is_wheeled else TargetScale.candidates(fit)
     if is_wheeled and len(fit.views) >= LEAST_VIEWS:
         return [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6))), *Lens.candidates(fit)]
-    of_camera = [variable for kind in (TargetScale, DepthScale, Lens, Readout) for variable in kind.candidates(fit)]
+    kinds = TargetScale, TargetShape, DepthScale, Lens, Focus, Readout
+    of_camera = [variable for kind in kinds for variable in kind.candidates(fit)]
     return [*of_camera, *of_arm, *Slip.candidates(fit)]

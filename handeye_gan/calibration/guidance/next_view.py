@@ -11,9 +11,9 @@ from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import TargetPose
-from handeye_gan.calibration.diagnosis.tasks import TOOL
 from handeye_gan.calibration.guidance.candidates import Candidates, candidates
 from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.settings import TOOL
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array

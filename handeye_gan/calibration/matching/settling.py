@@ -12,6 +12,7 @@ from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.diagnosis import changes, clusters
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching import frozen
+from handeye_gan.calibration.matching.rests import with_rests_averaged
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.registration import turns
 from handeye_gan.calibration.registration.match import HOPELESS, MOST, NOISY, SLIDING, Match
@@ -48,11 +49,14 @@ def mended(match: Match, rng: np.random.Generator) -> Match:
     if match.relative_noise > HOPELESS:
         return match
     if not match.fit.is_timed:
-        return clusters.with_second_cluster(clusters.unblended(match), rng) if match.relative_noise < SLIDING else match
+        if match.relative_noise >= SLIDING:
+            return match
+        match = clusters.with_second_cluster(clusters.unblended(match), rng)
+        return replace(match, fit=with_rests_averaged(match.fit))
     match = frozen.without_frozen_robot(
         turns.unflipped(turns.turned_back(match, match.fit.loop.T_targetlink_cameralink))
     )
-    return replace(match, fit=changes.with_moves(match.fit, rng))
+    return replace(match, fit=changes.with_moves(with_rests_averaged(match.fit), rng))
 
 
 def against_no_clock(timed: Match, rng: np.random.Generator, start: State | None = None) -> Match:

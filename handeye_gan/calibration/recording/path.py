@@ -29,7 +29,8 @@ class Path:
         rows = xyz_xyzw.copy()
         rows[rows[:, 6] < 0, 3:] *= -1
         sums = np.stack([np.bincount(cells, column) for column in rows.T], 1)
-        self.poses = se3.from_xyz_xyzw(sums / np.bincount(cells)[:, None])
+        self.counts = np.bincount(cells)
+        self.poses = se3.from_xyz_xyzw(sums / self.counts[:, None])
         self._points = embed(self.poses)
         self.is_stops = len(self.poses) <= MAX_STOPS and not continuous
         self.visits = np.zeros(len(self.poses), int)  # one row in each cell

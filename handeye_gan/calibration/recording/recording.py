@@ -4,7 +4,7 @@ From here on the robot's poses are those of the chain from the target's link to 
 leads from the base to the effector, and eye-to-hand from the effector to the base.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,14 +40,18 @@ class Views:
     ids: Array
     pixels: Array | None = None
     warm_start: Array | None = None  # nearer to T_camera_target under a corrected lens, which saves time
+    frames: Array | None = None  # how many were averaged into each, once rests are
+    stops: Array | None = None  # a number for each, where the robot came back to some stops
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def __getitem__(self, index: Array | slice) -> "Views":
-        optional = self.stamps_s, self.pixels, self.warm_start
-        stamps_s, pixels, warm_start = (None if each is None else each[index] for each in optional)
-        return Views(self.T_camera_target[index], stamps_s, self.ids[index], pixels, warm_start)
+        return replace(self, **{name: rows[index] for name, rows in vars(self).items() if rows is not None})
+
+    @property
+    def frame_counts(self) -> Array:
+        return np.ones(len(self), int) if self.frames is None else self.frames
 
     @property
     def times_s(self) -> Array:

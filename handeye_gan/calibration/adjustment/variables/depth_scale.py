@@ -13,18 +13,24 @@ from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
 
 SIGMA = 0.05  # of the logarithm. A CameraInfo is often 1% off, and one for another mode several
+USUAL = 0.001  # of a calibrated camera
 
 
 @dataclass(frozen=True, eq=False)
 class DepthScale(Variable):
     name = "depth scale"
     rival_name = "a wrong focal length"
+    acts_on_sight = True
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
         if fit.recording.optics:  # the corners show the lens itself
             return []
         return [cls(values=np.zeros(1), prior_sigmas=np.array([SIGMA]))]
+
+    @property
+    def usual_sigmas(self) -> Array:
+        return np.array([USUAL])
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, position_scale=model.position_scale * [1, 1, np.exp(self.values[0])])

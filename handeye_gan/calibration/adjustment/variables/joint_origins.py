@@ -61,7 +61,16 @@ class JointOrigins(Variable):
         return variables
 
     def lies_on(self, chain: Chain) -> bool:
-        return chain.joints[0].child in self.joints and bool(self.is_free[self._rows(chain)].any())
+        return chain.joints[0].child in self.joints and bool(self.is_free[self.rows(chain)].any())
+
+    def with_every_error(self) -> "JointOrigins":
+        """Those that the chains do not show are zero, with the prior of their kind."""
+        errors, sigmas = np.zeros(self.is_free.shape), np.tile(USUAL[KINDS], (len(self.joints), 1))
+        errors[self.is_free] = self.values
+        kinds = np.broadcast_to(KINDS, self.is_free.shape)
+        for kind, sigma in zip(kinds[self.is_free], self.prior_sigmas, strict=True):
+            sigmas[kinds == kind] = sigma
+        return replace(self, is_free=np.ones_like(self.is_free), values=errors.ravel(), prior_sigmas=sigmas.ravel())
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, chain_corrections=(*model.chain_corrections, self._corrected))
@@ -72,7 +81,7 @@ class JointOrigins(Variable):
 
     def tip_jacobian(self, chain: Chain, angles: Array) -> Array:
         """(n, 6, size): the step of a nominal chain's tip, along the axes of its first link."""
-        rows, corrected = self._rows(chain), chain.corrected(self.corrections)
+        rows, corrected = self.rows(chain), chain.corrected(self.corrections)
         parents, T_first_tip = corrected.frames(angles)
         T_first_parent, steps, axes = np.stack(parents, 1), self._steps[rows], self._axes[rows]
         R_first_parent = T_first_parent[..., :3, :3] * np.array([joint.sign for joint in chain.joints])[:, None, None]
@@ -96,7 +105,7 @@ class JointOrigins(Variable):
 
     def finding(self, loop: KinematicLoop) -> Finding:
         assert loop.recording.arm
-        steps = self._steps[self._rows(loop.recording.arm.chain)]
+        steps = self._steps[self.rows(loop.recording.arm.chain)]
         radians, metres = np.linalg.norm(steps.reshape(-1, 2, 3), axis=2).max(0)
         size = f"{np.degrees(radians):.2f}° and {1e3 * metres:.1f} mm"
         return Finding("kinematics", f"The arm's joints are up to {size} from where its model has them.")
@@ -116,7 +125,7 @@ class JointOrigins(Variable):
                 "step": self._steps[row].tolist(),
                 "sigma": sigmas[row].tolist(),
             }
-            for joint, row in zip(chain.joints, self._rows(chain), strict=True)
+            for joint, row in zip(chain.joints, self.rows(chain), strict=True)
         ]
         return {"joints": joints}
 
@@ -129,7 +138,8 @@ class JointOrigins(Variable):
         assert angles is not None
         return recording.chain.true_hand(self.corrections, T_targetlink_cameralink, angles)
 
-    def _rows(self, chain: Chain) -> list[int]:
+    def rows(self, chain: Chain) -> list[int]:
+        """Of `is_free`, for that chain's joints."""
         children = list(self.joints)
         return [children.index(joint.child) for joint in chain.joints]
 

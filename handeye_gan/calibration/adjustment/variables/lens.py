@@ -19,6 +19,7 @@ from handeye_gan.geometry.se3 import Array
 FOCAL, ASPECT, CENTRE_OF_WIDTH = 0.05, 0.003, 0.02
 PINHOLE = np.array([0.1, 0.2, 0.003, 0.003, 0.1, *[0.03] * 3, *[0.002] * 6])  # in OpenCV's order
 FISHEYE = np.array([0.05, 0.05, 0.02, 0.01])
+USUAL_SHARE = 0.02  # of those, in a calibrated camera: 0.1% of the focal length, and half a pixel
 EXPORT = "handeye-gan export CALIBRATION --format camera-info"
 
 
@@ -30,6 +31,7 @@ class Lens(Variable):
     role = Role.EXPORTED
     rival_name = "a wrong CameraInfo"
     remedy = f"{EXPORT} (for a camera that loads no CameraInfo, calibrate with --keep-lens)"
+    acts_on_sight = True
     least_effect_m = 0.00015  # half the miss that we aim for with a wrong lens
 
     @classmethod
@@ -44,6 +46,10 @@ class Lens(Variable):
         coefficients = FISHEYE if lens.model == "equidistant" else PINHOLE[: len(lens.D)]
         sigmas = np.r_[FOCAL, ASPECT, [CENTRE_OF_WIDTH * lens.width] * 2, coefficients]
         return [kind(optics, values=np.zeros(len(sigmas)), prior_sigmas=sigmas)]
+
+    @property
+    def usual_sigmas(self) -> Array:
+        return USUAL_SHARE * self.prior_sigmas
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, lens=self.optics.lens.adjusted(self.values))

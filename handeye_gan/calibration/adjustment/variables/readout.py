@@ -15,6 +15,7 @@ from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
 
 SIGMA_S = 0.03  # a colour camera reads its rows over most of a frame
+USUAL_S = 0.003  # a tenth of that, as the heavy tails then hold the rolling shutters
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,10 @@ class Readout(Variable):
     @property
     def time_s(self) -> float:
         return float(self.values[0])
+
+    @property
+    def usual_sigmas(self) -> Array:
+        return np.array([USUAL_S])
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, readout_s=self.time_s)

@@ -14,6 +14,7 @@ from handeye_gan.geometry.se3 import Array
 
 LEAST_VIEWS = 10  # with fewer, a trend cannot be told from the other flaws
 SIGMA = 0.05  # radians and metres over the recording; more would have fallen off
+USUAL = np.repeat([2e-4, 1e-4], 3)  # a tight mount creeps by this much as it warms
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +24,22 @@ class Slip(Shift):
 
     name = "slip"
     rival_name = "a mount that slips"
+    goes_on = True
     least_effect_m = 0.0015  # a warming camera creeps by about a millimetre
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
-        if not fit.is_timed or fit.inliers.sum() < LEAST_VIEWS:
+        if not fit.is_timed or fit.stop_count < LEAST_VIEWS:
             return []
         first_s, last_s = fit.views.times_s[fit.inliers][[0, -1]]
         return [
             cls(side, first_s, last_s, values=np.zeros(6), prior_sigmas=np.full(6, SIGMA))
             for side in ("camera", "target")
         ]
+
+    @property
+    def usual_sigmas(self) -> Array:
+        return USUAL
 
     def weights(self, views: Views) -> Array:
         return ((self.last_s - views.times_s) / (self.last_s - self.first_s))[:, None]

@@ -13,16 +13,31 @@ from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
 
 SIGMA = 0.05  # of the logarithm. Printers that fit to the page err by a few per cent
+BEYOND_TOLERANCE = 2.5  # times the tolerance, which is a σ: one measured print in eighty is that far off
 
 
 @dataclass(frozen=True, eq=False)
 class TargetScale(Variable):
+    tolerance: float
+
     name, belongs_to = "scale", "target"
     rival_name = "a wrong square size"
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
-        return [cls(values=np.zeros(1), prior_sigmas=np.array([SIGMA]))]
+        return [cls(fit.recording.settings.scale_tolerance, values=np.zeros(1), prior_sigmas=np.array([SIGMA]))]
+
+    @property
+    def usual_sigmas(self) -> Array:
+        return np.array([self.tolerance])
+
+    @property
+    def is_beyond_tolerance(self) -> bool:
+        return bool(abs(self.values[0]) > BEYOND_TOLERANCE * self.tolerance)
+
+    def within_tolerance(self) -> "TargetScale":
+        """For a print that is taken to be as it was measured."""
+        return replace(self, values=np.zeros(1), prior_sigmas=self.usual_sigmas)
 
     @property
     def factor(self) -> float:

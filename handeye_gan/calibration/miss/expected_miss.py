@@ -1,0 +1,70 @@
+"""The expected miss: the known difference from the models in use, the uncertainty, and the unexplained scatter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.linear import gram
+from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.miss.posterior import Posterior, posterior_of
+from handeye_gan.calibration.miss.scatter import unexplained_variance
+from handeye_gan.calibration.miss.sensitivity import Sensitivity
+from handeye_gan.calibration.miss.tasks import Tasks, tasks_of
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedMiss:
+    """For one camera and any models that a user may run. Arrays have a row for each task."""
+
+    tasks: Tasks
+    suspected: Fit
+    jacobian: Array  # (tasks, 3, size), by that fit's variables
+    posterior: Posterior
+    hidden: Array  # variances, by what no camera can see of the arm's end
+    scatter: Array  # and by what the views leave unexplained
+
+    @classmethod
+    def of(cls, suspected: CameraSolution, usual: Solution, physical: CameraSolution) -> "ExpectedMiss | None":
+        """None if the arm's share cannot be known, or if it reaches no point of the box."""
+        fit, camera = suspected.fit, suspected.camera
+        tasks = tasks_of(fit) if fit.state.find(JointOrigins) else None
+        if tasks is None:
+            return None
+        sensitivity = Sensitivity(fit, tasks)
+        weight, columns = gram(sensitivity.jacobian), usual.columns(camera)
+        # The jackknife shows how far the errors are correlated, in the directions that matter here.
+        variance = usual.uncertainty.mean_square(camera, fit.state.keys, weight)
+        overdispersion = variance / np.sum(weight * usual.posterior[np.ix_(columns, columns)])
+        posterior = posterior_of(camera, usual, suspected.cell, max(1.0, overdispersion))
+        # Backlash, ripple and sag are all errors of the joints' angles, and grow with the levers as those do.
+        scatter = unexplained_variance(physical) * sensitivity.angle_gains / sensitivity.recorded_angle_gain
+        return cls(tasks, fit, sensitivity.jacobian, posterior, sensitivity.hidden_variances, scatter)
+
+    def mean_squares(self, in_use: State) -> Array:
+        known = self.jacobian @ (self._step_to(in_use) - self.posterior.step)
+        return (known**2).sum(1) + self.uncertainty + self.hidden + self.scatter
+
+    def rms_m(self, in_use: State) -> float:
+        return float(np.sqrt(self.mean_squares(in_use).mean()))
+
+    @property
+    def uncertainty(self) -> Array:
+        return (self.jacobian @ self.posterior.covariance * self.jacobian).sum((1, 2))
+
+    def _step_to(self, in_use: State) -> Array:
+        """From the suspected state. A flaw that the models in use lack is zero there."""
+        state, used = self.suspected.state, {variable.name: variable for variable in in_use}
+        step = -state.values
+        for variable in state.free:
+            columns, own = state.columns([variable.key]), used.get(variable.name)
+            if isinstance(variable, CameraPose) and isinstance(own, CameraPose):
+                step[columns] = se3.local_coordinates(variable.T, own.T)
+            elif own and self.jacobian[..., columns].any():
+                step[columns] += own.values
+        return step

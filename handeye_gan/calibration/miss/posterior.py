@@ -1,0 +1,74 @@
+"""What is known of a cell once the search for flaws is over.
+
+A flaw that was not found may still be there. The solver's wide priors would take each for likely, so here each gets a
+narrow one with heavy tails: a mixture of two normals, whose weights the data update.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.linear import inverse
+from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
+from handeye_gan.calibration.adjustment.solution import Solution
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Key, Variable
+from handeye_gan.geometry.se3 import Array
+
+FLAWED_SHARE, FLAWED_FACTOR = 0.1, 10  # one print in ten is off by 1%, where the others are by 0.1%; so too the rest
+
+
+class Posterior(NamedTuple):
+    """Of one camera's variables, in the order of its suspected state."""
+
+    step: Array  # from that state to the mean
+    covariance: Array
+
+
+def with_usual_priors(suspected: Solution, found: Collection[Key]) -> Solution:
+    """The same equations, with the narrow priors for the flaws that were not found."""
+    state = State(
+        variable if variable.key in found else replace(variable, prior_sigmas=variable.usual_sigmas)
+        for variable in suspected.state
+    )
+    return Solution({camera: fit.with_priors_of(state) for camera, fit in suspected.fits.items()})
+
+
+def posterior_of(camera: str, usual: NormalEquations, suspected: NormalEquations, overdispersion: float) -> Posterior:
+    """The mean and the covariance of the mixture, in which at most one of the flaws is far larger than usual."""
+    state, columns = usual.fits[camera].state, usual.columns(camera)
+    step, covariance = usual.step[columns], usual.posterior[np.ix_(columns, columns)]
+    components, log_weights = [Posterior(step, covariance)], [0.0]
+    for variable in state.free:
+        if np.array_equal(variable.prior_sigmas, suspected.state[variable.key].prior_sigmas):
+            continue
+        own = state.columns([variable.key])
+        component, log_bayes_factor = _widened(components[0], own, variable, overdispersion)
+        components.append(component)
+        log_weights.append(log_bayes_factor + np.log(FLAWED_SHARE / (1 - FLAWED_SHARE)))
+    weights = np.exp(np.array(log_weights) - max(log_weights))
+    steps, covariances = (np.array(each) for each in zip(*components, strict=True))
+    mean = np.average(steps, 0, weights)
+    second_moments = covariances + (steps - mean)[:, :, None] * (steps - mean)[:, None]
+    return Posterior(mean, np.average(second_moments, 0, weights) + (overdispersion - 1) * covariance)
+
+
+def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: float) -> tuple[Posterior, float]:
+    """With one variable's prior widened, and the logarithm of the factor by which the data favour that."""
+    marginal, mean = narrow.covariance[np.ix_(own, own)], variable.values + narrow.step[own]
+    narrow_information, prior_information = inverse(marginal), np.diag(variable.prior_sigmas**-2.0)
+    wide_information = narrow_information - (1 - FLAWED_FACTOR**-2) * prior_information
+    wide_marginal = inverse(wide_information)
+    wide_mean = wide_marginal @ narrow_information @ mean
+
+    # The other variables follow as they do under the narrow prior.
+    regression = narrow.covariance[:, own] @ narrow_information
+    step = narrow.step + regression @ (wide_mean - mean)
+    covariance = narrow.covariance + regression @ (wide_marginal - marginal) @ regression.T
+    # By Savage and Dickey: each model's evidence is its prior's density at zero over its posterior's.
+    chi2_gain = wide_mean @ wide_information @ wide_mean - mean @ narrow_information @ mean
+    log_volumes = np.linalg.slogdet(narrow_information)[1] - np.linalg.slogdet(wide_information)[1]
+    log_bayes_factor = (chi2_gain / overdispersion + log_volumes) / 2 - len(own) * np.log(FLAWED_FACTOR)
+    return Posterior(step, covariance), log_bayes_factor

@@ -1,0 +1,94 @@
+"""Points in a work box, with the joint angles from which the robot would look at each and reach for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE
+from handeye_gan.calibration.settings import WorkBox
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import Chain
+from handeye_gan.geometry.se3 import Array
+
+GRID = 5  # cells along x and along y. The miss varies slowly, and a map of these can show each one's figure
+LAYERS = 5  # points in each cell, each at its own height and from its own posture
+MARGIN_M = 0.2  # by which the default box exceeds the places where the target was seen
+REACHED_M = 0.02  # the miss changes little over so short a distance
+STEPS, LAST_STEPS = 8, 3  # of the inverse kinematics. Each turns a joint by up to 0.2 rad, so eight by a right angle
+
+
+class Tasks(NamedTuple):
+    """Arrays have a row for each point that the arm reaches."""
+
+    box: WorkBox
+    points: Array  # in the base
+    cells: Array  # of the grid, counted along x first
+    views: Array  # the recorded view whose posture it starts from
+    look_angles: Array | None  # None if the camera is fixed to the base
+    reach_angles: Array
+
+
+def tasks_of(fit: Fit) -> Tasks | None:
+    """None if the arm reaches no point of the box. `fit` must know the joint angles."""
+    box, seen = fit.recording.settings.work_box, _seen(fit)[fit.inliers]
+    if box:
+        return _tasks_in(box, fit)
+    tasks = _tasks_in(_rounded(seen.min(0) - MARGIN_M, seen.max(0) + MARGIN_M), fit)
+    if tasks is None:
+        return None
+    # A whole side may be out of reach, as all but one height is for a planar robot.
+    margin_m = np.subtract(*tasks.box[::-1]) / [GRID, GRID, LAYERS] / 2
+    cut = _rounded(tasks.points.min(0) - margin_m, tasks.points.max(0) + margin_m)
+    return tasks if np.allclose(cut, tasks.box, atol=REACHED_M) else _tasks_in(cut, fit) or tasks
+
+
+def _rounded(low: Array, high: Array) -> WorkBox:
+    return WorkBox(low.round(3).tolist(), high.round(3).tolist())
+
+
+def _seen(fit: Fit) -> Array:
+    """The target's centre in the base, at each view."""
+    T_base_target = fit.loop.T_link_target
+    if fit.recording.is_chain_reversed:
+        T_base_target = se3.inverse(fit.loop.T_targetlink_cameralink) @ T_base_target
+    return se3.transformed(T_base_target, fit.recording.target_centre)
+
+
+def _tasks_in(box: WorkBox, fit: Fit) -> Tasks | None:
+    recording = fit.recording
+    assert recording.arm and fit.loop.robot.angles is not None
+    chain, recorded = recording.arm.chain, recording.reordered(fit.loop.robot.angles)
+    cells, layers = np.divmod(np.arange(GRID**2 * LAYERS), LAYERS)
+    shares = (np.c_[cells % GRID, cells // GRID, layers] + 0.5) / [GRID, GRID, LAYERS]
+    points = box.min_m + shares * np.subtract(box.max_m, box.min_m)
+
+    # Every cell takes the same postures, or the map would show their differences and not the places'.
+    inliers = np.flatnonzero(fit.inliers)
+    views = inliers[(shares[:, 2] * len(inliers)).astype(int)]
+    # The calibration says nothing of a joint that stood still. Those on the base's own branch stay, as a head's do.
+    is_used = (np.ptp(recorded[inliers], axis=0) > IDLE) & [not joint.is_upward for joint in chain.joints]
+    start, room, tool = recorded[views], np.where(is_used, np.inf, 0), np.array(recording.settings.tool)
+    limits = start - room, start + room
+
+    reach_angles = _reaching(chain, points, tool, start, limits)
+    is_reached = np.linalg.norm(se3.transformed(chain.hand(reach_angles), tool) - points, axis=1) < REACHED_M
+    if not is_reached.any():
+        return None
+    look_angles = None
+    if not recording.is_chain_reversed:  # the camera looks at each point as it once looked at the target
+        T_base_effector = chain.hand(start)
+        T_base_effector[:, :3, 3] += points - _seen(fit)[views]
+        look_angles = chain.reach(T_base_effector, start, limits, STEPS)[is_reached]
+    return Tasks(box, points[is_reached], cells[is_reached], views[is_reached], look_angles, reach_angles[is_reached])
+
+
+def _reaching(chain: Chain, points: Array, tool: Array, start: Array, limits: tuple[Array, Array]) -> Array:
+    """With the effector's z axis pointing down the base's, or else as nearly so as the arm can."""
+    R = chain.hand(start)[:, :3, :3]
+    axes = np.cross(R[:, :, 2], [0, 0, -1])
+    sines = np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-9)
+    R = se3.rotation_exp(axes / sines * np.arctan2(sines, -R[:, 2:, 2])) @ R
+    nearest = chain.reach(se3.from_parts(R, points - R @ tool), start, limits, STEPS)
+    R = chain.hand(nearest)[:, :3, :3]
+    return chain.reach(se3.from_parts(R, points - R @ tool), nearest, limits, LAST_STEPS)
