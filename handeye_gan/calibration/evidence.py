@@ -51,7 +51,7 @@ class Evidence:
         if not (self.diagnosis and self.judgement) or self.judgement.verdict == "rejected":
             return Advice()
         with capped_threads(self.settings.threads):
-            return advise(self.diagnosis.suspected)
+            return advise(self.diagnosis)
 
     @property
     def excitation(self) -> Excitation | None:

@@ -1,6 +1,6 @@
 """What a solve has to say beyond its numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ CODES = (
     "unrefined",
 )
 
-ESTIMATED_LENS = "No lens was given"  # how that finding starts, in stored files too
+ESTIMATED_LENS = "No lens was given"  # what that finding says, in stored files too
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,20 @@ class Finding:
 
     code: str
     message: str
+
+
+def once_each(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Those of one code become one, in the place of the first."""
+    messages: dict[str, list[str]] = {}
+    for finding in findings:
+        messages.setdefault(finding.code, []).append(finding.message)
+    return tuple(Finding(code, sentences(*dict.fromkeys(parts))) for code, parts in messages.items())
+
+
+def sentences(*parts: str) -> str:
+    """Joined so that none runs into the next. Empty ones are left out."""
+    *first, last = [part for part in parts if part] or [""]
+    return " ".join([*(part if part.endswith(".") else f"{part}." for part in first), last])
 
 
 class Refusal(Exception):

@@ -1,15 +1,17 @@
 """The result of a solve."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
 from handeye_gan.calibration.diagnosis.answers import Corrected, corrected_of, lens_of, region_of
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.judge import unrefined
 from handeye_gan.calibration.evidence import Evidence, pose_dict
-from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.findings import Finding, once_each
+from handeye_gan.calibration.miss.statement import MissMap, statement_of
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -24,7 +26,8 @@ class Calibration:
 
     `T_parent_child` is (4, 4) and None if rejected. `covariance` is (6, 6): rotation about the parent's axes in
     radians, then translation along them in metres. `time_offset_s` is camera stamp minus robot stamp. `working_error_m`
-    is the rms distance by which held-out views misplace the target.
+    is the rms distance by which held-out views misplace the target. `expected_miss_m` is that by which a tool misses a
+    point that the camera sees, over `work_box`. It is None without joint angles.
     """
 
     verdict: str
@@ -41,9 +44,11 @@ class Calibration:
     working_region: dict[str, list[float]] | None = field(default=None, repr=False)
     corrected: Corrected | None = field(default=None, repr=False)
     camera_info: dict[str, Any] | None = field(default=None, repr=False)  # the lens that the pose is for, if we saw it
-    # Only a cell's cameras have these.
     expected_miss_m: float | None = None
     work_box: WorkBox | None = field(default=None, repr=False)
+    tool_m: list[float] | None = field(default=None, repr=False)
+    miss_map: dict[str, MissMap] | None = field(default=None, repr=False)
+    best_step: str | None = field(default=None, repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -51,7 +56,7 @@ class Calibration:
             **pose_dict(self.corrected.T_parent_child),
             "sigma": _sigma_dict(self.corrected.covariance),
             "working_error_m": self.corrected.working_error_m,
-            **({"expected_miss_m": self.corrected.expected_miss_m} if self.work_box else {}),
+            "expected_miss_m": self.corrected.expected_miss_m,
             **self.corrected.details,
         }
         return {
@@ -64,7 +69,11 @@ class Calibration:
             "sigma": _sigma_dict(self.covariance),
             "working_error_m": self.working_error_m,
             "working_region": self.working_region,
-            **({"expected_miss_m": self.expected_miss_m, "work_box": self.work_box._asdict()} if self.work_box else {}),
+            "expected_miss_m": self.expected_miss_m,
+            "work_box": self.work_box and self.work_box._asdict(),
+            "tool_m": self.tool_m,
+            "miss_map": self.miss_map,
+            "best_step": self.best_step,
             "corrected": corrected,
             "camera_info": self.camera_info,
             "time_offset_s": self.time_offset_s,
@@ -88,7 +97,7 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
         judged = unrefined(judged, evidence.winner.X @ se3.inverse(frames.T_child_camera))
     solved = judged if judged and judged.verdict != "rejected" else None
     diagnosis = evidence.diagnosis if solved and evidence.settings.refine else None
-    return Calibration(
+    calibration = Calibration(
         verdict=solved.verdict if solved else "rejected",
         parent_frame=frames.parent(mounting),
         child_frame=frames.child,
@@ -97,14 +106,36 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
         covariance=solved.covariance if solved else None,
         time_offset_s=solved.time_offset_s if solved else None,
         solve_time_s=elapsed_s,
-        findings=(*(judged.findings if judged else ()), *findings),
+        findings=once_each([*(judged.findings if judged else ()), *findings]),
         _facts=evidence.as_dict(bool(solved)),
         working_error_m=diagnosis.working_error_m if diagnosis else None,
         working_region=region_of(diagnosis.published.fit) if diagnosis else None,
         corrected=corrected_of(diagnosis, frames.T_child_camera) if diagnosis else None,
         camera_info=lens_of(diagnosis.published.fit) if diagnosis else None,
-        expected_miss_m=diagnosis.miss.rms_m(diagnosis.published.fit.state) if diagnosis and diagnosis.miss else None,
-        work_box=diagnosis.miss.tasks.box if diagnosis and diagnosis.miss else evidence.settings.work_box,
+        work_box=evidence.settings.work_box,
+    )
+    return with_expected_miss(calibration, frames.T_child_camera, diagnosis) if diagnosis else calibration
+
+
+def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosis: Diagnosis) -> Calibration:
+    """Of its pose and its exports, in the cell as the diagnosis has it. That may be a later solve's."""
+    miss, corrected = diagnosis.miss, calibration.corrected
+    if miss is None or calibration.T_parent_child is None:
+        return calibration
+    lens = {"camera_info": lens_of(diagnosis.published.fit)} if diagnosis.published.fit.recording.optics else {}
+    published = miss.installed(calibration.T_parent_child @ T_child_camera, lens)
+    exported = (
+        miss.installed(corrected.T_parent_child @ T_child_camera, lens | corrected.details) if corrected else None
+    )
+    statement = statement_of(miss, published, exported, diagnosis.physical.fit.state)
+    return replace(
+        calibration,
+        expected_miss_m=statement.as_is_m,
+        work_box=miss.tasks.box,
+        tool_m=list(miss.suspected.recording.settings.tool),
+        miss_map=statement.maps,
+        best_step=statement.best_step,
+        corrected=corrected and replace(corrected, expected_miss_m=statement.corrected_m),
     )
 
 

@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 
-from handeye_gan.calibration.findings import visible
+from handeye_gan.calibration.findings import sentences, visible
 from handeye_gan.calibration.result import Calibration, largest_sigma
 from handeye_gan.geometry import se3
 
@@ -17,12 +17,6 @@ def printable(text: str) -> str:
 
 def check_command(calibration: Calibration) -> str:
     return shlex.join(["ros2", "run", "tf2_ros", "tf2_echo", calibration.parent_frame, calibration.child_frame])
-
-
-def sentences(*parts: str) -> str:
-    """Joined so that none runs into the next. Empty ones are left out."""
-    *first, last = [part for part in parts if part] or [""]
-    return " ".join([*(part if part.endswith(".") else f"{part}." for part in first), last])
 
 
 def working_error(calibration: Calibration) -> str:

@@ -56,7 +56,7 @@ def _lens_warning(name: str, record: Record) -> str:
     if name == "camera-info":
         pose = "the corrected pose, which --format corrected-urdf or corrected-pose gives"
         return f"This holds only with {pose}." if is_corrected else ""
-    if any(finding.message.startswith(ESTIMATED_LENS) for finding in calibration.findings):
+    if any(ESTIMATED_LENS in finding.message for finding in calibration.findings):
         return f"{_NEEDS_LENS} {_CANNOT_LOAD.format('its own as --intrinsics')}"
     if is_corrected and name in ("corrected-pose", *ARM_EXPORTS):
         return f"{_NEEDS_LENS} {_CANNOT_LOAD.format('--keep-lens, or keep_lens:=true')}"

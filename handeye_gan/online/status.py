@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from handeye_gan.calibration.findings import visible
+from handeye_gan.calibration.findings import sentences, visible
 from handeye_gan.calibration.result import largest_sigma
-from handeye_gan.calibration.summary import region, sentences
+from handeye_gan.calibration.summary import region
 from handeye_gan.online.levels import ERROR, OK, WARN
 from handeye_gan.online.session import Session
 

@@ -9,8 +9,9 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
+from handeye_gan.calibration.findings import sentences
 from handeye_gan.calibration.settings import Known, Settings
-from handeye_gan.calibration.summary import one_line, sentences
+from handeye_gan.calibration.summary import one_line
 from handeye_gan.io.export_warnings import child_warning
 from handeye_gan.io.store import Store
 from handeye_gan.online.record import Record

@@ -8,7 +8,7 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.arms import PANDA
-from handeye_gan.sim.workcell import OPTICS, WorkCell
+from handeye_gan.sim.workcell import OPTICS, WorkCell, is_in_image
 
 ROBOT_HZ, CAMERA_HZ, LATENCY_S = 30, 12, 0.04
 REST_S, MOVE_S = 2.0, 1.5
@@ -69,7 +69,7 @@ def _noise(cell: WorkCell, views: int, sigma_px: float) -> Array:
 def _detected(cell: WorkCell, T_camera_target: Array, noise_px: Array, stamps_s: Array | None) -> CornerStream:
     """A view that lacks a corner is a failed detection."""
     pixels = cell.pixels(T_camera_target, cell.printed) + noise_px
-    is_whole = ((pixels > 0) & (pixels < [OPTICS.lens.width, OPTICS.lens.height])).all((1, 2))
+    is_whole = is_in_image(pixels)
     poses = np.full(T_camera_target.shape, np.nan)
     found = Resection.of(T_camera_target[is_whole], OPTICS.points, pixels[is_whole], OPTICS.lens)
     poses[is_whole] = found.T_camera_target

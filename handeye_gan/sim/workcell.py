@@ -116,8 +116,16 @@ class WorkCell:
         C = self.rig.T_camera_target(rng.uniform(0, 150, TASKS))
         centres = se3.transformed(C, CENTRE)
         C[:, :3, 3] += centres * (ranges_m / np.linalg.norm(centres, axis=1) - 1)[:, None]
-        found = Resection.of(C, OPTICS.points, self.pixels(C, OPTICS.points), lens).T_camera_target
-        return se3.transformed(found, CENTRE) - se3.transformed(C, CENTRE)
+        pixels = self.pixels(C, OPTICS.points)
+        found = Resection.of(C, OPTICS.points, pixels, lens).T_camera_target
+        errors = se3.transformed(found, CENTRE) - se3.transformed(C, CENTRE)
+        in_sight = np.flatnonzero(is_in_image(pixels))  # beyond the image, a lens's polynomial means nothing
+        return errors[in_sight[abs(ranges_m[:, None] - ranges_m[in_sight]).argmin(1)]]
+
+
+def is_in_image(pixels: Array) -> Array:
+    is_inside = (pixels > 0) & (pixels < [INTRINSICS.width, INTRINSICS.height])
+    return is_inside.reshape(len(pixels), -1).min(1)
 
 
 def _gravity_torques(angles: Array) -> Array:

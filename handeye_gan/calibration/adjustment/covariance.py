@@ -45,11 +45,11 @@ class Uncertainty:
         return (cholesky @ axes * variances) @ (cholesky @ axes).T
 
     def mean_square(self, camera: str, keys: Sequence[Key], weight: Array) -> float:
-        """The expectation of δᵀ·weight·δ, for those variables' error δ. Eight folds fix one number far better."""
+        """The expectation of δᵀ·weight·δ, for those variables' error δ. Unlike σ, it is not widened to a bound."""
         analytic, jackknives = self._estimates(camera, keys)
         expected = np.sum(weight * analytic)
-        ratio = max((np.sum(weight * each) / expected for each in jackknives), default=1.0)
-        return float(expected * self._widened(camera, np.array(ratio)))
+        excess = np.mean([np.sum(weight * each) - expected for each in jackknives or [analytic]])
+        return float(expected + _crowding(self._equations.fits[camera]) * max(0, excess))
 
     def _estimates(self, camera: str, keys: Sequence[Key]) -> tuple[Array, list[Array]]:
         """The covariance by the Jacobian, and by each jackknife if there are enough views for one."""

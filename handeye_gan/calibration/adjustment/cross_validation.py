@@ -8,7 +8,7 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment import folds
 from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
-from handeye_gan.calibration.adjustment.linear import restricted_steps
+from handeye_gan.calibration.adjustment.linear import inverse, restricted_steps, schur_complement
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.geometry import se3
@@ -24,6 +24,7 @@ class CrossValidationResult:
 
     step: Array  # [δ, 1], from the fit to the solution on all views
     residuals: Array  # (inliers, rows): of the weighted equations, each while its fold is left out
+    fold_steps: Array  # (folds, size + 1): to the solution without each fold
 
     @cached_property
     def loss(self) -> float:
@@ -57,7 +58,22 @@ class CrossValidation:
         residuals = np.empty(self._fit.equations.shape[:2])
         for fold, views in self._folds.items():
             residuals[views] = self._equations[fold] @ without_fold[fold]
-        return CrossValidationResult(on_all_views, residuals)
+        return CrossValidationResult(on_all_views, residuals, np.array([without_fold[fold] for fold in self._folds]))
+
+    def significance(self, key: Key, keys: Collection[Key]) -> float:
+        """Wald's test of one variable among these: the chance that noise alone takes it so far from zero."""
+        from scipy.special import chdtrc, fdtrc  # slow to import
+
+        state, result = self._fit.state, self.with_only(keys)
+        own, free = state.columns([key]), state.columns(each for each in state.keys if each in keys)
+        information = schur_complement(self._normals[0][np.ix_(free, free)], np.flatnonzero(np.isin(free, own)))
+        estimate = state.values[own] + result.step[own]
+        chi2 = estimate @ information @ estimate
+        # A jackknife of the size along the estimate's own direction shows whether errors are correlated.
+        sizes = result.fold_steps[:, own] @ information @ estimate
+        jackknife_chi2 = chi2**2 / ((len(sizes) - 1) * sizes.var() + _TINY)
+        degrees = max(1.0, len(own) - np.diag(inverse(information)) @ state[key].prior_sigmas ** -2.0)
+        return float(max(chdtrc(degrees, chi2), fdtrc(degrees, len(sizes) - 1, jackknife_chi2 / degrees)))
 
     def overdispersion(self, result: CrossValidationResult) -> float:
         """The variance of the folds' mean residuals over that of independent views. χ² is that much too large."""

@@ -1,5 +1,6 @@
 """The solver's answer, with its convergence, covariance and held-out errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from handeye_gan.calibration.adjustment.covariance import Uncertainty
 from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, target_errors_m, unweighted
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
-from handeye_gan.calibration.adjustment.variable import Key
+from handeye_gan.calibration.adjustment.variable import Key, Variable
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.calibration.recording.recording import MIN_PAIRS
 from handeye_gan.geometry.se3 import Array
@@ -76,9 +77,7 @@ class CameraSolution:
         """(inliers, 6): each while its fold is left out. A slip stays in them, as no export follows it."""
         fit = self.fit
         residuals = unweighted(fit, self.cell.cross_validations[self.camera].with_only(fit.state.keys).residuals)
-        columns = fit.state.columns(variable.key for variable in fit.state if variable.goes_on)
-        slipped = fit.jacobian[..., columns][fit.inliers] @ fit.state.values[columns]
-        return residuals - (slipped - slipped.mean(0))
+        return residuals - self._effect_of([variable for variable in fit.state if variable.goes_on])
 
     @property
     def held_out_errors_m(self) -> Array:
@@ -87,4 +86,16 @@ class CameraSolution:
 
     @property
     def working_error_m(self) -> float:
-        return float(np.sqrt(np.mean(self.held_out_errors_m**2)))
+        return self.working_error_without_m([])
+
+    def working_error_without_m(self, variables: Sequence[Variable]) -> float:
+        """For a user who has this solution's values, but not those of these variables."""
+        own = [self.fit.state[variable.key] for variable in variables]
+        return float(np.sqrt(np.mean(target_errors_m(self.fit, self.held_out_residuals - self._effect_of(own)) ** 2)))
+
+    def _effect_of(self, variables: Sequence[Variable]) -> Array:
+        """On the inliers' residuals, to first order. Its mean only moves the target, and is left out."""
+        effect = np.zeros((len(self.fit.views), 6))
+        for variable in variables:
+            effect += variable.jacobian(self.fit.loop) @ variable.values
+        return effect[self.fit.inliers] - effect[self.fit.inliers].mean(0)

@@ -104,6 +104,7 @@ class State:
         return self.replacing(*(self[key].retract(step[columns]) for key, columns in self._columns.items()))
 
     def with_estimated_priors(self, posterior_variances: Array) -> "State":
+        learning = (variable for variable in self.free if variable.learns_prior)
         return self.replacing(
-            *(self[key].with_estimated_prior(posterior_variances[columns]) for key, columns in self._columns.items())
+            *(each.with_estimated_prior(posterior_variances[self._columns[each.key]]) for each in learning)
         )

@@ -14,6 +14,8 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
 
+BEYOND_TOLERANCE = 2.5  # times the usual σ: one sound cell in eighty is that far off
+
 AnyVariable = TypeVar("AnyVariable", bound="Variable")
 
 
@@ -41,6 +43,7 @@ class Variable(ABC):
     prior_sigmas: Array = field(kw_only=True)
     owner: str = field(default="", kw_only=True)  # names the camera, target or arm, where a cell has several
     is_fixed: bool = field(default=False, kw_only=True)  # it acts on the model, but the solver leaves it alone
+    learns_prior: bool = field(default=False, kw_only=True)  # as its usual size differs from cell to cell
 
     name: ClassVar[str]
     belongs_to: ClassVar[str] = "camera"  # or "target", or "arm"
@@ -48,7 +51,8 @@ class Variable(ABC):
     # For the diagnosis.
     role: ClassVar[Role] = Role.NAMED
     rival_name: ClassVar[str] = ""  # as in "they fit … about as well"
-    remedy: ClassVar[str] = ""  # how to export it
+    remedy: ClassVar[str] = ""  # how to export it, or else how to mend it
+    export_name: ClassVar[str] = ""  # as in "install the corrected …"
     is_surrogate: ClassVar[bool] = False  # only a rough model of its flaw, whose rest can pass for other flaws
     least_effect_m: ClassVar[float] = 0.001  # a smaller flaw widens σ, and is not worth the user's time
     shows_in_a_new_stop: ClassVar[bool] = True  # False for what concerns the past, or needs motion
@@ -79,7 +83,7 @@ class Variable(ABC):
         return replace(self, values=self.values + step)
 
     def with_estimated_prior(self: AnyVariable, posterior_variances: Array) -> AnyVariable:
-        """Empirical Bayes, for a variable whose usual size differs from cell to cell."""
+        """Empirical Bayes, for a variable that learns its prior."""
         return self
 
     def segments(self, views: Views) -> Array:
@@ -94,7 +98,8 @@ class Variable(ABC):
     @property
     def is_beyond_tolerance(self) -> bool:
         """Whether its size is worth a finding, whatever its effect."""
-        return True
+        has_tolerance = not np.array_equal(self.usual_sigmas, self.prior_sigmas)
+        return not has_tolerance or bool((abs(self.values) > BEYOND_TOLERANCE * self.usual_sigmas).any())
 
     @property
     def evidence_factor(self) -> float:
@@ -112,6 +117,10 @@ class Variable(ABC):
     def exported(self, loop: KinematicLoop, covariance: Callable[[], Array]) -> dict[str, Any]:
         """What that camera's corrected result holds of it, as plain data. `covariance` computes its own."""
         return {}
+
+    def imported(self: AnyVariable, details: dict[str, Any]) -> AnyVariable:
+        """With the values that a corrected result holds, which may be an earlier solve's. Zero if it has none."""
+        return replace(self, values=np.zeros_like(self.values))
 
 
 def estimated_prior_sigma(

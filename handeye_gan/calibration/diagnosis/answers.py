@@ -31,7 +31,7 @@ class Corrected:
 def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | None:
     if diagnosis.corrected is None:
         return None
-    solution, working_error_m = diagnosis.corrected
+    solution, _, working_error_m = diagnosis.corrected
     # Fixed joints come from the physical solution, and σ then covers the distance to its pose.
     source = diagnosis.physical if any(variable.is_fixed for variable in solution.fit.state) else solution
     details = _exported(solution) if source is solution else _exported(source) | _exported(solution)
@@ -39,8 +39,7 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
     T_parent_child = T_link_camera @ se3.inverse(T_child_camera)
     distance = se3.local_coordinates(T_link_camera, source.fit.T_link_camera) / DISTANCE_SIGMAS
     covariance = propagated(source.pose_covariance + np.outer(distance, distance), T_link_camera, T_parent_child)
-    miss_m = diagnosis.miss.rms_m(solution.fit.state) if diagnosis.miss else None
-    return Corrected(T_parent_child, covariance, working_error_m, details, miss_m)
+    return Corrected(T_parent_child, covariance, working_error_m, details)
 
 
 def _exported(solution: CameraSolution) -> dict[str, Any]:

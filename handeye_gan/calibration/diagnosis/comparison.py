@@ -23,6 +23,7 @@ from handeye_gan.geometry.se3 import Array
 SIGNIFICANT = 16.0
 FEW_VIEWS = 8  # the noise that χ² is measured in is itself uncertain, by this many views' worth
 BESIDE_A_SURROGATE = 3  # times the evidence, where the rest of a roughly modelled flaw could supply some
+FALSE_ALARM_RATE = 1e-3  # for each suspect, by its own size against its σ
 TIE = 6.0  # a rival that comes this near cannot be ruled out
 
 Keys = frozenset[Key]
@@ -59,12 +60,7 @@ def compare(suspected: Solution) -> Comparison:
         scores = _CellScores(suspected, validations, dispersions_of=scores)
         significant = scores.best_neighbour(significant)
     cameras = scores.cameras
-    chosen = frozenset(
-        key
-        for key in significant
-        if scores.effect_m(key, significant) > suspected.state[key].least_effect_m
-        and scores.estimate(key, significant).is_beyond_tolerance
-    )
+    chosen = frozenset(key for key in significant if scores.is_worth_naming(key, significant))
 
     flaws, allowed = [], [significant]
     for key in (key for key in scores.suspects if key in chosen):
@@ -109,6 +105,9 @@ class _CameraScores:
     def pose_step(self, keys: Keys) -> Array:
         (pose,) = self._fit.state.every(CameraPose)
         return self._result(keys).step[self._fit.state.columns([pose.key])]
+
+    def significance(self, key: Key, keys: Keys) -> float:
+        return self._validation.significance(key, self._always | keys)
 
     def estimate(self, key: Key, keys: Keys) -> Variable:
         return self._fit.state[key].retract(self._result(keys).step[self._fit.state.columns([key])])
@@ -165,11 +164,15 @@ class _CellScores:
             needed += self._state[key].evidence_factor * (BESIDE_A_SURROGATE if is_beside_one else 1)
         return self.loss(keys) + SIGNIFICANT * needed
 
-    def effect_m(self, key: Key, keys: Keys) -> float:
-        return max(camera.effect_m(key, keys) for camera in self._cameras if key in camera.suspects)
-
-    def estimate(self, key: Key, keys: Keys) -> Variable:
-        return next(camera.estimate(key, keys) for camera in self._cameras if key in camera.suspects)
+    def is_worth_naming(self, key: Key, keys: Keys) -> bool:
+        cameras = [camera for camera in self._cameras if key in camera.suspects]
+        estimate = cameras[0].estimate(key, keys)
+        return (
+            estimate.is_beyond_tolerance
+            and any(camera.effect_m(key, keys) > estimate.least_effect_m for camera in cameras)
+            # A learned prior fits itself to the values, so there is no σ to test them against.
+            and (estimate.learns_prior or any(each.significance(key, keys) < FALSE_ALARM_RATE for each in cameras))
+        )
 
     def best_neighbour(self, keys: Keys) -> Keys:
         """The set itself, unless one with a variable more, less or exchanged is better."""

@@ -10,11 +10,14 @@ from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.adjustment.variables.lens import Lens
+from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.diagnosis import installed
-from handeye_gan.calibration.diagnosis.comparison import Flaw, compare
+from handeye_gan.calibration.diagnosis.comparison import compare
+from handeye_gan.calibration.diagnosis.observability import with_unshown_values_held
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
 from handeye_gan.calibration.diagnosis.suspects import (
     LEAST_COMPARED,
@@ -22,14 +25,13 @@ from handeye_gan.calibration.diagnosis.suspects import (
     with_suspects,
     without_refuted_moves,
 )
-from handeye_gan.calibration.findings import Finding, Refusal, concerning, visible
+from handeye_gan.calibration.diagnosis.wording import findings_of
+from handeye_gan.calibration.findings import Finding, concerning
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
-from handeye_gan.calibration.miss.posterior import with_usual_priors
-from handeye_gan.geometry import se3
+from handeye_gan.calibration.miss.posterior import as_normal_prior, with_usual_priors
 from handeye_gan.geometry.se3 import Array
 
 KEPT_SHARE = 0.9  # of the inliers. With fewer, the suspects that were dropped had left too small a noise to start from
-MAX_SCALE_ERROR, CERTAIN = 0.03, 100.0  # a larger misprint, known to 10 σ, leaves nothing worth publishing
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,35 +62,45 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         return {camera: Diagnosis(each, each, each) for camera, each in solutions.items()}
     suspected = with_suspects(matched, targets, rng)
     comparison = compare(suspected)
-    states = {camera: _found_state(fit.state, comparison.state) for camera, fit in suspected.fits.items()}
+    suspected = without_refuted_moves(suspected, comparison.state.keys)
+    usual = with_usual_priors(suspected, comparison.state.keys)
+    states = {camera: _found_state(suspected.of(camera), comparison.state, usual) for camera in matched}
     states, disagreements = with_shared_targets(states, targets, comparison)
     physical = with_inliers(_physical(states, matched, suspected))
-    suspected = without_refuted_moves(suspected, comparison.state.keys)
 
-    usual, found = with_usual_priors(suspected, comparison.state.keys), {}
+    found = {}
     for camera, fit in matched.items():
         own = physical.of(camera)
         with concerning(camera):
             published = installed.published(own, fit)
         error_m = published.working_error_m if is_compared[camera] else None
-        miss = ExpectedMiss.of(suspected.of(camera), usual, own) if is_compared[camera] else None
+        miss = ExpectedMiss.of(suspected.of(camera), usual, own, comparison.state.keys) if is_compared[camera] else None
         doubts = tuple(comparison.doubts[camera])
         found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=doubts, miss=miss)
-    corrections = installed.corrections(physical, {camera: each.working_error_m for camera, each in found.items()})
+    as_is = {camera: installed.AsIs(each.published, each.working_error_m, each.miss) for camera, each in found.items()}
+    corrections = installed.corrections(physical, as_is)
     for camera, diagnosis in found.items():
-        diagnosis = replace(diagnosis, corrected=corrections.get(camera))
         with concerning(camera):
-            findings = [_finding(flaw, diagnosis) for flaw in comparison.flaws if flaw.key in states[camera].keys]
+            findings = findings_of(comparison.flaws, diagnosis.physical, diagnosis.miss, camera in corrections)
         findings += [disagreements[camera]] if camera in disagreements else []
-        found[camera] = replace(diagnosis, findings=tuple(findings))
+        found[camera] = replace(diagnosis, corrected=corrections.get(camera), findings=tuple(findings))
     return found
 
 
-def _found_state(suspected: State, found: State) -> State:
-    """Joint angles carry no length. So beside the joints the print's size is always free, within its tolerance."""
-    state = State(found[key] for key in suspected.keys if key in found.keys)
-    scales = suspected.every(TargetScale) if state.find(JointOrigins) else []
-    return state.plus(*(scale.within_tolerance() for scale in scales))
+def _found_state(suspected: CameraSolution, found: State, usual: Solution) -> State:
+    """One camera's variables among those that the comparison has kept."""
+    fit = suspected.fit
+    state = State(found[key] for key in fit.state.keys if key in found.keys)
+    if fit.recording.excitation.is_given and state.find(Drift):  # odometry, whose scale is not the print's
+        state = state.where(lambda variable: not isinstance(variable, TargetScale | KinematicSurrogate))
+    state = state.replacing(*(with_unshown_values_held(lens, suspected.cell) for lens in state.every(Lens)))
+    joints = state.find(JointOrigins)
+    if joints is None:
+        return state
+    # Joint angles carry no length, so beside the joints the print's size is always free, within its tolerance.
+    # Their prior was learned beside a free size. Learning on, it would widen until the links held the misprint.
+    scales = [as_normal_prior(scale, usual) for scale in fit.state.every(TargetScale) if scale.key not in found.keys]
+    return state.replacing(replace(joints, learns_prior=False)).plus(*scales)
 
 
 def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], suspected: Solution) -> Solution:
@@ -107,25 +119,3 @@ def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], suspected
     physical = solve(groups)
     lost = [name for name, fit in physical.fits.items() if fit.inlier_share <= KEPT_SHARE * matched[name].inlier_share]
     return solve(groups | {camera: replace(groups[camera], noise=None) for camera in lost}) if lost else physical
-
-
-def _finding(flaw: Flaw, found: Diagnosis) -> Finding:
-    physical = found.physical.fit
-    variable = physical.state[flaw.key]
-    finding = variable.finding(physical.loop)
-    assert finding
-    is_misprint = isinstance(variable, TargetScale) and abs(variable.values[0]) > MAX_SCALE_ERROR
-    if is_misprint and flaw.evidence > CERTAIN and not physical.recording.is_paired:
-        raise Refusal(finding.code, finding.message)
-    message = finding.message
-    if flaw.rival_name not in ("", variable.rival_name):
-        message += f" The data fit {flaw.rival_name} about as well, so check that too."
-    if variable.role == Role.EXPORTED and found.working_error_m and found.corrected:
-        before, after = visible(1e3 * found.working_error_m, 2), visible(1e3 * found.corrected.working_error_m, 2)
-        message += f" The working error is {before} mm as things are, and {after} mm once corrected: {variable.remedy}"
-    elif variable.role != Role.COMPENSATED:
-        if variable.role == Role.EXPORTED and len(found.physical.cell.fits) > 1 and not found.corrected:
-            message += " No correction is offered, as none serves each camera that it would touch."
-        mm = se3.distance_deg_mm(found.published.fit.T_link_camera, physical.T_link_camera)[1]
-        message += f" The result takes the cell as given; allowing for what was found would move it by {mm:.1f} mm."
-    return Finding(finding.code, message)

@@ -4,9 +4,9 @@
 | nothing, or what is compensated             | the physical solution         | none                               |
 | a move of the camera                        | alone, on the views since     | as for its other flaws             |
 | the joints, or the lens                     | alone, without them           | the physical solution              |
-| the joints, and the target's scale          | alone, without them           | the physical solution              |
+| either, and the target's scale              | alone, without them           | the physical solution              |
 | the joints, and a lens or depth that stays  | alone, without them           | alone, with the joints fixed       |
-| the lens, and a flaw that can only be named | alone, without them           | without that flaw                  |
+| the lens, and a focus that changes          | alone, without them           | without that flaw                  |
 """
 
 from collections.abc import Mapping
@@ -23,10 +23,11 @@ from handeye_gan.calibration.adjustment.variables.lens import KeptLens
 from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.findings import Refusal
+from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import Match
 
-TOLERATED_LOSS_M = 2e-4  # by which a corrected arm may serve one camera worse: the noise of a few stops' working error
+TOLERATED_LOSS_M = 2e-4  # by which a correction may serve a camera worse: about an arm's repeatability
 
 _JUST_MOVED = (
     "The newest camera poses disagree with the earlier ones: the camera or the target has just moved. "
@@ -36,7 +37,14 @@ _JUST_MOVED = (
 
 class Correction(NamedTuple):
     solution: CameraSolution
-    working_error_m: float
+    held_out_m: float  # with the print's size allowed for: what is left to the arm and the camera
+    working_error_m: float  # no export holds that size, so here its error stays
+
+
+class AsIs(NamedTuple):
+    solution: CameraSolution
+    working_error_m: float | None
+    miss: ExpectedMiss | None
 
 
 def published(physical: CameraSolution, matched: Fit) -> CameraSolution:
@@ -57,8 +65,8 @@ def last_knock(fit: Fit) -> Move | None:
     return next((move for move in reversed(fit.state.every(Move)) if move.side == "camera"), None)
 
 
-def corrections(physical: Solution, published_errors_m: Mapping[str, float | None]) -> dict[str, Correction]:
-    """For the cameras whose working error the exports would lower. One arm is corrected for all of them or for none."""
+def corrections(physical: Solution, as_is: Mapping[str, AsIs]) -> dict[str, Correction]:
+    """For the cameras that the exports would serve better. One arm is corrected for all of them or for none."""
     cameras = [name for name, fit in physical.fits.items() if any(each.role == Role.EXPORTED for each in fit.state)]
     arms = [
         [name for name in cameras if arm.key in physical.fits[name].state.keys]
@@ -68,39 +76,35 @@ def corrections(physical: Solution, published_errors_m: Mapping[str, float | Non
     kept: dict[str, Correction] = {}
     for together in [*arms, *lenses_only] if physical.has_converged else []:
         found = {name: _corrected(physical.of(name)) for name in together}
-        pairs = [(before, found[name].working_error_m) for name in together if (before := published_errors_m[name])]
+        pairs = [(before, found[name].held_out_m) for name in together if (before := as_is[name].working_error_m)]
         is_gain = sum(after**2 - before**2 for before, after in pairs) < 0
-        harms_none = all(after < before + TOLERATED_LOSS_M for before, after in pairs)
-        if is_gain and harms_none and all(each.solution.cell.has_converged for each in found.values()):
+        if is_gain and all(_is_safe(correction, as_is[name]) for name, correction in found.items()):
             kept |= found
     return kept
 
 
+def _is_safe(correction: Correction, as_is: AsIs) -> bool:
+    """A correction that serves the recorded views can still do harm in the work box, far from them."""
+    if as_is.working_error_m and correction.held_out_m > as_is.working_error_m + TOLERATED_LOSS_M:
+        return False
+    states = as_is.solution.fit.state, correction.solution.fit.state
+    may_harm = as_is.miss is not None and as_is.miss.loss_at_worst_m(*states) > TOLERATED_LOSS_M
+    return correction.solution.cell.has_converged and not may_harm
+
+
 def _corrected(physical: CameraSolution) -> Correction:
-    state = physical.fit.state
-    staying = [variable for variable in state if variable.role == Role.NAMED]
-    if state.find(JointOrigins):
-        # A misprint leaves with the board. An error of the camera stays, and its pose must make up for it.
-        if not all(isinstance(variable, TargetScale) for variable in staying):
-            return _with_fixed_joints(physical)
-    elif staying:
-        physical = _alone(_as_corrected(physical.fit))
-    return Correction(physical, physical.working_error_m)
-
-
-def _with_fixed_joints(physical: CameraSolution) -> Correction:
-    """Free joints would bend to make up for the camera's error, and a tool would miss by more than as published."""
-    fit = physical.fit
-    group = _as_published(fit) if fit.state.find(KeptLens) else _as_corrected(fit)
-    fixed = [replace(joints, is_fixed=True) for joints in fit.state.every(JointOrigins)]
-    solution = _alone(replace(group, state=group.state.replacing(*fixed)))
-    # Only the physical fit holds views out from the joints.
-    return Correction(solution, max(solution.working_error_m, physical.working_error_m))
-
-
-def _as_corrected(physical: Fit) -> ObservationGroup:
-    state = physical.state.with_roles(Role.COMPENSATED, Role.EXPORTED)
-    return ObservationGroup(physical.recording, physical.views, state)
+    """A misprint leaves with the board. An error of the camera stays, and its pose must make up for it."""
+    fit, solution = physical.fit, physical
+    scales = fit.state.every(TargetScale)
+    if any(variable.role == Role.NAMED and variable not in scales for variable in fit.state):
+        kept = fit.state.with_roles(Role.COMPENSATED, Role.EXPORTED)
+        group = _as_published(fit) if fit.state.find(KeptLens) else ObservationGroup(fit.recording, fit.views, kept)
+        # Free joints would bend to make up for the camera's error, and a tool would miss by more than as published.
+        fixed = [replace(variable, is_fixed=True) for variable in (*fit.state.every(JointOrigins), *scales)]
+        solution = _alone(replace(group, state=group.state.replacing(*fixed)))
+    both = solution, physical  # only the physical fit holds views out from the joints
+    held_out_m = max(each.working_error_m for each in both)
+    return Correction(solution, held_out_m, max(each.working_error_without_m(scales) for each in both))
 
 
 def _as_published(physical: Fit) -> ObservationGroup:

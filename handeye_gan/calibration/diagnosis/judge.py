@@ -13,6 +13,7 @@ from handeye_gan.calibration.adjustment.variables.lens import EXPORT
 from handeye_gan.calibration.adjustment.variables.slip import Slip
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings
+from handeye_gan.calibration.diagnosis.observability import undetermined
 from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.registration.plausibility import oddity_of
@@ -51,9 +52,12 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     excitation = Excitation.of_visited(
         fit.T_targetlink_cameralink, settings.known if fit.recording.excitation.is_given else None
     )
+    driven = fit.recording.driven_excitation
     if excitation.is_degenerate:
-        message = "Where the streams match: " + excitation.advice(settings.mounting)
-        raise Refusal("degenerate_motion", message, *diagnosis.findings)
+        message = "Where the streams match: " + excitation.advice(settings.mounting, driven)
+        raise Refusal("degenerate_motion", message, *diagnosis.findings, *_outliers(physical))
+    if left_open := undetermined(diagnosis.physical):
+        raise Refusal(left_open.code, left_open.message)
     T_parent_child, of_physical = fit.T_link_camera @ se3.inverse(T_child_camera), diagnosis.physical.pose_covariance
     distance = se3.local_coordinates(fit.T_link_camera, physical.T_link_camera) / DISTANCE_SIGMAS
     doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
@@ -68,10 +72,12 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     if not (diagnosis.published.cell.has_converged and diagnosis.physical.cell.has_converged):
         is_weak = True
         findings.append(_NOT_CONVERGED)
-    if excitation.share < 1:
+    is_uncertain = _excess(covariance, settings) > 1
+    # A working robot also tilts where the target is out of sight, but a set of stops was driven to be seen.
+    if excitation.share < 1 or (is_uncertain and fit.recording.path.is_stops and excitation.has_lost_tilts_of(driven)):
         is_weak = True
-        findings.append(Finding("degenerate_motion", excitation.advice(settings.mounting)))
-    if _excess(covariance, settings) > 1:
+        findings.append(Finding("degenerate_motion", excitation.advice(settings.mounting, driven)))
+    if is_uncertain:
         is_weak = True
         findings.append(_uncertain(fit, covariance, excitation))
     if fit.recording.optics and fit.recording.optics.is_estimated:

@@ -78,12 +78,12 @@ def with_inliers(solution: Solution) -> Solution:
 
 def _suspects(fit: Fit, of_arm: list[Variable]) -> list[Variable]:
     recording = fit.recording
-    # A planar robot without joints rolls on wheels, and its odometry drifts and has a scale of its own.
-    is_wheeled = recording.excitation.is_given and recording.is_moving and fit.is_timed and not recording.arm
+    # A planar robot without joints may roll on wheels, and odometry drifts and has a scale of its own.
+    may_roll = recording.excitation.is_given and recording.is_moving and fit.is_timed and not recording.arm
     if fit.state.find(Drift):  # it can take any shape in time, so beside it only the distances can be judged
-        return [] if is_wheeled else TargetScale.candidates(fit)
-    if is_wheeled and len(fit.views) >= LEAST_VIEWS:
-        return [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6))), *Lens.candidates(fit)]
+        return [] if may_roll else TargetScale.candidates(fit)
     kinds = TargetScale, TargetShape, DepthScale, Lens, Focus, Readout
     of_camera = [variable for kind in kinds for variable in kind.candidates(fit)]
+    if may_roll and len(fit.views) >= LEAST_VIEWS:
+        return [*of_camera, *of_arm, Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6)))]
     return [*of_camera, *of_arm, *Slip.candidates(fit)]

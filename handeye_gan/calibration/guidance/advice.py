@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.findings import visible
 from handeye_gan.calibration.guidance.next_view import AHEAD, NextView, next_view
+from handeye_gan.calibration.miss.statement import LITTLE_M
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
-LITTLE_M = 1e-4  # a tenth of the miss that we aim for
 NOTABLE_RAD = np.radians(8)  # nobody sets a smaller angle by eye
 OFF_CENTRE = 0.08  # of the range
 
@@ -26,14 +26,20 @@ class Advice:
     outline: Array | None = None  # (4, 2): the target's outer corners, as shares of the image's width and height
 
 
-def advise(suspected: CameraSolution) -> Advice:
-    fit = suspected.fit
-    if fit.state.find(Drift):  # a track has no board to place
+def advise(diagnosis: Diagnosis) -> Advice:
+    fit, miss = diagnosis.suspected.fit, diagnosis.miss
+    if diagnosis.physical.fit.state.find(Drift):  # a track has no board to place
         return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
-    view = next_view(suspected)
-    now, then = (visible(1e3 * each, 2) for each in (view.expected_m, view.ahead_m))
-    gain = f"{AHEAD} well-chosen views would take the uncertainty of a tool near them from {now} to {then} mm."
-    if view.expected_m - view.ahead_m < LITTLE_M:
+    view = next_view(diagnosis.suspected, miss)
+    figure, now_m = "the uncertainty of a tool near them", np.sqrt(view.variance)
+    if miss and diagnosis.corrected:
+        figure, now_m = "the expected miss, once corrected,", miss.rms_m(diagnosis.corrected.solution.fit.state)
+    elif miss:
+        figure, now_m = "the expected miss", miss.rms_m(diagnosis.published.fit.state)
+    ahead_m = np.sqrt(max(0, now_m**2 - view.gain))
+    now, then = (visible(1e3 * each, 2) for each in (now_m, ahead_m))
+    gain = f"{AHEAD} well-chosen views would take {figure} from {now} to {then} mm."
+    if now_m - ahead_m < LITTLE_M:
         return Advice(f"More motion would gain little: {gain}", view)
     return Advice(" ".join(filter(None, [_placing(fit, view), _posture(fit, view), gain])), view, _outline(fit, view))
 

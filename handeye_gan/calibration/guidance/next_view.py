@@ -9,11 +9,10 @@ from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import TargetPose
 from handeye_gan.calibration.guidance.candidates import Candidates, candidates
+from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.recording.recording import Views
-from handeye_gan.calibration.settings import TOOL
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
@@ -25,54 +24,43 @@ AHEAD = 10  # views: what one more minute of an operator's time would give
 class NextView:
     T_camera_target: Array
     angles: Array | None  # from the base to the effector
-    expected_m: float  # a tool's miss, as far as it comes from the uncertain parameters
-    ahead_m: float  # the same after AHEAD such views
+    variance: float  # of the miss, whichever models are in use
+    gain: float  # the part of it that AHEAD such views would remove
 
 
-def next_view(suspected: CameraSolution) -> NextView:
+def next_view(suspected: CameraSolution, miss: ExpectedMiss | None) -> NextView:
     """With every suspect, a flaw that has not shown yet gets its chance."""
-    recording = suspected.fit.recording
-    options = candidates(suspected.fit, np.random.default_rng(recording.settings.seed))
-    stops = _as_stops(suspected.fit, options)
-    columns = suspected.cell.state.columns(stops.state.keys)
-    covariance, weight = suspected.cell.posterior[np.ix_(columns, columns)], _miss_weight(stops)
+    fit, recording = suspected.fit, suspected.fit.recording
+    options = candidates(fit, np.random.default_rng(recording.settings.seed))
+    stops = _as_stops(fit, options)
+    jacobians = stops.equations[..., :-1] / np.sqrt(stops.robust_weights)[:, None, None]
+    if miss:
+        columns = fit.state.columns(stops.state.keys)
+        covariance = miss.posterior.covariance[np.ix_(columns, columns)]
+        weight, floor = gram(miss.jacobian[..., columns]) / len(miss.jacobian), np.mean(miss.hidden + miss.scatter)
+        jacobians /= np.sqrt(miss.overdispersion)  # new views will share their errors as the old ones do
+    else:
+        columns = suspected.cell.state.columns(stops.state.keys)
+        covariance, weight, floor = suspected.cell.posterior[np.ix_(columns, columns)], _target_weight(stops), 0.0
 
     # Each candidate would be a Kalman update. The one that lowers the miss most is applied, and so on.
-    jacobians = stops.equations[..., :-1] / np.sqrt(stops.robust_weights)[:, None, None]
-    chosen, misses_m = [], [np.sqrt(np.sum(weight * covariance))]
+    chosen, before = [], np.sum(weight * covariance)
     for _ in range(AHEAD):
         cross = jacobians @ covariance
         gains = np.linalg.solve(cross @ jacobians.swapaxes(1, 2) + np.eye(jacobians.shape[1]), cross)
         chosen.append(int(np.einsum("nik,nik->n", gains, cross @ weight).argmax()))
         covariance = covariance - cross[chosen[-1]].T @ gains[chosen[-1]]
-        misses_m.append(np.sqrt(max(0, np.sum(weight * covariance))))
-    best = chosen[0]
+    best, after = chosen[0], max(0, np.sum(weight * covariance))
     angles = None if options.robot.angles is None else recording.reordered(options.robot.angles[best])
-    return NextView(options.T_camera_target[best], angles, float(misses_m[0]), float(misses_m[-1]))
+    return NextView(options.T_camera_target[best], angles, float(before + floor), float(before - after))
 
 
-def _miss_weight(stops: Fit) -> Array:
-    """The mean square by which a tool misses the target, as a quadratic form in the parameters' errors."""
-    loop, state, recording = stops.loop, stops.state, stops.recording
-    to_centre, (target,) = se3.point_jacobian(recording.target_centre), state.every(TargetPose)
-    jacobian = to_centre @ np.concatenate([variable.jacobian(loop) for variable in state.free], 2)
-    jacobian[..., state.columns([target.key])] = 0  # a robot aims by the view alone, not by the target's fitted place
-    if (joints := state.find(JointOrigins)) and not recording.is_chain_reversed:
-        # The arm errs again on its way to the target. What looking and reaching share is no miss.
-        jacobian[..., state.columns([joints.key])] -= to_centre @ joints.jacobian(_reaching(loop))
+def _target_weight(stops: Fit) -> Array:
+    """Without an expected miss: the mean square by which a view misplaces the target, as a quadratic form."""
+    (target,) = stops.state.every(TargetPose)
+    jacobian = se3.point_jacobian(stops.recording.target_centre) @ stops.jacobian
+    jacobian[..., stops.state.columns([target.key])] = 0  # a robot aims by the view, not by the target's fitted place
     return gram(jacobian) / len(jacobian)
-
-
-def _reaching(looking: KinematicLoop) -> KinematicLoop:
-    """The same loops once the hand that holds the camera has gone straight on, until its tool is at the target."""
-    assert looking.robot.angles is not None
-    chain, goals = looking.recording.chain, looking.T_targetlink_cameralink.copy()
-    way = se3.transformed(looking.T_link_target, looking.recording.target_centre) - goals[:, :3, 3]
-    tool_m = np.linalg.norm(TOOL)
-    goals[:, :3, 3] += way * (1 - tool_m / np.linalg.norm(way, axis=1, keepdims=True).clip(tool_m))
-    angles = chain.reach(goals, looking.robot.angles, (-np.inf, np.inf), steps=8)
-    reaching = replace(looking, robot=replace(looking.robot, angles=angles), T_targetlink_cameralink=chain.hand(angles))
-    return replace(reaching, T_camera_target=reaching.predicted_T_camera_target)
 
 
 def _as_stops(fit: Fit, options: Candidates) -> Fit:

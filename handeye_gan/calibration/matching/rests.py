@@ -46,7 +46,7 @@ def _runs(fit: Fit) -> list[Array]:
     points, is_known = embed(fit.loop.robot.T_targetlink_cameralink), fit.loop.robot.is_known
     is_near = (np.linalg.norm(np.diff(points, axis=0), axis=1) < STILL_M) & is_known[1:] & is_known[:-1]
     runs: list[list[int]] = []
-    for k in np.flatnonzero(is_near):
+    for k in np.flatnonzero(is_near).tolist():
         if not runs or runs[-1][-1] != k:
             runs.append([k, k + 1])
         elif np.linalg.norm(points[k + 1] - points[runs[-1][0]]) < 2 * STILL_M:  # creeping adds up

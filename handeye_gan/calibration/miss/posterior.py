@@ -36,6 +36,16 @@ def with_usual_priors(suspected: Solution, found: Collection[Key]) -> Solution:
     return Solution({camera: fit.with_priors_of(state) for camera, fit in suspected.fits.items()})
 
 
+def as_normal_prior(variable: Variable, usual: NormalEquations) -> Variable:
+    """A variable of one value, with the normal prior that leads to the same estimate as its heavy-tailed one."""
+    own, narrow = usual.state.columns([variable.key]), usual.state[variable.key]
+    base = Posterior(usual.step[own], usual.posterior[np.ix_(own, own)])
+    wide, log_odds = _widened(base, np.zeros(1, int), narrow, 1.0)
+    variance = np.average([base.covariance, wide.covariance], 0, _weights([0.0, log_odds]))[0]
+    data_information = 1 / base.covariance[0] - narrow.prior_sigmas**-2.0
+    return replace(variable, values=np.zeros(1), prior_sigmas=(1 / variance - data_information) ** -0.5)
+
+
 def posterior_of(camera: str, usual: NormalEquations, suspected: NormalEquations, overdispersion: float) -> Posterior:
     """The mean and the covariance of the mixture, in which at most one of the flaws is far larger than usual."""
     state, columns = usual.fits[camera].state, usual.columns(camera)
@@ -45,10 +55,10 @@ def posterior_of(camera: str, usual: NormalEquations, suspected: NormalEquations
         if np.array_equal(variable.prior_sigmas, suspected.state[variable.key].prior_sigmas):
             continue
         own = state.columns([variable.key])
-        component, log_bayes_factor = _widened(components[0], own, variable, overdispersion)
+        component, log_odds = _widened(components[0], own, variable, overdispersion)
         components.append(component)
-        log_weights.append(log_bayes_factor + np.log(FLAWED_SHARE / (1 - FLAWED_SHARE)))
-    weights = np.exp(np.array(log_weights) - max(log_weights))
+        log_weights.append(log_odds)
+    weights = _weights(log_weights)
     steps, covariances = (np.array(each) for each in zip(*components, strict=True))
     mean = np.average(steps, 0, weights)
     second_moments = covariances + (steps - mean)[:, :, None] * (steps - mean)[:, None]
@@ -56,7 +66,7 @@ def posterior_of(camera: str, usual: NormalEquations, suspected: NormalEquations
 
 
 def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: float) -> tuple[Posterior, float]:
-    """With one variable's prior widened, and the logarithm of the factor by which the data favour that."""
+    """With one variable's prior widened, and the logarithm of the odds for that."""
     marginal, mean = narrow.covariance[np.ix_(own, own)], variable.values + narrow.step[own]
     narrow_information, prior_information = inverse(marginal), np.diag(variable.prior_sigmas**-2.0)
     wide_information = narrow_information - (1 - FLAWED_FACTOR**-2) * prior_information
@@ -71,4 +81,8 @@ def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: 
     chi2_gain = wide_mean @ wide_information @ wide_mean - mean @ narrow_information @ mean
     log_volumes = np.linalg.slogdet(narrow_information)[1] - np.linalg.slogdet(wide_information)[1]
     log_bayes_factor = (chi2_gain / overdispersion + log_volumes) / 2 - len(own) * np.log(FLAWED_FACTOR)
-    return Posterior(step, covariance), log_bayes_factor
+    return Posterior(step, covariance), log_bayes_factor + np.log(FLAWED_SHARE / (1 - FLAWED_SHARE))
+
+
+def _weights(log_weights: list[float]) -> Array:
+    return np.exp(np.array(log_weights) - max(log_weights))

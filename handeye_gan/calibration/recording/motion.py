@@ -12,6 +12,7 @@ from handeye_gan.geometry.se3 import Array
 LEAST_TILT_RAD = np.radians(0.5)  # below this, the offset along the axis is lost in any real noise
 ENOUGH_TILT_RAD = np.radians(3.0)  # below this, errors that σ cannot see are magnified twentyfold
 SHARED = 0.5  # a known component must lie within 60° of the weak direction to settle it
+LOST_SHARE = 0.6  # of the tilt that the robot had: with less in the views, σ nearly doubles
 ALONG_AN_AXIS = 0.98  # within about 11°
 
 
@@ -57,8 +58,18 @@ class Excitation:
         first, second = sorted("xyz"[k] for k in np.argsort(abs(self.axes[:, 0]))[:2])
         return f"tilt the hand about {whose} {first} axis by ±20°, and about {whose} {second} axis too"
 
-    def advice(self, mounting: str) -> str:
-        """What is undetermined, and the motion that would fix it."""
+    def has_lost_tilts_of(self, driven: "Excitation") -> bool:
+        return driven.share == 1 and not self.is_given and self.tilts_rad[0] < LOST_SHARE * driven.tilts_rad[0]
+
+    def advice(self, mounting: str, driven: "Excitation | None" = None) -> str:
+        """What is undetermined, and what would fix it. `driven` is of all of the robot's poses, seen or not."""
+        if driven and self.has_lost_tilts_of(driven):
+            used, had = np.degrees([self.tilts_rad[0], driven.tilts_rad[0]])
+            return (
+                f"The tilted views were lost: the hand tilted by {had:.1f}° rms, but only by {used:.1f}° in the views "
+                "that were found and that fit. Keep the target in sight at those poses, come closer or use a larger "
+                "one, and check the intrinsics."
+            )
         axis, remedy = self.axes[:, 0], self.remedy(mounting)
         tilt = f"{np.degrees(self.tilts_rad[0]):.1f}° rms, where {np.degrees(ENOUGH_TILT_RAD):.0f}° is needed"
         if self.tilts_rad[2] < ENOUGH_TILT_RAD:
@@ -66,13 +77,18 @@ class Excitation:
                 f"The hand hardly rotates ({tilt}), so no component of the camera's position is determined: {remedy}."
             )
         letter = "xyz"[abs(axis).argmax()]
-        owner = "the hand's" if mounting == "eye-in-hand" else "the base's"
-        name = f"{owner} {letter} axis"
-        if abs(axis).max() < ALONG_AN_AXIS:
-            name = f"{owner} direction ({', '.join(f'{v + 0:.2f}' for v in axis.round(2))})"
+        name = direction_in_words(axis, mounting)
         return (
             f"The hand turns almost only about {name}, which tilts by {tilt}. The camera's offset along it is "
             f"undetermined: {remedy}. "
             f"A planar or 4-axis robot cannot do that: measure the result's {letter} in its "
             f"parent frame, and give it as --known {letter}=METRES, or known:={letter}=METRES to the nodes."
         )
+
+
+def direction_in_words(axis: Array, mounting: str) -> str:
+    """Of a unit vector in the camera's link."""
+    owner = "the hand's" if mounting == "eye-in-hand" else "the base's"
+    if abs(axis).max() >= ALONG_AN_AXIS:
+        return f"{owner} {'xyz'[abs(axis).argmax()]} axis"
+    return f"{owner} direction ({', '.join(f'{v + 0:.2f}' for v in axis.round(2))})"

@@ -51,7 +51,7 @@ def check_motion(recording: Recording) -> None:
             f"With the target in view, {excitation.remedy(mounting)}.",
         )
     if excitation.is_degenerate:
-        raise Refusal("degenerate_motion", excitation.advice(mounting))
+        raise Refusal("degenerate_motion", excitation.advice(mounting, recording.driven_excitation))
 
 
 def _is_still(stream: PoseStream) -> bool:

@@ -29,7 +29,7 @@ def record(robot: PoseStream, camera: PoseStream, settings: Settings, rng: np.ra
         rows = by_row(robot, camera)
         if settings.paired or len(rows[0]) >= MIN_PAIRS:
             prechecks.check_streams(*rows, MIN_PAIRS)
-            readings.append(Recording(rows, settings, rng, is_paired=True))
+            readings.append(Recording(rows, settings, rng, is_paired=True, driven=free[0]))
     if not (readings and (settings.paired or is_few)):
         prechecks.check_streams(*free, MIN_POSES)
         readings.append(Recording(free, settings, rng))

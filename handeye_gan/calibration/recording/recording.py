@@ -21,6 +21,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC, ArmStream, Chain
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream
 
 MIN_POSES = 6  # twelve unknowns, and enough left over to tell a match from chance
 MIN_PAIRS = 3  # two motions about different axes determine the camera's pose
@@ -77,7 +78,9 @@ class Recording:
         rng: np.random.Generator,
         is_paired: bool = False,
         findings: tuple[Finding, ...] = (),
+        driven: PoseStream | None = None,
     ) -> None:
+        """`driven` holds all of the robot's poses, where the given streams lack some."""
         self.given, self.settings, self.is_paired = given, settings, is_paired
         self.findings = findings
         self.robot, self.camera = robot, camera = oriented(*given, settings)
@@ -91,6 +94,9 @@ class Recording:
         self.T_targetlink_cameralink, self.radius_m = self.path.poses[cells[cover.index]], cover.radius_m
         self.robot_stamps_s = self.path.stamps_s[cells[cover.index]]
         self.excitation = Excitation.of(self.T_targetlink_cameralink, settings.known)
+        self.driven_excitation = self.excitation
+        if driven is not None and len(driven) > len(robot):
+            self.driven_excitation = Excitation.of_visited(self.as_chain_pose(driven.as_matrices()))
         self.spread_m = thinning.spread(self.T_targetlink_cameralink)
 
         # A repeated detection is no new measurement.

@@ -37,7 +37,7 @@ class Drift(Shift):
         medians = np.array([np.median(shifts[window], 0) for window in windows])
         at_knots = [np.interp(knots_s, middles_s, component) for component in medians.T]
         values = -np.diff(np.transpose(at_knots), axis=0).ravel()
-        return cls("target", knots_s, values=values, prior_sigmas=np.full(len(values), USUAL))
+        return cls("target", knots_s, values=values, prior_sigmas=np.full(len(values), USUAL), learns_prior=True)
 
     def weights(self, views: Views) -> Array:
         return ((self.knots_s[1:] - views.times_s[:, None]) / np.diff(self.knots_s)).clip(0, 1)

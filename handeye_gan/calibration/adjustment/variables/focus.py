@@ -27,7 +27,9 @@ class Focus(Variable):
 
     name = "focus"
     rival_name = "a lens that refocuses"
+    remedy = "Switch the autofocus off, and calibrate again."
     acts_on_sight = True
+    least_effect_m = 0.00015  # as for the lens
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
@@ -57,7 +59,7 @@ class Focus(Variable):
         return Finding(
             "intrinsics",
             f"The focal length changes by {change:.1%} with the target's distance, as it does in a lens that "
-            "refocuses. Switch the autofocus off, and calibrate again.",
+            f"refocuses. {self.remedy}",
         )
 
     def _nearness(self, views: Views) -> Array:

@@ -34,6 +34,7 @@ class JointOrigins(Variable):
     role = Role.EXPORTED
     rival_name = "errors of the arm"
     remedy = "handeye-gan export CALIBRATION --format corrected-urdf --urdf FILE"
+    export_name = "URDF"
     least_effect_m = 0.0003  # a third of the miss that we aim for
 
     @classmethod
@@ -57,7 +58,16 @@ class JointOrigins(Variable):
             own_joints = {child: joint for child, joint in joints.items() if child in arm}
             mask = np.array([is_free[child] for child in own_joints])
             sigmas = np.broadcast_to(USUAL[KINDS], mask.shape)[mask]
-            variables.append(cls(own_joints, mask, values=np.zeros(len(sigmas)), prior_sigmas=sigmas, owner=min(arm)))
+            variables.append(
+                cls(
+                    own_joints,
+                    mask,
+                    values=np.zeros(len(sigmas)),
+                    prior_sigmas=sigmas,
+                    owner=min(arm),
+                    learns_prior=True,
+                )
+            )
         return variables
 
     def lies_on(self, chain: Chain) -> bool:
@@ -128,6 +138,11 @@ class JointOrigins(Variable):
             for joint, row in zip(chain.joints, self.rows(chain), strict=True)
         ]
         return {"joints": joints}
+
+    def imported(self, details: dict[str, Any]) -> "JointOrigins":
+        exported = {joint["child"]: joint["step"] for joint in details.get("joints", [])}
+        steps = np.array([exported.get(child, np.zeros(6)) for child in self.joints])
+        return replace(self, values=(steps.reshape(-1, 2, 3) @ self._axes).reshape(-1, 6)[self.is_free])
 
     @cached_property
     def corrections(self) -> dict[str, Array]:

@@ -13,6 +13,7 @@ from handeye_gan.calibration.adjustment.variable import Role, Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.corners import Optics
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 
 # How far a camera's own file may be off. Pixels are square to far better than the focal length is known.
@@ -31,6 +32,7 @@ class Lens(Variable):
     role = Role.EXPORTED
     rival_name = "a wrong CameraInfo"
     remedy = f"{EXPORT} (for a camera that loads no CameraInfo, calibrate with --keep-lens)"
+    export_name = "CameraInfo"
     acts_on_sight = True
     least_effect_m = 0.00015  # half the miss that we aim for with a wrong lens
 
@@ -74,14 +76,27 @@ class Lens(Variable):
     def exported(self, loop: KinematicLoop, covariance: Callable[[], Array]) -> dict[str, Any]:
         return {"camera_info": self.optics.lens.adjusted(self.values).as_dict()}
 
+    def imported(self, details: dict[str, Any]) -> "Lens":
+        given = self.optics.lens
+        other = Intrinsics(**details["camera_info"]) if "camera_info" in details else given
+        if other.D.shape != given.D.shape:  # the camera has since been set to another model
+            other = given
+        zoom_x, zoom_y = np.log(np.diag(other.K)[:2] / np.diag(given.K)[:2])
+        return replace(self, values=np.r_[zoom_x, zoom_y - zoom_x, (other.K - given.K)[:2, 2], other.D - given.D])
+
 
 class KeptLens(Lens):
     """The user cannot install another, so its error is only named."""
 
     role = Role.NAMED
+    remedy = "Give the camera a true CameraInfo, and calibrate again without --keep-lens."
 
 
 class EstimatedLens(Lens):
     """With no given lens, there is no result without it."""
 
     role = Role.ALWAYS
+
+    @property
+    def usual_sigmas(self) -> Array:
+        return self.prior_sigmas

@@ -15,7 +15,7 @@ from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
 
 SIGMA_S = 0.03  # a colour camera reads its rows over most of a frame
-USUAL_S = 0.003  # a tenth of that, as the heavy tails then hold the rolling shutters
+USUAL_S = 0.001  # of a global shutter, whose rows only seem to differ
 
 
 @dataclass(frozen=True, eq=False)

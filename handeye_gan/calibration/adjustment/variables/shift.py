@@ -13,6 +13,8 @@ from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
+LEAST_RAD, LEAST_M = np.radians(0.1), 0.0015  # an arm's backlash and its warming can pass for a smaller shift
+
 
 @dataclass(frozen=True, eq=False)
 class Shift(Variable):
@@ -33,6 +35,12 @@ class Shift(Variable):
     @abstractmethod
     def weights(self, views: Views) -> Array:
         """(n, size / 6)"""
+
+    @property
+    def is_beyond_tolerance(self) -> bool:
+        """At any time of the recording."""
+        radians, metres = np.linalg.norm(self.values.reshape(-1, 2, 3).cumsum(0), axis=2).max(0)
+        return bool(radians > LEAST_RAD or metres > LEAST_M)
 
     @property
     def evidence_factor(self) -> float:
@@ -61,4 +69,4 @@ class Shift(Variable):
 
 def size_in_words(step: Array) -> str:
     radians, metres = np.linalg.norm(step.reshape(2, 3), axis=1)
-    return f"{np.degrees(radians):.1f}° and {1e3 * metres:.0f} mm"
+    return f"{np.degrees(radians):.2f}° and {1e3 * metres:.1f} mm"

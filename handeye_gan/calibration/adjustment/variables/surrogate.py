@@ -40,7 +40,7 @@ class KinematicSurrogate(Variable):
         T_base_effector = fit.recording.as_base_effector(fit.T_targetlink_cameralink)
         middle, width_m = se3.nearest_pose(T_base_effector.mean(0)), max(spread(T_base_effector), LEAST_WIDTH_M)
         sigmas = np.tile(USUAL_M / METRIC, 6)
-        return [cls(middle, width_m, values=np.zeros(36), prior_sigmas=sigmas)]
+        return [cls(middle, width_m, values=np.zeros(36), prior_sigmas=sigmas, learns_prior=True)]
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, chain_corrections=(*model.chain_corrections, self._corrected))

@@ -13,7 +13,6 @@ from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
 
 SIGMA = 0.05  # of the logarithm. Printers that fit to the page err by a few per cent
-BEYOND_TOLERANCE = 2.5  # times the tolerance, which is a σ: one measured print in eighty is that far off
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +21,7 @@ class TargetScale(Variable):
 
     name, belongs_to = "scale", "target"
     rival_name = "a wrong square size"
+    remedy = "Measure the print, and calibrate again with its true size."
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
@@ -32,12 +32,8 @@ class TargetScale(Variable):
         return np.array([self.tolerance])
 
     @property
-    def is_beyond_tolerance(self) -> bool:
-        return bool(abs(self.values[0]) > BEYOND_TOLERANCE * self.tolerance)
-
-    def within_tolerance(self) -> "TargetScale":
-        """For a print that is taken to be as it was measured."""
-        return replace(self, values=np.zeros(1), prior_sigmas=self.usual_sigmas)
+    def evidence_factor(self) -> float:
+        return 0.7  # misprints are the commonest flaw, and a rule settles the matter in a minute
 
     @property
     def factor(self) -> float:

@@ -1,0 +1,66 @@
+"""Directions that the views do not show, found from the information matrix. A prior must not stand in for them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.linear import gram, schur_complement
+from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
+from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variable import Variable
+from handeye_gan.calibration.adjustment.variables.lens import EstimatedLens
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.recording.motion import LEAST_TILT_RAD, direction_in_words
+from handeye_gan.geometry.chain import LEVER_M, METRIC
+
+SHOWN = 0.5  # of its prior σ: a value whose σ stays above this share is mostly the prior's
+MAX_FOCAL_SIGMA = 0.01  # of an estimated lens. That is 5 mm of depth at half a metre, the limit of a good result
+RIDGE = 1e-9  # keeps the translation's block invertible along a planar robot's axis
+
+
+def with_unshown_values_held(variable: Variable, suspected: NormalEquations) -> Variable:
+    """Values that the views hardly show get their usual, narrow prior. Under the wide one they follow the noise."""
+    sigmas = np.sqrt(np.diag(suspected.posterior)[suspected.state.columns([variable.key])])
+    is_shown = sigmas < SHOWN * variable.prior_sigmas
+    if is_shown.all():
+        return variable
+    prior_sigmas = np.where(is_shown, variable.prior_sigmas, variable.usual_sigmas)
+    return replace(variable, values=variable.values * is_shown, prior_sigmas=prior_sigmas)
+
+
+def undetermined(physical: CameraSolution) -> Finding | None:
+    """What the result cannot do without, and yet the views leave open. `Excitation` has seen to the translation."""
+    message = _unseen_turn(physical.fit) or _unseen_focal_length(physical)
+    return Finding("degenerate_motion", message) if message else None
+
+
+def _unseen_turn(fit: Fit) -> str:
+    # At the measured poses, the noise would pass for motion.
+    loop = replace(fit.loop, T_camera_target=fit.loop.predicted_T_camera_target)
+    jacobian = METRIC[:, None] * np.concatenate([loop.jacobian_camera, loop.jacobian_target], 2)[fit.inliers]
+    information = gram(jacobian) / len(jacobian) + RIDGE * np.eye(12)
+    # For each radian of the camera's turn, the mean square that no other step of the two poses makes up for.
+    mean_squares, axes = np.linalg.eigh(schur_complement(information, np.arange(3)))
+    if mean_squares[0] > (LEVER_M * LEAST_TILT_RAD) ** 2 / 2:
+        return ""
+    return (
+        f"The hand turns about one fixed line, as a turntable does, so the camera's turn about "
+        f"{direction_in_words(axes[:, 0], fit.recording.settings.mounting)} is undetermined too, and --known cannot "
+        "give it. Also move the hand across that line by 5 cm or more, or tilt it."
+    )
+
+
+def _unseen_focal_length(physical: CameraSolution) -> str:
+    lens = physical.fit.state.find(EstimatedLens)
+    if lens is None:
+        return ""
+    column = physical.cell.state.columns([lens.key])[0]
+    information = 1 / physical.cell.posterior[column, column] - lens.prior_sigmas[0] ** -2
+    if information > MAX_FOCAL_SIGMA**-2:
+        return ""
+    return (
+        f"No lens was given, and these views do not fix its focal length to {MAX_FOCAL_SIGMA:.0%}: a board that is "
+        "always seen alike could be further away behind a longer lens. Give --intrinsics, or tilt the board by 20° or "
+        "more against the camera, in several directions."
+    )

@@ -1,0 +1,61 @@
+"""The findings for the flaws that were found, each with what it costs by itself."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.cross_validation import target_errors_m, unweighted
+from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variable import Role, Variable
+from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.diagnosis.comparison import Flaw
+from handeye_gan.calibration.findings import Finding, Refusal, visible
+from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
+
+MAX_SCALE_ERROR, CERTAIN = 0.03, 100.0  # a larger misprint, known to 10 σ, leaves nothing worth publishing
+
+
+def findings_of(
+    flaws: Iterable[Flaw], physical: CameraSolution, miss: ExpectedMiss | None, is_corrected: bool
+) -> list[Finding]:
+    fit, findings = physical.fit, []
+    for flaw in (flaw for flaw in flaws if flaw.key in fit.state.keys):
+        variable = fit.state[flaw.key]
+        finding = variable.finding(fit.loop)
+        assert finding
+        is_misprint = isinstance(variable, TargetScale) and abs(variable.values[0]) > MAX_SCALE_ERROR
+        if is_misprint and flaw.evidence > CERTAIN and not fit.recording.is_paired:
+            raise Refusal(finding.code, finding.message)
+        parts = [finding.message]
+        if flaw.rival_name not in ("", variable.rival_name):
+            parts.append(f"The data fit {flaw.rival_name} about as well, so check that too.")
+        if variable.role != Role.COMPENSATED:
+            parts.append(_own_cost(variable, physical, miss))
+        if variable.role == Role.EXPORTED:
+            parts.append(f"To correct it: {variable.remedy}" if is_corrected else _not_corrected(physical))
+        findings.append(Finding(finding.code, " ".join(parts)))
+    return findings
+
+
+def _own_cost(variable: Variable, physical: CameraSolution, miss: ExpectedMiss | None) -> str:
+    """Against the solution that allows for every flaw, that which allows for all but this one."""
+    fit, validation = physical.fit, physical.cell.cross_validations[physical.camera]
+    results = [validation.with_only(set(fit.state.keys) - left_out) for left_out in ({variable.key}, set())]
+    if miss:
+        figure, sizes_m = "expected miss", [miss.rms_m(fit.state.retract(each.step[:-1])) for each in results]
+    else:
+        errors_m = [target_errors_m(fit, unweighted(fit, each.residuals)) for each in results]
+        figure, sizes_m = "working error", [np.sqrt(np.mean(each**2)) for each in errors_m]
+    without_mm, with_mm = (visible(1e3 * size_m, 2) for size_m in sizes_m)
+    text = f"This flaw by itself takes the {figure} from {with_mm} to {without_mm} mm"
+    if variable.role == Role.EXPORTED:
+        return f"{text}."
+    (pose,) = fit.state.every(CameraPose)
+    shift = (results[0].step - results[1].step)[fit.state.columns([pose.key])][3:]
+    return f"{text}. The result takes the cell as given, and is {1e3 * np.linalg.norm(shift):.1f} mm off for that."
+
+
+def _not_corrected(physical: CameraSolution) -> str:
+    whom = "each camera that it would touch" if len(physical.cell.fits) > 1 else "the robot"
+    return f"No correction is offered, as these views do not make it sure that one would serve {whom} better."
