@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
+from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.diagnosis.answers import Corrected, corrected_of, lens_of, region_of
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.judge import unrefined
@@ -48,7 +50,7 @@ class Calibration:
     work_box: WorkBox | None = field(default=None, repr=False)
     tool_m: list[float] | None = field(default=None, repr=False)
     miss_map: dict[str, MissMap] | None = field(default=None, repr=False)
-    best_step: str | None = field(default=None, repr=False)
+    best_step: str = field(default="", repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -73,7 +75,7 @@ class Calibration:
             "work_box": self.work_box and self.work_box._asdict(),
             "tool_m": self.tool_m,
             "miss_map": self.miss_map,
-            "best_step": self.best_step,
+            "best_step": self.best_step or None,
             "corrected": corrected,
             "camera_info": self.camera_info,
             "time_offset_s": self.time_offset_s,
@@ -120,8 +122,10 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
 def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosis: Diagnosis) -> Calibration:
     """Of its pose and its exports, in the cell as the diagnosis has it. That may be a later solve's."""
     miss, corrected = diagnosis.miss, calibration.corrected
-    if miss is None or calibration.T_parent_child is None:
+    if calibration.T_parent_child is None:
         return calibration
+    if miss is None:
+        return replace(calibration, best_step=_step_without_miss(diagnosis))
     lens = {"camera_info": lens_of(diagnosis.published.fit)} if diagnosis.published.fit.recording.optics else {}
     published = miss.installed(calibration.T_parent_child @ T_child_camera, lens)
     exported = (
@@ -137,6 +141,23 @@ def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosi
         best_step=statement.best_step,
         corrected=corrected and replace(corrected, expected_miss_m=statement.corrected_m),
     )
+
+
+def without_expected_miss(calibration: Calibration, best_step: str) -> Calibration:
+    corrected = calibration.corrected and replace(calibration.corrected, expected_miss_m=None)
+    return replace(calibration, expected_miss_m=None, miss_map=None, best_step=best_step, corrected=corrected)
+
+
+def _step_without_miss(diagnosis: Diagnosis) -> str:
+    """What it takes to have an expected miss."""
+    suspected = diagnosis.suspected.fit
+    if diagnosis.working_error_m is None:
+        return "Record ten stops or more, as these are too few to check each other."
+    if suspected.state.find(JointOrigins):
+        return "Give a work box that the tool reaches, in metres in the base frame."
+    if diagnosis.physical.fit.state.find(Drift):
+        return ""
+    return "Give the joint angles, by --joints and --urdf or on /tf, so that the arm's share can be known."
 
 
 def largest_sigma(calibration: Calibration) -> tuple[float, float]:

@@ -55,7 +55,7 @@ def parse_tool(text: str) -> tuple[float, ...]:
 def _lengths(text: str, name: str, meaning: str, example: str) -> list[float]:
     """As many as the example has."""
     try:
-        numbers = [float(part) for part in text.split(",")]
+        numbers = [float(part) for part in text.strip("[] ").split(",")]
     except ValueError:
         numbers = []
     if len(numbers) != len(example.split(",")) or not all(abs(number) <= MAX_LENGTH_M for number in numbers):

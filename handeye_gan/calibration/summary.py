@@ -28,9 +28,14 @@ def working_error(calibration: Calibration) -> str:
 
 def expected_miss(calibration: Calibration) -> str:
     if calibration.expected_miss_m is None:
-        return "unknown: it needs joint angles, five views, and a box that the arm reaches"
+        least = "" if calibration.working_error_m is None else f", but at least {working_error(calibration)}"
+        return f"unknown{least}"
     corrected = calibration.corrected
     return _as_is_and_corrected(calibration.expected_miss_m, corrected.expected_miss_m if corrected else None)
+
+
+def work_box(calibration: Calibration) -> str:
+    return f"{_spans(*calibration.work_box)} m" if calibration.work_box else ""
 
 
 def _as_is_and_corrected(as_is_m: float, corrected_m: float | None) -> str:
@@ -58,19 +63,33 @@ def one_line(calibration: Calibration, silence: str = "") -> str:
         is_starved = bool(findings) and findings[0].code == "too_few_poses"
         return "rejected: " + (sentences(silence, *causes) if is_starved else sentences(*causes, silence))
     xyz = ", ".join(f"{1e3 * value:.1f}" for value in calibration.T_parent_child[:3, 3])
-    error = f"working error {working_error(calibration)}; " if calibration.working_error_m is not None else ""
-    text = f"{calibration.verdict}: {error}{calibration.parent_frame} -> {calibration.child_frame} at ({xyz}) mm"
+    text = f"{calibration.verdict}: "
+    if calibration.expected_miss_m is not None:
+        text += f"expected miss {expected_miss(calibration)} within {work_box(calibration)}; "
+        text += f"best step: {calibration.best_step.rstrip('.')}; " if calibration.best_step else ""
+    if calibration.working_error_m is not None:
+        text += f"working error {working_error(calibration)}; "
+    text += f"{calibration.parent_frame} -> {calibration.child_frame} at ({xyz}) mm"
     if calibration.covariance is not None:
         deg, mm = largest_sigma(calibration)
         text += f", σ {visible(mm, 2)} mm and {visible(deg, 3)}°"
     return printable(text + "".join(f" [{finding.code}]" for finding in findings))
 
 
+def headline(calibration: Calibration) -> dict[str, str]:
+    """How far the robot will miss, where, and what would help most: for the terminal and the report alike."""
+    if calibration.T_parent_child is None:
+        return {}
+    where = work_box(calibration)
+    if calibration.tool_m:
+        where += ", with a tool at ({:g}, {:g}, {:g}) m".format(*calibration.tool_m)
+    table = {"expected miss": expected_miss(calibration), "work box": where, "best step": calibration.best_step}
+    return {label: text for label, text in table.items() if text}
+
+
 def rows(calibration: Calibration) -> dict[str, str]:
-    """Labelled figures, for the terminal and the report alike."""
+    """The details, as labelled figures."""
     facts, table = calibration.as_dict(), {}
-    if calibration.work_box:
-        table["expected miss"], table["work box"] = expected_miss(calibration), f"{_spans(*calibration.work_box)} m"
     if calibration.working_error_m is not None:
         table["working error"], table["measured with"] = working_error(calibration), region(calibration)
     if calibration.T_parent_child is not None:
@@ -104,12 +123,14 @@ def rows(calibration: Calibration) -> dict[str, str]:
 def summary(calibration: Calibration, advice: str = "") -> str:
     frames = printable(f"{calibration.parent_frame} (parent) -> {calibration.child_frame} (child)")
     lines = [f"{calibration.verdict.upper()}: {frames}, {calibration.mounting}"]
-    lines += [f"  {label:<16}{value}" for label, value in rows(calibration).items()]
+    for label, value in headline(calibration).items():
+        lines.append(textwrap.fill(f"  {label:<16}{value}", 100, subsequent_indent=18 * " ", break_on_hyphens=False))
     for finding in calibration.findings:
         text = f"[{finding.code}] {finding.message}"
         lines.append(textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False))
     if advice:
         lines.append(textwrap.fill(f"Next view: {advice}", 100, subsequent_indent="  ", break_on_hyphens=False))
+    lines += ["Details", *(f"  {label:<16}{value}" for label, value in rows(calibration).items())]
     if calibration.T_parent_child is not None:
         lines.append(f"Once it is published, check it with: {printable(check_command(calibration))}")
     return "\n".join(lines)

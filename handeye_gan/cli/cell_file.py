@@ -4,14 +4,14 @@ import argparse
 import difflib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
 from handeye_gan.calibration.cell import MAX_CAMERAS
-from handeye_gan.calibration.settings import WorkBox
+from handeye_gan.calibration.settings import WorkBox, parse_tool
 from handeye_gan.cli.board_options import FLAGS as BOARD_KEYS
 from handeye_gan.cli.console import rewording, warn
 from handeye_gan.cli.data_options import add_data_arguments
@@ -23,6 +23,8 @@ from handeye_gan.io.urdf import Urdf
 MAX_NAME = 64  # characters, so that a name fits a line of the summary
 _ROBOT_KEYS, _CAMERA_KEYS = ("bag", "robot", "joints"), ("bag", "camera", "images")  # a camera has one of each
 _BAG_KEYS = ("robot_topic", "camera_topic", "image_topic", "camera_info_topic", "pose_index")
+
+_OF_THE_TASK: dict[str, Callable[[str], object]] = {"work_box": WorkBox.parse, "tool": parse_tool}  # also as flags
 
 Options = argparse.Namespace
 
@@ -50,9 +52,10 @@ def _defaults() -> dict[str, Any]:
 
 def read_cell(args: argparse.Namespace) -> dict[str, Options]:
     """The options of each camera in `args.cell`, as `calibrate` would have parsed them, and with `target`."""
-    path, box = args.cell, getattr(args, "work_box", "")
+    path, flags = args.cell, {key: text for key in _OF_THE_TASK if (text := getattr(args, key, ""))}
     _refuse_flags(args)
-    WorkBox.parse(box)  # so that its error blames no camera
+    for key, text in flags.items():
+        _OF_THE_TASK[key](text)  # so that its error blames no camera
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} is not a cell file: expected keys, with `cameras` among them")
@@ -66,7 +69,7 @@ def read_cell(args: argparse.Namespace) -> dict[str, Options]:
         own = _parsed(keys, path, f"{path}, camera {name!r}")
         with concerning_camera(path, name):
             inherited = _inherited(own, common)
-            cameras[name] = _options(inherited | own | ({"work_box": box} if box else {}))
+            cameras[name] = _options(inherited | own | flags)
         used.update(key for key in inherited if key not in own)
     if unused := [f"`{key}`" for key in common if key not in used]:
         warn(f"{path}: no camera takes {', '.join(unused)} from the top of the file")
@@ -98,7 +101,7 @@ def _refuse_flags(args: argparse.Namespace) -> None:
     if args.data:
         raise InputError(f"--cell names each camera's data; write {args.data} into {args.cell} as `bag`")
     for flag in args.flags_given:
-        if (key := flag[2:].replace("-", "_")) in _defaults() and key != "work_box":
+        if (key := flag[2:].replace("-", "_")) in _defaults() and key not in _OF_THE_TASK:
             raise InputError(f"with --cell, {flag} goes into {args.cell} as `{key}`")
 
 
@@ -152,7 +155,7 @@ def _value(key: str, value: Any, folder: Path) -> Any:
         raise InputError(f"found {str(value)[:60]!r}; expected {'true or false' if default is False else 'a value'}")
     if isinstance(value, bool):
         return value
-    if isinstance(value, list) and key in ("work_box", "robot_format", "camera_format"):
+    if isinstance(value, list) and key in (*_OF_THE_TASK, "robot_format", "camera_format"):
         value = ",".join(map(str, value))
     if isinstance(value, list | dict) or "\0" in str(value):
         example = {"known": ", as in z=0.35", "board": ", as in 9x6"}.get(key, "")

@@ -8,6 +8,7 @@ import numpy as np
 from handeye_gan.calibration.diagnosis.answers import Corrected
 from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.miss.statement import MissMap
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
@@ -20,7 +21,7 @@ from handeye_gan.online.record import Record
 ROLES = ("base", "effector", "camera", "target")
 UNIT_TOLERANCE = 0.01  # of a quaternion's length: what typing it with two decimals can leave
 _LATER = ("working_error_m", "working_region", "corrected", "camera_info")  # files of the first release lack these
-_OF_A_CELL = ("expected_miss_m", "work_box")
+_OF_THE_MISS = ("expected_miss_m", "work_box", "tool_m", "miss_map", "best_step")  # and those of the second, these
 _KEPT = (
     "verdict",
     "parent_frame",
@@ -30,7 +31,7 @@ _KEPT = (
     "rotation",
     "sigma",
     *_LATER,
-    *_OF_A_CELL,
+    *_OF_THE_MISS,
     "time_offset_s",
     "findings",
 )
@@ -39,7 +40,7 @@ _KEPT = (
 def record_dict(record: Record) -> dict[str, Any]:
     facts, expected = record.calibration.as_dict(), record.expected
     return {
-        **{key: facts[key] for key in _KEPT if facts.get(key) is not None or key not in _LATER + _OF_A_CELL},
+        **{key: facts[key] for key in _KEPT if facts.get(key) is not None or key not in _LATER + _OF_THE_MISS},
         "made": record.made,
         "frames": {role: getattr(record.frames, role) for role in ROLES},
         "camera_in_child": pose_dict(record.frames.T_child_camera),
@@ -112,15 +113,24 @@ def _corrected(fields: Any) -> Corrected:
     return Corrected(pose_from(fields), _covariance(fields), error_m, details, miss_m)
 
 
+def _miss_map(rows: Any) -> MissMap:
+    if not isinstance(rows, list) or not all(isinstance(row, list) and len(row) == len(rows) for row in rows):
+        raise ValueError(f"expected a square of numbers, found {str(rows)[:80]}")
+    return [[_optional_number(cell) for cell in row] for row in rows]
+
+
 def _with_later_keys(calibration: Calibration, fields: Any) -> Calibration:
     error_m, region, corrected, lens = (fields.get(key) for key in _LATER)
-    miss_m, box = (fields.get(key) for key in _OF_A_CELL)
+    miss_m, box, tool_m, maps, best_step = (fields.get(key) for key in _OF_THE_MISS)
     sizes = {"effector_min_m": 3, "effector_max_m": 3, "range_m": 2}
     return replace(
         calibration,
         working_error_m=_optional_number(error_m),
         expected_miss_m=_optional_number(miss_m),
         work_box=WorkBox(*(_numbers(box[key], 3).tolist() for key in WorkBox._fields)) if box else None,
+        tool_m=_numbers(tool_m, 3).tolist() if tool_m else None,
+        miss_map={_name(name): _miss_map(rows) for name, rows in dict(maps).items()} if maps else None,
+        best_step=str(best_step or ""),
         working_region=region and {key: _numbers(region[key], size).tolist() for key, size in sizes.items()},
         corrected=_corrected(corrected) if corrected else None,
         camera_info=_lens(lens) if lens else None,

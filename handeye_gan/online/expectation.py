@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.loop import residuals
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.adjustment.variable import Role
@@ -16,6 +18,7 @@ from handeye_gan.geometry.se3 import Array
 
 FLOOR = np.array([np.radians(0.3), 0.002])  # a third of the knock that must be seen
 PLACES = 32
+WINDOW_VIEWS, REST_FRAMES = 40, 6  # about what the watch reads at once, and the least that it reads
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +35,10 @@ class Expectation:
     @classmethod
     def of(cls, solution: CameraSolution, turns: tuple[Array, ...]) -> "Expectation":
         fit = solution.fit
-        errors, covariance = fit.loop.residuals[fit.inliers], solution.pose_covariance
-        windows = np.array([np.median(part, 0) for part in np.array_split(errors, 1 + len(errors) // 40)])
+        errors, covariance = _residuals_as_detected(fit), solution.pose_covariance
+        windows = np.array([np.median(part, 0) for part in np.array_split(errors, 1 + len(errors) // WINDOW_VIEWS)])
+        # A window may hold nothing but one rest, whose error no number of frames averages away.
+        windows = np.r_[windows, errors[fit.views.frame_counts[fit.inliers] >= REST_FRAMES]]
         wander = np.linalg.norm(windows.reshape(-1, 2, 3), axis=2).max(0)
         sigma = np.sqrt(np.diag(covariance)).reshape(2, 3).max(1)
         # With corrected joints, most of σ is a shift of the camera that the joints make up for.
@@ -58,6 +63,13 @@ class Expectation:
         return replace(
             plain, arm=ArmExpectation(solution.fit.T_link_camera, found.corrections, cls.of(solution, turns))
         )
+
+
+def _residuals_as_detected(fit: Fit) -> Array:
+    """The inliers'. Fresh poses still hold the errors of a bowed board, which the fit has taken out."""
+    loop, views = fit.loop, fit.views
+    detected = views.T_camera_target if views.as_detected is None else views.as_detected
+    return residuals(loop.T_targetlink_cameralink, loop.T_link_camera, detected, loop.T_link_target)[fit.inliers]
 
 
 @dataclass(frozen=True, eq=False)

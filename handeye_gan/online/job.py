@@ -79,8 +79,8 @@ class Job:
 
 
 def _at_any_scale(fit: Fit) -> Physical:
-    if not fit.state.find(TargetScale):
-        fit = adjust(fit.recording, fit.state.plus(*TargetScale.candidates(fit)), fit.views)
+    others = fit.state.where(lambda variable: not isinstance(variable, TargetScale))
+    fit = adjust(fit.recording, others.plus(*TargetScale.candidates(fit)), fit.views)
     return Physical(fit.T_link_camera, np.sqrt(np.diag(CameraSolution.alone(fit).pose_covariance)))
 
 

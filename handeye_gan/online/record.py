@@ -8,14 +8,15 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import propagated
 from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.result import VERDICTS, Calibration
+from handeye_gan.calibration.result import VERDICTS, Calibration, with_expected_miss
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.online.expectation import Expectation
 
-FLAWS = {"kinematics", "intrinsics", "rolling_shutter", "scale"}
+FLAWS = {"kinematics", "intrinsics", "rolling_shutter", "scale", "board_shape"}
 SAME_TRANSFORM = 1e-6  # radians and metres: far above the rounding of a saved file, and far below any calibration
 
 
@@ -98,6 +99,10 @@ class Record:
         if abs(se3.local_coordinates(self.frames.T_child_camera, T_child_camera)).max() < SAME_TRANSFORM:
             return self
         return self.with_child(replace(self.frames, T_child_camera=T_child_camera))
+
+    def restated(self, diagnosis: Diagnosis) -> "Record":
+        """With the expected miss that a later solve gives this transform and this correction."""
+        return replace(self, calibration=with_expected_miss(self.calibration, self.frames.T_child_camera, diagnosis))
 
     def with_correction_of(self, other: "Record", working_error_m: float) -> "Record":
         """The same transform, with what a later solve has learned of the arm and the lens."""

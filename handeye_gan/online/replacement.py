@@ -85,6 +85,12 @@ def improves_correction(new: Record, old: Record) -> bool:
     return _size(_sigma(corrected.covariance)) <= _size(np.maximum(old.sigma, NEGLIGIBLE))
 
 
+def knows_the_miss(new: Record, old: Record) -> bool:
+    """The new one's data can judge the old one's models. The first seconds after a restart cannot."""
+    new_m, old_m = ((each.calibration.corrected or each.calibration).expected_miss_m for each in (new, old))
+    return new_m is not None and (old_m is None or new_m <= VAGUER * old_m)
+
+
 def _refutes(new: Record, old: Record) -> bool:
     """The data contradict the old one, by enough to make the new one the better guess."""
     error = _shown_error(new, old)

@@ -1,11 +1,14 @@
 """The calibrator's decisions: when to solve, on which poses, and what to make of the answer."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.diagnosis.answers import scatter_m
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.result import VERDICTS, Calibration
+from handeye_gan.calibration.result import VERDICTS, Calibration, without_expected_miss
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.geometry import se3
@@ -17,6 +20,7 @@ from handeye_gan.online.record import FLAWS, Record
 from handeye_gan.online.replacement import (
     improves_correction,
     is_comparable,
+    knows_the_miss,
 )
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.transitions import TRANSITIONS, Situation, State
@@ -34,6 +38,7 @@ class Session:
     def __init__(self, settings: Settings, period_s: float, ledger: Ledger, now_s: float) -> None:
         self.settings, self._period_s, self.ledger = settings, period_s, ledger
         self.trusted = ledger.published  # the newest word on where the camera and the target are
+        self._diagnosis: Diagnosis | None = None  # the one behind that, unless it was loaded
         self.last: tuple[Calibration, Evidence] | None = None
         self.recent: Snapshot | None = None
         self.reading: watch.Reading | None = None
@@ -105,7 +110,7 @@ class Session:
         calibration, evidence, record, _ = outcome
         self.last, self.solves = (calibration, evidence), self.solves + 1
         self._retry_s = RETRY_S if job.alarm_s is None else RETRY_GROWTH * self._retry_s
-        if record is None or evidence.fit is None:
+        if record is None or evidence.diagnosis is None:
             return one_line(calibration, job.snapshot.trouble)
         published = self.ledger.published
         situation = Situation(job, outcome, record, self.trusted, published, self._calm_grade, self._reported_s)
@@ -126,9 +131,10 @@ class Session:
             self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
         is_trusted = transition.trusts or self._is_worth_watching(record)
-        fate = self._offer(record, evidence.fit)
+        fate = self._offer(record, evidence.diagnosis)
         if is_trusted:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
+            self._diagnosis = evidence.diagnosis
         return f"{one_line(calibration)}; {fate}"
 
     def _is_worth_watching(self, record: Record) -> bool:
@@ -138,12 +144,13 @@ class Session:
             return True
         return self.ledger.takes(record) or self._renews_correction(record, published)
 
-    def _offer(self, record: Record, fit: Fit) -> str:
+    def _offer(self, record: Record, diagnosis: Diagnosis) -> str:
         """A correction is worth saving even where the transform that came with it is not."""
         ledger, published = self.ledger, self.ledger.published
         stays = published is not None and not ledger.takes(record) and not ledger.is_outdated_by(record)
         if published and stays and self._renews_correction(record, published):
-            outcome = ledger.adopt(published.with_correction_of(record, scatter_m(fit, published.T_parent_camera)))
+            error_m = scatter_m(diagnosis.published.fit, published.T_parent_camera)
+            outcome = ledger.adopt(published.with_correction_of(record, error_m).restated(diagnosis))
             return f"the transform stays, and the new correction is {outcome.replace('published', 'saved')}"
         return ledger.offer(record)
 
@@ -159,6 +166,20 @@ class Session:
             self._target_moves_s = [*self._target_moves_s[-TARGET_MOVES_KEPT:], job.alarm_s]
             if drops_older_poses or len(self._target_moves_s) > TARGET_MOVES_KEPT:
                 self._since_s = max(self._since_s, self._target_moves_s[-1 if drops_older_poses else 0])
+
+    @property
+    def running(self) -> Calibration | None:
+        """What is published, with its expected miss by the newest word on the cell. A move leaves that unknown."""
+        published, diagnosis = self.ledger.published, self._diagnosis
+        if published is None or self.trusted is None:
+            return published.calibration if published else None
+        if self.alarm.since_s is not None:
+            return without_expected_miss(published.calibration, "Keep the arm moving, so that the move can be settled.")
+        is_outdated = self.ledger.is_outdated_by(self.trusted)
+        if diagnosis is None or not (is_outdated or knows_the_miss(self.trusted, published)):
+            return published.calibration
+        running = published.restated(diagnosis).calibration
+        return replace(running, best_step="Publish a newer result.") if is_outdated else running
 
     def state(self) -> tuple[int, str, str]:
         """A diagnostics level, a word for programs and a sentence for people."""
@@ -179,7 +200,7 @@ class Session:
             return WARN, "proposed", one_line(self.ledger.proposal.calibration) + "." + call
         if published is None:
             return WARN, "collecting", one_line(self.last[0]) if self.last else "No result yet."
-        text = "; ".join(filter(None, [one_line(published.calibration), self.event]))
+        text = "; ".join(filter(None, [one_line(self.running or published.calibration), self.event]))
         last = self.last[0] if self.last else published.calibration
         doubts = [finding.message for finding in last.findings if finding.code in _DOUBTS]
         new_flaws = FLAWS.difference(published.flaws).intersection(finding.code for finding in last.findings)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from handeye_gan.calibration.findings import sentences, visible
 from handeye_gan.calibration.result import largest_sigma
-from handeye_gan.calibration.summary import region
+from handeye_gan.calibration.summary import region, work_box
 from handeye_gan.online.levels import ERROR, OK, WARN
 from handeye_gan.online.session import Session
 
@@ -15,9 +15,13 @@ def status(session: Session, stage: str, troubles: Mapping[str, str]) -> tuple[i
     level, state, message = session.state()
     troubles = {kind: text for kind, text in troubles.items() if text}
     sigma_deg, sigma_mm = largest_sigma(published.calibration) if published else (float("nan"),) * 2
-    result = published.calibration if published else None
+    result = session.running
     last = session.last[0] if session.last else None
     values: dict[str, object] = {
+        "expected_miss_mm": _mm(result.expected_miss_m if result else None),
+        "corrected_miss_mm": _mm(result.corrected.expected_miss_m if result and result.corrected else None),
+        "work_box": work_box(result) if result else "",
+        "best_step": result.best_step if result else "",
         "verdict": published.calibration.verdict if published else "none",
         "working_error_mm": _mm(result.working_error_m if result else None),
         "corrected_error_mm": _mm(result.corrected.working_error_m if result and result.corrected else None),

@@ -28,8 +28,13 @@ class Bulletin:
         session, ledger = self._session, self._session.ledger
         if session.last and session.solves != self._solves:
             self._solves, self._solved_epoch, result = session.solves, self._epoch(), session.last[0]
-            self._history.append({"time_s": time.time(), "verdict": result.verdict, "error_m": result.working_error_m})
-        if (state := (session.solves, self._epoch(), ledger.published, ledger.proposal)) != self._told:
+            misses_m = {
+                "as_is_m": result.expected_miss_m,
+                "corrected_m": result.corrected and result.corrected.expected_miss_m,
+            }
+            self._history.append({"time_s": time.time(), "verdict": result.verdict, **misses_m})
+        state = session.solves, self._epoch(), ledger.published, ledger.proposal, session.alarm.since_s
+        if state != self._told:
             self._told = state
             self._news.publish(String(data=json.dumps(self._content())))
 
@@ -42,7 +47,9 @@ class Bulletin:
         # After a reset, the last solve speaks of poses that are gone.
         evidence = session.last[1] if session.last and self._solved_epoch == self._epoch() else None
         outline = evidence.advice.outline if evidence else None
+        running = session.running
         return {
+            "map": running and running.miss_map and running.work_box and running.miss_map | running.work_box._asdict(),
             "history": list(self._history),
             "findings": [[finding.code, finding.message] for finding in shown.findings] if shown else [],
             "proposal": one_line(ledger.proposal.calibration) if ledger.proposal else "",

@@ -10,7 +10,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
 from handeye_gan.calibration.findings import sentences
-from handeye_gan.calibration.settings import Known, Settings
+from handeye_gan.calibration.settings import Known, Settings, WorkBox, parse_tool
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.io.export_warnings import child_warning
 from handeye_gan.io.store import Store
@@ -43,6 +43,9 @@ class CalibratorNode(BaseNode):
             **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")},
             keep_lens=values["keep_lens"],
             known=Known.parse(values["known"]),
+            work_box=WorkBox.parse(values["work_box"]),
+            tool=parse_tool(values["tool"]),
+            scale_tolerance=values["scale_tolerance"],
         )
         self._buffer_trouble, self._store = "", Store(self._path)
         source = path_to_load(values, self.get_namespace())
@@ -170,7 +173,7 @@ class CalibratorNode(BaseNode):
             response.success, response.message = action(), refusal
             if response.success and self._ledger.published:
                 self._publish()
-                line = one_line(self._ledger.published.calibration)
+                line = one_line(self._session.running or self._ledger.published.calibration)
                 response.message = sentences(f"{line}; published", self._store.trouble)
             return response
 

@@ -1,6 +1,7 @@
 """Every node's parameters, in one table that the launch files read too. It imports no ROS."""
 
 import os
+from array import array
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ class Parameter:
 
 
 NAMESPACE, TARGET_FRAME = "handeye", "checkerboard"
+
+LENGTHS = ("work_box", "tool")
 
 _MOUNTING = {"mounting": Parameter(MOUNTINGS[0], "where the camera is fixed", choices=MOUNTINGS)}
 _TARGET = {"target_frame": Parameter(TARGET_FRAME, "the board or marker; in another namespace, with that in front")}
@@ -53,6 +56,9 @@ NODES: dict[str, dict[str, Parameter]] = {
         "period_s": Parameter(10.0, "seconds between solves while there is new motion; 0: only on request", (0, 86400)),
         "propose_only": Parameter(False, "publish a result only when accept is called"),
         "keep_lens": Parameter(False, "correct the arm for the CameraInfo as it is"),
+        "work_box": Parameter("", "where the robot works: two corners in the base, in metres, as X0,Y0,Z0,X1,Y1,Z1"),
+        "tool": Parameter("", "the tool's tip in the effector, in metres, as X,Y,Z (default: 0,0,0.1)"),
+        "scale_tolerance": Parameter(0.001, "the σ of the board's measured size, as a share of it", (1e-6, 0.05)),
         "method": Parameter(METHODS[0], "what gives the solve its start", choices=METHODS),
         "urdf_topic": Parameter("", "the URDF for the page's downloads (default: the robot_description that fits)"),
         "threads": Parameter(1, "the most threads that a solve may use", (1, 64)),
@@ -93,6 +99,8 @@ def checked(name: str, value: Any, parameter: Parameter) -> Any:
     kind = type(parameter.default)
     if kind in (float, str) and type(value) is int:
         value = kind(value)
+    if name in LENGTHS and isinstance(value, list | array):  # YAML's own way to write them
+        value = ",".join(map(str, value))
     if type(value) is not kind:
         expected = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}[kind]
         raise InputError(f"the parameter {name} is {value!r}; expected {expected}")

@@ -110,14 +110,16 @@ def _corrected(physical: CameraSolution) -> Correction:
 def _as_published(physical: Fit) -> ObservationGroup:
     """Drops the flaws that the user's models keep.
 
-    A rolling shutter's estimate is then applied to the views and fixed. Left free, it would absorb those flaws.
+    The readout and the board's shape are then applied to the views and fixed. Left free, they would absorb those flaws.
     """
     group = ObservationGroup(physical.recording, physical.views, physical.state.with_roles(Role.COMPENSATED))
     on_pixels = group.state.where(lambda variable: variable.pixel_jacobian(physical.loop) is not None)
     has_estimated_lens = bool(on_pixels.essential.keys)
     if not on_pixels.keys or has_estimated_lens or group.state.keys == physical.state.keys:
         return group
-    views = replace(group.views, T_camera_target=Fit(group).loop.T_camera_target)
+    views = replace(
+        group.views, T_camera_target=Fit(group).loop.T_camera_target, as_detected=group.views.T_camera_target
+    )
     return replace(group, views=views, state=group.state.where(lambda variable: variable.key not in on_pixels.keys))
 
 

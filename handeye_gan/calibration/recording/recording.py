@@ -41,6 +41,7 @@ class Views:
     ids: Array
     pixels: Array | None = None
     warm_start: Array | None = None  # nearer to T_camera_target under a corrected lens, which saves time
+    as_detected: Array | None = None  # T_camera_target, where that has since been corrected
     frames: Array | None = None  # how many were averaged into each, once rests are
     stops: Array | None = None  # a number for each, where the robot came back to some stops
 

@@ -31,6 +31,9 @@ h1 span { color: #fff; padding: .15em .6em; border-radius: .3em; margin-right: .
 table { border-collapse: collapse; } th, td { text-align: left; padding: .1em 1.4em .1em 0; }
 th { font-weight: 600; } td, code { font-family: ui-monospace, monospace; font-size: .92em; white-space: pre-wrap; }
 code { background: #eef1f4; padding: .1em .3em; } .winner { background: #dff2e5; } img { max-width: 100%; }
+.headline { font-size: 1.15em; } .headline th { white-space: nowrap; vertical-align: baseline; }
+.headline td { font-family: inherit; } .headline tr:first-child td { font-size: 1.5em; font-weight: 700; }
+summary { font-size: 1.1em; font-weight: 700; margin: 1.4em 0 .3em; cursor: pointer; }
 </style></head><body>
 """
 _NEXT = {
@@ -74,22 +77,34 @@ def _overview(cell: CellCalibration) -> Iterator[str]:
 
 def _camera(calibration: Calibration, evidence: Evidence, name: str = "", is_usable: bool = True) -> Iterator[str]:
     yield from _result(calibration, evidence.advice.text, name, is_usable)
+    # Without a result, the details are all there is to look at.
+    yield f"<details{' open' * (calibration.verdict == 'rejected')}><summary>Details</summary>"
+    yield from _table(summary.rows(calibration))
     yield from _corrections(calibration, evidence)
     yield from _details(evidence)
+    yield "</details>"
+
+
+def _table(rows: dict[str, str], attributes: str = "") -> Iterator[str]:
+    yield f"<table{attributes}>"
+    yield from (f"<tr><th>{escape(label)}</th><td>{escape(value)}</td></tr>" for label, value in rows.items())
+    yield "</table>"
 
 
 def _result(calibration: Calibration, advice: str, name: str, is_usable: bool) -> Iterator[str]:
     verdict, frames = calibration.verdict, f"{calibration.parent_frame} → {calibration.child_frame}"
     title = escape(summary.printable(f"{name}: {frames}" if name else frames))
     anchor = "" if name else ' id="verdict"'
-    yield f'<h1><span{anchor} class="{verdict}">{verdict}</span> {title} ({calibration.mounting})</h1><table>'
-    for label, value in summary.rows(calibration).items():
-        yield f"<tr><th>{escape(label)}</th><td>{escape(value)}</td></tr>"
+    yield f'<h1><span{anchor} class="{verdict}">{verdict}</span> {title} ({calibration.mounting})</h1>'
+    yield from _table(summary.headline(calibration), ' class="headline"')
+    if calibration.miss_map and calibration.work_box:
+        text = "The work box from above, in the base frame. Each figure is in mm, over the box's height."
+        yield _section("Where it misses", text, plots.miss_maps(calibration.miss_map, calibration.work_box))
     command = f" <code>{escape(summary.printable(summary.check_command(calibration)))}</code>"
     step = _NEXT[verdict] + command * (verdict != "rejected")
     if not is_usable and verdict != "rejected":
         step = "Nothing can be saved or exported until the rejected camera is mended, or taken out of the cell."
-    yield f"</table><h2>What to do next</h2><p>{step}</p>"
+    yield f"<h2>What to do next</h2><p>{step}</p>"
     for finding in calibration.findings:
         yield f"<p><code>{escape(finding.code)}</code> {escape(finding.message)}</p>"
     if advice:

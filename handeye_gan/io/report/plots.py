@@ -7,8 +7,10 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.evidence import Evidence
+from handeye_gan.calibration.miss.statement import MissMap
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.thinning import at_most
+from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
@@ -77,6 +79,25 @@ def residuals(fit: Fit) -> Figure:
         axes.set(ylabel=name, ylim=(0, top))
     both[0].legend(ncol=3, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
     both[1].set_xlabel(label)
+    return figure
+
+
+def miss_maps(maps: dict[str, MissMap], box: WorkBox) -> Figure:
+    """On one scale of colours."""
+    figure, titles = _figure(3.8), {"as_is_m": "as it runs now", "corrected_m": "once corrected"}
+    misses_mm = {name: 1e3 * np.array(rows, float) for name, rows in maps.items()}
+    top = max(np.nanmax(each) for each in misses_mm.values())
+    for axes, (name, cells) in zip(figure.subplots(1, len(maps), squeeze=False)[0], misses_mm.items(), strict=True):
+        # A box may be a line or a point.
+        x, y = (np.linspace(low, max(high, low + 0.01), len(cells) + 1) for low, high in np.transpose(box)[:2])
+        axes.pcolormesh(x, y, cells, vmin=0, vmax=top, cmap="YlOrRd", edgecolors="white")
+        for (row, column), miss_mm in np.ndenumerate(cells):
+            text, colour = (
+                "out of\nreach" if np.isnan(miss_mm) else f"{miss_mm:.1f}",
+                "w" if miss_mm > 0.6 * top else "k",
+            )
+            axes.text(x[column : column + 2].mean(), y[row : row + 2].mean(), text, c=colour, ha="center", va="center")
+        axes.set(xlabel="x (m)", ylabel="y (m)", title=titles[name], box_aspect=0.8)
     return figure
 
 

@@ -31,21 +31,52 @@ export function drawJoints(svg, joints) {
   svg.replaceChildren(...(rows.length ? rows : [shape("text", { x: 70, y: 65 }, "None known yet")]));
 }
 
+// The work box from above. `most_m` takes the darkest colour.
+export function drawMiss(svg, { rows, min_m, max_m, most_m }) {
+  svg.parentElement.hidden = !rows;
+  if (!rows) return;
+  const [left, width, height] = [44, 200 / rows.length, 150 / rows.length];
+  svg.setAttribute("viewBox", "0 0 248 170");
+  const cells = [...rows].reverse().flatMap((row, y) => row.flatMap((miss_m, x) => {
+    const share = miss_m / most_m;
+    const fill = miss_m === null ? "#dde3e9" : `hsl(${50 - 50 * share} 90% ${90 - 55 * share}%)`;
+    const place = { x: left + (x + 0.5) * width, y: (y + 0.5) * height + 5, "text-anchor": "middle" };
+    return [
+      shape("rect", { x: left + x * width, y: y * height, width: width - 1, height: height - 1, fill }),
+      shape("text", { ...place, fill: share > 0.75 ? "#fff" : "#000" }, miss_m === null ? "–" : (1e3 * miss_m).toFixed(1)),
+    ];
+  }));
+  const label = (x, y, anchor, text) => shape("text", { x, y, "text-anchor": anchor, "font-size": 11 }, text);
+  svg.replaceChildren(
+    ...cells,
+    label(left - 4, 10, "end", max_m[1].toFixed(2)),
+    label(left - 4, 80, "end", "y, m"),
+    label(left - 4, 148, "end", min_m[1].toFixed(2)),
+    label(left, 164, "start", min_m[0].toFixed(2)),
+    label(left + 100, 164, "middle", "x, m"),
+    label(left + 200, 164, "end", max_m[0].toFixed(2)),
+  );
+}
+
+// Each solve's expected miss, and dashed, that once corrected. A solve without one lies on the axis.
 export function drawHistory(svg, solves) {
   if (!solves.length) return svg.replaceChildren(shape("text", { x: 10, y: 60 }, "No solve yet"));
   const [first, last] = [solves[0].time_s, solves.at(-1).time_s];
-  const most = Math.max(1e-4, ...solves.map((solve) => solve.error_m ?? 0));
+  const most_m = Math.max(0, ...solves.flatMap((solve) => [solve.as_is_m, solve.corrected_m]));
   const x = (solve) => 90 + (490 * (solve.time_s - first)) / Math.max(1, last - first);
-  const y = (solve) => 80 - (64 * (solve.error_m ?? 0)) / most;
+  const y = (miss_m) => 80 - (miss_m ? (64 * miss_m) / most_m : 0);
   const clock = (time_s) => new Date(1e3 * time_s).toLocaleTimeString([], { timeStyle: "short" });
-  const points = solves.filter((solve) => solve.error_m !== null).map((solve) => `${x(solve)},${y(solve)}`);
+  const points = (key) => solves.filter((solve) => solve[key]).map((solve) => `${x(solve)},${y(solve[key])}`).join(" ");
   svg.replaceChildren(
-    shape("text", { x: 6, y: 21 }, `${(1e3 * most).toFixed(1)} mm`),
-    shape("text", { x: 6, y: 85 }, "0"),
+    shape("text", { x: 6, y: 21 }, most_m ? `${(1e3 * most_m).toFixed(1)} mm` : "The miss is unknown"),
+    shape("text", { x: 6, y: 85 }, most_m ? "0" : ""),
     shape("text", { x: 80, y: 104 }, clock(first)),
-    shape("text", { x: 335, y: 104, "text-anchor": "middle" }, "✔ good ▲ weak ✖ rejected"),
+    shape("text", { x: 335, y: 104, "text-anchor": "middle" }, "✔ good ▲ weak ✖ rejected ┄ corrected"),
     shape("text", { x: 594, y: 104, "text-anchor": "end" }, clock(last)),
-    shape("polyline", { points: points.join(" ") }),
-    ...solves.map((solve) => shape("text", { x: x(solve), y: y(solve) + 5, "text-anchor": "middle" }, SIGNS[solve.verdict])),
+    shape("polyline", { points: points("as_is_m") }),
+    shape("polyline", { points: points("corrected_m"), class: "corrected" }),
+    ...solves.map((solve) => (
+      shape("text", { x: x(solve), y: y(solve.as_is_m) + 5, "text-anchor": "middle" }, SIGNS[solve.verdict])
+    )),
   );
 }

@@ -1,6 +1,6 @@
 // Shows the node's state and sends the operator's commands. Whatever arrives is set as text, never as markup.
 
-import { SIGNS, drawCells, drawHistory, drawJoints } from "./charts.js";
+import { SIGNS, drawCells, drawHistory, drawJoints, drawMiss } from "./charts.js";
 
 const LOST_MS = 4000; // the node sends at least once a second
 const RETRY_MS = 1000;
@@ -48,6 +48,26 @@ function showUnknown(line) {
   document.body.className = "stale";
 }
 
+function showMiss(calibrator) {
+  const mm = (key, words = "") => (isNaN(calibrator[key]) ? "" : `${Number(calibrator[key]).toFixed(2)} mm${words}`);
+  const [miss, error] = [mm("expected_miss_mm"), mm("working_error_mm")];
+  const least = error && calibrator.state !== "disturbed" ? `at least ${error}` : "";
+  update("miss", miss || (error ? "unknown" : "–"));
+  update("corrected-miss", miss ? mm("corrected_miss_mm", " once corrected") : least);
+  update("box", miss && `within ${calibrator.work_box}`);
+  update("step", calibrator.best_step && `Best step: ${calibrator.best_step}`);
+  update("error", error || "–");
+  update("corrected", mm("corrected_error_mm", " once corrected"));
+}
+
+function drawFindings(list, findings) {
+  list.replaceChildren(...findings.map(([code, message]) => {
+    const item = element("li", ` ${message}`);
+    item.prepend(element("b", code));
+    return item;
+  }));
+}
+
 function show() {
   const { calibrator, pose_buffer: buffer, checkerboard: detector } = state.nodes ?? {};
   const silent = Object.entries({ calibrator, pose_buffer: buffer, checkerboard: detector === undefined || detector });
@@ -58,9 +78,7 @@ function show() {
     $("state").className = `level${calibrator.level}`;
     document.body.className = "";
     update("verdict", `${SIGNS[calibrator.verdict]} ${calibrator.verdict}`);
-    const [error, corrected] = [calibrator.working_error_mm, calibrator.corrected_error_mm].map(Number);
-    update("error", isNaN(error) ? "–" : `${error.toFixed(2)} mm`);
-    update("corrected", isNaN(corrected) ? "" : `${corrected.toFixed(2)} mm once corrected`);
+    showMiss(calibrator);
   } else {
     showUnknown("The state is unknown");
   }
@@ -73,13 +91,14 @@ function show() {
 
   const trouble = calibrator?.troubles ? [[calibrator.troubles, calibrator.message]] : [];
   const event = calibrator?.event ? [["last move", calibrator.event]] : [];
-  update("findings", [...trouble, ...event, ...(state.findings ?? [])], (list, findings) => {
-    list.replaceChildren(...findings.map(([code, message]) => {
-      const item = element("li", ` ${message}`);
-      item.prepend(element("b", code));
-      return item;
-    }));
-  });
+  const findings = state.findings ?? [];
+  update("troubles", [...trouble, ...event], drawFindings);
+  update("findings", findings, drawFindings);
+  update("details-title", ["Details", ...findings.map(([code]) => code)].join(" · "));
+  const { as_is_m, corrected_m, ...box } = state.map ?? {};
+  const most_m = Math.max(...[as_is_m, corrected_m].flat(2).filter(Boolean));
+  update("as-is-map", { rows: as_is_m, most_m, ...box }, drawMiss);
+  update("corrected-map", { rows: corrected_m, most_m, ...box }, drawMiss);
   update("history", state.history ?? [], drawHistory);
   update("tilts", state.coverage?.tilts ?? [[0]], drawCells);
   update("places", state.coverage?.image ?? [[0]], drawCells);
