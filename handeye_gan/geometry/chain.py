@@ -85,18 +85,26 @@ class Chain:
         pairs = zip(self.joints[::-1], befores, strict=True)
         return Chain(tuple(replace(joint, before=T, is_upward=not joint.is_upward) for joint, T in pairs), tip)
 
+    def joint_frames(self, angles: Array) -> tuple[Array, Array]:
+        """(n, joints, 4, 4): each joint's child at angle zero, in the chain's first link. And the tip."""
+        parents, T_tip = self.frames(angles)
+        return np.stack([T @ joint.origin for T, joint in zip(parents, self.joints, strict=True)], 1), T_tip
+
+    def jacobian(self, angles: Array) -> tuple[Array, Array]:
+        """(n, 6, joints): the tip's step along the first link's axes, by each angle. And the tip."""
+        places, T_tip = self.joint_frames(angles)
+        slides = np.array([[joint.is_prismatic] for joint in self.joints])
+        axes = se3.apply(places[..., :3, :3], np.array([joint.sign * joint.axis for joint in self.joints]))
+        shifts = np.where(slides, axes, np.cross(axes, T_tip[:, None, :3, 3] - places[..., :3, 3]))
+        return np.concatenate([axes * ~slides, shifts], -1).swapaxes(1, 2), T_tip
+
     def reach(self, hands: Array, start: Array, limits: tuple[Array | float, Array | float], steps: int = 25) -> Array:
         """Angles within the limits that come closest to the poses, by damped least squares."""
         q = np.broadcast_to(start, (len(hands), len(self.joints))).copy()
-        slides = np.array([[joint.is_prismatic] for joint in self.joints])
-        own_axes = np.array([joint.sign * joint.axis for joint in self.joints])
         is_free = np.broadcast_to(np.less(*limits), q.shape)[..., None]
         for _ in range(steps):
-            parents, T_now = self.frames(q)
-            places = np.stack([T @ joint.origin for T, joint in zip(parents, self.joints, strict=True)], 1)
-            axes = se3.apply(places[..., :3, :3], own_axes)
-            shifts = np.where(slides, axes, np.cross(axes, T_now[:, None, :3, 3] - places[..., :3, 3]))
-            J = np.concatenate([LEVER_M * axes * ~slides, shifts], -1) * is_free
+            jacobian, T_now = self.jacobian(q)
+            J = jacobian.swapaxes(1, 2) * METRIC * is_free
             pull = se3.apply(J, se3.local_coordinates(T_now, hands) * METRIC) + 1e-5 * (start - q)
             step = np.linalg.solve(J @ J.swapaxes(1, 2) + 2e-3 * np.eye(q.shape[1]), pull[..., None])[..., 0]
             q = (q + step.clip(-0.2, 0.2)).clip(*limits)

@@ -129,8 +129,7 @@ def is_in_image(pixels: Array) -> Array:
 
 
 def _gravity_torques(angles: Array) -> Array:
-    parents, T_base_effector = PANDA.chain.frames(angles)
-    joints = np.stack([T @ joint.origin for T, joint in zip(parents, PANDA.chain.joints, strict=True)], 1)
+    joints, T_base_effector = PANDA.chain.joint_frames(angles)
     axes = se3.apply(joints[..., :3, :3], np.array([joint.axis for joint in PANDA.chain.joints]))
     masses = np.concatenate([joints[:, 1:, :3, 3], (T_base_effector @ TOOL)[:, None, :3]], 1)
     levers = masses[:, None] - joints[:, :, None, :3, 3]  # by joint, then by mass

@@ -33,6 +33,7 @@ class Role(Enum):
     COMPENSATED = "is allowed for in the published pose"
     EXPORTED = "holds only once the user installs its export"
     NAMED = "can only be named, and widen σ"
+    NUISANCE = "is allowed for while the others are judged, and counts in the expected miss"
 
 
 @dataclass(frozen=True, eq=False)

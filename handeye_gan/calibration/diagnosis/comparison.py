@@ -73,7 +73,7 @@ def compare(suspected: Solution) -> Comparison:
         for name, camera in cameras.items()
     }
 
-    kept = [key for key in suspected.state.keys if key in chosen or key not in scores.suspects]
+    kept = [key for key in suspected.state.keys if key in chosen or key in suspected.state.essential.keys]
     columns = suspected.state.columns(kept)
     (step,) = restricted_steps(suspected.normal[None], suspected.state.values, columns)
     state = suspected.state.retract(step[:-1]).where(lambda variable: variable.key in kept)
@@ -86,7 +86,7 @@ class _CameraScores:
 
     def __init__(self, fit: Fit, validation: CrossValidation, dispersion: float | None) -> None:
         self._fit, self._validation = fit, validation
-        self._always = frozenset(fit.state.essential.keys)
+        self._always = frozenset(fit.state.with_roles(Role.NUISANCE).keys)
         self.suspects = frozenset(fit.state.keys) - self._always
         self._results: dict[Keys, CrossValidationResult] = {}
         small_sample = 1 + (FEW_VIEWS / fit.stop_count) ** 2
@@ -147,7 +147,7 @@ class _CellScores:
             cameras,
             frozenset(each.key for each in state if each.belongs_to == "arm"),
         )
-        self.suspects = [variable.key for variable in state if variable.role != Role.ALWAYS]
+        self.suspects = [variable.key for variable in state if variable.role not in (Role.ALWAYS, Role.NUISANCE)]
         # Only variables that act on the same camera can stand in for each other.
         self._related = {
             key: frozenset().union(*(camera.suspects for camera in cameras if key in camera.suspects))

@@ -17,6 +17,7 @@ from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrig
 from handeye_gan.calibration.adjustment.variables.lens import Lens
 from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.adjustment.variables.readout import Readout
+from handeye_gan.calibration.adjustment.variables.sag import Sag
 from handeye_gan.calibration.adjustment.variables.slip import Slip
 from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
@@ -40,6 +41,7 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
     for camera, fit in fits.items():
         if has_joints:
             of_arm: list[Variable] = [arm for arm in joints if arm.lies_on(fit.recording.chain)]
+            of_arm += Sag.candidates(fit) if of_arm else []
         else:
             of_arm = KinematicSurrogate.candidates(fit)
         state = fit.state.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])

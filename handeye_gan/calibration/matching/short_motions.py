@@ -9,7 +9,9 @@ from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.variables.drift import LEAST_VIEWS, Drift
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
+from handeye_gan.calibration.matching.rests import STILL_M
 from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC
 from handeye_gan.solvers import park
@@ -24,7 +26,8 @@ def drifting_state(recording: Recording, clock: Clock) -> State | None:
     H, views = H[known], recording.views[known]
     later = np.searchsorted(views.times_s, views.times_s + SPAN_S)
     first = np.flatnonzero(later < len(views))
-    if len(first) < LEAST_VIEWS:
+    is_resting = np.linalg.norm(np.diff(embed(H), axis=0), axis=1) < STILL_M
+    if len(first) - is_resting.sum() < LEAST_VIEWS:  # a drift could fit any set of rests
         return None
     A, B = (
         se3.inverse(H[first]) @ H[later[first]],

@@ -7,6 +7,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.adjustment.variables.sag import Sag
 from handeye_gan.calibration.miss.tasks import Tasks
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -32,6 +33,9 @@ class Sensitivity:
         jacobian[..., state.columns([pose.key])] = T_base_cameralink[..., :3, :3] @ se3.point_jacobian(levers)
         # What looking and reaching share is no miss.
         jacobian[..., state.columns([self._joints.key])] = (self._looking - self._reaching)[..., self._joints.is_free]
+        for sag in state.every(Sag):
+            deflections = (sign * J * sag.loads(angles)[:, None] for sign, angles, J in self._moves)
+            jacobian[..., state.columns([sag.key])] = sum(deflections)
 
         # A camera misplaces the point as it does the target in that view, and more so from further away.
         C = fit.loop.T_camera_target[tasks.views]
@@ -57,18 +61,27 @@ class Sensitivity:
     @property
     def angle_gains(self) -> Array:
         """Each task's mean square miss if every joint's angle errs at random by one unit, at each move anew."""
-        return _angle_gains(self._looking) + _angle_gains(self._reaching)
+        return np.sum([(jacobian**2).sum((1, 2)) for _, _, jacobian in self._moves], 0)
 
     @property
     def recorded_angle_gain(self) -> float:
         """The same for the target's centre in the recorded views."""
-        fit = self._fit
-        sample = np.unique(self._tasks.views)
-        loop = fit.loop
+        recording, loop, views = self._fit.recording, self._fit.loop, np.unique(self._tasks.views)
         assert loop.robot.angles is not None
-        tip_jacobian = self._every_error.tip_jacobian(fit.recording.chain, loop.robot.angles[sample])
-        jacobian = se3.point_jacobian(fit.recording.target_centre) @ loop.jacobian_chain[sample] @ tip_jacobian
-        return float(_angle_gains(jacobian.reshape(len(sample), 3, -1, 6)).mean())
+        jacobian_angles = loop.jacobian_chain[views] @ recording.chain.jacobian(loop.robot.angles[views])[0]
+        return float(((se3.point_jacobian(recording.target_centre) @ jacobian_angles) ** 2).sum() / len(views))
+
+    @cached_property
+    def _moves(self) -> list[tuple[int, Array, Array]]:
+        """For looking and for reaching: the sign in the miss, the angles, and the points' Jacobian by those."""
+        moves = []
+        for sign, angles in ((1, self._tasks.look_angles), (-1, self._tasks.reach_angles)):
+            if angles is not None:
+                jacobian, T_base_effector = self._chain.jacobian(angles)
+                moves.append(
+                    (sign, angles, se3.point_jacobian(self._tasks.points - T_base_effector[:, :3, 3]) @ jacobian)
+                )
+        return moves
 
     @cached_property
     def _looking(self) -> Array:
@@ -84,7 +97,3 @@ class Sensitivity:
         levers = self._tasks.points - self._chain.hand(angles)[:, :3, 3]
         jacobian = se3.point_jacobian(levers) @ self._every_error.tip_jacobian(self._chain, angles)
         return jacobian.reshape(len(angles), 3, -1, 6)
-
-
-def _angle_gains(point_jacobian: Array) -> Array:
-    return (point_jacobian[..., 2] ** 2).sum((1, 2))  # a joint's third error is its zero

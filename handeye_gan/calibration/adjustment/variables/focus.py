@@ -43,6 +43,10 @@ class Focus(Variable):
     def usual_sigmas(self) -> Array:
         return np.array([USUAL_M])
 
+    @property
+    def evidence_factor(self) -> float:
+        return 2.0  # few robots' cameras refocus, and an arm's error that follows its reach looks much the same
+
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, zoom=np.exp(self.values[0] * self._nearness(views)))
 
