@@ -75,9 +75,17 @@ class CameraSolution:
     @cached_property
     def held_out_residuals(self) -> Array:
         """(inliers, 6): each while its fold is left out. A slip stays in them, as no export follows it."""
-        fit = self.fit
-        residuals = unweighted(fit, self.cell.cross_validations[self.camera].with_only(fit.state.keys).residuals)
-        return residuals - self._effect_of([variable for variable in fit.state if variable.goes_on])
+        result = self.cell.cross_validations[self.camera].with_only(self.fit.state.keys)
+        return unweighted(self.fit, result.residuals) - self._slipped
+
+    @property
+    def residuals(self) -> Array:
+        """The same as they were fitted."""
+        return unweighted(self.fit, self.fit.equations[..., -1]) - self._slipped
+
+    @cached_property
+    def _slipped(self) -> Array:
+        return self._effect_of([variable for variable in self.fit.state if variable.goes_on])
 
     @property
     def held_out_errors_m(self) -> Array:

@@ -27,6 +27,7 @@ from handeye_gan.calibration.findings import Refusal, concerning
 from handeye_gan.calibration.recording.recording import MIN_PAIRS
 
 COMPARED_VIEWS = 400  # real errors are correlated, so more views hardly sharpen the comparison
+COMPARED_IMAGES = 240  # their corners take most of the time, and show the lens and the board in far fewer
 LEAST_COMPARED = 5  # with fewer, those left to predict a held-out one barely fix the camera's and the target's pose
 ITERATIONS = 12  # the comparison goes on from there by linear steps
 
@@ -45,7 +46,8 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
         else:
             of_arm = KinematicSurrogate.candidates(fit)
         state = fit.state.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])
-        views = fit.views if fit.state.find(Move) else fit.views.at_most(COMPARED_VIEWS)
+        most = COMPARED_IMAGES if fit.recording.optics else COMPARED_VIEWS
+        views = fit.views if fit.state.find(Move) else fit.views.at_most(most)
         groups[camera] = ObservationGroup(fit.recording, views, state, fit.noise)
     suspected = with_inliers(solve(groups, ITERATIONS))
 

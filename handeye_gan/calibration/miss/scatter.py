@@ -6,8 +6,8 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import Resection
-from handeye_gan.geometry.se3 import Array
 
+MOSTLY = 0.5
 CORNER_VIEWS = 50  # show the corners' noise to a few per cent
 
 
@@ -15,20 +15,25 @@ def unexplained_variance(solution: CameraSolution) -> float:
     """Of the target's position in one view."""
     fit = solution.fit
     point = fit.recording.target_centre if fit.recording.optics else fit.noise.pivot(fit.stop_count)
-    errors = solution.held_out_residuals @ se3.point_jacobian(point).T
-    return max(0.0, float(np.mean((errors**2).sum(1))) - _detector_variance(fit, errors))
-
-
-def _detector_variance(fit: Fit, errors: Array) -> float:
-    """Stops without corners do not show it, and then all scatter counts."""
+    held_out, fitted = (
+        residuals @ se3.point_jacobian(point).T for residuals in (solution.held_out_residuals, solution.residuals)
+    )
+    # A held-out error also holds the estimate's own, which the miss counts already, and a fitted one is too small by
+    # as much. Their product has the variance of the view's own error.
+    products = held_out * fitted
     if fit.recording.optics and fit.views.pixels is not None:
-        return _variance_by_corners(fit)
-    if not (fit.recording.is_moving and fit.is_timed):
-        return 0.0
-    # The arm's errors change slowly along a path, so what differs between neighbouring frames is the detector's.
+        return max(0.0, products.sum(1).mean() - _variance_by_corners(fit))
     frames = fit.views.frame_counts[fit.inliers]
-    differences = np.diff(errors, axis=0)[(frames[1:] == 1) & (frames[:-1] == 1)]
-    return float((differences**2).sum() / 2 / len(errors))
+    follows = (frames[1:] == 1) & (frames[:-1] == 1) & fit.recording.is_moving & fit.is_timed
+    if follows.mean() > MOSTLY:
+        # The arm's errors change slowly along a path, so what differs between neighbouring frames is the detector's.
+        return max(0.0, products.sum(1).mean() - (np.diff(fitted, axis=0)[follows] ** 2).sum(1).mean() / 2)
+    # Single poses do not show the detector's noise. But it lies mostly along the line of sight, unlike the arm's error.
+    T_target_camera = se3.inverse(fit.loop.T_camera_target[fit.inliers])
+    sights = T_target_camera[:, :3, 3] - point
+    sights /= np.linalg.norm(sights, axis=1, keepdims=True)
+    across = products.sum(1) - (held_out * sights).sum(1) * (fitted * sights).sum(1)
+    return max(0.0, 3 / 2 * across.mean())
 
 
 def _variance_by_corners(fit: Fit) -> float:

@@ -12,10 +12,12 @@ from handeye_gan.geometry.chain import Chain
 from handeye_gan.geometry.se3 import Array
 
 GRID = 5  # cells along x and along y. The miss varies slowly, and a map of these can show each one's figure
-LAYERS = 5  # points in each cell, each at its own height and from its own posture
+LAYERS = 4  # points in each cell, each at its own height and from its own posture
 MARGIN_M = 0.2  # by which the default box exceeds the places where the target was seen
 REACHED_M = 0.02  # the miss changes little over so short a distance
-STEPS, LAST_STEPS = 8, 3  # of the inverse kinematics. Each turns a joint by up to 0.2 rad, so eight by a right angle
+MOSTLY_REACHED = 0.5  # of the default box's points. With fewer, it is cut to the arm's reach
+# Of the inverse kinematics. Each turns a joint by up to 0.2 rad, so eight by a right angle.
+STEPS, LAST_STEPS, LOOK_STEPS = 8, 2, 5
 
 
 class Tasks(NamedTuple):
@@ -31,16 +33,11 @@ class Tasks(NamedTuple):
 
 def tasks_of(fit: Fit) -> Tasks | None:
     """None if the arm reaches no point of the box. `fit` must know the joint angles."""
-    box, seen = fit.recording.settings.work_box, _seen(fit)[fit.inliers]
-    if box:
-        return _tasks_in(box, fit)
-    tasks = _tasks_in(_rounded(seen.min(0) - MARGIN_M, seen.max(0) + MARGIN_M), fit)
-    if tasks is None:
-        return None
-    # A whole side may be out of reach, as all but one height is for a planar robot.
-    margin_m = np.subtract(*tasks.box[::-1]) / [GRID, GRID, LAYERS] / 2
-    cut = _rounded(tasks.points.min(0) - margin_m, tasks.points.max(0) + margin_m)
-    return tasks if np.allclose(cut, tasks.box, atol=REACHED_M) else _tasks_in(cut, fit) or tasks
+    given, seen = fit.recording.settings.work_box, _seen(fit)[fit.inliers]
+    tasks, arrivals = _tasks_in(given or _rounded(seen.min(0) - MARGIN_M, seen.max(0) + MARGIN_M), fit)
+    if given is None and len(tasks.points) < MOSTLY_REACHED * len(arrivals):  # as by a short arm, or a planar one
+        tasks, _ = _tasks_in(_rounded(arrivals.min(0), arrivals.max(0)), fit)
+    return tasks if len(tasks.points) else None
 
 
 def _rounded(low: Array, high: Array) -> WorkBox:
@@ -55,7 +52,8 @@ def _seen(fit: Fit) -> Array:
     return se3.transformed(T_base_target, fit.recording.target_centre)
 
 
-def _tasks_in(box: WorkBox, fit: Fit) -> Tasks | None:
+def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
+    """And for every point, the nearest that the tool comes to it."""
     recording = fit.recording
     assert recording.arm and fit.loop.robot.angles is not None
     chain, recorded = recording.arm.chain, recording.reordered(fit.loop.robot.angles)
@@ -72,15 +70,14 @@ def _tasks_in(box: WorkBox, fit: Fit) -> Tasks | None:
     limits = start - room, start + room
 
     reach_angles = _reaching(chain, points, tool, start, limits)
-    is_reached = np.linalg.norm(se3.transformed(chain.hand(reach_angles), tool) - points, axis=1) < REACHED_M
-    if not is_reached.any():
-        return None
+    arrivals = se3.transformed(chain.hand(reach_angles), tool)
+    kept = np.linalg.norm(arrivals - points, axis=1) < REACHED_M
     look_angles = None
     if not recording.is_chain_reversed:  # the camera looks at each point as it once looked at the target
         T_base_effector = chain.hand(start)
         T_base_effector[:, :3, 3] += points - _seen(fit)[views]
-        look_angles = chain.reach(T_base_effector, start, limits, STEPS)[is_reached]
-    return Tasks(box, points[is_reached], cells[is_reached], views[is_reached], look_angles, reach_angles[is_reached])
+        look_angles = chain.reach(T_base_effector, start, limits, LOOK_STEPS)[kept]
+    return Tasks(box, points[kept], cells[kept], views[kept], look_angles, reach_angles[kept]), arrivals
 
 
 def _reaching(chain: Chain, points: Array, tool: Array, start: Array, limits: tuple[Array, Array]) -> Array:

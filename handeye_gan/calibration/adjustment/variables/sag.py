@@ -1,6 +1,6 @@
 """An arm that gives way under its own weight. No URDF can hold that, but it must not pass for another flaw."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from handeye_gan.geometry.se3 import Array
 
 USUAL_RAD = np.radians(0.1)  # a cobot's shoulder, with the arm stretched out level
 USUAL_WEIGHT = 1.0  # as much as one joint that the data show
+SAME_POSTURE_RAD = 0.003  # changes the sag by a few micrometres
 PAYLOAD_M = 0.1  # beyond the effector, where a hand and its load have their centre
 
 
@@ -23,6 +24,7 @@ class Sag(Variable):
     """Each joint's deflection under the largest torque that gravity, along the base's -z, could put on it."""
 
     chain: Chain  # from the base to the effector
+    _last: dict[str, Array] = field(default_factory=dict)  # shared by its copies
 
     name = "sag"
     role = Role.NUISANCE
@@ -52,10 +54,8 @@ class Sag(Variable):
         return replace(model, chain_corrections=(*model.chain_corrections, self._corrected))
 
     def jacobian(self, loop: KinematicLoop) -> Array:
-        recording, angles = loop.recording, loop.robot.angles
-        assert angles is not None
-        jacobian_angles = recording.reordered(loop.jacobian_chain @ recording.chain.jacobian(angles)[0])
-        return jacobian_angles * self.loads(recording.reordered(angles))[:, None]
+        assert loop.robot.angles is not None
+        return loop.jacobian_chain @ self._chain_jacobian(loop.recording, loop.robot.angles)
 
     def with_estimated_prior(self, posterior_variances: Array) -> "Sag":
         sigma = estimated_prior_sigma(self.values, posterior_variances, self.prior_sigmas, USUAL_RAD, USUAL_WEIGHT)
@@ -63,5 +63,14 @@ class Sag(Variable):
 
     def _corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
         assert angles is not None
-        deflections = recording.reordered(self.values * self.loads(recording.reordered(angles)))
-        return se3.retract(T_targetlink_cameralink, se3.apply(recording.chain.jacobian(angles)[0], deflections))
+        return se3.retract(T_targetlink_cameralink, self._chain_jacobian(recording, angles) @ self.values)
+
+    def _chain_jacobian(self, recording: Recording, angles: Array) -> Array:
+        """(n, 6, joints), of T_targetlink_cameralink. The solver asks again and again, at nearly the same angles."""
+        known = self._last.get("angles")
+        if known is None or known.shape != angles.shape or abs(known - angles).max() > SAME_POSTURE_RAD:
+            jacobian_angles = recording.reordered(recording.chain.jacobian(angles)[0])
+            self._last.update(
+                angles=angles, jacobian=jacobian_angles * self.loads(recording.reordered(angles))[:, None]
+            )
+        return self._last["jacobian"]

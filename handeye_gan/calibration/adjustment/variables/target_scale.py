@@ -10,6 +10,7 @@ from handeye_gan.calibration.adjustment.model import MeasurementModel
 from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.settings import SCALE_TOLERANCE
 from handeye_gan.geometry.se3 import Array
 
 SIGMA = 0.05  # of the logarithm. Printers that fit to the page err by a few per cent
@@ -17,7 +18,7 @@ SIGMA = 0.05  # of the logarithm. Printers that fit to the page err by a few per
 
 @dataclass(frozen=True, eq=False)
 class TargetScale(Variable):
-    tolerance: float
+    tolerance: float = SCALE_TOLERANCE
 
     name, belongs_to = "scale", "target"
     rival_name = "a wrong square size"
