@@ -59,7 +59,7 @@ def without_corners(streams: Streams) -> tuple[ArmStream, PoseStream]:
 
 
 def _at_stops(cell: WorkCell, angles: Array) -> Array:
-    return cell.T_camera_target(angles, angles - np.roll(angles, 1, 0))
+    return cell.T_camera_target(angles, np.diff(angles, axis=0, prepend=0))
 
 
 def _noise(cell: WorkCell, views: int, sigma_px: float) -> Array:

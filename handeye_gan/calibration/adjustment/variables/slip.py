@@ -10,9 +10,12 @@ from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.adjustment.variables.shift import Shift, size_in_words
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry.se3 import Array
 
-LEAST_VIEWS = 10  # with fewer, a trend cannot be told from the other flaws
+# On a short path, an error that follows the pose also follows the time. So a trend needs this many independent looks.
+LEAST_LOOKS = 10
+LOOK_M = 0.3  # of the path. A stop or a rest is a look of its own
 SIGMA = 0.05  # radians and metres over the recording; more would have fallen off
 USUAL = np.repeat([2e-4, 1e-4], 3)  # a tight mount creeps by this much as it warms
 
@@ -29,7 +32,9 @@ class Slip(Shift):
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
-        if not fit.is_timed or fit.stop_count < LEAST_VIEWS:
+        steps_m = np.linalg.norm(np.diff(embed(fit.T_targetlink_cameralink), axis=0), axis=1)
+        looks = np.minimum(steps_m / LOOK_M, 1).sum() if fit.recording.is_moving else len(steps_m)
+        if not fit.is_timed or 1 + looks < LEAST_LOOKS:
             return []
         first_s, last_s = fit.views.times_s[fit.inliers][[0, -1]]
         return [
