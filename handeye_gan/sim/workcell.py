@@ -21,7 +21,7 @@ from handeye_gan.vision.board import Board
 OPTICS = Optics(Board.parse(BOARD, SQUARE_M).points, INTRINSICS)
 CENTRE = OPTICS.points.mean(0)
 TABLE = WorkBox([0.3, -0.3, 0.0], [0.65, 0.3, 0.2])
-TASKS, LOOK_M = 200, 0.4
+TASKS, LOOK_M = 200, (0.33, 0.5)
 # A cobot's orders of size. Each mass sits at the next joint, and the last at the tool.
 WEIGHTS_N = 9.81 * np.array([3, 3, 3, 2.5, 2, 1.5, 1.5])
 STIFFNESS_NM_RAD = np.array([12e3] * 4 + [2.5e3] * 3)
@@ -101,7 +101,8 @@ class WorkCell:
 
         T_base_camera, true_T_base_camera = X, self.rig.X
         if self.mounting == "eye-in-hand":
-            looks = bringing(se3.transformed(self.rig.X, np.array([0, 0, LOOK_M])))
+            ahead = np.outer(rng.uniform(*LOOK_M, TASKS), [0, 0, 1])
+            looks = bringing(se3.transformed(self.rig.X, ahead))
             T_base_camera = chain.hand(looks) @ X
             true_T_base_camera = self.T_base_effector(looks, rng.normal(size=looks.shape)) @ self.rig.X
         seen = se3.transformed(se3.inverse(true_T_base_camera), points)

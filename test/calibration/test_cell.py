@@ -216,5 +216,9 @@ def test_seven_stops_show_both_the_arms_and_the_lenss_errors(seed):
     optics = Optics(Board(9, 6, 0.025).points, INTRINSICS)
     seen = seen_corners(rig, 2.5 * np.arange(12), optics, INTRINSICS.adjusted(LENS_FLAW), rng)[:7]
     robot = ArmStream.of(rig.arm.chain, rig.joints(seen.stamps_s), None)
-    result = solve(*camera_of("wrist", rig, robot, seen, paired=True)[:4])[0]
-    assert {"kinematics", "intrinsics"} <= set(codes(result)) and corrected_miss_m(rig, result) < 0.003
+    result, evidence = solve(*camera_of("wrist", rig, robot, seen, paired=True)[:4])
+    assert {"kinematics", "intrinsics"} <= set(codes(result))
+    # So few may not yet make the correction safe to export, but it is as good.
+    physical = evidence.diagnosis.physical.fit
+    chain = rig.arm.chain.corrected(physical.state.find(JointOrigins).corrections)
+    assert rig.miss_m(physical.T_link_camera, chain, NEW_S) < 0.003

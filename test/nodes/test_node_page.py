@@ -33,7 +33,7 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
     graph.start("simulator", speed=2)
     graph.start("checkerboard", board=BOARD, square_m=SQUARE_M)
     graph.start("pose_buffer")
-    graph.start("calibrator", period_s=0, propose_only=True)
+    graph.start("calibrator", period_s=0, propose_only=True, work_box="0.3,-0.3,0,0.6,0.3,0.2", tool=[0.0, 0.0, 0.15])
     graph.start("page", port=0)
     graph.node.create_publisher(String, "/NS_1/robot_description", latched(1)).publish(String(data=PANDA.urdf()))
     listener, url = StaticListener(graph), address(graph)
@@ -57,6 +57,13 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
         graph.status("calibrator", state="proposed")
         assert listener.lookup(FRAMES.effector, FRAMES.child) is None
         press(browser, "accept")
+        shows(graph, browser, "box", "x 0.30 to 0.60, y -0.30 to 0.30")
+        shows(graph, browser, "as-is-map", "x, m")
+        assert browser.text("miss") == f"{float(graph.status('calibrator')['expected_miss_mm']):.2f} mm"
+        assert browser.text("step").startswith("Best step") and not browser.text("error") + browser.text(
+            "corrected-map"
+        )
+        browser.click("details-title")
         shows(graph, browser, "verdict", "good")
         published = graph.wait(lambda: listener.edges and listener.lookup(FRAMES.effector, FRAMES.child) is not None)
         assert published and browser.text("error").endswith(" mm")
@@ -71,6 +78,7 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
             graph.wait((tmp_path / f"handeye-{file}").exists)
         matrix = np.loadtxt(tmp_path / "handeye-matrix.txt")
         np.testing.assert_allclose(matrix, listener.lookup(FRAMES.effector, FRAMES.child), atol=1e-9)
+        assert "with a tool at (0, 0, 0.15) m" in (tmp_path / "handeye-report.html").read_text()
         assert "Next view" in (tmp_path / "handeye-report.html").read_text()
         assert FRAMES.child in (tmp_path / "handeye-corrected-urdf.urdf").read_text()
         shows(graph, browser, "answer", "⚠ Downloaded handeye-corrected-urdf.urdf. The calibration holds no correction")
@@ -80,6 +88,7 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
 
         assert graph.call("knock_camera").success
         shows(graph, browser, "state", "✖ The camera or the board has moved")
+        assert browser.text("miss") == "unknown"
         press(browser, "reset")
         shows(graph, browser, "answer", "✔ dropped")
         assert not browser.errors

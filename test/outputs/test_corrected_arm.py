@@ -55,7 +55,7 @@ def calibrate(call, urdf="arm.urdf", *flags, status=0):
 
 def test_once_the_export_is_installed_a_new_run_finds_nothing(cell, call):
     summary = calibrate(call, "arm.urdf", "--output", "result.yaml", "--report", "report.html")
-    assert "panda_link8 (parent)" in summary and summary.splitlines()[1].startswith("  working error")
+    assert "panda_link8 (parent)" in summary and summary.splitlines()[1].startswith("  expected miss")
     assert "Joint corrections" in Path("report.html").read_text()
     text = call("export", "result.yaml", "--format", "corrected-urdf", "--urdf", "arm.urdf")
     Path("new.urdf").write_bytes(text.encode())
@@ -77,6 +77,19 @@ def test_once_the_export_is_installed_a_new_run_finds_nothing(cell, call):
     np.testing.assert_allclose(list(table["joint4"]["kinematic"].values()), np.r_[T[:3, 3], se3.as_rpy(T)], atol=1e-9)
     verdict = call("verify", "result.yaml", "--joints", "joints.csv", "--urdf", "arm.urdf", "--camera", "camera.csv")
     assert verdict.startswith("FITS: its working error")
+
+
+def test_the_box_the_tool_and_the_map_are_saved_whole(cell, call):
+    flags = "--work-box=0.6,0.2,0.2,0.3,-0.2,0", "--tool=0,0.05,0.2", "--scale-tolerance", "0.002"
+    printed = json.loads(calibrate(call, "arm.urdf", *flags, "--json", "--output", "result.yaml"))
+    assert printed["work_box"] == {"min_m": [0.3, -0.2, 0], "max_m": [0.6, 0.2, 0.2]}
+    assert (printed["tool_m"], printed["best_step"]) == ([0, 0.05, 0.2], "Install the corrected URDF.")
+    loaded = saved.load("result.yaml")[0].calibration.as_dict()
+    assert all(
+        loaded[key] == printed[key] for key in ("expected_miss_m", "work_box", "tool_m", "miss_map", "best_step")
+    )
+    assert loaded["corrected"]["expected_miss_m"] == printed["corrected"]["expected_miss_m"]
+    assert "as in 0,0,0.1" in calibrate(call, "arm.urdf", "--tool=0,0,100", status=2)
 
 
 def test_universal_robots_file_has_their_names(tmp_path, call, stored):

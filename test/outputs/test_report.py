@@ -16,7 +16,9 @@ from handeye_gan import PoseStream
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.io.report import plots, write_report
+from handeye_gan.sim import habits
 from handeye_gan.sim.rig import FRAMES
+from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 ODD = "<script>document.title='ran'</script><b id=\"odd\">&amp;"
 SECTIONS = ["What to do next", "Working error", "Paths", "Residuals", "Clock", "Rotation coverage", "Starts of gan"]
@@ -39,7 +41,9 @@ def chromium(page, *flags):
 def test_a_browser_shows_every_part_offline_and_names_stay_text(tmp_path):
     robot, camera, _ = run(outlier_share=0.1)
     page = report(tmp_path, robot, camera[abs(camera.stamps_s - 20) > 2])
-    dom = chromium(page, "--dump-dom", f"--screenshot={tmp_path}/page.png", "--window-size=1000,3400")
+    assert "<details><summary>" in page.read_text()
+    page.write_text(page.read_text().replace("<details>", "<details open>"))
+    dom = chromium(page, "--dump-dom", f"--screenshot={tmp_path}/page.png", "--window-size=1000,3600")
     assert re.findall("<h2>(.*?)</h2>", dom) == SECTIONS and dom.count('<tr class="winner">') == 1
     assert ODD in unescape(re.search("<h1>(.*?)</h1>", dom)[1]) and "<script" not in dom and "<b " not in dom
     assert {source[:11] for source in re.findall(r'(?:src|href)="(.*?)"', dom)} == {"data:image/"}
@@ -64,3 +68,17 @@ def test_every_run_gets_a_report(tmp_path, camera, verdict, sections):
     text = report(tmp_path, run()[0], camera()).read_text()
     assert f'class="{verdict}"' in text and re.findall("<h2>(.*?)</h2>", text) == sections
     assert ("tf2_echo" in text) == ("Do not move a robot" not in text) == (verdict == "good")
+
+
+def test_the_miss_and_its_map_come_before_the_details(tmp_path):
+    cell = WorkCell("eye-in-hand", 0, Flaws(geometry=1))
+    result, evidence = solve(*habits.stopping(cell, habits.stop_angles(cell, 20)), Settings(work_box=TABLE))
+    write_report(tmp_path / "report.html", result, evidence)
+    first = (tmp_path / "report.html").read_text().partition("<details>")[0]
+    assert re.findall("<th>(.*?)</th>", first) == ["expected miss", "work box", "best step"]
+    assert f"{1e3 * result.expected_miss_m:.2f} mm" in first and '<img alt="Where it misses"' in first
+    as_is, corrected = plots.miss_maps(result.miss_map, TABLE).axes
+    assert [text.get_text() for text in corrected.texts] == [
+        f"{1e3 * each:.1f}" for each in np.ravel(result.miss_map["corrected_m"])
+    ]
+    assert as_is.texts[1].get_position() == pytest.approx((0.405, -0.24)), "a row runs along x"

@@ -17,7 +17,7 @@ from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurr
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.diagnosis import installed
 from handeye_gan.calibration.diagnosis.comparison import compare
-from handeye_gan.calibration.diagnosis.observability import with_unshown_values_held
+from handeye_gan.calibration.diagnosis.observability import doubts_of_held_values, with_unshown_values_held
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
 from handeye_gan.calibration.diagnosis.suspects import (
     LEAST_COMPARED,
@@ -75,13 +75,15 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
             published = installed.published(own, fit)
         error_m = published.working_error_m if is_compared[camera] else None
         miss = ExpectedMiss.of(suspected.of(camera), usual, own, comparison.state.keys) if is_compared[camera] else None
-        doubts = tuple(comparison.doubts[camera])
+        doubts = (*comparison.doubts[camera], *doubts_of_held_values(states[camera], comparison))
         found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=doubts, miss=miss)
     as_is = {camera: installed.AsIs(each.published, each.working_error_m, each.miss) for camera, each in found.items()}
     corrections = installed.corrections(physical, as_is)
     for camera, diagnosis in found.items():
         with concerning(camera):
-            findings = findings_of(comparison.flaws, diagnosis.physical, diagnosis.miss, camera in corrections)
+            findings = findings_of(
+                comparison.flaws, diagnosis.physical, diagnosis.published.fit, diagnosis.miss, camera in corrections
+            )
         findings += [disagreements[camera]] if camera in disagreements else []
         found[camera] = replace(diagnosis, corrected=corrections.get(camera), findings=tuple(findings))
     return found

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.cross_validation import target_errors_m, unweighted
+from handeye_gan.calibration.adjustment.cross_validation import target_errors_m
+from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variable import Role, Variable
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
@@ -17,7 +18,7 @@ MAX_SCALE_ERROR, CERTAIN = 0.03, 100.0  # a larger misprint, known to 10 σ, lea
 
 
 def findings_of(
-    flaws: Iterable[Flaw], physical: CameraSolution, miss: ExpectedMiss | None, is_corrected: bool
+    flaws: Iterable[Flaw], physical: CameraSolution, published: Fit, miss: ExpectedMiss | None, is_corrected: bool
 ) -> list[Finding]:
     fit, findings = physical.fit, []
     for flaw in (flaw for flaw in flaws if flaw.key in fit.state.keys):
@@ -31,29 +32,33 @@ def findings_of(
         if flaw.rival_name not in ("", variable.rival_name):
             parts.append(f"The data fit {flaw.rival_name} about as well, so check that too.")
         if variable.role != Role.COMPENSATED:
-            parts.append(_own_cost(variable, physical, miss))
+            parts.append(_own_cost(variable, physical, published, miss))
         if variable.role == Role.EXPORTED:
             parts.append(f"To correct it: {variable.remedy}" if is_corrected else _not_corrected(physical))
         findings.append(Finding(finding.code, " ".join(parts)))
     return findings
 
 
-def _own_cost(variable: Variable, physical: CameraSolution, miss: ExpectedMiss | None) -> str:
-    """Against the solution that allows for every flaw, that which allows for all but this one."""
-    fit, validation = physical.fit, physical.cell.cross_validations[physical.camera]
-    results = [validation.with_only(set(fit.state.keys) - left_out) for left_out in ({variable.key}, set())]
+def _own_cost(variable: Variable, physical: CameraSolution, published: Fit, miss: ExpectedMiss | None) -> str:
+    """Were every other flaw mended and this one ignored. The poses then make up for it, as the published ones do."""
+    fit, state = physical.fit, physical.fit.state
+    own, essential = state.columns([variable.key]), state.columns(state.essential.keys)
+    jacobian, step = fit.jacobian[fit.inliers], np.zeros(state.size)
+    whitened = (published.noise.whitening @ jacobian).reshape(-1, state.size)
+    step[own] = -variable.values
+    step[essential] = np.linalg.lstsq(whitened[:, essential], -whitened @ step, rcond=None)[0]
     if miss:
-        figure, sizes_m = "expected miss", [miss.rms_m(fit.state.retract(each.step[:-1])) for each in results]
+        figure, sizes_m = "expected miss", [miss.rms_m(state), miss.rms_m(state.retract(step))]
     else:
-        errors_m = [target_errors_m(fit, unweighted(fit, each.residuals)) for each in results]
-        figure, sizes_m = "working error", [np.sqrt(np.mean(each**2)) for each in errors_m]
-    without_mm, with_mm = (visible(1e3 * size_m, 2) for size_m in sizes_m)
-    text = f"This flaw by itself takes the {figure} from {with_mm} to {without_mm} mm"
+        errors_m = target_errors_m(fit, physical.held_out_residuals + jacobian @ step)
+        figure, sizes_m = "working error", [physical.working_error_m, np.sqrt(np.mean(errors_m**2))]
+    mended_mm, ignored_mm = (visible(1e3 * size_m, 2) for size_m in sizes_m)
+    text = f"This flaw by itself takes the {figure} from {mended_mm} to {ignored_mm} mm."
     if variable.role == Role.EXPORTED:
-        return f"{text}."
-    (pose,) = fit.state.every(CameraPose)
-    shift = (results[0].step - results[1].step)[fit.state.columns([pose.key])][3:]
-    return f"{text}. The result takes the cell as given, and is {1e3 * np.linalg.norm(shift):.1f} mm off for that."
+        return text
+    (pose,) = state.every(CameraPose)
+    shift_mm = 1e3 * np.linalg.norm(step[state.columns([pose.key])][3:])
+    return f"{text} The result takes the cell as given, and is {shift_mm:.1f} mm off for that."
 
 
 def _not_corrected(physical: CameraSolution) -> str:

@@ -27,7 +27,8 @@ def without_frozen_robot(match: Match) -> Match:
     runs = np.cumsum(~still)
     frozen = np.zeros(len(runs), bool)
     for run in np.flatnonzero(np.bincount(runs, ~fit.inliers & still) >= LEAST_POSES):
-        frozen |= (runs == run) & _moves(fit.views.T_camera_target[runs == run])
+        seen = fit.views.T_camera_target[runs == run]
+        frozen |= (runs == run) & (_moves(seen) and not _steps_once(seen))
     if not frozen.any() or (~frozen).sum() < MIN_POSES:
         return match
     fit = adjust(fit.recording, fit.state, fit.views[~frozen])
@@ -80,3 +81,11 @@ def _moves(T: Array) -> bool:
     """By the medians of its thirds, which neither noise nor outliers shift."""
     thirds = np.array([np.median(part, 0) for part in np.array_split(embed(T), 3)])
     return bool(np.linalg.norm(np.ptp(thirds, axis=0)) > MOVED_M)
+
+
+def _steps_once(T: Array) -> bool:
+    """As a camera does that is knocked while the robot rests."""
+    sixths = np.array([np.median(part, 0) for part in np.array_split(embed(T), 6)])
+    steps_m = np.linalg.norm(np.diff(sixths, axis=0), axis=1)
+    # A median of both sides lies halfway, so the step may show as two.
+    return bool(steps_m.sum() - (steps_m[1:] + steps_m[:-1]).max() < MOVED_M / 2)

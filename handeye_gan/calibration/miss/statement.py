@@ -50,7 +50,10 @@ def _misses_after_steps(miss: ExpectedMiss, as_is: float, corrected: State | Non
         if variable.role == Role.NAMED and variable.remedy:
             left_m[variable.remedy] = mended_m
     is_withheld = not corrected and any(variable.role == Role.EXPORTED for variable in physical)
-    left_m[_MORE_VIEWS] = mended_m if is_withheld else np.sqrt(as_is - REMOVABLE * miss.uncertainty.mean())
+    # More views may also make a correction safe.
+    left_m[_MORE_VIEWS] = np.sqrt(
+        (min(as_is, mended_m**2) if is_withheld else as_is) - REMOVABLE * miss.uncertainty.mean()
+    )
     left_m[_TOOL] = np.sqrt(as_is - miss.hidden.mean())
     left_m[_SCATTER] = np.sqrt(as_is - REMOVABLE * miss.scatter.mean())
     return left_m

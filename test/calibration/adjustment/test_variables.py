@@ -15,14 +15,17 @@ from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
 from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.adjustment.variables.focus import Focus
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import Lens
 from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.variables.readout import Readout
+from handeye_gan.calibration.adjustment.variables.sag import Sag
 from handeye_gan.calibration.adjustment.variables.slip import Slip
 from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.adjustment.variables.target_shape import TargetShape
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
@@ -40,6 +43,7 @@ LENSES = [
     Intrinsics(640, 480, K, [0.5, -0.2, 0.001, 0.002, 0.01, 0.6, -0.1, 0.02, *[1e-3] * 6]),
     Intrinsics(640, 480, K, [0.1, -0.02, 0.01, 0.001], "equidistant"),
 ]
+SIDES = ("camera", "target")
 OFFERS = {
     "poses": lambda fit: [],
     "clock": lambda fit: [],
@@ -47,12 +51,16 @@ OFFERS = {
     "depth_scale": DepthScale.candidates,
     "surrogate": KinematicSurrogate.candidates,
     "joint_origins": lambda fit: JointOrigins.shown_by([fit.recording.arm]),
-    "slip": Slip.candidates,
+    "slip": lambda fit: [Slip(side, 0, 6, values=np.zeros(6), prior_sigmas=np.full(6, 0.05)) for side in SIDES],
     "lens": Lens.candidates,
     "readout": Readout.candidates,
+    "focus": Focus.candidates,
+    "target_shape": TargetShape.candidates,
+    "sag": Sag.candidates,
     "move": lambda fit: Move.either(fit.views.ids[:9], np.zeros(6), np.zeros(6)),
     "drift": lambda fit: [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6)))],
 }
+ON_PIXELS = {"lens", "readout", "focus", "target_shape"}
 
 
 @cache
@@ -81,7 +89,7 @@ def test_every_variable_is_checked_and_the_solver_names_none():
     assert "variables." not in Path(solver.__file__).read_text().split('"""', 2)[2]
 
 
-@pytest.mark.parametrize("name", sorted(OFFERS.keys() - {"lens", "readout"}))
+@pytest.mark.parametrize("name", sorted(OFFERS.keys() - ON_PIXELS))
 @settings(max_examples=8)
 @given(st.sampled_from(MOUNTINGS), st.integers(0, 2**32 - 1))
 def test_a_jacobian_is_the_residuals_derivative(name, mounting, seed):
@@ -103,7 +111,7 @@ def test_a_jacobian_is_the_residuals_derivative(name, mounting, seed):
         np.testing.assert_allclose(variable.jacobian(loop) @ step[columns], (ahead - behind) / 2, atol=tolerance)
 
 
-@pytest.mark.parametrize("name", ["lens", "readout"])
+@pytest.mark.parametrize("name", sorted(ON_PIXELS))
 @settings(max_examples=12)
 @given(st.sampled_from(MOUNTINGS), st.sampled_from(LENSES), st.integers(0, 2**32 - 1))
 def test_so_is_that_of_a_variable_that_moves_the_pixels(name, mounting, lens, seed):

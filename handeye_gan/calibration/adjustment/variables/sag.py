@@ -55,7 +55,8 @@ class Sag(Variable):
 
     def jacobian(self, loop: KinematicLoop) -> Array:
         assert loop.robot.angles is not None
-        return loop.jacobian_chain @ self._chain_jacobian(loop.recording, loop.robot.angles)
+        jacobian = self._chain_jacobian(loop.recording, loop.robot.angles)
+        return loop.jacobian_chain @ se3.retract_jacobian(jacobian @ self.values) @ jacobian
 
     def with_estimated_prior(self, posterior_variances: Array) -> "Sag":
         sigma = estimated_prior_sigma(self.values, posterior_variances, self.prior_sigmas, USUAL_RAD, USUAL_WEIGHT)

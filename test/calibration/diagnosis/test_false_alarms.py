@@ -1,0 +1,90 @@
+"""Little data and small changes must not be reported as causes, and what the data cannot show must be said."""
+
+import numpy as np
+import pytest
+from runs import altered, assert_rejected, codes, run, scaled, sigmas_off, streams_of, wander
+
+from handeye_gan import PoseStream, calibrate
+from handeye_gan.calibration.findings import Finding, once_each
+from handeye_gan.calibration.pipeline import solve
+from handeye_gan.calibration.settings import Known, Settings
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import CornerStream, Optics
+from handeye_gan.geometry.resection import Resection
+from handeye_gan.online.record import Record
+from handeye_gan.sim.corners import seen_corners
+from handeye_gan.sim.drivers import INTRINSICS
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
+from handeye_gan.sim.stops import at_stops, star
+from handeye_gan.sim.workcell import CENTRE, OPTICS
+
+KNOWN = Known(2, Rig().X[2, 3])
+LEVEL_X = se3.from_rotvec_xyz([0.01, 0.02, 0.3, 0.02, 0.01, 0.05])
+
+
+@pytest.mark.parametrize(("seed", "duration_s"), [(0, 5), (1, 8), (1, 12), (2, 8), (5, 12), (8, 8)])
+def test_a_flawed_arms_first_seconds_show_no_slip(seed, duration_s):
+    rig = Rig(seed=seed, flaw=1)
+    camera = seen_corners(rig, np.arange(0.1, duration_s, 0.1), OPTICS, INTRINSICS, np.random.default_rng(seed), 0.03)
+    result = solve(Sensors(joints=True).robot(rig, 0, duration_s + 0.1), camera, Settings())[0]
+    assert set(codes(result)) <= {"kinematics", "uncertain"}
+
+
+@pytest.mark.parametrize(("step_m", "found"), [(0.0012, []), (0.003, ["camera_moved"])])
+def test_a_move_of_a_millimetre_is_no_finding(step_m, found):
+    robot, camera, _ = run(noise_deg=0.02, noise_mm=0.05)
+    knock = se3.from_rotvec_xyz([0, 0, 0, step_m, 0, 0])
+    assert codes(calibrate(robot, altered(camera, camera.stamps_s > 20, left=knock))) == found
+
+
+def test_a_cause_is_named_once_and_keeps_all_that_was_said():
+    findings = Finding("a", "First"), Finding("b", "Other."), Finding("a", "Second."), Finding("a", "Second.")
+    assert once_each(findings) == (Finding("a", "First. Second."), Finding("b", "Other."))
+
+
+@pytest.mark.parametrize("fate", ["not found", "wrong"])
+def test_a_star_that_loses_its_tilted_views_says_so(fate):
+    rng, is_tilted = np.random.default_rng(0), star()[:, :2].any(1)
+    robot, camera = at_stops(Rig(), star(), Sensors(), rng)
+    errors = se3.from_rotvec_xyz(0.3 * rng.normal(size=(is_tilted.sum(), 6)))
+    camera = altered(camera, is_tilted, left=errors if fate == "wrong" else np.full((4, 4), np.nan))
+    result = calibrate(robot, camera, paired=True)
+    assert_rejected(result, "degenerate_motion", "The tilted views were lost")
+    assert "--known" not in result.findings[0].message
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_a_turntable_is_refused_with_the_turn_that_it_cannot_show(paired):
+    robot, camera = (stream[:: 20 if paired else 1] for stream in streams_of(wander([0, 0, 1.5, 0, 0, 0])))
+    result = solve(robot, camera, Settings(known=KNOWN, paired=paired))[0]
+    assert_rejected(result, "degenerate_motion", "turn about the hand's z axis")
+
+
+def test_a_scaras_misprint_is_no_drift_and_its_camera_stays_watched():
+    robot, camera = streams_of(wander([0, 0, 0.8, 0.2, 0.2, 0.05]))
+    result, evidence = solve(robot, scaled(camera, 1.02), Settings(known=KNOWN))
+    assert "scale" in codes(result) and "drift" not in codes(result) and Record.of(result, evidence).expected
+
+
+def level_board(lens, is_estimated):
+    """A SCARA at one height, whose camera has INTRINSICS and is said to have `lens`."""
+    rng = np.random.default_rng(0)
+    H = se3.from_rotvec_xyz(rng.uniform(-1, 1, (14, 6)) * [0, 0, 1, 0.06, 0.06, 0])
+    C = se3.inverse(H @ LEVEL_X) @ se3.from_parts(np.eye(3), [0, 0, 0.65] - CENTRE)
+    pixels = INTRINSICS.project(se3.transformed(C[:, None], OPTICS.points)).reshape(14, -1, 2)
+    pixels += 0.05 * rng.normal(size=pixels.shape)
+    seen = PoseStream(Resection.of(C, OPTICS.points, pixels, lens).T_camera_target)
+    camera = CornerStream(seen, Optics(OPTICS.points, lens, is_estimated), pixels)
+    return solve(PoseStream(H), camera, Settings(paired=True, known=Known(2, 0.05)))[0]
+
+
+def test_a_level_board_gives_no_focal_length():
+    guess = INTRINSICS.adjusted(np.eye(9)[0] * -0.14)
+    assert_rejected(level_board(guess, True), "degenerate_motion", "--intrinsics")
+
+
+def test_nor_does_it_move_the_given_one():
+    result = level_board(INTRINSICS.adjusted(np.array([0, 0, 8, 0, 0.03, 0, 0, 0, 0])), False)
+    assert "intrinsics" in codes(result) and sigmas_off(result, LEVEL_X) < 3
+    assert result.corrected.details["camera_info"]["K"][0] == pytest.approx(INTRINSICS.K[0, 0], rel=0.003)

@@ -1,0 +1,77 @@
+"""Boards as people print and mount them, and a lens that refocuses."""
+
+import re
+
+import numpy as np
+import pytest
+from runs import codes
+
+from handeye_gan.calibration.pipeline import solve
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.geometry import se3
+from handeye_gan.sim import habits
+from handeye_gan.sim.drivers import LENS_FLAW
+from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
+
+
+def solved(flaws, seed=0, **settings):
+    cell = WorkCell("eye-in-hand", seed, flaws)
+    streams = habits.stopping(cell, habits.stop_angles(cell, 30))
+    return cell, solve(*streams, Settings(paired=True, work_box=TABLE, **settings))[0]
+
+
+def message(result, code):
+    (finding,) = [finding for finding in result.findings if finding.code == code]
+    return finding.message
+
+
+def number(pattern, text):
+    return float(re.search(pattern.replace("#", r"([\d.]+)"), text)[1])
+
+
+def test_a_stretched_print_is_named_and_allowed_for():
+    cell, result = solved(Flaws(print_scale=(1.003, 0.997)))
+    assert codes(result) == ["board_shape"] and cell.misses_m(result)[0] < 3e-4
+    assert number("#% longer along its x axis", message(result, "board_shape")) == pytest.approx(0.6, abs=0.05)
+
+
+def test_so_is_a_bowed_board():
+    cell, result = solved(Flaws(bow_m=0.001))
+    assert codes(result) == ["board_shape"] and cell.misses_m(result)[0] < 3e-4
+    assert number("# mm from flat", message(result, "board_shape")) == pytest.approx(
+        1e3 * np.ptp(cell.printed[:, 2]), 0.25
+    )
+
+
+@pytest.mark.parametrize("flaws", [{"geometry": 1}, {"lens": LENS_FLAW}], ids=["arm", "lens"])
+def test_a_misprint_is_named_and_stays_out_of_the_exports(flaws):
+    (cell, true), (_, large) = (solved(Flaws(**flaws, print_scale=(size, size))) for size in (1, 1.015))
+    assert set(codes(large)) - {"uncertain", "failed_poses"} == {*codes(true), "scale"} and "scale" not in codes(true)
+    assert cell.misses_m(large)[1] < cell.misses_m(true)[1] + 8e-4
+    assert large.corrected.working_error_m > 2 * true.corrected.working_error_m, "no export holds the print's size"
+
+
+def test_the_tolerance_decides_what_is_a_misprint_and_widens_the_miss():
+    flaws = Flaws(print_scale=(1.008, 1.008))
+    strict, loose = (solved(flaws, scale_tolerance=tolerance)[1] for tolerance in (0.001, 0.01))
+    assert codes(strict) == ["scale"] and strict.best_step.startswith("Measure the print") and codes(loose) == []
+    assert loose.expected_miss_m > 0.002
+    measured, guessed = (solved(Flaws(geometry=1), scale_tolerance=tolerance)[1] for tolerance in (1e-4, 0.01))
+    assert guessed.corrected.expected_miss_m > 1.1 * measured.corrected.expected_miss_m
+
+
+def test_a_lens_that_refocuses_is_no_misprint_and_is_named_once():
+    cell, result = solved(Flaws(focus_m=0.005))
+    assert codes(result) == ["intrinsics"] and "autofocus" in message(result, "intrinsics")
+    assert se3.distance_deg_mm(result.T_parent_child, cell.rig.X)[1] < 6
+
+
+def test_each_finding_quotes_its_own_cost():
+    def costs_mm(**flaws):
+        result = solved(Flaws(**flaws))[1]
+        return [number("miss from [\\d.]+ to # mm", message(result, code)) for code in ("kinematics", "intrinsics")]
+
+    (small_arm, large_lens), (large_arm, small_lens) = (
+        costs_mm(geometry=arm, lens=lens * LENS_FLAW) for arm, lens in ((0.5, 4), (3, 0.7))
+    )
+    assert large_arm > 3 * small_arm and large_lens > 1.5 * small_lens

@@ -1,0 +1,172 @@
+"""The stated miss against the true one, in cells with flaws that the model lacks."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from runs import altered, codes, run
+
+from handeye_gan import calibrate
+from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.miss import posterior
+from handeye_gan.calibration.pipeline import solve
+from handeye_gan.calibration.settings import Settings, WorkBox, parse_tool
+from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.sim import habits
+from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
+from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
+
+REAL = Flaws(geometry=1, sag=0.5, backlash_deg=0.05, ripple_deg=0.01)
+
+
+def at_stops(flaws, seed=0, mounting="eye-in-hand", count=25, **chosen):
+    cell = WorkCell(mounting, seed, flaws)
+    streams = habits.stopping(cell, habits.stop_angles(cell, count))
+    return cell, *solve(*streams, Settings(mounting, paired=True, **{"work_box": TABLE} | chosen))
+
+
+@cache
+def real_cell():
+    return at_stops(REAL)
+
+
+def stated_m(result):
+    return np.array([result.expected_miss_m, (result.corrected or result).expected_miss_m])
+
+
+def test_the_stated_miss_is_typical_and_covers_the_true_one():
+    cells = [at_stops(replace(REAL, lens=LENS_FLAW * (seed < 4)), seed, MOUNTINGS[seed % 2])[:2] for seed in range(10)]
+    stated, true = np.array([[stated_m(result), cell.misses_m(result)] for cell, result in cells]).swapaxes(0, 1)
+    assert (true < 2 * stated).all() and (true[:, 1] < true[:, 0] + 2e-4).all()
+    assert (abs(np.median(stated / true, 0) - 1.15) < 0.35).all()
+
+
+@pytest.mark.parametrize("mounting", MOUNTINGS)
+def test_the_jacobian_gives_the_miss_of_other_models(mounting):
+    diagnosis = at_stops(Flaws(), mounting=mounting)[2].diagnosis
+    miss, state = diagnosis.miss, diagnosis.suspected.fit.state
+    (joints,), pose = state.every(JointOrigins), next(iter(state))
+    step, rng = np.zeros(state.size), np.random.default_rng(0)
+    columns = state.columns([pose.key, joints.key])
+    step[columns] = 1e-4 * rng.normal(size=len(columns))
+
+    def aims_less_tools(models):
+        chain = miss.suspected.recording.arm.chain.corrected(models[joints.key].corrections)
+        T_base_link = np.eye(4) if miss.tasks.look_angles is None else chain.hand(miss.tasks.look_angles)
+        return T_base_link @ models[pose.key].T, se3.transformed(chain.hand(miss.tasks.reach_angles), [0, 0, 0.1])
+
+    (true_camera, true_tool), (camera, tool) = aims_less_tools(state), aims_less_tools(state.retract(step))
+    aims = se3.transformed(camera @ se3.inverse(true_camera), miss.tasks.points)
+    expected = aims - miss.tasks.points + true_tool - tool
+    np.testing.assert_allclose(miss.jacobian @ step, expected, atol=0.05 * abs(expected).max())
+
+
+def test_backlash_shows_though_nothing_corrects_it():
+    (_, tight, _), (cell, loose, _) = (at_stops(Flaws(backlash_deg=size)) for size in (0, 0.15))
+    assert stated_m(loose)[1] > 2 * stated_m(tight)[1] and cell.misses_m(loose)[1] < 2 * stated_m(loose)[1]
+
+
+def test_a_lens_that_is_kept_counts_in_the_corrected_miss():
+    flaws = Flaws(geometry=1, lens=4 * LENS_FLAW)
+    (_, mended, _), (cell, kept, _) = (at_stops(flaws, keep_lens=keep) for keep in (False, True))
+    assert stated_m(kept)[1] > 2 * stated_m(mended)[1] and 0.6 < stated_m(kept)[1] / cell.misses_m(kept)[1] < 1.7
+    assert mended.best_step == "Install the corrected CameraInfo and URDF."
+
+
+def test_the_map_is_the_miss_by_place_and_shows_what_is_out_of_reach():
+    result = real_cell()[1]
+    for name, miss_m in zip(("as_is_m", "corrected_m"), stated_m(result), strict=True):
+        assert np.sqrt(np.mean(np.square(result.miss_map[name]))) == pytest.approx(miss_m, rel=0.02)
+    long_box = WorkBox([0.3, -0.1, 0.1], [1.8, 0.1, 0.2])
+    rows = at_stops(REAL, work_box=long_box)[1].miss_map["as_is_m"]
+    assert all(row[0] and row[-1] is None for row in rows)
+
+
+def test_a_longer_tool_and_a_box_further_away_miss_by_more():
+    usual = stated_m(real_cell()[1])[1]
+    behind = WorkBox([-0.6, -0.3, 0.0], [-0.3, 0.3, 0.2])
+    assert stated_m(at_stops(REAL, tool=(0.3, 0, 0.1))[1])[1] > 1.2 * usual
+    assert stated_m(at_stops(REAL, mounting="eye-to-hand", work_box=behind)[1])[1] > 1.2 * usual
+
+
+def test_the_default_box_surrounds_the_target():
+    cell, result, _ = at_stops(REAL, work_box=None)
+    centre = se3.transformed(cell.rig.Y, np.array([0.1, 0.0625, 0]))
+    np.testing.assert_allclose(result.work_box, [centre - 0.2, centre + 0.2], atol=0.02)
+
+
+def test_where_there_is_no_miss_the_step_says_what_it_takes():
+    far = at_stops(REAL, work_box=WorkBox([3, 3, 3], [4, 4, 4]))[1]
+    results = {"work box": far, "ten stops": at_stops(REAL, count=4)[1], "joint angles": calibrate(*run()[:2])}
+    for words, result in results.items():
+        assert result.expected_miss_m is None and result.miss_map is None and words in result.best_step
+
+
+def test_a_correction_that_may_do_harm_is_withheld():
+    """Joints can be bent to fit a sagging arm at the recorded stops, and then miss by more on the table."""
+    cell, result, evidence = at_stops(Flaws(geometry=0.15, sag=1, backlash_deg=0.03), seed=4, count=20)
+    assert codes(result) == ["kinematics"] and result.corrected is None
+    assert "No correction is offered" in result.findings[0].message and "more views" in result.best_step
+    physical = evidence.diagnosis.physical.fit
+    bent = PANDA.chain.corrected(physical.state.find(JointOrigins).corrections)
+    assert cell.miss_m(physical.T_link_camera, bent, INTRINSICS) > cell.misses_m(result)[0] + 2e-4
+
+
+def test_a_slip_stays_in_both_working_errors():
+    rig = Rig(seed=1, flaw=1)
+    robot, camera = Sensors(joints=True, noise_deg=0.05, noise_mm=0.2).streams(rig, 50)
+    slips = se3.from_rotvec_xyz(np.outer(camera.stamps_s / 50, [0, 0, 0, 0.006, 0, 0]))
+    steady, slipping = (solve(robot, each, Settings())[0] for each in (camera, altered(camera, ..., left=slips)))
+    assert "camera_moved" in codes(slipping) and steady.corrected.working_error_m < 5e-4
+    # Between the rms about the slip's middle and that about its end, for which the pose is.
+    assert 0.006 / np.sqrt(12) < slipping.corrected.working_error_m < 0.006 / np.sqrt(3)
+    assert slipping.working_error_m > slipping.corrected.working_error_m
+    assert slipping.corrected.expected_miss_m > 0.0015
+
+
+def test_the_advice_quotes_the_same_figure():
+    _, result, evidence = real_cell()
+    assert (
+        f"expected miss, once corrected, from {1e3 * result.corrected.expected_miss_m:.2f} to" in evidence.advice.text
+    )
+
+
+@settings(max_examples=30)
+@given(st.floats(-0.02, 0.02), st.floats(2e-4, 0.02))
+def test_the_heavy_tailed_posterior_is_that_of_a_numerical_integral(measured, sigma):
+    variable = DepthScale(values=np.zeros(1), prior_sigmas=np.array([0.001]))
+    variance = 1 / (sigma**-2 + 0.001**-2)
+    narrow = posterior.Posterior(np.array([variance * measured / sigma**2]), np.array([[variance]]))
+    wide, log_odds = posterior._widened(narrow, np.arange(1), variable, 1.0)
+    values = np.linspace(-0.08, 0.08, 40001)
+    priors = np.logaddexp(
+        np.log(0.9 / 0.001) - (values / 0.001) ** 2 / 2, np.log(0.1 / 0.01) - (values / 0.01) ** 2 / 2
+    )
+    log_density = priors - ((values - measured) / sigma) ** 2 / 2
+    mean = np.average([narrow.step[0], wide.step[0]], weights=posterior._weights([0, log_odds]))
+    assert mean == pytest.approx(np.average(values, weights=np.exp(log_density - log_density.max())), abs=1e-6)
+
+
+@given(st.text() | st.lists(st.floats(), min_size=2, max_size=7).map(lambda numbers: ",".join(map(str, numbers))))
+def test_a_tool_is_three_finite_lengths_or_an_error(text):
+    try:
+        tool = parse_tool(text)
+    except InputError as error:
+        assert "as in 0,0,0.1" in str(error)
+    else:
+        assert len(tool) == 3 and np.abs(tool).max() <= 20
+
+
+@pytest.mark.parametrize("tolerance", [0, -0.001, 1, np.nan])
+def test_a_tolerance_is_a_small_share(tolerance):
+    with pytest.raises(InputError, match="0.001 for 0.1%"):
+        Settings(scale_tolerance=tolerance)

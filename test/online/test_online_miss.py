@@ -1,0 +1,62 @@
+"""The expected miss of what is published, and the watch over an arm that rests."""
+
+import numpy as np
+import pytest
+
+from handeye_gan.calibration.pipeline import solve
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.geometry import se3
+from handeye_gan.online import watch
+from handeye_gan.online.record import Record
+from handeye_gan.online.session import WATCH_PERIOD_S
+from handeye_gan.online.status import status
+from handeye_gan.sim import habits
+from handeye_gan.sim.cell import Cell
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
+from handeye_gan.sim.workcell import Flaws, WorkCell
+
+
+def values(cell):
+    return status(cell.session, "", {})[3]
+
+
+def test_the_status_leads_with_the_miss_which_falls_as_data_arrive_and_is_unknown_after_a_knock():
+    cell = Cell(Rig(seed=1), Sensors(joints=True), 1)
+    cell.run(12)
+    early = values(cell)
+    assert list(early)[:4] == ["expected_miss_mm", "corrected_miss_mm", "work_box", "best_step"]
+    assert cell.session.state()[2].split(": ")[1].startswith("expected miss")
+    cell.run(35)
+    assert float(values(cell)["expected_miss_mm"]) < 0.8 * float(early["expected_miss_mm"])
+    stored = cell.session.ledger.published.calibration
+    cell.run(21)
+    assert cell.session.ledger.published.calibration is stored
+    assert cell.session.running.expected_miss_m < stored.expected_miss_m, "more is known since it was published"
+    cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz([0.03, 0, 0, 0, 0, 0])
+    assert cell.run(10, lambda: cell.state == "disturbed") < 10
+    assert values(cell)["expected_miss_mm"] == "nan" and cell.session.running.miss_map is None
+
+
+def test_an_arm_that_rests_raises_no_alarm_and_gets_no_finding():
+    work = WorkCell("eye-in-hand", 4, Flaws())
+    robot, camera = habits.without_corners(habits.resting(work, habits.stop_angles(work, 18), 0.6))
+    cell = Cell(work.rig, Sensors())
+    for start_s in np.arange(0, robot.stamps_s[-1], WATCH_PERIOD_S):
+        cell.step(*(each[(each.stamps_s - start_s) // WATCH_PERIOD_S == 0] for each in (robot, camera)))
+        assert not cell.session.last or not {"kinematics", "camera_moved", "target_moved"} & {
+            finding.code for finding in cell.session.last[0].findings
+        }
+    assert (cell.state, cell.alarms) == ("calibrated", 0) and cell.session.last[1].fit.stop_count <= 18
+
+
+@pytest.mark.parametrize("flaws", [Flaws(bow_m=0.003), Flaws(print_scale=(1.01, 0.99))], ids=["bowed", "stretched"])
+def test_the_watch_allows_for_a_board_whose_shape_the_detector_does_not_know(flaws):
+    work = WorkCell("eye-in-hand", 0, flaws)
+    robot, camera = habits.moving(work, 30)
+    record = Record.of(*solve(robot, camera, Settings()))
+    assert record.flaws == {"board_shape"}
+    windows = (camera[camera.stamps_s < end_s] for end_s in range(4, 30, 2))
+    assert all(
+        watch.read(robot, each, record.T_parent_camera, record.expected, Settings()).excess < 1 for each in windows
+    )
