@@ -115,7 +115,7 @@ def test_a_correction_that_may_do_harm_is_withheld():
     """Joints can be bent to fit a sagging arm at the recorded stops, and then miss by more on the table."""
     cell, result, evidence = at_stops(Flaws(geometry=0.15, sag=1, backlash_deg=0.03), seed=4, count=20)
     assert codes(result) == ["kinematics"] and result.corrected is None
-    assert "No correction is offered" in result.findings[0].message and "more views" in result.best_step
+    assert "No correction is offered" in result.findings[0].message and "Install" not in result.best_step
     physical = evidence.diagnosis.physical.fit
     bent = PANDA.chain.corrected(physical.state.find(JointOrigins).corrections)
     assert cell.miss_m(physical.T_link_camera, bent, INTRINSICS) > cell.misses_m(result)[0] + 2e-4

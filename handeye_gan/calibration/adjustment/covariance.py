@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from handeye_gan.calibration.adjustment import folds
-from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
+from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, POSE_ROWS, Fit
 from handeye_gan.calibration.adjustment.linear import eigen_decomposition, gram, inverse, square_root
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.variable import Key
@@ -49,7 +49,9 @@ class Uncertainty:
         analytic, jackknives = self._estimates(camera, keys, _variance_factor)
         expected = np.sum(weight * analytic)
         excess = np.mean([np.sum(weight * each) - expected for each in jackknives or [analytic]])
-        return float(expected + _crowding(self._equations.fits[camera]) * max(0, excess))
+        # Few stops hardly share their errors, and a fit without some of them is far vaguer than the fit itself.
+        fit = self._equations.fits[camera]
+        return float(expected + min(1, fit.stop_count / INDEPENDENT_VIEWS) * _crowding(fit) * max(0, excess))
 
     def _estimates(
         self, camera: str, keys: Sequence[Key], widening: Callable[[float], float]

@@ -14,6 +14,7 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
 
+COMMON = 0.7  # of the usual evidence, for the two commonest flaws: a misprint, and a wrong focal length
 BEYOND_TOLERANCE = 2.5  # times the usual σ: one sound cell in eighty is that far off
 
 AnyVariable = TypeVar("AnyVariable", bound="Variable")

@@ -63,7 +63,8 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
     suspected = with_suspects(matched, targets, rng)
     comparison = compare(suspected)
     suspected = without_refuted_moves(suspected, comparison.state.keys)
-    usual = with_usual_priors(suspected, comparison.state.keys)
+    doubted = {flaw.key for flaw in comparison.flaws if flaw.rival_name}  # these get no head start on their rivals
+    usual = with_usual_priors(suspected, set(comparison.state.keys) - doubted)
     states = {camera: _found_state(suspected.of(camera), comparison.state, usual) for camera in matched}
     states, disagreements = with_shared_targets(states, targets, comparison)
     physical = with_inliers(_physical(states, matched, suspected))
@@ -78,7 +79,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         doubts = (*comparison.doubts[camera], *doubts_of_held_values(states[camera], comparison))
         found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=doubts, miss=miss)
     as_is = {camera: installed.AsIs(each.published, each.working_error_m, each.miss) for camera, each in found.items()}
-    corrections = installed.corrections(physical, as_is)
+    corrections = installed.corrections(physical, as_is, doubted)
     for camera, diagnosis in found.items():
         with concerning(camera):
             findings = findings_of(
@@ -101,7 +102,11 @@ def _found_state(suspected: CameraSolution, found: State, usual: Solution) -> St
         return state
     # Joint angles carry no length, so beside the joints the print's size is always free, within its tolerance.
     # Their prior was learned beside a free size. Learning on, it would widen until the links held the misprint.
-    scales = [as_normal_prior(scale, usual) for scale in fit.state.every(TargetScale) if scale.key not in found.keys]
+    scales = [
+        as_normal_prior(scale, suspected.camera, usual, suspected.cell)
+        for scale in fit.state.every(TargetScale)
+        if scale.key not in found.keys
+    ]
     return state.replacing(replace(joints, learns_prior=False)).plus(*scales)
 
 

@@ -9,7 +9,7 @@
 | the lens, and a focus that changes          | alone, without them           | without that flaw                  |
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
-from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.variable import Key, Role
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import KeptLens
 from handeye_gan.calibration.adjustment.variables.move import Move
@@ -65,8 +65,11 @@ def last_knock(fit: Fit) -> Move | None:
     return next((move for move in reversed(fit.state.every(Move)) if move.side == "camera"), None)
 
 
-def corrections(physical: Solution, as_is: Mapping[str, AsIs]) -> dict[str, Correction]:
-    """For the cameras that the exports would serve better. One arm is corrected for all of them or for none."""
+def corrections(physical: Solution, as_is: Mapping[str, AsIs], doubted: Collection[Key]) -> dict[str, Correction]:
+    """For the cameras that the exports would serve better. One arm is corrected for all of them or for none.
+
+    `doubted` are the flaws that have a rival.
+    """
     cameras = [name for name, fit in physical.fits.items() if any(each.role == Role.EXPORTED for each in fit.state)]
     arms = [
         [name for name in cameras if arm.key in physical.fits[name].state.keys]
@@ -75,7 +78,7 @@ def corrections(physical: Solution, as_is: Mapping[str, AsIs]) -> dict[str, Corr
     lenses_only = [[name] for name in cameras if not physical.fits[name].state.find(JointOrigins)]
     kept: dict[str, Correction] = {}
     for together in [*arms, *lenses_only] if physical.has_converged else []:
-        found = {name: _corrected(physical.of(name)) for name in together}
+        found = {name: _corrected(physical.of(name), doubted) for name in together}
         pairs = [(before, found[name].held_out_m) for name in together if (before := as_is[name].working_error_m)]
         is_gain = sum(after**2 - before**2 for before, after in pairs) < 0
         if is_gain and all(_is_safe(correction, as_is[name]) for name, correction in found.items()):
@@ -92,10 +95,13 @@ def _is_safe(correction: Correction, as_is: AsIs) -> bool:
     return correction.solution.cell.has_converged and not may_harm
 
 
-def _corrected(physical: CameraSolution) -> Correction:
-    """A misprint leaves with the board. An error of the camera stays, and its pose must make up for it."""
+def _corrected(physical: CameraSolution, doubted: Collection[Key]) -> Correction:
+    """A misprint leaves with the board. An error of the camera stays, and its pose must make up for it.
+
+    So must it for a misprint that may be the camera's error, as the user's detector goes on as it is.
+    """
     fit, solution = physical.fit, physical
-    scales = fit.state.every(TargetScale)
+    scales = [scale for scale in fit.state.every(TargetScale) if scale.key not in doubted]
     if any(variable.role == Role.NAMED and variable not in scales for variable in fit.state):
         kept = fit.state.with_roles(Role.COMPENSATED, Role.EXPORTED)
         group = _as_published(fit) if fit.state.find(KeptLens) else ObservationGroup(fit.recording, fit.views, kept)

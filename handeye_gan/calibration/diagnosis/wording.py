@@ -13,6 +13,7 @@ from handeye_gan.calibration.adjustment.variables.target_scale import TargetScal
 from handeye_gan.calibration.diagnosis.comparison import Flaw
 from handeye_gan.calibration.findings import Finding, Refusal, visible
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
+from handeye_gan.calibration.miss.statement import LITTLE_M
 
 MAX_SCALE_ERROR, CERTAIN = 0.03, 100.0  # a larger misprint, known to 10 σ, leaves nothing worth publishing
 
@@ -54,6 +55,8 @@ def _own_cost(variable: Variable, physical: CameraSolution, published: Fit, miss
         figure, sizes_m = "working error", [physical.working_error_m, np.sqrt(np.mean(errors_m**2))]
     mended_mm, ignored_mm = (visible(1e3 * size_m, 2) for size_m in sizes_m)
     text = f"This flaw by itself takes the {figure} from {mended_mm} to {ignored_mm} mm."
+    if sizes_m[1] < sizes_m[0] + LITTLE_M:
+        text = f"This flaw by itself adds little to the {figure}."
     if variable.role == Role.EXPORTED:
         return text
     (pose,) = state.every(CameraPose)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment.linear import inverse
-from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Variable
@@ -36,33 +35,41 @@ def with_usual_priors(suspected: Solution, found: Collection[Key]) -> Solution:
     return Solution({camera: fit.with_priors_of(state) for camera, fit in suspected.fits.items()})
 
 
-def as_normal_prior(variable: Variable, usual: NormalEquations) -> Variable:
-    """A variable of one value, with the normal prior that leads to the same estimate as its heavy-tailed one."""
-    own, narrow = usual.state.columns([variable.key]), usual.state[variable.key]
-    base = Posterior(usual.step[own], usual.posterior[np.ix_(own, own)])
-    wide, log_odds = _widened(base, np.zeros(1, int), narrow, 1.0)
-    variance = np.average([base.covariance, wide.covariance], 0, _weights([0.0, log_odds]))[0]
-    data_information = 1 / base.covariance[0] - narrow.prior_sigmas**-2.0
-    return replace(variable, values=np.zeros(1), prior_sigmas=(1 / variance - data_information) ** -0.5)
+def as_normal_prior(variable: Variable, camera: str, usual: Solution, suspected: Solution) -> Variable:
+    """A variable of one value, with the normal prior that leads to about the same estimate as its heavy-tailed one."""
+    components, weights = _mixture(camera, usual, suspected, 1.0)
+    if variable.key not in components:  # its tolerance is as wide as its prior
+        return variable
+    (own,), share = usual.fits[camera].state.columns([variable.key]), weights[variable.key]
+    narrow, wide = (components[key].covariance[own, own] for key in (None, variable.key))
+    data_information = 1 / narrow - variable.usual_sigmas**-2.0
+    prior_sigmas = (1 / ((1 - share) * narrow + share * wide) - data_information) ** -0.5
+    return replace(variable, values=np.zeros(1), prior_sigmas=prior_sigmas)
 
 
-def posterior_of(camera: str, usual: NormalEquations, suspected: NormalEquations, overdispersion: float) -> Posterior:
-    """The mean and the covariance of the mixture, in which at most one of the flaws is far larger than usual."""
-    state, columns = usual.fits[camera].state, usual.columns(camera)
-    step, covariance = usual.step[columns], usual.posterior[np.ix_(columns, columns)]
-    components, log_weights = [Posterior(step, covariance)], [0.0]
-    for variable in state.free:
-        if np.array_equal(variable.prior_sigmas, suspected.state[variable.key].prior_sigmas):
-            continue
-        own = state.columns([variable.key])
-        component, log_odds = _widened(components[0], own, variable, overdispersion)
-        components.append(component)
-        log_weights.append(log_odds)
-    weights = _weights(log_weights)
-    steps, covariances = (np.array(each) for each in zip(*components, strict=True))
-    mean = np.average(steps, 0, weights)
+def posterior_of(camera: str, usual: Solution, suspected: Solution, overdispersion: float) -> Posterior:
+    """The mixture's mean and covariance."""
+    components, weights = _mixture(camera, usual, suspected, overdispersion)
+    steps, covariances = (np.array(each) for each in zip(*components.values(), strict=True))
+    shares = list(weights.values())
+    mean = np.average(steps, 0, shares)
     second_moments = covariances + (steps - mean)[:, :, None] * (steps - mean)[:, None]
-    return Posterior(mean, np.average(second_moments, 0, weights) + (overdispersion - 1) * covariance)
+    return Posterior(mean, np.average(second_moments, 0, shares) + (overdispersion - 1) * components[None].covariance)
+
+
+def _mixture(
+    camera: str, usual: Solution, suspected: Solution, overdispersion: float
+) -> tuple[dict[Key | None, Posterior], dict[Key | None, float]]:
+    """The components and their probabilities, by the one flaw that is far larger than usual in each, or by None."""
+    state, columns = usual.fits[camera].state, usual.columns(camera)
+    narrow = Posterior(usual.step[columns], usual.posterior[np.ix_(columns, columns)])
+    components: dict[Key | None, Posterior] = {None: narrow}
+    log_odds = [0.0]
+    for variable in state.free:
+        if not np.array_equal(variable.prior_sigmas, suspected.state[variable.key].prior_sigmas):
+            components[variable.key], own = _widened(narrow, state.columns([variable.key]), variable, overdispersion)
+            log_odds.append(own)
+    return components, dict(zip(components, _weights(log_odds), strict=True))
 
 
 def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: float) -> tuple[Posterior, float]:
@@ -85,4 +92,5 @@ def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: 
 
 
 def _weights(log_weights: list[float]) -> Array:
-    return np.exp(np.array(log_weights) - max(log_weights))
+    weights = np.exp(np.array(log_weights) - max(log_weights))
+    return weights / weights.sum()

@@ -18,7 +18,7 @@ MissMap = list[list[float | None]]  # rows by rising y, of cells by rising x. No
 _MORE_VIEWS = "Record more views, with the board in other places and at other tilts."
 _TOOL = "Measure the tool's tip on the robot, as no camera shows where the flange sits along its axis."
 _SCATTER = "Approach each goal from one side and look from near it, as backlash and sag cannot be corrected."
-_NOTHING = "None would gain a tenth of a millimetre."
+_NOTHING = "None would gain much."
 
 
 class Statement(NamedTuple):

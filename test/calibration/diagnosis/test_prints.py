@@ -6,11 +6,17 @@ import numpy as np
 import pytest
 from runs import codes
 
+from handeye_gan import PoseStream
+from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.sim import habits
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import LENS_FLAW
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
 from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 
@@ -75,3 +81,19 @@ def test_each_finding_quotes_its_own_cost():
         costs_mm(geometry=arm, lens=lens * LENS_FLAW) for arm, lens in ((0.5, 4), (3, 0.7))
     )
     assert large_arm > 3 * small_arm and large_lens > 1.5 * small_lens
+
+
+def test_a_misprint_that_may_be_a_focal_length_leaves_the_users_detector_consistent():
+    """With the board's origin always on the optical axis, poses alone cannot tell the two apart."""
+    rig, rng = Rig(seed=2, flaw=1), np.random.default_rng(0)
+    C = se3.from_rotvec_xyz(rng.uniform(-1, 1, (40, 6)) * [0.45, 0.45, 0.9, 0, 0, 0.06] + [0, 0, 0, 0, 0, 0.42])
+    angles = PANDA.reach(
+        rig.Y @ se3.inverse(rig.X @ C), PANDA.homes["eye-in-hand"] + np.outer(rng.uniform(-0.3, 0.3, 40), PANDA.elbow)
+    )
+    seen = Sensors(noise_deg=0.03, noise_mm=0.15).noisy(se3.inverse(rig.true_chain.hand(angles) @ rig.X) @ rig.Y, rng)
+    seen[:, 2, 3] *= 1.015
+    result = solve(ArmStream.of(PANDA.chain, angles, None), PoseStream(seen), Settings(paired=True))[0]
+    assert any("about as well" in finding.message for finding in result.findings)
+    chain = PANDA.chain.corrected(corrections_in(result.corrected.details))
+    places = (chain.hand(angles) @ result.corrected.T_parent_child @ seen)[:, :3, 3]
+    assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m < 0.001

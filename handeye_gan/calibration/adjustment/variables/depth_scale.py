@@ -7,7 +7,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.model import MeasurementModel
-from handeye_gan.calibration.adjustment.variable import Variable
+from handeye_gan.calibration.adjustment.variable import COMMON, Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.se3 import Array
@@ -32,6 +32,10 @@ class DepthScale(Variable):
     @property
     def usual_sigmas(self) -> Array:
         return np.array([USUAL])
+
+    @property
+    def evidence_factor(self) -> float:
+        return COMMON
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, position_scale=model.position_scale * [1, 1, np.exp(self.values[0])])

@@ -7,7 +7,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.model import MeasurementModel
-from handeye_gan.calibration.adjustment.variable import Variable
+from handeye_gan.calibration.adjustment.variable import COMMON, Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.calibration.settings import SCALE_TOLERANCE
@@ -23,6 +23,7 @@ class TargetScale(Variable):
     name, belongs_to = "scale", "target"
     rival_name = "a wrong square size"
     remedy = "Measure the print, and calibrate again with its true size."
+    least_effect_m = 0.0  # beside the joints it hardly moves the camera, so its tolerance alone decides
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
@@ -34,7 +35,7 @@ class TargetScale(Variable):
 
     @property
     def evidence_factor(self) -> float:
-        return 0.7  # misprints are the commonest flaw, and a rule settles the matter in a minute
+        return COMMON
 
     @property
     def factor(self) -> float:
