@@ -10,6 +10,7 @@ NEGLIGIBLE = np.repeat([np.radians(0.04), 0.0004], 3)
 CONTRADICTION_SIGMAS = 4
 DIFFERENCE_SIGMAS = 3  # of a sharper result, by which it must differ to be worth a change of TF
 SHARPER = 0.6  # of the published σ: a gain that is worth a change of TF
+LOWER_MISS = 0.9  # of the saved correction's: a gain that is worth saving, as TF stays
 VAGUER = 3  # times the error that the old result is shown to have: a larger σ would likely trade it for a worse one
 
 
@@ -89,6 +90,13 @@ def knows_the_miss(new: Record, old: Record) -> bool:
     """The new one's data can judge the old one's models. The first seconds after a restart cannot."""
     new_m, old_m = ((each.calibration.corrected or each.calibration).expected_miss_m for each in (new, old))
     return new_m is not None and (old_m is None or new_m <= VAGUER * old_m)
+
+
+def lowers_corrected_miss(new: Record, old: Record, restated: Record) -> bool:
+    """Both by the old one's own word, and by what the new one's data say of the old correction."""
+    corrections = [each.calibration.corrected for each in (new, old, restated)]
+    new_m, old_m, restated_m = (each.expected_miss_m if each else None for each in corrections)
+    return bool(new_m and old_m and restated_m and new_m < min(old_m, LOWER_MISS * restated_m))
 
 
 def _refutes(new: Record, old: Record) -> bool:

@@ -21,6 +21,7 @@ from handeye_gan.online.replacement import (
     improves_correction,
     is_comparable,
     knows_the_miss,
+    lowers_corrected_miss,
 )
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.transitions import TRANSITIONS, Situation, State
@@ -130,34 +131,36 @@ class Session:
             self._set_aside(job, evidence, transition.drops_older_poses)
             self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
-        is_trusted = transition.trusts or self._is_worth_watching(record)
+        is_trusted = transition.trusts or self._is_worth_watching(record, evidence.diagnosis)
         fate = self._offer(record, evidence.diagnosis)
         if is_trusted:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
             self._diagnosis = evidence.diagnosis
         return f"{one_line(calibration)}; {fate}"
 
-    def _is_worth_watching(self, record: Record) -> bool:
+    def _is_worth_watching(self, record: Record, diagnosis: Diagnosis) -> bool:
         """A vague result that changes nothing must not loosen the watch over a sharp one."""
         published = self.ledger.published
         if published is None or record.grade >= published.grade:
             return True
-        return self.ledger.takes(record) or self._renews_correction(record, published)
+        return self.ledger.takes(record) or self._renews_correction(record, published, diagnosis)
 
     def _offer(self, record: Record, diagnosis: Diagnosis) -> str:
         """A correction is worth saving even where the transform that came with it is not."""
         ledger, published = self.ledger, self.ledger.published
         stays = published is not None and not ledger.takes(record) and not ledger.is_outdated_by(record)
-        if published and stays and self._renews_correction(record, published):
+        if published and stays and self._renews_correction(record, published, diagnosis):
             error_m = scatter_m(diagnosis.published.fit, published.T_parent_camera)
             outcome = ledger.adopt(published.with_correction_of(record, error_m).restated(diagnosis))
             return f"the transform stays, and the new correction is {outcome.replace('published', 'saved')}"
         return ledger.offer(record)
 
-    def _renews_correction(self, record: Record, published: Record) -> bool:
+    def _renews_correction(self, record: Record, published: Record, diagnosis: Diagnosis) -> bool:
         """With `keep_lens`, a saved correction that needs another lens is of no use, however sharp."""
         is_useless = self.settings.keep_lens and published.corrects_lens
-        return improves_correction(record, published) or (is_useless and is_comparable(record, published))
+        if improves_correction(record, published) or (is_useless and is_comparable(record, published)):
+            return True
+        return lowers_corrected_miss(record, published, published.restated(diagnosis))
 
     def _set_aside(self, job: Job, evidence: Evidence, drops_older_poses: bool) -> None:
         if evidence.diagnosis and evidence.diagnosis.since_s is not None:

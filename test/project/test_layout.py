@@ -74,6 +74,7 @@ STEPS = (
     "recording",
     "adjustment",
     "registration",
+    "miss",
     "diagnosis",
     "matching",
     "guidance",

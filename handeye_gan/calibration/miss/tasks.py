@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment import folds
+from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, Fit
 from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE
+from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import Chain
 from handeye_gan.geometry.se3 import Array
 
 GRID = 5  # cells along x and along y. The miss varies slowly, and a map of these can show each one's figure
-LAYERS = 4  # points in each cell, each at its own height and from its own posture
+# Each cell holds a point for each of 4 or 8 postures, at a height of its own. A few stops stand for no more than 4.
+FEW_HALVINGS, HALVINGS = 2, 3
 MARGIN_M = 0.2  # by which the default box exceeds the places where the target was seen
 REACHED_M = 0.02  # the miss changes little over so short a distance
 MOSTLY_REACHED = 0.5  # of the default box's points. With fewer, it is cut to the arm's reach
@@ -52,18 +55,28 @@ def _seen(fit: Fit) -> Array:
     return se3.transformed(T_base_target, fit.recording.target_centre)
 
 
+def _typical_views(fit: Fit) -> Array:
+    """The most central one of each compact part of the path, so that more of the same motion changes little."""
+    halvings = HALVINGS if fit.stop_count > INDEPENDENT_VIEWS else FEW_HALVINGS
+    labels, points, views = folds.by_place({"": fit}, halvings)[""], embed(fit.T_targetlink_cameralink), []
+    for label in np.unique(labels):
+        own = np.flatnonzero(labels == label)
+        views.append(own[np.linalg.norm(points[own] - points[own].mean(0), axis=1).argmin()])
+    return np.flatnonzero(fit.inliers)[views]
+
+
 def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
     """And for every point, the nearest that the tool comes to it."""
     recording = fit.recording
     assert recording.arm and fit.loop.robot.angles is not None
     chain, recorded = recording.arm.chain, recording.reordered(fit.loop.robot.angles)
-    cells, layers = np.divmod(np.arange(GRID**2 * LAYERS), LAYERS)
-    shares = (np.c_[cells % GRID, cells // GRID, layers] + 0.5) / [GRID, GRID, LAYERS]
+    # Every cell takes the same postures, or the map would show their differences and not the places'.
+    postures, inliers = _typical_views(fit), np.flatnonzero(fit.inliers)
+    cells, layers = np.divmod(np.arange(GRID**2 * len(postures)), len(postures))
+    shares = (np.c_[cells % GRID, cells // GRID, layers] + 0.5) / [GRID, GRID, len(postures)]
     points = box.min_m + shares * np.subtract(box.max_m, box.min_m)
 
-    # Every cell takes the same postures, or the map would show their differences and not the places'.
-    inliers = np.flatnonzero(fit.inliers)
-    views = inliers[(shares[:, 2] * len(inliers)).astype(int)]
+    views = postures[layers]
     # The calibration says nothing of a joint that stood still. Those on the base's own branch stay, as a head's do.
     is_used = (np.ptp(recorded[inliers], axis=0) > IDLE) & [not joint.is_upward for joint in chain.joints]
     start, room, tool = recorded[views], np.where(is_used, np.inf, 0), np.array(recording.settings.tool)

@@ -31,7 +31,7 @@ h1 span { color: #fff; padding: .15em .6em; border-radius: .3em; margin-right: .
 table { border-collapse: collapse; } th, td { text-align: left; padding: .1em 1.4em .1em 0; }
 th { font-weight: 600; } td, code { font-family: ui-monospace, monospace; font-size: .92em; white-space: pre-wrap; }
 code { background: #eef1f4; padding: .1em .3em; } .winner { background: #dff2e5; } img { max-width: 100%; }
-.headline { font-size: 1.15em; } .headline th { white-space: nowrap; vertical-align: baseline; }
+.headline { font-size: 1.15em; } .headline th { white-space: nowrap; } tr { vertical-align: baseline; }
 .headline td { font-family: inherit; } .headline tr:first-child td { font-size: 1.5em; font-weight: 700; }
 summary { font-size: 1.1em; font-weight: 700; margin: 1.4em 0 .3em; cursor: pointer; }
 </style></head><body>

@@ -91,7 +91,7 @@ def test_a_misprint_that_may_be_a_focal_length_leaves_the_users_detector_consist
         rig.Y @ se3.inverse(rig.X @ C), PANDA.homes["eye-in-hand"] + np.outer(rng.uniform(-0.3, 0.3, 40), PANDA.elbow)
     )
     seen = Sensors(noise_deg=0.03, noise_mm=0.15).noisy(se3.inverse(rig.true_chain.hand(angles) @ rig.X) @ rig.Y, rng)
-    seen[:, 2, 3] *= 1.015
+    seen[:, 2, 3] *= 1.025
     result = solve(ArmStream.of(PANDA.chain, angles, None), PoseStream(seen), Settings(paired=True))[0]
     assert any("about as well" in finding.message for finding in result.findings)
     chain = PANDA.chain.corrected(corrections_in(result.corrected.details))

@@ -50,14 +50,14 @@ function showUnknown(line) {
 
 function showMiss(calibrator) {
   const mm = (key, words = "") => (isNaN(calibrator[key]) ? "" : `${Number(calibrator[key]).toFixed(2)} mm${words}`);
-  const [miss, error] = [mm("expected_miss_mm"), mm("working_error_mm")];
+  const [miss, error, corrected] = [mm("expected_miss_mm"), mm("working_error_mm"), mm("corrected_error_mm")];
   const least = error && calibrator.state !== "disturbed" ? `at least ${error}` : "";
   update("miss", miss || (error ? "unknown" : "–"));
   update("corrected-miss", miss ? mm("corrected_miss_mm", " once corrected") : least);
   update("box", miss && `within ${calibrator.work_box}`);
   update("step", calibrator.best_step && `Best step: ${calibrator.best_step}`);
   update("error", error || "–");
-  update("corrected", mm("corrected_error_mm", " once corrected"));
+  update("corrected", corrected && `, and ${corrected} once corrected`);
 }
 
 function drawFindings(list, findings) {
