@@ -56,11 +56,12 @@ def drawn_flaws(rng: np.random.Generator, printed: str) -> tuple[Flaws, set[str]
     sign, scale = rng.choice([-1, 1]), 1 + MEASURED * rng.normal()
     scale += sign * rng.uniform(0.008, 0.025) * (printed == "misprinted")
     stretch = sign * rng.uniform(0.002, 0.008) * (printed == "stretched")
+    is_flawed = rng.random() < 0.85  # the other arms are perfect, so that a false `kinematics` can show
     flaws = Flaws(
-        geometry=some(0.85, 0.5, 1.8),
-        sag=some(0.5, 0.3, 1.2),
-        backlash_deg=some(0.4, 0.02, 0.12),
-        ripple_deg=some(0.8, 0.005, 0.02),
+        geometry=some(0.9, 0.1, 1.8) * is_flawed,
+        sag=some(0.5, 0.3, 1.2) * is_flawed,
+        backlash_deg=some(0.4, 0.02, 0.12) * is_flawed,
+        ripple_deg=some(0.8, 0.005, 0.02) * is_flawed,
         lens=LENS_SIGMAS * rng.normal(size=9) * (rng.random() < 0.3),
         print_scale=(scale * (1 + stretch / 2), scale * (1 - stretch / 2)),
         bow_m=sign * rng.uniform(0.0004, 0.0015) * (printed == "bowed"),
@@ -112,6 +113,7 @@ def row(name: str, trials: list[Trial]) -> list[object]:
         "{:.2f} / {:.2f}".format(*np.median(true, 0)),
         "{:.1%} / {:.1%}".format(*np.mean(true <= 2 * stated, 0)),
         "{:.2f} / {:.2f}".format(*np.median(stated / true, 0)),
+        int((true[:, 1] != true[:, 0]).sum()),
         int((true[:, 1] > true[:, 0] + WORSE_MM).sum()),
         sum(bool(each.false) for each in trials),
     ]
@@ -121,7 +123,7 @@ def report(trials: list[Trial]) -> None:
     kinds = sorted({(k, kind) for each in trials for k, kind in enumerate(each.kinds)})
     rows = [row("all", trials), *(row(kind, [each for each in trials if kind in each.kinds]) for _, kind in kinds)]
     header = "cells", "count", "rejected", "true miss, mm", "within twice the stated", "median stated ÷ true"
-    print_table("The miss, as is / corrected", (*header, "made worse", "false cause"), rows)
+    print_table("The miss, as is / corrected", (*header, "corrected", "made worse", "false cause"), rows)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

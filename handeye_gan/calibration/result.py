@@ -124,14 +124,14 @@ def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosi
     miss, corrected = diagnosis.miss, calibration.corrected
     if calibration.T_parent_child is None:
         return calibration
-    if miss is None:
-        return replace(calibration, best_step=_step_without_miss(diagnosis))
+    if miss is None or miss.tasks.is_substitute:
+        return without_expected_miss(calibration, _step_without_miss(diagnosis))
     lens = {"camera_info": lens_of(diagnosis.published.fit)} if diagnosis.published.fit.recording.optics else {}
     published = miss.installed(calibration.T_parent_child @ T_child_camera, lens)
     exported = (
         miss.installed(corrected.T_parent_child @ T_child_camera, lens | corrected.details) if corrected else None
     )
-    statement = statement_of(miss, published, exported, diagnosis.physical.fit.state)
+    statement = statement_of(miss, published, exported, diagnosis.physical.fit.state, diagnosis.costs)
     return replace(
         calibration,
         expected_miss_m=statement.as_is_m,

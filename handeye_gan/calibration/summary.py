@@ -35,7 +35,11 @@ def expected_miss(calibration: Calibration) -> str:
 
 
 def work_box(calibration: Calibration) -> str:
-    return f"{_spans(*calibration.work_box)} m" if calibration.work_box else ""
+    if not calibration.work_box:
+        return ""
+    cells = [cell for row in (calibration.miss_map or {}).get("as_is_m", []) for cell in row]
+    reach = f", of which {1 - cells.count(None) / len(cells):.0%} is in reach" if None in cells else ""
+    return f"{_spans(*calibration.work_box)} m{reach}"
 
 
 def _as_is_and_corrected(as_is_m: float, corrected_m: float | None) -> str:

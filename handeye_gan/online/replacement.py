@@ -11,6 +11,7 @@ CONTRADICTION_SIGMAS = 4
 DIFFERENCE_SIGMAS = 3  # of a sharper result, by which it must differ to be worth a change of TF
 SHARPER = 0.6  # of the published σ: a gain that is worth a change of TF
 LOWER_MISS = 0.9  # of the saved correction's: a gain that is worth saving, as TF stays
+WORSENED = 1.5  # times the working error, which a shorter path only lowers
 VAGUER = 3  # times the error that the old result is shown to have: a larger σ would likely trade it for a worse one
 
 
@@ -87,9 +88,12 @@ def improves_correction(new: Record, old: Record) -> bool:
 
 
 def knows_the_miss(new: Record, old: Record) -> bool:
-    """The new one's data can judge the old one's models. The first seconds after a restart cannot."""
-    new_m, old_m = ((each.calibration.corrected or each.calibration).expected_miss_m for each in (new, old))
-    return new_m is not None and (old_m is None or new_m <= VAGUER * old_m)
+    """Whether the new one's figure counts. In the first seconds after a restart, it is large only for want of data."""
+    ours, theirs = (each.calibration.corrected or each.calibration for each in (new, old))
+    if ours.expected_miss_m is None or theirs.expected_miss_m is None:
+        return ours.expected_miss_m is not None
+    has_worsened = (ours.working_error_m or 0) > WORSENED * (theirs.working_error_m or 0)
+    return has_worsened or ours.expected_miss_m <= VAGUER * theirs.expected_miss_m
 
 
 def lowers_corrected_miss(new: Record, old: Record, restated: Record) -> bool:

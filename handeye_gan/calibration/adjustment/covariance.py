@@ -63,7 +63,8 @@ class Uncertainty:
         fit, (from_data, from_priors) = self._equations.fits[camera], self._sandwich(keys)
         jackknives = []
         for steps in self._jackknife_steps if fit.stop_count >= FOLDS else []:
-            scatter = np.cov(steps[camera][:, fit.state.columns(keys)].T) * (FOLDS - 1) ** 2 / FOLDS
+            count = len(steps[camera])
+            scatter = np.cov(steps[camera][:, fit.state.columns(keys)].T) * (count - 1) ** 2 / count
             jackknives.append(scatter + from_priors)  # leaving out views does not show the priors' errors
         return (from_data + from_priors) * self._small_sample_factor(camera, widening), jackknives
 
@@ -101,9 +102,10 @@ class Uncertainty:
 
     @cached_property
     def _jackknife_steps(self) -> list[dict[str, Array]]:
-        """For each way to split the views and each camera, (FOLDS, size): how leaving out a fold moves the answer."""
+        """For each way to split the views and each camera, (folds, size): how leaving out a fold moves the answer."""
         fits = self._equations.fits
-        by_place = folds.by_place(fits, HALVINGS)  # shows errors that return with the pose on every work cycle
+        # By place, it shows errors that return with the pose on every work cycle.
+        by_place = folds.by_place(fits, HALVINGS, within_segments=True)
         by_time = {camera: folds.by_time(fit, FOLDS) for camera, fit in fits.items() if fit.views.stamps_s is not None}
         found = []
         for split in [by_place, by_place | by_time] if by_time else [by_place]:

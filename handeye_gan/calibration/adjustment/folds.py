@@ -31,8 +31,12 @@ def by_place(fits: Mapping[str, Fit], halvings: int, within_segments: bool = Fal
 
 
 def by_time(fit: Fit, count: int) -> Array:
-    sizes = [len(part) for part in np.array_split(fit.robust_weights, count)]
-    return np.repeat(np.arange(count), sizes)
+    """Each fold takes a part of every segment. Without a whole one, a pose would be left to its prior."""
+    segments, labels = _segments(fit), np.empty(len(fit.stops), int)
+    for segment in range(segments.max() + 1):
+        for label, part in enumerate(np.array_split(np.flatnonzero(segments == segment), count)):
+            labels[part] = label
+    return labels
 
 
 def _segments(fit: Fit) -> Array:

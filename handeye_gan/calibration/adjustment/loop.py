@@ -140,6 +140,8 @@ def _detected(
             pixels = centre + (pixels - centre) / model.zoom[:, None, None]
         resection = Resection.of(start, points, pixels, lens, readout_s, twist)
         C = resection.T_camera_target
+    if model.detection_shift is not None:
+        C = se3.retract(C, model.detection_shift)
     return se3.from_parts(C[:, :3, :3], C[:, :3, 3] * model.position_scale), resection
 
 

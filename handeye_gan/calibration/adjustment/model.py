@@ -21,6 +21,7 @@ class MeasurementModel:
     # (n, 6): the steps from there to where they were at each view. Those of several effects add up.
     camera_shift: Array | None = None
     target_shift: Array | None = None
+    detection_shift: Array | None = None  # the same from each detected pose, along the camera's axes
     robot_times_s: Array | None = None  # None: each view is matched to the nearest point of the robot's path
     chain_corrections: tuple[ChainCorrection, ...] = ()  # applied one after another
     position_scale: Array = field(default_factory=lambda: np.ones(3))  # on the target's position in the camera

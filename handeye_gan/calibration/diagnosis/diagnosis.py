@@ -1,7 +1,7 @@
 """From each camera's match to the flaws that the cell shows, and the solutions with and without them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Key, Role
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import Lens
@@ -27,6 +28,7 @@ from handeye_gan.calibration.diagnosis.suspects import (
 )
 from handeye_gan.calibration.diagnosis.wording import findings_of
 from handeye_gan.calibration.findings import Finding, concerning
+from handeye_gan.calibration.miss.costs import Cost, cost_of
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.miss.posterior import as_normal_prior, with_usual_priors
 from handeye_gan.geometry.se3 import Array
@@ -46,6 +48,7 @@ class Diagnosis:
     findings: tuple[Finding, ...] = ()
     doubts: tuple[Array, ...] = ()  # steps from the physical pose to others that the data allow
     miss: ExpectedMiss | None = None
+    costs: Mapping[Key, Cost] = field(default_factory=dict)  # of the flaws that the published pose does not allow for
 
     @property
     def since_s(self) -> float | None:
@@ -75,18 +78,21 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         with concerning(camera):
             published = installed.published(own, fit)
         error_m = published.working_error_m if is_compared[camera] else None
-        miss = ExpectedMiss.of(suspected.of(camera), usual, own, comparison.state.keys) if is_compared[camera] else None
+        miss = ExpectedMiss.of(suspected.of(camera), usual, own) if is_compared[camera] else None
         doubts = (*comparison.doubts[camera], *doubts_of_held_values(states[camera], comparison))
         found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=doubts, miss=miss)
     as_is = {camera: installed.AsIs(each.published, each.working_error_m, each.miss) for camera, each in found.items()}
     corrections = installed.corrections(physical, as_is, doubted)
     for camera, diagnosis in found.items():
+        own, state = diagnosis.physical, diagnosis.physical.fit.state
+        keys = [
+            flaw.key for flaw in comparison.flaws if flaw.key in state.keys and state[flaw.key].role != Role.COMPENSATED
+        ]
+        costs = {key: cost_of(key, own, diagnosis.published.fit, diagnosis.miss) for key in keys}
         with concerning(camera):
-            findings = findings_of(
-                comparison.flaws, diagnosis.physical, diagnosis.published.fit, diagnosis.miss, camera in corrections
-            )
+            findings = findings_of(comparison.flaws, own, costs, camera in corrections)
         findings += [disagreements[camera]] if camera in disagreements else []
-        found[camera] = replace(diagnosis, corrected=corrections.get(camera), findings=tuple(findings))
+        found[camera] = replace(diagnosis, corrected=corrections.get(camera), findings=tuple(findings), costs=costs)
     return found
 
 

@@ -11,6 +11,7 @@ from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.variable import Key, Variable
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
+from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias
 from handeye_gan.calibration.adjustment.variables.drift import LEAST_VIEWS, Drift
 from handeye_gan.calibration.adjustment.variables.focus import Focus
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
@@ -42,7 +43,7 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
     for camera, fit in fits.items():
         if has_joints:
             of_arm: list[Variable] = [arm for arm in joints if arm.lies_on(fit.recording.chain)]
-            of_arm += Sag.candidates(fit) if of_arm else []
+            of_arm += [*Sag.candidates(fit), *DetectorBias.candidates(fit)] if of_arm else []
         else:
             of_arm = KinematicSurrogate.candidates(fit)
         state = fit.state.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])

@@ -66,7 +66,9 @@ def _target_weight(stops: Fit) -> Array:
 def _as_stops(fit: Fit, options: Candidates) -> Fit:
     """The candidates as stops that came out just as predicted."""
     recording, T_camera_target, count = fit.recording, options.T_camera_target, len(options.T_camera_target)
-    model = replace(fit.loop.model, camera_shift=None, target_shift=None, robot_times_s=np.zeros(count))
+    model = replace(
+        fit.loop.model, camera_shift=None, target_shift=None, detection_shift=None, robot_times_s=np.zeros(count)
+    )
     resection, optics = None, recording.optics
     if optics and fit.loop.resection:
         lens = model.lens or optics.lens

@@ -5,4 +5,6 @@ sensitivity     how each task's miss follows from an error in each variable
 posterior       what is known of the variables, with the flaws that were looked for and not found
 scatter         what the views leave unexplained, less the detector's noise
 expected_miss   the sum of these
+costs           what each flaw adds by itself
+statement       the figures, the map and the best step that a result gives
 """

@@ -1,6 +1,5 @@
 """The expected miss: the known difference from the models in use, the uncertainty, and the unexplained scatter."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +9,6 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.calibration.miss.posterior import Posterior, posterior_of
@@ -30,16 +28,13 @@ class ExpectedMiss:
     tasks: Tasks
     suspected: Fit
     jacobian: Array  # (tasks, 3, size), by that fit's variables
-    found: Collection[Key]  # the variables whose flaw has a finding, and those of every model
     posterior: Posterior
     overdispersion: float  # the factor by which correlated errors have widened its covariance
     hidden: Array  # variances, by what no camera can see of the arm's end
     scatter: Array  # and by what the views leave unexplained
 
     @classmethod
-    def of(
-        cls, suspected: CameraSolution, usual: Solution, physical: CameraSolution, found: Collection[Key]
-    ) -> "ExpectedMiss | None":
+    def of(cls, suspected: CameraSolution, usual: Solution, physical: CameraSolution) -> "ExpectedMiss | None":
         """None if the arm's share cannot be known, or if it reaches no point of the box."""
         fit, camera = suspected.fit, suspected.camera
         tasks = tasks_of(fit) if fit.state.find(JointOrigins) else None
@@ -53,9 +48,7 @@ class ExpectedMiss:
         posterior = posterior_of(camera, usual, suspected.cell, overdispersion)
         # Backlash, ripple and sag are all errors of the joints' angles, and grow with the levers as those do.
         scatter = unexplained_variance(physical) * sensitivity.angle_gains / sensitivity.recorded_angle_gain
-        return cls(
-            tasks, fit, sensitivity.jacobian, found, posterior, overdispersion, sensitivity.hidden_variances, scatter
-        )
+        return cls(tasks, fit, sensitivity.jacobian, posterior, overdispersion, sensitivity.hidden_variances, scatter)
 
     def installed(self, T_link_camera: Array, exports: dict[str, Any]) -> State:
         """The models of a user who has this pose, and these details of a corrected result."""

@@ -6,11 +6,13 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.adjustment.variables.poses import CameraPose, MeasuredCameraPose
 from handeye_gan.calibration.adjustment.variables.sag import Sag
 from handeye_gan.calibration.miss.tasks import Tasks
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
+
+MEASURED_M = 0.001  # the σ of a component that was given as known: a rule cannot find a camera's centre better
 
 
 class Sensitivity:
@@ -50,13 +52,17 @@ class Sensitivity:
 
     @property
     def hidden_variances(self) -> Array:
-        """By the errors at the arm's end, which the pose of what it holds absorbs, and its tool does not."""
+        """By the errors at the arm's end, which the pose of what it holds absorbs, and its tool does not.
+
+        Nor do the views check a component of the camera's position that was measured by hand.
+        """
         is_shown = self._joints.is_free[self._joints.rows(self._chain)].any(1)
         is_hidden = np.zeros_like(self._joints.is_free)
         at_the_end = self._joints.rows(self._chain)[np.flatnonzero(is_shown)[-1] :]
         is_hidden[at_the_end] = ~self._joints.is_free[at_the_end]
         sigmas = self._every_error.prior_sigmas.reshape(is_hidden.shape) * is_hidden
-        return ((self._reaching * sigmas) ** 2).sum((1, 2, 3))
+        measured = MEASURED_M**2 if self._fit.state.find(MeasuredCameraPose) else 0
+        return ((self._reaching * sigmas) ** 2).sum((1, 2, 3)) + measured
 
     @property
     def angle_gains(self) -> Array:

@@ -1,11 +1,13 @@
 """The expected miss as a result states it: how far, where, and the one step that would help most."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.variable import Key, Role
+from handeye_gan.calibration.miss.costs import Cost
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.miss.tasks import GRID
 from handeye_gan.geometry.se3 import Array
@@ -28,11 +30,13 @@ class Statement(NamedTuple):
     best_step: str
 
 
-def statement_of(miss: ExpectedMiss, published: State, corrected: State | None, physical: State) -> Statement:
+def statement_of(
+    miss: ExpectedMiss, published: State, corrected: State | None, physical: State, costs: Mapping[Key, Cost]
+) -> Statement:
     squares = {"as_is_m": miss.mean_squares(published)}
     squares |= {"corrected_m": miss.mean_squares(corrected)} if corrected else {}
     rms_m = {name: float(np.sqrt(each.mean())) for name, each in squares.items()}
-    left_m = _misses_after_steps(miss, squares["as_is_m"].mean(), corrected, physical)
+    left_m = _misses_after_steps(miss, squares["as_is_m"].mean(), corrected, physical, costs)
     least_m = min(left_m.values())
     step = next(text for text, miss_m in left_m.items() if miss_m < least_m + LITTLE_M)
     step = step if least_m < rms_m["as_is_m"] - LITTLE_M else _NOTHING
@@ -40,15 +44,17 @@ def statement_of(miss: ExpectedMiss, published: State, corrected: State | None, 
     return Statement(rms_m["as_is_m"], rms_m.get("corrected_m"), maps, step)
 
 
-def _misses_after_steps(miss: ExpectedMiss, as_is: float, corrected: State | None, physical: State) -> dict[str, float]:
+def _misses_after_steps(
+    miss: ExpectedMiss, as_is: float, corrected: State | None, physical: State, costs: Mapping[Key, Cost]
+) -> dict[str, float]:
     """From the mean square as it is. Of two steps that do about as well, the earlier is the easier."""
     left_m, mended_m = {}, miss.rms_m(physical)
     if corrected:
         exports = [each.export_name for each in corrected if each.role == Role.EXPORTED and each.values.any()]
         left_m[f"Install the corrected {' and '.join(exports)}."] = miss.rms_m(corrected)
-    for variable in (physical[key] for key in physical.keys if key in miss.found):
-        if variable.role == Role.NAMED and variable.remedy:
-            left_m[variable.remedy] = mended_m
+    for key, cost in costs.items():
+        if physical[key].role == Role.NAMED and physical[key].remedy:
+            left_m[physical[key].remedy] = np.sqrt(max(mended_m**2, as_is + cost.mended_m**2 - cost.ignored_m**2))
     is_withheld = not corrected and any(variable.role == Role.EXPORTED for variable in physical)
     # More views may also make a correction safe.
     left_m[_MORE_VIEWS] = np.sqrt(

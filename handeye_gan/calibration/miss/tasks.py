@@ -19,6 +19,7 @@ FEW_HALVINGS, HALVINGS = 2, 3
 MARGIN_M = 0.2  # by which the default box exceeds the places where the target was seen
 REACHED_M = 0.02  # the miss changes little over so short a distance
 MOSTLY_REACHED = 0.5  # of the default box's points. With fewer, it is cut to the arm's reach
+HARDLY_REACHED = 0.15  # of a given box's. Fewer do not stand for it
 # Of the inverse kinematics. Each turns a joint by up to 0.2 rad, so eight by a right angle.
 STEPS, LAST_STEPS, LOOK_STEPS = 8, 2, 5
 
@@ -32,15 +33,20 @@ class Tasks(NamedTuple):
     views: Array  # the recorded view whose posture it starts from
     look_angles: Array | None  # None if the camera is fixed to the base
     reach_angles: Array
+    is_substitute: bool = False  # for a given box that is out of reach: good only for judging a correction
 
 
 def tasks_of(fit: Fit) -> Tasks | None:
-    """None if the arm reaches no point of the box. `fit` must know the joint angles."""
+    """None if the arm reaches no point, even around the target. `fit` must know the joint angles."""
     given, seen = fit.recording.settings.work_box, _seen(fit)[fit.inliers]
-    tasks, arrivals = _tasks_in(given or _rounded(seen.min(0) - MARGIN_M, seen.max(0) + MARGIN_M), fit)
-    if given is None and len(tasks.points) < MOSTLY_REACHED * len(arrivals):  # as by a short arm, or a planar one
+    if given:
+        tasks, arrivals = _tasks_in(given, fit)
+        if len(tasks.points) >= HARDLY_REACHED * len(arrivals):
+            return tasks
+    tasks, arrivals = _tasks_in(_rounded(seen.min(0) - MARGIN_M, seen.max(0) + MARGIN_M), fit)
+    if len(tasks.points) < MOSTLY_REACHED * len(arrivals):  # as by a short arm, or a planar one
         tasks, _ = _tasks_in(_rounded(arrivals.min(0), arrivals.max(0)), fit)
-    return tasks if len(tasks.points) else None
+    return tasks._replace(is_substitute=bool(given)) if len(tasks.points) else None
 
 
 def _rounded(low: Array, high: Array) -> WorkBox:

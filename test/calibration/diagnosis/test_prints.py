@@ -57,11 +57,10 @@ def test_a_misprint_is_named_and_stays_out_of_the_exports(flaws):
     assert large.corrected.working_error_m > 2 * true.corrected.working_error_m, "no export holds the print's size"
 
 
-def test_the_tolerance_decides_what_is_a_misprint_and_widens_the_miss():
+def test_a_loose_tolerance_widens_the_miss_and_hides_no_misprint():
     flaws = Flaws(print_scale=(1.008, 1.008))
-    strict, loose = (solved(flaws, scale_tolerance=tolerance)[1] for tolerance in (0.001, 0.01))
-    assert codes(strict) == ["scale"] and strict.best_step.startswith("Measure the print") and codes(loose) == []
-    assert loose.expected_miss_m > 0.002
+    for result in (solved(flaws, scale_tolerance=tolerance)[1] for tolerance in (0.001, 0.02, 0.05)):
+        assert codes(result) == ["scale"] and result.best_step.startswith("Measure the print")
     measured, guessed = (solved(Flaws(geometry=1), scale_tolerance=tolerance)[1] for tolerance in (1e-4, 0.01))
     assert guessed.corrected.expected_miss_m > 1.1 * measured.corrected.expected_miss_m
 

@@ -7,7 +7,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.model import MeasurementModel
-from handeye_gan.calibration.adjustment.variable import COMMON, Variable
+from handeye_gan.calibration.adjustment.variable import BEYOND_TOLERANCE, COMMON, Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.calibration.settings import SCALE_TOLERANCE
@@ -32,6 +32,11 @@ class TargetScale(Variable):
     @property
     def usual_sigmas(self) -> Array:
         return np.array([self.tolerance])
+
+    @property
+    def is_beyond_tolerance(self) -> bool:
+        """A loose tolerance widens the prior. A size that the views have measured is still worth telling."""
+        return bool(abs(self.values[0]) > BEYOND_TOLERANCE * min(self.tolerance, SCALE_TOLERANCE))
 
     @property
     def evidence_factor(self) -> float:

@@ -34,12 +34,8 @@ class TargetShape(Variable):
     def candidates(cls, fit: Fit) -> list[Variable]:
         if fit.recording.optics is None:
             return []
-        centred = fit.recording.optics.points - fit.recording.target_centre
-        length_m, (u, v) = np.ptp(centred, axis=0).max(), (centred[:, :2] / abs(centred[:, :2]).max(0)).T
-        heights = length_m * np.c_[1 - u**2, 1 - v**2, u * v / 2]
-        basis = np.zeros((len(centred), 3, 4))
-        basis[:, :, 0], basis[:, 2, 1:] = centred * [0.5, -0.5, 0], heights - heights.mean(0)
-        return [cls(basis, length_m, values=np.zeros(4), prior_sigmas=SIGMAS)]
+        points = fit.recording.optics.points
+        return [cls(shape_basis(points), np.ptp(points, axis=0).max(), values=np.zeros(4), prior_sigmas=SIGMAS)]
 
     @property
     def usual_sigmas(self) -> Array:
@@ -70,3 +66,12 @@ class TargetShape(Variable):
             f"The board's {', and its '.join(faults)}. The result allows for that, but other programs do not: "
             f"{', and '.join(remedies)}.",
         )
+
+
+def shape_basis(points: Array) -> Array:
+    centred = points - points.mean(0)
+    u, v = (centred[:, :2] / abs(centred[:, :2]).max(0)).T
+    heights = np.ptp(points, axis=0).max() * np.c_[1 - u**2, 1 - v**2, u * v / 2]
+    basis = np.zeros((len(points), 3, 4))
+    basis[:, :, 0], basis[:, 2, 1:] = centred * [0.5, -0.5, 0], heights - heights.mean(0)
+    return basis

@@ -1,0 +1,97 @@
+"""What a wrong lens or an imperfect board does to poses whose corners we do not have.
+
+Such errors follow the view, and the joints could be bent to fit them. Their form is taken from a stand-in: a grid of
+corners about the point at which the target wobbles least, seen through a pinhole.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.loop import KinematicLoop
+from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.adjustment.variable import Role, Variable, estimated_prior_sigma
+from handeye_gan.calibration.adjustment.variables.target_shape import shape_basis
+from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.resection import Resection
+from handeye_gan.geometry.se3 import Array
+
+PINHOLE = Intrinsics(2, 2, np.diag([2.0, 2.0, 1.0]), np.zeros(5))  # any will do, as only angles matter
+BOARD_OF_RANGE = 0.4  # people hold a board where it fills about a third of the image
+AHEAD = 0.5  # the cosine from the z axis, within which the poses are those of an optical frame
+USUAL_WEIGHT = 0.5  # of one value that the data show, as most lenses and boards are far better or far worse
+
+
+@dataclass(frozen=True, eq=False)
+class DetectorBias(Variable):
+    """Its values are in units of an ordinary flaw's, so that they can share one prior."""
+
+    points: Array
+    _last: dict[str, Array] = field(default_factory=dict)  # shared by its copies
+
+    role = Role.NUISANCE
+
+    @classmethod
+    def candidates(cls, fit: Fit) -> list[Variable]:
+        pivot = fit.noise.pivot(fit.stop_count) * [1, 1, 0]
+        centres = se3.transformed(fit.views.T_camera_target[fit.inliers], pivot)
+        ranges_m = np.linalg.norm(centres, axis=1)
+        if fit.recording.optics or np.median(centres[:, 2] / ranges_m) < AHEAD:
+            return []
+        grid = np.array([[x, y, 0] for x in (-0.5, 0, 0.5) for y in (-0.5, 0, 0.5)])
+        points = pivot + BOARD_OF_RANGE * np.median(ranges_m) * grid
+        return [
+            kind(points, values=np.zeros(size), prior_sigmas=np.ones(size), learns_prior=True)
+            for kind, size in ((LensBias, len(LensBias.USUAL)), (BoardBias, 4))
+        ]
+
+    @abstractmethod
+    def _on_stand_in(self, resection: Resection) -> Array:
+        """(n, 2m, size), of its corners' pixels."""
+
+    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
+        shift = self._response(views) @ self.values
+        return replace(model, detection_shift=shift if model.detection_shift is None else shift + model.detection_shift)
+
+    def jacobian(self, loop: KinematicLoop) -> Array:
+        return loop.jacobian_detection @ self._response(loop.views)
+
+    def with_estimated_prior(self, posterior_variances: Array) -> "DetectorBias":
+        sigma = estimated_prior_sigma(self.values, posterior_variances, self.prior_sigmas, 1.0, USUAL_WEIGHT)
+        return replace(self, prior_sigmas=np.full(len(self.values), sigma))
+
+    def _response(self, views: Views) -> Array:
+        """(n, 6, size): the step of each detected pose. The solver asks for the same views again and again."""
+        if self._last.get("poses") is not views.T_camera_target:
+            in_camera = se3.transformed(views.T_camera_target[:, None], self.points)
+            pixels = PINHOLE.project(in_camera).reshape(len(views), -1, 2)
+            resection = Resection.of(views.T_camera_target, self.points, pixels, PINHOLE)
+            self._last.update(
+                poses=views.T_camera_target, response=resection.pose_response(self._on_stand_in(resection))
+            )
+        return self._last["response"]
+
+
+class LensBias(DetectorBias):
+    """The centre and the distortion. The focal length is the depth scale."""
+
+    USUAL = np.array([0.004, 0.004, 0.005, 0.01, 2e-4, 2e-4])  # the centre is 0.2% of the pinhole's focal length
+
+    name = "lens bias"
+    acts_on_sight = True
+
+    def _on_stand_in(self, resection: Resection) -> Array:
+        return resection.jacobian_lens[..., 2:8] * self.USUAL
+
+
+class BoardBias(DetectorBias):
+    USUAL = 0.001  # of its length: the aspect, the bows and the twist
+
+    name = "board bias"
+
+    def _on_stand_in(self, resection: Resection) -> Array:
+        return resection.jacobian_shape(shape_basis(self.points)) * self.USUAL
