@@ -1,6 +1,6 @@
 """The covariance of the estimate. Real errors are correlated, so a jackknife checks what the Jacobian says."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -33,7 +33,8 @@ class Uncertainty:
 
     def covariance(self, camera: str, keys: Sequence[Key]) -> Array:
         """Of some of the variables that this camera's views depend on, in that order."""
-        analytic, jackknives = self._estimates(camera, keys, _tail_factor)
+        analytic, jackknives = self._estimates(camera, keys)
+        analytic = analytic * self._small_sample_factor(camera)
         if not jackknives:
             return analytic
         cholesky = np.linalg.cholesky(analytic)
@@ -46,27 +47,22 @@ class Uncertainty:
 
     def mean_square(self, camera: str, keys: Sequence[Key], weight: Array) -> float:
         """The expectation of δᵀ·weight·δ, for those variables' error δ. Unlike σ, it is not widened to a bound."""
-        analytic, jackknives = self._estimates(camera, keys, _variance_factor)
+        analytic, jackknives = self._estimates(camera, keys)
         expected = np.sum(weight * analytic)
         excess = np.mean([np.sum(weight * each) - expected for each in jackknives or [analytic]])
         # Few stops hardly share their errors, and a fit without some of them is far vaguer than the fit itself.
         fit = self._equations.fits[camera]
         return float(expected + min(1, fit.stop_count / INDEPENDENT_VIEWS) * _crowding(fit) * max(0, excess))
 
-    def _estimates(
-        self, camera: str, keys: Sequence[Key], widening: Callable[[float], float]
-    ) -> tuple[Array, list[Array]]:
-        """The covariance by the Jacobian, and by each jackknife if there are enough views for one.
-
-        `widening` gives its factor for an uncertain noise, from the degrees of freedom.
-        """
+    def _estimates(self, camera: str, keys: Sequence[Key]) -> tuple[Array, list[Array]]:
+        """The covariance by the Jacobian, and by each jackknife if there are enough views for one."""
         fit, (from_data, from_priors) = self._equations.fits[camera], self._sandwich(keys)
         jackknives = []
         for steps in self._jackknife_steps if fit.stop_count >= FOLDS else []:
             count = len(steps[camera])
             scatter = np.cov(steps[camera][:, fit.state.columns(keys)].T) * (count - 1) ** 2 / count
             jackknives.append(scatter + from_priors)  # leaving out views does not show the priors' errors
-        return (from_data + from_priors) * self._small_sample_factor(camera, widening), jackknives
+        return from_data + from_priors, jackknives
 
     def _widened(self, camera: str, ratios: Array) -> Array:
         """Factors on the Jacobian's variances. Those are well known, and only the jackknife's excess is rough."""
@@ -91,13 +87,13 @@ class Uncertainty:
         """Products of these stay positive definite, however ill-conditioned the information is."""
         return {camera: square_root(fit.normal[:-1, :-1]) for camera, fit in self._equations.fits.items()}
 
-    def _small_sample_factor(self, camera: str, widening: Callable[[float], float]) -> float:
+    def _small_sample_factor(self, camera: str) -> float:
         fit, columns = self._equations.fits[camera], self._equations.columns(camera)
         views, tail_factor = fit.stop_count, 1.0
         if _degrees(views, len(columns)) < ENOUGH_DEGREES:
             information = fit.data_weight * gram(fit.equations[:, :POSE_ROWS, :-1])
             effective_parameters = np.sum(self._equations.posterior[np.ix_(columns, columns)] * information)
-            tail_factor = widening(_degrees(views, effective_parameters))
+            tail_factor = _tail_factor(_degrees(views, effective_parameters))
         return tail_factor + NOISE_SCALES / views
 
     @cached_property
@@ -128,11 +124,6 @@ def _tail_factor(degrees: float) -> float:
     from scipy.special import stdtrit  # slow to import
 
     return max(1.0, float(stdtrit(max(degrees, LEAST_DEGREES), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2)
-
-
-def _variance_factor(degrees: float) -> float:
-    """That of Student's t."""
-    return 1.0 if degrees >= ENOUGH_DEGREES else 1 + 2 / (max(degrees, LEAST_DEGREES) - 2)
 
 
 def _crowding(fit: Fit) -> float:

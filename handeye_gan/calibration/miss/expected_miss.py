@@ -18,7 +18,7 @@ from handeye_gan.calibration.miss.tasks import Tasks, tasks_of
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
-AT_WORST_SIGMAS = 2.33  # passed once in a hundred times
+AT_WORST_SIGMAS = 2.05  # passed once in fifty times
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,7 +84,7 @@ def test_the_covariance_is_that_of_the_solvers_own_estimate_where_a_prior_counts
         truth = np.eye(solution.state.size)[column] * rng.normal() * scale.prior_sigmas
         measured = jacobian @ truth + rng.normal(size=len(jacobian)) / np.sqrt(fit.noise.curvature)
         errors.append((solution.posterior @ (fit.data_weight * jacobian.T @ measured) - truth)[column])
-    analytic, _ = solution.uncertainty._estimates("", [scale.key], lambda degrees: 1.0)
+    analytic, _ = solution.uncertainty._estimates("", [scale.key])
     assert analytic[0, 0] == pytest.approx(np.var(errors), rel=0.1)
     assert solution.of("").covariance(scale.key) >= analytic * (1 - 1e-9)
 
