@@ -98,8 +98,18 @@ class Chain:
         shifts = np.where(slides, axes, np.cross(axes, T_tip[:, None, :3, 3] - places[..., :3, 3]))
         return np.concatenate([axes * ~slides, shifts], -1).swapaxes(1, 2), T_tip
 
-    def reach(self, hands: Array, start: Array, limits: tuple[Array | float, Array | float], steps: int = 25) -> Array:
-        """Angles within the limits that come closest to the poses, by damped least squares."""
+    def reach(
+        self,
+        hands: Array,
+        start: Array,
+        limits: tuple[Array | float, Array | float],
+        steps: int = 25,
+        stride: float = 0.2,
+    ) -> Array:
+        """Angles within the limits that come closest to the poses, by damped least squares.
+
+        Each step moves a joint by at most the stride, in radians or metres.
+        """
         q = np.broadcast_to(start, (len(hands), len(self.joints))).copy()
         is_free = np.broadcast_to(np.less(*limits), q.shape)[..., None]
         for _ in range(steps):
@@ -107,7 +117,7 @@ class Chain:
             J = jacobian.swapaxes(1, 2) * METRIC * is_free
             pull = se3.apply(J, se3.local_coordinates(T_now, hands) * METRIC) + 1e-5 * (start - q)
             step = np.linalg.solve(J @ J.swapaxes(1, 2) + 2e-3 * np.eye(q.shape[1]), pull[..., None])[..., 0]
-            q = (q + step.clip(-0.2, 0.2)).clip(*limits)
+            q = (q + step.clip(-stride, stride)).clip(*limits)
         return q
 
     def corrected(self, corrections: Mapping[str, Array]) -> Chain:

@@ -15,6 +15,7 @@ from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrig
 from handeye_gan.calibration.miss import posterior
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings, WorkBox, parse_tool
+from handeye_gan.calibration.summary import one_line
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
@@ -86,9 +87,11 @@ def test_the_map_is_the_miss_by_place_and_shows_what_is_out_of_reach():
     result = real_cell()[1]
     for name, miss_m in zip(("as_is_m", "corrected_m"), stated_m(result), strict=True):
         assert np.sqrt(np.mean(np.square(result.miss_map[name]))) == pytest.approx(miss_m, rel=0.02)
+    assert len(real_cell()[2].diagnosis.miss.tasks.points) == 100, "the whole table is in reach"
     long_box = WorkBox([0.3, -0.1, 0.1], [1.8, 0.1, 0.2])
-    rows = at_stops(REAL, work_box=long_box)[1].miss_map["as_is_m"]
-    assert all(row[0] and row[-1] is None for row in rows)
+    result = at_stops(REAL, work_box=long_box)[1]
+    assert all(row[0] and row[-1] is None for row in result.miss_map["as_is_m"])
+    assert "of which 40% is in reach" in one_line(result)
 
 
 def test_a_longer_tool_and_a_box_further_away_miss_by_more():
@@ -111,14 +114,32 @@ def test_where_there_is_no_miss_the_step_says_what_it_takes():
         assert result.expected_miss_m is None and result.miss_map is None and words in result.best_step
 
 
-def test_a_correction_that_may_do_harm_is_withheld():
+@pytest.mark.parametrize("box", [TABLE, WorkBox([3, 3, 3], [4, 4, 4])], ids=["table", "out of reach"])
+def test_a_correction_that_may_do_harm_is_withheld(box):
     """Joints can be bent to fit a sagging arm at the recorded stops, and then miss by more on the table."""
-    cell, result, evidence = at_stops(Flaws(geometry=0.15, sag=1, backlash_deg=0.03), seed=4, count=20)
+    cell, result, evidence = at_stops(Flaws(geometry=0.15, sag=1, backlash_deg=0.03), seed=4, count=20, work_box=box)
     assert codes(result) == ["kinematics"] and result.corrected is None
     assert "No correction is offered" in result.findings[0].message and "Install" not in result.best_step
     physical = evidence.diagnosis.physical.fit
     bent = PANDA.chain.corrected(physical.state.find(JointOrigins).corrections)
     assert cell.miss_m(physical.T_link_camera, bent, INTRINSICS) > cell.misses_m(result)[0] + 2e-4
+
+
+@pytest.mark.parametrize(
+    ("flaws", "mounting", "seed"),
+    [(Flaws(bow_m=0.001), "eye-in-hand", 0), (Flaws(lens=LENS_FLAW), "eye-to-hand", 1)],
+    ids=["bow", "lens"],
+)
+def test_from_poses_alone_a_detectors_bias_is_not_bent_into_the_joints(flaws, mounting, seed):
+    cell = WorkCell(mounting, seed, flaws)
+    result = solve(*habits.without_corners(habits.moving(cell, 30)), Settings(mounting, work_box=TABLE))[0]
+    as_is, corrected = cell.misses_m(result)
+    assert corrected <= as_is < 2 * result.expected_miss_m and not {"camera_moved", "target_moved"} & set(codes(result))
+
+
+def test_the_best_step_is_the_one_that_gains_most_by_itself():
+    result = at_stops(Flaws(geometry=3, lens=0.7 * LENS_FLAW), keep_lens=True)[1]
+    assert "intrinsics" in codes(result) and result.best_step == "Install the corrected URDF."
 
 
 def test_a_slip_stays_in_both_working_errors():

@@ -7,12 +7,13 @@ from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.online import watch
+from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S
 from handeye_gan.online.status import status
 from handeye_gan.sim import habits
 from handeye_gan.sim.cell import Cell
-from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.sim.workcell import Flaws, WorkCell
 
@@ -30,12 +31,37 @@ def test_the_status_leads_with_the_miss_which_falls_as_data_arrive_and_is_unknow
     cell.run(35)
     assert float(values(cell)["expected_miss_mm"]) < 0.8 * float(early["expected_miss_mm"])
     stored = cell.session.ledger.published.calibration
-    cell.run(21)
+    cell.run(24)
     assert cell.session.ledger.published.calibration is stored
     assert cell.session.running.expected_miss_m < stored.expected_miss_m, "more is known since it was published"
     cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz([0.03, 0, 0, 0, 0, 0])
     assert cell.run(10, lambda: cell.state == "disturbed") < 10
     assert values(cell)["expected_miss_mm"] == "nan" and cell.session.running.miss_map is None
+
+
+def restarted(rig, sensors, propose_only=False):
+    """With the saved result of that rig as it was at first."""
+    saved = Record.of(*solve(*Sensors(joints=True).streams(Rig(seed=1), 60), Settings(), FRAMES))
+    return saved.calibration, Cell(rig, sensors, 1, Ledger(FRAMES, rig.mounting, [saved], propose_only))
+
+
+def test_after_a_restart_the_saved_miss_stands_unless_the_cell_has_worsened():
+    saved, cell = restarted(Rig(seed=1), Sensors(joints=True, noise_deg=0.1, noise_mm=0.4))
+    assert cell.session.running is saved
+    worn = Rig(seed=1)
+    worn._ripple_rad = np.radians(0.1)
+    saved, cell = restarted(worn, Sensors(joints=True))
+    cell.run(42)
+    assert cell.session.running.expected_miss_m > 1.5 * saved.expected_miss_m
+
+
+@pytest.mark.parametrize("joints", [True, False])
+def test_an_outdated_transform_does_not_keep_its_miss(joints):
+    moved = Rig(seed=1)
+    moved.X = moved.X @ se3.from_rotvec_xyz([0, 0, 0, 0.01, 0, 0])
+    _, cell = restarted(moved, Sensors(joints=joints), propose_only=True)
+    assert cell.run(40, lambda: cell.state == "outdated") < 40
+    assert cell.session.running.expected_miss_m == (pytest.approx(0.01, rel=0.3) if joints else None)
 
 
 def test_an_arm_that_rests_raises_no_alarm_and_gets_no_finding():

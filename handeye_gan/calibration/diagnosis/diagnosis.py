@@ -88,7 +88,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         keys = [
             flaw.key for flaw in comparison.flaws if flaw.key in state.keys and state[flaw.key].role != Role.COMPENSATED
         ]
-        costs = {key: cost_of(key, own, diagnosis.published.fit, diagnosis.miss) for key in keys}
+        costs = {key: cost_of(key, own, diagnosis.miss) for key in keys}
         with concerning(camera):
             findings = findings_of(comparison.flaws, own, costs, camera in corrections)
         findings += [disagreements[camera]] if camera in disagreements else []

@@ -13,6 +13,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
@@ -28,6 +30,7 @@ from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import Match
 
 TOLERATED_LOSS_M = 2e-4  # by which a correction may serve a camera worse: about an arm's repeatability
+WORTHWHILE = 0.8  # of the expected miss. A smaller gain is within what the model lacks
 
 _JUST_MOVED = (
     "The newest camera poses disagree with the earlier ones: the camera or the target has just moved. "
@@ -81,9 +84,20 @@ def corrections(physical: Solution, as_is: Mapping[str, AsIs], doubted: Collecti
         found = {name: _corrected(physical.of(name), doubted) for name in together}
         pairs = [(before, found[name].held_out_m) for name in together if (before := as_is[name].working_error_m)]
         is_gain = sum(after**2 - before**2 for before, after in pairs) < 0
-        if is_gain and all(_is_safe(correction, as_is[name]) for name, correction in found.items()):
+        misses_m = [_misses_m(correction, as_is[name]) for name, correction in found.items()]
+        before_m, after_m = np.linalg.norm(misses_m, axis=0)
+        if (
+            is_gain
+            and after_m <= WORTHWHILE * before_m
+            and all(_is_safe(correction, as_is[name]) for name, correction in found.items())
+        ):
             kept |= found
     return kept
+
+
+def _misses_m(correction: Correction, as_is: AsIs) -> list[float]:
+    """Before and after, or zeros if they are unknown."""
+    return [as_is.miss.rms_m(each.solution.fit.state) if as_is.miss else 0.0 for each in (as_is, correction)]
 
 
 def _is_safe(correction: Correction, as_is: AsIs) -> bool:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment.cross_validation import target_errors_m
-from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
+
+REWEIGHTINGS = 4  # after which the figures change by a few per cent
 
 
 class Cost(NamedTuple):
@@ -19,14 +21,17 @@ class Cost(NamedTuple):
     shift_m: float  # by which ignoring it moves the camera
 
 
-def cost_of(key: Key, physical: CameraSolution, published: Fit, miss: ExpectedMiss | None) -> Cost:
-    """The poses make up for the ignored flaw, under the same weights as the published ones."""
+def cost_of(key: Key, physical: CameraSolution, miss: ExpectedMiss | None) -> Cost:
+    """The poses make up for the ignored flaw, as the published ones do: under a noise that holds its misfit."""
     fit, state = physical.fit, physical.fit.state
     essential, (pose,) = state.columns(state.essential.keys), state.every(CameraPose)
     jacobian, step = fit.jacobian[fit.inliers], np.zeros(state.size)
-    whitened = (published.noise.whitening @ jacobian).reshape(-1, state.size)
     step[state.columns([key])] = -state[key].values
-    step[essential] = np.linalg.lstsq(whitened[:, essential], -whitened @ step, rcond=None)[0]
+    for _ in range(REWEIGHTINGS):
+        misfit = jacobian @ step
+        whitening = np.linalg.inv(np.linalg.cholesky(fit.noise.scatter + gram(misfit) / len(misfit)))
+        whitened = (whitening @ jacobian[..., essential]).reshape(-1, len(essential))
+        step[essential] -= np.linalg.lstsq(whitened, (misfit @ whitening.T).ravel(), rcond=None)[0]
     shift_m = float(np.linalg.norm(step[state.columns([pose.key])][3:]))
     if miss and not miss.tasks.is_substitute:
         return Cost("expected miss", miss.rms_m(state), miss.rms_m(state.retract(step)), shift_m)

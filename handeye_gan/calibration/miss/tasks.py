@@ -20,8 +20,8 @@ MARGIN_M = 0.2  # by which the default box exceeds the places where the target w
 REACHED_M = 0.02  # the miss changes little over so short a distance
 MOSTLY_REACHED = 0.5  # of the default box's points. With fewer, it is cut to the arm's reach
 HARDLY_REACHED = 0.15  # of a given box's. Fewer do not stand for it
-# Of the inverse kinematics. Each turns a joint by up to 0.2 rad, so eight by a right angle.
-STEPS, LAST_STEPS, LOOK_STEPS = 8, 2, 5
+STEPS, LAST_STEPS, LOOK_STEPS = 8, 2, 6  # of the inverse kinematics
+STRIDE_RAD = 0.5  # so that those steps can turn a joint halfway round
 
 
 class Tasks(NamedTuple):
@@ -86,7 +86,9 @@ def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
     # The calibration says nothing of a joint that stood still. Those on the base's own branch stay, as a head's do.
     is_used = (np.ptp(recorded[inliers], axis=0) > IDLE) & [not joint.is_upward for joint in chain.joints]
     start, room, tool = recorded[views], np.where(is_used, np.inf, 0), np.array(recording.settings.tool)
-    limits = start - room, start + room
+    limits, seen = (start - room, start + room), _seen(fit)[views]
+    if is_used[0] and not chain.joints[0].is_prismatic:
+        start, seen = _facing(chain, points, start, seen)
 
     reach_angles = _reaching(chain, points, tool, start, limits)
     arrivals = se3.transformed(chain.hand(reach_angles), tool)
@@ -94,9 +96,19 @@ def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
     look_angles = None
     if not recording.is_chain_reversed:  # the camera looks at each point as it once looked at the target
         T_base_effector = chain.hand(start)
-        T_base_effector[:, :3, 3] += points - _seen(fit)[views]
-        look_angles = chain.reach(T_base_effector, start, limits, LOOK_STEPS)[kept]
+        T_base_effector[:, :3, 3] += points - seen
+        look_angles = chain.reach(T_base_effector, start, limits, LOOK_STEPS, STRIDE_RAD)[kept]
     return Tasks(box, points[kept], cells[kept], views[kept], look_angles, reach_angles[kept]), arrivals
+
+
+def _facing(chain: Chain, points: Array, start: Array, seen: Array) -> tuple[Array, Array]:
+    """The angles and the target's centre once the first joint has swung the whole scene round to each point."""
+    T_base_joint, axis = chain.joints[0].before @ chain.joints[0].origin, chain.joints[0].axis
+    before, wanted = (se3.transformed(se3.inverse(T_base_joint), each) for each in (seen, points))
+    across = (before * wanted).sum(1) - (before @ axis) * (wanted @ axis)
+    turns = np.arctan2(np.cross(before, wanted) @ axis, across)
+    swung = se3.apply(se3.rotation_exp(np.outer(turns, axis)), before)
+    return start + np.outer(turns, np.eye(start.shape[1])[0]), se3.transformed(T_base_joint, swung)
 
 
 def _reaching(chain: Chain, points: Array, tool: Array, start: Array, limits: tuple[Array, Array]) -> Array:
@@ -105,6 +117,6 @@ def _reaching(chain: Chain, points: Array, tool: Array, start: Array, limits: tu
     axes = np.cross(R[:, :, 2], [0, 0, -1])
     sines = np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-9)
     R = se3.rotation_exp(axes / sines * np.arctan2(sines, -R[:, 2:, 2])) @ R
-    nearest = chain.reach(se3.from_parts(R, points - R @ tool), start, limits, STEPS)
+    nearest = chain.reach(se3.from_parts(R, points - R @ tool), start, limits, STEPS, STRIDE_RAD)
     R = chain.hand(nearest)[:, :3, :3]
     return chain.reach(se3.from_parts(R, points - R @ tool), nearest, limits, LAST_STEPS)

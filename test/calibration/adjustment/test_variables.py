@@ -14,6 +14,7 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
+from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.focus import Focus
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
@@ -32,6 +33,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.resection import Resection
 from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
@@ -57,6 +59,7 @@ OFFERS = {
     "focus": Focus.candidates,
     "target_shape": TargetShape.candidates,
     "sag": Sag.candidates,
+    "detector_bias": DetectorBias.candidates,
     "move": lambda fit: Move.either(fit.views.ids[:9], np.zeros(6), np.zeros(6)),
     "drift": lambda fit: [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6)))],
 }
@@ -89,7 +92,7 @@ def test_every_variable_is_checked_and_the_solver_names_none():
     assert "variables." not in Path(solver.__file__).read_text().split('"""', 2)[2]
 
 
-@pytest.mark.parametrize("name", sorted(OFFERS.keys() - ON_PIXELS))
+@pytest.mark.parametrize("name", sorted(OFFERS.keys() - ON_PIXELS - {"detector_bias"}))
 @settings(max_examples=8)
 @given(st.sampled_from(MOUNTINGS), st.integers(0, 2**32 - 1))
 def test_a_jacobian_is_the_residuals_derivative(name, mounting, seed):
@@ -140,3 +143,19 @@ def test_two_effects_on_one_pose_add_up(names, mounting):
         for effects in (first, second, first + second)
     )
     np.testing.assert_allclose(both, alone + other, atol=0.01 * min(abs(alone).max(), abs(other).max()))
+
+
+@pytest.mark.parametrize("flaw", ["lens", "board"])
+def test_the_stand_in_explains_what_a_real_flaw_does_to_a_detectors_poses(flaw):
+    plain, lens = plain_fit("eye-in-hand"), Intrinsics(640, 480, K, np.zeros(5))
+    C, points = plain.views.T_camera_target, POINTS - POINTS.mean(0)
+    bowed = points + np.outer(points[:, 0] ** 2 - np.mean(points[:, 0] ** 2), [0, 0, 0.1])
+    true_lens = lens.adjusted(np.array([0, 0, 3, -2, 0.03, 0, 0, 0, 0]) * (flaw == "lens"))
+    pixels = true_lens.project(se3.transformed(C[:, None], bowed if flaw == "board" else points)).reshape(len(C), -1, 2)
+    steps = se3.local_coordinates(Resection.of(C, points, pixels, lens).T_camera_target, C)
+    errors = se3.apply(plain.loop.jacobian_detection, steps).ravel()
+    variable = DetectorBias.candidates(plain)[flaw == "board"]
+    jacobian = variable.jacobian(plain.loop).reshape(len(errors), -1)
+    values = np.linalg.lstsq(jacobian, errors, rcond=None)[0]
+    change = loop_at(plain, plain.state.plus(variable.retract(values))).residuals - plain.loop.residuals
+    assert np.linalg.norm(change.ravel() - errors) < 0.25 * np.linalg.norm(errors)

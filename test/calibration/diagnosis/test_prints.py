@@ -76,23 +76,21 @@ def test_each_finding_quotes_its_own_cost():
         result = solved(Flaws(**flaws))[1]
         return [number("miss from [\\d.]+ to # mm", message(result, code)) for code in ("kinematics", "intrinsics")]
 
-    (small_arm, large_lens), (large_arm, small_lens) = (
-        costs_mm(geometry=arm, lens=lens * LENS_FLAW) for arm, lens in ((0.5, 4), (3, 0.7))
-    )
-    assert large_arm > 3 * small_arm and large_lens > 1.5 * small_lens
+    (arm, small_lens), (same_arm, large_lens) = (costs_mm(geometry=1, lens=size * LENS_FLAW) for size in (1, 6))
+    assert same_arm == pytest.approx(arm, rel=0.25) and large_lens > 2 * small_lens
 
 
 def test_a_misprint_that_may_be_a_focal_length_leaves_the_users_detector_consistent():
     """With the board's origin always on the optical axis, poses alone cannot tell the two apart."""
-    rig, rng = Rig(seed=2, flaw=1), np.random.default_rng(0)
+    rig, rng = Rig(seed=3, flaw=1), np.random.default_rng(0)
     C = se3.from_rotvec_xyz(rng.uniform(-1, 1, (40, 6)) * [0.45, 0.45, 0.9, 0, 0, 0.06] + [0, 0, 0, 0, 0, 0.42])
     angles = PANDA.reach(
         rig.Y @ se3.inverse(rig.X @ C), PANDA.homes["eye-in-hand"] + np.outer(rng.uniform(-0.3, 0.3, 40), PANDA.elbow)
     )
     seen = Sensors(noise_deg=0.03, noise_mm=0.15).noisy(se3.inverse(rig.true_chain.hand(angles) @ rig.X) @ rig.Y, rng)
-    seen[:, 2, 3] *= 1.025
+    seen[:, 2, 3] *= 1.02
     result = solve(ArmStream.of(PANDA.chain, angles, None), PoseStream(seen), Settings(paired=True))[0]
-    assert any("about as well" in finding.message for finding in result.findings)
+    assert "about as well" in message(result, "scale")
     chain = PANDA.chain.corrected(corrections_in(result.corrected.details))
     places = (chain.hand(angles) @ result.corrected.T_parent_child @ seen)[:, :3, 3]
     assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m < 0.001
