@@ -1,6 +1,7 @@
 """Each benchmark's quick mode runs and prints a table. Nothing here judges speed."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -10,14 +11,24 @@ import pytest
 FOLDER = Path(__file__).resolve().parents[2] / "benchmarks"
 SCRIPTS = sorted(path.stem for path in FOLDER.glob("*.py") if '"__main__"' in path.read_text())
 NEEDS = {"load": "rclpy", "page": "rclpy", "peers": "kinhec", "speed": "kinhec", "uncertainty": "kinhec"}
+# These fork, start ROS or set OpenCV's threads. The others run here, which spares each the import of torch.
+OWN_PROCESS = {"detector", "guidance", "habits", "load", "page", "speed"}
+
+
+def output_of(name, flags, monkeypatch, capsys):
+    if name in OWN_PROCESS:
+        result = subprocess.run([sys.executable, FOLDER / f"{name}.py", *flags], capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+    monkeypatch.syspath_prepend(FOLDER)
+    assert runpy.run_path(str(FOLDER / f"{name}.py"))["main"](flags) == 0
+    return capsys.readouterr().out
 
 
 @pytest.mark.parametrize("name", [name for name in SCRIPTS if name != "opencv_peer"])
-def test_quick_mode(name, tmp_path):
+def test_quick_mode(name, tmp_path, monkeypatch, capsys):
     pytest.importorskip(NEEDS.get(name, "numpy"))
-    flags = ["--quick", "--out", tmp_path]
-    result = subprocess.run([sys.executable, FOLDER / f"{name}.py", *flags], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    if result.stdout.startswith("Skipped") and "|" not in result.stdout:
-        pytest.skip(result.stdout)
-    assert re.search(r"^\|.*\d.*\|$", result.stdout, re.MULTILINE), result.stdout
+    text = output_of(name, ["--quick", "--out", str(tmp_path)], monkeypatch, capsys)
+    if text.startswith("Skipped") and "|" not in text:
+        pytest.skip(text)
+    assert re.search(r"^\|.*\d.*\|$", text, re.MULTILINE), text

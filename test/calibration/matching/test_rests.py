@@ -44,7 +44,8 @@ def test_more_frames_of_the_same_views_do_not_narrow_sigma(form):
     once = solve(*(stream[firsts] for stream in rows), Settings(paired=True))[0]
     streams = {"stamped": habits.without_corners((robot, camera)), "rows": rows, "shuffled": (robot, scrambled(camera))}
     result = solve(*streams[form], Settings(paired=form == "rows"))[0]
-    assert codes(result) == [] and 0.7 < np.sqrt(np.trace(result.covariance) / np.trace(once.covariance)) < 1.4
+    widest = 2 if form == "shuffled" else 1.4  # without a clock, a view says nothing along the robot's path
+    assert codes(result) == [] and 0.7 < np.sqrt(np.trace(result.covariance) / np.trace(once.covariance)) < widest
 
 
 def test_a_stop_that_recurs_stays_in_one_fold_and_counts_once():
