@@ -102,7 +102,9 @@ def _misses_m(correction: Correction, as_is: AsIs) -> list[float]:
 
 def _is_safe(correction: Correction, as_is: AsIs) -> bool:
     """A correction that serves the recorded views can still do harm in the work box, far from them."""
-    if as_is.working_error_m and correction.held_out_m > as_is.working_error_m + TOLERATED_LOSS_M:
+    # Only the expected miss can vouch for a pose that disagrees with the user's detector, as it does beside a misprint.
+    error_m = correction.held_out_m if as_is.miss else correction.working_error_m
+    if as_is.working_error_m and error_m > as_is.working_error_m + TOLERATED_LOSS_M:
         return False
     states = as_is.solution.fit.state, correction.solution.fit.state
     may_harm = as_is.miss is not None and as_is.miss.loss_at_worst_m(*states) > TOLERATED_LOSS_M

@@ -94,3 +94,10 @@ def test_a_misprint_that_may_be_a_focal_length_leaves_the_users_detector_consist
     chain = PANDA.chain.corrected(corrections_in(result.corrected.details))
     places = (chain.hand(angles) @ result.corrected.T_parent_child @ seen)[:, :3, 3]
     assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m < 0.001
+
+
+def test_without_joint_angles_no_export_raises_the_working_error():
+    cell = WorkCell("eye-in-hand", 0, Flaws(lens=LENS_FLAW, print_scale=(1.05, 1.05)))
+    robot, camera = habits.stopping(cell, habits.stop_angles(cell, 30))
+    result = solve(PoseStream(robot.xyz_xyzw), camera, Settings(paired=True))[0]
+    assert {"scale", "intrinsics"} <= set(codes(result)) and result.corrected is None
