@@ -11,6 +11,7 @@ from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online.job import Job, Outcome, target_moved_at
 from handeye_gan.online.record import Record
 from handeye_gan.online.replacement import allows, apart, confirms, contradicts, reveals
+from handeye_gan.online.watch import WINDOW_S
 
 EARLY_S = 10.0  # so short a path can hide errors from σ, so its result needs a margin
 FLAWS_SHOW_S = 25.0  # a shorter path can hide a flaw that is known to be there
@@ -45,12 +46,14 @@ class Transition:
 
 _SHORT_PATH = "set aside, as so short a path can hide the flaws found before"
 _TOO_UNCERTAIN = "too uncertain to tell whether the camera or the target moved"
+_JUST_MOVED = "set aside, as the camera seems to have moved only seconds ago"
 _CAMERA = "camera_moved: by {deg:.2f}° and {mm:.1f} mm"
 _TARGET = "target_moved: the camera did not, so its transform holds"
 _EITHER = "moved: the camera or the target may have, so only the poses since then count"
 
 TRANSITIONS = {
     (State.CALM, Event.SHORT_PATH): Transition(ignored_because=_SHORT_PATH),
+    (State.CALM, Event.TOO_UNCERTAIN): Transition(ignored_because=_JUST_MOVED),
     (State.CALM, Event.NOTHING_MOVED): Transition(),
     (State.CALM, Event.TARGET_MOVED): Transition(news=_TARGET),
     (State.CALM, Event.CAMERA_MOVED): Transition(news=_CAMERA, trusts=True),
@@ -98,6 +101,10 @@ class Situation:
         return event is Event.EITHER_MOVED
 
     def _when_calm(self) -> Event:
+        # A solve can come between a knock and its alarm. Trusted, its vague result would keep the watch quiet.
+        diagnosis, newest_s = self.outcome.evidence.diagnosis, stamps_of(self.job.snapshot.camera).max()
+        if self.trusted and diagnosis and diagnosis.since_s is not None and newest_s - diagnosis.since_s < WINDOW_S:
+            return Event.TOO_UNCERTAIN
         if self._shows_camera_moved():
             return Event.CAMERA_MOVED
         return Event.TARGET_MOVED if target_moved_at(self.outcome.evidence) > self.reported_s else Event.NOTHING_MOVED

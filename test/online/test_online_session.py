@@ -286,3 +286,11 @@ def test_the_transform_to_a_child_off_the_cameras_line_never_follows_the_tree():
     live = replace(old.frames, T_child_camera=np.eye(4))
     session.observe(Snapshot(*Sensors().streams(Rig(), 1), live, body=CameraBody(FRAMES.child)))
     assert session.ledger.published is old
+
+
+def test_a_solve_between_a_knock_and_its_alarm_does_not_quieten_the_watch():
+    cell = Cell(Rig(seed=1), Sensors(), 1)
+    cell.run(28)
+    cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz([0.03, 0, 0, 0, 0, 0])
+    assert cell.run(5, lambda: cell.state == "disturbed") < 5
+    assert "camera_moved" in codes(cell.session.last[0]), "the solve at 30 s came before the alarm"
