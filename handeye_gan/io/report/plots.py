@@ -16,6 +16,7 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 ROBOT, CAMERA, BAD, GAP = "#7d8896", "#0b6fb8", "#d1495b", "#f3e3b5"
+DARK_SHARE = 0.6  # of a map's scale of colours, above which a cell is too dark for black text
 
 
 def _figure(height: float) -> Figure:
@@ -92,10 +93,8 @@ def miss_maps(maps: dict[str, MissMap], box: WorkBox) -> Figure:
         x, y = (np.linspace(low, max(high, low + 0.01), len(cells) + 1) for low, high in np.transpose(box)[:2])
         axes.pcolormesh(x, y, cells, vmin=0, vmax=top, cmap="YlOrRd", edgecolors="white")
         for (row, column), miss_mm in np.ndenumerate(cells):
-            text, colour = (
-                "out of\nreach" if np.isnan(miss_mm) else f"{miss_mm:.1f}",
-                "w" if miss_mm > 0.6 * top else "k",
-            )
+            text = "out of\nreach" if np.isnan(miss_mm) else f"{miss_mm:.1f}"
+            colour = "w" if miss_mm > DARK_SHARE * top else "k"
             axes.text(x[column : column + 2].mean(), y[row : row + 2].mean(), text, c=colour, ha="center", va="center")
         axes.set(xlabel="x (m)", ylabel="y (m)", title=titles[name], box_aspect=0.8)
     return figure

@@ -2,6 +2,8 @@
 
 export const SIGNS = { good: "✔", weak: "▲", rejected: "✖", none: "–" };
 
+const DARK_SHARE = 0.75; // of a map's scale of colours, above which a cell is too dark for black text
+
 function shape(tag, attributes, text = "") {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -43,7 +45,7 @@ export function drawMiss(svg, { rows, min_m, max_m, most_m }) {
     const place = { x: left + (x + 0.5) * width, y: (y + 0.5) * height + 5, "text-anchor": "middle" };
     return [
       shape("rect", { x: left + x * width, y: y * height, width: width - 1, height: height - 1, fill }),
-      shape("text", { ...place, fill: share > 0.75 ? "#fff" : "#000" }, miss_m === null ? "–" : (1e3 * miss_m).toFixed(1)),
+      shape("text", { ...place, fill: share > DARK_SHARE ? "#fff" : "#000" }, miss_m === null ? "–" : (1e3 * miss_m).toFixed(1)),
     ];
   }));
   const label = (x, y, anchor, text) => shape("text", { x, y, "text-anchor": anchor, "font-size": 11 }, text);
