@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,20 +31,16 @@ class Joint:
     is_upward: bool = False  # the chain passes from the child to the parent
 
     def T_parent_child(self, angles: Array) -> Array:
-        angles, (first, second) = angles[..., None, None], self._derivatives
-        if self.is_prismatic:
-            return self.origin + angles * first
-        return self.origin + (np.sin(angles) * first + (1 - np.cos(angles)) * second)  # Rodrigues' formula
+        twist, weights = self.twist, _motion_weights(angles, self.is_prismatic)
+        return self.origin @ np.tensordot(weights, [np.eye(4), twist, twist @ twist], 1)
 
-    @cached_property
-    def _derivatives(self) -> tuple[Array, Array]:
-        """The first two of T_parent_child, at angle zero."""
-        twist = np.zeros((4, 4))
+    @property
+    def twist(self) -> Array:
+        """(4, 4): the child's motion by a unit of the angle, along its own axes."""
+        x, y, z = self.axis
         if self.is_prismatic:
-            twist[:3, 3] = self.axis
-        else:
-            twist[:3, :3] = se3.hat(self.axis)
-        return self.origin @ twist, self.origin @ twist @ twist
+            return np.array([[0, 0, 0, x], [0, 0, 0, y], [0, 0, 0, z], [0, 0, 0, 0]], float)
+        return np.array([[0, -z, y, 0], [z, 0, -x, 0], [-y, x, 0, 0], [0, 0, 0, 0]], float)
 
     def is_same(self, other: Joint) -> bool:
         """Whether both are in one place. /tf shows no zero, and of a joint that stood still not even the kind."""
@@ -66,18 +63,67 @@ class Chain:
     joints: tuple[Joint, ...]
     tip: Array = field(default_factory=lambda: np.eye(4))  # the fixed links after the last joint
 
-    def frames(self, angles: Array) -> tuple[list[Array], Array]:
-        """Each joint's parent in the chain's first link, and the tip."""
-        T, parents = np.broadcast_to(np.eye(4), (*angles.shape[:-1], 4, 4)), []
-        for k, joint in enumerate(self.joints):
-            T_near, T_parent_child = T @ joint.before, joint.T_parent_child(angles[..., k])
-            T = T_near @ (se3.inverse(T_parent_child) if joint.is_upward else T_parent_child)
-            parents.append(T if joint.is_upward else T_near)
-        return parents, T @ self.tip
-
     def hand(self, angles: Array) -> Array:
         """The tip in the first link."""
-        return self.frames(angles)[1]
+        return self._tip(self._links(angles), angles)
+
+    def from_parents(self, angles: Array, columns: Array) -> tuple[Array, Array]:
+        """(joints, 4, k) homogeneous columns in each joint's parent, as (..., joints, 4, k) in the first link.
+
+        And the tip.
+        """
+        links, (count, _, width) = self._links(angles), columns.shape
+        T_link_parent = np.where(self._is_upward[:, None, None], np.eye(4), self._befores)
+        # One long product for each joint is far faster than one for each pose.
+        link_rows = links[np.arange(count) + self._is_upward].reshape(count, -1, 4)
+        in_first = (link_rows @ (T_link_parent @ columns)).reshape(count, -1, 4, width).swapaxes(0, 1)
+        return in_first.reshape(*angles.shape, 4, width), self._tip(links, angles)
+
+    def _links(self, angles: Array) -> Array:
+        """(1 + joints, n, 4, 4): the first link, and in it the link that the chain reaches through each joint."""
+        rows = angles.reshape(math.prod(angles.shape[:-1]), len(self.joints))
+        weights = _motion_weights(rows.T, self._is_prismatic[:, None])
+        links = np.empty((1 + len(self.joints), len(rows), 4, 4))
+        links[0] = np.eye(4)
+        for k, T_previous_next in enumerate((weights @ self._terms).reshape(links[1:].shape)):
+            links[k + 1] = links[k] @ T_previous_next if k else T_previous_next
+        return links
+
+    def _tip(self, links: Array, angles: Array) -> Array:
+        return (links[-1].reshape(-1, 4) @ self.tip).reshape(*angles.shape[:-1], 4, 4)
+
+    @cached_property
+    def _terms(self) -> Array:
+        """(joints, 3, 16): the pose of each link in the one before is the sum of these, by `_motion_weights`."""
+        twists = np.reshape([joint.twist for joint in self.joints], (-1, 1, 4, 4))
+        motions = np.concatenate([np.broadcast_to(np.eye(4), twists.shape), twists, twists @ twists], 1)
+        terms = self._origins[:, None] @ motions
+        for k in np.flatnonzero(self._is_upward):  # the inverse is the opposite motion, and then the origin's inverse
+            terms[k] = np.array([1, -1, 1])[:, None, None] * motions[k] @ se3.inverse(self._origins[k])
+        return (self._befores[:, None] @ terms).reshape(-1, 3, 16)
+
+    @cached_property
+    def _origins(self) -> Array:
+        return np.reshape([joint.origin for joint in self.joints], (-1, 4, 4))
+
+    @cached_property
+    def _is_upward(self) -> Array:
+        return np.array([joint.is_upward for joint in self.joints], bool)
+
+    @cached_property
+    def _befores(self) -> Array:
+        return np.reshape([joint.before for joint in self.joints], (-1, 4, 4))
+
+    @cached_property
+    def _is_prismatic(self) -> Array:
+        return np.array([joint.is_prismatic for joint in self.joints], bool)
+
+    @cached_property
+    def _axes_and_positions(self) -> Array:
+        """(joints, 4, 2), in each parent. An axis points so that its joint's angle moves the tip forward."""
+        columns = np.zeros((len(self.joints), 4, 2))
+        columns[:, :3, 0], columns[:, 3, 1] = [joint.sign * joint.axis for joint in self.joints], 1
+        return self._origins @ columns
 
     def reversed(self) -> Chain:
         """The same chain from its other end. It takes the angles in reverse order."""
@@ -86,16 +132,14 @@ class Chain:
         return Chain(tuple(replace(joint, before=T, is_upward=not joint.is_upward) for joint, T in pairs), tip)
 
     def joint_frames(self, angles: Array) -> tuple[Array, Array]:
-        """(n, joints, 4, 4): each joint's child at angle zero, in the chain's first link. And the tip."""
-        parents, T_tip = self.frames(angles)
-        return np.stack([T @ joint.origin for T, joint in zip(parents, self.joints, strict=True)], 1), T_tip
+        """(..., joints, 4, 4): each joint's child at angle zero, in the chain's first link. And the tip."""
+        return self.from_parents(angles, self._origins)
 
     def jacobian(self, angles: Array) -> tuple[Array, Array]:
         """(n, 6, joints): the tip's step along the first link's axes, by each angle. And the tip."""
-        places, T_tip = self.joint_frames(angles)
-        slides = np.array([[joint.is_prismatic] for joint in self.joints])
-        axes = se3.apply(places[..., :3, :3], np.array([joint.sign * joint.axis for joint in self.joints]))
-        shifts = np.where(slides, axes, np.cross(axes, T_tip[:, None, :3, 3] - places[..., :3, 3]))
+        columns, T_tip = self.from_parents(angles, self._axes_and_positions)
+        axes, positions, slides = columns[..., :3, 0], columns[..., :3, 1], self._is_prismatic[:, None]
+        shifts = np.where(slides, axes, se3.cross(axes, T_tip[:, None, :3, 3] - positions))
         return np.concatenate([axes * ~slides, shifts], -1).swapaxes(1, 2), T_tip
 
     def reach(
@@ -132,10 +176,17 @@ class Chain:
         return self.corrected(corrections).hand(angles) @ se3.inverse(self.hand(angles)) @ reported
 
 
+def _motion_weights(angles: Array, is_prismatic: Array | bool) -> Array:
+    """(..., 3): of the identity, the twist and its square, by Rodrigues' formula. A slide's square is zero."""
+    weights = np.ones((*angles.shape, 3))
+    weights[..., 1], weights[..., 2] = np.where(is_prismatic, angles, np.sin(angles)), 1 - np.cos(angles)
+    return weights
+
+
 def correction(position: Array, step: Array) -> Array:
     """The transform that turns a joint about its position and shifts it, both along its parent's axes."""
-    R = se3.rotation_exp(step[:3])
-    return se3.from_parts(R, position + step[3:] - R @ position)
+    R = se3.rotation_exp(step[..., :3])
+    return se3.from_parts(R, position + step[..., 3:] - (R @ position[..., None])[..., 0])
 
 
 class ArmStream(PoseStream):

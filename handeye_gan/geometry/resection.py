@@ -62,12 +62,12 @@ class Resection:
             levers = points @ T_camera_target[:, :3, :3].swapaxes(1, 2)
             in_camera = levers + T_camera_target[:, None, :3, 3]
             if twist is not None:
-                shutter_motion = -(np.cross(twist[:, None, :3], in_camera) + twist[:, None, 3:]) * row_delay
+                shutter_motion = -(se3.cross(twist[:, None, :3], in_camera) + twist[:, None, 3:]) * row_delay
                 in_camera += readout_s * shutter_motion
             in_camera[..., 2] = in_camera[..., 2].clip(NEAREST_M)
             predicted, jacobian_point, jacobian_lens = lens.linearised(in_camera.reshape(-1, 3))
             residuals = rows(predicted - pixels.reshape(-1, 2))
-            jacobian = rows(np.concatenate([np.cross(levers.reshape(-1, 1, 3), jacobian_point), jacobian_point], 2))
+            jacobian = rows(np.concatenate([se3.cross(levers.reshape(-1, 1, 3), jacobian_point), jacobian_point], 2))
             information = jacobian.swapaxes(1, 2) @ jacobian * (1 + 1e-10 * np.eye(6)) + 1e-6 * np.eye(6)
             step = -np.linalg.solve(information, jacobian.swapaxes(1, 2) @ residuals).clip(-MAX_STEP, MAX_STEP)
             T_camera_target, residuals = se3.retract(T_camera_target, step[..., 0]), residuals + jacobian @ step

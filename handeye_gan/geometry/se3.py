@@ -10,7 +10,7 @@ Array = NDArray[Any]
 
 def from_parts(R: ArrayLike, t: ArrayLike) -> Array:
     R, t = np.asarray(R), np.asarray(t)
-    T = np.zeros(np.broadcast_shapes(R.shape[:-2], t.shape[:-1]) + (4, 4))
+    T = np.zeros(np.broadcast(R[..., 0, 0], t[..., 0]).shape + (4, 4))
     T[..., :3, :3], T[..., :3, 3], T[..., 3, 3] = R, t, 1
     return T
 
@@ -24,7 +24,8 @@ def from_xyz_xyzw(rows: ArrayLike) -> Array:
 def _matrix(xyzw: Array) -> Array:
     # Importing SciPy's Rotation takes several times as long as solving a set of paired stops.
     # The arithmetic is in SciPy's order, so that a saved result exports to the same last digit in every release.
-    x, y, z, w = np.moveaxis(xyzw / np.sqrt((xyzw * xyzw).sum(-1, keepdims=True)), -1, 0)
+    unit = xyzw / np.sqrt((xyzw * xyzw).sum(-1, keepdims=True))
+    x, y, z, w = unit.transpose(-1, *range(unit.ndim - 1))
     xx, yy, zz, ww = x * x, y * y, z * z, w * w
     R = np.empty(xyzw.shape[:-1] + (3, 3))
     R[..., 0, 0], R[..., 0, 1], R[..., 0, 2] = xx - yy - zz + ww, 2 * (x * y - z * w), 2 * (x * z + y * w)
@@ -63,6 +64,14 @@ def inverse(T: Array) -> Array:
 def apply(matrices: Array, vectors: Array) -> Array:
     """Batched matrix times vector."""
     return np.einsum("...ij,...j->...i", matrices, vectors)
+
+
+def cross(a: Array, b: Array) -> Array:
+    """np.cross, whose checks take longer than a few hundred products."""
+    (ax, ay, az), (bx, by, bz) = ((each[..., 0], each[..., 1], each[..., 2]) for each in (a, b))
+    product = np.empty(np.broadcast(a, b).shape)
+    product[..., 0], product[..., 1], product[..., 2] = ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx
+    return product
 
 
 def hat(w: Array) -> Array:
@@ -170,7 +179,9 @@ def step_transfer(R: Array, lever: Array | None = None) -> Array:
 
 def point_jacobian(lever: Array) -> Array:
     """(..., 3, 6): how a body's step moves the points on it that lie `lever` from its origin."""
-    return step_transfer(np.broadcast_to(np.eye(3), lever.shape + (3,)), lever)[..., 3:, :]
+    J = np.empty(lever.shape + (6,))
+    J[..., :3], J[..., 3:] = -hat(lever), np.eye(3)
+    return J
 
 
 def transformed(T: Array, points: Array) -> Array:

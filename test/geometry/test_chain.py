@@ -52,6 +52,22 @@ def chain_of(parts, tip):
 
 
 @given(PARTS, poses)
+def test_a_chain_is_the_product_of_its_joints(parts, tip):
+    chain, angles = chain_of(parts, tip)
+    T_first_link, (T_first_joints, T_first_tip) = np.eye(4), chain.joint_frames(angles)
+    for k, joint in enumerate(chain.joints):
+        motion = se3.from_rotvec_xyz(np.outer(angles[:, k], np.roll([*joint.axis, 0, 0, 0], 3 * joint.is_prismatic)))
+        np.testing.assert_allclose(joint.T_parent_child(angles[:, k]), joint.origin @ motion, atol=1e-12)
+        T_first_near = T_first_link @ joint.before
+        T_first_link = T_first_near @ np.linalg.matrix_power(joint.origin @ motion, joint.sign)
+        T_first_parent = T_first_link if joint.is_upward else T_first_near
+        assert abs(T_first_joints[:, k] - T_first_parent @ joint.origin).max() < 1e-9
+    np.testing.assert_allclose(T_first_tip, T_first_link @ tip, atol=1e-9)
+    np.testing.assert_allclose(chain.hand(angles[0]), T_first_tip[0], atol=1e-12)
+    assert chain.hand(angles[:0]).shape == (0, 4, 4) and chain.jacobian(angles[:0])[0].shape == (0, 6, len(parts))
+
+
+@given(PARTS, poses)
 def test_a_reversed_chain_gives_the_inverse_pose(parts, tip):
     chain, angles = chain_of(parts, tip)
     np.testing.assert_allclose(chain.reversed().hand(angles[:, ::-1]), se3.inverse(chain.hand(angles)), atol=1e-9)

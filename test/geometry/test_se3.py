@@ -15,6 +15,11 @@ def test_inverse_undoes(T):
     assert_allclose(se3.inverse(T) @ T, np.eye(4), atol=1e-12)
 
 
+@given(poses, poses)
+def test_the_cross_product_is_numpys(A, B):
+    assert_allclose(se3.cross(A[:3, :3], B[:3, 3]), np.cross(A[:3, :3], B[:3, 3]), atol=1e-12)
+
+
 @given(poses)
 def test_every_form_converts_back(T):
     assert_allclose(se3.from_xyz_xyzw(se3.as_xyz_xyzw(T)), T, atol=1e-12)

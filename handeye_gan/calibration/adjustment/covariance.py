@@ -7,7 +7,7 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment import folds
 from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, POSE_ROWS, Fit
-from handeye_gan.calibration.adjustment.linear import eigen_decomposition, gram, inverse, square_root
+from handeye_gan.calibration.adjustment.linear import eigen_decomposition, gram, solution_of, square_root
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.calibration.recording.thinning import Cover
@@ -107,7 +107,7 @@ class Uncertainty:
         for split in [by_place, by_place | by_time] if by_time else [by_place]:
             steps = {}
             for camera, normals in self._equations.leaving_out(split).items():
-                step = -se3.apply(inverse(normals[1:, :-1, :-1]), normals[1:, :-1, -1])
+                step = -solution_of(normals[1:, :-1, :-1], normals[1:, :-1, -1])
                 steps[camera] = step / fits[camera].noise.curvature
             found.append(steps)
         return found

@@ -126,7 +126,7 @@ class Fit:
             return np.arange(self.inliers.sum())
         return np.unique(self.views.stops[self.inliers], return_inverse=True)[1]
 
-    @property
+    @cached_property
     def stop_count(self) -> int:
         return int(self.stops.max(initial=-1)) + 1
 

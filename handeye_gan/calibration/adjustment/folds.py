@@ -8,7 +8,7 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.geometry.se3 import Array
 
-SAME_STOP_M = 0.01  # cameras that looked from nearer poses than this share the robot's error there
+SHARED_ERROR_M = 0.01  # cameras that looked from nearer poses than this share the robot's error there
 
 
 def by_place(fits: Mapping[str, Fit], halvings: int, within_segments: bool = False) -> dict[str, Array]:
@@ -19,11 +19,13 @@ def by_place(fits: Mapping[str, Fit], halvings: int, within_segments: bool = Fal
     for camera, fit in sorted(fits.items(), key=lambda item: (item[1].inliers.sum(), item[0])):
         segments = _segments(fit) if within_segments else np.zeros(fit.inliers.sum(), int)
         folds[camera] = _compact_folds(embed(fit.T_targetlink_cameralink), fit.stops, segments, halvings)
+        if len(fits) == 1:
+            break
         own_places = embed(fit.recording.as_base_effector(fit.loop.robot.T_targetlink_cameralink[fit.inliers]))
         if len(places) and not segments.any():
-            from scipy.spatial import cKDTree  # slow to import, and one camera never needs it
+            from scipy.spatial import cKDTree  # slow to import
 
-            distances, nearest = cKDTree(places).query(own_places, distance_upper_bound=SAME_STOP_M)
+            distances, nearest = cKDTree(places).query(own_places, distance_upper_bound=SHARED_ERROR_M)
             is_repeat = np.isfinite(distances)
             folds[camera][is_repeat] = labels[nearest[is_repeat]]
         places, labels = np.r_[places, own_places], np.r_[labels, folds[camera]]
@@ -40,8 +42,8 @@ def by_time(fit: Fit, count: int) -> Array:
 
 
 def _segments(fit: Fit) -> Array:
-    labels = np.array([variable.segments(fit.views)[fit.inliers] for variable in fit.state])
-    return np.unique(labels, axis=1, return_inverse=True)[1].ravel()
+    labels = np.array([variable.segments(fit.views) for variable in fit.state])[:, fit.inliers]
+    return np.unique(labels, axis=1, return_inverse=True)[1].ravel() if labels.any() else labels[0]
 
 
 def _compact_folds(points: Array, stops: Array, segments: Array, halvings: int) -> Array:
@@ -52,17 +54,21 @@ def _compact_folds(points: Array, stops: Array, segments: Array, halvings: int) 
         # A move may be followed by one stop alone, whose views then have to predict each other.
         units = stops[views] if np.ptp(stops[views]) else views
         _, first_views, unit_of_view = np.unique(units, return_index=True, return_inverse=True)
-        folds, places = [np.arange(len(first_views))], points[views[first_views]]
+        fold_of_unit, places = np.zeros(len(first_views), int), points[views[first_views]]
         for _ in range(halvings - bool(segments.any())):
-            folds = [half for fold in folds for half in _halves(fold, places[fold]) if len(half)]
-        fold_of_unit = np.empty(len(places), int)
-        for label, fold in enumerate(folds, count):
-            fold_of_unit[fold] = label
-        labels[views], count = fold_of_unit[unit_of_view], count + len(folds)
+            fold_of_unit = _halved(fold_of_unit, places)
+        labels[views] = count + fold_of_unit[unit_of_view]
+        count += fold_of_unit.max() + 1
     return labels
 
 
-def _halves(members: Array, points: Array) -> list[Array]:
-    centred = points - points.mean(0)
-    principal_axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    return np.array_split(members[np.argsort(centred @ principal_axis, kind="stable")], 2)
+def _halved(folds: Array, points: Array) -> Array:
+    """Each point's number once every fold of two or more is split. Both numberings count from 0, without gaps."""
+    is_member = folds == np.arange(folds.max() + 1)[:, None]
+    sizes = is_member.sum(1)
+    centred = points - (is_member @ points / sizes[:, None])[folds]
+    principal_axes = np.linalg.eigh(centred.T * is_member[:, None] @ centred)[1][..., -1]
+    order = np.lexsort(((centred * principal_axes[folds]).sum(1), folds))
+    rank_in_fold = np.argsort(order) - (np.cumsum(sizes) - sizes)[folds]
+    is_second_half = 2 * rank_in_fold >= sizes[folds]
+    return np.unique(2 * folds + is_second_half, return_inverse=True)[1]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.model import MeasurementModel
 from handeye_gan.calibration.adjustment.variable import AnyVariable, Key, Role, Variable
 from handeye_gan.calibration.recording.recording import Views
@@ -93,12 +94,13 @@ class State:
 
     def prior(self, keys: Iterable[Key]) -> Array:
         """The augmented normal matrix of these variables' priors."""
-        normal = np.zeros((self.size + 1, self.size + 1))
-        for key in keys:
-            if key in self._columns:
-                equations, columns = self[key].prior_equations(), self.augmented_columns([key])
-                normal[np.ix_(columns, columns)] += equations.T @ equations
-        return normal
+        blocks = {key: self[key].prior_equations() for key in keys if key in self._columns}
+        equations, start = np.zeros((sum(map(len, blocks.values())), self.size + 1)), 0
+        for key, block in blocks.items():
+            rows = equations[start : start + len(block)]
+            rows[:, self._columns[key]], rows[:, -1] = block[:, :-1], block[:, -1]
+            start += len(block)
+        return gram(equations)
 
     def retract(self, step: Array) -> "State":
         return self.replacing(*(self[key].retract(step[columns]) for key, columns in self._columns.items()))

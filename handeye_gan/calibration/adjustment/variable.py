@@ -79,7 +79,9 @@ class Variable(ABC):
 
     def prior_equations(self) -> Array:
         """(rows, size + 1): the prior's whitened Jacobian, with its residual as the last column."""
-        return np.c_[np.diag(1 / self.prior_sigmas), self.values / self.prior_sigmas]
+        equations = np.eye(len(self.values), len(self.values) + 1)
+        equations[:, -1] = self.values
+        return equations / self.prior_sigmas[:, None]
 
     def retract(self: AnyVariable, step: Array) -> AnyVariable:
         return replace(self, values=self.values + step)

@@ -70,10 +70,10 @@ def _posture(fit: Fit, view: NextView) -> str:
     arm = fit.recording.arm
     if view.angles is None or arm is None or len(arm.chain.joints) < 7:
         return ""
-    joints, parents = arm.chain.joints[-7:], arm.chain.frames(view.angles)[0][-7:]
+    joints, T_base_joints = arm.chain.joints[-7:], arm.chain.joint_frames(view.angles)[0][-7:]
     if any(joint.is_prismatic or joint.is_upward for joint in joints):
         return ""
-    shoulder, elbow, wrist = ((parents[k] @ joints[k].origin)[:3, 3] for k in (1, 3, 5))
+    shoulder, elbow, wrist = T_base_joints[[1, 3, 5], :3, 3]
     along = wrist - shoulder
     left = np.cross([0, 0, 1], along)
     lean_rad = np.arctan2((elbow - shoulder) @ left * np.linalg.norm(along), (elbow - shoulder) @ np.cross(along, left))

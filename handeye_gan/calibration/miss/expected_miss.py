@@ -1,6 +1,7 @@
 """The expected miss: the known difference from the models in use, the uncertainty, and the unexplained scatter."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,9 +75,10 @@ class ExpectedMiss:
         worst = replace(self, posterior=Posterior(self.posterior.step + unkind, rest))
         return worst.rms_m(after) - worst.rms_m(before)
 
-    @property
+    @cached_property
     def uncertainty(self) -> Array:
-        return (self.jacobian @ self.posterior.covariance * self.jacobian).sum((1, 2))
+        rows = self.jacobian.reshape(-1, self.jacobian.shape[2])
+        return (rows @ self.posterior.covariance * rows).reshape(len(self.jacobian), -1).sum(1)
 
     def _step_to(self, in_use: State) -> Array:
         """From the suspected state. A flaw that the models in use lack is zero there."""

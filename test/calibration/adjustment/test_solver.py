@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 import pytest
 from cells import three_cameras
-from runs import codes, run
+from runs import KNOCK, altered, codes, run
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment import folds, solver
@@ -15,6 +15,7 @@ from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.linear import gram, square_root
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose, plain_state
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.cell import calibrate_cell
@@ -108,6 +109,26 @@ def test_two_cameras_views_of_one_stop_are_left_out_together():
     fits["right1"] = Fit(replace(right.group, views=right.views[3:]))
     labels = folds.by_place(fits, 2)
     np.testing.assert_array_equal(labels["right1"], labels["left1"][3:])
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 16, 37])
+def test_folds_are_compact_and_even(count):
+    places = np.random.default_rng(count).permutation(count)
+    labels = folds._compact_folds(np.outer(places, np.ones(12)), places, np.zeros(count, int), 3)
+    sizes = np.bincount(labels)
+    assert len(sizes) == min(count, 8) and np.ptp(sizes) <= 1
+    assert all(np.ptp(places[labels == label]) == size - 1 for label, size in enumerate(sizes))
+
+
+def test_no_fold_of_the_jackknife_holds_all_views_since_a_move():
+    robot, camera, _ = run()
+    moved = altered(camera, camera.stamps_s > camera.stamps_s[-1] - 4, right=KNOCK)
+    solution = solve(robot, moved, Settings())[1].diagnosis.physical
+    (move,) = solution.fit.state.every(Move)
+    is_since = move.segments(solution.fit.views)[solution.fit.inliers] == 0
+    for labels in (folds.by_time(solution.fit, 8), folds.by_place({"": solution.fit}, 3, within_segments=True)[""]):
+        assert len(set(labels[is_since])) >= 4
+    assert np.sqrt(np.diag(solution.covariance(*solution.fit.state.keys))).max() < 0.01
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -91,19 +91,20 @@ class JointOrigins(Variable):
 
     def tip_jacobian(self, chain: Chain, angles: Array) -> Array:
         """(n, 6, size): the step of a nominal chain's tip, along the axes of its first link."""
-        rows, corrected = self.rows(chain), chain.corrected(self.corrections)
-        parents, T_first_tip = corrected.frames(angles)
-        T_first_parent, steps, axes = np.stack(parents, 1), self._steps[rows], self._axes[rows]
-        R_first_parent = T_first_parent[..., :3, :3] * np.array([joint.sign for joint in chain.joints])[:, None, None]
-        pivots = se3.transformed(T_first_parent, self._positions[rows] + steps[:, 3:])
-        turns = R_first_parent @ (se3.left_jacobian(steps[:, :3]) @ axes)
-        on_chain = np.zeros((*pivots.shape[:2], 6, 6))
-        on_chain[..., :3, :3] = turns
-        on_chain[..., 3:, :3] = -se3.hat(T_first_tip[:, None, :3, 3] - pivots) @ turns
-        on_chain[..., 3:, 3:] = R_first_parent @ axes
-        jacobian = np.zeros((len(angles), 6, *self.is_free.shape))
-        jacobian[:, :, rows] = on_chain.swapaxes(1, 2)
-        return jacobian[:, :, self.is_free]
+        rows = self.rows(chain)
+        steps, signs = self._steps[rows], np.array([joint.sign for joint in chain.joints])[:, None, None]
+        # In each parent: the axes of its three turns, those of its three shifts, and the pivot.
+        in_parents = np.zeros((len(rows), 4, 7))
+        in_parents[:, :3, 3:6] = signs * self._axes[rows]
+        in_parents[:, :3, :3] = se3.left_jacobian(steps[:, :3]) @ in_parents[:, :3, 3:6]
+        in_parents[:, :3, 6], in_parents[:, 3, 6] = self._positions[rows] + steps[:, 3:], 1
+        in_first, T_first_tip = chain.corrected(self.corrections).from_parents(angles, in_parents)
+        vectors = in_first[..., :3, :].swapaxes(2, 3)
+        turns, shifts, pivots = vectors[:, :, :3], vectors[:, :, 3:6], vectors[:, :, 6:]
+        transposed = np.zeros((len(angles), *self.is_free.shape, 6))
+        transposed[:, rows, :3, :3], transposed[:, rows, 3:, 3:] = turns, shifts
+        transposed[:, rows, :3, 3:] = se3.cross(turns, T_first_tip[:, None, None, :3, 3] - pivots)
+        return transposed[:, self.is_free].swapaxes(1, 2)
 
     def with_estimated_prior(self, posterior_variances: Array) -> "JointOrigins":
         kinds, sigmas = np.broadcast_to(KINDS, self.is_free.shape)[self.is_free], self.prior_sigmas.copy()
@@ -147,7 +148,7 @@ class JointOrigins(Variable):
     @cached_property
     def corrections(self) -> dict[str, Array]:
         """For `Chain.corrected`."""
-        return dict(zip(self.joints, map(correction, self._positions, self._steps), strict=True))
+        return dict(zip(self.joints, correction(self._positions, self._steps), strict=True))
 
     def _corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
         assert angles is not None
@@ -166,9 +167,9 @@ class JointOrigins(Variable):
     def _axes(self) -> Array:
         """(joints, 3, 3): directions in each parent frame, as columns, with the joint's axis last."""
         along = np.array([joint.origin[:3, :3] @ joint.axis for joint in self.joints.values()])
-        first = np.cross(along, np.eye(3)[abs(along).round(6).argmin(1)])
+        first = se3.cross(along, np.eye(3)[abs(along).round(6).argmin(1)])
         first /= np.linalg.norm(first, axis=1, keepdims=True)
-        return np.stack([first, np.cross(along, first), along], 2)
+        return np.stack([first, se3.cross(along, first), along], 2)
 
     @cached_property
     def _steps(self) -> Array:
