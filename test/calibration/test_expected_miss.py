@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from runs import altered, codes, run
+from runs import altered, codes, run, scara
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
@@ -49,6 +49,12 @@ def test_the_stated_miss_is_typical_and_covers_the_true_one():
     stated, true = np.array([[stated_m(result), cell.misses_m(result)] for cell, result in cells]).swapaxes(0, 1)
     assert (true < 2 * stated).all() and (true[:, 1] < true[:, 0] + 2e-4).all()
     assert (abs(np.median(stated / true, 0) - 1.15) < 0.35).all()
+
+
+def test_a_component_that_was_measured_by_hand_counts_as_a_millimetre_off():
+    robot, camera, X = scara(0, 0)
+    result = calibrate(robot, camera, known=f"z={X[2, 3]}")
+    assert np.sqrt(result.covariance[5, 5]) < 1e-4 and 0.001 < result.expected_miss_m < 0.002
 
 
 @pytest.mark.parametrize("mounting", MOUNTINGS)
