@@ -37,9 +37,18 @@ def test_a_path_calibrates_with_or_without_stamps_and_order(mounting, stamped):
     assert 0 < facts["estimate"]["quality"] <= 1 and facts["estimate"]["translation"] != facts["translation"]
 
 
-def test_the_same_seed_gives_the_same_result_and_leaves_torch_as_it_was():
+@pytest.fixture
+def threads():
+    """The caller's own count, which is none that a solve sets."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(3)
+    yield 3
+    torch.set_num_threads(before)
+
+
+def test_the_same_seed_gives_the_same_result_and_leaves_torch_as_it_was(threads):
     robot, camera, _ = run()
-    threads, state = torch.get_num_threads(), torch.get_rng_state()
+    state = torch.get_rng_state()
     a, b, c = (calibrate(robot, camera, seed=seed).as_dict() | {"solve_time_s": 0} for seed in (5, 5, 6))
     assert a == b and a["estimate"] != c["estimate"]
     assert torch.get_num_threads() == threads and torch.equal(torch.get_rng_state(), state)
@@ -69,6 +78,7 @@ def test_a_solve_goes_on_from_the_last_one_and_gives_the_childs_pose():
     assert (result.as_dict()["started_from"], result.child_frame) == ("last calibration", "camera_link")
 
 
+@pytest.mark.usefixtures("threads")
 def test_threads_are_capped_during_a_solve_and_progress_can_cancel_it():
     def progress(stage, share):
         if stage == "GAN":
