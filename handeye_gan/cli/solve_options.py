@@ -31,14 +31,14 @@ def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scale-tolerance",
         type=float,
-        default=0.001,
         metavar="SHARE",
         help="the σ of the board's measured size (default: 0.001, which is 0.1%%)",
     )
 
 
 def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
-    from handeye_gan.calibration.settings import Known, Settings, WorkBox, parse_tool  # --help needs no NumPy
+    # --help needs no NumPy.
+    from handeye_gan.calibration.settings import SCALE_TOLERANCE, Known, Settings, WorkBox, parse_tool
 
     if args.keep_lens and args.images and not args.intrinsics:
         raise InputError("--keep-lens needs the lens to keep: give the camera's own as --intrinsics")
@@ -57,7 +57,7 @@ def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
         square_m=args.square or args.marker or 0.0,
         work_box=WorkBox.parse(args.work_box),
         tool=parse_tool(args.tool),
-        scale_tolerance=args.scale_tolerance,
+        scale_tolerance=SCALE_TOLERANCE if args.scale_tolerance is None else args.scale_tolerance,
     )
 
 

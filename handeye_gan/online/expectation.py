@@ -18,7 +18,7 @@ from handeye_gan.geometry.se3 import Array
 
 FLOOR = np.array([np.radians(0.3), 0.002])  # a third of the knock that must be seen
 PLACES = 32
-WINDOW_VIEWS, REST_FRAMES = 40, 6  # about what the watch reads at once, and the least that it reads
+WINDOW_VIEWS, LEAST_VIEWS = 40, 6  # about what the watch reads at once, and the least that it reads
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Expectation:
         errors, covariance = _residuals_as_detected(fit), solution.pose_covariance
         windows = np.array([np.median(part, 0) for part in np.array_split(errors, 1 + len(errors) // WINDOW_VIEWS)])
         # A window may hold nothing but one rest, whose error no number of frames averages away.
-        windows = np.r_[windows, errors[fit.views.frame_counts[fit.inliers] >= REST_FRAMES]]
+        windows = np.r_[windows, errors[fit.views.frame_counts[fit.inliers] >= LEAST_VIEWS]]
         wander = np.linalg.norm(windows.reshape(-1, 2, 3), axis=2).max(0)
         sigma = np.sqrt(np.diag(covariance)).reshape(2, 3).max(1)
         # With corrected joints, most of σ is a shift of the camera that the joints make up for.

@@ -16,12 +16,11 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of
-from handeye_gan.online.expectation import Expectation
+from handeye_gan.online.expectation import LEAST_VIEWS, Expectation
 
 # How fast a real arm's error grows beyond the poses of a calibration, in radians and metres for each metre.
 GROWTH, GROWTH_ONCE_CORRECTED = np.array([0.03, 0.025]), np.array([0.01, 0.008])
 WINDOW_S = 3.0
-LEAST_VIEWS = 6
 LONGEST_GAP_S = WINDOW_S / LEAST_VIEWS  # no gap counts for more, so that a slow camera still fills a window
 
 

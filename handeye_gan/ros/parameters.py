@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from handeye_gan.calibration.settings import SCALE_TOLERANCE, SCALE_TOLERANCES
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import MOUNTINGS, Frames
 from handeye_gan.solvers.methods import METHODS
@@ -58,7 +59,9 @@ NODES: dict[str, dict[str, Parameter]] = {
         "keep_lens": Parameter(False, "correct the arm for the CameraInfo as it is"),
         "work_box": Parameter("", "where the robot works: two corners in the base, in metres, as X0,Y0,Z0,X1,Y1,Z1"),
         "tool": Parameter("", "the tool's tip in the effector, in metres, as X,Y,Z (default: 0,0,0.1)"),
-        "scale_tolerance": Parameter(0.001, "the σ of the board's measured size, as a share of it", (1e-6, 0.05)),
+        "scale_tolerance": Parameter(
+            SCALE_TOLERANCE, "the σ of the board's measured size, as a share of it", SCALE_TOLERANCES
+        ),
         "method": Parameter(METHODS[0], "what gives the solve its start", choices=METHODS),
         "urdf_topic": Parameter("", "the URDF for the page's downloads (default: the robot_description that fits)"),
         "threads": Parameter(1, "the most threads that a solve may use", (1, 64)),

@@ -9,11 +9,9 @@
 | the lens, and a focus that changes          | alone, without them           | without that flaw                  |
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
-
-import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
@@ -82,22 +80,21 @@ def corrections(physical: Solution, as_is: Mapping[str, AsIs], doubted: Collecti
     kept: dict[str, Correction] = {}
     for together in [*arms, *lenses_only] if physical.has_converged else []:
         found = {name: _corrected(physical.of(name), doubted) for name in together}
-        pairs = [(before, found[name].held_out_m) for name in together if (before := as_is[name].working_error_m)]
-        is_gain = sum(after**2 - before**2 for before, after in pairs) < 0
-        misses_m = [_misses_m(correction, as_is[name]) for name, correction in found.items()]
-        before_m, after_m = np.linalg.norm(misses_m, axis=0)
-        if (
-            is_gain
-            and after_m <= WORTHWHILE * before_m
-            and all(_is_safe(correction, as_is[name]) for name, correction in found.items())
-        ):
+        pairs = [(found[name], as_is[name]) for name in together]
+        if _is_worthwhile(pairs) and all(_is_safe(*pair) for pair in pairs):
             kept |= found
     return kept
 
 
-def _misses_m(correction: Correction, as_is: AsIs) -> list[float]:
-    """Before and after, or zeros if they are unknown."""
-    return [as_is.miss.rms_m(each.solution.fit.state) if as_is.miss else 0.0 for each in (as_is, correction)]
+def _is_worthwhile(pairs: Sequence[tuple[Correction, AsIs]]) -> bool:
+    """Over all of the cameras, it lowers the held-out error, and the expected miss by enough where that is known."""
+    gain = sum(as_is.working_error_m**2 - new.held_out_m**2 for new, as_is in pairs if as_is.working_error_m)
+    before, after = 0.0, 0.0
+    for correction, as_is in pairs:
+        if as_is.miss:
+            before += as_is.miss.rms_m(as_is.solution.fit.state) ** 2
+            after += as_is.miss.rms_m(correction.solution.fit.state) ** 2
+    return gain > 0 and after <= WORTHWHILE**2 * before
 
 
 def _is_safe(correction: Correction, as_is: AsIs) -> bool:

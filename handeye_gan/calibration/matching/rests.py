@@ -27,16 +27,17 @@ def with_rests_averaged(fit: Fit) -> Fit:
     groups = _runs(fit) if fit.is_timed else _clusters(fit)
     is_alone = np.ones(len(views), bool)
     is_alone[np.concatenate([np.empty(0, int), *groups])] = False
-    kept = np.sort([*np.flatnonzero(is_alone), *(_middle(group, places) for group in groups)])
+    rests = [(_middle(group, places), group) for group in groups]
+    kept = np.sort([*np.flatnonzero(is_alone), *(middle for middle, _ in rests)])
     stops = _stops(places, kept)
     if not groups and stops is None:
         return fit
     views = replace(views, stops=stops)
-    averaged = adjust(fit.recording, fit.state, _averaged(views, groups, places)[kept])
+    averaged = adjust(fit.recording, fit.state, _averaged(views, rests)[kept])
     ends_in_a_rest = fit.is_timed and fit.recording.is_moving and not is_alone[-1]
     if ends_in_a_rest and averaged.loop.robot.is_known[-1] and not averaged.inliers[-1]:
         # These frames may be all that there is of a move, and one view could not show it.
-        newest = _averaged(views, groups[:-1], places)[np.union1d(kept, groups[-1])]
+        newest = _averaged(views, rests[:-1])[np.union1d(kept, groups[-1])]
         return Fit(replace(averaged.group, views=newest))
     return averaged
 
@@ -92,12 +93,12 @@ def _middle(group: Array, places: Array) -> int:
     return int(group[(np.linalg.norm(points - points.mean(0), axis=1) / STILL_M + off_centre).argmin()])
 
 
-def _averaged(views: Views, groups: list[Array], places: Array) -> Views:
+def _averaged(views: Views, rests: list[tuple[int, Array]]) -> Views:
     """With each group's mean in place of its middle view."""
     T_camera_target, frames = views.T_camera_target.copy(), views.frame_counts.copy()
     pixels = None if views.pixels is None else views.pixels.copy()
-    for group in groups:
-        middle, median = _middle(group, places), se3.median(views.T_camera_target[group])
+    for middle, group in rests:
+        median = se3.median(views.T_camera_target[group])
         steps = se3.local_coordinates(median, views.T_camera_target[group])
         sizes_m = np.linalg.norm(steps * METRIC, axis=1)
         is_usual = sizes_m <= STRAY * np.median(sizes_m)
