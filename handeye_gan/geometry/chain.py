@@ -16,6 +16,7 @@ from handeye_gan.geometry.stream import PoseStream
 LEVER_M = 0.3  # one radian counts as this many metres
 METRIC = np.repeat([LEVER_M, 1.0], 3)  # turns a six-vector into metres
 SAME = 2e-5  # metres and radians: /tf's single precision, and far less than any correction
+NO_LIMITS = -np.inf, np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Joint:
     is_prismatic: bool = False
     before: Array = field(default_factory=lambda: np.eye(4))  # the fixed links since the chain's previous joint
     is_upward: bool = False  # the chain passes from the child to the parent
+    limits: tuple[float, float] = NO_LIMITS  # of the angle, where they and its zero are known
 
     def T_parent_child(self, angles: Array) -> Array:
         twist, weights = self.twist, _motion_weights(angles, self.is_prismatic)

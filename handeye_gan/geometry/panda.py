@@ -3,7 +3,7 @@
 import numpy as np
 
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import Chain, Joint
+from handeye_gan.geometry.chain import NO_LIMITS, Chain, Joint
 from handeye_gan.geometry.se3 import Array
 
 A_M = np.array([0, 0, 0, 0.0825, -0.0825, 0, 0.088])
@@ -22,8 +22,10 @@ def links(q: Array) -> Array:
 
 
 def chain(prefix: str = "panda_") -> Chain:
-    """To the flange. The FR3 has the same."""
+    """To the flange. The FR3 has the same links, but other limits."""
+    limits = list(zip(LOWER_RAD, UPPER_RAD, strict=True)) if prefix == "panda_" else [NO_LIMITS] * 7
     joints = (
-        Joint(f"{prefix}link{k}", f"{prefix}link{k + 1}", T, np.eye(3)[2]) for k, T in enumerate(links(np.zeros(7)))
+        Joint(f"{prefix}link{k}", f"{prefix}link{k + 1}", T, np.eye(3)[2], limits=limits[k])
+        for k, T in enumerate(links(np.zeros(7)))
     )
     return Chain(tuple(joints), T_LINK7_FLANGE)

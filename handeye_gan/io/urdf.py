@@ -14,7 +14,7 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import Chain, Joint
+from handeye_gan.geometry.chain import NO_LIMITS, Chain, Joint
 from handeye_gan.geometry.frame_names import FLANGE, NOT_THE_ARM
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge, TfTree
@@ -164,7 +164,9 @@ class Urdf:
                     f"expected fixed joints, and {', '.join(MOVING)} ones that have an axis"
                 )
             axis, is_prismatic = axis / np.linalg.norm(axis), element.kind == "prismatic"
-            joints.append(Joint(link.parent, child, origin, axis, is_prismatic, before, not is_downward))
+            joints.append(
+                Joint(link.parent, child, origin, axis, is_prismatic, before, not is_downward, _limits(element))
+            )
             before = np.eye(4)
         if not joints:
             raise InputError(f"{self.path}: no moving joint lies between {base!r} and {effector!r}")
@@ -180,3 +182,12 @@ class Urdf:
             )
             for element in (self.joints[joint.child] for joint in chain.joints)
         ]
+
+
+def _limits(joint: Element) -> tuple[float, float]:
+    """Only the advice uses them, so ones that are missing or unusable are no error."""
+    try:
+        lower, upper = (float(joint.get("limit", side, "0")) for side in ("lower", "upper"))
+    except ValueError:
+        return NO_LIMITS
+    return (lower, upper) if lower < upper and joint.kind != "continuous" else NO_LIMITS

@@ -1,25 +1,29 @@
 """The advice on which view to add."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from handeye_gan.calibration.guidance.advice import _placing, _posture
-from handeye_gan.calibration.guidance.candidates import JOINT_RAD
+from handeye_gan.calibration.guidance.candidates import JOINT_RAD, candidates
 from handeye_gan.calibration.guidance.coverage import coverage
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import summary
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import ArmStream
+from handeye_gan.geometry.chain import NO_LIMITS, ArmStream
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.io.urdf import Urdf
+from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
+from handeye_gan.sim.workcell import Flaws, WorkCell, is_in_image
 from handeye_gan.vision.board import Board
 
 OPTICS = Optics(Board(9, 6, 0.025).points, INTRINSICS)
@@ -40,6 +44,51 @@ def test_the_advised_view_is_near_in_sight_and_where_its_outline_says(mounting):
     covered = coverage(evidence.recording)
     assert (np.sum(covered["tilts"]), np.sum(covered["image"])) == (len(seen), 54 * len(seen))
     assert covered["joints"][3]["span"] == round(np.degrees(np.ptp(visited[:, 3])))
+
+
+@pytest.mark.parametrize("mounting", MOUNTINGS)
+def test_no_view_lies_beyond_a_joints_limits_unless_the_joint_has_been_there(mounting):
+    cell = WorkCell(mounting, 0, Flaws(geometry=1))
+    robot, camera = habits.stopping(cell, habits.stop_angles(cell, 10))
+    least, most = robot.angles.min(0), robot.angles.max(0)
+
+    def spans(lower, upper):
+        joints = (replace(j, limits=(a, b)) for j, a, b in zip(robot.chain.joints, lower, upper, strict=True))
+        limited = ArmStream(robot, replace(robot.chain, joints=tuple(joints)), robot.angles)
+        fit = solve(limited, camera, Settings(mounting, paired=True))[1].diagnosis.suspected.fit
+        angles = fit.recording.reordered(candidates(fit, np.random.default_rng(0)).robot.angles)
+        return (least - angles.min(0)).max(), (angles.max(0) - most).max()
+
+    assert min(spans(least - np.inf, most + np.inf)) > 0.25
+    assert all(0.1 < beyond < 0.17 for beyond in spans(least - 0.2, most + 0.2))
+    assert spans(least + 0.1, most - 0.1) == pytest.approx((0, 0), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("kind", "attributes", "limits"),
+    [
+        ("revolute", 'lower="-1.5" upper="2e0"', (-1.5, 2)),
+        ("prismatic", 'upper="0.4"', (0, 0.4)),
+        ("continuous", 'lower="-1" upper="1"', NO_LIMITS),
+        ("revolute", 'effort="10"', NO_LIMITS),
+        ("revolute", 'lower="${-pi}" upper="nan"', NO_LIMITS),
+        ("revolute", 'lower="1" upper="nan"', NO_LIMITS),
+    ],
+)
+def test_a_urdf_gives_the_limits_that_are_usable(kind, attributes, limits):
+    text = PANDA.urdf().replace('type="continuous">', f'type="{kind}"><limit {attributes} />', 1)
+    first, second, *_ = Urdf("arm", text).chain("panda_link0", "panda_link8").joints
+    assert (first.limits, second.limits) == (limits, NO_LIMITS)
+
+
+def test_an_operator_who_is_a_degree_off_in_each_joint_keeps_the_board_in_sight():
+    found, rng = [], np.random.default_rng(0)
+    for seed in range(6):
+        cell = WorkCell(MOUNTINGS[seed % 2], seed, Flaws(geometry=1))
+        evidence = solve(*habits.stopping(cell, habits.stop_angles(cell, 10)), Settings(cell.mounting, paired=True))[1]
+        angles = evidence.advice.view.angles + np.radians(1) * rng.normal(size=(50, 7))
+        found.append(is_in_image(cell.pixels(cell.T_camera_target(angles, angles), cell.printed)))
+    assert np.mean(found) > 0.93
 
 
 def test_a_hand_that_hardly_tilted_is_told_to_tilt():

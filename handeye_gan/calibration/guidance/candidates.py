@@ -17,9 +17,10 @@ DRAWN, VISITED = 600, 40
 TURN_RAD = np.radians([30, 30, 60])  # from a visited view, about the camera's axes
 SHIFT = np.array([0.25, 0.2, 0.2])  # as a share of the range
 JOINT_RAD, JOINT_M = np.radians(60), 0.1  # from that view's angles
-BEYOND = 0.3  # of that, past what a joint has done so far: we do not know its limits
+BEYOND = 0.3  # of that, past what a joint has done so far: we do not know what stands around the robot
+SHORT_OF_LIMIT = 0.05  # of that, as a controller stops a joint before its limit
 MAX_TILT_RAD = np.radians(50)  # detectors lose a board that is seen more obliquely
-BORDER = 0.04  # of the image, as nobody hits an outline exactly
+BORDER = 0.1  # of the image. A degree of error in each joint moves the board by about half of that
 SAME_RAY = 0.01  # on the plane z = 1: far above the inverse's own error, and far below a fold's
 CLOSER, FURTHER = 0.8, 1.2  # than any view so far, for the lens's focus
 
@@ -54,11 +55,15 @@ def candidates(fit: Fit, rng: np.random.Generator) -> Candidates:
 
 
 def _reached(chain: Chain, T_base_effector: Array, start: Array, recorded: Array, rng: np.random.Generator) -> Array:
-    """Joint angles for the poses, near those of `start` and not far beyond the recorded ones."""
+    """Joint angles for the poses, near those of `start` and not far beyond the recorded ones, within the limits."""
     room = np.where([joint.is_prismatic for joint in chain.joints], JOINT_M, JOINT_RAD)
     room = np.minimum(room, 2 * np.ptp(recorded, axis=0))  # an idle joint stays idle
-    low = np.maximum(start - room, recorded.min(0) - BEYOND * room)
-    high = np.minimum(start + room, recorded.max(0) + BEYOND * room)
+    least, most = recorded.min(0), recorded.max(0)
+    lower_limits, upper_limits = np.transpose([joint.limits for joint in chain.joints])
+    # Where a joint has been it can go again, whatever its model says.
+    least = (lower_limits + SHORT_OF_LIMIT * room).clip(least - BEYOND * room, least)
+    most = (upper_limits - SHORT_OF_LIMIT * room).clip(most, most + BEYOND * room)
+    low, high = np.maximum(start - room, least), np.minimum(start + room, most)
     # What the hand's pose leaves free of a random start is the elbow's swing.
     return chain.reach(T_base_effector, rng.uniform(low, high), (low, high), steps=6)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
@@ -18,6 +18,7 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 AHEAD = 10  # views: what one more minute of an operator's time would give
+RANGE_EXPONENT = 1.5  # a detector's error sideways grows with the range, and that in depth with its square
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ def next_view(suspected: CameraSolution, miss: ExpectedMiss | None) -> NextView:
     options = candidates(fit, np.random.default_rng(recording.settings.seed))
     stops = _as_stops(fit, options)
     jacobians = stops.equations[..., :-1] / np.sqrt(stops.robust_weights)[:, None, None]
+    jacobians[:, :POSE_ROWS] /= _noise_factors(fit, options.T_camera_target)[:, None, None]
     if miss:
         columns = fit.state.columns(stops.state.keys)
         covariance = miss.posterior.covariance[np.ix_(columns, columns)]
@@ -53,6 +55,15 @@ def next_view(suspected: CameraSolution, miss: ExpectedMiss | None) -> NextView:
     best, after = chosen[0], max(0, np.sum(weight * covariance))
     angles = None if options.robot.angles is None else recording.reordered(options.robot.angles[best])
     return NextView(options.T_camera_target[best], angles, float(before + floor), float(before - after))
+
+
+def _noise_factors(fit: Fit, T_camera_target: Array) -> Array:
+    """The fit has one noise for all views, but a detector's grows with the range."""
+    ranges_m, seen_m = (
+        np.linalg.norm(se3.transformed(each, fit.recording.target_centre), axis=1)
+        for each in (T_camera_target, fit.views.T_camera_target[fit.inliers])
+    )
+    return (ranges_m / np.sqrt(np.mean(seen_m**2))) ** RANGE_EXPONENT
 
 
 def _target_weight(stops: Fit) -> Array:
