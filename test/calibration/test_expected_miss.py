@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from runs import altered, codes, run, scara
 
 from handeye_gan import calibrate
+from handeye_gan.calibration.adjustment.linear import square_root
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.diagnosis import offer
 from handeye_gan.calibration.miss import posterior
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings, WorkBox, parse_tool
@@ -49,6 +51,32 @@ def test_the_stated_miss_is_typical_and_covers_the_true_one():
     stated, true = np.array([[stated_m(result), cell.misses_m(result)] for cell, result in cells]).swapaxes(0, 1)
     assert (true < 2 * stated).all() and (true[:, 1] < true[:, 0] + 2e-4).all()
     assert (abs(np.median(stated / true, 0) - 1.15) < 0.35).all()
+
+
+@pytest.mark.parametrize("mounting", MOUNTINGS)
+def test_the_loss_at_worst_is_the_posteriors_98th_percentile(mounting):
+    diagnosis = at_stops(REAL, 1, mounting, 12)[2].diagnosis
+    miss, states = diagnosis.miss, (diagnosis.published.fit.state, diagnosis.physical.fit.state)
+    draws = np.random.default_rng(0).normal(size=(4000, len(miss.posterior.step)))
+    cells = miss.posterior.step + draws @ square_root(miss.posterior.covariance)
+    errors = (np.tensordot(miss._step_to(state) - cells, miss.jacobian, (1, 2)) for state in states)
+    before, after = (np.sqrt(((each**2).sum(2) + miss.hidden + miss.scatter).mean(1)) for each in errors)
+    percentile, spread = np.quantile(after - before, 0.98), np.std(after - before)
+    assert miss.loss_at_worst_m(*states) == pytest.approx(percentile, abs=0.3 * spread)
+
+
+@pytest.mark.parametrize(
+    ("losses_mm", "has_joints", "offered"),
+    [([-0.1], True, True), ([0.1], True, False), ([0.1], False, True), ([0.3], False, False)]
+    + [([-1, 0.1], True, True), ([-1, 0.3], True, False)],
+)
+def test_joints_must_surely_gain_and_no_camera_may_lose_much(losses_mm, has_joints, offered, monkeypatch):
+    diagnosis = real_cell()[2].diagnosis
+    solution = diagnosis.physical if has_joints else diagnosis.published
+    misses_m = ((0.003, 0.001, 1e-3 * loss_mm) for loss_mm in losses_mm)
+    monkeypatch.setattr(offer, "_misses_m", lambda *_: next(misses_m))
+    pair = offer.Correction(solution, 5e-4, 5e-4), offer.AsIs(diagnosis.published, 0.002, diagnosis.miss)
+    assert offer.is_offered([pair] * len(losses_mm)) == offered
 
 
 def test_a_component_that_was_measured_by_hand_counts_as_a_millimetre_off():

@@ -57,6 +57,7 @@ class Variable(ABC):
     export_name: ClassVar[str] = ""  # as in "install the corrected …"
     is_surrogate: ClassVar[bool] = False  # only a rough model of its flaw, whose rest can pass for other flaws
     least_effect_m: ClassVar[float] = 0.001  # a smaller flaw widens σ, and is not worth the user's time
+    least_misfit_m: ClassVar[float] = 0.0  # in the views. A smaller one may be an error that the model lacks
     shows_in_a_new_stop: ClassVar[bool] = True  # False for what concerns the past, or needs motion
     acts_on_sight: ClassVar[bool] = False  # it misplaces whatever the camera sees, and not the target alone
     goes_on: ClassVar[bool] = False  # the published pose allows for its past, but it has not stopped

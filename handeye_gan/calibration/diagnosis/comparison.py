@@ -112,13 +112,15 @@ class _CameraScores:
     def estimate(self, key: Key, keys: Keys) -> Variable:
         return self._fit.state[key].retract(self._result(keys).step[self._fit.state.columns([key])])
 
-    def effect_m(self, key: Key, keys: Keys) -> float:
-        """How far leaving it out moves the camera, or the target in the views."""
-        without = keys - {key}
+    def matters(self, variable: Variable, keys: Keys) -> bool:
+        """Whether leaving it out shows in the views, and moves them or the camera far enough."""
+        without = keys - {variable.key}
         on_camera = ((self.pose_step(keys) - self.pose_step(without)) * METRIC).reshape(2, 3)
         step = self._result(keys).step - self._result(without).step
-        on_target_m = target_errors_m(self._fit, unweighted(self._fit, self._fit.equations @ step))
-        return float(max(np.linalg.norm(on_camera, axis=1).max(), np.sqrt(np.mean(on_target_m**2))))
+        errors_m = target_errors_m(self._fit, unweighted(self._fit, self._fit.equations @ step))
+        misfit_m = np.sqrt(np.mean(errors_m**2))
+        effect_m = max(misfit_m, np.linalg.norm(on_camera, axis=1).max())
+        return bool(misfit_m >= variable.least_misfit_m and effect_m > variable.least_effect_m)
 
     def _result(self, keys: Keys) -> CrossValidationResult:
         own = keys & self.suspects
@@ -169,7 +171,7 @@ class _CellScores:
         estimate = cameras[0].estimate(key, keys)
         return (
             estimate.is_beyond_tolerance
-            and any(camera.effect_m(key, keys) > estimate.least_effect_m for camera in cameras)
+            and any(camera.matters(estimate, keys) for camera in cameras)
             # A learned prior fits itself to the values, so there is no σ to test them against.
             and (estimate.learns_prior or any(each.significance(key, keys) < FALSE_ALARM_RATE for each in cameras))
         )

@@ -10,7 +10,7 @@ from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Key, Role
+from handeye_gan.calibration.adjustment.variable import Key, Role, Variable
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import Lens
@@ -19,6 +19,7 @@ from handeye_gan.calibration.adjustment.variables.target_scale import TargetScal
 from handeye_gan.calibration.diagnosis import installed
 from handeye_gan.calibration.diagnosis.comparison import compare
 from handeye_gan.calibration.diagnosis.observability import doubts_of_held_values, with_unshown_values_held
+from handeye_gan.calibration.diagnosis.offer import AsIs, Correction
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
 from handeye_gan.calibration.diagnosis.suspects import (
     LEAST_COMPARED,
@@ -44,7 +45,7 @@ class Diagnosis:
     physical: CameraSolution  # with every flaw that was found
     suspected: CameraSolution  # with every flaw that was looked for
     working_error_m: float | None = None
-    corrected: installed.Correction | None = None  # with the flaws that can be exported
+    corrected: Correction | None = None  # with the flaws that can be exported
     findings: tuple[Finding, ...] = ()
     doubts: tuple[Array, ...] = ()  # steps from the physical pose to others that the data allow
     miss: ExpectedMiss | None = None
@@ -81,19 +82,24 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         miss = ExpectedMiss.of(suspected.of(camera), usual, own) if is_compared[camera] else None
         doubts = (*comparison.doubts[camera], *doubts_of_held_values(states[camera], comparison))
         found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=doubts, miss=miss)
-    as_is = {camera: installed.AsIs(each.published, each.working_error_m, each.miss) for camera, each in found.items()}
+    as_is = {camera: AsIs(each.published, each.working_error_m, each.miss) for camera, each in found.items()}
     corrections = installed.corrections(physical, as_is, doubted)
     for camera, diagnosis in found.items():
         own, state = diagnosis.physical, diagnosis.physical.fit.state
-        keys = [
-            flaw.key for flaw in comparison.flaws if flaw.key in state.keys and state[flaw.key].role != Role.COMPENSATED
-        ]
+        # Without the nuisances, a flaw that was barely beyond its tolerance may have come back within it.
+        flaws = [flaw for flaw in comparison.flaws if flaw.key in state.keys and _is_worth_telling(state[flaw.key])]
+        keys = [flaw.key for flaw in flaws if state[flaw.key].role != Role.COMPENSATED]
         costs = {key: cost_of(key, own, diagnosis.miss) for key in keys}
         with concerning(camera):
-            findings = findings_of(comparison.flaws, own, costs, camera in corrections)
+            findings = findings_of(flaws, own, costs, camera in corrections)
         findings += [disagreements[camera]] if camera in disagreements else []
         found[camera] = replace(diagnosis, corrected=corrections.get(camera), findings=tuple(findings), costs=costs)
     return found
+
+
+def _is_worth_telling(variable: Variable) -> bool:
+    """What changes a pose or an export is always told."""
+    return variable.role != Role.NAMED or variable.is_beyond_tolerance
 
 
 def _found_state(suspected: CameraSolution, found: State, usual: Solution) -> State:

@@ -9,9 +9,8 @@
 | the lens, and a focus that changes          | alone, without them           | without that flaw                  |
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
@@ -22,30 +21,15 @@ from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrig
 from handeye_gan.calibration.adjustment.variables.lens import KeptLens
 from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.diagnosis.offer import AsIs, Correction, is_offered
 from handeye_gan.calibration.findings import Refusal
-from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import Match
-
-TOLERATED_LOSS_M = 2e-4  # by which a correction may serve a camera worse: about an arm's repeatability
-WORTHWHILE = 0.8  # of the expected miss. A smaller gain is within what the model lacks
 
 _JUST_MOVED = (
     "The newest camera poses disagree with the earlier ones: the camera or the target has just moved. "
     "Keep the arm moving with the target in view, or add stops, and calibrate again."
 )
-
-
-class Correction(NamedTuple):
-    solution: CameraSolution
-    held_out_m: float  # with the print's size allowed for: what is left to the arm and the camera
-    working_error_m: float  # no export holds that size, so here its error stays
-
-
-class AsIs(NamedTuple):
-    solution: CameraSolution
-    working_error_m: float | None
-    miss: ExpectedMiss | None
 
 
 def published(physical: CameraSolution, matched: Fit) -> CameraSolution:
@@ -80,32 +64,9 @@ def corrections(physical: Solution, as_is: Mapping[str, AsIs], doubted: Collecti
     kept: dict[str, Correction] = {}
     for together in [*arms, *lenses_only] if physical.has_converged else []:
         found = {name: _corrected(physical.of(name), doubted) for name in together}
-        pairs = [(found[name], as_is[name]) for name in together]
-        if _is_worthwhile(pairs) and all(_is_safe(*pair) for pair in pairs):
+        if is_offered([(found[name], as_is[name]) for name in together]):
             kept |= found
     return kept
-
-
-def _is_worthwhile(pairs: Sequence[tuple[Correction, AsIs]]) -> bool:
-    """Over all of the cameras, it lowers the held-out error, and the expected miss by enough where that is known."""
-    gain = sum(as_is.working_error_m**2 - new.held_out_m**2 for new, as_is in pairs if as_is.working_error_m)
-    before, after = 0.0, 0.0
-    for correction, as_is in pairs:
-        if as_is.miss:
-            before += as_is.miss.rms_m(as_is.solution.fit.state) ** 2
-            after += as_is.miss.rms_m(correction.solution.fit.state) ** 2
-    return gain > 0 and after <= WORTHWHILE**2 * before
-
-
-def _is_safe(correction: Correction, as_is: AsIs) -> bool:
-    """A correction that serves the recorded views can still do harm in the work box, far from them."""
-    # Only the expected miss can vouch for a pose that disagrees with the user's detector, as it does beside a misprint.
-    error_m = correction.held_out_m if as_is.miss else correction.working_error_m
-    if as_is.working_error_m and error_m > as_is.working_error_m + TOLERATED_LOSS_M:
-        return False
-    states = as_is.solution.fit.state, correction.solution.fit.state
-    may_harm = as_is.miss is not None and as_is.miss.loss_at_worst_m(*states) > TOLERATED_LOSS_M
-    return correction.solution.cell.has_converged and not may_harm
 
 
 def _corrected(physical: CameraSolution, doubted: Collection[Key]) -> Correction:

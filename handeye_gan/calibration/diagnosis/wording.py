@@ -17,7 +17,7 @@ def findings_of(
     flaws: Iterable[Flaw], physical: CameraSolution, costs: Mapping[Key, Cost], is_corrected: bool
 ) -> list[Finding]:
     fit, findings = physical.fit, []
-    for flaw in (flaw for flaw in flaws if flaw.key in fit.state.keys):
+    for flaw in flaws:
         variable = fit.state[flaw.key]
         finding = variable.finding(fit.loop)
         assert finding

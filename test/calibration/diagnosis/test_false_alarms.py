@@ -10,14 +10,16 @@ from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Known, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
+from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.online.record import Record
+from handeye_gan.sim import habits
 from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.sim.stops import at_stops, star
-from handeye_gan.sim.workcell import CENTRE, OPTICS
+from handeye_gan.sim.workcell import CENTRE, OPTICS, Flaws, WorkCell
 
 KNOWN = Known(2, Rig().X[2, 3])
 LEVEL_X = se3.from_rotvec_xyz([0.01, 0.02, 0.3, 0.02, 0.01, 0.05])
@@ -36,6 +38,21 @@ def test_a_move_of_a_millimetre_is_no_finding(step_m, found):
     robot, camera, _ = run(noise_deg=0.02, noise_mm=0.05)
     knock = se3.from_rotvec_xyz([0, 0, 0, step_m, 0, 0])
     assert codes(calibrate(robot, altered(camera, camera.stamps_s > 20, left=knock))) == found
+
+
+@pytest.mark.parametrize(
+    ("flaws", "causes"),
+    [
+        (Flaws(print_scale=(1.0009, 1.0009)), set()),
+        (Flaws(bow_m=0.0008), set()),
+        (Flaws(geometry=1, bow_m=0.001), {"kinematics"}),
+    ],
+)
+def test_from_poses_alone_a_bow_or_a_tolerable_misprint_is_no_flaw_of_the_arm_or_the_lens(flaws, causes):
+    for seed in range(4):
+        cell = WorkCell(MOUNTINGS[seed % 2], seed, flaws)
+        result = solve(*habits.without_corners(habits.moving(cell, 30)), Settings(cell.mounting, method="park"))[0]
+        assert set(codes(result)) - {"uncertain", "method"} == causes
 
 
 def test_a_cause_is_named_once_and_keeps_all_that_was_said():

@@ -36,6 +36,7 @@ class JointOrigins(Variable):
     remedy = "handeye-gan export CALIBRATION --format corrected-urdf --urdf FILE"
     export_name = "URDF"
     least_effect_m = 0.0003  # a third of the miss that we aim for
+    least_misfit_m = 0.0001  # an arm's repeatability. With so many values, the joints fit some of any smooth error
 
     @classmethod
     def shown_by(cls, streams: Sequence[ArmStream]) -> list["JointOrigins"]:

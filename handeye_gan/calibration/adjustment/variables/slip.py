@@ -29,6 +29,7 @@ class Slip(Shift):
     rival_name = "a mount that slips"
     goes_on = True
     least_effect_m = 0.0015  # a warming camera creeps by about a millimetre
+    least_misfit_m = 0.0002  # half of what a slip of that size leaves, as the other variables take up a part
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:

@@ -1,0 +1,54 @@
+"""Whether a correction is offered. One that serves the recorded views can still do harm in the work box."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
+
+TOLERATED_LOSS_M = 2e-4  # by which it may serve a camera worse: about an arm's repeatability
+WORTHWHILE = 0.8  # of the expected miss. A smaller gain is within what the model lacks
+
+
+class Correction(NamedTuple):
+    solution: CameraSolution
+    held_out_m: float  # with the print's size allowed for: what is left to the arm and the camera
+    working_error_m: float  # no export holds that size, so here its error stays
+
+
+class AsIs(NamedTuple):
+    solution: CameraSolution
+    working_error_m: float | None
+    miss: ExpectedMiss | None
+
+
+def is_offered(pairs: Sequence[tuple[Correction, AsIs]]) -> bool:
+    """For the cameras that would all get it, or none."""
+    held_out_gain = sum(old.working_error_m**2 - new.held_out_m**2 for new, old in pairs if old.working_error_m)
+    if held_out_gain <= 0 or not all(_serves_the_views(*pair) for pair in pairs):
+        return False
+    before_m, after_m, losses_m = np.transpose([_misses_m(*pair) for pair in pairs])
+    is_worthwhile = np.linalg.norm(after_m) <= WORTHWHILE * np.linalg.norm(before_m)
+    # Joints carry what the model lacks far from the views, so they get no such tolerance on the whole.
+    has_joints = any(correction.solution.fit.state.find(JointOrigins) for correction, _ in pairs)
+    is_safe = losses_m.max() <= TOLERATED_LOSS_M and not (has_joints and losses_m.sum() > 0)
+    return bool(is_worthwhile and is_safe)
+
+
+def _serves_the_views(correction: Correction, as_is: AsIs) -> bool:
+    # Only the expected miss can vouch for a pose that disagrees with the user's detector, as it does beside a misprint.
+    error_m = correction.held_out_m if as_is.miss else correction.working_error_m
+    is_worse = as_is.working_error_m and error_m > as_is.working_error_m + TOLERATED_LOSS_M
+    return correction.solution.cell.has_converged and not is_worse
+
+
+def _misses_m(correction: Correction, as_is: AsIs) -> tuple[float, float, float]:
+    """The expected miss before and after, and its rise at worst. Zeros if it is unknown."""
+    if as_is.miss is None:
+        return 0.0, 0.0, 0.0
+    published, corrected = as_is.solution.fit.state, correction.solution.fit.state
+    before_m, after_m = as_is.miss.rms_m(published), as_is.miss.rms_m(corrected)
+    return before_m, after_m, as_is.miss.loss_at_worst_m(published, corrected)
