@@ -165,3 +165,12 @@ def test_a_stored_correction_opens_whole(stored, tmp_path):
     old, new = (yaml.safe_load(each.read_text()) for each in (path, tmp_path / "again.yaml"))
     assert new["corrected"]["joints"] == old["corrected"]["joints"] and new["working_region"] == old["working_region"]
     assert new["watch"]["arm"]["limits"] == old["watch"]["arm"]["limits"] and len(old["corrected"]["joints"]) == 7
+
+
+def test_a_stored_miss_opens_whole(stored, tmp_path):
+    path = stored.with_name("format1_miss.yaml")
+    saved.save(tmp_path / "again.yaml", saved.load(path))
+    old, new = (yaml.safe_load(each.read_text()) for each in (path, tmp_path / "again.yaml"))
+    assert all(new[key] == old[key] for key in ("expected_miss_m", "work_box", "tool_m", "miss_map", "best_step"))
+    assert new["corrected"]["expected_miss_m"] == old["corrected"]["expected_miss_m"] == pytest.approx(7.4e-4, rel=0.01)
+    assert new["miss_map"]["as_is_m"][0] == [0.00186, 0.001746, 0.001756, 0.001598, None]
