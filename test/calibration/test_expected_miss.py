@@ -79,6 +79,21 @@ def test_joints_must_surely_gain_and_no_camera_may_lose_much(losses_mm, has_join
     assert offer.is_offered([pair] * len(losses_mm)) == offered
 
 
+@pytest.mark.parametrize(
+    ("after_m", "held_out_m", "offered"), [(0.0023, 5e-4, True), (0.0025, 5e-4, False), (0.001, np.nan, False)]
+)
+def test_a_correction_must_gain_a_fifth_and_on_held_out_views(after_m, held_out_m, offered, monkeypatch):
+    diagnosis = real_cell()[2].diagnosis
+    monkeypatch.setattr(offer, "_misses_m", lambda *_: (0.003, after_m, -1e-4))
+    correction = offer.Correction(diagnosis.physical, held_out_m, held_out_m)
+    assert offer.is_offered([(correction, offer.AsIs(diagnosis.published, 0.002, diagnosis.miss))]) == offered
+
+
+def test_the_advice_quotes_no_miss_for_a_box_that_is_out_of_reach():
+    _, result, evidence = at_stops(REAL, work_box=WorkBox([5, 5, 5], [6, 6, 6]))
+    assert result.expected_miss_m is None and "a tool near them" in evidence.advice.text
+
+
 def test_a_component_that_was_measured_by_hand_counts_as_a_millimetre_off():
     robot, camera, X = scara(0, 0)
     result = calibrate(robot, camera, known=f"z={X[2, 3]}")

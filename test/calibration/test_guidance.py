@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from handeye_gan.calibration.guidance.advice import _placing, _posture
-from handeye_gan.calibration.guidance.candidates import JOINT_RAD, candidates
+from handeye_gan.calibration.guidance.candidates import JOINT_RAD, _in_sight, candidates
 from handeye_gan.calibration.guidance.coverage import coverage
+from handeye_gan.calibration.guidance.next_view import _noise_factors
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import summary
@@ -23,7 +24,7 @@ from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.workcell import Flaws, WorkCell, is_in_image
+from handeye_gan.sim.workcell import CENTRE, Flaws, WorkCell, is_in_image
 from handeye_gan.vision.board import Board
 
 OPTICS = Optics(Board(9, 6, 0.025).points, INTRINSICS)
@@ -89,6 +90,20 @@ def test_an_operator_who_is_a_degree_off_in_each_joint_keeps_the_board_in_sight(
         angles = evidence.advice.view.angles + np.radians(1) * rng.normal(size=(50, 7))
         found.append(is_in_image(cell.pixels(cell.T_camera_target(angles, angles), cell.printed)))
     assert np.mean(found) > 0.93
+
+
+def test_a_far_view_counts_for_less_and_a_near_one_for_little_more():
+    fit = solve(*Sensors().streams(Rig(), 20), Settings())[1].fit
+    views = se3.from_parts(np.eye(3), np.outer([0, 0.44, 0.88], [0, 0, 1]))
+    assert _noise_factors(fit, views) == pytest.approx([0.7, 1, 2.8], rel=0.15)
+
+
+def test_a_board_that_nearly_fills_the_image_still_has_places_to_go():
+    cell = WorkCell("eye-in-hand", 0, Flaws())
+    fit = solve(*habits.stopping(cell, habits.stop_angles(cell, 10)), Settings(paired=True))[1].fit
+    fit.recording.optics = Optics(CENTRE + 2.2 * (OPTICS.points - CENTRE), INTRINSICS)
+    views = se3.from_parts(np.eye(3), np.array([[0, 0, 0.42], [0, 0.03, 0.42]]) - CENTRE)
+    assert _in_sight(fit, views).tolist() == [True, False]
 
 
 def test_a_hand_that_hardly_tilted_is_told_to_tilt():

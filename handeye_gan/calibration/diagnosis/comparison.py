@@ -12,6 +12,7 @@ from handeye_gan.calibration.adjustment.cross_validation import (
 )
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import inverse, restricted_steps
+from handeye_gan.calibration.adjustment.noise import PIVOT_M
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Role, Variable
@@ -24,6 +25,7 @@ SIGNIFICANT = 16.0
 FEW_VIEWS = 8  # the noise that χ² is measured in is itself uncertain, by this many views' worth
 BESIDE_A_SURROGATE = 3  # times the evidence, where the rest of a roughly modelled flaw could supply some
 FALSE_ALARM_RATE = 1e-3  # for each suspect, by its own size against its σ
+BARELY_SHOWN = 5  # times the least effect, for a flaw whose misfit may be an error that the model lacks
 TIE = 6.0  # a rival that comes this near cannot be ruled out
 
 Keys = frozenset[Key]
@@ -113,14 +115,16 @@ class _CameraScores:
         return self._fit.state[key].retract(self._result(keys).step[self._fit.state.columns([key])])
 
     def matters(self, variable: Variable, keys: Keys) -> bool:
-        """Whether leaving it out shows in the views, and moves them or the camera far enough."""
+        """Whether leaving it out moves the camera, or the target in the views, far enough."""
         without = keys - {variable.key}
         on_camera = ((self.pose_step(keys) - self.pose_step(without)) * METRIC).reshape(2, 3)
         step = self._result(keys).step - self._result(without).step
-        errors_m = target_errors_m(self._fit, unweighted(self._fit, self._fit.equations @ step))
-        misfit_m = np.sqrt(np.mean(errors_m**2))
-        effect_m = max(misfit_m, np.linalg.norm(on_camera, axis=1).max())
-        return bool(misfit_m >= variable.least_misfit_m and effect_m > variable.least_effect_m)
+        changes = unweighted(self._fit, self._fit.equations @ step)
+        on_centre_m = np.sqrt(np.mean(target_errors_m(self._fit, changes) ** 2))
+        by_turning_m = PIVOT_M * np.sqrt((changes[:, :3] ** 2).sum(1).mean())  # at the board's corners
+        effect_m = max(on_centre_m, np.linalg.norm(on_camera, axis=1).max())
+        shows = np.hypot(on_centre_m, by_turning_m) >= variable.least_misfit_m
+        return bool(effect_m > variable.least_effect_m * (1 if shows else BARELY_SHOWN))
 
     def _result(self, keys: Keys) -> CrossValidationResult:
         own = keys & self.suspects

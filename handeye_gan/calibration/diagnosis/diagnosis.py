@@ -98,7 +98,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
 
 
 def _is_worth_telling(variable: Variable) -> bool:
-    """What changes a pose or an export is always told."""
+    """One that the published pose or an export holds is always told."""
     return variable.role != Role.NAMED or variable.is_beyond_tolerance
 
 

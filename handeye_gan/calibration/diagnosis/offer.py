@@ -28,7 +28,7 @@ class AsIs(NamedTuple):
 def is_offered(pairs: Sequence[tuple[Correction, AsIs]]) -> bool:
     """For the cameras that would all get it, or none."""
     held_out_gain = sum(old.working_error_m**2 - new.held_out_m**2 for new, old in pairs if old.working_error_m)
-    if held_out_gain <= 0 or not all(_serves_the_views(*pair) for pair in pairs):
+    if not (held_out_gain > 0 and all(_serves_the_views(*pair) for pair in pairs)):
         return False
     before_m, after_m, losses_m = np.transpose([_misses_m(*pair) for pair in pairs])
     is_worthwhile = np.linalg.norm(after_m) <= WORTHWHILE * np.linalg.norm(before_m)

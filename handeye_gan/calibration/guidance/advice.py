@@ -32,9 +32,10 @@ def advise(diagnosis: Diagnosis) -> Advice:
         return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
     view = next_view(diagnosis.suspected, miss)
     figure, now_m = "the uncertainty of a tool near them", np.sqrt(view.variance)
-    if miss and diagnosis.corrected:
+    is_stated = miss is not None and not miss.tasks.is_substitute
+    if miss and is_stated and diagnosis.corrected:
         figure, now_m = "the expected miss, once corrected,", miss.rms_m(diagnosis.corrected.solution.fit.state)
-    elif miss:
+    elif miss and is_stated:
         figure, now_m = "the expected miss", miss.rms_m(diagnosis.published.fit.state)
     ahead_m = np.sqrt(max(0, now_m**2 - view.gain))
     now, then = (visible(1e3 * each, 2) for each in (now_m, ahead_m))

@@ -21,6 +21,7 @@ BEYOND = 0.3  # of that, past what a joint has done so far: we do not know what 
 SHORT_OF_LIMIT = 0.05  # of that, as a controller stops a joint before its limit
 MAX_TILT_RAD = np.radians(50)  # detectors lose a board that is seen more obliquely
 BORDER = 0.1  # of the image. A degree of error in each joint moves the board by about half of that
+BORDER_OF_ROOM = 0.2  # at most, of what the board leaves free, or a large one could not be placed at all
 SAME_RAY = 0.01  # on the plane z = 1: far above the inverse's own error, and far below a fold's
 CLOSER, FURTHER = 0.8, 1.2  # than any view so far, for the lens's focus
 
@@ -91,4 +92,5 @@ def _in_sight(fit: Fit, C: Array) -> Array:
     # A distortion polynomial folds points from far outside the image back into it.
     first, rays = pixels[:: len(optics.points)], points[:, 0, :2] / points[:, 0, 2:].clip(1e-6)
     is_fine &= np.isclose(optics.lens.undistort(first), rays, atol=SAME_RAY).all(1)
-    return is_fine & (abs(shares - 0.5) < 0.5 - BORDER).all((1, 2)) & (points[..., 2] > 0).all(1)
+    borders = ((1 - np.ptp(shares, axis=1, keepdims=True)) * BORDER_OF_ROOM).clip(0, BORDER)
+    return is_fine & (abs(shares - 0.5) < 0.5 - borders).all((1, 2)) & (points[..., 2] > 0).all(1)

@@ -19,6 +19,7 @@ from handeye_gan.geometry.se3 import Array
 
 AHEAD = 10  # views: what one more minute of an operator's time would give
 RANGE_EXPONENT = 1.5  # a detector's error sideways grows with the range, and that in depth with its square
+NOISE_FACTORS = 0.7, 3.0  # the arm's share of the noise stays, and a map's origin may be anywhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def _noise_factors(fit: Fit, T_camera_target: Array) -> Array:
         np.linalg.norm(se3.transformed(each, fit.recording.target_centre), axis=1)
         for each in (T_camera_target, fit.views.T_camera_target[fit.inliers])
     )
-    return (ranges_m / np.sqrt(np.mean(seen_m**2))) ** RANGE_EXPONENT
+    return np.clip((ranges_m / np.sqrt(np.mean(seen_m**2))) ** RANGE_EXPONENT, *NOISE_FACTORS)
 
 
 def _target_weight(stops: Fit) -> Array:

@@ -36,7 +36,7 @@ class ExpectedMiss:
 
     @classmethod
     def of(cls, suspected: CameraSolution, usual: Solution, physical: CameraSolution) -> "ExpectedMiss | None":
-        """None if the arm's share cannot be known, or if it reaches no point of the box."""
+        """None if the arm's share cannot be known, or if it reaches no point even around the target."""
         fit, camera = suspected.fit, suspected.camera
         tasks = tasks_of(fit) if fit.state.find(JointOrigins) else None
         if tasks is None:
