@@ -19,7 +19,7 @@ from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.sim.stops import at_stops, star
-from handeye_gan.sim.workcell import CENTRE, OPTICS, Flaws, WorkCell
+from handeye_gan.sim.workcell import CENTRE, OPTICS, TABLE, Flaws, WorkCell
 
 KNOWN = Known(2, Rig().X[2, 3])
 LEVEL_X = se3.from_rotvec_xyz([0.01, 0.02, 0.3, 0.02, 0.01, 0.05])
@@ -53,6 +53,21 @@ def test_from_poses_alone_a_bow_or_a_tolerable_misprint_is_no_flaw_of_the_arm_or
         cell = WorkCell(MOUNTINGS[seed % 2], seed, flaws)
         result = solve(*habits.without_corners(habits.moving(cell, 30)), Settings(cell.mounting, method="park"))[0]
         assert set(codes(result)) - {"uncertain", "method"} == causes
+
+
+def test_a_target_that_spins_about_its_centre_is_named_though_that_stays():
+    robot, camera = habits.moving(WorkCell("eye-in-hand", 1, Flaws(geometry=1)), 30)
+    spins = se3.from_rotvec_xyz(np.outer(camera.stamps_s / 30, [0, 0, np.radians(2), 0, 0, 0]))
+    spun = PoseStream(camera.as_matrices() @ se3.from_parts(np.eye(3), CENTRE) @ spins, camera.stamps_s)
+    assert codes(solve(robot, spun, Settings())[0]) == ["kinematics", "target_moved"]
+
+
+def test_joints_that_barely_show_in_a_small_motion_are_corrected_if_they_move_the_camera_far():
+    cell = WorkCell("eye-in-hand", 2, Flaws(geometry=1))
+    angles = habits.stop_angles(cell, 40)
+    streams = habits.stopping(cell, angles.mean(0) + 0.1 * (angles - angles.mean(0)), noise_px=0.03)
+    as_is_m, corrected_m = cell.misses_m(solve(*streams, Settings(paired=True, work_box=TABLE))[0])
+    assert corrected_m < as_is_m / 3
 
 
 def test_a_cause_is_named_once_and_keeps_all_that_was_said():
