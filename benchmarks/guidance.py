@@ -55,7 +55,7 @@ def typical(misses_mm: Sequence[Sequence[float]]) -> Array:
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = parser(__doc__)
-    options.add_argument("--cells", type=int, default=16)
+    options.add_argument("--cells", type=int, default=48)
     options.add_argument("--jobs", type=int, default=1)
     args = options.parse_args(argv)
     counts, seeds = COUNTS[: 1 if args.quick else None], range(args.seed, args.seed + (1 if args.quick else args.cells))

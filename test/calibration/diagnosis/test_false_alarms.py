@@ -55,11 +55,13 @@ def test_from_poses_alone_a_bow_or_a_tolerable_misprint_is_no_flaw_of_the_arm_or
         assert set(codes(result)) - {"uncertain", "method"} == causes
 
 
-def test_a_target_that_spins_about_its_centre_is_named_though_that_stays():
-    robot, camera = habits.moving(WorkCell("eye-in-hand", 1, Flaws(geometry=1)), 30)
-    spins = se3.from_rotvec_xyz(np.outer(camera.stamps_s / 30, [0, 0, np.radians(2), 0, 0, 0]))
-    spun = PoseStream(camera.as_matrices() @ se3.from_parts(np.eye(3), CENTRE) @ spins, camera.stamps_s)
-    assert codes(solve(robot, spun, Settings())[0]) == ["kinematics", "target_moved"]
+def test_a_camera_that_rolls_about_its_line_of_sight_is_named_though_the_target_stays_in_place():
+    rig, rng, stamps_s = Rig(), np.random.default_rng(0), 3.0 * np.arange(30)
+    C = se3.from_rotvec_xyz(rng.uniform(-1, 1, (30, 6)) * [0.45, 0.45, 0.9, 0.005, 0.005, 0.06] + 0.42 * np.eye(6)[5])
+    rolls = se3.from_rotvec_xyz(np.outer(1 - stamps_s / stamps_s[-1], [0, 0, np.radians(1), 0, 0, 0]))
+    camera = PoseStream(Sensors(noise_deg=0.03, noise_mm=0.15).noisy(rolls @ C, rng), stamps_s)
+    result = calibrate(PoseStream(rig.Y @ se3.inverse(rig.X @ C), stamps_s), camera, paired=True)
+    assert codes(result) == ["camera_moved"] and se3.distance_deg_mm(result.T_parent_child, rig.X)[0] < 0.1
 
 
 def test_joints_that_barely_show_in_a_small_motion_are_corrected_if_they_move_the_camera_far():
