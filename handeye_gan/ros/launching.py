@@ -52,7 +52,7 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
         raise InputError(f"params_file {files[0]} does not exist")
     actions = [
         LogInfo(msg=text)
-        for text in misspellings(given, ["params_file", "tf_namespace", "detector", "page", *_SIM_TIME])
+        for text in misspellings(given, ["namespace", "params_file", "tf_namespace", "detector", "page", *_SIM_TIME])
     ]
     scope = given.get("tf_namespace", "").strip("/")
     for name in _with_page(names):
