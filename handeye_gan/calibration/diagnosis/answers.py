@@ -11,8 +11,8 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import residuals
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.diagnosis.comparison import DISTANCE_SIGMAS
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
-from handeye_gan.calibration.diagnosis.judge import DISTANCE_SIGMAS
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 

@@ -11,11 +11,12 @@ from handeye_gan.calibration.adjustment.cross_validation import (
     unweighted,
 )
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.linear import inverse, restricted_steps
+from handeye_gan.calibration.adjustment.linear import inverse, restricted_steps, square_root
 from handeye_gan.calibration.adjustment.noise import PIVOT_M
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Role, Variable
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.geometry.chain import METRIC
 from handeye_gan.geometry.se3 import Array
@@ -27,6 +28,8 @@ BESIDE_A_SURROGATE = 3  # times the evidence, where the rest of a roughly modell
 FALSE_ALARM_RATE = 1e-3  # for each suspect, by its own size against its σ
 BARELY_SHOWN = 5  # times the least effect, for a flaw whose misfit may be an error that the model lacks
 TIE = 6.0  # a rival that comes this near cannot be ruled out
+# A known distance counts as this many σ. With the noise on top, 1.96 σ then covers about 95% of errors.
+DISTANCE_SIGMAS = 1.5
 
 Keys = frozenset[Key]
 
@@ -76,11 +79,20 @@ def compare(suspected: Solution) -> Comparison:
     }
 
     kept = [key for key in suspected.state.keys if key in chosen or key in suspected.state.essential.keys]
+    if unnamed_arms := [each.key for each in suspected.state.every(JointOrigins) if each.key in significant - chosen]:
+        doubts = {name: [*steps, *_pose_doubts(suspected, name, kept + unnamed_arms)] for name, steps in doubts.items()}
     columns = suspected.state.columns(kept)
     (step,) = restricted_steps(suspected.normal[None], suspected.state.values, columns)
     state = suspected.state.retract(step[:-1]).where(lambda variable: variable.key in kept)
     dispersion = max(camera.dispersion for camera in cameras.values())
     return Comparison(tuple(flaws), state, dispersion * inverse(suspected.normal[np.ix_(columns, columns)]), doubts)
+
+
+def _pose_doubts(suspected: Solution, camera: str, keys: list[Key]) -> Array:
+    """Steps that stand for the pose's covariance with these variables free. Joints can hide a shift of the camera."""
+    (pose,) = suspected.fits[camera].state.every(CameraPose)
+    columns = suspected.state.columns([pose.key, *(key for key in keys if key != pose.key)])
+    return DISTANCE_SIGMAS * square_root(inverse(suspected.normal[np.ix_(columns, columns)])[:6, :6])
 
 
 class _CameraScores:

@@ -11,6 +11,7 @@ from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.lens import EXPORT
 from handeye_gan.calibration.adjustment.variables.slip import Slip
+from handeye_gan.calibration.diagnosis.comparison import DISTANCE_SIGMAS
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings
 from handeye_gan.calibration.diagnosis.observability import undetermined
@@ -21,8 +22,6 @@ from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
-# A known distance counts as this many σ. With the noise on top, 1.96 σ then covers about 95% of errors.
-DISTANCE_SIGMAS = 1.5
 MAX_OFFSET_SIGMA_S = 0.05  # a vaguer clock offset is of no use to anyone
 NOTABLE_OUTLIERS = 0.1  # every detector fails now and then
 ROWS_NAMED = 20

@@ -14,6 +14,7 @@ from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.online.record import Record
 from handeye_gan.sim import habits
+from handeye_gan.sim.arms import FIVE_AXES
 from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
@@ -70,6 +71,14 @@ def test_joints_that_barely_show_in_a_small_motion_are_corrected_if_they_move_th
     streams = habits.stopping(cell, angles.mean(0) + 0.1 * (angles - angles.mean(0)), noise_px=0.03)
     as_is_m, corrected_m = cell.misses_m(solve(*streams, Settings(paired=True, work_box=TABLE))[0])
     assert corrected_m < as_is_m / 3
+
+
+def test_joints_that_show_too_little_to_be_named_still_widen_sigma():
+    rig = Rig("eye-to-hand", 2027, arm=FIVE_AXES, flaw=0.51)
+    streams = Sensors(noise_deg=0.094, noise_mm=0.37, joints=True).streams(rig, 27.5, 2027)
+    result = solve(*streams, Settings(rig.mounting))[0]
+    assert codes(result) == [] and se3.distance_deg_mm(result.T_parent_child, rig.X)[1] > 2
+    assert sigmas_off(result, rig.X) < 3
 
 
 def test_a_cause_is_named_once_and_keeps_all_that_was_said():
