@@ -18,6 +18,8 @@ METRIC = np.repeat([LEVER_M, 1.0], 3)  # turns a six-vector into metres
 SAME = 2e-5  # metres and radians: /tf's single precision, and far less than any correction
 NO_LIMITS = -np.inf, np.inf
 
+_IDENTITY = np.eye(4)
+
 
 @dataclass(frozen=True, eq=False)
 class Joint:
@@ -84,12 +86,39 @@ class Chain:
     def _links(self, angles: Array) -> Array:
         """(1 + joints, n, 4, 4): the first link, and in it the link that the chain reaches through each joint."""
         rows = angles.reshape(math.prod(angles.shape[:-1]), len(self.joints))
-        weights = _motion_weights(rows.T, self._is_prismatic[:, None])
         links = np.empty((1 + len(self.joints), len(rows), 4, 4))
-        links[0] = np.eye(4)
-        for k, T_previous_next in enumerate((weights @ self._terms).reshape(links[1:].shape)):
+        links[0] = _IDENTITY
+        for k, T_previous_next in enumerate(self.T_previous_next(rows)):
             links[k + 1] = links[k] @ T_previous_next if k else T_previous_next
         return links
+
+    def T_previous_next(self, rows: Array) -> Array:
+        """(joints, n, 4, 4), from (n, joints) angles: each link that the chain reaches, in the one before."""
+        weights = _motion_weights(rows.T, self._is_prismatic[:, None])
+        return (weights @ self._terms).reshape(len(self.joints), len(rows), 4, 4)
+
+    def body_jacobian(self, rows: Array) -> tuple[Array, Array]:
+        """(n, joints, 6): the tip's step along its own axes, by each angle. And the tip.
+
+        It takes half as many NumPy calls as `jacobian`, which decide the time for a single pose.
+        """
+        links = self.T_previous_next(rows)
+        T_link_tip = np.empty_like(links)
+        T_link_tip[-1] = self.tip
+        for k in range(len(links) - 1, 0, -1):
+            np.matmul(links[k], T_link_tip[k], out=T_link_tip[k - 1])
+        motions = (T_link_tip[..., 3] @ self._tip_motions).reshape(len(links), -1, 2, 3)
+        jacobian = (motions @ T_link_tip[..., :3, :3]).reshape(len(links), -1, 6)
+        return jacobian.swapaxes(0, 1), links[0] @ T_link_tip[0]
+
+    @cached_property
+    def _tip_motions(self) -> Array:
+        """(joints, 4, 6): from the tip's position in the link after a joint to its step along that link's axes."""
+        motions = np.zeros((len(self.joints), 4, 6))
+        for motion, joint in zip(motions, self.joints, strict=True):
+            twist = -joint.origin @ joint.twist @ se3.inverse(joint.origin) if joint.is_upward else joint.twist
+            motion[3, :3], motion[:, 3:] = se3.vee(twist[:3, :3]), twist[:3].T
+        return motions
 
     def _tip(self, links: Array, angles: Array) -> Array:
         return (links[-1].reshape(-1, 4) @ self.tip).reshape(*angles.shape[:-1], 4, 4)
@@ -180,7 +209,8 @@ class Chain:
 
 def _motion_weights(angles: Array, is_prismatic: Array | bool) -> Array:
     """(..., 3): of the identity, the twist and its square, by Rodrigues' formula. A slide's square is zero."""
-    weights = np.ones((*angles.shape, 3))
+    weights = np.empty((*angles.shape, 3))
+    weights[..., 0] = 1
     weights[..., 1], weights[..., 2] = np.where(is_prismatic, angles, np.sin(angles)), 1 - np.cos(angles)
     return weights
 

@@ -91,11 +91,17 @@ def rotation_exp(w: Array) -> Array:
     return _matrix(np.concatenate([w * (np.sin(half) / (2 * half)), np.cos(half)], -1))
 
 
+# From a rotation's nine numbers to its axis times the sine, and to half its trace.
+_SINE_AXIS_AND_HALF_TRACE = np.c_[vee(np.eye(9).reshape(9, 3, 3)), np.eye(3).ravel() / 2]
+
+
 def rotation_log(R: Array) -> Array:
     # Rotation.from_matrix re-orthogonalises its input, which dominated the solver's profile.
-    sine_axis = vee(R)
-    angle = np.arctan2(np.linalg.norm(sine_axis, axis=-1), (np.einsum("...ii->...", R) - 1) / 2)
-    w = sine_axis / np.sinc(np.minimum(angle, 3.0) / np.pi)[..., None]
+    parts = R.reshape(*R.shape[:-2], 9) @ _SINE_AXIS_AND_HALF_TRACE
+    sine_axis = parts[..., :3]
+    sine = np.sqrt(np.einsum("...i,...i->...", sine_axis, sine_axis)) + 1e-100
+    angle = np.arctan2(sine, parts[..., 3] - 0.5)
+    w = sine_axis * (angle / sine)[..., None]
     near_half_turn = angle > 3.0
     if near_half_turn.any():
         axis = _quaternion(R[near_half_turn])[:, :3]
@@ -152,7 +158,7 @@ def nearest_pose(M: Array) -> Array:
 
 def local_coordinates(T_a: Array, T_b: Array) -> Array:
     """The (..., 6) step from a to b, along the axes of their common parent frame."""
-    R = T_b[..., :3, :3] @ np.swapaxes(T_a[..., :3, :3], -1, -2)
+    R = T_b[..., :3, :3] @ T_a[..., :3, :3].swapaxes(-1, -2)
     return np.concatenate([rotation_log(R), T_b[..., :3, 3] - T_a[..., :3, 3]], -1)
 
 
