@@ -1,4 +1,4 @@
-"""Hand-eye calibration from two unsynchronised pose streams. These four names are the public interface."""
+"""Hand-eye calibration from two unsynchronised pose streams. These five names are the public interface."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from handeye_gan.calibration.api import calibrate
     from handeye_gan.calibration.result import Calibration
+    from handeye_gan.correction.model import load
     from handeye_gan.geometry.stream import PoseStream
     from handeye_gan.solvers.unpaired import estimate_parameters
 
-__all__ = ["Calibration", "PoseStream", "calibrate", "estimate_parameters"]
+__all__ = ["Calibration", "PoseStream", "calibrate", "estimate_parameters", "load"]
 
 _HOMES = {
     "Calibration": "calibration.result",
     "PoseStream": "geometry.stream",
     "calibrate": "calibration.api",
     "estimate_parameters": "solvers.unpaired",
+    "load": "correction.model",
 }
 
 

@@ -1,10 +1,15 @@
-"""Publish a saved calibration, without the solver."""
+"""Publish a saved calibration, without the solver, and on request correct goals with it."""
 
-from launch.actions import OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from handeye_gan.ros.launching import arguments, nodes
+from handeye_gan.ros.launching import arguments, nodes, switch
 from launch import LaunchDescription
 
 
+def start(context):
+    return nodes(context, ["publisher", *["corrector"] * switch(context, "corrector", False)])
+
+
 def generate_launch_description():
-    return LaunchDescription([*arguments(["publisher"]), OpaqueFunction(function=nodes, args=[["publisher"]])])
+    corrector = DeclareLaunchArgument("corrector", default_value="false", description="true: also correct goals")
+    return LaunchDescription([corrector, *arguments(["publisher", "corrector"]), OpaqueFunction(function=start)])

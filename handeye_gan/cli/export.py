@@ -31,14 +31,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--urdf goes with the formats {', '.join(ARM_FORMATS)}, and they need it")
     cameras = saved.load_any(args.calibration)
     if args.camera is not None:
-        if "" in cameras:
-            raise InputError(f"{args.calibration} holds one camera and not a cell; leave out --camera")
-        if args.camera not in cameras:
-            raise InputError(
-                f"{args.calibration} has no camera {args.camera!r}; it has {', '.join(map(repr, cameras))}"
-            )
+        record = saved.chosen(cameras, args.camera, args.calibration)
         if args.format not in ARM_FORMATS:
-            cameras = {args.camera: cameras[args.camera]}
+            cameras = {args.camera: record}
         elif len(cameras) > 1:
             warn(f"{args.format} holds every camera, as a corrected arm is right only with all their corrected poses")
     for record in cameras.values() if args.format not in ("matrix", "camera-info") else []:

@@ -6,6 +6,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import NO_LIMITS, Chain, Joint
 from handeye_gan.geometry.se3 import Array
 
+PREFIXES = "panda_", "fer_"  # of its links; franka_description has renamed it
 A_M = np.array([0, 0, 0, 0.0825, -0.0825, 0, 0.088])
 D_M = np.array([0.333, 0, 0.316, 0, 0.384, 0, 0])
 ALPHA_RAD = np.array([0, -1, 1, 1, -1, 1, 1]) * np.pi / 2
@@ -23,7 +24,7 @@ def links(q: Array) -> Array:
 
 def chain(prefix: str = "panda_") -> Chain:
     """To the flange. The FR3 has the same links, but other limits."""
-    limits = list(zip(LOWER_RAD, UPPER_RAD, strict=True)) if prefix == "panda_" else [NO_LIMITS] * 7
+    limits = list(zip(LOWER_RAD, UPPER_RAD, strict=True)) if prefix in PREFIXES else [NO_LIMITS] * 7
     joints = (
         Joint(f"{prefix}link{k}", f"{prefix}link{k + 1}", T, np.eye(3)[2], limits=limits[k])
         for k, T in enumerate(links(np.zeros(7)))

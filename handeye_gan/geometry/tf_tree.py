@@ -123,6 +123,13 @@ class TfTree:
         steps = self._steps(parent, child)
         return None if steps is None else [(self.links[frame], downward) for frame, downward in steps]
 
+    def path(self, parent: str, child: str) -> list[str]:
+        """The frames from parent to child, with both. Empty if no links join them."""
+        steps = self._steps(parent, child)
+        if steps is None:
+            return []
+        return [parent, *(frame if is_downward else self.links[frame].parent for frame, is_downward in steps)]
+
     def chain_frames(self, parent: str, child: str) -> list[str]:
         """The child frame of each link of the chain."""
         return [frame for frame, _ in self._steps(parent, child) or []]

@@ -42,7 +42,7 @@ def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
     return {child: T @ urdf.origin(urdf.joints[child]) for child, T in corrections.items()}
 
 
-def _all_origins(records: Sequence[Record], urdf: Urdf) -> dict[str, Array]:
+def corrected_origins(records: Sequence[Record], urdf: Urdf) -> dict[str, Array]:
     """Each camera of a cell holds the joints on its own chain, and they agree on those that they share."""
     origins: dict[str, Array] = {}
     for record in records:
@@ -83,7 +83,7 @@ def camera_mounts(records: Sequence[Record], urdf: Urdf) -> list[CameraMount]:
 
 def corrected_urdf(records: Sequence[Record], urdf: Urdf) -> str:
     """The one arm, and every camera."""
-    origins, edits = _all_origins(records, urdf), []
+    origins, edits = corrected_origins(records, urdf), []
     for record in records:
         if record.calibration.parent_frame not in urdf.links:
             raise InputError(
@@ -106,7 +106,7 @@ def corrected_urdf(records: Sequence[Record], urdf: Urdf) -> str:
 
 def _places(records: Sequence[Record], urdf: Urdf, children: list[str], maker: str) -> list[dict[str, float]]:
     """Each joint's origin, by the end of its child's name."""
-    origins, places = _all_origins(records, urdf), []
+    origins, places = corrected_origins(records, urdf), []
     effector = max((record.frames.effector for record in records), key=lambda link: len(urdf.ancestry(link)))
     line = set(urdf.ancestry(urdf.ends("", effector if effector in urdf.links else "")[1]))
     for ending in children:

@@ -1,6 +1,5 @@
 """Each export with what its user must know, for the command and the page alike."""
 
-from handeye_gan.calibration.findings import ESTIMATED_LENS
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.camera_body import carrier_warning
 from handeye_gan.geometry.frame_names import FrameNames
@@ -52,11 +51,11 @@ def child_warning(frames: Frames) -> str:
 
 
 def _lens_warning(name: str, record: Record) -> str:
-    calibration, is_corrected = record.calibration, record.corrects_lens
+    is_corrected = record.corrects_lens
     if name == "camera-info":
         pose = "the corrected pose, which --format corrected-urdf or corrected-pose gives"
         return f"This holds only with {pose}." if is_corrected else ""
-    if any(ESTIMATED_LENS in finding.message for finding in calibration.findings):
+    if record.has_estimated_lens:
         return f"{_NEEDS_LENS} {_CANNOT_LOAD.format('its own as --intrinsics')}"
     if is_corrected and name in ("corrected-pose", *ARM_EXPORTS):
         return f"{_NEEDS_LENS} {_CANNOT_LOAD.format('--keep-lens, or keep_lens:=true')}"

@@ -107,8 +107,7 @@ def _matrix(record: Record) -> str:
 
 
 def _camera_info(record: Record) -> str:
-    corrected = record.calibration.corrected
-    lens = (corrected.details.get("camera_info") if corrected else None) or record.calibration.camera_info
+    lens = record.corrected_lens
     if lens is None:
         raise InputError("this calibration was made from poses, so it knows no lens; calibrate from the images")
     if not np.allclose(lens["R"], np.eye(3).ravel()):
@@ -137,7 +136,7 @@ def _camera_info(record: Record) -> str:
 def _corrected_pose(record: Record) -> str:
     """For a corrected lens on an arm whose model stays."""
     corrected = record.calibration.corrected
-    if corrected and "joints" in corrected.details:
+    if record.corrects_joints:
         raise InputError("this pose is right only with the corrected joints, so use --format corrected-urdf")
     T = corrected.T_parent_child if corrected else record.T_parent_child
     return _command(replace(record, calibration=replace(record.calibration, T_parent_child=T)))

@@ -73,6 +73,14 @@ def load_any(path: Path | str) -> Cameras:
     return _cells(content, path)[0] if _format(content, path) == CELL_FORMAT else {"": _records(content, path)[0]}
 
 
+def chosen(cameras: Cameras, name: str, path: Path | str) -> Record:
+    if name in cameras:
+        return cameras[name]
+    if "" in cameras:
+        raise InputError(f"{path} holds one camera and not a cell; leave out the camera's name")
+    raise InputError(f"{path} has no camera {name!r}; it has {', '.join(map(repr, cameras))}")
+
+
 def _write(path: Path, version: int, entries: list[dict[str, Any]]) -> None:
     # The key at the very end shows that the file was not cut short.
     content = {"format": version, **entries[0], "earlier": entries[1:], "complete": True}

@@ -185,7 +185,7 @@ class Urdf:
 
 
 def _limits(joint: Element) -> tuple[float, float]:
-    """Only the advice uses them, so ones that are missing or unusable are no error."""
+    """A calibration can do without them, so ones that are missing or unusable are no error."""
     try:
         lower, upper = (float(joint.get("limit", side, "0")) for side in ("lower", "upper"))
     except ValueError:

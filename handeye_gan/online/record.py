@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from handeye_gan.calibration.adjustment.covariance import propagated
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
+from handeye_gan.calibration.findings import ESTIMATED_LENS
 from handeye_gan.calibration.result import VERDICTS, Calibration, with_expected_miss
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
@@ -72,6 +73,22 @@ class Record:
     def corrects_lens(self) -> bool:
         corrected = self.calibration.corrected
         return corrected is not None and "camera_info" in corrected.details
+
+    @property
+    def corrects_joints(self) -> bool:
+        corrected = self.calibration.corrected
+        return corrected is not None and "joints" in corrected.details
+
+    @property
+    def has_estimated_lens(self) -> bool:
+        """Nobody gave one, so the driver's is unknown."""
+        return any(ESTIMATED_LENS in finding.message for finding in self.calibration.findings)
+
+    @property
+    def corrected_lens(self) -> dict[str, Any] | None:
+        """Or the given one, if that needs no correction. None for a calibration from poses."""
+        corrected = self.calibration.corrected
+        return (corrected.details.get("camera_info") if corrected else None) or self.calibration.camera_info
 
     def is_for(self, names: Frames, mounting: str) -> bool:
         """`names.child` may be empty, for any."""

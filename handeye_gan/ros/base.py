@@ -69,8 +69,10 @@ class BaseNode(Node):
     def now_s(self) -> float:
         return self.get_clock().now().nanoseconds / 1e9
 
-    def diagnose(self, level: int, state: str, message: str, values: Mapping[str, object]) -> None:
-        """Publish to /diagnostics, and log the message when the level or the state changes."""
+    def diagnose(
+        self, level: int, state: str, message: str, values: Mapping[str, object], is_logged: bool = False
+    ) -> None:
+        """Publish to /diagnostics. When the level or the state changes, log the message unless it `is_logged`."""
         self._diagnostics = self._diagnostics or self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         pairs = [KeyValue(key=key, value=str(value)) for key, value in {"state": state, **values}.items()]
         name = self.get_fully_qualified_name()
@@ -80,12 +82,11 @@ class BaseNode(Node):
         array = DiagnosticArray(status=[status])
         array.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(array)
-        if self._said != (level, state):
-            self._said = level, state
-            if level:  # rclpy allows one severity for each line that logs
-                self.get_logger().warning(message)
-            else:
-                self.get_logger().info(message)
+        is_news, self._said = self._said != (level, state) and not is_logged, (level, state)
+        if is_news and level:  # rclpy allows one severity for each line that logs
+            self.get_logger().warning(message)
+        elif is_news:
+            self.get_logger().info(message)
 
     def warn_once(self, text: str) -> None:
         """Logs a lasting warning when it appears or changes. An empty one is none."""
@@ -132,9 +133,10 @@ class _Unwatched(ReentrantCallbackGroup):
 class Mailbox:
     """A subscription that is read in batches. rclpy's executor spends more on waking for a message than we do on it."""
 
-    def __init__(self, node: BaseNode, kind: type, topic: str, depth: int, raw: bool = False) -> None:
-        self._kind, self._depth, self._raw, self._group = kind, depth, raw, _Unwatched()
-        self._subscription = node.create_subscription(kind, topic, lambda _: None, depth, callback_group=self._group)
+    def __init__(self, node: BaseNode, kind: type, topic: str, qos: QoSProfile | int, raw: bool = False) -> None:
+        self._kind, self._raw, self._group = kind, raw, _Unwatched()
+        self._depth = qos if isinstance(qos, int) else qos.depth
+        self._subscription = node.create_subscription(kind, topic, lambda _: None, qos, callback_group=self._group)
 
     def __iter__(self) -> Iterator[Any]:
         """What has arrived, and no more than one queue of it, however fast it is refilled."""

@@ -17,6 +17,7 @@ from handeye_gan.ros.process import ARGUMENTS_FLAG, REFUSED
 CALIBRATION = ("pose_buffer", "calibrator")
 
 _SIM_TIME = {"use_sim_time": Parameter(False, "follow /clock")}
+_OWN_ARGUMENTS = ("namespace", "params_file", "tf_namespace", "detector", "page", "corrector")
 
 
 def _with_page(names: Sequence[str]) -> list[str]:
@@ -50,10 +51,7 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
     files = [os.path.expanduser(given["params_file"])] if "params_file" in given else []
     if files and not os.path.isfile(files[0]):  # launch_ros would only warn, and go on without it
         raise InputError(f"params_file {files[0]} does not exist")
-    actions = [
-        LogInfo(msg=text)
-        for text in misspellings(given, ["namespace", "params_file", "tf_namespace", "detector", "page", *_SIM_TIME])
-    ]
+    actions = [LogInfo(msg=text) for text in misspellings(given, [*_OWN_ARGUMENTS, *_SIM_TIME])]
     scope = given.get("tf_namespace", "").strip("/")
     for name in _with_page(names):
         if name == "page" and not switch(context, "page", True):

@@ -45,6 +45,23 @@ _RIG = {
 }
 
 NODES: dict[str, dict[str, Parameter]] = {
+    "corrector": {
+        **_FILE,
+        "urdf": Parameter("", "the file of the controller's nominal model (default: robot_description)"),
+        "urdf_topic": Parameter("", "where to find that without a file (default: the robot_description that fits)"),
+        "joint_states_topic": Parameter("/joint_states", "the arm's joints"),
+        "effector_frame": Parameter("", "the link that goals and commands are for (default: the calibration's)"),
+        "camera": Parameter("", "of a cell, the one whose arm and base the commands are for (default: the first)"),
+        "camera_info_topic": Parameter(
+            "/camera/camera/color/camera_info", "the driver's CameraInfo; for a cell, several with commas between"
+        ),
+        "seen_by": Parameter(
+            "unknown",
+            "what measured the goals in a camera's frame, if its lens is corrected",
+            choices=("unknown", "depth", "pnp", "corrected"),
+        ),
+        "frame_prefix": Parameter("corrected/", "of the corrected frames"),
+    },
     "pose_buffer": {
         **_RIG,
         "robot_topic": Parameter("", "a pose topic of the hand, instead of TF"),

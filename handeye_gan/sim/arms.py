@@ -1,14 +1,13 @@
 """Simulated arms of five, six and seven joints, and the errors that real ones have."""
 
 from dataclasses import dataclass, field
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 from handeye_gan.geometry import panda, se3
 from handeye_gan.geometry.chain import Chain, Joint, correction
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.io.exports import fixed_joint, origin_attributes
+from handeye_gan.io.urdf_writer import urdf_text
 
 ERROR_RAD, ERROR_M = np.radians(0.15), 0.0005  # on each axis; two measured Pandas have 0.2° to 0.7° and 1 mm at most
 MARGIN_RAD = 0.1  # a spline through solutions may overshoot them
@@ -19,8 +18,12 @@ class Arm:
     chain: Chain
     effector: str
     homes: dict[str, Array]  # by mounting
-    limits: tuple[Array | float, Array | float] = (-2 * np.pi, 2 * np.pi)
     elbow: Array = field(default_factory=lambda: np.zeros(1))  # a step of the angles that leaves the hand about still
+
+    @property
+    def limits(self) -> Array:
+        """(2, joints). One without limits stays within a turn."""
+        return np.transpose([joint.limits for joint in self.chain.joints]).clip(-2 * np.pi, 2 * np.pi)
 
     def flawed(self, rng: np.random.Generator, size: float = 1.0) -> Chain:
         """The first joint, and the last one's place on its axis, stay: no camera could tell them from its own pose."""
@@ -39,22 +42,7 @@ class Arm:
         return (chain or self.chain).reach(T_base_effector, start, limits)
 
     def urdf(self) -> str:
-        joints = self.chain.joints
-        lines = [
-            f"<link name={quoteattr(name)} />" for name in (joints[0].parent, *(j.child for j in joints), self.effector)
-        ]
-        for joint in joints:
-            lines += [
-                f'<joint name="{joint.child.replace("link", "joint")}" type="continuous">',
-                f'  <parent link="{joint.parent}" /><child link="{joint.child}" />',
-                '  <origin xyz="{xyz}" rpy="{rpy}" />'.format(**origin_attributes(joint.origin)),
-                '  <axis xyz="{:g} {:g} {:g}" />'.format(*joint.axis),
-                "</joint>",
-            ]
-        lines.append(
-            fixed_joint(self.effector.replace("link", "joint"), joints[-1].child, self.effector, self.chain.tip, 1)
-        )
-        return '<robot name="arm">\n' + "".join(f"  {line}\n" for line in lines) + "</robot>\n"
+        return urdf_text(self.chain, self.effector)
 
 
 def _chain(origins: Array, axes: str, tip: Array) -> Chain:
@@ -76,7 +64,6 @@ PANDA = Arm(
         "eye-in-hand": np.array([0, -0.1, 0, -2.0, 0, 1.9, 0.8]),
         "eye-to-hand": np.array([0, -0.3, 0, -2.2, 0, 2.5, 0.8]),
     },
-    (panda.LOWER_RAD, panda.UPPER_RAD),
     np.array([1, 0, -1, 0, 0, 0, 0]),
 )
 SIX_AXES = Arm(

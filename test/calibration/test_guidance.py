@@ -19,7 +19,7 @@ from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.sim import habits
-from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.arms import PANDA, SIX_AXES
 from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
@@ -77,8 +77,8 @@ def test_no_view_lies_beyond_a_joints_limits_unless_the_joint_has_been_there(mou
     ],
 )
 def test_a_urdf_gives_the_limits_that_are_usable(kind, attributes, limits):
-    text = PANDA.urdf().replace('type="continuous">', f'type="{kind}"><limit {attributes} />', 1)
-    first, second, *_ = Urdf("arm", text).chain("panda_link0", "panda_link8").joints
+    text = SIX_AXES.urdf().replace('type="continuous">', f'type="{kind}"><limit {attributes} />', 1)
+    first, second, *_ = Urdf("arm", text).chain("link0", "link7").joints
     assert (first.limits, second.limits) == (limits, NO_LIMITS)
 
 

@@ -124,7 +124,7 @@ def test_a_fault_in_the_table_is_named(cell, call, names, factor, words):
     [
         ('xyz="0 0 1"', 'xyz="0 0 ${sign}"', "unexpanded xacro"),
         ("<link ", "<xacro:include /><link ", "unexpanded xacro"),
-        ('"continuous"', '"floating"', "'panda_joint1' is floating"),
+        ('"revolute"', '"floating"', "'panda_joint1' is floating"),
         ('xyz="0 0 1"', 'xyz="0,0,1"', "axis xyz of joint 'panda_joint1'"),
         ("</robot>", "", "not valid XML"),
         ("<robot", '<!DOCTYPE r [<!ENTITY a "b">]><robot', "entities"),

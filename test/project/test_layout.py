@@ -11,7 +11,20 @@ from hypothesis import strategies as st
 from handeye_gan.errors import InputError
 from handeye_gan.ros.parameters import NODES, checked, frame_names, parsed
 
-LAYERS = ("errors", "geometry", "solvers", "calibration", "online", "vision", "io", "sim", "ros", "cli", "__init__")
+LAYERS = (
+    "errors",
+    "geometry",
+    "solvers",
+    "calibration",
+    "online",
+    "vision",
+    "io",
+    "correction",
+    "sim",
+    "ros",
+    "cli",
+    "__init__",
+)
 LIBRARIES = {
     "cv2",
     "lz4",

@@ -1,0 +1,67 @@
+"""The frames whose true place the calibration gives, and from which of them TF leads to any other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from handeye_gan.correction.camera import CorrectedCamera
+from handeye_gan.correction.history import NotYetKnown, TfHistory
+from handeye_gan.correction.robot import CorrectedRobot
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.camera_body import CameraTree
+from handeye_gan.geometry.se3 import Array
+
+LISTED = 12  # frames in a message, so that it stays a line or two
+
+
+class Anchor(NamedTuple):
+    """A frame that is fixed to one of the robot's links."""
+
+    frame: str
+    link: str
+    T_link_frame: Array
+    camera: CorrectedCamera | None = None  # whose driver's lens has seen what is given in this frame
+
+
+class Anchors:
+    """TF holds the nominal arm and the published pose, so a goal leaves it at the first frame that we know better."""
+
+    def __init__(self, robot: CorrectedRobot, tf: TfHistory, prefix: str) -> None:
+        self._robot, self._tf, self._prefix = robot, tf, prefix
+        self._by_frame: dict[str, Anchor] = {}
+        self._version = -1
+
+    def of(self, frame: str) -> Anchor:
+        """TF joins its frame to the given one."""
+        if self._version != self._tf.version:
+            self._by_frame, self._version = self._found(), self._tf.version
+        tree = self._tf.tree
+        for each in tree.ancestry(frame) + tree.path(frame, self._robot.base):
+            if each in self._by_frame:
+                return self._by_frame[each]
+        known = ", ".join(list(dict.fromkeys([self._robot.base, *self._by_frame]))[:LISTED])
+        raise NotYetKnown(f"the frame {frame[:80]!r} is unknown: TF joins it to none of {known}")
+
+    def _found(self) -> dict[str, Anchor]:
+        anchors: dict[str, Anchor] = {}
+        for camera in self._robot.cameras:
+            anchors |= self._of_camera(camera)
+        for link in (self._robot.base, *(link for _, link in self._robot.links)):
+            anchors |= {name: Anchor(name, link, np.eye(4)) for name in (link, self._prefix + link)}
+        return anchors
+
+    def _of_camera(self, camera: CorrectedCamera) -> dict[str, Anchor]:
+        frames, tree = camera.frames, self._tf.tree
+        T_parent_child = camera.T_parent_camera @ se3.inverse(frames.T_child_camera)
+        own = {frames.child: T_parent_child, frames.camera: camera.T_parent_camera}
+        anchors = {self._prefix + name: Anchor(self._prefix + name, camera.parent, T) for name, T in own.items()}
+        # The optical frame is what was measured, so the camera's other frames follow it as the driver has them.
+        optical = Anchor(frames.camera, camera.parent, camera.T_parent_camera, camera)
+        camera_tree = CameraTree(tree, frames.camera, frames.base, frames.effector, frames.target)
+        body = camera_tree.body()
+        if not camera_tree.carries_robot(frames.child):
+            is_joined = tree.static_pose(frames.child, frames.camera, steady=True) is not None
+            anchors[frames.child] = (
+                optical if is_joined else Anchor(frames.child, camera.parent, T_parent_child, camera)
+            )
+        return anchors | dict.fromkeys((frames.camera, body.root, *body.beside), optical)

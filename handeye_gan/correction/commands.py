@@ -1,0 +1,82 @@
+"""The pose to send to a controller with the nominal model, and the reasons to send none."""
+
+import numpy as np
+
+from handeye_gan.correction.kinematics import Kinematics
+from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import LEVER_M
+from handeye_gan.geometry.inverse_kinematics import ARRIVED_M, Arrival, InverseKinematics
+from handeye_gan.geometry.se3 import Array
+
+BEYOND_LIMIT = 0.1  # radians or metres. A URDF's limits lie within the hard stops, but by less than this
+SHORT_ARM_RAD = np.radians(3)  # by which the errors of an arm with under six joints may tilt its tool
+BATCH = 1000  # goals at a time, whose arrays stay in the processor's cache
+
+
+class Commander:
+    def __init__(self, arm: Kinematics, plausible_m: float) -> None:
+        """`plausible_m` limits the correction, and also its rotation at the usual lever."""
+        self._arm, self._plausible_m = arm, plausible_m
+        self._solver = InverseKinematics(arm.corrected, arm.coupling, arm.offsets)
+        self.limits = self._solver.limits
+
+    def commands(self, T_base_goal: Array, q: Array) -> Array:
+        """For (n, 4, 4) goals and as many rows of finite joint positions. It raises if any one goal has none."""
+        commands = np.empty_like(T_base_goal)
+        for first in range(0, len(q), BATCH):
+            batch = slice(first, first + BATCH)
+            try:
+                commands[batch] = self._commands(T_base_goal[batch], q[batch])
+            except _NoCommand as refusal:
+                row, cause = refusal.args
+                raise InputError(f"goal {first + row}: {cause}" if len(q) > 1 else cause) from None
+        return commands
+
+    def _commands(self, goals: Array, q: Array) -> Array:
+        self._check_start(q)
+        arrival = self._solver.solve(goals, q)
+        T_base_nominal = self._arm.nominal.hand(self._arm.angles(arrival.positions))
+        # One call for both: how far the goal is from the arrival, and how far the nominal model errs there.
+        radians, metres = se3.distance(arrival.T_base_tip, np.array([goals, T_base_nominal]))
+        most_rad = SHORT_ARM_RAD if self._solver.is_short else ARRIVED_M / LEVER_M
+        is_reached = (metres[0] <= ARRIVED_M) & (radians[0] <= most_rad)
+        if not is_reached.all():
+            row = is_reached.argmin()
+            raise _NoCommand(row, self._unreached(arrival, row, _size(metres[0, row], radians[0, row])))
+        is_plausible = np.maximum(metres[1], LEVER_M * radians[1]) <= self._plausible_m
+        if not is_plausible.all():
+            row, most = is_plausible.argmin(), _size(self._plausible_m, self._plausible_m / LEVER_M)
+            raise _NoCommand(
+                row,
+                f"the correction there is {_size(metres[1, row], radians[1, row])}, and more than {most} is "
+                "implausible for this calibration; calibrate again with views near that place",
+            )
+        if self._solver.is_short:  # its controller can solve only for a pose that the nominal arm takes
+            return T_base_nominal
+        return T_base_nominal @ se3.inverse(arrival.T_base_tip) @ goals
+
+    def _check_start(self, q: Array) -> None:
+        lower, upper = self.limits
+        is_beyond = np.maximum(lower - q, q - upper) > BEYOND_LIMIT
+        if is_beyond.any():
+            row, k = np.argwhere(is_beyond)[0]
+            raise _NoCommand(
+                row,
+                f"the joint {self._arm.joint_names[k]!r} stands at {q[row, k]:.4g}, beyond its limits of "
+                f"{lower[k]:.4g} to {upper[k]:.4g}; expected radians or metres, for this URDF",
+            )
+
+    def _unreached(self, arrival: Arrival, row: int, gap: str) -> str:
+        is_at_limit = (arrival.positions[row] == self.limits).any(0)
+        names = [repr(name) for name, is_at in zip(self._arm.joint_names, is_at_limit, strict=True) if is_at]
+        limits = f", with {' and '.join(names)} at the joint limit" if names else ""
+        return f"the goal is beyond reach from where the arm stands: it stops {gap} short{limits}"
+
+
+class _NoCommand(Exception):
+    """Holds the row and the cause."""
+
+
+def _size(metres: float, radians: float) -> str:
+    return f"{1e3 * metres:.1f} mm and {np.degrees(radians):.1f}°"

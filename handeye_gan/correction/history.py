@@ -1,0 +1,144 @@
+"""The last seconds of the joints and of TF, to look up at a goal's stamp."""
+
+import math
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
+
+import numpy as np
+
+from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.tf_tree import JUMP_S, MAX_GAP_S, Edge, TfTree, is_pose
+
+STALE_S = 0.5  # several periods of the slowest usual driver, at 10 Hz
+REPEATED_S = 2.0  # two periods of a driver that repeats its fixed links on /tf at 1 Hz
+KEPT_S = 10.0  # as tf2 keeps
+MAX_SAMPLES = 10_000  # of each joint: that long at 1 kHz
+STILL = 1e-4  # radians or metres: an encoder's flicker
+
+Samples = deque[tuple[float, ...]]  # by rising stamp, which comes first in each
+
+_STAMP = itemgetter(0)
+
+
+class NotYetKnown(InputError):
+    """What is lacking may be on its way."""
+
+
+class JointHistory:
+    """By name, as an arm's joints may come in any order and from several publishers."""
+
+    def __init__(self) -> None:
+        self._samples: dict[str, Samples] = {}
+
+    def follow(self, names: Iterable[str]) -> None:
+        """Only these are kept."""
+        self._samples = {name: self._samples.get(name, deque(maxlen=MAX_SAMPLES)) for name in names}
+
+    def add(self, names: Sequence[str], positions: Sequence[float], stamp_s: float) -> None:
+        for name, position in zip(names, positions, strict=False):
+            samples = self._samples.get(name)
+            if samples is not None and _takes(samples, stamp_s):
+                samples.append((stamp_s, position))
+
+    def newest_s(self, names: Sequence[str], now_s: float) -> float:
+        """The last stamp at which all are known. It raises unless that is about now."""
+        if missing := [name for name in names if not self._samples[name]]:
+            raise NotYetKnown(f"no position has come for {', '.join(missing)}")
+        name = max(names, key=lambda name: abs(now_s - self._samples[name][-1][0]))
+        _check_fresh(self._samples[name], now_s, f"the newest position of {name}")
+        return min(self._samples[name][-1][0] for name in names)
+
+    def at(self, names: Sequence[str], stamp_s: float) -> Array:
+        positions = []
+        for name in names:
+            (_, before), (_, after), share = _around(self._samples[name], stamp_s, f"the joint {name}")
+            if not math.isfinite(before + after):
+                raise InputError(f"the position of {name} is not a finite number")
+            # A continuous joint may wrap between two samples.
+            positions.append(before + share * math.remainder(after - before, math.tau))
+        return np.array(positions)
+
+
+class TfHistory:
+    def __init__(self) -> None:
+        self.tree = TfTree()
+        self.version = 0  # counts the changes of the tree's shape
+
+    def add(self, edge: Edge, static: bool) -> None:
+        old = self.tree.links.get(edge.child)
+        if not is_pose(edge.xyz_xyzw):
+            return
+        if old and not static and old.parent == edge.parent and not _takes(old.samples, edge.stamp_s):
+            return
+        was_steady = old and old.steady
+        self.tree.add(edge, static)
+        new = self.tree.links.get(edge.child)
+        self.version += new is not old or was_steady != (new and new.steady)
+
+    def newest_s(self, parent: str, child: str, now_s: float) -> float:
+        """The last stamp at which the transform is known, and infinity for a static one. It raises unless fresh."""
+        stamps_s = [math.inf]
+        for frame in self.tree.chain_frames(parent, child):
+            link = self.tree.links[frame]
+            if not (link.static or self._is_repeated(frame, now_s)):
+                _check_fresh(link.samples, now_s, f"the newest transform to {frame!r}")
+                stamps_s.append(link.samples[-1][0])
+        return min(stamps_s)
+
+    def at(self, parent: str, child: str, stamp_s: float) -> Array:
+        """T_parent_child, for two frames that the tree joins."""
+        T_parent_child = np.eye(4)
+        steps = zip(self.tree.chain_frames(parent, child), self.tree.chain(parent, child) or [], strict=True)
+        for frame, (link, is_downward) in steps:
+            if link.static or self._is_repeated(frame, stamp_s):
+                T = se3.from_xyz_xyzw(link.latest)
+            else:
+                before, after, share = _around(link.samples, stamp_s, f"the transform to {frame!r}")
+                T_before, T_after = se3.from_xyz_xyzw([before[1:], after[1:]])
+                T = se3.interpolate(T_before, T_after, np.array(share))
+            T_parent_child = T_parent_child @ (T if is_downward else se3.inverse(T))
+        return T_parent_child
+
+    def _is_repeated(self, frame: str, stamp_s: float) -> bool:
+        """Whether it is a fixed link that still comes on /tf."""
+        link = self.tree.links[frame]
+        return link.steady and stamp_s - link.samples[-1][0] < REPEATED_S
+
+
+def _takes(samples: Samples, stamp_s: float) -> bool:
+    """Whether that stamp may follow. A clock that has jumped back leaves the samples void, and they are dropped."""
+    if samples and stamp_s < samples[-1][0] - JUMP_S:
+        samples.clear()
+    return not samples or stamp_s > samples[-1][0]
+
+
+def _check_fresh(samples: Samples, now_s: float, what: str) -> None:
+    age_s = now_s - samples[-1][0]
+    if age_s > STALE_S:
+        raise InputError(f"{what} is stale: it is {age_s:.1f} s old, and the limit is {STALE_S:g} s")
+    if age_s < -STALE_S:
+        raise InputError(f"{what} is stamped {-age_s:.1f} s ahead of this node; check the clocks and use_sim_time")
+
+
+def _around(samples: Samples, stamp_s: float, what: str) -> tuple[tuple[float, ...], tuple[float, ...], float]:
+    """The samples before and after the stamp, and the share of the way between them."""
+    if not samples:
+        raise NotYetKnown(f"nothing has come for {what}")
+    newest_s, index = samples[-1][0], bisect_right(samples, stamp_s, key=_STAMP)
+    if stamp_s > newest_s:
+        raise NotYetKnown(f"the goal's stamp is {stamp_s - newest_s:.3f} s after all that is known of {what}")
+    if not index or stamp_s < newest_s - KEPT_S:
+        oldest_s = max(samples[0][0], newest_s - KEPT_S)
+        raise InputError(f"the goal's stamp is {oldest_s - stamp_s:.3f} s before all that is kept of {what}")
+    before = samples[index - 1]
+    if before[0] == stamp_s:
+        return before, before, 0.0
+    after = samples[index]
+    gap_s = after[0] - before[0]
+    if gap_s > MAX_GAP_S and not np.allclose(before[1:], after[1:], rtol=0, atol=STILL):
+        raise InputError(f"{what} moved during a silence of {gap_s:.2f} s around the goal's stamp")
+    return before, after, (stamp_s - before[0]) / gap_s

@@ -1,0 +1,45 @@
+"""Where one link is in the base, as the URDF has it and in truth, by the joint positions that the robot reports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from handeye_gan.geometry.chain import Chain
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.io.urdf import Urdf
+
+
+@dataclass(frozen=True, eq=False)
+class Kinematics:
+    """`q` is (..., joint_names). A mimic joint has no name of its own: `coupling` and `offsets` give its angle."""
+
+    joint_names: tuple[str, ...]
+    nominal: Chain
+    corrected: Chain
+    coupling: Array
+    offsets: Array
+
+    @classmethod
+    def between(cls, urdf: Urdf, base: str, link: str, corrections: Mapping[str, Array]) -> "Kinematics":
+        T_base_link = urdf.tree.static_pose(base, link)
+        chain = urdf.chain(base, link) if T_base_link is None else Chain((), T_base_link)
+        drivers = urdf.drivers(chain)
+        names = tuple(dict.fromkeys(name for name, _, _ in drivers))
+        coupling = np.zeros((len(names), len(drivers)))
+        for joint, (name, factor, _) in enumerate(drivers):
+            coupling[names.index(name), joint] = factor
+        return cls(names, chain, chain.corrected(corrections), coupling, np.array([each[2] for each in drivers]))
+
+    @property
+    def base_joint_names(self) -> list[str]:
+        """Those that move the base, as a head's do."""
+        is_upward = [joint.is_upward for joint in self.nominal.joints]
+        return [name for name, row in zip(self.joint_names, self.coupling, strict=True) if (row * is_upward).any()]
+
+    def angles(self, q: Array) -> Array:
+        return q @ self.coupling + self.offsets
+
+    def T_base_link(self, q: Array) -> Array:
+        """In truth."""
+        return self.corrected.hand(self.angles(q))

@@ -1,0 +1,87 @@
+"""Pixels, points and poses that were measured through the given lens, as the corrected one has them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.se3 import Array
+
+SEEN_BY = ("depth", "pnp")  # where a point's distance came from: a depth sensor, or its apparent size
+MARGIN = 0.05  # of the image. Further outside, a lens's polynomial means nothing
+STEP = 1e-3  # on the plane z = 1, for the magnification: about a pixel, and far above the undistortion's error
+SAME_PX = 0.05  # a real detector's best
+
+
+@dataclass(frozen=True, eq=False)
+class LensCorrection:
+    """What lies outside the image, or is not finite, becomes NaN."""
+
+    given: Intrinsics
+    corrected: Intrinsics
+
+    def pixels(self, pixels: Array) -> Array:
+        """(n, 2): where the given lens projects what these pixels really see."""
+        result, is_seen = np.full(pixels.shape, np.nan), self._is_in_image(pixels)
+        if is_seen.any():
+            result[is_seen] = self.given.project(_at_unit_depth(self.corrected.undistort(pixels[is_seen])))
+        return result
+
+    def points(self, points: Array, seen_by: str) -> Array:
+        """(n, 3), in the optical frame."""
+        result, is_seen = np.full(points.shape, np.nan), self._is_in_view(points)
+        if not is_seen.any():
+            return result
+        plane, depths = points[is_seen, :2] / points[is_seen, 2:], points[is_seen, 2:]
+        true_plane = self._true_plane(plane)
+        if seen_by == "pnp":  # what is really smaller in the image is that much further away
+            along_x, along_y = (self._true_plane(plane + step) - true_plane for step in STEP * np.eye(2))
+            depths = depths * STEP / np.sqrt(along_x[:, :1] * along_y[:, 1:] - along_x[:, 1:] * along_y[:, :1])
+        result[is_seen] = _at_unit_depth(true_plane) * depths
+        return result
+
+    def T_true_seen(self, point: Array, seen_by: str) -> Array:
+        """The rigid motion that corrects a pose at this point. It turns as the line of sight does."""
+        (true_point,) = self.points(point[None], seen_by)
+        if np.isnan(true_point).any():
+            return np.full((4, 4), np.nan)
+        R = se3.rotation_exp(np.cross(point, true_point) / np.linalg.norm(point) / np.linalg.norm(true_point))
+        return se3.from_parts(R, true_point - R @ point)
+
+    def _true_plane(self, plane: Array) -> Array:
+        return self.corrected.undistort(self.given.project(_at_unit_depth(plane)))
+
+    def _is_in_image(self, pixels: Array) -> Array:
+        return abs(pixels / [self.given.width, self.given.height] - 0.5).max(1) <= 0.5 + MARGIN
+
+    def _is_in_view(self, points: Array) -> Array:
+        """By the rays, as a polynomial can fold a point from far outside back into the image."""
+        low, high = self._field_of_view
+        with np.errstate(all="ignore"):
+            plane = points[:, :2] / points[:, 2:]
+        return (points[:, 2] > 0) & np.isfinite(points[:, 2]) & ((low <= plane) & (plane <= high)).all(1)
+
+    @cached_property
+    def _field_of_view(self) -> tuple[Array, Array]:
+        plane = self.given.undistort(_grid(self.given))
+        margin = MARGIN * np.ptp(plane, axis=0)
+        return plane.min(0) - margin, plane.max(0) + margin
+
+
+def is_same_lens(a: Intrinsics, b: Intrinsics) -> bool:
+    """By what they do, as drivers round and pad their coefficients."""
+    if (a.width, a.height) != (b.width, b.height):
+        return False
+    rays = _at_unit_depth(a.undistort(_grid(a)))
+    return bool(abs(a.project(rays) - b.project(rays)).max() < SAME_PX)
+
+
+def _grid(lens: Intrinsics) -> Array:
+    """The image's corners, the middles of its sides, and its centre."""
+    return np.array([[u, v] for u in (0, 0.5, 1) for v in (0, 0.5, 1)]) * [lens.width - 1, lens.height - 1]
+
+
+def _at_unit_depth(plane: Array) -> Array:
+    return np.c_[plane, np.ones(len(plane))]

@@ -1,0 +1,172 @@
+"""What `handeye_gan.load` gives: the cell as it really is, for a program whose robot and camera keep their models."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from handeye_gan.correction.camera import NO_CORRECTION, CorrectedCamera
+from handeye_gan.correction.lens import SEEN_BY
+from handeye_gan.correction.robot import CorrectedRobot
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import MAX_POSITION
+from handeye_gan.io import saved
+from handeye_gan.io.urdf import Urdf
+from handeye_gan.io.urdf_writer import panda_urdf
+from handeye_gan.online.record import Record
+
+RIGID = 0.02  # what typing a rotation with two decimals can leave
+OTHER_UNIT = np.pi  # a position this far beyond its joint's limit is in degrees or in millimetres
+
+_NEEDS_LENS = (
+    "corrects the lens, so T_base_camera holds only for what has passed corrected_pixels or corrected_points, or was "
+    "measured with the export camera-info"
+)
+
+
+def load(
+    calibration: Path | str, urdf: Path | str | None = None, camera: str | None = None, *, effector: str | None = None
+) -> "CorrectedModel":
+    """Opens a saved calibration, of one camera or of a cell, in which `camera` picks one by name.
+
+    `urdf` is the nominal description that the robot ran then. A Panda's, up to its flange, is built in. `effector` is
+    the link that the controller moves, if that is not the calibration's but fixed to it. What is unusable raises
+    ValueError.
+    """
+    cameras = saved.load_any(calibration)
+    records = list(cameras.values())
+    record = records[0] if camera is None else saved.chosen(cameras, camera, calibration)
+    is_open = camera is None and len(cameras) > 1
+    choice = f"{calibration} holds several cameras; choose with `camera`: {', '.join(map(repr, cameras))}" * is_open
+    if is_open and len({(each.frames.base, each.frames.effector) for each in records}) > 1:
+        raise InputError(choice)
+    description = Urdf(urdf) if urdf is not None else panda_urdf(record.frames.base, record.frames.effector)
+    if description is None and (effector or record.corrects_joints):
+        raise InputError(_needs_urdf(record))
+    robot = CorrectedRobot(records, record, description, effector or "") if description else None
+    if not any(each.calibration.corrected for each in (records if is_open else [record])):
+        warnings.warn(f"{calibration} {NO_CORRECTION}", stacklevel=2)
+    if not is_open and CorrectedCamera(record).needs_lens:
+        warnings.warn(f"{calibration} {_NEEDS_LENS}", stacklevel=2)
+    return CorrectedModel(record, robot, choice)
+
+
+class CorrectedModel:
+    """Poses are (4, 4) or (n, 4, 4), in metres. `q` is one row of joint positions or n, in radians or metres."""
+
+    def __init__(self, record: Record, robot: CorrectedRobot | None, open_choice: str) -> None:
+        self._first, self._known_robot, self._open_choice = CorrectedCamera(record), robot, open_choice
+
+    @property
+    def joint_names(self) -> list[str]:
+        """The order of `q`."""
+        return list(self._robot.arm.joint_names)
+
+    def T_base_camera(self, q: ArrayLike | None = None) -> Array:
+        """Where the optical frame really is. A camera that is fixed to the base needs no `q`."""
+        camera = self._camera
+        if camera.parent == camera.frames.base:
+            return np.tile(camera.T_parent_camera, (*np.shape(q)[:-1], 1, 1))  # type: ignore[arg-type]
+        return self._robot.kinematics(camera.parent).T_base_link(self._positions(q)) @ camera.T_parent_camera
+
+    def T_base_effector(self, q: ArrayLike) -> Array:
+        """Where the effector really is."""
+        return self._robot.arm.T_base_link(self._positions(q))
+
+    def command(self, T_base_effector: ArrayLike, q: ArrayLike) -> Array:
+        """The pose to send to a controller with the nominal model, so that the effector really arrives at this one.
+
+        `q` is where the arm stands. ValueError is raised if a goal is beyond reach or the joints' limits from there,
+        or if its correction is implausibly large.
+        """
+        goals, positions = _poses(T_base_effector), self._positions(q)
+        shape = goals.shape[:-2]
+        if shape != positions.shape[:-1]:
+            try:
+                shape = np.broadcast_shapes(shape, positions.shape[:-1])
+            except ValueError:
+                raise InputError(
+                    f"the goals have the shape {goals.shape} and q {positions.shape}; expected one row, or one for each"
+                ) from None
+            goals = np.broadcast_to(goals, (*shape, 4, 4))
+            positions = np.broadcast_to(positions, (*shape, positions.shape[-1]))
+        rows = goals.reshape(-1, 4, 4), positions.reshape(-1, positions.shape[-1])
+        return self._robot.commander.commands(*rows).reshape(*shape, 4, 4)
+
+    def corrected_pixels(self, pixels: ArrayLike) -> Array:
+        """(..., 2) pixels, moved so that the driver's CameraInfo gives their true rays. NaN outside the image."""
+        values, lens = _vectors(pixels, "pixels", 2), self._camera.lens_correction
+        return lens.pixels(values.reshape(-1, 2)).reshape(values.shape) if lens else values.copy()
+
+    def corrected_points(self, points: ArrayLike, seen_by: str = "depth") -> Array:
+        """(..., 3) points in the optical frame, which were found with the driver's CameraInfo. NaN outside the view.
+
+        `seen_by` says what gave their distance: "depth" for a depth image, or "pnp" for a marker's apparent size.
+        """
+        if seen_by not in SEEN_BY:
+            raise InputError(f"seen_by is {seen_by!r}; choose from {', '.join(SEEN_BY)}")
+        values, lens = _vectors(points, "points", 3), self._camera.lens_correction
+        return lens.points(values.reshape(-1, 3), seen_by).reshape(values.shape) if lens else values.copy()
+
+    @property
+    def _camera(self) -> CorrectedCamera:
+        if self._open_choice:
+            raise InputError(self._open_choice)
+        return self._first
+
+    @property
+    def _robot(self) -> CorrectedRobot:
+        if self._known_robot is None:
+            raise InputError(_needs_urdf(self._first.record))
+        return self._known_robot
+
+    def _positions(self, q: ArrayLike | None) -> Array:
+        names, (lower, upper) = self._robot.arm.joint_names, self._robot.commander.limits
+        positions = _numbers(q, "q")
+        if positions.shape[-1:] != (len(names),):
+            raise InputError(f"q has the shape {positions.shape}; expected rows of {len(names)}: {', '.join(names)}")
+        is_usable = np.isfinite(positions) & (lower - OTHER_UNIT < positions) & (positions < upper + OTHER_UNIT)
+        if not is_usable.all():
+            index = tuple(np.argwhere(~is_usable)[0])
+            raise InputError(f"q has {positions[index]:.4g} for {names[index[-1]]!r}; expected radians or metres")
+        return positions
+
+
+def _needs_urdf(record: Record) -> str:
+    return f"give `urdf`: the description of the arm from {record.frames.base!r} to {record.frames.effector!r}"
+
+
+def _numbers(values: ArrayLike | None, name: str) -> Array:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from error
+
+
+def _vectors(values: ArrayLike, name: str, size: int) -> Array:
+    vectors = _numbers(values, name)
+    if vectors.shape[-1:] != (size,):
+        raise InputError(f"{name} have the shape {vectors.shape}; expected rows of {size}")
+    return vectors
+
+
+def _poses(values: ArrayLike) -> Array:
+    T = _numbers(values, "the goal")
+    if T.shape[-2:] != (4, 4):
+        raise InputError(f"the goal has the shape {T.shape}; expected (4, 4) or (n, 4, 4)")
+    rows = T.reshape(-1, 4, 4)
+    _require(abs(rows).max((1, 2)) < MAX_POSITION, "holds NaN, or a number that is far too large")
+    R = rows[:, :3, :3]
+    is_rigid = (abs(R @ R.swapaxes(1, 2) - _IDENTITY[:3, :3]).max((1, 2), initial=0) < RIGID) & (np.linalg.det(R) > 0)
+    _require(is_rigid & (abs(rows[:, 3] - _IDENTITY[3]) < RIGID).all(1), "is no rigid transform; is it transposed?")
+    return T
+
+
+_IDENTITY = np.eye(4)
+
+
+def _require(holds: Array, fault: str) -> None:
+    if not holds.all():
+        raise InputError(f"goal {holds.argmin()} {fault}" if len(holds) > 1 else f"the goal {fault}")

@@ -1,0 +1,66 @@
+"""Each CameraInfo of a driver, sent on with the corrected lens and in the corrected frame."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from copy import deepcopy
+
+from sensor_msgs.msg import CameraInfo
+
+from handeye_gan.correction.drivers import DriverLens
+from handeye_gan.errors import InputError
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.ros.base import BaseNode, best_effort
+from handeye_gan.ros.corner_messages import camera_info
+
+QUEUE = 30  # a second of frames
+
+
+class CameraInfoRelay:
+    def __init__(self, node: BaseNode, source: str, target: str) -> None:
+        self._source, self._prefix, self.trouble = node.resolved(source), node.values["frame_prefix"], ""
+        self._lenses: Mapping[str, DriverLens] | None = None
+        self._last: CameraInfo | None = None  # without its stamp
+        self._corrected: CameraInfo | None = None
+        # Reliable, which suits subscribers of either kind.
+        self._publisher = node.create_publisher(CameraInfo, node.resolved(target), QUEUE)
+        node.create_subscription(CameraInfo, self._source, self._on_info, best_effort(QUEUE))
+
+    def use(self, lenses: Mapping[str, DriverLens] | None) -> None:
+        """By optical frame. None while there is no calibration."""
+        self._lenses = lenses
+        self._correct()
+
+    def _on_info(self, info: CameraInfo) -> None:
+        stamp = info.header.stamp
+        info.header.stamp = type(stamp)()
+        if info != self._last:
+            self._last = info
+            self._correct()
+        if self._corrected:
+            self._corrected.header.stamp = stamp
+            self._publisher.publish(self._corrected)
+
+    def _correct(self) -> None:
+        self._corrected, self.trouble = None, ""
+        if self._last is None or self._lenses is None:
+            return
+        frame = self._last.header.frame_id.lstrip("/")
+        try:
+            if frame not in self._lenses:
+                raise InputError(f"it is for {frame[:80]!r}, and not for {' or '.join(map(repr, self._lenses))}")
+            self._lenses[frame].take(_readings(self._last))
+            lens = self._lenses[frame].replacement()
+        except InputError as error:
+            self.trouble = f"{self._source} is not passed on: {error}."
+            return
+        corrected = deepcopy(self._last)
+        self._corrected = camera_info(corrected.header, lens.as_dict()) if lens else corrected
+        self._corrected.header.frame_id = self._prefix + frame
+
+
+def _readings(info: CameraInfo) -> list[Intrinsics]:
+    readings = []
+    for rectified in (False, True):
+        with suppress(InputError):  # a driver may fill in only one of the two
+            readings.append(Intrinsics.from_message(info, rectified))
+    return readings

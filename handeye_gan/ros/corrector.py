@@ -1,0 +1,127 @@
+"""The node that answers goals with commands for a nominal controller. It moves no robot, and never loads torch."""
+
+import math
+import re
+import time
+from collections import deque
+
+from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import Header
+
+from handeye_gan.calibration.findings import sentences
+from handeye_gan.calibration.summary import printable
+from handeye_gan.correction.corrector import Corrector
+from handeye_gan.correction.history import STALE_S, NotYetKnown
+from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.tf_tree import edge_of
+from handeye_gan.online.levels import ERROR, OK, WARN
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import BaseNode
+from handeye_gan.ros.corrected_lens import CameraInfoRelay
+from handeye_gan.ros.correction_source import CorrectionSource
+from handeye_gan.ros.robot_state import RobotState
+
+FRAMES_PERIOD_S = 1 / 30  # TF's interpolation then errs by 0.3 mm where a hand accelerates at 2 m/s²
+RETRY_S = 0.001  # of a goal that waits for the next joints
+SOURCE_PERIOD_S = 0.5
+MAX_WAITING = 1000  # goals: twice what the fastest sender has in STALE_S
+REFUSAL_SHOWN_S = 5.0  # an aggregator that looks once a second sees it, and so does a person
+REPEAT_LOG_S = 1.0  # a stream of goals with one fault must not flood the log
+
+
+class CorrectorNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("corrector")
+        if not self.values["frame_prefix"].strip("/") or self.values["frame_prefix"].startswith("/"):
+            raise InputError("frame_prefix must start with a name, or the corrected frames would replace the robot's")
+        self._source, self._state = CorrectionSource(self), RobotState(self)
+        self._corrector: Corrector | None = None
+        topics = [topic.strip() for topic in self.values["camera_info_topic"].split(",") if topic.strip()]
+        self._relays = [
+            CameraInfoRelay(self, topic, f"corrected{self.resolved(topic) if k else '/camera_info'}")
+            for k, topic in enumerate(topics)
+        ]
+        self._waiting: deque[tuple[PoseStamped, float]] = deque()
+        self._counts = {"commands": 0, "refusals": 0}
+        self._joints_trouble = self._refusal = self._logged = ""
+        self._refused_s = self._logged_s = -math.inf
+        self._follow_source()
+        self._commands = self.create_publisher(PoseStamped, "command", MAX_WAITING)
+        self.create_subscription(PoseStamped, "goal", self._on_goal, MAX_WAITING)
+        self._retry = self.every(RETRY_S, self._answer_waiting)
+        self._retry.cancel()
+        self.every(FRAMES_PERIOD_S, self._send_frames)
+        self.every(SOURCE_PERIOD_S, self._follow_source)
+        self.every(1.0, self._report)
+
+    def _follow_source(self) -> None:
+        if not self._source.update():
+            return
+        robot, state, values = self._source.robot, self._state, self.values
+        settings = values["frame_prefix"], values["seen_by"], self.warn_once
+        self._corrector = Corrector(robot, state.joints, state.tf, *settings) if robot else None
+        for relay in self._relays:
+            relay.use(self._corrector.lenses if self._corrector else None)
+
+    def _send_frames(self) -> None:
+        now_s, self._joints_trouble = self._state.take(), ""
+        try:
+            if self._corrector:
+                self._state.publish(self._corrector.tree.links, *self._corrector.frames(now_s))
+        except InputError as error:
+            self._joints_trouble = f"On {self._state.joints_topic}, {error}."
+
+    def _on_goal(self, goal: PoseStamped) -> None:
+        if len(self._waiting) >= MAX_WAITING:
+            self._refuse(self._waiting.popleft()[0], f"{MAX_WAITING} later goals are waiting")
+        self._waiting.append((goal, time.monotonic()))
+        self._answer_waiting()
+
+    def _answer_waiting(self) -> None:
+        """In order, as a robot follows the last command that it gets."""
+        while self._waiting:
+            goal, received_s = self._waiting[0]
+            try:
+                self._answer(goal)
+            except InputError as error:
+                if isinstance(error, NotYetKnown) and time.monotonic() - received_s < STALE_S:
+                    self._retry.reset()
+                    return
+                self._refuse(goal, str(error))
+            self._waiting.popleft()
+        self._retry.cancel()
+
+    def _answer(self, goal: PoseStamped) -> None:
+        now_s = self._state.take()
+        if self._corrector is None:
+            raise InputError(self._source.trouble)
+        T_base_command = self._corrector.command(edge_of(goal), now_s)
+        stamped = Header(stamp=goal.header.stamp, frame_id=self._corrector.robot.base)
+        self._commands.publish(messages.pose(stamped, se3.as_xyz_xyzw(T_base_command)))
+        self._counts["commands"] += 1
+
+    def _refuse(self, goal: PoseStamped, cause: str) -> None:
+        self._counts["refusals"] += 1
+        self._refusal = printable(f"No command for a goal in {goal.header.frame_id[:80]!r}: {cause}.")
+        self._refused_s, kind = time.monotonic(), re.sub(r"[\d.]+", "", self._refusal)
+        if kind != self._logged or self._refused_s - self._logged_s > REPEAT_LOG_S:
+            self._logged, self._logged_s = kind, self._refused_s
+            self.get_logger().error(self._refusal)
+            self._report()
+
+    def _report(self) -> None:
+        source = self._source.trouble and f"{self._source.trouble}."
+        troubles = sentences(source, self._joints_trouble, *(relay.trouble for relay in self._relays))
+        values: dict[str, object] = {**self._counts}
+        if self._corrector:
+            robot = self._corrector.robot
+            is_corrected = any(camera.record.calibration.corrected for camera in robot.cameras)
+            values |= {"corrected": str(is_corrected).lower(), "made": robot.commanded.made}
+        if time.monotonic() - self._refused_s < REFUSAL_SHOWN_S:
+            self.diagnose(ERROR, "refused", self._refusal, values, is_logged=True)
+        elif not self._corrector or self._joints_trouble:
+            self.diagnose(WARN, "no_joints" if self._corrector else "no_calibration", troubles, values)
+        else:
+            ready = f"Goals for {robot.effector!r} become commands in {robot.base!r}."
+            self.diagnose(WARN if troubles else OK, "ready", sentences(ready, troubles), values)

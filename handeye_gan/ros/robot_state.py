@@ -1,0 +1,65 @@
+"""The corrector's link to the robot's topics: joints and TF in, and the corrected frames out."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.correction.history import JointHistory, TfHistory
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.tf_tree import stamp_of
+from handeye_gan.io.bags import codec
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import BaseNode, Mailbox, best_effort, latched
+
+QUEUE = 2000  # two seconds of the fastest driver
+ECHOES = 8  # our own messages that may be on their way back
+
+
+class RobotState:
+    def __init__(self, node: BaseNode) -> None:
+        self._node, self.joints, self.tf = node, JointHistory(), TfHistory()
+        self.joints_topic = node.resolved(node.values["joint_states_topic"])
+        self._joint_states = Mailbox(node, JointState, self.joints_topic, best_effort(QUEUE))
+        self._transforms = Mailbox(node, TFMessage, "/tf", QUEUE, raw=True)
+        node.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))
+        self._publisher = node.create_publisher(TFMessage, "/tf", 100)
+        self._links: Sequence[tuple[str, str]] = ()
+        self._message, self._sent_s = TFMessage(), 0.0
+        self._sent: deque[bytes] = deque(maxlen=ECHOES)
+        self._decode: Any = codec.typestore().deserialize_cdr  # four times as fast as rclpy's, on nested messages
+
+    def take(self) -> float:
+        """What has arrived. Returns the time, which messages without a stamp get."""
+        now_s = self._node.now_s()
+        for state in self._joint_states:
+            self.joints.add(state.name, state.position, stamp_of(state.header) or now_s)
+        for raw in self._transforms:
+            if not raw.startswith(tuple(self._sent)):  # DDS may pad a message
+                for transform in self._decode(raw, codec.TF).transforms:
+                    self.tf.add(messages.as_edge(transform, now_s), static=False)
+        return now_s
+
+    def publish(self, links: Sequence[tuple[str, str]], stamp_s: float, xyz_xyzw: Array) -> None:
+        """Once for each stamp. The message is kept, as building one takes longer than all else here."""
+        if links is not self._links:
+            self._links, self._sent_s = links, 0.0
+            edges = (messages.transform(messages.header(parent, 0), child, [0] * 7) for parent, child in links)
+            self._message = TFMessage(transforms=list(edges))
+        if stamp_s == self._sent_s:
+            return
+        stamp = messages.header("", stamp_s).stamp
+        for each, row in zip(self._message.transforms, xyz_xyzw.tolist(), strict=True):
+            t, q = each.transform.translation, each.transform.rotation
+            each.header.stamp = stamp
+            t.x, t.y, t.z, q.x, q.y, q.z, q.w = row
+        self._sent_s = stamp_s
+        self._sent.append(serialize_message(self._message))
+        self._publisher.publish(self._sent[-1])
+
+    def _on_static(self, message: TFMessage) -> None:
+        for transform in message.transforms:
+            self.tf.add(messages.as_edge(transform), static=True)
