@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from handeye_gan.calibration.api import calibrate
+    from handeye_gan.api.calibrate import calibrate
     from handeye_gan.calibration.result import Calibration
     from handeye_gan.correction.model import load
     from handeye_gan.geometry.stream import PoseStream
@@ -15,7 +15,7 @@ __all__ = ["Calibration", "PoseStream", "calibrate", "estimate_parameters", "loa
 _HOMES = {
     "Calibration": "calibration.result",
     "PoseStream": "geometry.stream",
-    "calibrate": "calibration.api",
+    "calibrate": "api.calibrate",
     "estimate_parameters": "solvers.unpaired",
     "load": "correction.model",
 }

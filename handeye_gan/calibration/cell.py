@@ -1,13 +1,15 @@
 """Several cameras on one robot, solved together."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.pipeline import Camera, solve_together
 from handeye_gan.calibration.result import VERDICTS, Calibration
 from handeye_gan.calibration.summary import printable, summary
+from handeye_gan.errors import InputError
 from handeye_gan.solvers.interface import Progress, silent
 
 FORMAT = 2  # of a cell's JSON and of its file
@@ -19,7 +21,15 @@ class CellCalibration:
     """By camera name."""
 
     calibrations: dict[str, Calibration]
-    evidence: dict[str, Evidence]
+    evidence: dict[str, Evidence] = field(repr=False)
+    _save: Callable[[Path], None] | None = field(default=None, repr=False)  # as a single camera's
+
+    def save(self, path: Path | str) -> None:
+        """Writes the file that `load` and the nodes take. A cell's that is there becomes its history."""
+        if self.rejected:
+            raise InputError(f"a cell with a rejected camera is not saved: {self.headline}")
+        assert self._save
+        self._save(Path(path))
 
     @property
     def verdict(self) -> str:

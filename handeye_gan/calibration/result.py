@@ -1,6 +1,8 @@
 """The result of a solve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from handeye_gan.calibration.evidence import Evidence, pose_dict
 from handeye_gan.calibration.findings import Finding, once_each
 from handeye_gan.calibration.miss.statement import MissMap, statement_of
 from handeye_gan.calibration.settings import WorkBox
+from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -51,6 +54,15 @@ class Calibration:
     tool_m: list[float] | None = field(default=None, repr=False)
     miss_map: dict[str, MissMap] | None = field(default=None, repr=False)
     best_step: str = field(default="", repr=False)
+    _save: Callable[[Path], None] | None = field(default=None, repr=False)  # files are a higher layer's, which sets it
+
+    def save(self, path: Path | str) -> None:
+        """Writes the file that `load` and the nodes take. One that is there becomes its history."""
+        if self.T_parent_child is None:
+            raise InputError(f"a rejected result is not saved: {' '.join(each.message for each in self.findings[:1])}")
+        if self._save is None:
+            raise InputError("this result cannot be saved alone; save the cell that it is a part of")
+        self._save(Path(path))
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -2,11 +2,11 @@
 
 import argparse
 import json
-from collections.abc import Iterable
 from pathlib import Path
 
-from handeye_gan.cli.console import REJECTED, progress_bar, warn, warn_of_placeholders
+from handeye_gan.cli.console import REJECTED, progress_bar, warn
 from handeye_gan.cli.data_options import add_data_arguments
+from handeye_gan.cli.outputs import check_outputs, records_of, save_cell, save_record
 from handeye_gan.cli.solve_options import add_solve_arguments, read_camera, settings_from
 from handeye_gan.errors import InputError
 
@@ -32,7 +32,9 @@ def _one_camera(args: argparse.Namespace) -> str:
     from handeye_gan.calibration.pipeline import solve
     from handeye_gan.calibration.summary import summary
 
-    _check_outputs(args, [args.data, args.robot, args.camera, args.joints, args.urdf, args.intrinsics])
+    check_outputs(
+        args.output, args.report, [args.data, args.robot, args.camera, args.joints, args.urdf, args.intrinsics]
+    )
     settings = settings_from(args, refine=not args.no_refine)
     with progress_bar() as progress:
         camera = read_camera(args, settings, progress)
@@ -45,11 +47,9 @@ def _one_camera(args: argparse.Namespace) -> str:
     if args.output and calibration.verdict == "rejected":
         warn(f"{args.output} was not written, as the result is rejected")
     elif args.output:
-        from handeye_gan.io import saved
         from handeye_gan.online.record import Record
 
-        warn_of_placeholders(calibration.parent_frame, calibration.child_frame)
-        _tell_of_copy(args.output, saved.save_on_top(args.output, Record.of(calibration, evidence)))
+        save_record(Record.of(calibration, evidence), args.output)
     if args.report:
         from handeye_gan.io.report import write_report
 
@@ -60,10 +60,13 @@ def _one_camera(args: argparse.Namespace) -> str:
 def _cell(args: argparse.Namespace) -> str:
     from handeye_gan.calibration.cell import calibrate_cell
     from handeye_gan.cli.cell_data import read_cameras
-    from handeye_gan.cli.cell_file import concerning_camera, files_of, read_cell
+    from handeye_gan.cli.cell_file import read_cell
+    from handeye_gan.cli.keys import files_of
 
     options = read_cell(args)
-    _check_outputs(args, [args.cell, *(file for own in options.values() for file in files_of(own).values())])
+    check_outputs(
+        args.output, args.report, [args.cell, *(file for own in options.values() for file in files_of(own).values())]
+    )
     with progress_bar() as progress:
         cell = calibrate_cell(read_cameras(args.cell, options, progress), progress)
     print(json.dumps(cell.as_dict(), allow_nan=False) if args.json else cell.summary(), flush=True)
@@ -71,45 +74,9 @@ def _cell(args: argparse.Namespace) -> str:
         names = ", ".join(map(repr, cell.rejected))
         warn(f"{args.output} was not written, as {names} is rejected; mend its data, or take it out of {args.cell}")
     elif args.output:
-        from handeye_gan.io import saved
-        from handeye_gan.online.record import Record
-
-        records = {}
-        for name, calibration in cell.calibrations.items():
-            with concerning_camera(args.cell, name):
-                warn_of_placeholders(calibration.parent_frame, calibration.child_frame)
-            records[name] = Record.of(calibration, cell.evidence[name])
-        _tell_of_copy(args.output, saved.save_cell(args.output, records))
+        save_cell(args.cell, records_of(cell), args.output)
     if args.report:
         from handeye_gan.io.report import write_cell_report
 
         write_cell_report(args.report, cell)
     return cell.verdict
-
-
-def _tell_of_copy(path: Path, aside: Path | None) -> None:
-    if aside:
-        warn(f"{path} held something else, which is kept as {aside}")
-
-
-def _check_outputs(args: argparse.Namespace, inputs: Iterable[Path | None]) -> None:
-    taken = [path.resolve() for path in inputs if path]
-    for path in filter(None, (args.output, args.report)):
-        if clash := _clash(path, taken, is_report=path is args.report):
-            raise InputError(f"{path} {clash}; give another name")
-        taken.append(path.resolve())
-
-
-def _clash(path: Path, taken: list[Path], is_report: bool) -> str:
-    from handeye_gan.io.bags import is_bag
-
-    if path.is_dir():
-        return "is a folder"
-    if path.resolve() in taken:
-        return "is a file that this command uses already"
-    if is_bag(path):
-        return "belongs to a bag"
-    # Unlike --output, a report keeps no copy of what it replaces.
-    if is_report and path.exists() and path.suffix.lower() not in (".html", ".htm"):
-        return "exists, and a report replaces only an .html file"
-    return ""

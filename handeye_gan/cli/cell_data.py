@@ -7,8 +7,9 @@ from pathlib import Path
 
 from handeye_gan.calibration.pipeline import Camera
 from handeye_gan.cli.board_options import board_from
-from handeye_gan.cli.cell_file import Options, concerning_camera
+from handeye_gan.cli.cell_file import concerning_camera
 from handeye_gan.cli.console import warn
+from handeye_gan.cli.keys import Options
 from handeye_gan.cli.solve_options import read_camera, settings_from
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.chain import ArmStream

@@ -1,21 +1,23 @@
 """A cell file: for each camera, the options of `calibrate` as YAML keys. Those at the top are defaults for all."""
 
 import argparse
-import difflib
 import os
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from handeye_gan.calibration.cell import MAX_CAMERAS
-from handeye_gan.calibration.settings import WorkBox, parse_tool
 from handeye_gan.cli.board_options import FLAGS as BOARD_KEYS
-from handeye_gan.cli.console import rewording, warn
-from handeye_gan.cli.data_options import add_data_arguments
-from handeye_gan.cli.solve_options import add_solve_arguments
+from handeye_gan.cli.console import warn
+from handeye_gan.cli.keys import (
+    OF_THE_TASK,
+    Options,
+    defaults,
+    options_from,
+    parsed_value,
+    speaking_of_keys,
+    suggestion,
+)
 from handeye_gan.errors import InputError
 from handeye_gan.io.text import read_yaml
 from handeye_gan.io.urdf import Urdf
@@ -24,38 +26,16 @@ MAX_NAME = 64  # characters, so that a name fits a line of the summary
 _ROBOT_KEYS, _CAMERA_KEYS = ("bag", "robot", "joints"), ("bag", "camera", "images")  # a camera has one of each
 _BAG_KEYS = ("robot_topic", "camera_topic", "image_topic", "camera_info_topic", "pose_index")
 
-_OF_THE_TASK: dict[str, Callable[[str], object]] = {"work_box": WorkBox.parse, "tool": parse_tool}  # also as flags
-
-Options = argparse.Namespace
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(message.partition(": ")[2] or message)
-
-
-@cache
-def _parser() -> _Parser:
-    parser = _Parser(add_help=False, allow_abbrev=False)
-    add_solve_arguments(parser)
-    add_data_arguments(parser)
-    parser.add_argument("--bag", type=Path)
-    parser.add_argument("--target", default="")
-    return parser
-
-
-@cache
-def _defaults() -> dict[str, Any]:
-    """By key."""
-    return {key: value for key, value in vars(_parser().parse_args([])).items() if key not in ("data", "json")}
-
 
 def read_cell(args: argparse.Namespace) -> dict[str, Options]:
-    """The options of each camera in `args.cell`, as `calibrate` would have parsed them, and with `target`."""
-    path, flags = args.cell, {key: text for key in _OF_THE_TASK if (text := getattr(args, key, ""))}
     _refuse_flags(args)
+    return read_cell_file(args.cell, {key: text for key in OF_THE_TASK if (text := getattr(args, key, ""))})
+
+
+def read_cell_file(path: Path, flags: dict[str, str]) -> dict[str, Options]:
+    """The options of each camera, as `calibrate` would have parsed them, and with `target`. `flags` hold for all."""
     for key, text in flags.items():
-        _OF_THE_TASK[key](text)  # so that its error blames no camera
+        OF_THE_TASK[key](text)  # so that its error blames no camera
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} is not a cell file: expected keys, with `cameras` among them")
@@ -76,32 +56,16 @@ def read_cell(args: argparse.Namespace) -> dict[str, Options]:
     return cameras
 
 
-@contextmanager
-def concerning_camera(path: Path, name: str) -> Iterator[None]:
+def concerning_camera(path: Path, name: str) -> AbstractContextManager[None]:
     """Errors and warnings name the camera, and speak of keys in place of flags."""
-    flags = "|".join(key.replace("_", "-") for key in _defaults())
-
-    def reworded(message: str) -> str:
-        as_keys = re.sub(rf"(?<![^\s(])--({flags})(?![\w/-])", lambda flag: f"`{flag[1].replace('-', '_')}`", message)
-        return f"{path}, camera {name!r}: {as_keys}"
-
-    try:
-        with rewording(reworded):
-            yield
-    except InputError as error:
-        raise InputError(reworded(str(error))) from error
-
-
-def files_of(options: Options) -> dict[str, Path]:
-    """By key."""
-    return {key: value for key in _defaults() if isinstance(value := getattr(options, key), Path)}
+    return speaking_of_keys(f"{path}, camera {name!r}: ")
 
 
 def _refuse_flags(args: argparse.Namespace) -> None:
     if args.data:
         raise InputError(f"--cell names each camera's data; write {args.data} into {args.cell} as `bag`")
     for flag in args.flags_given:
-        if (key := flag[2:].replace("-", "_")) in _defaults() and key not in _OF_THE_TASK:
+        if (key := flag[2:].replace("-", "_")) in defaults() and key not in OF_THE_TASK:
             raise InputError(f"with --cell, {flag} goes into {args.cell} as `{key}`")
 
 
@@ -126,10 +90,10 @@ def _cameras(content: Any, path: Path) -> dict[str, dict[Any, Any]]:
 def _parsed(keys: dict[Any, Any], path: Path, where: str) -> dict[str, Any]:
     values = {}
     for key, value in keys.items():
-        if key not in _defaults():
+        if key not in defaults():
             raise InputError(f"{where}: unknown key {str(key)[:60]!r}; {_suggestion(str(key))}")
         try:
-            values[key] = _value(key, value, path.parent)
+            values[key] = parsed_value(key, value, path.parent)
         except InputError as error:
             raise InputError(f"{where}: `{key}`: {error}") from error
     return values
@@ -140,37 +104,11 @@ def _suggestion(key: str) -> str:
         return f"give it as the flag --{key}"
     if key == "no_refine":
         return "a cell is always refined"
-    near = difflib.get_close_matches(key.lstrip("-").lower().replace("-", "_"), [*_defaults(), "cameras"], 1)
-    if near and near[0] != key:
-        return f"did you mean `{near[0]}`?"
-    return f"the keys are {', '.join(sorted(_defaults()))}"
-
-
-def _value(key: str, value: Any, folder: Path) -> Any:
-    """An empty one takes a default away."""
-    default = _defaults()[key]
-    if value is None or value == "":
-        return default
-    if isinstance(default, bool) != isinstance(value, bool):
-        raise InputError(f"found {str(value)[:60]!r}; expected {'true or false' if default is False else 'a value'}")
-    if isinstance(value, bool):
-        return value
-    if isinstance(value, list) and key in (*_OF_THE_TASK, "robot_format", "camera_format"):
-        value = ",".join(map(str, value))
-    if isinstance(value, list | dict) or "\0" in str(value):
-        example = {"known": ", as in z=0.35", "board": ", as in 9x6"}.get(key, "")
-        raise InputError(f"found {str(value)[:60]!r}; expected one value{example}")
-    parsed = getattr(_parser().parse_args([f"--{key.replace('_', '-')}={value}"]), key)
-    if isinstance(parsed, list):  # argparse's reading of a lone --
-        raise InputError(f"found {value!r}; expected a value")
-    return folder / os.path.expanduser(parsed) if isinstance(parsed, Path) or key == "aprilgrid" else parsed
+    return suggestion(key, ["cameras"])
 
 
 def _options(values: dict[str, Any]) -> Options:
-    options = Options(**_defaults() | values, data=values.get("bag"))
-    for key, file in files_of(options).items():
-        if not os.path.exists(file):
-            raise InputError(f"`{key}`: {file} does not exist")
+    options = options_from(values)
     for keys in (_ROBOT_KEYS, _CAMERA_KEYS):
         given = [f"`{key}`" for key in keys if values.get(key)]
         if len(given) != 1:

@@ -2,27 +2,39 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 
 REJECTED = 3
 
-_rewordings: list[Callable[[str], str]] = [str]
+
+def _print(message: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(f"warning: {message}", file=sys.stderr)
+
+
+# Each thread has its own, as a program may calibrate in several.
+_listener: ContextVar[Callable[[str], None]] = ContextVar("listener", default=_print)
 
 
 def warn(message: str) -> None:
-    from tqdm import tqdm
-
-    tqdm.write(f"warning: {_rewordings[-1](message)}", file=sys.stderr)
+    _listener.get()(message)
 
 
 @contextmanager
-def rewording(reworded: Callable[[str], str]) -> Iterator[None]:
-    """Of the warnings meanwhile, so that the readers need not know which camera of a cell they read."""
-    _rewordings.append(reworded)
+def warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    token = _listener.set(listener)
     try:
         yield
     finally:
-        _rewordings.pop()
+        _listener.reset(token)
+
+
+def rewording(reworded: Callable[[str], str]) -> AbstractContextManager[None]:
+    """Of the warnings meanwhile, so that the readers need not know which camera of a cell they read."""
+    listener = _listener.get()
+    return warnings_to(lambda message: listener(reworded(message)))
 
 
 def warn_of_placeholders(parent: str, child: str) -> None:

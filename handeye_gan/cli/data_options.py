@@ -16,6 +16,7 @@ from handeye_gan.cli.table_options import add_table_arguments, table_options_fro
 from handeye_gan.errors import InputError
 
 if TYPE_CHECKING:
+    from handeye_gan.geometry.chain import Chain
     from handeye_gan.geometry.frames import Frames
     from handeye_gan.geometry.stream import PoseStream
     from handeye_gan.io.urdf import Urdf
@@ -112,7 +113,7 @@ def _read(
     if not args.data.exists():
         raise InputError(f"{args.data} does not exist")
     if _has_samples(args):
-        return *read_samples(args.data, mounting), _named_frames(args, urdf)
+        return *read_samples(args.data, mounting), named_frames(args, urdf)
     if not is_bag(args.data) and args.data.is_file():
         raise InputError(
             f"{args.data} is neither a bag nor a samples file; pose tables go after --robot and --camera, "
@@ -130,8 +131,8 @@ def _read_photographs(
 
     if args.camera_format or args.camera_pose != "target-in-camera":
         raise InputError("--camera-format and --camera-pose describe a table, and not --images")
-    target, robot, files = required_board(args), _read_robot(args, urdf), files_in(args.images, images=True)
-    frames = _named_frames(args, urdf, allowed=("rectified", *BOARD_FLAGS))
+    target, robot, files = required_board(args), read_robot(args, urdf), files_in(args.images, images=True)
+    frames = named_frames(args, urdf, allowed=("rectified", *BOARD_FLAGS))
     if len(files) != len(robot):
         raise InputError(
             f"{args.images} holds {len(files)} images, but {args.robot or args.joints} {len(robot)} poses; "
@@ -147,12 +148,8 @@ def _read_photographs(
 def _read_tables(args: argparse.Namespace, urdf: Urdf | None) -> tuple[PoseStream, PoseStream, Frames]:
     import numpy as np
 
-    from handeye_gan.io.folders import read_file_or_folder
-    from handeye_gan.io.tables import read_table
-
-    robot, frames, options = _read_robot(args, urdf), _named_frames(args, urdf), table_options_from(args, "camera")
-    camera = read_file_or_folder(args.camera, lambda file, warn: read_table(file, options, warn), warn)
-    if options.side and np.array_equal(robot.xyz_xyzw, camera.xyz_xyzw, equal_nan=True):
+    robot, frames, camera = read_robot(args, urdf), named_frames(args, urdf), read_camera_table(args)
+    if table_options_from(args, "camera").side and np.array_equal(robot.xyz_xyzw, camera.xyz_xyzw, equal_nan=True):
         raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
     if (
         args.robot
@@ -166,25 +163,42 @@ def _read_tables(args: argparse.Namespace, urdf: Urdf | None) -> tuple[PoseStrea
     return robot, camera, frames
 
 
-def _read_robot(args: argparse.Namespace, urdf: Urdf | None) -> PoseStream:
+def read_camera_table(args: argparse.Namespace) -> PoseStream:
+    from handeye_gan.io.folders import read_file_or_folder
+    from handeye_gan.io.tables import read_table
+
+    options = table_options_from(args, "camera")
+    return read_file_or_folder(args.camera, lambda file, warn: read_table(file, options, warn), warn)
+
+
+def read_robot(args: argparse.Namespace, urdf: Urdf | None) -> PoseStream:
     """With joint angles, this also settles the names of the base and the effector."""
     from handeye_gan.io.folders import read_file_or_folder
     from handeye_gan.io.tables import read_table
 
     options = table_options_from(args, "robot")
     if args.robot:
-        if urdf and args.camera_frame not in urdf.links:
-            raise InputError(
-                f"without --joints, --urdf only gives the camera's frames, so --camera-frame must be in {urdf.path}"
-            )
+        check_urdf_without_joints(args, urdf)
         return read_file_or_folder(args.robot, lambda file, warn: read_table(file, options, warn), warn)
     from handeye_gan.io.tables.joints import read_joints
 
+    urdf, chain = arm_of(args, urdf)
+    return read_file_or_folder(args.joints, lambda file, warn: read_joints(file, urdf, chain, options, warn), warn)
+
+
+def check_urdf_without_joints(args: argparse.Namespace, urdf: Urdf | None) -> None:
+    if urdf and args.camera_frame not in urdf.links:
+        raise InputError(
+            f"without --joints, --urdf only gives the camera's frames, so --camera-frame must be in {urdf.path}"
+        )
+
+
+def arm_of(args: argparse.Namespace, urdf: Urdf | None) -> tuple[Urdf, Chain]:
+    """For joint angles. It settles the names of the base and the effector."""
     if urdf is None:
         raise InputError("--joints and --urdf go together: the angles, and the arm that they move")
     args.base_frame, args.effector_frame = ends = urdf.ends(args.base_frame, args.effector_frame)
-    chain = urdf.chain(*ends)
-    return read_file_or_folder(args.joints, lambda file, warn: read_joints(file, urdf, chain, options, warn), warn)
+    return urdf, urdf.chain(*ends)
 
 
 def _share_in_view(stream: PoseStream) -> float:
@@ -193,7 +207,7 @@ def _share_in_view(stream: PoseStream) -> float:
     return float(((z > 0) & (x**2 + y**2 < z**2)).sum() / max(1, (z == z).sum()))
 
 
-def _named_frames(args: argparse.Namespace, urdf: Urdf | None, allowed: tuple[str, ...] = ()) -> Frames:
+def named_frames(args: argparse.Namespace, urdf: Urdf | None, allowed: tuple[str, ...] = ()) -> Frames:
     """Unless a URDF holds the camera, the frame flags only name the result."""
     from handeye_gan.geometry.frames import Frames
 

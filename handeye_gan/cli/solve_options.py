@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
+from handeye_gan.cli.console import warn
 from handeye_gan.cli.data_options import MOUNTINGS, is_paired, read_data
 from handeye_gan.errors import InputError
 from handeye_gan.solvers.methods import METHODS
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
     from handeye_gan.calibration.pipeline import Camera
     from handeye_gan.calibration.settings import Settings
+    from handeye_gan.geometry.stream import PoseStream
+
+NO_LENS_TO_KEEP = "--keep-lens needs the lens to keep: give the camera's own as --intrinsics"
 
 
 def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +45,7 @@ def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
     from handeye_gan.calibration.settings import SCALE_TOLERANCE, Known, Settings, WorkBox, parse_tool
 
     if args.keep_lens and args.images and not args.intrinsics:
-        raise InputError("--keep-lens needs the lens to keep: give the camera's own as --intrinsics")
+        raise InputError(NO_LENS_TO_KEEP)
     return Settings(
         mounting=args.mounting,
         camera_pose=args.camera_pose,
@@ -63,10 +67,14 @@ def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
 
 def read_camera(args: argparse.Namespace, settings: Settings, progress: Callable[[str, float], None]) -> Camera:
     from handeye_gan.calibration.pipeline import Camera
-    from handeye_gan.cli.console import warn
-    from handeye_gan.geometry.corners import CornerStream
 
     robot, detections, frames = read_data(args, args.mounting, progress)
-    if args.keep_lens and not isinstance(detections, CornerStream):
-        warn("--keep-lens does nothing without images: from poses alone, no lens is corrected or allowed for")
+    warn_of_idle_keep_lens(settings, detections)
     return Camera(robot, detections, settings, frames)
+
+
+def warn_of_idle_keep_lens(settings: Settings, detections: PoseStream) -> None:
+    from handeye_gan.geometry.corners import CornerStream
+
+    if settings.keep_lens and not isinstance(detections, CornerStream):
+        warn("--keep-lens does nothing without images: from poses alone, no lens is corrected or allowed for")

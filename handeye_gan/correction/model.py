@@ -11,7 +11,7 @@ from handeye_gan.correction.lens import SEEN_BY
 from handeye_gan.correction.robot import CorrectedRobot
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.stream import MAX_POSITION
+from handeye_gan.geometry.stream import MAX_POSITION, numbers
 from handeye_gan.io import saved
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import panda_urdf
@@ -124,7 +124,7 @@ class CorrectedModel:
 
     def _positions(self, q: ArrayLike | None) -> Array:
         names, (lower, upper) = self._robot.arm.joint_names, self._robot.commander.limits
-        positions = _numbers(q, "q")
+        positions = numbers(q, "q")
         if positions.shape[-1:] != (len(names),):
             raise InputError(f"q has the shape {positions.shape}; expected rows of {len(names)}: {', '.join(names)}")
         is_usable = np.isfinite(positions) & (lower - OTHER_UNIT < positions) & (positions < upper + OTHER_UNIT)
@@ -138,22 +138,15 @@ def _needs_urdf(record: Record) -> str:
     return f"give `urdf`: the description of the arm from {record.frames.base!r} to {record.frames.effector!r}"
 
 
-def _numbers(values: ArrayLike | None, name: str) -> Array:
-    try:
-        return np.asarray(values, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from error
-
-
 def _vectors(values: ArrayLike, name: str, size: int) -> Array:
-    vectors = _numbers(values, name)
+    vectors = numbers(values, name)
     if vectors.shape[-1:] != (size,):
         raise InputError(f"{name} have the shape {vectors.shape}; expected rows of {size}")
     return vectors
 
 
 def _poses(values: ArrayLike) -> Array:
-    T = _numbers(values, "the goal")
+    T = numbers(values, "the goal")
     if T.shape[-2:] != (4, 4):
         raise InputError(f"the goal has the shape {T.shape}; expected (4, 4) or (n, 4, 4)")
     rows = T.reshape(-1, 4, 4)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,11 +25,7 @@ class PoseStream:
     """
 
     def __init__(self, poses: ArrayLike, stamps_s: ArrayLike | None = None) -> None:
-        try:
-            values = np.asarray(poses, float)
-            stamps = None if stamps_s is None else np.asarray(stamps_s, float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"poses and stamps must be arrays of numbers: {error}") from error
+        values, stamps = numbers(poses, "poses"), None if stamps_s is None else numbers(stamps_s, "stamps")
         if not values.size:
             values = np.empty((0, 7))
         elif values.shape[1:] == (4, 4):
@@ -56,6 +53,14 @@ class PoseStream:
     def inverted(self) -> PoseStream:
         """The parent frame in the child's."""
         return PoseStream(se3.inverse(self.as_matrices()), self.stamps_s)
+
+
+def numbers(values: Any, what: str) -> Array:
+    """A caller's array. `what` names it in the error."""
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of numbers: {error}") from error
 
 
 def _rows_of(T: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -40,6 +40,12 @@ def read_entries(path: Path, kind: str) -> Entries:
     if kind in ("npy", "npz", "json") and len(numeric) == 1 and _count(numeric[0]) == 9:  # a lone matrix
         return {place: value for place, value in entries.items() if value is not numeric[0]} | {("K",): numeric[0]}
     return {place: value for place, value in entries.items() if place}
+
+
+def entries_of(mapping: Mapping[str, Any]) -> Entries:
+    """Of a program's own dict, which may hold arrays."""
+    document = {key: value.tolist() if hasattr(value, "tolist") else value for key, value in mapping.items()}
+    return {place: value for place, value in _walk(document, ()) if place}
 
 
 def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fields:

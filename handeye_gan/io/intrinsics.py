@@ -1,6 +1,7 @@
 """A lens from a camera file: ROS's YAML, a printed CameraInfo, OpenCV's YAML or XML, Kalibr's, JSON or .npz."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.arrays import PICKLED, kind_of
-from handeye_gan.io.camera_file import Fields, fields_of_lens, plain, read_entries
+from handeye_gan.io.camera_file import Fields, entries_of, fields_of_lens, plain, read_entries
+
+LensSource = Path | str | Mapping[str, Any]  # a file, or its keys
 
 OFF_CENTRE = 0.12  # of the image: further out, the file is for another resolution
 
@@ -34,14 +37,17 @@ _UNSUPPORTED = re.compile(
 
 
 def read_intrinsics(
-    path: Path | str, rectified: bool = False, size: tuple[int, int] | None = None, key: str = ""
+    source: LensSource, rectified: bool = False, size: tuple[int, int] | None = None, key: str = ""
 ) -> Intrinsics:
     """The model of raw images (K and D), or of rectified ones (P and R).
 
     `size` is that of the images, for a file that gives none. `key` picks among several lenses.
     """
-    kind = kind_of(Path(path))
-    entries = read_entries(Path(path), kind)
+    if isinstance(source, Mapping):
+        path, kind, entries = "`intrinsics`", "json", entries_of(source)
+    else:
+        path, kind = str(source), kind_of(Path(source))
+        entries = read_entries(Path(source), kind)
     try:
         if not entries:
             raise InputError("expected a camera calibration, with image_width, image_height and camera_matrix")

@@ -1,10 +1,12 @@
-"""The target's corners in image files, and the lens where nobody gives one."""
+"""The target's corners in images, and the lens where nobody gives one."""
 
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import mode
+from typing import Any
 
 import cv2
 import numpy as np
@@ -12,22 +14,46 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
-from handeye_gan.geometry.stream import PoseStream
-from handeye_gan.io.intrinsics import read_intrinsics
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream, numbers
+from handeye_gan.io.intrinsics import LensSource, read_intrinsics
 from handeye_gan.solvers.interface import Progress
+from handeye_gan.vision.corners import NOT_FOUND, Sighting
 from handeye_gan.vision.detector import Detection, Detector
-from handeye_gan.vision.images import gray_from_file
+from handeye_gan.vision.images import gray_from_array, gray_from_file
 from handeye_gan.vision.layout import settled_together
 from handeye_gan.vision.tags import Target
 
 MAX_THREADS = 8  # each holds an image
 LENS_VIEWS, LENS_CORNERS = 5, 50  # the least from which a lens can be estimated
+LEAST_CORNERS = 4  # of a plane's pose
+EDGE = 0.01  # of the image: a detector may put a corner just beyond it
 START_VIEWS = 25  # OpenCV's time grows with their cube, and the adjustment goes on with all
 
 
-def lens_for(files: Sequence[Path], intrinsics: Path | None, rectified: bool, key: str = "") -> Intrinsics:
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """An image that has no file."""
+
+    name: str
+    pixels: Any
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Photograph = Path | InMemory
+
+
+def _gray(photograph: Photograph) -> Array:
+    if isinstance(photograph, InMemory):
+        return gray_from_array(photograph.pixels, photograph.name)
+    return gray_from_file(photograph)
+
+
+def lens_for(files: Sequence[Photograph], intrinsics: LensSource | None, rectified: bool, key: str = "") -> Intrinsics:
     """Without a file, a rough one that serves to find the corners."""
-    height, width = gray_from_file(files[0]).shape
+    height, width = _gray(files[0]).shape
     if intrinsics:
         return read_intrinsics(intrinsics, rectified, (width, height), key)
     focal = max(width, height)
@@ -36,11 +62,13 @@ def lens_for(files: Sequence[Path], intrinsics: Path | None, rectified: bool, ke
     )
 
 
-def detect_all(files: Sequence[Path], detector: Detector, lens: Intrinsics, progress: Progress) -> list[Detection]:
-    first_size = gray_from_file(files[0]).shape
+def detect_all(
+    files: Sequence[Photograph], detector: Detector, lens: Intrinsics, progress: Progress
+) -> list[Detection]:
+    first_size = _gray(files[0]).shape
 
-    def detect(file: Path) -> Detection:
-        gray = gray_from_file(file)
+    def detect(file: Photograph) -> Detection:
+        gray = _gray(file)
         if gray.shape != first_size:
             sizes = ("{1}x{0}".format(*shape) for shape in (gray.shape, first_size))
             raise InputError(
@@ -62,9 +90,9 @@ def detect_all(files: Sequence[Path], detector: Detector, lens: Intrinsics, prog
 
 
 def read_photographs(
-    files: Sequence[Path],
+    files: Sequence[Photograph],
     target: Target,
-    intrinsics: Path | None,
+    intrinsics: LensSource | None,
     rectified: bool,
     warn: Callable[[str], None],
     progress: Progress,
@@ -76,14 +104,44 @@ def read_photographs(
     if not intrinsics and any(each.sighting for each in detections):
         lens = _estimated(detections, target, lens)
         detections = [detector.pose(each.sighting, lens) if each.sighting else each for each in detections]
-    failed = {file: each for file, each in zip(files, detections, strict=True) if each.guess is None}
-    if len(failed) == len(files):
-        raise InputError(f"no pose from any of the {len(files)} image(s): {mode(map(detector.advice, detections))}")
-    for file, detection in list(failed.items())[:10]:
-        warn(f"{file}: {detection.reason}")
+    return _corner_stream(
+        detections, list(map(str, files)), detector, Optics(target.points, lens, not intrinsics), warn
+    )
+
+
+def read_corners(views: Sequence[Any], target: Target, lens: Intrinsics, warn: Callable[[str], None]) -> CornerStream:
+    """From another detector's pixels of each of the target's points. NaN is a hidden corner, and None a failed view."""
+    detector, count, detections = Detector(target), len(target.points), []
+    for k, view in enumerate(views):
+        pixels = np.full((count, 2), np.nan) if view is None else np.squeeze(numbers(view, f"view {k}"))
+        if pixels.shape != (count, 2):
+            raise InputError(
+                f"view {k} has the shape {np.shape(view)}; expected ({count}, 2), with NaN for a hidden corner"
+            )
+        ids = np.flatnonzero(np.isfinite(pixels).all(1))
+        if (abs(pixels[ids] / [lens.width, lens.height] - 0.5) > 0.5 + EDGE).any():
+            raise InputError(f"view {k} has corners outside the {lens.width}x{lens.height} image of `intrinsics`")
+        is_pose = len(ids) >= LEAST_CORNERS
+        sighting = Sighting(ids, pixels[ids], np.zeros(len(ids)))
+        detections.append(detector.pose(sighting, lens) if is_pose else Detection(None, NOT_FOUND))
+    names = [f"view {k}" for k in range(len(views))]
+    return _corner_stream(detections, names, detector, Optics(target.points, lens), warn)
+
+
+def _corner_stream(
+    detections: Sequence[Detection],
+    names: Sequence[str],
+    detector: Detector,
+    optics: Optics,
+    warn: Callable[[str], None],
+) -> CornerStream:
+    failed = [(name, each) for name, each in zip(names, detections, strict=True) if each.guess is None]
+    if len(failed) == len(names):
+        raise InputError(f"no pose from any of the {len(names)} image(s): {mode(map(detector.advice, detections))}")
+    for name, detection in failed[:10]:
+        warn(f"{name}: {detection.reason}")
     poses = [np.full((4, 4), np.nan) if each.guess is None else each.guess for each in detections]
-    pixels = np.array([each.pixels(len(target.points)) for each in detections])
-    return CornerStream(PoseStream(poses), Optics(target.points, lens, not intrinsics), pixels)
+    return CornerStream(PoseStream(poses), optics, np.array([each.pixels(len(optics.points)) for each in detections]))
 
 
 def _estimated(detections: list[Detection], target: Target, rough: Intrinsics) -> Intrinsics:

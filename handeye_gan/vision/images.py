@@ -74,6 +74,16 @@ def gray_from_file(path: Path | str) -> Array:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
+def gray_from_array(pixels: Any, what: str) -> Array:
+    """Gray, or BGR as OpenCV reads it. RGB serves as well, as a target is black and white."""
+    pixels = np.asarray(pixels)
+    channels = pixels.shape[2] if pixels.ndim == 3 else int(pixels.ndim == 2)
+    if pixels.dtype not in (np.uint8, np.uint16) or channels not in (1, 3, 4):
+        raise InputError(f"{what} is {pixels.dtype} of shape {pixels.shape}; expected gray or BGR, with 8 or 16 bits")
+    check_size(pixels.shape[1], pixels.shape[0], what)
+    return _to_gray(np.ascontiguousarray(pixels), {3: cv2.COLOR_BGR2GRAY, 4: cv2.COLOR_BGRA2GRAY}.get(channels))
+
+
 def _from_raw(msg: Any, data: Array) -> Array:
     encoding, width, height, step = msg.encoding.strip().lower(), int(msg.width), int(msg.height), int(msg.step)
     if encoding not in _ENCODINGS:

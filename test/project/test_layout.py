@@ -23,6 +23,7 @@ LAYERS = (
     "sim",
     "ros",
     "cli",
+    "api",
     "__init__",
 )
 LIBRARIES = {
@@ -96,7 +97,6 @@ STEPS = (
     "summary",
     "pipeline",
     "cell",
-    "api",
 )
 
 

@@ -1,7 +1,7 @@
 """A table of joint angles, as the poses of a URDF's hand."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from handeye_gan.io.tables.layout import Layout
 from handeye_gan.io.tables.names import UNITS
 from handeye_gan.io.tables.options import METRES, RADIANS, TableOptions
 from handeye_gan.io.tables.poses import FULL_TURN
-from handeye_gan.io.tables.rows import Table, read_rows
+from handeye_gan.io.tables.rows import read_rows
 from handeye_gan.io.tables.stamps import stamps_s
 from handeye_gan.io.urdf import Urdf
 
@@ -27,7 +27,8 @@ def read_joints(path: Path, urdf: Urdf, chain: Chain, options: TableOptions, war
     names = [name for name, _, _ in urdf.drivers(chain)]
     with np.errstate(all="ignore"):
         table = read_rows(path, options, warn, partial(_layout, names, warn), set(names))
-        return arm_stream(urdf, chain, _in_si(table, names, chain, options), stamps_s(table, options, warn))
+        values = in_si(table.values[:, len(table.layout.stamp) :], table.layout.angles, names, chain, options, path)
+        return arm_stream(urdf, chain, values, stamps_s(table, options, warn))
 
 
 def arm_stream(urdf: Urdf, chain: Chain, reported: Array, stamps: Array | None) -> ArmStream:
@@ -76,22 +77,25 @@ def _layout(
     return Layout(columns, "joints", stamp, angles=tuple(units), time=time)
 
 
-def _in_si(table: Table, names: list[str], chain: Chain, options: TableOptions) -> Array:
-    values = table.values[:, len(table.layout.stamp) :].copy()
+def in_si(
+    values: Array, units: Sequence[str], names: list[str], chain: Chain, options: TableOptions, source: object
+) -> Array:
+    """`units` are those that the columns name, or empty. `source` names the values in errors."""
+    values = values.copy()
     for k, (name, joint) in enumerate(zip(names, chain.joints, strict=True)):
         scales, stated, most = (
             (METRES, options.length, MAX_TRAVEL_M) if joint.is_prismatic else (RADIANS, options.angle, FULL_TURN)
         )
         # A unit on one column stands for those of its kind that have none.
-        unit = stated or table.layout.angles[k] or next((each for each in table.layout.angles if each in scales), "")
+        unit = stated or units[k] or next((each for each in units if each in scales), "")
         largest = np.nanmax(abs(values[:, k]))
         if not unit and largest > most:
             likely, word, plain = ("millimetres", "mm", "m") if joint.is_prismatic else ("degrees", "deg", "rad")
             raise InputError(
-                f"{table.path}: {name!r} reaches {largest:.4g}, which looks like {likely}. "
+                f"{source}: {name!r} reaches {largest:.4g}, which looks like {likely}. "
                 f"Write `{name} [{word}]` in the header, or pass {options.flag} {word} (or {plain})"
             )
         if unit and unit not in scales:
-            raise InputError(f"{table.path}: {name!r} is in {unit!r}; expected one of {', '.join(scales)}")
+            raise InputError(f"{source}: {name!r} is in {unit!r}; expected one of {', '.join(scales)}")
         values[:, k] *= scales.get(unit, 1.0)
     return values

@@ -1,0 +1,66 @@
+"""The files that `calibrate` writes, for the command and for Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from handeye_gan.cli.console import warn, warn_of_placeholders
+from handeye_gan.errors import InputError
+
+if TYPE_CHECKING:
+    from handeye_gan.calibration.cell import CellCalibration
+    from handeye_gan.io.saved import Cameras
+    from handeye_gan.online.record import Record
+
+
+def save_record(record: Record, path: Path) -> None:
+    from handeye_gan.io import saved
+
+    warn_of_placeholders(record.calibration.parent_frame, record.calibration.child_frame)
+    _tell_of_copy(path, saved.save_on_top(path, record))
+
+
+def records_of(cell: CellCalibration) -> Cameras:
+    from handeye_gan.online.record import Record
+
+    return {name: Record.of(calibration, cell.evidence[name]) for name, calibration in cell.calibrations.items()}
+
+
+def save_cell(cell_file: Path, records: Cameras, path: Path) -> None:
+    from handeye_gan.cli.cell_file import concerning_camera
+    from handeye_gan.io import saved
+
+    for name, record in records.items():
+        with concerning_camera(cell_file, name):
+            warn_of_placeholders(record.calibration.parent_frame, record.calibration.child_frame)
+    _tell_of_copy(path, saved.save_cell(path, records))
+
+
+def _tell_of_copy(path: Path, aside: Path | None) -> None:
+    if aside:
+        warn(f"{path} held something else, which is kept as {aside}")
+
+
+def check_outputs(output: Path | None, report: Path | None, inputs: Iterable[Path | None]) -> None:
+    taken = [path.resolve() for path in inputs if path]
+    for path in filter(None, (output, report)):
+        if clash := _clash(path, taken, is_report=path is report):
+            raise InputError(f"{path} {clash}; give another name")
+        taken.append(path.resolve())
+
+
+def _clash(path: Path, taken: list[Path], is_report: bool) -> str:
+    from handeye_gan.io.bags import is_bag
+
+    if path.is_dir():
+        return "is a folder"
+    if path.resolve() in taken:
+        return "is a file that this command uses already"
+    if is_bag(path):
+        return "belongs to a bag"
+    # Unlike --output, a report keeps no copy of what it replaces.
+    if is_report and path.exists() and path.suffix.lower() not in (".html", ".htm"):
+        return "exists, and a report replaces only an .html file"
+    return ""
