@@ -11,8 +11,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.camera_body import CameraTree
 from handeye_gan.geometry.se3 import Array
 
-LISTED = 12  # frames in a message, so that it stays a line or two
-
 
 class Anchor(NamedTuple):
     """A frame that is fixed to one of the robot's links."""
@@ -39,8 +37,8 @@ class Anchors:
         for each in tree.ancestry(frame) + tree.path(frame, self._robot.base):
             if each in self._by_frame:
                 return self._by_frame[each]
-        known = ", ".join(list(dict.fromkeys([self._robot.base, *self._by_frame]))[:LISTED])
-        raise NotYetKnown(f"the frame {frame[:80]!r} is unknown: TF joins it to none of {known}")
+        known = " nor ".join(map(repr, (self._robot.base, *(each.frames.camera for each in self._robot.cameras))))
+        raise NotYetKnown(f"the frame is unknown: TF joins it neither to {known}")
 
     def _found(self) -> dict[str, Anchor]:
         anchors: dict[str, Anchor] = {}

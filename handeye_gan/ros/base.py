@@ -1,11 +1,10 @@
 """What every node shares: checked parameters, steady timers, diagnostics and topics of unknown type."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -53,6 +52,10 @@ class BaseNode(Node):
         self._diagnostics: Any = None
         self._said: tuple[int, str] | None = None
         self._warned = ""
+
+    def spin_once(self, executor: Any) -> None:
+        """It returns soon, so that a signal is noticed."""
+        executor.spin_once(0.2)
 
     def close(self) -> None:
         """End whatever runs outside the executor."""
@@ -123,26 +126,3 @@ class LateSubscription:
             self.trouble = f"{self.topic} carries {', '.join(found)}; expected {' or '.join(self._kinds)}."
         else:
             self.trouble = f"Nothing publishes {self.topic}."
-
-
-class _Unwatched(ReentrantCallbackGroup):
-    def can_execute(self, entity: Any) -> bool:
-        return False
-
-
-class Mailbox:
-    """A subscription that is read in batches. rclpy's executor spends more on waking for a message than we do on it."""
-
-    def __init__(self, node: BaseNode, kind: type, topic: str, qos: QoSProfile | int, raw: bool = False) -> None:
-        self._kind, self._raw, self._group = kind, raw, _Unwatched()
-        self._depth = qos if isinstance(qos, int) else qos.depth
-        self._subscription = node.create_subscription(kind, topic, lambda _: None, qos, callback_group=self._group)
-
-    def __iter__(self) -> Iterator[Any]:
-        """What has arrived, and no more than one queue of it, however fast it is refilled."""
-        for _ in range(self._depth):
-            with self._subscription.handle:
-                taken = self._subscription.handle.take_message(self._kind, self._raw)
-            if taken is None:
-                return
-            yield taken[0]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
 
+from builtin_interfaces.msg import Time
 from sensor_msgs.msg import CameraInfo
 
 from handeye_gan.correction.drivers import DriverLens
@@ -11,8 +12,10 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.ros.base import BaseNode, best_effort
 from handeye_gan.ros.corner_messages import camera_info
+from handeye_gan.ros.mailbox import Mailbox
 
 QUEUE = 30  # a second of frames
+_NO_STAMP = Time()
 
 
 class CameraInfoRelay:
@@ -23,22 +26,22 @@ class CameraInfoRelay:
         self._corrected: CameraInfo | None = None
         # Reliable, which suits subscribers of either kind.
         self._publisher = node.create_publisher(CameraInfo, node.resolved(target), QUEUE)
-        node.create_subscription(CameraInfo, self._source, self._on_info, best_effort(QUEUE))
+        self.mailbox = Mailbox(node, CameraInfo, self._source, best_effort(QUEUE))
 
     def use(self, lenses: Mapping[str, DriverLens] | None) -> None:
         """By optical frame. None while there is no calibration."""
         self._lenses = lenses
         self._correct()
 
-    def _on_info(self, info: CameraInfo) -> None:
-        stamp = info.header.stamp
-        info.header.stamp = type(stamp)()
-        if info != self._last:
-            self._last = info
-            self._correct()
-        if self._corrected:
-            self._corrected.header.stamp = stamp
-            self._publisher.publish(self._corrected)
+    def pass_on(self) -> None:
+        for info in self.mailbox:
+            stamp, info.header.stamp = info.header.stamp, _NO_STAMP
+            if info != self._last:
+                self._last = info
+                self._correct()
+            if self._corrected:
+                self._corrected.header.stamp = stamp
+                self._publisher.publish(self._corrected)
 
     def _correct(self) -> None:
         self._corrected, self.trouble = None, ""

@@ -4,6 +4,7 @@ import math
 import re
 import time
 from collections import deque
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Header
@@ -20,10 +21,12 @@ from handeye_gan.ros import messages
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.corrected_lens import CameraInfoRelay
 from handeye_gan.ros.correction_source import CorrectionSource
+from handeye_gan.ros.mailbox import Mailbox, run_ready_callbacks, wait_for_any
 from handeye_gan.ros.robot_state import RobotState
 
-FRAMES_PERIOD_S = 1 / 30  # TF's interpolation then errs by 0.3 mm where a hand accelerates at 2 m/s²
-RETRY_S = 0.001  # of a goal that waits for the next joints
+FRAMES_PERIOD_S = 0.05  # as robot_state_publisher
+EXECUTOR_PERIOD_S = 0.1  # for what is in no hurry: the timers, the URDF and the parameters
+RETRY_S = 0.001, 0.02  # of a goal that waits for joints or TF: at first, and once they are late
 SOURCE_PERIOD_S = 0.5
 MAX_WAITING = 1000  # goals: twice what the fastest sender has in STALE_S
 REFUSAL_SHOWN_S = 5.0  # an aggregator that looks once a second sees it, and so does a person
@@ -48,12 +51,32 @@ class CorrectorNode(BaseNode):
         self._refused_s = self._logged_s = -math.inf
         self._follow_source()
         self._commands = self.create_publisher(PoseStamped, "command", MAX_WAITING)
-        self.create_subscription(PoseStamped, "goal", self._on_goal, MAX_WAITING)
-        self._retry = self.every(RETRY_S, self._answer_waiting)
-        self._retry.cancel()
-        self.every(FRAMES_PERIOD_S, self._send_frames)
+        self._goals = Mailbox(self, PoseStamped, "goal", MAX_WAITING)
+        self._frames_due_s = self._executor_due_s = 0.0
         self.every(SOURCE_PERIOD_S, self._follow_source)
         self.every(1.0, self._report)
+
+    def spin_once(self, executor: Any) -> None:
+        """Our own loop, as the executor would add a millisecond to each goal, and a third to our share of a core."""
+        timeout_s = self._frames_due_s - time.monotonic()
+        if self._waiting:
+            waited_s = time.monotonic() - self._waiting[0][1]
+            timeout_s = min(timeout_s, max(RETRY_S[0], min(waited_s / 2, RETRY_S[1])))
+        wait_for_any(self, [self._goals, *(relay.mailbox for relay in self._relays)], timeout_s)
+        for goal in self._goals:
+            if len(self._waiting) >= MAX_WAITING:
+                self._refuse(self._waiting.popleft()[0], f"{MAX_WAITING} later goals are waiting")
+            self._waiting.append((goal, time.monotonic()))
+        self._answer_waiting()
+        for relay in self._relays:
+            relay.pass_on()
+        if (now_s := time.monotonic()) < self._frames_due_s:
+            return
+        self._frames_due_s = now_s + FRAMES_PERIOD_S
+        self._send_frames()
+        if now_s >= self._executor_due_s:
+            self._executor_due_s = now_s + EXECUTOR_PERIOD_S
+            run_ready_callbacks(executor)
 
     def _follow_source(self) -> None:
         if not self._source.update():
@@ -72,12 +95,6 @@ class CorrectorNode(BaseNode):
         except InputError as error:
             self._joints_trouble = f"On {self._state.joints_topic}, {error}."
 
-    def _on_goal(self, goal: PoseStamped) -> None:
-        if len(self._waiting) >= MAX_WAITING:
-            self._refuse(self._waiting.popleft()[0], f"{MAX_WAITING} later goals are waiting")
-        self._waiting.append((goal, time.monotonic()))
-        self._answer_waiting()
-
     def _answer_waiting(self) -> None:
         """In order, as a robot follows the last command that it gets."""
         while self._waiting:
@@ -86,11 +103,9 @@ class CorrectorNode(BaseNode):
                 self._answer(goal)
             except InputError as error:
                 if isinstance(error, NotYetKnown) and time.monotonic() - received_s < STALE_S:
-                    self._retry.reset()
                     return
                 self._refuse(goal, str(error))
             self._waiting.popleft()
-        self._retry.cancel()
 
     def _answer(self, goal: PoseStamped) -> None:
         now_s = self._state.take()

@@ -1,4 +1,4 @@
-"""What scripts/demo runs: the nodes on a simulated Panda, one solve, and its result beside the truth."""
+"""What scripts/demo runs: the nodes on a simulated Panda, one solve, its result beside the truth, and a reach."""
 
 import argparse
 import math
@@ -13,7 +13,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TransformStamped
@@ -28,7 +27,7 @@ from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.io import saved
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
-from handeye_gan.sim.misses import misses_m
+from handeye_gan.ros.demo_reach import reach
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
 
 VIEWS = 350
@@ -37,7 +36,8 @@ LIMIT_MM = 1.2
 
 class Demo:
     def __init__(self, mounting: str, folder: Path, stack: ExitStack, has_page: bool) -> None:
-        self._node, self._processes = rclpy.create_node("demo", namespace="/handeye"), {}
+        self._node, self._has_corrector = rclpy.create_node("demo", namespace="/handeye"), False
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._poses: dict[str, se3.Array] = {}
         self._views, self._rig, self._saved = 0, Rig(mounting, flaw=1), folder / "demo.yaml"
         self._node.create_subscription(TFMessage, "/tf_static", self._on_static, latched(10))
@@ -52,8 +52,10 @@ class Demo:
             "period_s": 10 if has_page else 0,
             "flawed_arm": True,
             "calibration_file": self._saved,
+            "urdf": folder / "panda.urdf",
         }
-        flags = [
+        (folder / "panda.urdf").write_text(self._rig.arm.urdf())
+        self._flags = [
             "--ros-args",
             "-r",
             "__ns:=/handeye",
@@ -62,8 +64,11 @@ class Demo:
         self._log = stack.enter_context((folder / "nodes.log").open("a+"))
         stack.callback(self._stop)
         for name in ("simulator", "checkerboard", "pose_buffer", "calibrator", *["page"] * has_page):
-            command = [sys.executable, str(Path(sys.prefix, "lib", "handeye_gan", name)), *flags]
-            self._processes[name] = subprocess.Popen(command, stdout=self._log, stderr=self._log)
+            self._start(name)
+
+    def _start(self, name: str) -> None:
+        command = [sys.executable, str(Path(sys.prefix, "lib", "handeye_gan", name)), *self._flags]
+        self._processes[name] = subprocess.Popen(command, stdout=self._log, stderr=self._log)
 
     def run(self, report: Path) -> bool:
         print(
@@ -87,11 +92,9 @@ class Demo:
         report.parent.mkdir(parents=True, exist_ok=True)
         report.write_bytes(Path(self._call("report")).read_bytes())
         print(f"Report: {report.absolute()}")
-        before, after = (1e3 * miss_m for miss_m in misses_m(self._rig, saved.load(self._saved)[0], np.arange(80, 140)))
-        print(
-            f"A tool sent to the board misses it by {before:.2f} mm as published, and by {after:.2f} mm once corrected."
-        )
-        return after <= LIMIT_MM
+        self._start("corrector")
+        self._wait(lambda: self._has_corrector, "the corrector")
+        return 1e3 * reach(self._node, self._wait, self._rig, saved.load(self._saved)[0]) <= LIMIT_MM
 
     def watch(self) -> None:
         """Until Ctrl-C, or until a node ends."""
@@ -113,6 +116,7 @@ class Demo:
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
+            self._has_corrector |= status.name.endswith("/corrector")
             self._views = max([self._views, *(int(pair.value) for pair in status.values if pair.key == "camera_poses")])
 
     def _call(self, service: str) -> str:

@@ -17,7 +17,8 @@ from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.online.intake import Intake, Source
 from handeye_gan.online.levels import OK, WARN
 from handeye_gan.ros import corner_messages, messages
-from handeye_gan.ros.base import BaseNode, LateSubscription, Mailbox, latched
+from handeye_gan.ros.base import BaseNode, LateSubscription, latched
+from handeye_gan.ros.mailbox import Mailbox
 from handeye_gan.ros.parameters import TARGET_FRAME, frame_names
 
 QUEUE = 2000  # two seconds of the fastest driver

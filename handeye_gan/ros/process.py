@@ -55,7 +55,7 @@ def _spin(name: str, stops: list[int]) -> int:
     executor.add_node(node)
     try:
         while not stops:
-            executor.spin_once(0.2)
+            node.spin_once(executor)
     finally:
         node.close()
         node.destroy_node()

@@ -10,10 +10,11 @@ from tf2_msgs.msg import TFMessage
 
 from handeye_gan.correction.history import JointHistory, TfHistory
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.tf_tree import stamp_of
 from handeye_gan.io.bags import codec
 from handeye_gan.ros import messages
-from handeye_gan.ros.base import BaseNode, Mailbox, best_effort, latched
+from handeye_gan.ros.base import BaseNode, best_effort, latched
+from handeye_gan.ros.joint_messages import JointStateDecoder
+from handeye_gan.ros.mailbox import Mailbox
 
 QUEUE = 2000  # two seconds of the fastest driver
 ECHOES = 8  # our own messages that may be on their way back
@@ -23,9 +24,10 @@ class RobotState:
     def __init__(self, node: BaseNode) -> None:
         self._node, self.joints, self.tf = node, JointHistory(), TfHistory()
         self.joints_topic = node.resolved(node.values["joint_states_topic"])
-        self._joint_states = Mailbox(node, JointState, self.joints_topic, best_effort(QUEUE))
+        self._joint_states = Mailbox(node, JointState, self.joints_topic, best_effort(QUEUE), raw=True)
+        self._decoder = JointStateDecoder()
         self._transforms = Mailbox(node, TFMessage, "/tf", QUEUE, raw=True)
-        node.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))
+        self._static = Mailbox(node, TFMessage, "/tf_static", latched(100))
         self._publisher = node.create_publisher(TFMessage, "/tf", 100)
         self._links: Sequence[tuple[str, str]] = ()
         self._message, self._sent_s = TFMessage(), 0.0
@@ -35,8 +37,11 @@ class RobotState:
     def take(self) -> float:
         """What has arrived. Returns the time, which messages without a stamp get."""
         now_s = self._node.now_s()
-        for state in self._joint_states:
-            self.joints.add(state.name, state.position, stamp_of(state.header) or now_s)
+        for names, positions, stamp_s in map(self._decoder.decode, self._joint_states):
+            self.joints.add(names, positions, stamp_s or now_s)
+        for message in self._static:
+            for transform in message.transforms:
+                self.tf.add(messages.as_edge(transform), static=True)
         for raw in self._transforms:
             if not raw.startswith(tuple(self._sent)):  # DDS may pad a message
                 for transform in self._decode(raw, codec.TF).transforms:
@@ -59,7 +64,3 @@ class RobotState:
         self._sent_s = stamp_s
         self._sent.append(serialize_message(self._message))
         self._publisher.publish(self._sent[-1])
-
-    def _on_static(self, message: TFMessage) -> None:
-        for transform in message.transforms:
-            self.tf.add(messages.as_edge(transform), static=True)

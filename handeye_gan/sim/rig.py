@@ -70,7 +70,7 @@ class Rig:
         return self.arm.chain.hand(self.joints(times_s))
 
     def T_camera_target(self, times_s: Array) -> Array:
-        return se3.inverse(self._oriented(self._true_hand(self.joints(times_s))) @ self.X) @ self.Y
+        return se3.inverse(self._oriented(self.true_hand(self.joints(times_s))) @ self.X) @ self.Y
 
     def miss_m(self, X: Array, chain: Chain, times_s: Array, T_camera_target: Array | None = None) -> float:
         """Look at the board at these times, and send a tool to it: the rms miss of whoever believes X and `chain`.
@@ -82,16 +82,16 @@ class Rig:
         reported = seen if T_camera_target is None else T_camera_target @ centre
         aim, point = se3.apply(X, reported), se3.apply(self.X, seen)
         if self.mounting == "eye-in-hand":
-            aim, point = se3.apply(chain.hand(q), aim), se3.apply(self._true_hand(q), point)
+            aim, point = se3.apply(chain.hand(q), aim), se3.apply(self.true_hand(q), point)
         home = self.arm.homes[self.mounting]
         goals = np.tile(chain.hand(home), (len(q), 1, 1))
         goals[:, :, 3] += aim - goals @ TOOL
         q = self.arm.reach(goals, home, chain)
         # What the arm cannot reach is no fault of the calibration.
-        misses = (self._true_hand(q) @ TOOL - point) - (chain.hand(q) @ TOOL - aim)
+        misses = (self.true_hand(q) @ TOOL - point) - (chain.hand(q) @ TOOL - aim)
         return float(np.sqrt((misses**2).sum(1).mean()))
 
-    def _true_hand(self, q: Array) -> Array:
+    def true_hand(self, q: Array) -> Array:
         return self.true_chain.hand(q + self._ripple_rad * np.sin(3 * q + np.arange(q.shape[-1])))
 
     def _oriented(self, T: Array) -> Array:

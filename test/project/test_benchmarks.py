@@ -10,9 +10,16 @@ import pytest
 
 FOLDER = Path(__file__).resolve().parents[2] / "benchmarks"
 SCRIPTS = sorted(path.stem for path in FOLDER.glob("*.py") if '"__main__"' in path.read_text())
-NEEDS = {"load": "rclpy", "page": "rclpy", "peers": "kinhec", "speed": "kinhec", "uncertainty": "kinhec"}
+NEEDS = {
+    "corrector": "rclpy",
+    "load": "rclpy",
+    "page": "rclpy",
+    "peers": "kinhec",
+    "speed": "kinhec",
+    "uncertainty": "kinhec",
+}
 # These fork, start ROS or set OpenCV's threads. The others run here, which spares each the import of torch.
-OWN_PROCESS = {"detector", "guidance", "habits", "load", "page", "speed"}
+OWN_PROCESS = {"corrector", "detector", "guidance", "habits", "load", "page", "speed"}
 
 
 def output_of(name, flags, monkeypatch, capsys):

@@ -1,0 +1,106 @@
+"""The corrector's delay and its share of a core, on real DDS, while joints arrive at 1 kHz."""
+
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from common import parser, print_table
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
+from tf2_msgs.msg import TFMessage
+
+import handeye_gan
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.tf_tree import stamp_of
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import best_effort
+from handeye_gan.ros.corner_messages import camera_info
+from handeye_gan.ros.mailbox import Mailbox, wait_for_any
+from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.drivers import INFO_TOPIC, INTRINSICS, edge
+from handeye_gan.sim.rig import FRAMES, Rig
+
+TESTS = Path(__file__).resolve().parents[1] / "test"
+sys.path.append(str(TESTS))
+from ros_graph import Graph  # noqa: E402
+
+CALIBRATION, DOMAIN = TESTS / "stored" / "format1_corrected.yaml", 17
+JOINTS_HZ, GOALS_HZ, TF_HZ = 1000, 10, 30
+CASES = {  # the goal's frame, and the age of its stamp
+    "in the base": (FRAMES.base, 0.0),
+    "in the camera, stamped 50 ms ago": (FRAMES.camera, 0.05),
+    "in the camera, stamped now": (FRAMES.camera, 0.0),
+}
+
+
+def cpu_s(process_id: int) -> float:
+    """Of all its threads, those of DDS too."""
+    fields = Path(f"/proc/{process_id}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+class Bench:
+    """Stands in for the drivers, with a goal now and then. It has no executor, which would add a delay of its own."""
+
+    def __init__(self, graph: Graph) -> None:
+        (graph.folder / "panda.urdf").write_text(PANDA.urdf())
+        self.process = graph.start("corrector", calibration_file=CALIBRATION, urdf=graph.folder / "panda.urdf")
+        node, self._rig, self._model = graph.node, Rig(), handeye_gan.load(CALIBRATION)
+        self._joints = node.create_publisher(JointState, "/joint_states", 10)
+        self._tf, self._goals = (
+            node.create_publisher(TFMessage, "/tf", 100),
+            node.create_publisher(PoseStamped, "goal", 10),
+        )
+        self._info = camera_info(messages.header(FRAMES.camera, 0), INTRINSICS.as_dict())
+        self._infos = node.create_publisher(type(self._info), INFO_TOPIC, best_effort(2))
+        self._commands = Mailbox(node, PoseStamped, "command", 10)
+        self._node = node
+        graph.wait(lambda: self._goals.get_subscription_count() and node.count_publishers("/handeye/command"))
+
+    def run(self, frame: str, age_s: float, duration_s: float) -> list[object]:
+        ticks, model = np.arange(round(duration_s * JOINTS_HZ)), self._model
+        angles = self._rig.joints(ticks / JOINTS_HZ)
+        T_base_goal = PANDA.chain.hand(PANDA.homes["eye-in-hand"])
+        T_base_goal[2, 3] -= 0.3
+        T_base_frame = model.T_base_camera(angles) if frame == FRAMES.camera else np.eye(4)[None].repeat(len(ticks), 0)
+        goals = se3.as_xyz_xyzw(se3.inverse(T_base_frame) @ T_base_goal)
+        state = JointState(name=model.joint_names, velocity=[0.0] * 7, effort=[0.0] * 7)
+        links = messages.tf_message(edge(joint.parent, joint.child, 0, joint.origin) for joint in PANDA.chain.joints)
+        sent_s, delays_s, began_s, began_cpu_s = {}, [], time.time(), cpu_s(self.process.pid)
+        for tick in ticks:
+            while (left_s := began_s + tick / JOINTS_HZ - time.time()) > 0:
+                wait_for_any(self._node, [self._commands], left_s)
+                delays_s += [time.time() - sent_s[stamp_of(command.header)] for command in self._commands]
+            state.header, state.position = messages.header("", time.time()), angles[tick].tolist()
+            self._joints.publish(state)
+            if tick % (JOINTS_HZ // TF_HZ) == 0:
+                for message in (self._info, *links.transforms):
+                    message.header.stamp = state.header.stamp
+                self._tf.publish(links)
+                self._infos.publish(self._info)
+            # At a prime distance, so that goals meet every phase of the node's timers.
+            if tick % (JOINTS_HZ // GOALS_HZ + 1) == 0 and 200 < tick < len(ticks) - 200:
+                goal = messages.pose(messages.header(frame, time.time() - age_s), goals[tick])
+                sent_s[stamp_of(goal.header)] = time.time()
+                self._goals.publish(goal)
+        share = (cpu_s(self.process.pid) - began_cpu_s) / (time.time() - began_s)
+        delays_ms = 1e3 * np.percentile(delays_s or [np.nan], [50, 95, 99])
+        return [len(sent_s), len(delays_s), *delays_ms, f"{share:.1%}"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = parser(__doc__).parse_args(argv)
+    with tempfile.TemporaryDirectory() as folder, Graph(Path(folder), DOMAIN) as graph:
+        bench, cases = Bench(graph), list(CASES.items())[: 1 if args.quick else None]
+        rows = [[name, *bench.run(*case, 1 if args.quick else 30)] for name, case in cases]
+    header = "goals", "sent", "answered", "median delay, ms", "95th percentile", "99th", "share of a core"
+    print_table("From goal to command", header, rows)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
