@@ -19,7 +19,7 @@ from handeye_gan.geometry.tf_tree import stamp_of
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort
 from handeye_gan.ros.corner_messages import camera_info
-from handeye_gan.ros.mailbox import Mailbox, wait_for_any
+from handeye_gan.ros.mailbox import Mailbox
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INFO_TOPIC, INTRINSICS, edge
 from handeye_gan.sim.rig import FRAMES, Rig
@@ -35,6 +35,18 @@ CASES = {  # the goal's frame, and the age of its stamp
     "in the camera, stamped 50 ms ago": (FRAMES.camera, 0.05),
     "in the camera, stamped now": (FRAMES.camera, 0.0),
 }
+# What the transport and rclpy take with no work at all: it reads the joints, and sends each goal back.
+ECHO = """
+import contextlib, rclpy
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
+rclpy.init()
+node = rclpy.create_node("echo")
+node.create_subscription(JointState, "/joint_states", lambda _: None, 10)
+node.create_subscription(PoseStamped, "goal", node.create_publisher(PoseStamped, "command", 10).publish, 10)
+with contextlib.suppress(KeyboardInterrupt):
+    rclpy.spin(node)
+"""
 
 
 def cpu_s(process_id: int) -> float:
@@ -44,11 +56,12 @@ def cpu_s(process_id: int) -> float:
 
 
 class Bench:
-    """Stands in for the drivers, with a goal now and then. It has no executor, which would add a delay of its own."""
+    """Stands in for the drivers, with a goal now and then."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, command: list[str] | None = None) -> None:
+        """`command` replaces the corrector."""
         (graph.folder / "panda.urdf").write_text(PANDA.urdf())
-        self.process = graph.start("corrector", calibration_file=CALIBRATION, urdf=graph.folder / "panda.urdf")
+        self.process = graph.start("corrector", command, calibration_file=CALIBRATION, urdf=graph.folder / "panda.urdf")
         node, self._rig, self._model = graph.node, Rig(), handeye_gan.load(CALIBRATION)
         self._joints = node.create_publisher(JointState, "/joint_states", 10)
         self._tf, self._goals = (
@@ -57,8 +70,7 @@ class Bench:
         )
         self._info = camera_info(messages.header(FRAMES.camera, 0), INTRINSICS.as_dict())
         self._infos = node.create_publisher(type(self._info), INFO_TOPIC, best_effort(2))
-        self._commands = Mailbox(node, PoseStamped, "command", 10)
-        self._node = node
+        self._commands = Mailbox(node, PoseStamped, "command", 1000)
         graph.wait(lambda: self._goals.get_subscription_count() and node.count_publishers("/handeye/command"))
 
     def run(self, frame: str, age_s: float, duration_s: float) -> list[object]:
@@ -70,11 +82,9 @@ class Bench:
         goals = se3.as_xyz_xyzw(se3.inverse(T_base_frame) @ T_base_goal)
         state = JointState(name=model.joint_names, velocity=[0.0] * 7, effort=[0.0] * 7)
         links = messages.tf_message(edge(joint.parent, joint.child, 0, joint.origin) for joint in PANDA.chain.joints)
-        sent_s, delays_s, began_s, began_cpu_s = {}, [], time.time(), cpu_s(self.process.pid)
+        sent_s, began_s, began_cpu_s = {}, time.time(), cpu_s(self.process.pid)
         for tick in ticks:
-            while (left_s := began_s + tick / JOINTS_HZ - time.time()) > 0:
-                wait_for_any(self._node, [self._commands], left_s)
-                delays_s += [time.time() - sent_s[stamp_of(command.header)] for command in self._commands]
+            time.sleep(max(0.0, began_s + tick / JOINTS_HZ - time.time()))
             state.header, state.position = messages.header("", time.time()), angles[tick].tolist()
             self._joints.publish(state)
             if tick % (JOINTS_HZ // TF_HZ) == 0:
@@ -88,15 +98,22 @@ class Bench:
                 sent_s[stamp_of(goal.header)] = time.time()
                 self._goals.publish(goal)
         share = (cpu_s(self.process.pid) - began_cpu_s) / (time.time() - began_s)
+        # By DDS's own time of arrival, so that this busy process adds nothing.
+        arrivals = iter(lambda: self._commands.handle.take_message(PoseStamped, False), None)
+        delays_s = [info["received_timestamp"] / 1e9 - sent_s[stamp_of(command.header)] for command, info in arrivals]
         delays_ms = 1e3 * np.percentile(delays_s or [np.nan], [50, 95, 99])
         return [len(sent_s), len(delays_s), *delays_ms, f"{share:.1%}"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = parser(__doc__).parse_args(argv)
+    duration_s, cases = (1, list(CASES.items())[-1:]) if args.quick else (30, list(CASES.items()))
     with tempfile.TemporaryDirectory() as folder, Graph(Path(folder), DOMAIN) as graph:
-        bench, cases = Bench(graph), list(CASES.items())[: 1 if args.quick else None]
-        rows = [[name, *bench.run(*case, 1 if args.quick else 30)] for name, case in cases]
+        bench = Bench(graph, [sys.executable, "-c", ECHO])
+        rows = [["a plain rclpy node that echoes them", *bench.run(FRAMES.base, 0, duration_s)]]
+    with tempfile.TemporaryDirectory() as folder, Graph(Path(folder), DOMAIN) as graph:
+        bench = Bench(graph)
+        rows += [[name, *bench.run(*case, duration_s)] for name, case in cases]
     header = "goals", "sent", "answered", "median delay, ms", "95th percentile", "99th", "share of a core"
     print_table("From goal to command", header, rows)
     return 0

@@ -1,11 +1,15 @@
 """Assertions that the multi-process tests and the launch tests share. `listener` makes a new TF listener."""
 
-from geometry_msgs.msg import TransformStamped
+from cells import JOINTS
+from corrections import HOME
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from ros_graph import OK, pose_of
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, JointState
 
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.tf_tree import edge_of, stamp_of
 from handeye_gan.io import saved
+from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort, latched
 from handeye_gan.sim.drivers import IMAGE_TOPIC, INFO_TOPIC
 from handeye_gan.sim.rig import FRAMES
@@ -88,3 +92,34 @@ def unasked_file(folder):
     path = folder / "unasked.yaml"
     path.write_text("".join(name + section for name in ("/handeye/calibrator", "/**/calibrator", "/**")))
     return path
+
+
+class Arm:
+    """A Panda that stands at its home and reports its joints, and a program that sends the corrector goals."""
+
+    def __init__(self, graph):
+        self._graph, self.answers = graph, graph.listen(PoseStamped, "command", 10)
+        self.stamps, self.joint_stamps_s = [], []
+        self._goals = graph.node.create_publisher(PoseStamped, "goal", 10)
+        self._joints = graph.node.create_publisher(JointState, "/joint_states", 10)
+        self.timer = graph.node.create_timer(0.02, self._report)
+
+    def now_s(self):
+        return self._graph.node.get_clock().now().nanoseconds / 1e9
+
+    def send(self, frame, T_frame_goal, stamp_s):
+        self._graph.wait(
+            lambda: self._goals.get_subscription_count() and self._graph.node.count_publishers("/handeye/command")
+        )
+        goal = messages.pose(messages.header(frame, stamp_s), se3.as_xyz_xyzw(T_frame_goal))
+        self.stamps.append(goal.header.stamp)
+        self._goals.publish(goal)
+
+    def commands(self, count):
+        self._graph.wait(lambda: len(self.answers) >= count)
+        return se3.from_xyz_xyzw([edge_of(each).xyz_xyzw for each in self.answers])
+
+    def _report(self):
+        state = JointState(header=messages.header("", self.now_s()), name=JOINTS[::-1], position=HOME[::-1].tolist())
+        self.joint_stamps_s.append(stamp_of(state.header))
+        self._joints.publish(state)

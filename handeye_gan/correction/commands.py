@@ -13,6 +13,8 @@ BEYOND_LIMIT = 0.1  # radians or metres. A URDF's limits lie within the hard sto
 SHORT_ARM_RAD = np.radians(3)  # by which the errors of an arm with under six joints may tilt its tool
 BATCH = 1000  # goals at a time, whose arrays stay in the processor's cache
 
+_LEVERS_M = np.array([LEVER_M] * 3 + [1.0])
+
 
 class Commander:
     def __init__(self, arm: Kinematics, plausible_m: float) -> None:
@@ -36,25 +38,30 @@ class Commander:
     def _commands(self, goals: Array, q: Array) -> Array:
         self._check_start(q)
         arrival = self._solver.solve(goals, q)
-        T_base_nominal = self._arm.nominal.hand(self._arm.angles(arrival.positions))
-        # One call for both: how far the goal is from the arrival, and how far the nominal model errs there.
-        radians, metres = se3.distance(arrival.T_base_tip, np.array([goals, T_base_nominal]))
+        radians, metres = np.hypot.reduce(arrival.gaps.reshape(-1, 2, 3), 2).T
         most_rad = SHORT_ARM_RAD if self._solver.is_short else ARRIVED_M / LEVER_M
-        is_reached = (metres[0] <= ARRIVED_M) & (radians[0] <= most_rad)
+        is_reached = (metres <= ARRIVED_M) & (radians <= most_rad)
         if not is_reached.all():
             row = is_reached.argmin()
-            raise _NoCommand(row, self._unreached(arrival, row, _size(metres[0, row], radians[0, row])))
-        is_plausible = np.maximum(metres[1], LEVER_M * radians[1]) <= self._plausible_m
-        if not is_plausible.all():
-            row, most = is_plausible.argmin(), _size(self._plausible_m, self._plausible_m / LEVER_M)
-            raise _NoCommand(
-                row,
-                f"the correction there is {_size(metres[1, row], radians[1, row])}, and more than {most} is "
-                "implausible for this calibration; calibrate again with views near that place",
-            )
+            raise _NoCommand(row, self._unreached(arrival, row, _size(metres[row], radians[row])))
+        T_base_nominal = self._arm.nominal.hand(self._arm.angles(arrival.positions))
+        self._check_plausible(T_base_nominal, arrival.T_base_tip)
         if self._solver.is_short:  # its controller can solve only for a pose that the nominal arm takes
             return T_base_nominal
-        return T_base_nominal @ se3.inverse(arrival.T_base_tip) @ goals
+        return T_base_nominal @ np.linalg.solve(arrival.T_base_tip, goals)
+
+    def _check_plausible(self, T_base_nominal: Array, T_base_true: Array) -> None:
+        # Each axis's tip moves by the rotation times its lever, so this bounds both without a logarithm.
+        shifts_m = np.hypot.reduce((T_base_nominal - T_base_true)[:, :3], 1) * _LEVERS_M
+        is_plausible = shifts_m.max(1) <= self._plausible_m
+        if not is_plausible.all():
+            row, most = is_plausible.argmin(), _size(self._plausible_m, self._plausible_m / LEVER_M)
+            radians, metres = se3.distance(T_base_nominal[row], T_base_true[row])
+            raise _NoCommand(
+                row,
+                f"the correction there is {_size(metres, radians)}, and more than {most} is implausible for this "
+                "calibration; calibrate again with views near that place",
+            )
 
     def _check_start(self, q: Array) -> None:
         lower, upper = self.limits

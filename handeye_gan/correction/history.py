@@ -17,6 +17,7 @@ STALE_S = 0.5  # several periods of the slowest usual driver, at 10 Hz
 REPEATED_S = 2.0  # two periods of a driver that repeats its fixed links on /tf at 1 Hz
 KEPT_S = 10.0  # as tf2 keeps
 MAX_SAMPLES = 10_000  # of each joint: that long at 1 kHz
+RECENT = 256  # samples that are searched first, as a deque is slow to reach into
 STILL = 1e-4  # radians or metres: an encoder's flicker
 
 Samples = deque[tuple[float, ...]]  # by rising stamp, which comes first in each
@@ -128,7 +129,10 @@ def _around(samples: Samples, stamp_s: float, what: str) -> tuple[tuple[float, .
     """The samples before and after the stamp, and the share of the way between them."""
     if not samples:
         raise NotYetKnown(f"nothing has come for {what}")
-    newest_s, index = samples[-1][0], bisect_right(samples, stamp_s, key=_STAMP)
+    newest_s, recent = samples[-1][0], max(0, len(samples) - RECENT)
+    if stamp_s == newest_s:
+        return samples[-1], samples[-1], 0.0
+    index = bisect_right(samples, stamp_s, recent if samples[recent][0] <= stamp_s else 0, key=_STAMP)
     if stamp_s > newest_s:
         raise NotYetKnown(f"the goal's stamp is {stamp_s - newest_s:.3f} s after all that is known of {what}")
     if not index or stamp_s < newest_s - KEPT_S:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Kinematics:
             coupling[names.index(name), joint] = factor
         return cls(names, chain, chain.corrected(corrections), coupling, np.array([each[2] for each in drivers]))
 
-    @property
+    @cached_property
     def base_joint_names(self) -> list[str]:
         """Those that move the base, as a head's do."""
         is_upward = [joint.is_upward for joint in self.nominal.joints]

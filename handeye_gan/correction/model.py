@@ -151,13 +151,14 @@ def _poses(values: ArrayLike) -> Array:
         raise InputError(f"the goal has the shape {T.shape}; expected (4, 4) or (n, 4, 4)")
     rows = T.reshape(-1, 4, 4)
     _require(abs(rows).max((1, 2)) < MAX_POSITION, "holds NaN, or a number that is far too large")
-    R = rows[:, :3, :3]
-    is_rigid = (abs(R @ R.swapaxes(1, 2) - _IDENTITY[:3, :3]).max((1, 2), initial=0) < RIGID) & (np.linalg.det(R) > 0)
-    _require(is_rigid & (abs(rows[:, 3] - _IDENTITY[3]) < RIGID).all(1), "is no rigid transform; is it transposed?")
+    # A rigid transform's rotation times its transpose, with its last row beneath, is the identity.
+    products = rows[:, :3, :3].swapaxes(1, 2) @ (rows[:, :3] * _ROTATION)
+    is_rigid = abs(np.concatenate([products, rows[:, 3:]], 1) - _IDENTITY).max((1, 2)) < RIGID
+    _require(is_rigid & (np.linalg.det(rows) > 0), "is no rigid transform; is it transposed?")
     return T
 
 
-_IDENTITY = np.eye(4)
+_IDENTITY, _ROTATION = np.eye(4), np.array([1.0, 1, 1, 0])
 
 
 def _require(holds: Array, fault: str) -> None:

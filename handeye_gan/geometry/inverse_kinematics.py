@@ -11,10 +11,9 @@ from handeye_gan.geometry.chain import LEVER_M, Chain
 from handeye_gan.geometry.se3 import Array
 
 POSE_SIZE = 6
-MAX_STEPS = 40  # twice what a half turn takes at this stride, with the slow end near a singularity
-STRIDE = 0.6  # radians or metres. Longer steps swing the elbow where no controller would
+MAX_STEPS = 40  # five are usual; the rest are for the slow end near a singularity or a limit
 ARRIVED_M = 1e-4  # an arm's repeatability
-DAMPING = 0.1  # times the squared error, as in Sugihara (2011): firm far away, and none at the goal
+DAMPING = 0.25  # times the squared error, as in Sugihara (2011): firm far away, and none at the goal
 LEAST_DAMPING = 1e-9  # keeps a singular posture solvable
 SHORT_ARM_LEVER_M = 0.01  # an arm that cannot take every orientation gives that up, and not the position
 
@@ -22,6 +21,7 @@ SHORT_ARM_LEVER_M = 0.01  # an arm that cannot take every orientation gives that
 class Arrival(NamedTuple):
     positions: Array
     T_base_tip: Array
+    gaps: Array  # (n, 6): from the tip to the goal
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,35 +61,37 @@ class InverseKinematics:
         return self.coupling * [not joint.is_upward for joint in self.chain.joints]
 
     def _descend(self, goals: Array, start: Array, lever_m: float) -> Arrival:
-        arrival, rows = Arrival(np.empty_like(start), np.empty_like(goals)), np.arange(len(goals))
-        metric, (lower, upper) = np.array([lever_m] * 3 + [1.0] * 3), self.limits
+        """For one goal the time is that of NumPy's calls, so they are kept few."""
+        arrival = Arrival(np.empty_like(start), np.empty_like(goals), np.empty((len(goals), POSE_SIZE)))
+        rows, metric, (lower, upper) = np.arange(len(goals)), np.array([lever_m] * 3 + [1.0] * 3), self.limits
         q = np.minimum(np.maximum(start, lower), upper)
         for steps_left in range(MAX_STEPS, -1, -1):
             jacobian, T_base_tip = self.chain.body_jacobian(q @ self.coupling + self.offsets)
-            in_base = se3.local_coordinates(T_base_tip, goals).reshape(-1, 2, 3)
-            errors = (in_base @ T_base_tip[:, :3, :3]).reshape(-1, POSE_SIZE, 1) * metric[:, None]
+            in_tip = T_base_tip[:, :3, :3].swapaxes(1, 2) @ (goals[:, :3] - T_base_tip[:, :3] * _POSITION)
+            gaps = np.concatenate([se3.rotation_log(in_tip[..., :3]), in_tip[..., 3]], 1)
+            errors = (gaps * metric)[..., None]
             squares = errors.swapaxes(1, 2) @ errors
-            going = np.flatnonzero(squares >= ARRIVED_M**2) if steps_left else rows[:0]
+            going = (squares >= ARRIVED_M**2).nonzero()[0] if steps_left else rows[:0]
             if len(going) < len(rows):
-                arrival.positions[rows], arrival.T_base_tip[rows] = q, T_base_tip
+                arrival.positions[rows], arrival.T_base_tip[rows], arrival.gaps[rows] = q, T_base_tip, gaps
                 if not len(going):
                     break
                 rows, goals, q, jacobian = rows[going], goals[going], q[going], jacobian[going]
                 errors, squares = errors[going], squares[going]
             jacobian = self._moving @ jacobian * metric
-            step = _damped_step(jacobian, errors, squares)
-            is_held = q == np.where(step < 0, lower, upper)
-            if np.count_nonzero(is_held):  # the other joints make up for one that is at its limit
-                step = _damped_step(jacobian * ~is_held[..., None], errors, squares)
-            step *= STRIDE / abs(step).max(1, keepdims=True, initial=STRIDE)
-            q = np.minimum(np.maximum(q + step, lower), upper)
+            next_q = q + _damped_step(jacobian, errors, squares)
+            within = np.minimum(np.maximum(next_q, lower), upper)
+            if np.count_nonzero(within != next_q):  # the other joints make up for one that stays at its limit
+                is_free = (within != q) | (within == next_q)
+                within = (q + _damped_step(jacobian * is_free[..., None], errors, squares)).clip(lower, upper)
+            q = within
         return arrival
 
 
-_IDENTITY = np.eye(POSE_SIZE)
+_IDENTITY, _POSITION = np.eye(POSE_SIZE), np.array([0.0, 0, 0, 1])
 
 
 def _damped_step(jacobian: Array, errors: Array, squares: Array) -> Array:
-    """`jacobian` is (n, positions, 6)."""
+    """`jacobian` is (n, positions, 6). No step is longer than 1 / (2 √DAMPING), which is one radian."""
     damping = (DAMPING * squares + LEAST_DAMPING) * _IDENTITY
     return (jacobian @ np.linalg.solve(jacobian.swapaxes(1, 2) @ jacobian + damping, errors))[..., 0]

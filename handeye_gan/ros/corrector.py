@@ -70,6 +70,7 @@ class CorrectorNode(BaseNode):
         self._answer_waiting()
         for relay in self._relays:
             relay.pass_on()
+        self._state.take()  # at each wake, so that a goal finds little left to read
         if (now_s := time.monotonic()) < self._frames_due_s:
             return
         self._frames_due_s = now_s + FRAMES_PERIOD_S
@@ -88,7 +89,7 @@ class CorrectorNode(BaseNode):
             relay.use(self._corrector.lenses if self._corrector else None)
 
     def _send_frames(self) -> None:
-        now_s, self._joints_trouble = self._state.take(), ""
+        now_s, self._joints_trouble = self.now_s(), ""
         try:
             if self._corrector:
                 self._state.publish(self._corrector.tree.links, *self._corrector.frames(now_s))

@@ -1,7 +1,7 @@
 """Joints, and finding them again in their links' motion."""
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import poses
 
@@ -82,3 +82,13 @@ def test_inverse_kinematics_close_in_whichever_way_the_joints_are_passed(parts, 
         for q in (angles, chain.reach(goals, angles, (-np.inf, np.inf)))
     )
     assert (after < before / 5 + 2e-4).all()
+
+
+@settings(max_examples=30)
+@given(st.lists(st.tuples(poses, poses, st.booleans(), st.booleans()), min_size=1, max_size=4), poses)
+def test_the_body_jacobian_is_the_jacobian_along_the_tips_axes(parts, tip):
+    joints = (Joint("a", "b", origin, T[:3, 0], slides, T, is_upward) for origin, T, slides, is_upward in parts)
+    chain, angles = Chain(tuple(joints), tip), np.sin(np.arange(2 * len(parts))).reshape(2, -1)
+    (in_tip, T_base_tip), (in_base, expected) = chain.body_jacobian(angles), chain.jacobian(angles)
+    np.testing.assert_allclose(T_base_tip, expected, atol=1e-9)
+    np.testing.assert_allclose(se3.step_transfer(expected[:, :3, :3]) @ in_tip.swapaxes(1, 2), in_base, atol=1e-9)

@@ -1,0 +1,139 @@
+"""The corrector: goals in, commands out, and the corrected frames and lens."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+from cells import JOINTS
+from corrections import GOAL, HOME, TRUE_LENS, Truth
+from hypothesis import given
+from hypothesis import strategies as st
+from rclpy.serialization import serialize_message
+from ros_graph import ERROR, OK, WARN
+from scenarios import Arm, is_near
+from sensor_msgs.msg import CameraInfo, JointState
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
+
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.tf_tree import TfTree, edge_of, stamp_of
+from handeye_gan.ros import messages
+from handeye_gan.ros.base import best_effort, latched
+from handeye_gan.ros.corner_messages import camera_info
+from handeye_gan.ros.joint_messages import JointStateDecoder
+from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.drivers import INFO_TOPIC, INTRINSICS, edge
+from handeye_gan.sim.rig import FRAMES
+
+
+def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_frames_and_lens(graph):
+    truth = Truth(graph.folder, lens=TRUE_LENS)
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path, seen_by="corrected")
+    assert graph.status("corrector", state="no_joints")["level"] == WARN
+    arm, transforms = Arm(graph), graph.listen(TFMessage, "/tf", 100)
+    assert graph.status("corrector", state="ready", corrected="true")["level"] == OK
+
+    T_base_camera = truth.T_base_camera(HOME)
+    tag = edge(FRAMES.camera, "tag", arm.now_s(), se3.inverse(T_base_camera) @ GOAL)
+    tf = graph.node.create_publisher(TFMessage, "/tf", 100)
+    graph.wait(lambda: tf.get_subscription_count() == 2)
+    arm.send("tag", np.eye(4), tag.stamp_s)  # before TF knows of it
+    arm.send(FRAMES.camera, se3.inverse(T_base_camera) @ GOAL, arm.now_s())
+    arm.send(FRAMES.base, GOAL, 0)
+    tf.publish(messages.tf_message([tag]))
+    truth.assert_arrives(arm.commands(3), HOME, GOAL)
+    assert [(each.header.frame_id, each.header.stamp) for each in arm.answers] == [(FRAMES.base, s) for s in arm.stamps]
+
+    far = se3.retract(GOAL, np.eye(6)[3])
+    for frame, goal, words in [
+        (FRAMES.base, far, "reach"),
+        ("no\nwhere", GOAL, "unknown"),
+        ("tag", far * np.nan, "NaN"),
+    ]:
+        arm.send(frame, goal, 0)
+        status = graph.status("corrector", lambda status, words=words: words in status["message"], state="refused")
+        assert status["level"] == ERROR and status["message"] in graph.log("corrector")
+
+    tree = TfTree()
+    for each in graph.wait(lambda: [message for message in transforms if len(message.transforms) > 1])[-1].transforms:
+        assert each.child_frame_id.startswith("corrected/") and stamp_of(each.header) in arm.joint_stamps_s
+        tree.add(edge_of(each), static=True)
+    assert is_near(tree.static_pose(FRAMES.base, f"corrected/{FRAMES.camera}"), T_base_camera, 1e-6, 1e-6)
+
+    infos, driver = (
+        graph.listen(CameraInfo, "corrected/camera_info", 10),
+        graph.node.create_publisher(CameraInfo, INFO_TOPIC, best_effort(5)),
+    )
+    graph.wait(
+        lambda: driver.get_subscription_count() and graph.node.count_publishers("/handeye/corrected/camera_info")
+    )
+    stamps = iter(range(1, 10_000))
+    graph.wait(
+        lambda: (
+            driver.publish(camera_info(messages.header(FRAMES.camera, next(stamps)), INTRINSICS.as_dict()))
+            or len(infos) > 1
+        )
+    )
+    assert Intrinsics.from_message(infos[0], rectified=False).as_dict() == TRUE_LENS.as_dict()
+    assert infos[1].header == messages.header(f"corrected/{FRAMES.camera}", stamp_of(infos[0].header) + 1)
+
+    arm.timer.cancel()
+    graph.wait(lambda: arm.now_s() > arm.joint_stamps_s[-1] + 0.6)
+    arm.send(FRAMES.base, GOAL, 0)
+    assert graph.status("corrector", lambda status: "stale" in status["message"], refusals="4")["commands"] == "3"
+    assert len(arm.answers) == 3 and "torch" not in Path(f"/proc/{graph.processes['corrector'].pid}/maps").read_text()
+    assert graph.stop("corrector") == 0
+
+
+def test_it_follows_the_file_and_the_description(graph, stored):
+    path, arm = graph.folder / "calibration.yaml", Arm(graph)
+    description = graph.node.create_publisher(String, "/NS_1/robot_description", latched(1))
+    description.publish(String(data=PANDA.urdf()))
+    graph.start("corrector", calibration_file=path)
+    assert "cannot read" in graph.status("corrector", state="no_calibration")["message"]
+
+    path.write_bytes(stored.read_bytes())
+    graph.status("corrector", state="ready", corrected="false")
+    for _ in range(2):
+        arm.send(FRAMES.base, GOAL, 0)
+    assert is_near(arm.commands(2)[1], GOAL, 1e-6, 1e-6) and graph.log("corrector").count("holds no correction") == 1
+
+    truth = Truth(graph.folder)
+    graph.status("corrector", state="ready", corrected="true")
+    path.write_text("format: 1")
+    assert graph.status("corrector", lambda status: "damaged" in status["message"], state="ready")["level"] == WARN
+    arm.send(FRAMES.base, GOAL, 0)
+    truth.assert_arrives(arm.commands(3)[2], HOME, GOAL)
+
+    description.publish(String(data=truth.corrected_text))
+    graph.status("corrector", state="no_calibration")
+    arm.send(FRAMES.base, GOAL, 0)
+    assert "corrected twice" in graph.status("corrector", state="refused")["message"] and len(arm.answers) == 3
+
+
+texts = st.text(st.characters(min_codepoint=1, blacklist_categories=["Cs"]), max_size=9)
+states = st.builds(
+    lambda frame, stamp_s, name, position, effort: JointState(
+        header=messages.header(frame, stamp_s), name=name, position=position, effort=effort
+    ),
+    texts,
+    st.floats(0, 2e9),
+    st.lists(texts, max_size=4) | st.just(JOINTS),
+    *[st.lists(st.floats(-1e9, 1e9), max_size=8)] * 2,
+)
+
+
+@given(st.lists(states, min_size=1, max_size=3))
+def test_joint_states_are_read_as_rclpy_writes_them(sent):
+    decoder = JointStateDecoder()
+    for state in sent * 2:
+        assert decoder.decode(serialize_message(state)) == (state.name, list(state.position), stamp_of(state.header))
+
+
+@given(st.binary(max_size=60))
+def test_other_bytes_raise_nothing_and_big_endian_ones_are_read(raw):
+    decoder = JointStateDecoder()
+    decoder.decode(raw)
+    big_endian = struct.pack(">4xiII4sII4sId", 7, 0, 1, b"", 1, 2, b"j", 1, 0.5)
+    assert decoder.decode(big_endian) == (["j"], [0.5], 7.0)
