@@ -19,7 +19,7 @@ from handeye_gan.online.record import Record
 
 # The arm's error at one posture is a few times the miss, in which looking and reaching partly cancel.
 PLAUSIBLE_MISSES = 10
-# Measured Pandas err by up to about half of the first. More than the second is another robot.
+# Real Frankas have needed up to a third of the first. More than the second is another robot.
 PLAUSIBLE_M = 0.03, 0.15
 
 

@@ -33,7 +33,10 @@ class JointOrigins(Variable):
     name, belongs_to = "joint origins", "arm"
     role = Role.EXPORTED
     rival_name = "errors of the arm"
-    remedy = "handeye-gan export CALIBRATION --format corrected-urdf --urdf FILE"
+    remedy = (
+        "handeye-gan export CALIBRATION --format corrected-urdf --urdf FILE "
+        "(for a controller that keeps its own model, use the node corrector or handeye_gan.load)"
+    )
     export_name = "URDF"
     least_effect_m = 0.0003  # a third of the miss that we aim for
     least_misfit_m = 0.0001  # an arm's repeatability. With so many values, the joints fit some of any smooth error

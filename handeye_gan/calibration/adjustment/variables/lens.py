@@ -31,7 +31,7 @@ class Lens(Variable):
     name = "lens"
     role = Role.EXPORTED
     rival_name = "a wrong CameraInfo"
-    remedy = f"{EXPORT} (for a camera that loads no CameraInfo, calibrate with --keep-lens)"
+    remedy = f"{EXPORT} (for a camera that loads no CameraInfo, use the node corrector, or calibrate with --keep-lens)"
     export_name = "CameraInfo"
     acts_on_sight = True
     least_effect_m = 0.00015  # half the miss that we aim for with a wrong lens
