@@ -1,5 +1,6 @@
 """Run one node until Ctrl-C, and exit 0."""
 
+import gc
 import json
 import signal
 import sys
@@ -29,6 +30,7 @@ def run(name: str) -> int:
         # On its way out Python drops our handlers, and a second signal would then kill it. An ignored one stays so.
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
+        gc.freeze()  # or Python would walk all of torch's objects on its way out
 
 
 def _spin(name: str, stops: list[int]) -> int:

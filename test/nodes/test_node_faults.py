@@ -145,7 +145,8 @@ def test_either_node_can_be_killed_even_while_saving(cell, faulty):
 
 @pytest.mark.parametrize("disk", ["full", "read-only"])
 def test_a_disk_that_takes_nothing_costs_neither_the_result_nor_the_old_file(cell, disk, stored):
-    path, command = cell.folder / "disk" / "saved.yaml", [sys.executable, LAUNCHERS / "calibrator"]
+    # Without -B, the full disk could leave half a .pyc for the other tests.
+    path, command = cell.folder / "disk" / "saved.yaml", [sys.executable, "-B", LAUNCHERS / "calibrator"]
     path.parent.mkdir()
     path.write_text(old := stored.read_text().replace("panda_", "other_"))
     if disk == "read-only":
