@@ -13,6 +13,7 @@ FILES_OR_MEMORY = ("robot", "camera", "joints", "images", "intrinsics")
 ONLY_MEMORY = ("corners", "robot_stamps_s", "camera_stamps_s")
 _NOT_HERE = {
     "output": "call `save` on the result",
+    "no_refine": "only the command gives a method's own answer",
     "json": "call `as_dict` on the result",
     "target": "it names a board that a cell's cameras share; the board's frame is `target_frame`",
 }
@@ -43,12 +44,6 @@ class Arguments(NamedTuple):
 
     def has(self, key: str) -> bool:
         return key in self.in_memory or bool(getattr(self.options, key, None))
-
-
-def path_of(key: str, value: Any) -> Path:
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(f"`{key}` is a {type(value).__name__}; expected a path")
-    return Path(os.path.expanduser(value))
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, overload
 
-from handeye_gan.api.arguments import Arguments, path_of
+from handeye_gan.api.arguments import Arguments
 from handeye_gan.api.reading import camera_of
 from handeye_gan.calibration.cell import CellCalibration, calibrate_cell
 from handeye_gan.calibration.pipeline import solve
@@ -18,6 +18,7 @@ from handeye_gan.cli.console import warn, warnings_to
 from handeye_gan.cli.keys import OF_THE_TASK, defaults, files_of, speaking_of_keys
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.io.text import path_of
 from handeye_gan.online.record import Record
 from handeye_gan.solvers.interface import silent
 
@@ -59,8 +60,8 @@ def calibrate(
     with _python_warnings():
         with speaking_of_keys():
             arguments = Arguments.of({"robot": robot, "camera": camera, **options}, settings)
-        report = None if report is None else path_of("report", report)
-        return _one_camera(arguments, report) if cell is None else _cell(path_of("cell", cell), arguments, report)
+        report = None if report is None else path_of(report, "`report`")
+        return _one_camera(arguments, report) if cell is None else _cell(path_of(cell, "`cell`"), arguments, report)
 
 
 def _one_camera(arguments: Arguments, report: Path | None) -> Calibration:
@@ -105,7 +106,8 @@ def _write_report(write: Callable[[], None]) -> None:
         warn(f"there is no report: {error}")
 
 
-def _save(write: Callable[[Path], None], path: Path) -> None:
+def _save(write: Callable[[Path], None], name: Path | str) -> None:
+    path = path_of(name, "the file to save")
     outputs.check_outputs(path, None, [])
     with _python_warnings(_CALLER + 1), speaking_of_keys():
         write(path)

@@ -61,6 +61,9 @@ def _check(arguments: Arguments, has_pixels: bool) -> None:
             raise InputError(f"expected one of {choices}; found {' and '.join(given) or 'none'}")
     if options.bag and in_memory:
         raise InputError(f"a bag has its own stamps and CameraInfo; leave out `{next(iter(in_memory))}`")
+    for key in ("robot", "camera"):
+        if key in in_memory and getattr(options, f"{key}_format"):
+            raise InputError(f"`{key}_format` describes a file; a PoseStream is in metres, with quaternions as xyzw")
     if arguments.has("intrinsics") and not has_pixels:
         raise InputError("`intrinsics` goes with `images` or `corners`")
     if "intrinsics" in in_memory and not (isinstance(in_memory["intrinsics"], Mapping) and in_memory["intrinsics"]):

@@ -54,7 +54,9 @@ class Calibration:
     tool_m: list[float] | None = field(default=None, repr=False)
     miss_map: dict[str, MissMap] | None = field(default=None, repr=False)
     best_step: str = field(default="", repr=False)
-    _save: Callable[[Path], None] | None = field(default=None, repr=False)  # files are a higher layer's, which sets it
+    _save: Callable[[Path | str], None] | None = field(
+        default=None, repr=False
+    )  # files are a higher layer's, which sets it
 
     def save(self, path: Path | str) -> None:
         """Writes the file that `load` and the nodes take. One that is there becomes its history."""
@@ -62,7 +64,7 @@ class Calibration:
             raise InputError(f"a rejected result is not saved: {' '.join(each.message for each in self.findings[:1])}")
         if self._save is None:
             raise InputError("this result cannot be saved alone; save the cell that it is a part of")
-        self._save(Path(path))
+        self._save(path)
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -18,7 +18,8 @@ class Anchor(NamedTuple):
     frame: str
     link: str
     T_link_frame: Array
-    camera: CorrectedCamera | None = None  # whose driver's lens has seen what is given in this frame
+    camera: CorrectedCamera | None = None  # if it is one of that camera's frames
+    has_drivers_lens: bool = False  # what is given in it was not measured with the corrected one
 
 
 class Anchors:
@@ -33,6 +34,7 @@ class Anchors:
         """TF joins its frame to the given one."""
         if self._version != self._tf.version:
             self._by_frame, self._version = self._found(), self._tf.version
+            self._tf.camera_frames = {name for name, anchor in self._by_frame.items() if anchor.camera}
         tree = self._tf.tree
         for each in tree.ancestry(frame) + tree.path(frame, self._robot.base):
             if each in self._by_frame:
@@ -52,14 +54,14 @@ class Anchors:
         frames, tree = camera.frames, self._tf.tree
         T_parent_child = camera.T_parent_camera @ se3.inverse(frames.T_child_camera)
         own = {frames.child: T_parent_child, frames.camera: camera.T_parent_camera}
-        anchors = {self._prefix + name: Anchor(self._prefix + name, camera.parent, T) for name, T in own.items()}
+        corrected = {self._prefix + name: T for name, T in own.items()}
+        anchors = {name: Anchor(name, camera.parent, T, camera) for name, T in corrected.items()}
         # The optical frame is what was measured, so the camera's other frames follow it as the driver has them.
-        optical = Anchor(frames.camera, camera.parent, camera.T_parent_camera, camera)
+        optical = Anchor(frames.camera, camera.parent, camera.T_parent_camera, camera, has_drivers_lens=True)
         camera_tree = CameraTree(tree, frames.camera, frames.base, frames.effector, frames.target)
         body = camera_tree.body()
         if not camera_tree.carries_robot(frames.child):
             is_joined = tree.static_pose(frames.child, frames.camera, steady=True) is not None
-            anchors[frames.child] = (
-                optical if is_joined else Anchor(frames.child, camera.parent, T_parent_child, camera)
-            )
+            as_saved = optical._replace(frame=frames.child, T_link_frame=T_parent_child)
+            anchors[frames.child] = optical if is_joined else as_saved
         return anchors | dict.fromkeys((frames.camera, body.root, *body.beside), optical)

@@ -38,11 +38,11 @@ class Commander:
     def _commands(self, goals: Array, q: Array) -> Array:
         self._check_start(q)
         arrival = self._solver.solve(goals, q)
-        radians, metres = np.hypot.reduce(arrival.gaps.reshape(-1, 2, 3), 2).T
+        radians, metres = _lengths(arrival.gaps[:, :3]), _lengths(arrival.gaps[:, 3:])
         most_rad = SHORT_ARM_RAD if self._solver.is_short else ARRIVED_M / LEVER_M
         is_reached = (metres <= ARRIVED_M) & (radians <= most_rad)
         if not is_reached.all():
-            row = is_reached.argmin()
+            row = int(is_reached.argmin())
             raise _NoCommand(row, self._unreached(arrival, row, _size(metres[row], radians[row])))
         T_base_nominal = self._arm.nominal.hand(self._arm.angles(arrival.positions))
         self._check_plausible(T_base_nominal, arrival.T_base_tip)
@@ -51,8 +51,8 @@ class Commander:
         return T_base_nominal @ np.linalg.solve(arrival.T_base_tip, goals)
 
     def _check_plausible(self, T_base_nominal: Array, T_base_true: Array) -> None:
-        # Each axis's tip moves by the rotation times its lever, so this bounds both without a logarithm.
-        shifts_m = np.hypot.reduce((T_base_nominal - T_base_true)[:, :3], 1) * _LEVERS_M
+        # A column's change is how far the tip of that axis moves, or the origin. That spares us a logarithm.
+        shifts_m = _lengths((T_base_nominal - T_base_true)[:, :3]) * _LEVERS_M
         is_plausible = shifts_m.max(1) <= self._plausible_m
         if not is_plausible.all():
             row, most = is_plausible.argmin(), _size(self._plausible_m, self._plausible_m / LEVER_M)
@@ -77,12 +77,17 @@ class Commander:
     def _unreached(self, arrival: Arrival, row: int, gap: str) -> str:
         is_at_limit = (arrival.positions[row] == self.limits).any(0)
         names = [repr(name) for name, is_at in zip(self._arm.joint_names, is_at_limit, strict=True) if is_at]
-        limits = f", with {' and '.join(names)} at the joint limit" if names else ""
+        limits = f", with {' and '.join(names)} at the joint limit. It may reach from another posture" if names else ""
         return f"the goal is beyond reach from where the arm stands: it stops {gap} short{limits}"
 
 
 class _NoCommand(Exception):
     """Holds the row and the cause."""
+
+
+def _lengths(vectors: Array) -> Array:
+    """Along axis 1. For one goal, np.linalg.norm's checks outweigh its work."""
+    return np.hypot.reduce(vectors, 1)
 
 
 def _size(metres: float, radians: float) -> str:

@@ -3,13 +3,14 @@
 import math
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from operator import itemgetter
 
 import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.frame_names import is_optical
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import JUMP_S, MAX_GAP_S, Edge, TfTree, is_pose
 
@@ -18,6 +19,7 @@ REPEATED_S = 2.0  # two periods of a driver that repeats its fixed links on /tf 
 KEPT_S = 10.0  # as tf2 keeps
 MAX_SAMPLES = 10_000  # of each joint: that long at 1 kHz
 RECENT = 256  # samples that are searched first, as a deque is slow to reach into
+CAMERA_BODY_M = 0.1  # a camera's own frames lie within this of each other, and what it sees lies beyond
 STILL = 1e-4  # radians or metres: an encoder's flicker
 
 Samples = deque[tuple[float, ...]]  # by rising stamp, which comes first in each
@@ -42,7 +44,9 @@ class JointHistory:
     def add(self, names: Sequence[str], positions: Sequence[float], stamp_s: float) -> None:
         for name, position in zip(names, positions, strict=False):
             samples = self._samples.get(name)
-            if samples is not None and _takes(samples, stamp_s):
+            if samples and samples[-1][0] == stamp_s:  # as for messages without a stamp that were read together
+                samples[-1] = stamp_s, position
+            elif samples is not None and _takes(samples, stamp_s):
                 samples.append((stamp_s, position))
 
     def newest_s(self, names: Sequence[str], now_s: float) -> float:
@@ -67,6 +71,7 @@ class JointHistory:
 class TfHistory:
     def __init__(self) -> None:
         self.tree = TfTree()
+        self.camera_frames: Collection[str] = ()  # in which a detector may report, beside those named optical
         self.version = 0  # counts the changes of the tree's shape
 
     def add(self, edge: Edge, static: bool) -> None:
@@ -105,9 +110,11 @@ class TfHistory:
         return T_parent_child
 
     def _is_repeated(self, frame: str, stamp_s: float) -> bool:
-        """Whether it is a fixed link that still comes on /tf."""
+        """Whether it is a fixed link that still comes on /tf. A detector that repeats its last result gives none."""
         link = self.tree.links[frame]
-        return link.steady and stamp_s - link.samples[-1][0] < REPEATED_S
+        is_on_camera = link.parent in self.camera_frames or is_optical(link.parent)
+        is_detection = is_on_camera and math.hypot(*link.latest[:3]) > CAMERA_BODY_M
+        return link.steady and not is_detection and stamp_s - link.samples[-1][0] < REPEATED_S
 
 
 def _takes(samples: Samples, stamp_s: float) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.resection import NEAREST_M
 from handeye_gan.geometry.se3 import Array
 
 SEEN_BY = ("depth", "pnp")  # where a point's distance came from: a depth sensor, or its apparent size
@@ -42,11 +43,11 @@ class LensCorrection:
         result[is_seen] = _at_unit_depth(true_plane) * depths
         return result
 
-    def T_true_seen(self, point: Array, seen_by: str) -> Array:
-        """The rigid motion that corrects a pose at this point. It turns as the line of sight does."""
+    def T_true_seen(self, point: Array, seen_by: str) -> Array | None:
+        """The rigid motion that corrects a pose at this point, if that is in view. It turns as the line of sight."""
         (true_point,) = self.points(point[None], seen_by)
         if np.isnan(true_point).any():
-            return np.full((4, 4), np.nan)
+            return None
         R = se3.rotation_exp(np.cross(point, true_point) / np.linalg.norm(point) / np.linalg.norm(true_point))
         return se3.from_parts(R, true_point - R @ point)
 
@@ -61,7 +62,7 @@ class LensCorrection:
         low, high = self._field_of_view
         with np.errstate(all="ignore"):
             plane = points[:, :2] / points[:, 2:]
-        return (points[:, 2] > 0) & np.isfinite(points[:, 2]) & ((low <= plane) & (plane <= high)).all(1)
+        return (points[:, 2] > NEAREST_M) & np.isfinite(points[:, 2]) & ((low <= plane) & (plane <= high)).all(1)
 
     @cached_property
     def _field_of_view(self) -> tuple[Array, Array]:

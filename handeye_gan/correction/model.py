@@ -13,6 +13,7 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import MAX_POSITION, numbers
 from handeye_gan.io import saved
+from handeye_gan.io.text import path_of
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import panda_urdf
 from handeye_gan.online.record import Record
@@ -20,6 +21,7 @@ from handeye_gan.online.record import Record
 RIGID = 0.02  # what typing a rotation with two decimals can leave
 OTHER_UNIT = np.pi  # a position this far beyond its joint's limit is in degrees or in millimetres
 
+_IDENTITY = np.eye(4)
 _NEEDS_LENS = (
     "corrects the lens, so T_base_camera holds only for what has passed corrected_pixels or corrected_points, or was "
     "measured with the export camera-info"
@@ -35,29 +37,31 @@ def load(
     the link that the controller moves, if that is not the calibration's but fixed to it. What is unusable raises
     ValueError.
     """
-    cameras = saved.load_any(calibration)
+    path = path_of(calibration, "`calibration`")
+    cameras = saved.load_any(path)
     records = list(cameras.values())
-    record = records[0] if camera is None else saved.chosen(cameras, camera, calibration)
-    is_open = camera is None and len(cameras) > 1
-    choice = f"{calibration} holds several cameras; choose with `camera`: {', '.join(map(repr, cameras))}" * is_open
-    if is_open and len({(each.frames.base, each.frames.effector) for each in records}) > 1:
-        raise InputError(choice)
-    description = Urdf(urdf) if urdf is not None else panda_urdf(record.frames.base, record.frames.effector)
+    record = records[0] if camera is None else saved.chosen(cameras, camera, path)
+    unchosen = list(cameras) if camera is None and len(cameras) > 1 else []
+    if unchosen and len({(each.frames.base, each.frames.effector) for each in records}) > 1:
+        raise InputError(_choose_among(unchosen))
+    frames = record.frames
+    description = panda_urdf(frames.base, frames.effector) if urdf is None else Urdf(path_of(urdf, "`urdf`"))
     if description is None and (effector or record.corrects_joints):
         raise InputError(_needs_urdf(record))
     robot = CorrectedRobot(records, record, description, effector or "") if description else None
-    if not any(each.calibration.corrected for each in (records if is_open else [record])):
-        warnings.warn(f"{calibration} {NO_CORRECTION}", stacklevel=2)
-    if not is_open and CorrectedCamera(record).needs_lens:
-        warnings.warn(f"{calibration} {_NEEDS_LENS}", stacklevel=2)
-    return CorrectedModel(record, robot, choice)
+    if not any(each.calibration.corrected for each in (records if unchosen else [record])):
+        warnings.warn(f"{path} {NO_CORRECTION}", stacklevel=2)
+    if not unchosen and CorrectedCamera(record).needs_lens:
+        warnings.warn(f"{path} {_NEEDS_LENS}", stacklevel=2)
+    return CorrectedModel(record, robot, unchosen)
 
 
 class CorrectedModel:
     """Poses are (4, 4) or (n, 4, 4), in metres. `q` is one row of joint positions or n, in radians or metres."""
 
-    def __init__(self, record: Record, robot: CorrectedRobot | None, open_choice: str) -> None:
-        self._first, self._known_robot, self._open_choice = CorrectedCamera(record), robot, open_choice
+    def __init__(self, record: Record, robot: CorrectedRobot | None, unchosen: list[str]) -> None:
+        """`unchosen` names a cell's cameras, if `record` is only the first of them."""
+        self._first, self._known_robot, self._unchosen = CorrectedCamera(record), robot, unchosen
 
     @property
     def joint_names(self) -> list[str]:
@@ -112,8 +116,8 @@ class CorrectedModel:
 
     @property
     def _camera(self) -> CorrectedCamera:
-        if self._open_choice:
-            raise InputError(self._open_choice)
+        if self._unchosen:
+            raise InputError(_choose_among(self._unchosen))
         return self._first
 
     @property
@@ -134,6 +138,10 @@ class CorrectedModel:
         return positions
 
 
+def _choose_among(names: list[str]) -> str:
+    return f"the cell has several cameras; choose with `camera`: {', '.join(map(repr, names))}"
+
+
 def _needs_urdf(record: Record) -> str:
     return f"give `urdf`: the description of the arm from {record.frames.base!r} to {record.frames.effector!r}"
 
@@ -151,14 +159,11 @@ def _poses(values: ArrayLike) -> Array:
         raise InputError(f"the goal has the shape {T.shape}; expected (4, 4) or (n, 4, 4)")
     rows = T.reshape(-1, 4, 4)
     _require(abs(rows).max((1, 2)) < MAX_POSITION, "holds NaN, or a number that is far too large")
-    # A rigid transform's rotation times its transpose, with its last row beneath, is the identity.
-    products = rows[:, :3, :3].swapaxes(1, 2) @ (rows[:, :3] * _ROTATION)
-    is_rigid = abs(np.concatenate([products, rows[:, 3:]], 1) - _IDENTITY).max((1, 2)) < RIGID
-    _require(is_rigid & (np.linalg.det(rows) > 0), "is no rigid transform; is it transposed?")
+    R = rows[:, :3, :3]
+    is_orthonormal = abs(R @ R.swapaxes(1, 2) - _IDENTITY[:3, :3]).max((1, 2)) < RIGID
+    has_last_row = abs(rows[:, 3] - _IDENTITY[3]).max(1) < RIGID
+    _require(is_orthonormal & has_last_row & (np.linalg.det(R) > 0), "is no rigid transform; is it transposed?")
     return T
-
-
-_IDENTITY, _ROTATION = np.eye(4), np.array([1.0, 1, 1, 0])
 
 
 def _require(holds: Array, fault: str) -> None:

@@ -67,8 +67,7 @@ class InverseKinematics:
         q = np.minimum(np.maximum(start, lower), upper)
         for steps_left in range(MAX_STEPS, -1, -1):
             jacobian, T_base_tip = self.chain.body_jacobian(q @ self.coupling + self.offsets)
-            in_tip = T_base_tip[:, :3, :3].swapaxes(1, 2) @ (goals[:, :3] - T_base_tip[:, :3] * _POSITION)
-            gaps = np.concatenate([se3.rotation_log(in_tip[..., :3]), in_tip[..., 3]], 1)
+            gaps = _gaps(T_base_tip, goals)
             errors = (gaps * metric)[..., None]
             squares = errors.swapaxes(1, 2) @ errors
             going = (squares >= ARRIVED_M**2).nonzero()[0] if steps_left else rows[:0]
@@ -82,13 +81,21 @@ class InverseKinematics:
             next_q = q + _damped_step(jacobian, errors, squares)
             within = np.minimum(np.maximum(next_q, lower), upper)
             if np.count_nonzero(within != next_q):  # the other joints make up for one that stays at its limit
-                is_free = (within != q) | (within == next_q)
-                within = (q + _damped_step(jacobian * is_free[..., None], errors, squares)).clip(lower, upper)
+                is_held = (within == q) & (within != next_q)
+                within = (q + _damped_step(jacobian * ~is_held[..., None], errors, squares)).clip(lower, upper)
             q = within
         return arrival
 
 
-_IDENTITY, _POSITION = np.eye(POSE_SIZE), np.array([0.0, 0, 0, 1])
+_IDENTITY = np.eye(POSE_SIZE)
+_POSITION = np.array([0.0, 0, 0, 1])  # picks a pose's last column
+
+
+def _gaps(T_base_tip: Array, T_base_goal: Array) -> Array:
+    """(n, 6): from the tip to the goal, along the tip's axes."""
+    from_tip = T_base_goal[:, :3] - T_base_tip[:, :3] * _POSITION
+    T_tip_goal = T_base_tip[:, :3, :3].swapaxes(1, 2) @ from_tip
+    return np.concatenate([se3.rotation_log(T_tip_goal[..., :3]), T_tip_goal[..., 3]], 1)
 
 
 def _damped_step(jacobian: Array, errors: Array, squares: Array) -> Array:

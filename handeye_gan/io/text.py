@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,6 +33,13 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("handeye_gan.cp1252", _as_windows_text)
+
+
+def path_of(value: Any, what: str) -> Path:
+    """A program's argument, in which no shell has expanded `~`."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{what} is a {type(value).__name__}; expected a path")
+    return Path(os.path.expanduser(value))
 
 
 def first_bytes(path: Path | str, limit_bytes: int) -> bytes:

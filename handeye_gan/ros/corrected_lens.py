@@ -51,7 +51,7 @@ class CameraInfoRelay:
         try:
             if frame not in self._lenses:
                 raise InputError(f"it is for {frame[:80]!r}, and not for {' or '.join(map(repr, self._lenses))}")
-            self._lenses[frame].take(_readings(self._last))
+            self._lenses[frame].take((self._last.width, self._last.height), _readings(self._last))
             lens = self._lenses[frame].replacement()
         except InputError as error:
             self.trouble = f"{self._source} is not passed on: {error}."

@@ -29,7 +29,7 @@ EXECUTOR_PERIOD_S = 0.1  # for what is in no hurry: the timers, the URDF and the
 RETRY_S = 0.001, 0.02  # of a goal that waits for joints or TF: at first, and once they are late
 SOURCE_PERIOD_S = 0.5
 MAX_WAITING = 1000  # goals: twice what the fastest sender has in STALE_S
-REFUSAL_SHOWN_S = 5.0  # an aggregator that looks once a second sees it, and so does a person
+SHOWN_S = 5.0  # a refusal or a doubt: an aggregator that looks once a second sees it, and so does a person
 REPEAT_LOG_S = 1.0  # a stream of goals with one fault must not flood the log
 
 
@@ -47,11 +47,12 @@ class CorrectorNode(BaseNode):
         ]
         self._waiting: deque[tuple[PoseStamped, float]] = deque()
         self._counts = {"commands": 0, "refusals": 0}
-        self._joints_trouble = self._refusal = self._logged = ""
-        self._refused_s = self._logged_s = -math.inf
+        self._joints_trouble = self._refusal = self._doubt = self._logged = ""
+        self._refused_s = self._doubted_s = self._logged_s = -math.inf
         self._follow_source()
         self._commands = self.create_publisher(PoseStamped, "command", MAX_WAITING)
         self._goals = Mailbox(self, PoseStamped, "goal", MAX_WAITING)
+        self._has_sim_time = self.get_parameter("use_sim_time").value
         self._frames_due_s = self._executor_due_s = 0.0
         self.every(SOURCE_PERIOD_S, self._follow_source)
         self.every(1.0, self._report)
@@ -63,6 +64,8 @@ class CorrectorNode(BaseNode):
             waited_s = time.monotonic() - self._waiting[0][1]
             timeout_s = min(timeout_s, max(RETRY_S[0], min(waited_s / 2, RETRY_S[1])))
         wait_for_any(self, [self._goals, *(relay.mailbox for relay in self._relays)], timeout_s)
+        if self._has_sim_time:  # /clock comes through the executor, and may run much faster than our own
+            run_ready_callbacks(executor)
         for goal in self._goals:
             if len(self._waiting) >= MAX_WAITING:
                 self._refuse(self._waiting.popleft()[0], f"{MAX_WAITING} later goals are waiting")
@@ -83,7 +86,7 @@ class CorrectorNode(BaseNode):
         if not self._source.update():
             return
         robot, state, values = self._source.robot, self._state, self.values
-        settings = values["frame_prefix"], values["seen_by"], self.warn_once
+        settings = values["frame_prefix"], values["seen_by"]
         self._corrector = Corrector(robot, state.joints, state.tf, *settings) if robot else None
         for relay in self._relays:
             relay.use(self._corrector.lenses if self._corrector else None)
@@ -116,6 +119,8 @@ class CorrectorNode(BaseNode):
         stamped = Header(stamp=goal.header.stamp, frame_id=self._corrector.robot.base)
         self._commands.publish(messages.pose(stamped, se3.as_xyz_xyzw(T_base_command)))
         self._counts["commands"] += 1
+        if self._corrector.doubt:
+            self._doubt, self._doubted_s = self._corrector.doubt, time.monotonic()
 
     def _refuse(self, goal: PoseStamped, cause: str) -> None:
         self._counts["refusals"] += 1
@@ -127,17 +132,29 @@ class CorrectorNode(BaseNode):
             self._report()
 
     def _report(self) -> None:
+        corrector, values = self._corrector, dict[str, object](self._counts)
+        if corrector:
+            is_corrected = any(camera.record.calibration.corrected for camera in corrector.robot.cameras)
+            values |= {"corrected": str(is_corrected).lower(), "made": corrector.robot.commanded.made}
         source = self._source.trouble and f"{self._source.trouble}."
-        troubles = sentences(source, self._joints_trouble, *(relay.trouble for relay in self._relays))
-        values: dict[str, object] = {**self._counts}
-        if self._corrector:
-            robot = self._corrector.robot
-            is_corrected = any(camera.record.calibration.corrected for camera in robot.cameras)
-            values |= {"corrected": str(is_corrected).lower(), "made": robot.commanded.made}
-        if time.monotonic() - self._refused_s < REFUSAL_SHOWN_S:
+        if time.monotonic() - self._refused_s < SHOWN_S:
             self.diagnose(ERROR, "refused", self._refusal, values, is_logged=True)
-        elif not self._corrector or self._joints_trouble:
-            self.diagnose(WARN, "no_joints" if self._corrector else "no_calibration", troubles, values)
+        elif not corrector:
+            self.diagnose(WARN, "no_calibration", source, values)
+        elif self._joints_trouble:
+            self.diagnose(WARN, "no_joints", sentences(self._joints_trouble, source), values)
         else:
-            ready = f"Goals for {robot.effector!r} become commands in {robot.base!r}."
-            self.diagnose(WARN if troubles else OK, "ready", sentences(ready, troubles), values)
+            ready = f"Goals for {corrector.robot.effector!r} become commands in {corrector.robot.base!r}."
+            warnings = sentences(source, *self._warnings(corrector))
+            self.warn_once(warnings)
+            self.diagnose(WARN if warnings else OK, "ready", sentences(ready, warnings), values, bool(warnings))
+
+    def _warnings(self, corrector: Corrector) -> list[str]:
+        unchecked = [
+            f"No CameraInfo has come for {camera!r}, so its driver is taken to have the lens of the calibration; "
+            "set camera_info_topic."
+            for camera, lens in corrector.lenses.items()
+            if lens.is_unchecked
+        ]
+        doubt = self._doubt if time.monotonic() - self._doubted_s < SHOWN_S else ""
+        return [*(relay.trouble for relay in self._relays), *unchecked, doubt]

@@ -34,9 +34,9 @@ class Cell:
     """The arm has moved for two seconds, and TF holds the nominal arm with the published pose."""
 
     def __init__(self, truth, seen_by="unknown", names=JOINTS, angles=angles):
-        self.truth, self.joints, self.tf, self.warnings = truth, JointHistory(), TfHistory(), []
+        self.truth, self.joints, self.tf = truth, JointHistory(), TfHistory()
         robot = CorrectedRobot([truth.record], truth.record, truth.urdf)
-        self.corrector = Corrector(robot, self.joints, self.tf, "corrected/", seen_by, self.warnings.append)
+        self.corrector = Corrector(robot, self.joints, self.tf, "corrected/", seen_by)
         for stamp_s in np.linspace(100, NOW_S, 101):
             self.joints.add(names[::-1], angles(stamp_s)[::-1], stamp_s)
             self.joints.add(["finger"], [0.04], stamp_s + 0.001)
@@ -93,7 +93,7 @@ def test_a_goal_in_any_frame_goes_through_the_corrected_chain_at_its_own_stamp(c
     }
     for frame, T_base_frame in frames.items():
         cell.assert_arrives(frame, T_base_frame)
-    assert not cell.warnings
+        assert not cell.corrector.doubt
 
 
 def test_a_stamp_of_zero_is_the_newest_unless_that_is_stale(cell, truth):
@@ -111,12 +111,22 @@ def test_a_result_from_tables_takes_the_cameras_other_frames_along(tmp_path):
     cell.assert_arrives("camera_link", truth.T_base_camera(HOME) @ se3.inverse(FRAMES.T_child_camera))
 
 
-def test_a_camera_that_the_calibration_does_not_name_is_not_passed_in_silence(tmp_path):
-    cell = Cell(Truth(tmp_path, frames=Frames("panda_link0", "panda_link8")))
-    cell.command(
-        FRAMES.camera, se3.inverse(PANDA.chain.hand(HOME) @ cell.tf.at("panda_link8", FRAMES.camera, 0)) @ GOAL
-    )
-    assert f"{FRAMES.camera!r} is taken from TF as it is" in cell.warnings[0]
+@pytest.mark.parametrize(
+    ("calibrated", "other"), [("camera", "eye"), ("left_optical", "usb_cam"), ("left", "x_optical")]
+)
+def test_a_camera_that_the_calibration_does_not_name_is_not_passed_in_silence(tmp_path, calibrated, other):
+    cell = Cell(Truth(tmp_path, frames=Frames("panda_link0", "panda_link8", calibrated, child=calibrated)))
+    cell.fix("panda_link8", other, np.eye(4))
+    cell.command(other, np.eye(4))
+    assert f"{other!r} is taken from TF as it is" in cell.corrector.doubt
+
+
+@pytest.mark.parametrize("frame", [FRAMES.camera, "camera_link", "corrected/camera_link"])
+def test_a_detection_that_is_repeated_unchanged_is_no_fixed_link(cell, frame):
+    for stamp_s in (100.1, 100.2):
+        cell.tf.add(edge(frame, "tag", stamp_s, SHIFT), static=False)
+    with pytest.raises(InputError, match="'tag' is stale"):
+        cell.command("tag", np.eye(4), 0)
 
 
 @pytest.mark.parametrize(
@@ -162,6 +172,8 @@ def test_a_wrapping_joint_a_straggler_and_a_clock_that_jumps_back():
     assert joints.at(["j"], 50.05) == pytest.approx([np.pi])
     for stamp_s in np.arange(1000) / 1000:
         joints.add(["j"], [stamp_s], stamp_s)
+    joints.add(["j"], [7], 0.999)
+    assert joints.at(["j"], 0.999) == [7], "of two with one stamp, the later counts"
     assert joints.at(["j"], 0.1234) == pytest.approx([0.1234]) and joints.newest_s(["j"], 1) == 0.999
 
 
@@ -177,7 +189,7 @@ def test_the_corrected_frames_of_a_cell_are_those_of_load(stored):
     path, joints, tree = stored.with_name("format2_cell.yaml"), JointHistory(), TfTree()
     records = list(saved.load_any(path).values())
     robot = CorrectedRobot(records, records[0], Urdf("panda", PANDA.urdf()))
-    corrector = Corrector(robot, joints, TfHistory(), "corrected/", "unknown", pytest.fail)
+    corrector = Corrector(robot, joints, TfHistory(), "corrected/", "unknown")
     joints.add(JOINTS, HOME, NOW_S)
     stamp_s, rows = corrector.frames(NOW_S + 0.1)
     for (parent, child), row in zip(corrector.tree.links, rows, strict=True):
@@ -225,13 +237,36 @@ class TestACorrectedLens:
         with pytest.raises(InputError, match="outside the view"):
             Cell(truth, "depth").command(FRAMES.camera, se3.from_rotvec_xyz([0, 0, 0, 0.2, 0, 0]))
 
+    @pytest.mark.parametrize("offset_m", [1e-17, 0.004])
+    def test_takes_no_frame_of_the_camera_for_a_detection(self, truth, offset_m):
+        cell, T_camera_lens = Cell(truth, "depth"), se3.from_rotvec_xyz([0, 0, 0, 0, 0, offset_m])
+        cell.fix(FRAMES.camera, "glass", T_camera_lens)
+        expected = cell.command(FRAMES.camera, self.measured(truth))
+        assert_allclose(cell.command("glass", se3.inverse(T_camera_lens) @ self.measured(truth)), expected, atol=1e-9)
+
+    def test_mends_a_detection_at_its_own_place_and_leaves_another_sensor_alone(self, truth):
+        cell, T_base_camera, point = Cell(truth, "depth"), truth.T_base_camera(HOME), np.array([0.15, 0.1, 0.4])
+        measured = np.r_[INTRINSICS.undistort(TRUE_LENS.project(point))[0], 1] * point[2]
+        T_camera_tag = se3.from_parts((se3.inverse(T_base_camera) @ GOAL)[:3, :3], measured)
+        cell.tf.add(edge(FRAMES.camera, "tag", THEN_S, T_camera_tag), static=False)
+        expected = cell.command(f"corrected/{FRAMES.camera}", se3.from_parts(T_camera_tag[:3, :3], point))
+        assert np.linalg.norm(measured - point) > 0.002
+        assert_allclose(cell.command("tag", np.eye(4))[:3, 3], expected[:3, 3], atol=5e-5)
+        cell.fix("camera_link", "camera_depth_optical_frame", T_COLOR_OPTICAL)
+        cell.assert_arrives(
+            "camera_depth_optical_frame", T_base_camera @ se3.inverse(FRAMES.T_child_camera) @ T_COLOR_OPTICAL
+        )
+
     def test_is_not_applied_twice_nor_to_another_mode(self, cell, truth):
         driver = cell.corrector.lenses[FRAMES.camera]
-        driver.take([INTRINSICS])
-        assert driver.replacement().as_dict() == TRUE_LENS.as_dict()
-        driver.take([TRUE_LENS])
+        assert driver.is_unchecked
+        for readings in ([], [INTRINSICS]):
+            driver.take((640, 480), readings)
+            assert driver.replacement().as_dict() == TRUE_LENS.as_dict() and not driver.is_unchecked
+        driver.take((640, 480), [TRUE_LENS])
         assert driver.replacement() is None
         cell.assert_arrives(FRAMES.camera, truth.T_base_camera(HOME))
-        driver.take([INTRINSICS.windowed([0] * 4, [2, 2])])
-        with pytest.raises(InputError, match="neither the one that was calibrated"):
-            cell.command(FRAMES.camera, self.measured(truth))
+        driver.take((320, 240), [INTRINSICS.windowed([0] * 4, [2, 2])])
+        for use in (driver.replacement, lambda: cell.command(FRAMES.camera, self.measured(truth))):
+            with pytest.raises(InputError, match="neither the one that was calibrated"):
+                use()

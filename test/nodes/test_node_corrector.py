@@ -32,7 +32,8 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
     graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path, seen_by="corrected")
     assert graph.status("corrector", state="no_joints")["level"] == WARN
     arm, transforms = Arm(graph), graph.listen(TFMessage, "/tf", 100)
-    assert graph.status("corrector", state="ready", corrected="true")["level"] == OK
+    status = graph.status("corrector", state="ready", corrected="true")
+    assert status["level"] == WARN and "No CameraInfo has come" in status["message"]
 
     T_base_camera = truth.T_base_camera(HOME)
     tag = edge(FRAMES.camera, "tag", arm.now_s(), se3.inverse(T_base_camera) @ GOAL)
@@ -94,7 +95,7 @@ def test_it_follows_the_file_and_the_description(graph, stored):
     assert "cannot read" in graph.status("corrector", state="no_calibration")["message"]
 
     path.write_bytes(stored.read_bytes())
-    graph.status("corrector", state="ready", corrected="false")
+    assert graph.status("corrector", state="ready", corrected="false")["level"] == OK
     for _ in range(2):
         arm.send(FRAMES.base, GOAL, 0)
     assert is_near(arm.commands(2)[1], GOAL, 1e-6, 1e-6) and graph.log("corrector").count("holds no correction") == 1

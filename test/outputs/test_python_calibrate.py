@@ -29,6 +29,7 @@ ARM = {"urdf": "panda.urdf", "camera_frame": "optical"}
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
     Path("panda.urdf").write_text(PANDA.urdf())
     return tmp_path
 
@@ -45,9 +46,10 @@ def test_a_script_goes_from_joints_and_corners_to_a_tool_that_arrives():
     with pytest.warns(UserWarning, match="view 0: no board found") as said:
         result = calibrate(joints=robot.angles, corners=corners, work_box=np.ravel(TABLE), **ARM, **TARGET)
     assert isinstance(result, Calibration) and said[0].filename == __file__
-    pickle.loads(pickle.dumps(result)).save("out/calibration.yaml")
+    pickle.loads(pickle.dumps(result)).save("~/out/calibration.yaml")
+    assert Path("home/out/calibration.yaml").is_file()
     with pytest.warns(UserWarning, match="corrects the lens"):
-        model = load("out/calibration.yaml", "panda.urdf")
+        model = load("~/out/calibration.yaml", "panda.urdf")
 
     reaches = Reaches.within(TABLE, cell.rig, 30, lambda q: cell.T_base_effector(q, q))
     miss_m = reaches.miss_m(model.command(model.T_base_camera(reaches.looks) @ reaches.T_camera_goal, reaches.looks))
@@ -142,6 +144,7 @@ Q, CORNERS = (
         ({"corners": [None] * 3}, "no pose from any"),
         ({"corners": iter(CORNERS)}, "expected a list"),
         ({"corners": None, "images": [np.zeros((480, 640))] * 3}, "image 0 is float64"),
+        ({"joints": None, "robot": PoseStream([]), "robot_format": "mm"}, "describes a file"),
         ({"report": "panda.urdf"}, "uses already"),
     ],
 )
