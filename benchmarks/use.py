@@ -103,17 +103,15 @@ def seconds(work: Callable[..., object], *arguments: Array) -> float:
 def times(model: CorrectedModel, reaches: Reaches, count: int) -> list[list[object]]:
     """Beside the simulated controller's own inverse kinematics, timed in turn with it."""
     looks, goals = reaches.looks, reaches.T_base_goal
-    pairs = np.array(
-        [
-            (seconds(model.command, goals[k], looks[k]), seconds(PANDA.reach, goals[k, None], looks[k]))
-            for k in np.arange(count // 10) % len(looks)
-        ]
-    )
+    ours_s, theirs_s = [], []
+    for _ in range(max(1, count // 1000)):
+        ours_s += [seconds(model.command, goal, q) for goal, q in zip(goals, looks, strict=True)]
+        theirs_s += [seconds(PANDA.reach, goal[None], q) for goal, q in zip(goals[::5], looks[::5], strict=True)]
     rows = np.arange(count) % len(looks)
     batch_s, beside_s = (seconds(work, goals[rows], looks[rows]) for work in (model.command, PANDA.reach))
     return [
-        ["one goal, median", 1e3 * np.median(pairs[:, 0]), np.median(pairs[:, 0] / pairs[:, 1])],
-        ["one goal, 99th percentile", 1e3 * np.percentile(pairs[:, 0], 99), ""],
+        ["one goal, median", 1e3 * np.median(ours_s), np.median(ours_s) / np.median(theirs_s)],
+        ["one goal, 99th percentile", 1e3 * np.percentile(ours_s, 99), ""],
         [f"{count:,} goals", 1e3 * batch_s, batch_s / beside_s],
     ]
 

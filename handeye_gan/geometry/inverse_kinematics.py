@@ -1,17 +1,20 @@
 """Joint positions that bring a chain's tip to its goals, or the knowledge that it does not get there."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from operator import add, gt, lt
 from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.geometry import se3
+from handeye_gan.geometry import scalar_chain, se3
 from handeye_gan.geometry.chain import LEVER_M, Chain
 from handeye_gan.geometry.se3 import Array
 
 POSE_SIZE = 6
-MAX_STEPS = 40  # five are usual; the rest are for the slow end near a singularity or a limit
+USUAL_STEPS = 10  # twice what a move across the table takes
+MAX_STEPS = 40  # for the slow end near a singularity or a limit
 ARRIVED_M = 1e-4  # an arm's repeatability
 DAMPING = 0.25  # times the squared error, as in Sugihara (2011): firm far away, and none at the goal
 LEAST_DAMPING = 1e-9  # keeps a singular posture solvable
@@ -21,7 +24,7 @@ SHORT_ARM_LEVER_M = 0.01  # an arm that cannot take every orientation gives that
 class Arrival(NamedTuple):
     positions: Array
     T_base_tip: Array
-    gaps: Array  # (n, 6): from the tip to the goal
+    gaps: Array  # (n, 6): the rotation and the shift that are left, along any axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,8 @@ class InverseKinematics:
 
     def solve(self, T_base_goal: Array, start: Array) -> Arrival:
         """For (n, 4, 4) goals and as many rows of positions. Where a goal is out of reach, the nearest pose."""
+        if len(start) == 1 and self._scalar_chain and (usual := self._descend_one(T_base_goal[0], start[0])):
+            return usual
         arrival = self._descend(T_base_goal, start, LEVER_M)
         return self._descend(T_base_goal, arrival.positions, SHORT_ARM_LEVER_M) if self.is_short else arrival
 
@@ -60,8 +65,30 @@ class InverseKinematics:
     def _moving(self) -> Array:
         return self.coupling * [not joint.is_upward for joint in self.chain.joints]
 
+    @cached_property
+    def _scalar_chain(self) -> scalar_chain.ScalarChain | None:
+        """For the usual arm: six revolute joints or more, each with its own motor."""
+        is_plain = np.array_equal(self._moving, np.eye(len(self.offsets))) and not self.offsets.any()
+        is_revolute = not any(joint.is_prismatic for joint in self.chain.joints)
+        return scalar_chain.ScalarChain(self.chain) if is_plain and is_revolute and not self.is_short else None
+
+    def _descend_one(self, T_base_goal: Array, start: Array) -> Arrival | None:
+        """The steps of `_descend` in half its time. None at a limit or a half turn, which are left to that."""
+        assert self._scalar_chain
+        goal, q, (lower, upper) = T_base_goal.tolist(), start.tolist(), self.limits.tolist()
+        for _ in range(USUAL_STEPS):
+            jacobian, tip = self._scalar_chain.jacobian(q, LEVER_M)
+            gaps = scalar_chain.local_coordinates(tip, goal)
+            if gaps is None or any(map(lt, q, lower)) or any(map(gt, q, upper)):
+                break
+            errors = [LEVER_M * gaps[0], LEVER_M * gaps[1], LEVER_M * gaps[2], *gaps[3:]]
+            square = math.hypot(*errors) ** 2
+            if square < ARRIVED_M**2:
+                return Arrival(np.array([q]), np.array([[*tip, (0, 0, 0, 1)]]), np.array([gaps]))
+            q = list(map(add, q, _damped_step(np.array(jacobian), np.array(errors)[:, None], square).tolist()))
+        return None
+
     def _descend(self, goals: Array, start: Array, lever_m: float) -> Arrival:
-        """For one goal the time is that of NumPy's calls, so they are kept few."""
         arrival = Arrival(np.empty_like(start), np.empty_like(goals), np.empty((len(goals), POSE_SIZE)))
         rows, metric, (lower, upper) = np.arange(len(goals)), np.array([lever_m] * 3 + [1.0] * 3), self.limits
         q = np.minimum(np.maximum(start, lower), upper)
@@ -98,7 +125,7 @@ def _gaps(T_base_tip: Array, T_base_goal: Array) -> Array:
     return np.concatenate([se3.rotation_log(T_tip_goal[..., :3]), T_tip_goal[..., 3]], 1)
 
 
-def _damped_step(jacobian: Array, errors: Array, squares: Array) -> Array:
-    """`jacobian` is (n, positions, 6). No step is longer than 1 / (2 √DAMPING), which is one radian."""
+def _damped_step(jacobian: Array, errors: Array, squares: Array | float) -> Array:
+    """`jacobian` is (..., positions, 6). No step is longer than 1 / (2 √DAMPING), which is one radian."""
     damping = (DAMPING * squares + LEAST_DAMPING) * _IDENTITY
-    return (jacobian @ np.linalg.solve(jacobian.swapaxes(1, 2) @ jacobian + damping, errors))[..., 0]
+    return (jacobian @ np.linalg.solve(jacobian.swapaxes(-1, -2) @ jacobian + damping, errors))[..., 0]

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
+NEAR_HALF_TURN_RAD = 3.0  # beyond this, the sine is too small to show the axis well
+
 
 def from_parts(R: ArrayLike, t: ArrayLike) -> Array:
     R, t = np.asarray(R), np.asarray(t)
@@ -102,7 +104,7 @@ def rotation_log(R: Array) -> Array:
     sine = np.sqrt(np.einsum("...i,...i->...", sine_axis, sine_axis)) + 1e-100
     angle = np.arctan2(sine, parts[..., 3] - 0.5)
     w = sine_axis * (angle / sine)[..., None]
-    near_half_turn = angle > 3.0
+    near_half_turn = angle > NEAR_HALF_TURN_RAD
     if near_half_turn.any():
         axis = _quaternion(R[near_half_turn])[:, :3]
         w[near_half_turn] = axis * (angle[near_half_turn] / np.linalg.norm(axis, axis=-1))[:, None]

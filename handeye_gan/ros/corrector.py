@@ -25,8 +25,8 @@ from handeye_gan.ros.mailbox import Mailbox, run_ready_callbacks, wait_for_any
 from handeye_gan.ros.robot_state import RobotState
 
 FRAMES_PERIOD_S = 0.05  # as robot_state_publisher
-EXECUTOR_PERIOD_S = 0.1  # for what is in no hurry: the timers, the URDF and the parameters
-RETRY_S = 0.001, 0.02  # of a goal that waits for joints or TF: at first, and once they are late
+EXECUTOR_PERIOD_S = 0.2  # for what is in no hurry: the timers, the URDF and the parameters
+EAGER_S = 0.1  # so long, a waiting goal is tried at each message of joints or TF. Later ones are seldom of use
 SOURCE_PERIOD_S = 0.5
 MAX_WAITING = 1000  # goals: twice what the fastest sender has in STALE_S
 SHOWN_S = 5.0  # a refusal or a doubt: an aggregator that looks once a second sees it, and so does a person
@@ -59,11 +59,10 @@ class CorrectorNode(BaseNode):
 
     def spin_once(self, executor: Any) -> None:
         """Our own loop, as the executor would add a millisecond to each goal, and a third to our share of a core."""
-        timeout_s = self._frames_due_s - time.monotonic()
-        if self._waiting:
-            waited_s = time.monotonic() - self._waiting[0][1]
-            timeout_s = min(timeout_s, max(RETRY_S[0], min(waited_s / 2, RETRY_S[1])))
-        wait_for_any(self, [self._goals, *(relay.mailbox for relay in self._relays)], timeout_s)
+        mailboxes = [self._goals, *(relay.mailbox for relay in self._relays)]
+        if self._waiting and time.monotonic() - self._waiting[0][1] < EAGER_S:
+            mailboxes += self._state.mailboxes
+        wait_for_any(self, mailboxes, self._frames_due_s - time.monotonic())
         if self._has_sim_time:  # /clock comes through the executor, and may run much faster than our own
             run_ready_callbacks(executor)
         for goal in self._goals:

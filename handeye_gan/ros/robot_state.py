@@ -28,6 +28,7 @@ class RobotState:
         self._decoder = JointStateDecoder()
         self._transforms = Mailbox(node, TFMessage, "/tf", QUEUE, raw=True)
         self._static = Mailbox(node, TFMessage, "/tf_static", latched(100))
+        self.mailboxes = [self._joint_states, self._transforms, self._static]
         self._publisher = node.create_publisher(TFMessage, "/tf", 100)
         self._links: Sequence[tuple[str, str]] = ()
         self._message, self._sent_s = TFMessage(), 0.0

@@ -57,7 +57,7 @@ def test_one_row_or_many_give_the_same(truth, model):
     goals = truth.true.hand(q[::-1])
     commands = model.command(goals, q)
     assert model.joint_names == JOINTS and commands.shape == model.T_base_camera(q).shape == (1200, 4, 4)
-    for k in (0, 1100):
+    for k in range(0, 1200, 50):
         assert_allclose(commands[k], model.command(goals[k].tolist(), q[k].tolist()), atol=1e-9)
     assert_allclose(model.command(goals[:3], q[0])[0], commands[0], atol=1e-9)
     assert_allclose(model.command(goals[0], q[:3])[0], commands[0], atol=1e-9)
