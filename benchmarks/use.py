@@ -43,10 +43,12 @@ def calibrated(cell: WorkCell, folder: Path) -> tuple[handeye_gan.Calibration, C
         mounting=cell.mounting,
         work_box=np.ravel(TABLE),
     )
-    result.save(folder / f"{cell.mounting}.yaml")
+    path = folder / "calibration.yaml"
+    path.unlink(missing_ok=True)
+    result.save(path)
     sides = np.random.default_rng(0).normal(size=(4 * POINTS, 7))  # of the backlash
     reaches = Reaches.within(TABLE, cell.rig, POINTS, lambda q: cell.T_base_effector(q, sides[: len(q)]))
-    return result, handeye_gan.load(folder / f"{cell.mounting}.yaml"), reaches
+    return result, handeye_gan.load(path), reaches
 
 
 def _found(camera: handeye_gan.PoseStream) -> Array:

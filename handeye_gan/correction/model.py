@@ -38,7 +38,7 @@ def load(
     ValueError.
     """
     path = path_of(calibration, "`calibration`")
-    cameras = saved.load_any(path)
+    cameras = saved.load_quickly(path)
     records = list(cameras.values())
     record = records[0] if camera is None else saved.chosen(cameras, camera, path)
     unchosen = list(cameras) if camera is None and len(cameras) > 1 else []

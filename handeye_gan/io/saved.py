@@ -1,5 +1,6 @@
 """The calibration file of one camera or of a cell: the present result, and the ones before it."""
 
+import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,11 +15,13 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.io import atomic
 from handeye_gan.io.record_fields import ROLES, pose_from, record_dict, record_from
-from handeye_gan.io.text import read_yaml, yaml_text
+from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text, read_yaml, yaml_text
 from handeye_gan.online.ledger import MAX_EARLIER
 from handeye_gan.online.record import Record
 
 EASY_TYPES = {"eye-in-hand": "eye_in_hand", "eye-to-hand": "eye_on_base"}
+
+_HISTORY = re.compile(r"^earlier:\n(?:[- ].*\n)+", re.MULTILINE)  # as we write it
 
 Cameras = Mapping[str, Record]  # by name. That of a single camera's file is empty
 
@@ -64,7 +67,16 @@ def load_cells(path: Path | str) -> list[Cameras]:
 
 def load_any(path: Path | str) -> Cameras:
     """The present result in a cell's file, in one camera's, or in easy_handeye2's."""
-    content = read_yaml(path)
+    return _present(read_yaml(path), path)
+
+
+def load_quickly(path: Path | str) -> Cameras:
+    """The same, but the history is not read. A full one takes seconds, for which no goal can wait."""
+    text = read_text(path, YAML_LIMIT_BYTES)
+    return _present(parse_yaml(_HISTORY.sub("earlier: []\n", text), path), path)
+
+
+def _present(content: Any, path: Path | str) -> Cameras:
     if isinstance(content, dict) and "transform" in content and "parameters" in content:
         try:
             return {"": _from_easy(content)}

@@ -55,7 +55,7 @@ class CorrectionSource:
             return False
         self._file_state = state
         try:
-            self._cameras, self._file_trouble = saved.load_any(path), ""
+            self._cameras, self._file_trouble = saved.load_quickly(path), ""
         except InputError as error:
             self._file_trouble = f"{error}; the calibration before it stays in use" if self._cameras else str(error)
             return False

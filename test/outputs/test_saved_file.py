@@ -132,3 +132,17 @@ def test_a_link_stays_a_link_and_the_mode_stays(stored, tmp_path):
     link.symlink_to(target)
     saved.save_on_top(link, saved.load(stored)[1])
     assert link.is_symlink() and len(saved.load(target)) == 3 and target.stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.parametrize("name", ["format1.yaml", "format2_cell.yaml"])
+def test_a_quick_load_skips_the_history_but_still_notices_a_cut(stored, tmp_path, name):
+    text, path = stored.with_name(name).read_text(), tmp_path / name
+    history = text.index("earlier:\n- ") + 11
+    path.write_text(f"{text[:history]}]{text[history:]}")
+    quick, whole = saved.load_quickly(path), saved.load_any(stored.with_name(name))
+    assert [each.calibration.as_dict() for each in quick.values()] == [
+        each.calibration.as_dict() for each in whole.values()
+    ]
+    path.write_text(text[: text.index("\n", history + 200) + 1])
+    with pytest.raises(InputError, match="complete"):
+        saved.load_quickly(path)
