@@ -28,7 +28,7 @@ TESTS = Path(__file__).resolve().parents[1] / "test"
 sys.path.append(str(TESTS))
 from ros_graph import Graph  # noqa: E402
 
-CALIBRATION, DOMAIN = TESTS / "stored" / "format1_corrected.yaml", 17
+CALIBRATION, DOMAIN = TESTS / "stored" / "format1_corrected.yaml", 10
 JOINTS_HZ, GOALS_HZ, TF_HZ = 1000, 10, 30
 CASES = {  # the goal's frame, and the age of its stamp
     "in the base": (FRAMES.base, 0.0),

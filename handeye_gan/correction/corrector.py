@@ -3,20 +3,21 @@
 import numpy as np
 
 from handeye_gan.correction.anchors import Anchor, Anchors
-from handeye_gan.correction.camera import CorrectedCamera
 from handeye_gan.correction.drivers import DriverLens
-from handeye_gan.correction.history import CAMERA_BODY_M, JointHistory, TfHistory
-from handeye_gan.correction.lens import SEEN_BY, LensCorrection
+from handeye_gan.correction.history import JointHistory, TfHistory
+from handeye_gan.correction.lens import SEEN_BY
 from handeye_gan.correction.robot import CorrectedRobot
 from handeye_gan.correction.tree import CorrectedTree
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frame_names import is_optical, says_camera
+from handeye_gan.geometry.frame_names import says_camera
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import Edge, is_pose
 
 UNNAMED = Frames.camera  # tables name no frames, so their camera is called after its role
+SENSOR_TILT_RAD = np.radians(15)  # the sensors of one camera look the same way to within this
+SENSOR_SPACING_M = 0.005  # and no two lenses fit closer side by side
 
 
 class Corrector:
@@ -35,21 +36,21 @@ class Corrector:
         if not is_pose(goal.xyz_xyzw):
             raise InputError("the goal holds NaN, a number that is far too large, or no quaternion of length 1")
         arm, q, anchor = self.robot.arm, self._standing(now_s), self._anchors.of(goal.parent)
-        link, path = self.robot.kinematics(anchor.link), self._tf.tree.path(anchor.frame, goal.parent)
+        link = self.robot.kinematics(anchor.link)
         stamp_s = goal.stamp_s or min(
             self._joints.newest_s((*arm.joint_names, *link.joint_names), now_s),
             self._tf.newest_s(anchor.frame, goal.parent, now_s),
         )
         T_link_frame = anchor.T_link_frame @ self._tf.at(anchor.frame, goal.parent, stamp_s)
-        T_frame_goal = se3.from_xyz_xyzw(goal.xyz_xyzw)
-        if anchor.camera and (lens := self._lens_correction(anchor, path)):
-            T_link_frame = self._through_lens(anchor.camera, lens, T_link_frame, T_frame_goal)
-        T_base_goal = link.T_base_link(self._joints.at(link.joint_names, stamp_s)) @ T_link_frame @ T_frame_goal
+        T_link_goal = T_link_frame @ se3.from_xyz_xyzw(goal.xyz_xyzw)
+        if anchor.has_drivers_lens and self._seen_by != "corrected":
+            T_link_goal = self._through_lens(anchor, goal.parent, stamp_s, T_link_goal)
+        T_base_goal = link.T_base_link(self._joints.at(link.joint_names, stamp_s)) @ T_link_goal
         # A base on a head has moved since, and the command is in the base as it was at the stamp.
         for name in arm.base_joint_names:
             (q[arm.joint_names.index(name)],) = self._joints.at([name], stamp_s)
         (T_base_command,) = self.robot.commander.commands(T_base_goal[None], q[None])
-        self.doubt = "" if anchor.camera else self._other_camera(anchor, path[1:])
+        self.doubt = "" if anchor.camera else self._other_camera(anchor, goal.parent)
         return T_base_command
 
     def frames(self, now_s: float) -> tuple[float, Array]:
@@ -62,10 +63,12 @@ class Corrector:
         names = self.robot.arm.joint_names
         return self._joints.at(names, self._joints.newest_s(names, now_s))
 
-    def _other_camera(self, anchor: Anchor, frames: list[str]) -> str:
-        """A warning if these frames beyond the anchor may be a camera's: ours, perhaps, under its real name."""
+    def _other_camera(self, anchor: Anchor, frame: str) -> str:
+        """A warning if the way to the frame may pass a camera: ours, perhaps, under its real name."""
+        is_on_arm = anchor.link != self.robot.base  # too much hangs on the base to doubt it all
         is_unnamed = any(each.parent == anchor.link and each.frames.camera == UNNAMED for each in self.robot.cameras)
-        suspects = [frame for frame in frames if is_unnamed or says_camera(frame) or is_optical(frame)]
+        beyond = self._tf.tree.path(anchor.frame, frame)[1:]
+        suspects = beyond if is_on_arm and is_unnamed else list(filter(says_camera, beyond))
         if not suspects:
             return ""
         return (
@@ -73,34 +76,38 @@ class Corrector:
             "taken from TF as it is. If that is the same camera, calibrate with its optical frame as the camera frame."
         )
 
-    def _lens_correction(self, anchor: Anchor, path: list[str]) -> LensCorrection | None:
-        """A corrected pose of the camera holds only with the corrected lens, so the driver's must be made up for."""
-        assert anchor.camera
-        camera = anchor.camera.frames.camera
-        is_other_sensor = any(is_optical(frame) and frame != camera for frame in path)  # as a depth image's
-        if not anchor.has_drivers_lens or is_other_sensor or self._seen_by == "corrected":
-            return None
-        lens = self.lenses[camera].correction()
-        if lens and self._seen_by not in SEEN_BY:
+    def _through_lens(self, anchor: Anchor, frame: str, stamp_s: float, T_link_goal: Array) -> Array:
+        """A corrected pose of the camera holds only with the corrected lens, so the driver's must be made up for.
+
+        The goal moves as the point that was seen: a detection's origin, or else where the tool goes.
+        """
+        camera = anchor.camera
+        if not (camera and camera.needs_lens):
+            return T_link_goal
+        name, T_camera_link = camera.frames.camera, se3.inverse(camera.T_parent_camera)
+
+        def in_camera(frame: str) -> Array:
+            return T_camera_link @ anchor.T_link_frame @ self._tf.at(anchor.frame, frame, stamp_s)
+
+        sensor, detection = self._tf.last_camera_frame(anchor.frame, frame)
+        lens = None if _is_other_sensor(in_camera(sensor)) else self.lenses[name].correction()
+        if lens is None:
+            return T_link_goal
+        if self._seen_by not in SEEN_BY:
             raise InputError(
-                f"the lens of {camera!r} is corrected, and it is unknown how this goal was measured. Set "
+                f"the lens of {name!r} is corrected, and it is unknown how this goal was measured. Set "
                 f"seen_by to {', '.join(SEEN_BY)} or corrected, or calibrate with keep_lens"
             )
-        return lens
-
-    def _through_lens(
-        self, camera: CorrectedCamera, lens: LensCorrection, T_link_frame: Array, T_frame_goal: Array
-    ) -> Array:
-        """T_link_frame, moved as the point that was seen: a detection's origin, or else where the tool goes."""
-        T_camera_frame = se3.inverse(camera.T_parent_camera) @ T_link_frame
-        is_detection = np.linalg.norm(T_camera_frame[:3, 3]) > CAMERA_BODY_M
-        point = (
-            T_camera_frame[:3, 3] if is_detection else se3.transformed(T_camera_frame @ T_frame_goal, self.robot.tool_m)
-        )
+        T_camera_goal = T_camera_link @ T_link_goal
+        point = in_camera(detection)[:3, 3] if detection else se3.transformed(T_camera_goal, self.robot.tool_m)
         T_true_seen = lens.T_true_seen(point, self._seen_by)
         if T_true_seen is None:
-            raise InputError(
-                f"{'its frame lies' if is_detection else 'it puts the tool'} outside the view of "
-                f"{camera.frames.camera!r}, where the lens cannot be corrected"
-            )
-        return camera.T_parent_camera @ T_true_seen @ T_camera_frame
+            what = f"{detection!r} lies" if detection else "it puts the tool"
+            raise InputError(f"{what} outside the view of {name!r}, where the lens cannot be corrected")
+        return camera.T_parent_camera @ T_true_seen @ T_camera_goal
+
+
+def _is_other_sensor(T_camera_frame: Array) -> bool:
+    """Whether one of the camera's frames is an optical one beside the calibrated, as a depth sensor's is."""
+    looks_along = T_camera_frame[2, 2] > np.cos(SENSOR_TILT_RAD)
+    return bool(looks_along and np.hypot(*T_camera_frame[:2, 3]) > SENSOR_SPACING_M)

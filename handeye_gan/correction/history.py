@@ -10,7 +10,7 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frame_names import is_optical
+from handeye_gan.geometry.frame_names import says_camera
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import JUMP_S, MAX_GAP_S, Edge, TfTree, is_pose
 
@@ -19,7 +19,7 @@ REPEATED_S = 2.0  # two periods of a driver that repeats its fixed links on /tf 
 KEPT_S = 10.0  # as tf2 keeps
 MAX_SAMPLES = 10_000  # of each joint: that long at 1 kHz
 RECENT = 256  # samples that are searched first, as a deque is slow to reach into
-CAMERA_BODY_M = 0.1  # a camera's own frames lie within this of each other, and what it sees lies beyond
+CAMERA_BODY_M = 0.2  # a camera's own frames lie within this of each other, a stereo pair's too
 STILL = 1e-4  # radians or metres: an encoder's flicker
 
 Samples = deque[tuple[float, ...]]  # by rising stamp, which comes first in each
@@ -71,7 +71,7 @@ class JointHistory:
 class TfHistory:
     def __init__(self) -> None:
         self.tree = TfTree()
-        self.camera_frames: Collection[str] = ()  # in which a detector may report, beside those named optical
+        self.camera_frames: Collection[str] = ()  # in which a detector may report, beside those named like a camera
         self.version = 0  # counts the changes of the tree's shape
 
     def add(self, edge: Edge, static: bool) -> None:
@@ -109,12 +109,30 @@ class TfHistory:
             T_parent_child = T_parent_child @ (T if is_downward else se3.inverse(T))
         return T_parent_child
 
-    def _is_repeated(self, frame: str, stamp_s: float) -> bool:
-        """Whether it is a fixed link that still comes on /tf. A detector that repeats its last result gives none."""
+    def last_camera_frame(self, camera: str, frame: str) -> tuple[str, str]:
+        """On the way from one of a camera's frames: the last that is the camera's own, and the detection after it.
+
+        That is empty if the way stays within the camera.
+        """
+        path = self.tree.path(camera, frame)
+        for k, child in enumerate(self.tree.chain_frames(camera, frame)):
+            if not self._is_part_of_camera(child):
+                return path[k], path[k + 1]
+        return frame, ""
+
+    def _is_part_of_camera(self, frame: str) -> bool:
+        """Of a frame beneath a camera's. A driver may repeat its own on /tf, and so may a detector its last result."""
         link = self.tree.links[frame]
-        is_on_camera = link.parent in self.camera_frames or is_optical(link.parent)
-        is_detection = is_on_camera and math.hypot(*link.latest[:3]) > CAMERA_BODY_M
-        return link.steady and not is_detection and stamp_s - link.samples[-1][0] < REPEATED_S
+        is_fixed = link.static or (link.steady and says_camera(frame))
+        return is_fixed and math.hypot(*link.latest[:3]) <= CAMERA_BODY_M
+
+    def _is_repeated(self, frame: str, stamp_s: float) -> bool:
+        """Whether it is a fixed link that still comes on /tf."""
+        link = self.tree.links[frame]
+        if not link.steady or stamp_s - link.samples[-1][0] >= REPEATED_S:
+            return False
+        is_seen = any(each in self.camera_frames or says_camera(each) for each in self.tree.ancestry(link.parent))
+        return not is_seen or self._is_part_of_camera(frame)
 
 
 def _takes(samples: Samples, stamp_s: float) -> bool:

@@ -73,7 +73,10 @@ def load_any(path: Path | str) -> Cameras:
 def load_quickly(path: Path | str) -> Cameras:
     """The same, but the history is not read. A full one takes seconds, for which no goal can wait."""
     text = read_text(path, YAML_LIMIT_BYTES)
-    return _present(parse_yaml(_HISTORY.sub("earlier: []\n", text), path), path)
+    try:
+        return _present(parse_yaml(_HISTORY.sub("earlier: []\n", text), path), path)
+    except InputError:  # someone has edited the history, or else the error should name the file's own line
+        return load_any(path)
 
 
 def _present(content: Any, path: Path | str) -> Cameras:

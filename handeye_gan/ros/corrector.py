@@ -30,7 +30,7 @@ EAGER_S = 0.1  # so long, a waiting goal is tried at each message of joints or T
 SOURCE_PERIOD_S = 0.5
 MAX_WAITING = 1000  # goals: twice what the fastest sender has in STALE_S
 SHOWN_S = 5.0  # a refusal or a doubt: an aggregator that looks once a second sees it, and so does a person
-REPEAT_LOG_S = 1.0  # a stream of goals with one fault must not flood the log
+REPEAT_LOG_S, MAX_LOGGED = 1.0, 5  # so often, so many causes are logged, as a stream of bad goals must not flood
 
 
 class CorrectorNode(BaseNode):
@@ -47,7 +47,8 @@ class CorrectorNode(BaseNode):
         ]
         self._waiting: deque[tuple[PoseStamped, float]] = deque()
         self._counts = {"commands": 0, "refusals": 0}
-        self._joints_trouble = self._refusal = self._doubt = self._logged = ""
+        self._joints_trouble = self._refusal = self._doubt = ""
+        self._logged: set[str] = set()
         self._refused_s = self._doubted_s = self._logged_s = -math.inf
         self._follow_source()
         self._commands = self.create_publisher(PoseStamped, "command", MAX_WAITING)
@@ -125,8 +126,10 @@ class CorrectorNode(BaseNode):
         self._counts["refusals"] += 1
         self._refusal = printable(f"No command for a goal in {goal.header.frame_id[:80]!r}: {cause}.")
         self._refused_s, kind = time.monotonic(), re.sub(r"[\d.]+", "", self._refusal)
-        if kind != self._logged or self._refused_s - self._logged_s > REPEAT_LOG_S:
-            self._logged, self._logged_s = kind, self._refused_s
+        if self._refused_s - self._logged_s > REPEAT_LOG_S:
+            self._logged, self._logged_s = set(), self._refused_s
+        if kind not in self._logged and len(self._logged) < MAX_LOGGED:
+            self._logged.add(kind)
             self.get_logger().error(self._refusal)
             self._report()
 

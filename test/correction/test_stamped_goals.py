@@ -121,10 +121,11 @@ def test_a_camera_that_the_calibration_does_not_name_is_not_passed_in_silence(tm
     assert f"{other!r} is taken from TF as it is" in cell.corrector.doubt
 
 
-@pytest.mark.parametrize("frame", [FRAMES.camera, "camera_link", "corrected/camera_link"])
-def test_a_detection_that_is_repeated_unchanged_is_no_fixed_link(cell, frame):
+@pytest.mark.parametrize("range_m", [0.09, 0.3])
+@pytest.mark.parametrize("frame", [FRAMES.camera, "camera_link", "camera_color_frame", "corrected/camera_link"])
+def test_a_detection_that_is_repeated_unchanged_is_no_fixed_link(cell, frame, range_m):
     for stamp_s in (100.1, 100.2):
-        cell.tf.add(edge(frame, "tag", stamp_s, SHIFT), static=False)
+        cell.tf.add(edge(frame, "tag", stamp_s, se3.from_rotvec_xyz([0, 0, 0, 0, 0, range_m])), static=False)
     with pytest.raises(InputError, match="'tag' is stale"):
         cell.command("tag", np.eye(4), 0)
 
@@ -180,7 +181,9 @@ def test_a_wrapping_joint_a_straggler_and_a_clock_that_jumps_back():
 def test_a_fixed_link_that_is_repeated_slowly_on_tf_holds_in_between(cell):
     for stamp_s in (100, 101):
         cell.tf.add(edge("panda_link0", "shelf", stamp_s, SHIFT), static=False)
+        cell.tf.add(edge(FRAMES.camera, "camera_imu_frame", stamp_s, np.eye(4)), static=False)
     cell.assert_arrives("shelf", SHIFT, NOW_S)
+    cell.assert_arrives("camera_imu_frame", cell.truth.T_base_camera(angles(NOW_S)), NOW_S)
     with pytest.raises(NotYetKnown):
         cell.command("shelf", GOAL, 104)
 
@@ -251,7 +254,18 @@ class TestACorrectedLens:
         cell.tf.add(edge(FRAMES.camera, "tag", THEN_S, T_camera_tag), static=False)
         expected = cell.command(f"corrected/{FRAMES.camera}", se3.from_parts(T_camera_tag[:3, :3], point))
         assert np.linalg.norm(measured - point) > 0.002
-        assert_allclose(cell.command("tag", np.eye(4))[:3, 3], expected[:3, 3], atol=5e-5)
+        cell.fix(FRAMES.camera, "camera_rgb_optical_frame", np.eye(4))
+        cell.tf.add(edge("camera_rgb_optical_frame", "optical_bench", THEN_S, T_camera_tag), static=False)
+        cell.fix("tag", "behind_the_camera", T_tag_behind := se3.inverse(T_camera_tag @ SHIFT))
+        for frame, T in (
+            ("tag", np.eye(4)),
+            ("optical_bench", np.eye(4)),
+            ("behind_the_camera", se3.inverse(T_tag_behind)),
+        ):
+            assert_allclose(cell.command(frame, T)[:3, 3], expected[:3, 3], atol=5e-5)
+        T_camera_sensor = se3.from_rotvec_xyz([0.1, 0, 0, 0.12, 0, 0])
+        cell.fix(FRAMES.camera, "second_eye", T_camera_sensor)
+        cell.assert_arrives("second_eye", T_base_camera @ T_camera_sensor)
         cell.fix("camera_link", "camera_depth_optical_frame", T_COLOR_OPTICAL)
         cell.assert_arrives(
             "camera_depth_optical_frame", T_base_camera @ se3.inverse(FRAMES.T_child_camera) @ T_COLOR_OPTICAL

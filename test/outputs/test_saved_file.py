@@ -143,6 +143,8 @@ def test_a_quick_load_skips_the_history_but_still_notices_a_cut(stored, tmp_path
     assert [each.calibration.as_dict() for each in quick.values()] == [
         each.calibration.as_dict() for each in whole.values()
     ]
+    path.write_text(text.replace("\n  ", "\n\n# a note\n  "))
+    assert list(saved.load_quickly(path)) == list(whole)
     path.write_text(text[: text.index("\n", history + 200) + 1])
     with pytest.raises(InputError, match="complete"):
         saved.load_quickly(path)
