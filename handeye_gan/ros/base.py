@@ -30,7 +30,7 @@ def best_effort(depth: int) -> QoSProfile:
 
 
 class BaseNode(Node):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, has_status: bool = True) -> None:
         arguments = [RosParameter(key, value=value) for key, value in launch_arguments().items()]
         # Declaring all that was given is rclpy's public way to list it, misspelt names included.
         super().__init__(name, parameter_overrides=arguments, automatically_declare_parameters_from_overrides=True)
@@ -49,7 +49,8 @@ class BaseNode(Node):
         for warning in misspellings(given):
             self.get_logger().warning(warning)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._diagnostics: Any = None
+        # At once, so that subscribers have found it before the first status.
+        self._diagnostics: Any = self.create_publisher(DiagnosticArray, "/diagnostics", 10) if has_status else None
         self._said: tuple[int, str] | None = None
         self._warned = ""
 
@@ -76,7 +77,6 @@ class BaseNode(Node):
         self, level: int, state: str, message: str, values: Mapping[str, object], is_logged: bool = False
     ) -> None:
         """Publish to /diagnostics. When the level or the state changes, log the message unless it `is_logged`."""
-        self._diagnostics = self._diagnostics or self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         pairs = [KeyValue(key=key, value=str(value)) for key, value in {"state": state, **values}.items()]
         name = self.get_fully_qualified_name()
         status = DiagnosticStatus(

@@ -25,7 +25,7 @@ WIDTH_PX, FRAME_S = 960, 0.06  # enough to guide by, and light on a tablet's wir
 
 class PageNode(BaseNode):
     def __init__(self) -> None:
-        super().__init__("page")
+        super().__init__("page", has_status=False)
         self._desk, port = Desk(), self.values["port"]
         self._names = {f"{self.get_namespace().rstrip('/')}/{name}": name for name in WATCHED}
         self._statuses: dict[str, tuple[float, dict[str, Any]]] = {}

@@ -22,7 +22,7 @@ NUDGE = se3.from_rotvec_xyz([0.02, -0.025, 0.01, 0.008, 0.004, -0.004])
 
 class SimulatorNode(BaseNode):
     def __init__(self) -> None:
-        super().__init__("simulator")
+        super().__init__("simulator", has_status=False)
         self._rig = Rig(self.values["mounting"], self.values["seed"], flaw=float(self.values["flawed_arm"]))
         self._drivers = Drivers(
             self._rig, self.values["images"], self.values["seed"], self.now_s(), self.values["flawed_lens"]
