@@ -14,6 +14,7 @@ from handeye_gan.cli.board_options import FLAGS as BOARD_KEYS
 from handeye_gan.cli.board_options import required_board
 from handeye_gan.cli.console import warn
 from handeye_gan.cli.data_options import arm_of, check_urdf_without_joints, named_frames, read_camera_table, read_robot
+from handeye_gan.cli.keys import require_one_of
 from handeye_gan.cli.solve_options import NO_LENS_TO_KEEP, read_camera, settings_from, warn_of_idle_keep_lens
 from handeye_gan.cli.table_options import table_options_from
 from handeye_gan.errors import InputError
@@ -55,10 +56,7 @@ def camera_of(arguments: Arguments) -> Camera:
 def _check(arguments: Arguments, has_pixels: bool) -> None:
     options, in_memory = arguments
     for keys in (_ROBOT_KEYS, _CAMERA_KEYS):
-        given = [f"`{key}`" for key in keys if arguments.has(key)]
-        if len(given) != 1:
-            choices = ", ".join(f"`{key}`" for key in keys)
-            raise InputError(f"expected one of {choices}; found {' and '.join(given) or 'none'}")
+        require_one_of(keys, arguments.has)
     if options.bag and in_memory:
         raise InputError(f"a bag has its own stamps and CameraInfo; leave out `{next(iter(in_memory))}`")
     for key in ("robot", "camera"):

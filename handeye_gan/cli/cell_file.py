@@ -15,6 +15,7 @@ from handeye_gan.cli.keys import (
     defaults,
     options_from,
     parsed_value,
+    require_one_of,
     speaking_of_keys,
     suggestion,
 )
@@ -110,10 +111,7 @@ def _suggestion(key: str) -> str:
 def _options(values: dict[str, Any]) -> Options:
     options = options_from(values)
     for keys in (_ROBOT_KEYS, _CAMERA_KEYS):
-        given = [f"`{key}`" for key in keys if values.get(key)]
-        if len(given) != 1:
-            choices = ", ".join(f"`{key}`" for key in keys)
-            raise InputError(f"expected one of {choices}; found {' and '.join(given) or 'none'}")
+        require_one_of(keys, values.get)
     if not options.bag and not options.camera_frame:
         raise InputError("`camera_frame` is missing; tables and photographs name no frames")
     return options

@@ -4,7 +4,7 @@ import argparse
 import difflib
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -49,6 +49,13 @@ def options_from(values: dict[str, Any]) -> Options:
         if not os.path.exists(file):
             raise InputError(f"`{key}`: {file} does not exist")
     return options
+
+
+def require_one_of(keys: Sequence[str], is_given: Callable[[str], object]) -> None:
+    given = [f"`{key}`" for key in keys if is_given(key)]
+    if len(given) != 1:
+        choices = ", ".join(f"`{key}`" for key in keys)
+        raise InputError(f"expected one of {choices}; found {' and '.join(given) or 'none'}")
 
 
 def files_of(options: Options) -> dict[str, Path]:

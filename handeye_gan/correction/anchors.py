@@ -7,7 +7,6 @@ import numpy as np
 from handeye_gan.correction.camera import CorrectedCamera
 from handeye_gan.correction.history import NotYetKnown, TfHistory
 from handeye_gan.correction.robot import CorrectedRobot
-from handeye_gan.geometry import se3
 from handeye_gan.geometry.camera_body import CameraTree
 from handeye_gan.geometry.se3 import Array
 
@@ -52,8 +51,7 @@ class Anchors:
 
     def _of_camera(self, camera: CorrectedCamera) -> dict[str, Anchor]:
         frames, tree = camera.frames, self._tf.tree
-        T_parent_child = camera.T_parent_camera @ se3.inverse(frames.T_child_camera)
-        own = {frames.child: T_parent_child, frames.camera: camera.T_parent_camera}
+        own = {frames.child: camera.T_parent_child, frames.camera: camera.T_parent_camera}
         corrected = {self._prefix + name: T for name, T in own.items()}
         anchors = {name: Anchor(name, camera.parent, T, camera) for name, T in corrected.items()}
         # The optical frame is what was measured, so the camera's other frames follow it as the driver has them.
@@ -62,6 +60,6 @@ class Anchors:
         body = camera_tree.body()
         if not camera_tree.carries_robot(frames.child):
             is_joined = tree.static_pose(frames.child, frames.camera, steady=True) is not None
-            as_saved = optical._replace(frame=frames.child, T_link_frame=T_parent_child)
+            as_saved = optical._replace(frame=frames.child, T_link_frame=camera.T_parent_child)
             anchors[frames.child] = optical if is_joined else as_saved
         return anchors | dict.fromkeys((frames.camera, body.root, *body.beside), optical)

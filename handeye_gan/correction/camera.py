@@ -27,10 +27,14 @@ class CorrectedCamera:
     def parent(self) -> str:
         return self.record.calibration.parent_frame
 
+    @property
+    def T_parent_child(self) -> Array:
+        corrected = self.record.calibration.corrected
+        return corrected.T_parent_child if corrected else self.record.T_parent_child
+
     @cached_property
     def T_parent_camera(self) -> Array:
-        corrected = self.record.calibration.corrected
-        return corrected.T_parent_child @ self.frames.T_child_camera if corrected else self.record.T_parent_camera
+        return self.T_parent_child @ self.frames.T_child_camera
 
     @property
     def needs_lens(self) -> bool:

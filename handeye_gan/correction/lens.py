@@ -7,13 +7,12 @@ import numpy as np
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
-from handeye_gan.geometry.resection import NEAREST_M
+from handeye_gan.geometry.resection import NEAREST_M, NOISE_FLOOR_PX
 from handeye_gan.geometry.se3 import Array
 
 SEEN_BY = ("depth", "pnp")  # where a point's distance came from: a depth sensor, or its apparent size
 MARGIN = 0.05  # of the image. Further outside, a lens's polynomial means nothing
 STEP = 1e-3  # on the plane z = 1, for the magnification: about a pixel, and far above the undistortion's error
-SAME_PX = 0.05  # a real detector's best
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,7 @@ class LensCorrection:
 
     def pixels(self, pixels: Array) -> Array:
         """(n, 2): where the given lens projects what these pixels really see."""
-        result, is_seen = np.full(pixels.shape, np.nan), self._is_in_image(pixels)
+        result, is_seen = np.full(pixels.shape, np.nan), self.given.is_in_image(pixels, MARGIN)
         if is_seen.any():
             result[is_seen] = self.given.project(_at_unit_depth(self.corrected.undistort(pixels[is_seen])))
         return result
@@ -54,9 +53,6 @@ class LensCorrection:
     def _true_plane(self, plane: Array) -> Array:
         return self.corrected.undistort(self.given.project(_at_unit_depth(plane)))
 
-    def _is_in_image(self, pixels: Array) -> Array:
-        return abs(pixels / [self.given.width, self.given.height] - 0.5).max(1) <= 0.5 + MARGIN
-
     def _is_in_view(self, points: Array) -> Array:
         """By the rays, as a polynomial can fold a point from far outside back into the image."""
         low, high = self._field_of_view
@@ -76,7 +72,7 @@ def is_same_lens(a: Intrinsics, b: Intrinsics) -> bool:
     if (a.width, a.height) != (b.width, b.height):
         return False
     rays = _at_unit_depth(a.undistort(_grid(a)))
-    return bool(abs(a.project(rays) - b.project(rays)).max() < SAME_PX)
+    return bool(abs(a.project(rays) - b.project(rays)).max() < NOISE_FLOOR_PX)
 
 
 def _grid(lens: Intrinsics) -> Array:

@@ -21,7 +21,7 @@ class CorrectedTree:
             # A child that is not the camera's own may be one of the arm's links already.
             has_child = frames.child != frames.camera and not any(frames.child in pair for pair in steps)
             if has_child:
-                fixed[camera.parent, frames.child] = camera.T_parent_camera @ se3.inverse(frames.T_child_camera)
+                fixed[camera.parent, frames.child] = camera.T_parent_child
                 fixed[frames.child, frames.camera] = frames.T_child_camera
             else:
                 fixed[camera.parent, frames.camera] = camera.T_parent_camera

@@ -86,6 +86,11 @@ class Intrinsics:
         width, height = size // factors
         return replace(self, width=int(width), height=int(height), K=K)
 
+    def is_in_image(self, pixels: Array, margin: float) -> Array:
+        """For (n, 2) pixels. They may lie beyond it by `margin`, a share of its size."""
+        shares = pixels / [self.width, self.height]
+        return np.minimum(shares, 1 - shares).min(1) >= -margin
+
     def project(self, points: Array) -> Array:
         """(n, 2) pixels of (n, 3) points in front of the camera."""
         import cv2

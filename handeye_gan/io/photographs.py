@@ -119,7 +119,7 @@ def read_corners(views: Sequence[Any], target: Target, lens: Intrinsics, warn: C
                 f"view {k} has the shape {np.shape(view)}; expected ({count}, 2), with NaN for a hidden corner"
             )
         ids = np.flatnonzero(np.isfinite(pixels).all(1))
-        if (abs(pixels[ids] / [lens.width, lens.height] - 0.5) > 0.5 + EDGE).any():
+        if not lens.is_in_image(pixels[ids], EDGE).all():
             raise InputError(f"view {k} has corners outside the {lens.width}x{lens.height} image of `intrinsics`")
         is_pose = len(ids) >= LEAST_CORNERS
         sighting = Sighting(ids, pixels[ids], np.zeros(len(ids)))

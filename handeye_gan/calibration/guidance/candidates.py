@@ -93,4 +93,4 @@ def _in_sight(fit: Fit, C: Array) -> Array:
     first, rays = pixels[:: len(optics.points)], points[:, 0, :2] / points[:, 0, 2:].clip(1e-6)
     is_fine &= np.isclose(optics.lens.undistort(first), rays, atol=SAME_RAY).all(1)
     borders = ((1 - np.ptp(shares, axis=1, keepdims=True)) * BORDER_OF_ROOM).clip(0, BORDER)
-    return is_fine & (abs(shares - 0.5) < 0.5 - borders).all((1, 2)) & (points[..., 2] > 0).all(1)
+    return is_fine & (np.minimum(shares, 1 - shares) > borders).all((1, 2)) & (points[..., 2] > 0).all(1)
