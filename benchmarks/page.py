@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import cv2
@@ -27,7 +28,8 @@ DOMAIN, RATE_HZ = 17, 15
 BITS, BIT_PX = 10, 16  # each image carries its number along its lower edge
 
 
-async def lags_s(graph: Graph, url: str, count: int) -> list[float]:
+async def lags_s(graph: Graph, url: str, count: int) -> tuple[int, list[float]]:
+    """How many images were sent, and the lag of each that was shown. A busy machine gets more, until one is shown."""
     gray = next(event.gray for event in Drivers(Rig(), True, 0, 0).events(0, 0.2) if event.gray is not None)
     images = graph.node.create_publisher(Image, IMAGE_TOPIC, best_effort(2))
     infos = graph.node.create_publisher(CameraInfo, INFO_TOPIC, best_effort(2))
@@ -42,16 +44,22 @@ async def lags_s(graph: Graph, url: str, count: int) -> list[float]:
                 await viewer.write_message("next")
 
     viewing = asyncio.create_task(view())
-    for number in range(count):
+    for number in range(2**BITS):
+        if viewing.done() or (number >= count and found):
+            break
         gray[-8:, : BITS * BIT_PX] = np.repeat(255 * (number >> np.arange(BITS) & 1), BIT_PX)
         stamped = messages.header(FRAMES.camera, time.time())
         sent_s.append(time.monotonic())
         infos.publish(camera_info(stamped, INTRINSICS.as_dict()))
         images.publish(messages.image(stamped, gray))
         await asyncio.sleep(1 / RATE_HZ)
+    viewing.cancel()  # first, or it would answer a late frame on the closed socket
+    with suppress(asyncio.CancelledError):
+        await viewing
     viewer.close()
-    await viewing
-    return found
+    if len(sent_s) < count or not found:
+        raise RuntimeError(f"the page stopped early or showed nothing: {len(found)} of {len(sent_s)} images came")
+    return len(sent_s), found
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -62,11 +70,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         graph.start("page", port=0)
         graph.wait(lambda: graph.node.count_subscribers("corners"))
         (url,) = graph.wait(lambda: re.findall(r"(http://\S+)\n", graph.log("page")))
-        lags = asyncio.run(lags_s(graph, url, count))
+        sent, lags = asyncio.run(lags_s(graph, url, count))
         found = graph.status("checkerboard", state="no_images")["found"]
         received = graph.status("pose_buffer", state="no_robot_camera")["camera_received"]
     header = "images", "detected", "buffered", "shown", "median lag, s", "longest, s"
-    print_table("With one viewer", header, [[count, found, received, len(lags), np.median(lags), max(lags)]])
+    print_table("With one viewer", header, [[sent, found, received, len(lags), np.median(lags), max(lags)]])
     return 0
 
 
