@@ -33,6 +33,7 @@ class Joint:
     before: Array = field(default_factory=lambda: np.eye(4))  # the fixed links since the chain's previous joint
     is_upward: bool = False  # the chain passes from the child to the parent
     limits: tuple[float, float] = NO_LIMITS  # of the angle, where they and its zero are known
+    has_zero: bool = True  # on /tf it has none, and `origin` is wherever the joint first stood
 
     def T_parent_child(self, angles: Array) -> Array:
         twist, weights = self.twist, _motion_weights(angles, self.is_prismatic)

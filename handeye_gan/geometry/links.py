@@ -84,5 +84,5 @@ def _as_joint(hop: Hop, T: Array, before: Array) -> tuple[Joint, Array] | None:
     angles = along @ axis
     if not is_prismatic:
         angles = np.unwrap(np.arctan2(angles, (np.einsum("nii->n", motion[:, :3, :3]) - 1) / 2))
-    joint = Joint(hop.parent, hop.child, T[0], axis, is_prismatic, before, not hop.is_downward)
+    joint = Joint(hop.parent, hop.child, T[0], axis, is_prismatic, before, not hop.is_downward, has_zero=False)
     return (joint, angles) if abs(joint.T_parent_child(angles) - T).max() < 2 * EXACT else None

@@ -1,7 +1,8 @@
 """The corrected arm: the user's own URDF, or the kinematics file of its description package."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -14,7 +15,7 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.camera_mount import CameraMount, camera_mount
 from handeye_gan.io.exports import fixed_joint, origin_attributes
 from handeye_gan.io.text import yaml_text
-from handeye_gan.io.urdf import Urdf
+from handeye_gan.io.urdf import Element, Urdf
 from handeye_gan.online.record import Record
 
 _UR_JOINTS = ("shoulder", "upper_arm", "forearm", "wrist_1", "wrist_2", "wrist_3")
@@ -29,17 +30,23 @@ def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
             raise InputError(
                 f"{urdf.path} has no joint from {joint['parent']!r} to {joint['child']!r}, which was calibrated"
             )
-        origin, axis = urdf.origin(element), urdf.numbers(element, "axis", "xyz", "1 0 0")
-        # On /tf a prismatic joint shows no zero, so only the distance from its line counts.
-        axis, away = origin[:3, :3] @ axis / max(np.linalg.norm(axis), SAME), origin[:3, 3] - joint["position_m"]
-        away = np.cross(away, axis) if element.kind == "prismatic" else away
-        if any(joint["step"]) and abs(np.r_[away, np.cross(axis, joint["axis"])]).max() > SAME:
+        if any(joint["step"]) and not _is_as_calibrated(urdf, element, joint):
             raise InputError(
                 f"joint {element.name!r} in {urdf.path} is not where it was during the calibration. Give the URDF "
                 "that the robot ran then; one that is corrected already must not be corrected twice"
             )
     corrections = {child: T for child, T in corrections_in(details).items() if not np.array_equal(T, np.eye(4))}
     return {child: T @ urdf.origin(urdf.joints[child]) for child, T in corrections.items()}
+
+
+def _is_as_calibrated(urdf: Urdf, element: Element, joint: Mapping[str, Any]) -> bool:
+    origin, axis = urdf.origin(element), urdf.numbers(element, "axis", "xyz", "1 0 0")
+    if "origin_xyz_xyzw" in joint and abs(origin - se3.from_xyz_xyzw(joint["origin_xyz_xyzw"])).max() > SAME:
+        return False
+    # /tf shows no zero, so that only the axis is known, and of a prismatic joint's position only its line.
+    axis, away = origin[:3, :3] @ axis / max(np.linalg.norm(axis), SAME), origin[:3, 3] - joint["position_m"]
+    away = np.cross(away, axis) if element.kind == "prismatic" else away
+    return bool(abs(np.r_[away, np.cross(axis, joint["axis"])]).max() <= SAME)
 
 
 def corrected_origins(records: Sequence[Record], urdf: Urdf) -> dict[str, Array]:

@@ -109,6 +109,8 @@ def _corrected(fields: Any) -> Corrected:
         _name(joint["parent"]), _name(joint["child"])
         for key, size in (("position_m", 3), ("axis", 3), ("step", 6), ("sigma", 6)):
             _numbers(joint[key], size)
+        if "origin_xyz_xyzw" in joint and not is_pose(_numbers(joint["origin_xyz_xyzw"], 7).tolist()):
+            raise ValueError(f"the origin of {joint['child']!r} is no pose")
     error_m, miss_m = _number(fields["working_error_m"]), _optional_number(fields.get("expected_miss_m"))
     return Corrected(pose_from(fields), _covariance(fields), error_m, details, miss_m)
 

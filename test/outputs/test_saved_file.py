@@ -98,6 +98,15 @@ def test_a_wrong_value_anywhere_is_refused_or_leaves_a_pose(stored, path, data, 
         assert all(np.isfinite(record.T_parent_camera).all() and np.isfinite(record.sigma).all() for record in records)
 
 
+@pytest.mark.parametrize("origin", [None, [0] * 7, [0, 0, 0, 1], [float("nan"), 0, 0, 0, 0, 0, 1]])
+def test_a_joints_origin_that_is_no_pose_is_refused(stored, path, origin):
+    content = yaml.safe_load(stored.with_name("format1_corrected.yaml").read_text())
+    content["corrected"]["joints"][3]["origin_xyz_xyzw"] = origin
+    path.write_text(yaml.safe_dump(content))
+    with pytest.raises(InputError, match="damaged"):
+        saved.load(path)
+
+
 def test_a_later_format_is_refused_and_copied_before_it_is_replaced(stored, tmp_path):
     path = tmp_path / "calibration.yaml"
     path.write_text(later := stored.read_text().replace("format: 1", "format: 3"))

@@ -140,6 +140,7 @@ class JointOrigins(Variable):
                 "step": self._steps[row].tolist(),
                 "sigma": sigmas[row].tolist(),
             }
+            | ({"origin_xyz_xyzw": se3.as_xyz_xyzw(joint.origin).tolist()} if joint.has_zero else {})
             for joint, row in zip(chain.joints, self.rows(chain), strict=True)
         ]
         return {"joints": joints}
