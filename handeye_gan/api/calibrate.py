@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, TypeVar, overload
 
 from handeye_gan.api.arguments import Arguments
 from handeye_gan.api.reading import camera_of
@@ -23,6 +23,7 @@ from handeye_gan.online.record import Record
 from handeye_gan.solvers.interface import silent
 
 _CALLER = 4  # the stack level: past `_python_warnings`, contextlib and `calibrate`
+_Result = TypeVar("_Result", Calibration, CellCalibration)
 
 
 @overload
@@ -76,7 +77,7 @@ def _one_camera(arguments: Arguments, report: Path | None) -> Calibration:
         _write_report(partial(write_report, report, calibration, evidence))
     if calibration.verdict == "rejected":
         return calibration
-    return replace(calibration, _save=partial(_save, partial(outputs.save_record, Record.of(calibration, evidence))))
+    return _with_save(calibration, partial(outputs.save_record, Record.of(calibration, evidence)))
 
 
 def _cell(path: Path, arguments: Arguments, report: Path | None) -> CellCalibration:
@@ -95,7 +96,7 @@ def _cell(path: Path, arguments: Arguments, report: Path | None) -> CellCalibrat
         _write_report(partial(write_cell_report, report, cell))
     if cell.rejected:
         return cell
-    return replace(cell, _save=partial(_save, partial(outputs.save_cell, path, outputs.records_of(cell))))
+    return _with_save(cell, partial(outputs.save_cell, path, outputs.records_of(cell)))
 
 
 def _write_report(write: Callable[[], None]) -> None:
@@ -104,6 +105,12 @@ def _write_report(write: Callable[[], None]) -> None:
         write()
     except InputError as error:
         warn(f"there is no report: {error}")
+
+
+def _with_save(result: _Result, write: Callable[[Path], None]) -> _Result:
+    savable = replace(result)
+    object.__setattr__(savable, "_save", partial(_save, write))  # it is frozen
+    return savable
 
 
 def _save(write: Callable[[Path], None], name: Path | str) -> None:

@@ -22,13 +22,14 @@ class CellCalibration:
 
     calibrations: dict[str, Calibration]
     evidence: dict[str, Evidence] = field(repr=False)
-    _save: Callable[[Path | str], None] | None = field(default=None, repr=False)  # as a single camera's
+    _save: Callable[[Path | str], None] | None = field(default=None, init=False, repr=False)  # as a camera's
 
     def save(self, path: Path | str) -> None:
         """Writes the file that `load` and the nodes take. A cell's that is there becomes its history."""
         if self.rejected:
             raise InputError(f"a cell with a rejected camera is not saved: {self.headline}")
-        assert self._save
+        if self._save is None:
+            raise InputError("a changed copy of a result is not saved")
         self._save(path)
 
     @property

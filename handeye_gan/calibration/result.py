@@ -54,16 +54,15 @@ class Calibration:
     tool_m: list[float] | None = field(default=None, repr=False)
     miss_map: dict[str, MissMap] | None = field(default=None, repr=False)
     best_step: str = field(default="", repr=False)
-    _save: Callable[[Path | str], None] | None = field(
-        default=None, repr=False
-    )  # files are a higher layer's, which sets it
+    # Files are a higher layer's, which sets it. `replace` drops it, as it would write the original.
+    _save: Callable[[Path | str], None] | None = field(default=None, init=False, repr=False)
 
     def save(self, path: Path | str) -> None:
         """Writes the file that `load` and the nodes take. One that is there becomes its history."""
         if self.T_parent_child is None:
             raise InputError(f"a rejected result is not saved: {' '.join(each.message for each in self.findings[:1])}")
         if self._save is None:
-            raise InputError("this result cannot be saved alone; save the cell that it is a part of")
+            raise InputError("a changed copy of a result is not saved, nor one camera of a cell; save the cell whole")
         self._save(path)
 
     def as_dict(self) -> dict[str, Any]:

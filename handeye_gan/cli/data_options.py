@@ -151,16 +151,21 @@ def _read_tables(args: argparse.Namespace, urdf: Urdf | None) -> tuple[PoseStrea
     robot, frames, camera = read_robot(args, urdf), named_frames(args, urdf), read_camera_table(args)
     if table_options_from(args, "camera").side and np.array_equal(robot.xyz_xyzw, camera.xyz_xyzw, equal_nan=True):
         raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
-    if (
-        args.robot
-        and args.camera_pose == "target-in-camera"
-        and _share_in_view(robot) > ALL_IN_VIEW > 2 * _share_in_view(camera)
-    ):
+    warn_if_swapped(args, robot, camera)
+    return robot, camera, frames
+
+
+def warn_if_swapped(args: argparse.Namespace, robot: PoseStream, camera: PoseStream) -> None:
+    """Of two streams of poses. Joint angles cannot be the camera's."""
+    from handeye_gan.geometry.chain import ArmStream
+
+    if isinstance(robot, ArmStream) or args.camera_pose != "target-in-camera":
+        return
+    if _share_in_view(robot) > ALL_IN_VIEW > 2 * _share_in_view(camera):
         warn(
             "the robot's positions lie along +z, as a target's do before a camera, and the camera's do not. "
-            "Are --robot and --camera swapped? Swapped files fit just as well, and give a wrong pose"
+            "Are --robot and --camera swapped? Swapped sides fit just as well, and give a wrong pose"
         )
-    return robot, camera, frames
 
 
 def read_camera_table(args: argparse.Namespace) -> PoseStream:

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,8 @@ def test_a_script_goes_from_joints_and_corners_to_a_tool_that_arrives():
     assert isinstance(result, Calibration) and said[0].filename == __file__
     pickle.loads(pickle.dumps(result)).save("~/out/calibration.yaml")
     assert Path("home/out/calibration.yaml").is_file()
+    with pytest.raises(ValueError, match="changed copy"):
+        replace(result, child_frame="other").save("changed.yaml")
     with pytest.warns(UserWarning, match="corrects the lens"):
         model = load("~/out/calibration.yaml", "panda.urdf")
 
@@ -102,8 +105,21 @@ def test_a_cell_is_solved_saved_and_loaded(folder):
     assert se3.distance_deg_mm(load("saved.yaml", camera="left1").T_base_camera(), rigs["left1"].X)[1] < 3
     with pytest.raises(ValueError, match="save the cell"):
         cell.calibrations["wrist"].save("wrist.yaml")
+    with pytest.raises(ValueError, match="changed copy"):
+        replace(cell, calibrations={"wrist": cell.calibrations["wrist"]}).save("wrist.yaml")
     with pytest.raises(ValueError, match="go into cell.yaml; found `mounting`, `robot`"):
         calibrate(run()[0], cell="cell.yaml", mounting="eye-to-hand")
+
+
+def test_swapped_sides_are_warned_of_in_files_and_in_memory(recwarn):
+    # A hand low over the table, and a board before the camera. Too few poses to solve, which spares the time.
+    robot, camera = (PoseStream([[*xyz, 0, 0, 0, 1]] * 2) for xyz in ((0.5, 0, 0.3), (0.05, 0, 0.4)))
+    np.savetxt("camera.csv", camera.xyz_xyzw, delimiter=",")
+    calibrate(robot, camera)
+    assert not recwarn
+    for seen in (camera, "camera.csv"):
+        with pytest.warns(UserWarning, match="Are `robot` and `camera` swapped"):
+            calibrate(seen, robot)
 
 
 def test_a_rejected_result_is_not_saved(stored):
