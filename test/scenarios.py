@@ -102,7 +102,7 @@ class Arm:
         self.stamps, self.joint_stamps_s = [], []
         self._goals = graph.node.create_publisher(PoseStamped, "goal", 10)
         self._joints = graph.node.create_publisher(JointState, "/joint_states", 10)
-        self.timer = graph.node.create_timer(0.02, self._report)
+        self.timer = graph.node.create_timer(0.02, self.report)
 
     def now_s(self):
         return self._graph.node.get_clock().now().nanoseconds / 1e9
@@ -119,7 +119,7 @@ class Arm:
         self._graph.wait(lambda: len(self.answers) >= count)
         return se3.from_xyz_xyzw([edge_of(each).xyz_xyzw for each in self.answers])
 
-    def _report(self):
+    def report(self):
         state = JointState(header=messages.header("", self.now_s()), name=JOINTS[::-1], position=HOME[::-1].tolist())
         self.joint_stamps_s.append(stamp_of(state.header))
         self._joints.publish(state)

@@ -10,11 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import serialize_message
 from ros_graph import ERROR, OK, WARN
+from rosgraph_msgs.msg import Clock
 from scenarios import Arm, is_near
 from sensor_msgs.msg import CameraInfo, JointState
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
+from handeye_gan import load
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.tf_tree import TfTree, edge_of, stamp_of
@@ -111,6 +113,42 @@ def test_it_follows_the_file_and_the_description(graph, stored):
     graph.status("corrector", state="no_calibration")
     arm.send(FRAMES.base, GOAL, 0)
     assert "corrected twice" in graph.status("corrector", state="refused")["message"] and len(arm.answers) == 3
+
+
+def test_it_keeps_up_with_a_fast_clock_relays_each_camera_and_does_not_flood_the_log(graph, stored):
+    path, arm = stored.with_name("format2_cell.yaml"), Arm(graph)
+    clock, time_s = graph.node.create_publisher(Clock, "/clock", 10), 100.0
+
+    def now_s():
+        clock.publish(Clock(clock=messages.header("", time_s).stamp))
+        return time_s
+
+    arm.now_s = now_s
+    (urdf := graph.folder / "panda.urdf").write_text(PANDA.urdf())
+    topics = "/wrist/info,/left/info"
+    graph.start("corrector", calibration_file=path, urdf=urdf, use_sim_time=True, camera_info_topic=topics)
+    graph.status("corrector", state="ready")
+    for count in range(1, 6):
+        time_s += 10
+        arm.report()
+        arm.send(FRAMES.base, GOAL, time_s)
+        graph.wait(lambda count=count: len(arm.answers) == count or "No command" in graph.log("corrector"))
+        assert len(arm.answers) == count
+    assert is_near(arm.commands(5)[-1], load(path).command(GOAL, HOME), 1e-6, 1e-6)
+
+    for source, target, frame in [
+        ("/wrist/info", "corrected/camera_info", "wrist_optical"),
+        ("/left/info", "corrected/left/info", "left1_optical"),
+    ]:
+        infos, driver = graph.listen(CameraInfo, target, 10), graph.node.create_publisher(CameraInfo, source, 5)
+        info = camera_info(messages.header(frame, time_s), INTRINSICS.as_dict())
+        graph.wait(lambda driver=driver, info=info, infos=infos: driver.publish(info) or infos)
+        assert infos[0].header == messages.header(f"corrected/{frame}", time_s)
+
+    for metres in range(2, 10):
+        arm.send(FRAMES.base, se3.retract(GOAL, metres * np.eye(6)[3]), time_s)
+    graph.status("corrector", refusals="8")
+    assert 1 <= graph.log("corrector").count("beyond reach") < 8
 
 
 texts = st.text(st.characters(min_codepoint=1, blacklist_categories=["Cs"]), max_size=9)
