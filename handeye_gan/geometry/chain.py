@@ -98,29 +98,6 @@ class Chain:
         weights = _motion_weights(rows.T, self._is_prismatic[:, None])
         return (weights @ self._terms).reshape(len(self.joints), len(rows), 4, 4)
 
-    def body_jacobian(self, rows: Array) -> tuple[Array, Array]:
-        """(n, joints, 6): the tip's step along its own axes, by each angle. And the tip.
-
-        It takes half as many NumPy calls as `jacobian`, which decide the time for a single pose.
-        """
-        links = self.T_previous_next(rows)
-        T_link_tip = np.empty_like(links)
-        T_link_tip[-1] = self.tip
-        for k in range(len(links) - 1, 0, -1):
-            np.matmul(links[k], T_link_tip[k], out=T_link_tip[k - 1])
-        motions = (T_link_tip[..., 3] @ self._tip_motions).reshape(len(links), -1, 2, 3)
-        jacobian = (motions @ T_link_tip[..., :3, :3]).reshape(len(links), -1, 6)
-        return jacobian.swapaxes(0, 1), links[0] @ T_link_tip[0]
-
-    @cached_property
-    def _tip_motions(self) -> Array:
-        """(joints, 4, 6): from the tip's position in the link after a joint to its step along that link's axes."""
-        motions = np.zeros((len(self.joints), 4, 6))
-        for motion, joint in zip(motions, self.joints, strict=True):
-            twist = -joint.origin @ joint.twist @ se3.inverse(joint.origin) if joint.is_upward else joint.twist
-            motion[3, :3], motion[:, 3:] = se3.vee(twist[:3, :3]), twist[:3].T
-        return motions
-
     def _tip(self, links: Array, angles: Array) -> Array:
         return (links[-1].reshape(-1, 4) @ self.tip).reshape(*angles.shape[:-1], 4, 4)
 

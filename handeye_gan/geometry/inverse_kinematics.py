@@ -1,30 +1,32 @@
 """Joint positions that bring a chain's tip to its goals, or the knowledge that it does not get there."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
-from operator import add, gt, lt
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from handeye_gan.geometry import scalar_chain, se3
-from handeye_gan.geometry.chain import LEVER_M, Chain
+from handeye_gan.geometry.chain import METRIC, Chain
 from handeye_gan.geometry.se3 import Array
 
 POSE_SIZE = 6
-USUAL_STEPS = 10  # twice what a move across the table takes
-MAX_STEPS = 40  # for the slow end near a singularity or a limit
+MAX_STEPS = 40  # a move across the table takes five. The rest is for the slow end near a singularity or a limit
 ARRIVED_M = 1e-4  # an arm's repeatability
+CONVERGED = 1e-5  # radians or metres: a smaller step of the joints moves no arm's tip by ARRIVED_M
 DAMPING = 0.25  # times the squared error, as in Sugihara (2011): firm far away, and none at the goal
 LEAST_DAMPING = 1e-9  # keeps a singular posture solvable
-SHORT_ARM_LEVER_M = 0.01  # an arm that cannot take every orientation gives that up, and not the position
+# An arm that cannot take every orientation gives that up, and not the position. It does so only near the goal, as
+# otherwise the position's damping would keep the orientation from getting there.
+NEAR_M = 0.03  # twice the tilt that a command may give up
+POSITION_FIRST = np.repeat([1 / 30, 1.0], 3)  # the position then keeps a thousandth of what that tilt would move it
 
 
 class Arrival(NamedTuple):
     positions: Array
     T_base_tip: Array
-    gaps: Array  # (n, 6): the rotation and the shift that are left, along any axes
+    gaps: Array  # (n, 6): the rotation and the shift that are left, along the base's axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,8 @@ class InverseKinematics:
 
     def solve(self, T_base_goal: Array, start: Array) -> Arrival:
         """For (n, 4, 4) goals and as many rows of positions. Where a goal is out of reach, the nearest pose."""
-        if len(start) == 1 and self._scalar_chain and (usual := self._descend_one(T_base_goal[0], start[0])):
-            return usual
-        arrival = self._descend(T_base_goal, start, LEVER_M)
-        return self._descend(T_base_goal, arrival.positions, SHORT_ARM_LEVER_M) if self.is_short else arrival
+        q = start.clip(*self.limits)
+        return self._solve_one(T_base_goal[0], q[0]) if len(q) == 1 else self._solve_many(T_base_goal, q)
 
     @cached_property
     def is_short(self) -> bool:
@@ -66,66 +66,66 @@ class InverseKinematics:
         return self.coupling * [not joint.is_upward for joint in self.chain.joints]
 
     @cached_property
-    def _scalar_chain(self) -> scalar_chain.ScalarChain | None:
-        """For the usual arm: six revolute joints or more, each with its own motor."""
-        is_plain = np.array_equal(self._moving, np.eye(len(self.offsets))) and not self.offsets.any()
-        is_revolute = not any(joint.is_prismatic for joint in self.chain.joints)
-        return scalar_chain.ScalarChain(self.chain) if is_plain and is_revolute and not self.is_short else None
+    def _scalar_chain(self) -> scalar_chain.ScalarChain:
+        return scalar_chain.ScalarChain(self.chain)
 
-    def _descend_one(self, T_base_goal: Array, start: Array) -> Arrival | None:
-        """The steps of `_descend` in half its time. None at a limit or a half turn, which are left to that."""
-        assert self._scalar_chain
-        goal, q, (lower, upper) = T_base_goal.tolist(), start.tolist(), self.limits.tolist()
-        for _ in range(USUAL_STEPS):
-            jacobian, tip = self._scalar_chain.jacobian(q, LEVER_M)
-            gaps = scalar_chain.local_coordinates(tip, goal)
-            if gaps is None or any(map(lt, q, lower)) or any(map(gt, q, upper)):
-                break
-            errors = [LEVER_M * gaps[0], LEVER_M * gaps[1], LEVER_M * gaps[2], *gaps[3:]]
-            square = math.hypot(*errors) ** 2
-            if square < ARRIVED_M**2:
-                return Arrival(np.array([q]), np.array([[*tip, (0, 0, 0, 1)]]), np.array([gaps]))
-            q = list(map(add, q, _damped_step(np.array(jacobian), np.array(errors)[:, None], square).tolist()))
-        return None
-
-    def _descend(self, goals: Array, start: Array, lever_m: float) -> Arrival:
-        arrival = Arrival(np.empty_like(start), np.empty_like(goals), np.empty((len(goals), POSE_SIZE)))
-        rows, metric, (lower, upper) = np.arange(len(goals)), np.array([lever_m] * 3 + [1.0] * 3), self.limits
-        q = np.minimum(np.maximum(start, lower), upper)
+    def _solve_one(self, T_base_goal: Array, q: Array) -> Arrival:
+        """The steps of `_solve_many`, with far fewer calls of NumPy."""
+        goal = T_base_goal.tolist()
         for steps_left in range(MAX_STEPS, -1, -1):
-            jacobian, T_base_tip = self.chain.body_jacobian(q @ self.coupling + self.offsets)
-            gaps = _gaps(T_base_tip, goals)
-            errors = (gaps * metric)[..., None]
-            squares = errors.swapaxes(1, 2) @ errors
-            going = (squares >= ARRIVED_M**2).nonzero()[0] if steps_left else rows[:0]
-            if len(going) < len(rows):
-                arrival.positions[rows], arrival.T_base_tip[rows], arrival.gaps[rows] = q, T_base_tip, gaps
-                if not len(going):
-                    break
-                rows, goals, q, jacobian = rows[going], goals[going], q[going], jacobian[going]
-                errors, squares = errors[going], squares[going]
-            jacobian = self._moving @ jacobian * metric
-            next_q = q + _damped_step(jacobian, errors, squares)
-            within = np.minimum(np.maximum(next_q, lower), upper)
-            if np.count_nonzero(within != next_q):  # the other joints make up for one that stays at its limit
-                is_held = (within == q) & (within != next_q)
-                within = (q + _damped_step(jacobian * ~is_held[..., None], errors, squares)).clip(lower, upper)
-            q = within
+            jacobian, tip = self._scalar_chain.jacobian((q @ self.coupling + self.offsets).tolist())
+            gaps = scalar_chain.local_coordinates(tip, goal)
+            errors = METRIC * gaps
+            if not steps_left or _squared(errors) < ARRIVED_M**2:
+                break
+            next_q = self._stepped(q, METRIC * jacobian, errors)
+            if _squared(next_q - q) < CONVERGED**2:
+                break
+            q = next_q
+        return Arrival(q[None], np.array([[*tip, (0, 0, 0, 1)]]), np.array([gaps]))
+
+    def _solve_many(self, T_base_goal: Array, start: Array) -> Arrival:
+        arrival = Arrival(np.empty_like(start), np.empty_like(T_base_goal), np.empty((len(start), POSE_SIZE)))
+        rows, q = np.arange(len(start)), start
+        for _ in range(MAX_STEPS + 1):
+            jacobian, T_base_tip = self.chain.jacobian(q @ self.coupling + self.offsets)
+            gaps = se3.local_coordinates(T_base_tip, T_base_goal[rows])
+            arrival.positions[rows], arrival.T_base_tip[rows], arrival.gaps[rows] = q, T_base_tip, gaps
+            errors = METRIC * gaps
+            is_away = _squared(errors).ravel() >= ARRIVED_M**2
+            rows, q = rows[is_away], q[is_away]
+            next_q = self._stepped(q, METRIC * jacobian[is_away].swapaxes(1, 2), errors[is_away])
+            is_moving = _squared(next_q - q).ravel() >= CONVERGED**2
+            rows, q = rows[is_moving], next_q[is_moving]
+            if not len(rows):
+                break
         return arrival
+
+    def _stepped(self, q: Array, jacobian: Array, errors: Array) -> Array:
+        """Within the limits. `jacobian` is (..., joints, 6) and `errors` (..., 6), both in metres."""
+        jacobian, lower, upper = self._moving @ jacobian, self.limits[0], self.limits[1]
+        if self.is_short:
+            weights = np.where(_squared(errors) < NEAR_M**2, POSITION_FIRST, 1.0)
+            jacobian, errors = jacobian * weights, errors * weights.reshape(errors.shape)
+        next_q = q + _damped_step(jacobian, errors)
+        within = np.minimum(np.maximum(next_q, lower), upper)
+        if np.count_nonzero(within != next_q):  # the other joints make up for one that stays at its limit
+            is_held = (within == q) & (within != next_q)
+            within = (q + _damped_step(jacobian * ~is_held[..., None], errors)).clip(lower, upper)
+        return within
 
 
 _IDENTITY = np.eye(POSE_SIZE)
-_POSITION = np.array([0.0, 0, 0, 1])  # picks a pose's last column
 
 
-def _gaps(T_base_tip: Array, T_base_goal: Array) -> Array:
-    """(n, 6): from the tip to the goal, along the tip's axes."""
-    from_tip = T_base_goal[:, :3] - T_base_tip[:, :3] * _POSITION
-    T_tip_goal = T_base_tip[:, :3, :3].swapaxes(1, 2) @ from_tip
-    return np.concatenate([se3.rotation_log(T_tip_goal[..., :3]), T_tip_goal[..., 3]], 1)
+def _squared(vectors: Array) -> Array:
+    """The squared length of one vector, or (n, 1, 1) of many, so that it scales their matrices."""
+    return vectors @ vectors if vectors.ndim == 1 else vectors[:, None] @ vectors[:, :, None]
 
 
-def _damped_step(jacobian: Array, errors: Array, squares: Array | float) -> Array:
+def _damped_step(jacobian: Array, errors: Array) -> Array:
     """`jacobian` is (..., positions, 6). No step is longer than 1 / (2 √DAMPING), which is one radian."""
-    damping = (DAMPING * squares + LEAST_DAMPING) * _IDENTITY
-    return (jacobian @ np.linalg.solve(jacobian.swapaxes(-1, -2) @ jacobian + damping, errors))[..., 0]
+    damped = jacobian.swapaxes(-1, -2) @ jacobian + (DAMPING * _squared(errors) + LEAST_DAMPING) * _IDENTITY
+    if errors.ndim == 1:  # np.linalg.solve's checks take five times as long as LAPACK
+        return jacobian @ dgesv(damped, errors)[2]
+    return se3.apply(jacobian, np.linalg.solve(damped, errors[..., None])[..., 0])

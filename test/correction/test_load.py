@@ -14,7 +14,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
 from handeye_gan import load
-from handeye_gan.geometry import se3
+from handeye_gan.geometry import inverse_kinematics, se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.io import saved
 from handeye_gan.io.exports import EXPORTS, fixed_joint
@@ -204,6 +204,18 @@ def test_five_joints_keep_the_position_and_give_up_a_little_of_the_orientation(t
     truth.assert_arrives(model.command(goal, q), q, goal, deg=1)
     with pytest.raises(ValueError, match="beyond reach"):
         model.command(se3.retract(goal, np.array([0.3, 0, 0, 0, 0, 0])), q)
+
+
+def test_five_joints_stop_once_they_come_no_closer_alone_and_in_a_batch(tmp_path, monkeypatch):
+    truth, q = Truth(tmp_path, FIVE_AXES.urdf(), Frames("link0", "link6")), FIVE_AXES.homes["eye-in-hand"]
+    model, steps_taken, step = load(truth.path, truth.urdf_path), [], inverse_kinematics._damped_step
+    monkeypatch.setattr(inverse_kinematics, "_damped_step", lambda *given: steps_taken.append(1) or step(*given))
+    goals = FIVE_AXES.chain.hand(q + np.random.default_rng(0).uniform(-0.5, 0.5, (20, 5)))
+    commands = model.command(goals, q)
+    assert 0 < len(steps_taken) <= 10
+    assert_allclose([model.command(goal, q) for goal in goals], commands, atol=1e-9)
+    assert len(steps_taken) <= 10 * (1 + len(goals))
+    truth.assert_arrives(commands, q, goals, deg=1)
 
 
 def test_a_slide_and_a_mimic_joint_are_followed(tmp_path):

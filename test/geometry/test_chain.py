@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from strategies import poses
 
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import LEVER_M, METRIC, ArmStream, Chain, Joint
+from handeye_gan.geometry.chain import METRIC, ArmStream, Chain, Joint
 from handeye_gan.geometry.links import LinkTrack, with_arm
 from handeye_gan.geometry.scalar_chain import ScalarChain, local_coordinates
 from handeye_gan.geometry.stream import stamps_of
@@ -86,28 +86,13 @@ def test_inverse_kinematics_close_in_whichever_way_the_joints_are_passed(parts, 
 
 
 @settings(max_examples=30)
-@given(st.lists(st.tuples(poses, poses, st.booleans(), st.booleans()), min_size=1, max_size=4), poses)
-def test_the_body_jacobian_is_the_jacobian_along_the_tips_axes(parts, tip):
-    joints = (Joint("a", "b", origin, T[:3, 0], slides, T, is_upward) for origin, T, slides, is_upward in parts)
-    chain, angles = Chain(tuple(joints), tip), np.sin(np.arange(2 * len(parts))).reshape(2, -1)
-    (in_tip, T_base_tip), (in_base, expected) = chain.body_jacobian(angles), chain.jacobian(angles)
-    np.testing.assert_allclose(T_base_tip, expected, atol=1e-9)
-    np.testing.assert_allclose(se3.step_transfer(expected[:, :3, :3]) @ in_tip.swapaxes(1, 2), in_base, atol=1e-9)
-
-
-@settings(max_examples=30)
-@given(st.lists(st.tuples(poses, poses), min_size=1, max_size=4), poses, poses)
+@given(st.lists(st.tuples(poses, poses, st.booleans(), st.booleans()), min_size=1, max_size=4), poses, poses)
 def test_a_chain_in_plain_floats_agrees(parts, tip, goal):
-    chain = Chain(tuple(Joint("a", "b", origin, T[:3, 0], before=T) for origin, T in parts), tip)
-    angles = np.sin(np.arange(1, 1 + len(parts)))
-    (jacobian, rows), ((expected,), (T_base_tip,)) = (
-        ScalarChain(chain).jacobian(angles, LEVER_M),
-        chain.jacobian(angles[None]),
-    )
+    joints = (Joint("a", "b", origin, T[:3, 0], slides, T, is_upward) for origin, T, slides, is_upward in parts)
+    chain, angles = Chain(tuple(joints), tip), np.sin(np.arange(1, 1 + len(parts)))
+    (jacobian, rows), ((expected,), (T_base_tip,)) = ScalarChain(chain).jacobian(angles), chain.jacobian(angles[None])
     np.testing.assert_allclose(rows, T_base_tip[:3], atol=1e-9)
-    np.testing.assert_allclose(jacobian, expected.T * METRIC, atol=1e-9)
-    gaps, expected = local_coordinates(rows, goal), se3.local_coordinates(T_base_tip, goal)
-    if gaps is None:
-        assert np.linalg.norm(expected[:3]) > 2.99
-    else:
-        np.testing.assert_allclose(gaps, expected, atol=1e-9)
+    np.testing.assert_allclose(jacobian, expected.T, atol=1e-9)
+    half_turned = T_base_tip @ np.diag([1, -1, -1, 1])
+    for each in (goal, half_turned):
+        np.testing.assert_allclose(se3.retract(T_base_tip, np.array(local_coordinates(rows, each))), each, atol=1e-7)
