@@ -1,10 +1,9 @@
-"""A nominal controller's true miss through `load`, with flaws that the model lacks, and a command's time."""
+"""A nominal controller's true miss through `load`, with flaws that the model lacks."""
 
 import sys
 import tempfile
-import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -96,28 +95,6 @@ def lens_misses(cell: WorkCell, folder: Path) -> dict[str, list[float]]:
     return misses_m
 
 
-def seconds(work: Callable[..., object], *arguments: Array) -> float:
-    began_s = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - began_s
-
-
-def times(model: CorrectedModel, reaches: Reaches, count: int) -> list[list[object]]:
-    """Beside the simulated controller's own inverse kinematics, timed in turn with it."""
-    looks, goals = reaches.looks, reaches.T_base_goal
-    ours_s, theirs_s = [], []
-    for _ in range(max(1, count // 1000)):
-        ours_s += [seconds(model.command, goal, q) for goal, q in zip(goals, looks, strict=True)]
-        theirs_s += [seconds(PANDA.reach, goal[None], q) for goal, q in zip(goals[::5], looks[::5], strict=True)]
-    rows = np.arange(count) % len(looks)
-    batch_s, beside_s = (seconds(work, goals[rows], looks[rows]) for work in (model.command, PANDA.reach))
-    return [
-        ["one goal, median", 1e3 * np.median(ours_s), np.median(ours_s) / np.median(theirs_s)],
-        ["one goal, 99th percentile", 1e3 * np.percentile(ours_s, 99), ""],
-        [f"{count:,} goals", 1e3 * batch_s, batch_s / beside_s],
-    ]
-
-
 def spread(misses_m: Sequence[Sequence[float]]) -> list[str]:
     return [f"{1e3 * np.median(each):.2f} / {1e3 * max(each):.1f}" for each in np.transpose(misses_m)]
 
@@ -139,10 +116,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         rows = [[seen_by, *spread([each[seen_by] for each in cells])] for seen_by in cells[0]]
         header = "points from", "published", "command alone", "with the wrong seen_by", "with corrected_points"
         print_table("With a wrong lens too", header, rows)
-
-        _, model, reaches = calibrated(WorkCell(MOUNTINGS[0], seeds[0], FLAWS), folder)
-        rows = times(model, reaches, 100 if args.quick else 10_000)
-        print_table("Time of `command`", ("from where the arm looks", "ms", "to a plain inverse kinematics"), rows)
     return 0
 
 
