@@ -101,7 +101,7 @@ class Bench:
         # By DDS's own time of arrival, so that this busy process adds nothing.
         arrivals = iter(lambda: self._commands.handle.take_message(PoseStamped, False), None)
         delays_s = [info["received_timestamp"] / 1e9 - sent_s[stamp_of(command.header)] for command, info in arrivals]
-        delays_ms = 1e3 * np.percentile(delays_s or [np.nan], [50, 95, 99])
+        delays_ms = 1e3 * np.percentile(delays_s or [np.nan], [50, 95, 99, 100])
         return [len(sent_s), len(delays_s), *delays_ms, f"{share:.1%}"]
 
 
@@ -114,7 +114,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with tempfile.TemporaryDirectory() as folder, Graph(Path(folder), DOMAIN) as graph:
         bench = Bench(graph)
         rows += [[name, *bench.run(*case, duration_s)] for name, case in cases]
-    header = "goals", "sent", "answered", "median delay, ms", "95th percentile", "99th", "share of a core"
+    header = "goals", "sent", "answered", "median delay, ms", "95th percentile", "99th", "longest", "share of a core"
     print_table("From goal to command", header, rows)
     return 0
 

@@ -55,6 +55,7 @@ def _spin(name: str, stops: list[int]) -> int:
         return REFUSED
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    gc.freeze()  # or each full collection would walk the imported modules, and stall the node for 50 ms
     try:
         while not stops:
             node.spin_once(executor)
