@@ -3,17 +3,23 @@
 import numpy as np
 
 from handeye_gan.correction.kinematics import Kinematics
+from handeye_gan.correction.singularities import Singularities
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import LEVER_M
-from handeye_gan.geometry.inverse_kinematics import ARRIVED_M, Arrival, InverseKinematics
+from handeye_gan.geometry.inverse_kinematics import Arrival, InverseKinematics
 from handeye_gan.geometry.se3 import Array
 
 BEYOND_LIMIT = 0.1  # radians or metres. A URDF's limits lie within the hard stops, but by less than this
-SHORT_ARM_RAD = np.radians(3)  # by which the errors of an arm with under six joints may tilt its tool
+WAYPOINTS = 8  # on a straight line: a half turn of the tool goes in steps that leave the elbow about still
+TRACKING_STEPS = 2  # toward each, as it need not be met
 BATCH = 1000  # goals at a time, whose arrays stay in the processor's cache
 
 _LEVERS_M = np.array([LEVER_M] * 3 + [1.0])
+_PASSES_SINGULARITY = (
+    "the way to the goal passes a singularity, so it is unknown with which elbow or wrist the controller arrives; "
+    "ask again from near the goal, with the arm in the configuration that it will have"
+)
 
 
 class Commander:
@@ -21,7 +27,7 @@ class Commander:
         """`plausible_m` limits the correction, and also its rotation at the usual lever."""
         self._arm, self._plausible_m = arm, plausible_m
         self._solver = InverseKinematics(arm.corrected, arm.coupling, arm.offsets)
-        self.limits = self._solver.limits
+        self.limits, self._singularities = self._solver.limits, Singularities(arm)
 
     def commands(self, T_base_goal: Array, q: Array) -> Array:
         """For (n, 4, 4) goals and as many rows of finite joint positions. It raises if any one goal has none."""
@@ -38,17 +44,40 @@ class Commander:
     def _commands(self, goals: Array, q: Array) -> Array:
         self._check_start(q)
         arrival = self._solver.solve(goals, q)
-        radians, metres = _lengths(arrival.gaps[:, :3]), _lengths(arrival.gaps[:, 3:])
-        most_rad = SHORT_ARM_RAD if self._solver.is_short else ARRIVED_M / LEVER_M
-        is_reached = (metres <= ARRIVED_M) & (radians <= most_rad)
+        is_reached = self._solver.is_reached(arrival)
         if not is_reached.all():
             row = int(is_reached.argmin())
-            raise _NoCommand(row, self._unreached(arrival, row, _size(metres[row], radians[row])))
+            raise _NoCommand(row, self._unreached(arrival, row))
+        self._keep_configuration(goals, q, arrival)
         T_base_nominal = self._arm.nominal.hand(self._arm.angles(arrival.positions))
         self._check_plausible(T_base_nominal, arrival.T_base_tip)
         if self._solver.is_short:  # its controller can solve only for a pose that the nominal arm takes
             return T_base_nominal
         return T_base_nominal @ np.linalg.solve(arrival.T_base_tip, goals)
+
+    def _keep_configuration(self, goals: Array, q: Array, arrival: Arrival) -> None:
+        """The solver's long steps may change the elbow or the wrist, whose errors are others. A controller keeps them.
+
+        Where they have, `arrival` is replaced by that of a straight line to the goal.
+        """
+        rows = np.flatnonzero(self._singularities.lie_between(q, arrival.positions))
+        if not len(rows):
+            return
+        on_line, way = self._follow_line(goals[rows], q[rows])
+        is_kept = self._solver.is_reached(on_line) & ~self._singularities.lie_between(way[:-1], way[1:]).any(0)
+        if not is_kept.all():
+            raise _NoCommand(rows[is_kept.argmin()], _PASSES_SINGULARITY)
+        for whole, part in zip(arrival, on_line, strict=True):
+            whole[rows] = part
+
+    def _follow_line(self, goals: Array, q: Array) -> tuple[Arrival, Array]:
+        """The arrival, and the (waypoints, n, joints) positions from start to end."""
+        way, T_base_start = [q], self._arm.T_base_link(q)
+        for share in np.arange(1, WAYPOINTS) / WAYPOINTS:
+            T_base_waypoint = se3.interpolate(T_base_start, goals, np.full(len(q), share))
+            way.append(self._solver.solve(T_base_waypoint, way[-1], TRACKING_STEPS).positions)
+        arrival = self._solver.solve(goals, way[-1])
+        return arrival, np.array([*way, arrival.positions])
 
     def _check_plausible(self, T_base_nominal: Array, T_base_true: Array) -> None:
         # A column's change is how far the tip of that axis moves, or the origin. That spares us a logarithm.
@@ -74,7 +103,9 @@ class Commander:
                 f"{lower[k]:.4g} to {upper[k]:.4g}; expected radians or metres, for this URDF",
             )
 
-    def _unreached(self, arrival: Arrival, row: int, gap: str) -> str:
+    def _unreached(self, arrival: Arrival, row: int) -> str:
+        radians, metres = arrival.distances[:, row]
+        gap = _size(metres, radians)
         is_at_limit = (arrival.positions[row] == self.limits).any(0)
         names = [repr(name) for name, is_at in zip(self._arm.joint_names, is_at_limit, strict=True) if is_at]
         limits = f", with {' and '.join(names)} at the joint limit. It may reach from another posture" if names else ""

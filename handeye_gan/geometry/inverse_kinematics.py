@@ -8,18 +8,19 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from handeye_gan.geometry import scalar_chain, se3
-from handeye_gan.geometry.chain import METRIC, Chain
+from handeye_gan.geometry.chain import LEVER_M, METRIC, Chain
 from handeye_gan.geometry.se3 import Array
 
 POSE_SIZE = 6
 MAX_STEPS = 40  # a move across the table takes five. The rest is for the slow end near a singularity or a limit
 ARRIVED_M = 1e-4  # an arm's repeatability
+SHORT_ARM_RAD = np.radians(3)  # by which the errors of an arm with under six joints may tilt its tool
 CONVERGED = 1e-5  # radians or metres: a smaller step of the joints moves no arm's tip by ARRIVED_M
 DAMPING = 0.25  # times the squared error, as in Sugihara (2011): firm far away, and none at the goal
 LEAST_DAMPING = 1e-9  # keeps a singular posture solvable
 # An arm that cannot take every orientation gives that up, and not the position. It does so only near the goal, as
 # otherwise the position's damping would keep the orientation from getting there.
-NEAR_M = 0.03  # twice the tilt that a command may give up
+NEAR_M = 2 * LEVER_M * SHORT_ARM_RAD
 POSITION_FIRST = np.repeat([1 / 30, 1.0], 3)  # the position then keeps a thousandth of what that tilt would move it
 
 
@@ -27,6 +28,11 @@ class Arrival(NamedTuple):
     positions: Array
     T_base_tip: Array
     gaps: Array  # (n, 6): the rotation and the shift that are left, along the base's axes
+
+    @property
+    def distances(self) -> Array:
+        """(2, n): the radians and the metres that are left."""
+        return np.hypot.reduce(self.gaps.reshape(-1, 2, 3), 2).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +47,14 @@ class InverseKinematics:
     coupling: Array
     offsets: Array
 
-    def solve(self, T_base_goal: Array, start: Array) -> Arrival:
+    def solve(self, T_base_goal: Array, start: Array, steps: int = MAX_STEPS) -> Arrival:
         """For (n, 4, 4) goals and as many rows of positions. Where a goal is out of reach, the nearest pose."""
         q = start.clip(*self.limits)
-        return self._solve_one(T_base_goal[0], q[0]) if len(q) == 1 else self._solve_many(T_base_goal, q)
+        return self._solve_one(T_base_goal[0], q[0], steps) if len(q) == 1 else self._solve_many(T_base_goal, q, steps)
+
+    def is_reached(self, arrival: Arrival) -> Array:
+        radians, metres = arrival.distances
+        return (metres <= ARRIVED_M) & (radians <= (SHORT_ARM_RAD if self.is_short else ARRIVED_M / LEVER_M))
 
     @cached_property
     def is_short(self) -> bool:
@@ -69,10 +79,10 @@ class InverseKinematics:
     def _scalar_chain(self) -> scalar_chain.ScalarChain:
         return scalar_chain.ScalarChain(self.chain)
 
-    def _solve_one(self, T_base_goal: Array, q: Array) -> Arrival:
+    def _solve_one(self, T_base_goal: Array, q: Array, steps: int) -> Arrival:
         """The steps of `_solve_many`, with far fewer calls of NumPy."""
         goal = T_base_goal.tolist()
-        for steps_left in range(MAX_STEPS, -1, -1):
+        for steps_left in range(steps, -1, -1):
             jacobian, tip = self._scalar_chain.jacobian((q @ self.coupling + self.offsets).tolist())
             gaps = scalar_chain.local_coordinates(tip, goal)
             errors = METRIC * gaps
@@ -84,10 +94,10 @@ class InverseKinematics:
             q = next_q
         return Arrival(q[None], np.array([[*tip, (0, 0, 0, 1)]]), np.array([gaps]))
 
-    def _solve_many(self, T_base_goal: Array, start: Array) -> Arrival:
+    def _solve_many(self, T_base_goal: Array, start: Array, steps: int) -> Arrival:
         arrival = Arrival(np.empty_like(start), np.empty_like(T_base_goal), np.empty((len(start), POSE_SIZE)))
         rows, q = np.arange(len(start)), start
-        for _ in range(MAX_STEPS + 1):
+        for _ in range(steps + 1):
             jacobian, T_base_tip = self.chain.jacobian(q @ self.coupling + self.offsets)
             gaps = se3.local_coordinates(T_base_tip, T_base_goal[rows])
             arrival.positions[rows], arrival.T_base_tip[rows], arrival.gaps[rows] = q, T_base_tip, gaps
