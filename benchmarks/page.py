@@ -33,8 +33,9 @@ async def lags_s(graph: Graph, url: str, count: int) -> tuple[int, list[float]]:
     gray = next(event.gray for event in Drivers(Rig(), True, 0, 0).events(0, 0.2) if event.gray is not None)
     images = graph.node.create_publisher(Image, IMAGE_TOPIC, best_effort(2))
     infos = graph.node.create_publisher(CameraInfo, INFO_TOPIC, best_effort(2))
+    graph.wait(images.get_subscription_count)  # before the viewer, which answers no ping while this waits
     viewer, sent_s, found = await websocket_connect(f"ws{url[4:]}live"), [], []
-    graph.wait(lambda: images.get_subscription_count() and graph.node.count_subscribers("overlay"))
+    graph.wait(lambda: graph.node.count_subscribers("overlay"))
 
     async def view() -> None:
         while (message := await viewer.read_message()) is not None:
