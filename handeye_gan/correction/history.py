@@ -143,11 +143,12 @@ def _takes(samples: Samples, stamp_s: float) -> bool:
 
 
 def _check_fresh(samples: Samples, now_s: float, what: str) -> None:
+    """Topics keep no order among them, so a newer sample, or the /clock that goes with this one, may still come."""
     age_s = now_s - samples[-1][0]
     if age_s > STALE_S:
-        raise InputError(f"{what} is stale: it is {age_s:.1f} s old, and the limit is {STALE_S:g} s")
+        raise NotYetKnown(f"{what} is stale: it is {age_s:.1f} s old, and the limit is {STALE_S:g} s")
     if age_s < -STALE_S:
-        raise InputError(f"{what} is stamped {-age_s:.1f} s ahead of this node; check the clocks and use_sim_time")
+        raise NotYetKnown(f"{what} is stamped {-age_s:.1f} s ahead of this node; check the clocks and use_sim_time")
 
 
 def _around(samples: Samples, stamp_s: float, what: str) -> tuple[tuple[float, ...], tuple[float, ...], float]:

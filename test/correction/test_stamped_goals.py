@@ -137,9 +137,9 @@ def test_a_detection_that_is_repeated_unchanged_is_no_fixed_link(cell, frame, ra
         ("", THEN_S, NOW_S, NotYetKnown, "unknown"),
         (FRAMES.camera, NOW_S + 0.01, NOW_S, NotYetKnown, "0.010 s after"),
         (FRAMES.camera, 99, NOW_S, InputError, "1.000 s before"),
-        (FRAMES.camera, THEN_S, NOW_S + 0.6, InputError, "stale"),
-        ("panda_link0", THEN_S, NOW_S + 0.6, InputError, "stale"),
-        ("panda_link0", THEN_S, NOW_S - 0.6, InputError, "check the clocks"),
+        (FRAMES.camera, THEN_S, NOW_S + 0.6, NotYetKnown, "stale"),
+        ("panda_link0", THEN_S, NOW_S + 0.6, NotYetKnown, "stale"),
+        ("panda_link0", THEN_S, NOW_S - 0.6, NotYetKnown, "check the clocks"),
     ],
 )
 def test_there_is_no_command_for(cell, frame, stamp_s, now_s, kind, words):
