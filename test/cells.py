@@ -1,5 +1,6 @@
 """Simulated cells as the files that a user would have."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import yaml
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import correction
 from handeye_gan.io.urdf import Urdf
+from handeye_gan.io.urdf_writer import urdf_text
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.cameras import at_stops, rigs_on_one_arm
 from handeye_gan.sim.sensors import Sensors
@@ -46,6 +48,13 @@ HEAD = """<link name="neck" /><link name="head" />
 <joint name="tilt" type="revolute"><parent link="neck" /><child link="head" />
   <origin xyz="0.05 0 0.1" rpy="0 2.3 0" /><axis xyz="0 1 0" /></joint>
 </robot>"""
+
+
+def changed_panda(k, zero_rad=0.0, sense=1):
+    """Its URDF, in which joint k keeps its line."""
+    joints = list(PANDA.chain.joints)
+    joints[k] = replace(joints[k], origin=joints[k].T_parent_child(np.array(zero_rad)), axis=sense * joints[k].axis)
+    return urdf_text(replace(PANDA.chain, joints=tuple(joints)), PANDA.effector)
 
 
 class HeadRobot:

@@ -49,6 +49,9 @@ class Joint:
 
     def is_same(self, other: Joint) -> bool:
         """Whether both are in one place. /tf shows no zero, and of a joint that stood still not even the kind."""
+        if self.has_zero and other.has_zero:
+            changes = np.r_[(other.origin - self.origin).ravel(), other.axis - self.axis]
+            return self.parent == other.parent and bool(abs(changes).max() < SAME)
         offset = other.origin[:3, 3] - self.origin[:3, 3]
         for slide in (joint for joint in (self, other) if joint.is_prismatic):
             axis = slide.origin[:3, :3] @ slide.axis

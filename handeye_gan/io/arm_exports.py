@@ -30,7 +30,7 @@ def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
             raise InputError(
                 f"{urdf.path} has no joint from {joint['parent']!r} to {joint['child']!r}, which was calibrated"
             )
-        if any(joint["step"]) and not _is_as_calibrated(urdf, element, joint):
+        if not _is_as_calibrated(urdf, element, joint):
             raise InputError(
                 f"joint {element.name!r} in {urdf.path} is not where it was during the calibration. Give the URDF "
                 "that the robot ran then; one that is corrected already must not be corrected twice"
@@ -41,10 +41,14 @@ def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
 
 def _is_as_calibrated(urdf: Urdf, element: Element, joint: Mapping[str, Any]) -> bool:
     origin, axis = urdf.origin(element), urdf.numbers(element, "axis", "xyz", "1 0 0")
-    if "origin_xyz_xyzw" in joint and abs(origin - se3.from_xyz_xyzw(joint["origin_xyz_xyzw"])).max() > SAME:
-        return False
-    # /tf shows no zero, so that only the axis is known, and of a prismatic joint's position only its line.
-    axis, away = origin[:3, :3] @ axis / max(np.linalg.norm(axis), SAME), origin[:3, 3] - joint["position_m"]
+    axis = origin[:3, :3] @ axis / max(np.linalg.norm(axis), SAME)
+    if "origin_xyz_xyzw" in joint:  # even one without a correction counts, as the camera's pose may have absorbed it
+        changes = np.r_[(origin - se3.from_xyz_xyzw(joint["origin_xyz_xyzw"])).ravel(), axis - joint["axis"]]
+        return bool(abs(changes).max() <= SAME)
+    if not any(joint["step"]):  # it may have stood still, and then /tf showed no axis
+        return True
+    # /tf shows neither a zero nor the sense of an axis, and of a prismatic joint's position only its line.
+    away = origin[:3, 3] - joint["position_m"]
     away = np.cross(away, axis) if element.kind == "prismatic" else away
     return bool(abs(np.r_[away, np.cross(axis, joint["axis"])]).max() <= SAME)
 

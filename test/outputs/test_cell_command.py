@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from cells import three_cameras, write_cell
+from cells import changed_panda, three_cameras, write_cell
 from runs import KNOCK, altered
 
 from handeye_gan.cli.main import main
@@ -129,8 +129,11 @@ def test_a_bag_and_tables_share_one_arm(call):
     content = yaml.safe_load(Path("cell.yaml").read_text())
     content["cameras"]["wrist"] = {"bag": "bag"}
     Path("cell.yaml").write_text(yaml.safe_dump(content))
-    results = json.loads(call("calibrate --cell cell.yaml --json").out)["cameras"]
+    results = json.loads(call("calibrate --cell cell.yaml --json --output mixed.yaml").out)["cameras"]
     assert results["wrist"]["child_frame"] == "camera_link"
+    has_zeros = {name: "origin_xyz_xyzw" in each["corrected"]["joints"][3] for name, each in results.items()}
+    assert has_zeros["left1"] and not has_zeros["wrist"], "/tf shows none"
+    assert "camera_link" in call("export mixed.yaml --format corrected-urdf --urdf panda.urdf").out
     assert results["wrist"]["corrected"]["joints"][3]["step"] == results["left1"]["corrected"]["joints"][3]["step"]
 
     Path("panda.urdf").write_text(Path("panda.urdf").read_text().replace("0.316", "0.317"))
@@ -138,6 +141,14 @@ def test_a_bag_and_tables_share_one_arm(call):
         "camera 'wrist': `bag` has the joint of the link 'panda_link3' elsewhere"
         in call("calibrate --cell cell.yaml", 2).err
     )
+
+
+def test_cameras_whose_urdfs_differ_in_a_zero_are_refused_before_the_solve(call):
+    Path("other.urdf").write_text(changed_panda(3, zero_rad=0.002))
+    content = yaml.safe_load(Path("cell.yaml").read_text())
+    content["cameras"]["left1"]["urdf"] = "other.urdf"
+    Path("cell.yaml").write_text(yaml.safe_dump(content))
+    assert "the link 'panda_link4' elsewhere" in call("calibrate --cell cell.yaml", 2).err
 
 
 def test_a_move_that_was_proposed_and_refuted_does_not_widen_the_expected_miss(call):

@@ -2,12 +2,12 @@
 
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from cells import changed_panda
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 
@@ -17,7 +17,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.io import saved
 from handeye_gan.io.bags.writer import _header, _new
 from handeye_gan.io.urdf import Urdf
-from handeye_gan.io.urdf_writer import urdf_text
 from handeye_gan.sim.arms import PANDA, SIX_AXES
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
@@ -73,18 +72,12 @@ def test_once_the_export_is_installed_a_new_run_finds_nothing(cell, call):
         mount.origin(mount.joints["camera"])[:3, 3], list(again["translation"].values()), atol=1e-4
     )
     assert "twice" in call("export", "result.yaml", "--format", "corrected-urdf", "--urdf", "new.urdf", status=2)
-    chain = PANDA.chain  # as if somebody had put only the fourth joint's zero right
-    joints = (
-        *chain.joints[:3],
-        replace(chain.joints[3], origin=chain.joints[3].T_parent_child(np.array(0.002))),
-        *chain.joints[4:],
-    )
-    Path("zero.urdf").write_text(urdf_text(replace(chain, joints=joints), PANDA.effector))
-    assert "'panda_joint4'" in call(
-        "export", "result.yaml", "--format", "corrected-urdf", "--urdf", "zero.urdf", status=2
-    )
-    with pytest.raises(ValueError, match="'panda_joint4' .* corrected twice"):
-        load("result.yaml", "zero.urdf")
+    for k, changes in ((0, {"zero_rad": 0.002}), (3, {"zero_rad": 0.002}), (2, {"sense": -1})):
+        Path("other.urdf").write_text(changed_panda(k, **changes))
+        refusal = call("export", "result.yaml", "--format", "corrected-urdf", "--urdf", "other.urdf", status=2)
+        assert f"'{NAMES[k]}'" in refusal
+        with pytest.raises(ValueError, match=f"'{NAMES[k]}' .* corrected twice"):
+            load("result.yaml", "other.urdf")
     assert load("result.yaml").joint_names == NAMES, "the built-in Panda has the same zeros"
 
     table = yaml.safe_load(call("export", "result.yaml", "--format", "franka-kinematics", "--urdf", "arm.urdf"))

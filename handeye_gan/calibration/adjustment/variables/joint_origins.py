@@ -140,7 +140,7 @@ class JointOrigins(Variable):
                 "step": self._steps[row].tolist(),
                 "sigma": sigmas[row].tolist(),
             }
-            | ({"origin_xyz_xyzw": se3.as_xyz_xyzw(joint.origin).tolist()} if joint.has_zero else {})
+            | _nominal_fields(joint)
             for joint, row in zip(chain.joints, self.rows(chain), strict=True)
         ]
         return {"joints": joints}
@@ -182,6 +182,14 @@ class JointOrigins(Variable):
         errors = np.zeros(self.is_free.shape)
         errors[self.is_free] = self.values
         return (errors.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2)).reshape(-1, 6)
+
+
+def _nominal_fields(joint: Joint) -> dict[str, Any]:
+    """What a URDF tells beyond /tf, by which a changed one is noticed: the zero, and the sense of the axis."""
+    if not joint.has_zero:
+        return {}
+    axis = joint.origin[:3, :3] @ joint.axis
+    return {"axis": axis.tolist(), "origin_xyz_xyzw": se3.as_xyz_xyzw(joint.origin).tolist()}
 
 
 def _observable(stream: ArmStream) -> Array:
