@@ -54,7 +54,7 @@ class JointHistory:
         if missing := [name for name in names if not self._samples[name]]:
             raise NotYetKnown(f"no position has come for {', '.join(missing)}")
         name = max(names, key=lambda name: abs(now_s - self._samples[name][-1][0]))
-        _check_fresh(self._samples[name], now_s, f"the newest position of {name}")
+        _check_fresh(self._samples[name], now_s, f"the newest position of {name}", NotYetKnown)
         return min(self._samples[name][-1][0] for name in names)
 
     def at(self, names: Sequence[str], stamp_s: float) -> Array:
@@ -91,7 +91,8 @@ class TfHistory:
         for frame in self.tree.chain_frames(parent, child):
             link = self.tree.links[frame]
             if not (link.static or self._is_repeated(frame, now_s)):
-                _check_fresh(link.samples, now_s, f"the newest transform to {frame!r}")
+                # Not waited for, or a lost marker would hold up the goals behind it, such as a retreat.
+                _check_fresh(link.samples, now_s, f"the newest transform to {frame!r}", InputError)
                 stamps_s.append(link.samples[-1][0])
         return min(stamps_s)
 
@@ -142,11 +143,11 @@ def _takes(samples: Samples, stamp_s: float) -> bool:
     return not samples or stamp_s > samples[-1][0]
 
 
-def _check_fresh(samples: Samples, now_s: float, what: str) -> None:
-    """Topics keep no order among them, so a newer sample, or the /clock that goes with this one, may still come."""
+def _check_fresh(samples: Samples, now_s: float, what: str, stale: type[InputError]) -> None:
+    """Topics keep no order among them, so the /clock that goes with an early sample may still come."""
     age_s = now_s - samples[-1][0]
     if age_s > STALE_S:
-        raise NotYetKnown(f"{what} is stale: it is {age_s:.1f} s old, and the limit is {STALE_S:g} s")
+        raise stale(f"{what} is stale: it is {age_s:.1f} s old, and the limit is {STALE_S:g} s")
     if age_s < -STALE_S:
         raise NotYetKnown(f"{what} is stamped {-age_s:.1f} s ahead of this node; check the clocks and use_sim_time")
 

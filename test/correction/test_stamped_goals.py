@@ -100,8 +100,9 @@ def test_a_stamp_of_zero_is_the_newest_unless_that_is_stale(cell, truth):
     cell.assert_arrives(FRAMES.camera, truth.T_base_camera(angles(NOW_S)), 0)
     cell.tf.add(edge(FRAMES.camera, "tag", NOW_S - 0.3, SHIFT), static=False)
     cell.assert_arrives("tag", truth.T_base_camera(angles(NOW_S - 0.3)) @ SHIFT, 0)
-    with pytest.raises(InputError, match="'tag' is stale"):
+    with pytest.raises(InputError, match="'tag' is stale") as refusal:
         cell.command("tag", np.eye(4), 0, NOW_S + 0.3)
+    assert not isinstance(refusal.value, NotYetKnown), "it would hold up the goals behind it"
 
 
 def test_a_result_from_tables_takes_the_cameras_other_frames_along(tmp_path):

@@ -130,8 +130,8 @@ def test_it_keeps_up_with_a_fast_clock_relays_each_camera_and_does_not_flood_the
     graph.status("corrector", state="ready")
     for count in range(1, 6):
         time_s += 10
+        arm.send(FRAMES.base, GOAL, now_s())  # between the clock and the joints, for which it must wait
         arm.report()
-        arm.send(FRAMES.base, GOAL, time_s)
         graph.wait(lambda count=count: len(arm.answers) == count or "No command" in graph.log("corrector"))
         assert len(arm.answers) == count
     assert is_near(arm.commands(5)[-1], load(path).command(GOAL, HOME), 1e-6, 1e-6)
