@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from handeye_gan.correction.approach import along_line, turned_toward
 from handeye_gan.correction.kinematics import Kinematics
-from handeye_gan.correction.singularities import Singularities
+from handeye_gan.correction.singularities import has_configurations, singularities
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import LEVER_M
@@ -11,14 +12,16 @@ from handeye_gan.geometry.inverse_kinematics import Arrival, InverseKinematics
 from handeye_gan.geometry.se3 import Array
 
 BEYOND_LIMIT = 0.1  # radians or metres. A URDF's limits lie within the hard stops, but by less than this
-WAYPOINTS = 8  # on a straight line: a half turn of the tool goes in steps that leave the elbow about still
-TRACKING_STEPS = 2  # toward each, as it need not be met
 BATCH = 1000  # goals at a time, whose arrays stay in the processor's cache
 
 _LEVERS_M = np.array([LEVER_M] * 3 + [1.0])
+_AT_SINGULARITY = (
+    "the arm stands at a singularity, as with a straight elbow or wrist, so it is unknown to which side its controller "
+    "bends it; bend it first"
+)
 _PASSES_SINGULARITY = (
-    "the way to the goal passes a singularity, so it is unknown with which elbow or wrist the controller arrives; "
-    "ask again from near the goal, with the arm in the configuration that it will have"
+    "the goal lies at or beyond a singularity, so it is unknown with which elbow or wrist the controller arrives; "
+    "ask again with the arm in the configuration that it will have"
 )
 
 
@@ -27,7 +30,7 @@ class Commander:
         """`plausible_m` limits the correction, and also its rotation at the usual lever."""
         self._arm, self._plausible_m = arm, plausible_m
         self._solver = InverseKinematics(arm.corrected, arm.coupling, arm.offsets)
-        self.limits, self._singularities = self._solver.limits, Singularities(arm)
+        self.limits, self._has_configurations = self._solver.limits, has_configurations(arm)
 
     def commands(self, T_base_goal: Array, q: Array) -> Array:
         """For (n, 4, 4) goals and as many rows of finite joint positions. It raises if any one goal has none."""
@@ -45,39 +48,37 @@ class Commander:
         self._check_start(q)
         arrival = self._solver.solve(goals, q)
         is_reached = self._solver.is_reached(arrival)
+        if self._has_configurations:
+            is_reached = self._keep_configuration(goals, q, arrival, is_reached)
         if not is_reached.all():
             row = int(is_reached.argmin())
             raise _NoCommand(row, self._unreached(arrival, row))
-        self._keep_configuration(goals, q, arrival)
         T_base_nominal = self._arm.nominal.hand(self._arm.angles(arrival.positions))
         self._check_plausible(T_base_nominal, arrival.T_base_tip)
         if self._solver.is_short:  # its controller can solve only for a pose that the nominal arm takes
             return T_base_nominal
         return T_base_nominal @ np.linalg.solve(arrival.T_base_tip, goals)
 
-    def _keep_configuration(self, goals: Array, q: Array, arrival: Arrival) -> None:
+    def _keep_configuration(self, goals: Array, q: Array, arrival: Arrival, is_reached: Array) -> Array:
         """The solver's long steps may change the elbow or the wrist, whose errors are others. A controller keeps them.
 
-        Where they have, `arrival` is replaced by that of a straight line to the goal.
+        Where they have, or have ended short, `arrival` takes the rows of a slower way. Returns which are reached then.
         """
-        rows = np.flatnonzero(self._singularities.lie_between(q, arrival.positions))
-        if not len(rows):
-            return
-        on_line, way = self._follow_line(goals[rows], q[rows])
-        is_kept = self._solver.is_reached(on_line) & ~self._singularities.lie_between(way[:-1], way[1:]).any(0)
-        if not is_kept.all():
-            raise _NoCommand(rows[is_kept.argmin()], _PASSES_SINGULARITY)
-        for whole, part in zip(arrival, on_line, strict=True):
-            whole[rows] = part
-
-    def _follow_line(self, goals: Array, q: Array) -> tuple[Arrival, Array]:
-        """The arrival, and the (waypoints, n, joints) positions from start to end."""
-        way, T_base_start = [q], self._arm.T_base_link(q)
-        for share in np.arange(1, WAYPOINTS) / WAYPOINTS:
-            T_base_waypoint = se3.interpolate(T_base_start, goals, np.full(len(q), share))
-            way.append(self._solver.solve(T_base_waypoint, way[-1], TRACKING_STEPS).positions)
-        arrival = self._solver.solve(goals, way[-1])
-        return arrival, np.array([*way, arrival.positions])
+        is_singular, is_passed = singularities(self._arm, q, arrival.positions)
+        if is_singular.any():
+            raise _NoCommand(is_singular.argmax(), _AT_SINGULARITY)
+        is_done = is_reached & ~is_passed
+        for turns_first in (False, True):
+            rows = np.flatnonzero(~is_done)
+            if not len(rows):
+                return is_done
+            start = turned_toward(self._arm, self.limits, goals[rows], q[rows]) if turns_first else q[rows]
+            slow, is_done[rows] = along_line(self._arm, self._solver, goals[rows], start)
+            for whole, part in zip(arrival, slow, strict=True):
+                whole[rows[is_done[rows]]] = part[is_done[rows]]
+        if (is_beyond := is_reached & ~is_done).any():
+            raise _NoCommand(is_beyond.argmax(), _PASSES_SINGULARITY)
+        return is_done
 
     def _check_plausible(self, T_base_nominal: Array, T_base_true: Array) -> None:
         # A column's change is how far the tip of that axis moves, or the origin. That spares us a logarithm.

@@ -38,6 +38,16 @@ class Kinematics:
         is_upward = [joint.is_upward for joint in self.nominal.joints]
         return [name for name, row in zip(self.joint_names, self.coupling, strict=True) if (row * is_upward).any()]
 
+    @cached_property
+    def moving(self) -> list[int]:
+        """The columns of `q` that a controller moves."""
+        return [k for k, name in enumerate(self.joint_names) if name not in self.base_joint_names]
+
+    def nominal_jacobian(self, q: Array) -> Array:
+        """(..., moving, 6): the link's step along the base's axes, by each of those."""
+        jacobian, _ = self.nominal.jacobian(self.angles(q.reshape(-1, q.shape[-1])))
+        return (self.coupling[self.moving] @ jacobian.swapaxes(1, 2)).reshape(*q.shape[:-1], len(self.moving), 6)
+
     def angles(self, q: Array) -> Array:
         return q @ self.coupling + self.offsets
 

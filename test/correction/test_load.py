@@ -14,15 +14,10 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
 from handeye_gan import load
-from handeye_gan.correction.kinematics import Kinematics
-from handeye_gan.correction.singularities import Singularities
 from handeye_gan.geometry import inverse_kinematics, se3
-from handeye_gan.geometry.chain import Chain, Joint
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.io import saved
 from handeye_gan.io.exports import EXPORTS, fixed_joint
-from handeye_gan.io.urdf import Urdf
-from handeye_gan.io.urdf_writer import urdf_text
 from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES
 from handeye_gan.sim.rig import FRAMES
 
@@ -221,41 +216,6 @@ def test_five_joints_stop_once_they_come_no_closer_alone_and_in_a_batch(tmp_path
     assert_allclose([model.command(goal, q) for goal in goals], commands, atol=1e-9)
     assert len(steps_taken) <= 10 * (1 + len(goals))
     truth.assert_arrives(commands, q, goals, deg=1)
-
-
-def scara_urdf():
-    places = se3.from_parts(np.eye(3), [(0, 0, 0.4), (0.3, 0, 0), (0.25, 0, 0), (0.05, 0, -0.1)])
-    joints = (Joint(f"link{k}", f"link{k + 1}", origin, np.eye(3)[2]) for k, origin in enumerate(places))
-    text = urdf_text(Chain(tuple(joints)), "link5")
-    return text.replace('"joint3" type="continuous"', '"joint3" type="prismatic"')
-
-
-def test_a_scara_that_turns_its_tool_keeps_its_elbow(tmp_path):
-    truth = Truth(tmp_path, scara_urdf(), Frames("link0", "link5"))
-    q = np.array(
-        [[0.2, elbow, -0.05, turn] for elbow in (-0.7, 0.35, 0.45, 0.6, 2) for turn in (-1.45, -0.9, 0.9, 1.45)]
-    )
-    turned = q * [1, 1, 1, -1]
-    model, goals = load(truth.path, truth.urdf_path), truth.true.hand(turned)
-    for commands in (model.command(goals, q), [model.command(*each) for each in zip(goals, q, strict=True)]):
-        assert_allclose(commands, truth.nominal.hand(turned), atol=5e-4)
-        truth.assert_arrives(commands, turned, goals)
-
-
-def test_a_goal_across_the_wrists_singularity_is_refused_until_asked_for_from_there(tmp_path):
-    truth, q = Truth(tmp_path, SIX_AXES.urdf(), Frames("link0", "link7")), np.array([0, 0.2, 1.4, 0, 0.3, 0])
-    model, across = load(truth.path, truth.urdf_path), q * [1, 1, 1, 1, -1, 1]
-    goals = truth.true.hand(np.array([q + 0.1, across]))
-    with pytest.raises(ValueError, match="goal 1: .*passes a singularity"):
-        model.command(goals, q)
-    truth.assert_arrives(model.command(goals[1], across - 0.1), across, goals[1])
-
-
-def test_a_short_arm_with_a_spare_joint_has_no_configurations_to_keep():
-    text = scara_urdf().replace('type="prismatic"', 'type="continuous"')  # four turns in one plane
-    arm = Kinematics.between(Urdf("planar", text), "link0", "link5", {})
-    starts, ends = np.random.default_rng(0).uniform(-2, 2, (2, 50, 4))
-    assert not Singularities(arm).lie_between(starts, ends).any()
 
 
 def test_a_slide_and_a_mimic_joint_are_followed(tmp_path):

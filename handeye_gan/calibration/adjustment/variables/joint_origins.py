@@ -185,7 +185,10 @@ class JointOrigins(Variable):
 
 
 def _nominal_fields(joint: Joint) -> dict[str, Any]:
-    """What a URDF tells beyond /tf, by which a changed one is noticed: the zero, and the sense of the axis."""
+    """What a URDF tells beyond /tf, by which a changed one is noticed: the zero, and the sense of the axis.
+
+    The shared joint's axis may be from another camera's /tf, and point the other way.
+    """
     if not joint.has_zero:
         return {}
     axis = joint.origin[:3, :3] @ joint.axis
