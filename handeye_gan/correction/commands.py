@@ -12,7 +12,7 @@ from handeye_gan.geometry.inverse_kinematics import Arrival, InverseKinematics
 from handeye_gan.geometry.se3 import Array
 
 BEYOND_LIMIT = 0.1  # radians or metres. A URDF's limits lie within the hard stops, but by less than this
-BATCH = 1000  # goals at a time, whose arrays stay in the processor's cache
+BATCH = 2500  # goals at a time. It bounds the memory, and more are no faster
 
 _LEVERS_M = np.array([LEVER_M] * 3 + [1.0])
 _AT_SINGULARITY = (

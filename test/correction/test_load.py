@@ -52,7 +52,8 @@ def test_without_the_correction_it_misses(truth):
         truth.assert_arrives(GOAL, HOME, GOAL, mm=2, deg=10)
 
 
-def test_one_row_or_many_give_the_same(truth, model):
+def test_one_row_or_many_give_the_same(truth, model, monkeypatch):
+    monkeypatch.setattr("handeye_gan.correction.commands.BATCH", 1000)
     q = HOME + np.random.default_rng(0).uniform(-0.3, 0.3, (1200, 7))
     goals = truth.true.hand(q[::-1])
     commands = model.command(goals, q)
