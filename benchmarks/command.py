@@ -67,8 +67,7 @@ def times(robot: Robot, folder: Path, count: int, batch: int, rng: np.random.Gen
     arm = model._robot.arm
     lower, upper = model._robot.commander.limits
     starts = robot.home + rng.uniform(-START_RAD, START_RAD, (count, len(robot.home)))
-    may_move = [name not in arm.base_joint_names for name in arm.joint_names]
-    moves = rng.uniform(-MOVE_RAD, MOVE_RAD, starts.shape) * may_move
+    moves = rng.uniform(-MOVE_RAD, MOVE_RAD, starts.shape) * np.isin(range(len(robot.home)), arm.moving)
     # Poses of the nominal arm, as a program asks for. With under six joints, the true one cannot quite take them.
     goals = truth.nominal.hand(arm.angles((starts + moves).clip(lower, upper)))
     ours_s, plain_s, answered = [], [], []

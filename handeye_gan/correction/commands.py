@@ -82,7 +82,7 @@ class Commander:
 
     def _check_plausible(self, T_base_nominal: Array, T_base_true: Array) -> None:
         # A column's change is how far the tip of that axis moves, or the origin. That spares us a logarithm.
-        shifts_m = _lengths((T_base_nominal - T_base_true)[:, :3]) * _LEVERS_M
+        shifts_m = np.hypot.reduce((T_base_nominal - T_base_true)[:, :3], 1) * _LEVERS_M
         is_plausible = shifts_m.max(1) <= self._plausible_m
         if not is_plausible.all():
             row, most = is_plausible.argmin(), _size(self._plausible_m, self._plausible_m / LEVER_M)
@@ -115,11 +115,6 @@ class Commander:
 
 class _NoCommand(Exception):
     """Holds the row and the cause."""
-
-
-def _lengths(vectors: Array) -> Array:
-    """Along axis 1. For one goal, np.linalg.norm's checks outweigh its work."""
-    return np.hypot.reduce(vectors, 1)
 
 
 def _size(metres: float, radians: float) -> str:

@@ -47,6 +47,10 @@ class Joint:
             return np.array([[0, 0, 0, x], [0, 0, 0, y], [0, 0, 0, z], [0, 0, 0, 0]], float)
         return np.array([[0, -z, y, 0], [z, 0, -x, 0], [-y, x, 0, 0], [0, 0, 0, 0]], float)
 
+    @property
+    def axis_in_parent(self) -> Array:
+        return self.origin[:3, :3] @ self.axis
+
     def is_same(self, other: Joint) -> bool:
         """Whether both are in one place. /tf shows no zero, and of a joint that stood still not even the kind."""
         if self.has_zero and other.has_zero:
@@ -54,7 +58,7 @@ class Joint:
             return self.parent == other.parent and bool(abs(changes).max() < SAME)
         offset = other.origin[:3, 3] - self.origin[:3, 3]
         for slide in (joint for joint in (self, other) if joint.is_prismatic):
-            axis = slide.origin[:3, :3] @ slide.axis
+            axis = slide.axis_in_parent
             offset = offset - axis * (offset @ axis)
         return self.parent == other.parent and bool(abs(offset).max() < SAME)
 

@@ -97,10 +97,12 @@ class InverseKinematics:
     def _solve_many(self, T_base_goal: Array, start: Array, steps: int) -> Arrival:
         arrival = Arrival(np.empty_like(start), np.empty_like(T_base_goal), np.empty((len(start), POSE_SIZE)))
         rows, q = np.arange(len(start)), start
-        for _ in range(steps + 1):
+        for steps_left in range(steps, -1, -1):
             jacobian, T_base_tip = self.chain.jacobian(q @ self.coupling + self.offsets)
             gaps = se3.local_coordinates(T_base_tip, T_base_goal[rows])
             arrival.positions[rows], arrival.T_base_tip[rows], arrival.gaps[rows] = q, T_base_tip, gaps
+            if not steps_left:
+                break
             errors = METRIC * gaps
             is_away = _squared(errors).ravel() >= ARRIVED_M**2
             rows, q = rows[is_away], q[is_away]

@@ -31,7 +31,7 @@ class Arm:
             self.chain.joints,
             rng.normal(size=(len(self.chain.joints), 2, 3)) * size * [[ERROR_RAD], [ERROR_M]],
         )
-        axis = joints[-1].origin[:3, :3] @ joints[-1].axis
+        axis = joints[-1].axis_in_parent
         steps[0], steps[-1] = 0, steps[-1] - np.outer(steps[-1] @ axis, axis)
         return self.chain.corrected(
             {j.child: correction(j.origin[:3, 3], step.ravel()) for j, step in zip(joints, steps, strict=True)}

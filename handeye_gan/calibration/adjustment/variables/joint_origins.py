@@ -171,7 +171,7 @@ class JointOrigins(Variable):
     @cached_property
     def _axes(self) -> Array:
         """(joints, 3, 3): directions in each parent frame, as columns, with the joint's axis last."""
-        along = np.array([joint.origin[:3, :3] @ joint.axis for joint in self.joints.values()])
+        along = np.array([joint.axis_in_parent for joint in self.joints.values()])
         first = se3.cross(along, np.eye(3)[abs(along).round(6).argmin(1)])
         first /= np.linalg.norm(first, axis=1, keepdims=True)
         return np.stack([first, se3.cross(along, first), along], 2)
@@ -191,8 +191,7 @@ def _nominal_fields(joint: Joint) -> dict[str, Any]:
     """
     if not joint.has_zero:
         return {}
-    axis = joint.origin[:3, :3] @ joint.axis
-    return {"axis": axis.tolist(), "origin_xyz_xyzw": se3.as_xyz_xyzw(joint.origin).tolist()}
+    return {"axis": joint.axis_in_parent.tolist(), "origin_xyz_xyzw": se3.as_xyz_xyzw(joint.origin).tolist()}
 
 
 def _observable(stream: ArmStream) -> Array:
