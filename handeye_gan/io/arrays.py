@@ -3,7 +3,7 @@
 import json
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.io import matlab
 from handeye_gan.io.text import YAML_LIMIT_BYTES, first_bytes, parse_yaml, read_text
 
 LIMIT_BYTES = 1_000_000_000  # unpacked, too
@@ -89,12 +90,13 @@ def _mat(path: Path) -> Arrays:
     plain = {name: shape for name, shape, kind in whosmat(path) if re.fullmatch(r"double|single|u?int\d+", kind)}
     _check_size(path, sum(8 * np.prod(shape, dtype=float) for shape in plain.values()))
     content = loadmat(path, variable_names=list(plain))
-    # MATLAB stacks matrices along the last axis.
-    arrays = {name: content[name] for name in plain if content[name].dtype.kind in "fiu"}
-    return {
-        name: np.moveaxis(array, -1, 0) if array.ndim == 3 and array.shape[:2] in ((4, 4), (3, 4)) else array
-        for name, array in arrays.items()
-    }
+    return {name: matlab.matrices_first(content[name]) for name in plain if content[name].dtype.kind in "fiu"}
+
+
+def read_nested(path: Path, note: Callable[[str], None]) -> Arrays:
+    """The arrays in a .mat file's cells and structs, keyed as JSON's are. `note` is told of those left out."""
+    variables = matlab.cells_and_structs(path, note)
+    return {key: array for name, value in variables.items() for key, array in _walk(value, name, 0)}
 
 
 def plain_yaml(text: str) -> str:
@@ -152,7 +154,7 @@ def _stacked(records: list[Arrays], key: str) -> Iterator[tuple[str, Array]]:
     shapes: dict[str, tuple[int, ...]] = {}
     for record in records:
         for name, array in record.items():
-            if array.ndim or not np.isnan(array):
+            if array.size and (array.ndim or not np.isnan(array)):
                 shapes.setdefault(name, array.shape)
     for name, shape in shapes.items():
         stack = np.full((len(records), *shape), np.nan)

@@ -31,6 +31,8 @@ def read_table(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: Call
     with np.errstate(all="ignore"):
         table = _read(Path(path), options, warn)
         stream = PoseStream(_rigid_rows(table, options, warn), stamps_s(table, options, warn))
+    if options.direction == "inverse":
+        return stream.inverted()
     return AngleStream(stream, table.values[:, -3:]) if len(table.layout.pose) == 6 else stream
 
 
@@ -46,7 +48,7 @@ def read_matrices(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: C
     broken = np.flatnonzero(~np.isfinite(T).all((1, 2)) | (abs(T[:, 3] - [0, 0, 0, 1]) > 1e-6).any(1))
     if len(broken):
         raise InputError(f"{table.where(broken[0])}: not a motion ({len(broken)} such row(s)); mend or remove it")
-    return T
+    return se3.inverse(T) if options.direction == "inverse" else T
 
 
 def _read(path: Path, options: TableOptions, warn: Callable[[str], None]) -> Table:
@@ -79,7 +81,8 @@ def _rigid_rows(table: Table, options: TableOptions, warn: Callable[[str], None]
         rows = np.empty((len(M), 7))
         for k in range(0, len(M), _BATCH):
             rows[k : k + _BATCH] = PoseStream(_square(M[k : k + _BATCH])).xyz_xyzw
-        cause, advice = "matrix is not a rigid transform", f"Check {options.flag} row-major or column-major"
+        cause = "matrix is not a rigid transform"
+        advice = f"Check {options.flag} row-major or column-major{table.layout.advice}"
     # A few bad rows are failed measurements. If most are bad, the columns hold something else.
     values = table.values[:, len(table.layout.stamp) :]
     filled = np.isfinite(values).all(1) & values.any(1)

@@ -12,6 +12,7 @@ from handeye_gan.io.tables.names import UNITS, parse_name
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 MIN_NUMBERS = 4  # one line of a matrix
+MAX_COLUMN = 17  # numbers of one pose: a stamp and a 4x4 matrix
 SAMPLE_ROWS = 60
 
 _COMMENT = re.compile(r"[\s\"\ufeff]*(#|%|//)")
@@ -81,6 +82,20 @@ def sniff(lines: list[str], names: Collection[str] = ()) -> Dialect | None:
         start = next(i for i in range(first + 1) if i in rows or _is_failed_row(lines[i], separator, width))
         titles = sum(bool(line.strip()) and not is_comment(line) for line in lines[:start])
     return Dialect(separator, decimal, width, sample, header, header_index + 1, start + 1, titles)
+
+
+def column_as_row(lines: list[str]) -> list[str] | None:
+    """One pose with a number to a line, as its title and then one row. None for any other text."""
+    texts = {i: text for i, line in enumerate(lines) if not is_comment(line) and (text := _lone_cell(line))}
+    first = next((i for i, text in texts.items() if cells.is_number(text) or cells.is_missing(text)), len(lines))
+    column = [text for i, text in texts.items() if i >= first]
+    if not MIN_NUMBERS <= len(column) <= MAX_COLUMN or not all(map(cells.is_number, column)):
+        return None
+    return [*lines[:first], "\t".join(column)]
+
+
+def _lone_cell(line: str) -> str:
+    return line.partition(" # ")[0].strip().strip(',;"[] \t\0\x1a\ufeff')
 
 
 def _count(n: int) -> list[str]:

@@ -1,5 +1,6 @@
 """The layout that a header's names describe."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -8,10 +9,10 @@ from handeye_gan.io.tables.layout import EXAMPLE, MATRIX_ORDERS, ROTATION_WIDTHS
 from handeye_gan.io.tables.names import TIME_WORDS, Name, parse_name
 from handeye_gan.io.tables.options import TableOptions
 
-_POSITION = {"p", "t", "pos", "position", "trans", "translation", "tvec"}
-_QUATERNION = {"q", "quat", "quaternion"}
-_VECTOR = {"rvec", "rotvec"}
-_ROTATION = {"r", "rot", "rotation", "ori", "orientation", "euler", "angle"} | _VECTOR
+POSITION = {"p", "t", "pos", "position", "trans", "translation", "tvec"}
+QUATERNION = {"q", "quat", "quaternion"}
+VECTOR = {"rvec", "rotvec"}
+ROTATION = {"r", "rot", "rotation", "ori", "orientation", "euler", "angle"} | VECTOR
 _RATES = {"v", "vel", "velocity", "speed", "twist", "linear", "angular", "acc", "accel", "acceleration"}
 _NOT_A_POSE = _RATES | {"force", "torque", "wrench", "std", "sigma", "var", "cov", "covariance", "err", "error"}
 _ANGLE_NAMES = {
@@ -19,6 +20,13 @@ _ANGLE_NAMES = {
     ("a", "b", "c"): ("abc", "KUKA"),
     ("w", "p", "r"): ("rpy", "FANUC"),
 }
+# The turn about z, as the pendants of SCARA arms and gantries name it. `rz` and `rot_z` count too.
+_YAW = {"yaw", "theta", "θ", "heading", "u", "c", "r", "rot", "rotation", "angle"}
+# Columns that are surely no further angle.
+_BOOKKEEPING = re.compile(
+    r"(.* )?(id|index|idx|i|n|no|nr|num|number|seq|row|point|pose|sample|frame|image|img|file|filename|path|name|label"
+    r"|notes?|comments?|remarks?|date|datum|status|valid|score|quality|speed|hand|elbow|config|tool)|(j|joints?) .*"
+)
 
 Groups = dict[tuple[str, ...], dict[str, int]]
 
@@ -35,7 +43,7 @@ def _groups(names: list[Name]) -> Groups:
                 key += ("again",)
             groups[key][last] = column
     # A lone w completes the rotation beside it, as in x, y, z, x, y, z, w.
-    partner = next((key for key in groups if key == ("again",) or _QUATERNION & set(key)), None)
+    partner = next((key for key in groups if key == ("again",) or QUATERNION & set(key)), None)
     if partner and "w" in groups[()] and "w" not in groups[partner]:
         groups[partner]["w"] = groups[()].pop("w")
     return groups
@@ -50,6 +58,12 @@ def _is_grid(group: dict[str, int]) -> bool:
     keys = sorted(filter(str.isdigit, group))
     shapes = [(rows, columns, k) for rows, columns in ((3, 3), (3, 4), (4, 4)) for k in (0, 1)]
     return any(keys == [f"{i + k}{j + k}" for i in range(m) for j in range(n)] for m, n, k in shapes)
+
+
+def _is_yaw(words: tuple[str, ...], allowed: set[str]) -> bool:
+    """`allowed` are the words that it may have, so that `tool_angle` goes with `tool_x`, but `tilt_angle` does not."""
+    words = words[:-1] if words[-1:] == ("z",) else words
+    return bool(words) and words[-1] in _YAW and allowed.issuperset(words)
 
 
 class _Header:
@@ -100,16 +114,16 @@ class _Header:
     def rotation(self) -> tuple[list[int], str, str]:
         """Its columns, its form, and the maker whose controllers name them so."""
         stated = self.options.rotation
-        if columns := self.only(self.find("xyzw", _QUATERNION | _ROTATION | {"again"}), "quaternion"):
+        if columns := self.only(self.find("xyzw", QUATERNION | ROTATION | {"again"}), "quaternion"):
             return (sorted(columns), stated, "") if stated in ("xyzw", "wxyz") else (columns, "xyzw", "")
-        if columns := self.only(self.numbered([4], _QUATERNION | _ROTATION), "quaternion"):
+        if columns := self.only(self.numbered([4], QUATERNION | ROTATION), "quaternion"):
             if stated not in ("xyzw", "wxyz"):
                 raise InputError(
                     f"{self.where}: {self.labels[columns[0]]!r} to {self.labels[columns[-1]]!r} do not say whether "
                     f"the scalar is first or last; pass {self.options.flag} wxyz or {self.options.flag} xyzw"
                 )
             return columns, stated, ""
-        if columns := self.only(self.numbered([9], _ROTATION | {"m"}), "rotation matrix"):
+        if columns := self.only(self.numbered([9], ROTATION | {"m"}), "rotation matrix"):
             if stated not in MATRIX_ORDERS and not self.is_grid(columns):
                 raise InputError(
                     f"{self.where}: a rotation matrix alone does not show its order; "
@@ -119,14 +133,30 @@ class _Header:
         for axes, (form, maker) in _ANGLE_NAMES.items():
             if columns := self.only(self.find(axes), "set of angles"):
                 return columns, form, maker
-        if columns := self.only(self.find("xyz", _VECTOR) + self.numbered([3], _VECTOR), "rotation"):
+        if columns := self.only(self.find("xyz", VECTOR) + self.numbered([3], VECTOR), "rotation"):
             return columns, "rotvec", ""
-        return self.only(self.find("xyz", _ROTATION), "rotation"), "rxyz", ""
+        return self.only(self.find("xyz", ROTATION), "rotation"), "rxyz", ""
+
+    def four_axes(self, position: list[int]) -> Layout | None:
+        """A position and one angle about z, if no other column could be an angle under a name that is not known."""
+        allowed = {*self.names[position[0]].words[:-1], *ROTATION, *_YAW}
+        others = [i for i, name in enumerate(self.names) if i not in position and not name.is_time]
+        angles = [i for i in others if _is_yaw(self.names[i].words, allowed)]
+        if not angles:
+            return None
+        for i in others:
+            is_skipped = self.labels[i] == "_" or i == 0 and not self.names[i].words  # the index that pandas writes
+            if i != angles[0] and not is_skipped and not _BOOKKEEPING.fullmatch(" ".join(self.names[i].words)):
+                raise self.refuse(
+                    f"no rotation of three angles, and {self.labels[angles[0]]!r} is not read as a turn about z "
+                    f"alone, as {self.labels[i]!r} may be another angle"
+                )
+        return Layout([*position, angles[0]], "yaw", controller="a four-axis pendant")
 
     def pose(self) -> Layout:
         rotation, form, maker = self.rotation()
         spare = [columns for columns in self.find("xyz") if not set(columns) & set(rotation)]
-        named = self.find("xyz", _POSITION) + self.numbered([3], _POSITION)
+        named = self.find("xyz", POSITION) + self.numbered([3], POSITION)
         plain = [columns for columns in spare if len(self.names[columns[0]].words) == 1]
         positions = [columns for columns in named if not set(columns) & set(rotation)] + plain or spare
         if rotation and positions:
@@ -138,6 +168,8 @@ class _Header:
         vectors = self.numbered([6], {"pose"})
         if vector := self.only([v for v in vectors if "actual" in self.names[v[0]].words] or vectors, "pose"):
             return Layout(vector, "rxyz")
+        if not rotation and len(positions) == 1 and (layout := self.four_axes(positions[0])):
+            return layout
         missing = "position (x, y, z)" if rotation else "rotation (such as qx, qy, qz, qw or roll, pitch, yaw)"
         raise self.refuse(f"no {missing} among the names {', '.join(self.labels)[:200]!r}")
 

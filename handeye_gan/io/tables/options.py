@@ -12,8 +12,16 @@ RADIANS = {"rad": 1.0, "deg": math.pi / 180}
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 ROTATIONS = ("xyzw", "wxyz", "rotvec", *EULER, "row-major", "column-major")
 DECIMALS = {"decimal-point": ".", "decimal-comma": ","}
+LEAST_COLUMNS = 4  # x, y, z and one angle; fewer unknown words are misspelt settings
 
-_WORDS = {"length": METRES, "angle": RADIANS, "time": PER_SECOND, "rotation": ROTATIONS, "decimal": DECIMALS}
+_WORDS = {
+    "length": METRES,
+    "angle": RADIANS,
+    "time": PER_SECOND,
+    "rotation": ROTATIONS,
+    "decimal": DECIMALS,
+    "direction": ("as-written", "inverse"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,7 @@ class TableOptions:
     flag: str = "--format"
     key: str = ""  # picks one of several arrays in a file
     side: str = ""  # "robot" or "camera", where one file holds both
+    direction: str = ""  # "inverse" inverts every pose; "as-written" overrules a name such as base2gripper
 
     @classmethod
     def parse(cls, text: str, flag: str = "--format") -> "TableOptions":
@@ -44,7 +53,7 @@ class TableOptions:
                 columns.append(word)
             elif settings.setdefault(kind, word) != word:
                 raise InputError(f"{flag} has both {settings[kind]} and {word}; give one of them")
-        if 0 < len(columns) < 6:
+        if 0 < len(columns) < LEAST_COLUMNS:
             known = "; ".join(", ".join(w for w in words if EULER.get(w) != w) for words in _WORDS.values())
             raise InputError(
                 f"{flag} does not know {columns[0]!r}. It takes {known}; an Euler order such as XYZ; "

@@ -40,7 +40,7 @@ def _metres(xyz: Array, table: Table, options: TableOptions, warn: Callable[[str
 
 
 def as_rows(table: Table, options: TableOptions, warn: Callable[[str], None]) -> Array:
-    """(n, 7) from a position with a quaternion or three angles."""
+    """(n, 7) from a position with a quaternion, three angles or one."""
     values, form = table.values[:, len(table.layout.stamp) :], table.layout.rotation
     rows = np.full((len(values), 7), np.nan)
     np.multiply(values[:, :3], _metres(values[:, :3], table, options, warn), out=rows[:, :3])
@@ -49,7 +49,9 @@ def as_rows(table: Table, options: TableOptions, warn: Callable[[str], None]) ->
     elif form == "wxyz":
         rows[:, 3:6], rows[:, 6] = values[:, 4:], values[:, 3]
     else:
-        rows[:, 3:] = quaternions(values[:, 3:] * _radians(values[:, 3:], table, options, warn), form)
+        # A turn about z is the rotation vector (0, 0, angle).
+        angles = values[:, 3:] * [0, 0, 1] if form == "yaw" else values[:, 3:]
+        rows[:, 3:] = quaternions(angles * _radians(angles, table, options, warn), form)
     rows[np.isnan(rows).any(1)] = np.nan
     return rows
 
@@ -114,7 +116,10 @@ def unstack(table: Table, options: TableOptions) -> Table:
     if len(broken) and last_row[3::4].any():
         raise InputError(f"{table.where(4 * broken[0] + 3)}: expected 0 0 0 1, the last line of a 4x4 matrix")
     if len(values) % height:
-        raise InputError(f"{table.where(-1)}: {len(values)} lines of 4 numbers do not make whole {height}x4 matrices")
+        raise InputError(
+            f"{table.where(-1)}: {len(values)} lines of 4 numbers do not make whole {height}x4 matrices"
+            + table.layout.advice
+        )
     table.layout.pose, table.layout.rotation = list(range(4 * height)), options.rotation or "row-major"
     return Table(table.path, table.layout, values.reshape(-1, 4 * height), table.lines[::height], table.line_word)
 

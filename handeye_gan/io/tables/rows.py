@@ -12,7 +12,7 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.tables import cells
-from handeye_gan.io.tables.dialect import Dialect, is_comment, sniff, split
+from handeye_gan.io.tables.dialect import Dialect, column_as_row, is_comment, sniff, split
 from handeye_gan.io.tables.header import layout_by_names
 from handeye_gan.io.tables.layout import Layout, layout_by_count
 from handeye_gan.io.tables.options import DECIMALS, TableOptions
@@ -179,9 +179,15 @@ def read_rows(
         blocks = _blocks(file, path)
         head = [next(blocks)]
         head += [block] if (block := next(blocks, None)) else []
-        dialect = sniff([line for _, lines in head for line in lines], names)
+        lines = [line for _, lines in head for line in lines]
+        dialect = sniff(lines, names)
+        if dialect is None and (joined := column_as_row(lines)):
+            head, dialect = [(1, joined)], sniff(joined, names)
         if dialect is None:
-            raise InputError(f"{path} holds no poses; expected rows of numbers such as t, x, y, z, qx, qy, qz, qw")
+            raise InputError(
+                f"{path} holds no poses; expected rows of numbers such as t, x, y, z, qx, qy, qz, qw, "
+                "or one pose with nothing but a number on each line"
+            )
         parser = _Parser(path, dialect, _with_clock(layout_of(dialect, options, path), dialect), options)
         for first, lines in chain(head, blocks):
             rows, row_numbers = parser.block(first, lines, is_last=len(lines) == 1)

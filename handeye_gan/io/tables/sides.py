@@ -1,4 +1,4 @@
-"""Which part of a file is the robot's and which the camera's, where it holds both."""
+"""Which part of a file is the robot's and which the camera's, where it holds both, and which way each runs."""
 
 import re
 from collections.abc import Sequence
@@ -9,6 +9,18 @@ from handeye_gan.io.tables.options import TableOptions
 
 _CAMERA = re.compile(r"cam|target|marker|board|tag|track|object|sensor", re.IGNORECASE)
 _ROBOT = re.compile(r"robot|hand|flange|gripper|tcp|tool|effector|base|(?<![a-z])ee(?![a-z])", re.IGNORECASE)
+_TO = r"[_ ]?(2|to)[_ ]?"
+_INVERSE = re.compile(
+    rf"(base|world|robot){_TO}(gripper|hand|flange|tcp|tool|ee|end|effector)"
+    rf"|cam(era)?{_TO}(target|marker|board|chess|tag|pattern|object|world)|(?<![a-z])(b2g|c2t)(?![a-z])",
+    re.IGNORECASE,
+)
+LEAST_FOR_BOTH = 9  # columns with known names: a pose of six, and the position of a four-axis arm
+
+
+def states_inverse(name: str) -> bool:
+    """Whether OpenCV would mean the base in the effector, or the camera in the target, by this name."""
+    return bool(_INVERSE.search(name))
 
 
 def own_part(names: Sequence[str], side: str) -> list[int] | None:
@@ -30,9 +42,11 @@ def own_labels(labels: Sequence[str], side: str) -> list[str]:
     pose = [
         k for k in others if parse_name(labels[k]).is_known or re.search(r"(\d|(?<![a-z])[abcpr])\W*$", labels[k], re.I)
     ]
-    if len(pose) < 12:  # one pose alone
+    if len(pose) < LEAST_FOR_BOTH:
         return list(labels)
     kept = [pose[k] for k in own_part([labels[k] for k in pose], side) or []]
+    if len(kept) < 6:  # four axes, if none of the remaining columns may be a further angle
+        kept += [k for k in others if k not in pose]
     kept += [times[k] for k in own_part([labels[k] for k in times], side) or []] if len(times) == 2 else times
     return [label if k in kept else "_" for k, label in enumerate(labels)]
 
