@@ -60,6 +60,15 @@ def test_the_flag_names_the_columns(tmp_path, words, before):
         assert_allclose(read(path, f"mm,deg,{words}").as_matrices(), T, atol=1e-9)
 
 
+def test_a_separator_at_the_end_is_no_column_and_a_spoilt_first_row_no_header(tmp_path):
+    path = saved(tmp_path, "x,y,z,rz", XYZ, YAW)
+    path.write_text(path.read_text().replace("\n", ",\n"))
+    assert_allclose(read(path).as_matrices(), T, atol=1e-9)
+    path.write_text("about " + saved(tmp_path, "", XYZ, YAW).read_text())
+    with pytest.raises(InputError, match="line 1, column 1: .* is not a number"):
+        read(path, "x,y,z,rz")
+
+
 @pytest.mark.parametrize("count", [1, 4, 11, 12])
 def test_unnamed_columns_get_told_how_to_name_them(tmp_path, count):
     with pytest.raises(InputError, match="--robot-format x,y,z,rz"):

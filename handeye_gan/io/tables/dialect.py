@@ -55,9 +55,9 @@ def _numbers(row: list[str]) -> int:
     return sum(map(cells.is_number, row))
 
 
-def sniff(lines: list[str], names: Collection[str] = ()) -> Dialect | None:
-    """From the first lines of a file. None if they hold no row of numbers. `names` are columns that are expected."""
-    least = min(MIN_NUMBERS, len(names) or MIN_NUMBERS)
+def sniff(lines: list[str], names: Collection[str] = (), least: int = MIN_NUMBERS) -> Dialect | None:
+    """From the first lines of a file. None if no row has `least` numbers. `names` are columns that are expected."""
+    least = min(least, len(names) or least)
     likely = (i for i, line in enumerate(lines) if len(re.findall(r"\d+", line)) >= least and not is_comment(line))
     indices = list(islice(likely, 5 * SAMPLE_ROWS))
     tries = {s: {i: row for i in indices if _numbers(row := split(lines[i], s)) >= least} for s in SEPARATORS}

@@ -12,7 +12,7 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.tables import cells
-from handeye_gan.io.tables.dialect import Dialect, column_as_row, is_comment, sniff, split
+from handeye_gan.io.tables.dialect import MIN_NUMBERS, Dialect, column_as_row, is_comment, sniff, split
 from handeye_gan.io.tables.header import layout_by_names
 from handeye_gan.io.tables.layout import Layout, layout_by_count
 from handeye_gan.io.tables.options import DECIMALS, TableOptions
@@ -63,6 +63,7 @@ def _layout(dialect: Dialect, options: TableOptions, path: Path) -> Layout:
     if labels and not labels[-1].isdigit():
         if len(labels) < filled:
             raise InputError(f"{where}: {len(labels)} names for {width} columns; name them all with {options.flag}")
+        labels = [label or "_" * (i >= filled) for i, label in enumerate(labels)]  # after a separator at the end
         labels = own_labels(labels, options.side) if options.side and not options.columns else labels
         layout = layout_by_names(labels, options, where)
         if max(layout.columns) >= width:
@@ -180,7 +181,9 @@ def read_rows(
         head = [next(blocks)]
         head += [block] if (block := next(blocks, None)) else []
         lines = [line for _, lines in head for line in lines]
-        dialect = sniff(lines, names)
+        # A first row of four named columns, one of them spoilt, must not pass for a header.
+        is_narrow = len(options.columns) == MIN_NUMBERS
+        dialect = sniff(lines, names, MIN_NUMBERS - 1 if is_narrow else MIN_NUMBERS)
         if dialect is None and (joined := column_as_row(lines)):
             head, dialect = [(1, joined)], sniff(joined, names)
         if dialect is None:
