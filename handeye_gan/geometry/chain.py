@@ -34,6 +34,7 @@ class Joint:
     is_upward: bool = False  # the chain passes from the child to the parent
     limits: tuple[float, float] = NO_LIMITS  # of the angle, where they and its zero are known
     has_zero: bool = True  # on /tf it has none, and `origin` is wherever the joint first stood
+    name: str = ""  # the URDF's. /tf shows none
 
     def T_parent_child(self, angles: Array) -> Array:
         twist, weights = self.twist, _motion_weights(angles, self.is_prismatic)
@@ -46,6 +47,11 @@ class Joint:
         if self.is_prismatic:
             return np.array([[0, 0, 0, x], [0, 0, 0, y], [0, 0, 0, z], [0, 0, 0, 0]], float)
         return np.array([[0, -z, y, 0], [z, 0, -x, 0], [-y, x, 0, 0], [0, 0, 0, 0]], float)
+
+    @property
+    def label(self) -> str:
+        """For messages."""
+        return repr(self.name) if self.name else f"the joint from {self.parent!r} to {self.child!r}"
 
     @property
     def axis_in_parent(self) -> Array:

@@ -165,7 +165,17 @@ class Urdf:
                 )
             axis, is_prismatic = axis / np.linalg.norm(axis), element.kind == "prismatic"
             joints.append(
-                Joint(link.parent, child, origin, axis, is_prismatic, before, not is_downward, _limits(element))
+                Joint(
+                    link.parent,
+                    child,
+                    origin,
+                    axis,
+                    is_prismatic,
+                    before,
+                    not is_downward,
+                    _limits(element),
+                    name=element.name,
+                )
             )
             before = np.eye(4)
         if not joints:
