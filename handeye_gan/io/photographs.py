@@ -8,10 +8,10 @@ from pathlib import Path
 from statistics import mode
 from typing import Any
 
-import cv2
 import numpy as np
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry import lens_estimate
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
@@ -25,10 +25,8 @@ from handeye_gan.vision.layout import settled_together
 from handeye_gan.vision.tags import Target
 
 MAX_THREADS = 8  # each holds an image
-LENS_VIEWS, LENS_CORNERS = 5, 50  # the least from which a lens can be estimated
 LEAST_CORNERS = 4  # of a plane's pose
 EDGE = 0.01  # of the image: a detector may put a corner just beyond it
-START_VIEWS = 25  # OpenCV's time grows with their cube, and the adjustment goes on with all
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +54,7 @@ def lens_for(files: Sequence[Photograph], intrinsics: LensSource | None, rectifi
     height, width = _gray(files[0]).shape
     if intrinsics:
         return read_intrinsics(intrinsics, rectified, (width, height), key)
-    focal = max(width, height)
-    return Intrinsics(
-        width, height, np.array([focal, 0, (width - 1) / 2, 0, focal, (height - 1) / 2, 0, 0, 1]), np.zeros(0)
-    )
+    return lens_estimate.rough_lens(width, height)
 
 
 def detect_all(
@@ -145,25 +140,13 @@ def _corner_stream(
 
 
 def _estimated(detections: list[Detection], target: Target, rough: Intrinsics) -> Intrinsics:
-    seen = [each.sighting for each in detections if each.sighting]
-    corners = sum(len(each.ids) for each in seen)
-    if len(seen) < LENS_VIEWS or corners < LENS_CORNERS:
+    pixels = np.array([each.pixels(len(target.points)) for each in detections if each.sighting])
+    if not lens_estimate.are_enough(pixels):
         raise InputError(
-            f"{len(seen)} image(s) show {corners} corners, and estimating the lens needs {LENS_VIEWS} and "
-            f"{LENS_CORNERS}; take more, or give --intrinsics"
+            f"{len(pixels)} image(s) show {np.isfinite(pixels[..., 0]).sum()} corners, and estimating the lens needs "
+            f"{lens_estimate.LEAST_VIEWS} and {lens_estimate.LEAST_CORNERS}; take more, or give --intrinsics"
         )
-    seen = seen[:: 1 + len(seen) // START_VIEWS]
-    points, pixels = (
-        [target.points[s.ids].astype(np.float32) for s in seen],
-        [s.pixels.astype(np.float32) for s in seen],
-    )
-    flags = cv2.CALIB_USE_INTRINSIC_GUESS | cv2.CALIB_FIX_ASPECT_RATIO | cv2.CALIB_FIX_K3 | cv2.CALIB_ZERO_TANGENT_DIST
-    try:
-        _, K, D, _, _ = cv2.calibrateCamera(
-            points, pixels, (rough.width, rough.height), rough.K.copy(), np.zeros(5), flags=flags
-        )
-        return Intrinsics(rough.width, rough.height, K, D)
-    except (cv2.error, InputError) as error:
-        raise InputError(
-            "these images do not determine the lens; tilt the target more, or give --intrinsics"
-        ) from error
+    lens = lens_estimate.estimated_lens(target.points, pixels, rough.width, rough.height)
+    if lens is None:
+        raise InputError("these images do not determine the lens; tilt the target more, or give --intrinsics")
+    return lens
