@@ -1,6 +1,6 @@
 """The lens: focal lengths, centre and distortion, starting from the given ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -64,14 +64,8 @@ class Lens(Variable):
         return loop.jacobian_through_pixels(self.pixel_jacobian(loop))
 
     def finding(self, loop: KinematicLoop) -> Finding:
-        given, found = self.optics.lens, self.optics.lens.adjusted(self.values)
-        return Finding(
-            "intrinsics",
-            f"The lens differs from its CameraInfo: the focal length is {found.K[0, 0]:.1f} px, "
-            f"not {given.K[0, 0]:.1f}, "
-            f"the centre is {np.linalg.norm(self.values[2:4]):.1f} px off, "
-            f"and k1 is {found.D[0]:.3f}, not {given.D[0]:.3f}.",
-        )
+        changes = differences(self.optics.lens, self.optics.lens.adjusted(self.values))
+        return Finding("intrinsics", f"The lens differs from its CameraInfo: {changes}.")
 
     def exported(self, loop: KinematicLoop, covariance: Callable[[], Array]) -> dict[str, Any]:
         return {"camera_info": self.optics.lens.adjusted(self.values).as_dict()}
@@ -83,6 +77,28 @@ class Lens(Variable):
             other = given
         zoom_x, zoom_y = np.log(np.diag(other.K)[:2] / np.diag(given.K)[:2])
         return replace(self, values=np.r_[zoom_x, zoom_y - zoom_x, (other.K - given.K)[:2, 2], other.D - given.D])
+
+
+def differences(given: Intrinsics, found: Intrinsics) -> str:
+    """In words. Values that would print alike are left out."""
+    parts = []
+    for name, old, new, decimals, unit in _named_values(given, found):
+        if abs(new - old) >= 10.0**-decimals:
+            parts.append(f"{name} is {new:.{decimals}f}{unit}, not {old:.{decimals}f}")
+    if (shift_px := np.linalg.norm((found.K - given.K)[:2, 2])) >= 0.1:
+        parts.append(f"the centre is {shift_px:.1f} px off")
+    return "; ".join(parts) or "its distortion is slightly off"
+
+
+def _named_values(given: Intrinsics, found: Intrinsics) -> Iterator[tuple[str, float, float, int, str]]:
+    (old_x, old_y), (new_x, new_y) = np.diag(given.K)[:2], np.diag(found.K)[:2]
+    if abs(np.log(new_y / new_x * old_x / old_y)) < ASPECT:
+        yield "the focal length", old_x, new_x, 1, " px"
+    else:
+        yield "fx", old_x, new_x, 1, " px"
+        yield "fy", old_y, new_y, 1, " px"
+    if (given.model == "equidistant") == (found.model == "equidistant"):  # else they mean different things
+        yield "k1", given.D[0], found.D[0], 3, ""
 
 
 class KeptLens(Lens):
