@@ -11,6 +11,7 @@ from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 
 TOLERATED_LOSS_M = 2e-4  # by which it may serve a camera worse: about an arm's repeatability
 WORTHWHILE = 0.8  # of the expected miss. A smaller gain is within what the model lacks
+HELD_PART_M = 0.05  # from the tool's tip to the edge of a part that a gripper holds
 
 
 class Correction(NamedTuple):
@@ -31,11 +32,14 @@ def is_offered(pairs: Sequence[tuple[Correction, AsIs]]) -> bool:
     if not (held_out_gain > 0 and all(_serves_the_views(*pair) for pair in pairs)):
         return False
     before_m, after_m, losses_m = np.transpose([_misses_m(*pair) for pair in pairs])
+    arms = [arm for correction, _ in pairs for arm in correction.solution.fit.state.every(JointOrigins)]
     is_worthwhile = np.linalg.norm(after_m) <= WORTHWHILE * np.linalg.norm(before_m)
     # Joints carry what the model lacks far from the views, so they get no such tolerance on the whole.
-    has_joints = any(correction.solution.fit.state.find(JointOrigins) for correction, _ in pairs)
-    is_safe = losses_m.max() <= TOLERATED_LOSS_M and not (has_joints and losses_m.sum() > 0)
-    return bool(is_worthwhile and is_safe)
+    is_safe = losses_m.max() <= TOLERATED_LOSS_M and not (arms and losses_m.sum() > 0)
+    # The miss is the tool tip's. A stray zero also turns the whole hand by degrees, and with it what the hand holds.
+    by_turning_m = HELD_PART_M * max((arm.stray_turn_rad for arm in arms), default=0)
+    rights_the_hand = by_turning_m > 0 and (after_m <= before_m).all() and losses_m.max() <= by_turning_m
+    return bool((is_worthwhile and is_safe) or rights_the_hand)
 
 
 def _serves_the_views(correction: Correction, as_is: AsIs) -> bool:

@@ -38,7 +38,8 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
     # A corrected arm would be installed for every camera, so each must be able to allow for it.
     arms = [fit.recording.arm for fit in fits.values() if fit.recording.arm and not fit.state.find(Drift)]
     has_joints = len(arms) == len(fits)
-    joints = JointOrigins.shown_by(arms) if has_joints else []
+    zeros = [zero for fit in fits.values() for zero in fit.state.every(JointOrigins)]  # that a match has needed
+    joints = [arm.with_stray_zeros_of(zeros) for arm in JointOrigins.shown_by(arms)] if has_joints else []
     groups = {}
     for camera, fit in fits.items():
         if has_joints:
@@ -46,7 +47,8 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
             of_arm += [*Sag.candidates(fit), *DetectorBias.candidates(fit)] if of_arm else []
         else:
             of_arm = KinematicSurrogate.candidates(fit)
-        state = fit.state.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])
+        matched = fit.state.where(lambda variable: not isinstance(variable, JointOrigins))
+        state = matched.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])
         most = COMPARED_IMAGES if fit.recording.optics else COMPARED_VIEWS
         views = fit.views if fit.state.find(Move) else fit.views.at_most(most)
         groups[camera] = ObservationGroup(fit.recording, views, state, fit.noise)

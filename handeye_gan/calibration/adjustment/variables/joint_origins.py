@@ -1,6 +1,6 @@
 """Where the robot's joints really are. Every camera whose chain passes a joint shares that joint's origin."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,16 +10,17 @@ import numpy as np
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.model import MeasurementModel
 from handeye_gan.calibration.adjustment.variable import Role, Variable, estimated_prior_sigma
-from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.findings import Finding, sentences
 from handeye_gan.calibration.recording.recording import Recording, Views
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, Chain, Joint, correction
 from handeye_gan.geometry.se3 import Array
 
 # A joint's six errors, in a frame whose z is its axis, are of three kinds: tilts, its zero, and shifts.
-KINDS = np.array([0, 0, 1, 2, 2, 2])
+KINDS, STRAY = np.array([0, 0, 1, 2, 2, 2]), 3
 USUAL = np.array([np.radians(0.25), np.radians(0.35), 0.001])  # a Panda's. A hobby arm's zeros are off by 2°
 USUAL_WEIGHT = 1.0  # as much as one error that the data show
+ANY_ZERO = 1.0  # radians or metres: a prior that says nothing
 IDLE = 1e-3  # radians or metres: a joint that moves less is a fixed link
 
 
@@ -29,6 +30,7 @@ class JointOrigins(Variable):
 
     joints: Mapping[str, Joint]  # nominal, by child link
     is_free: Array  # (joints, 6): which of their errors are in `values`
+    stray_zeros: frozenset[str] = frozenset()  # children. Such a zero has any size, and says nothing of the others'
 
     name, belongs_to = "joint origins", "arm"
     role = Role.EXPORTED
@@ -74,14 +76,38 @@ class JointOrigins(Variable):
             )
         return variables
 
+    @classmethod
+    def zero_of(cls, recording: Recording, joint: Joint, value: float) -> "JointOrigins":
+        """Nothing but that joint's zero is free, and it may have any size."""
+        joints = {each.child: each for each in recording.chain.joints}
+        is_free = np.zeros((len(joints), 6), bool)
+        is_free[list(joints).index(joint.child), _zero_column(joint)] = True
+        values, sigmas = np.array([value]), np.array([ANY_ZERO])
+        return cls(joints, is_free, frozenset([joint.child]), values=values, prior_sigmas=sigmas)
+
+    def with_stray_zeros_of(self, others: Iterable["JointOrigins"]) -> "JointOrigins":
+        """Each starts at its value there, under a prior as wide as that."""
+        steps = {
+            child: step
+            for other in others
+            for child, step in zip(other.joints, other._steps, strict=True)
+            if child in other.stray_zeros
+        }
+        started = replace(self._with_steps(steps), stray_zeros=frozenset(steps))
+        is_stray = started._kinds[self.is_free] == STRAY
+        return replace(started, prior_sigmas=np.where(is_stray, abs(started.values), self.prior_sigmas))
+
+    @property
+    def stray_turn_rad(self) -> float:
+        """By which a stray zero turns the hand."""
+        return float(abs(self._errors * (self._kinds == STRAY))[:, :3].max())
+
     def lies_on(self, chain: Chain) -> bool:
         return chain.joints[0].child in self.joints and bool(self.is_free[self.rows(chain)].any())
 
     def with_every_error(self) -> "JointOrigins":
         """Those that the chains do not show are zero, with the prior of their kind."""
-        errors, sigmas = np.zeros(self.is_free.shape), np.tile(USUAL[KINDS], (len(self.joints), 1))
-        errors[self.is_free] = self.values
-        kinds = np.broadcast_to(KINDS, self.is_free.shape)
+        errors, kinds, sigmas = self._errors, self._kinds, np.tile(USUAL[KINDS], (len(self.joints), 1))
         for kind, sigma in zip(kinds[self.is_free], self.prior_sigmas, strict=True):
             sigmas[kinds == kind] = sigma
         return replace(self, is_free=np.ones_like(self.is_free), values=errors.ravel(), prior_sigmas=sigmas.ravel())
@@ -111,7 +137,7 @@ class JointOrigins(Variable):
         return transposed[:, self.is_free].swapaxes(1, 2)
 
     def with_estimated_prior(self, posterior_variances: Array) -> "JointOrigins":
-        kinds, sigmas = np.broadcast_to(KINDS, self.is_free.shape)[self.is_free], self.prior_sigmas.copy()
+        kinds, sigmas = self._kinds[self.is_free], self.prior_sigmas.copy()
         for kind, usual in enumerate(USUAL):
             own = kinds == kind
             estimates = self.values[own], posterior_variances[own], self.prior_sigmas[own]
@@ -123,7 +149,14 @@ class JointOrigins(Variable):
         steps = self._steps[self.rows(loop.recording.arm.chain)]
         radians, metres = np.linalg.norm(steps.reshape(-1, 2, 3), axis=2).max(0)
         size = f"{np.degrees(radians):.2f}° and {1e3 * metres:.1f} mm"
-        return Finding("kinematics", f"The arm's joints are up to {size} from where its model has them.")
+        zeros = [
+            zero_in_words(joint, self._errors[row, _zero_column(joint)])
+            for row, joint in enumerate(self.joints.values())
+            if joint.child in self.stray_zeros
+        ]
+        return Finding(
+            "kinematics", sentences(f"The arm's joints are up to {size} from where its model has them.", *zeros)
+        )
 
     def exported(self, loop: KinematicLoop, covariance: Callable[[], Array]) -> dict[str, Any]:
         assert loop.recording.arm
@@ -146,8 +179,10 @@ class JointOrigins(Variable):
         return {"joints": joints}
 
     def imported(self, details: dict[str, Any]) -> "JointOrigins":
-        exported = {joint["child"]: joint["step"] for joint in details.get("joints", [])}
-        steps = np.array([exported.get(child, np.zeros(6)) for child in self.joints])
+        return self._with_steps({joint["child"]: joint["step"] for joint in details.get("joints", [])})
+
+    def _with_steps(self, by_child: Mapping[str, Array]) -> "JointOrigins":
+        steps = np.array([by_child.get(child, np.zeros(6)) for child in self.joints])
         return replace(self, values=(steps.reshape(-1, 2, 3) @ self._axes).reshape(-1, 6)[self.is_free])
 
     @cached_property
@@ -165,6 +200,15 @@ class JointOrigins(Variable):
         return [children.index(joint.child) for joint in chain.joints]
 
     @cached_property
+    def _kinds(self) -> Array:
+        """(joints, 6): errors of one kind share a prior."""
+        kinds = np.tile(KINDS, (len(self.joints), 1))
+        for row, (child, joint) in enumerate(self.joints.items()):
+            if child in self.stray_zeros:
+                kinds[row, _zero_column(joint)] = STRAY
+        return kinds
+
+    @cached_property
     def _positions(self) -> Array:
         return np.array([joint.origin[:3, 3] for joint in self.joints.values()])
 
@@ -179,9 +223,14 @@ class JointOrigins(Variable):
     @cached_property
     def _steps(self) -> Array:
         """(joints, 6), along each parent's axes."""
+        return (self._errors.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2)).reshape(-1, 6)
+
+    @cached_property
+    def _errors(self) -> Array:
+        """(joints, 6), along `_axes`."""
         errors = np.zeros(self.is_free.shape)
         errors[self.is_free] = self.values
-        return (errors.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2)).reshape(-1, 6)
+        return errors
 
 
 def _nominal_fields(joint: Joint) -> dict[str, Any]:
@@ -208,6 +257,23 @@ def _observable(stream: ArmStream) -> Array:
         else:  # the joint's motion lies between, and only the errors that commute with it get through
             is_shown[k, [2, 3, 4, 5] if joints[k].is_prismatic else [2, 5]] = False
     return is_shown
+
+
+def shown_zeros(stream: ArmStream) -> list[int]:
+    """The joints whose zero the chain shows."""
+    is_shown = _observable(stream)
+    return [k for k, joint in enumerate(stream.chain.joints) if is_shown[k, _zero_column(joint)]]
+
+
+def zero_in_words(joint: Joint, zero: float) -> str:
+    size = f"{1e3 * abs(zero):.0f} mm" if joint.is_prismatic else f"{np.degrees(abs(zero)):.0f}°"
+    way = "more" if zero > 0 else "less"
+    return f"The zero of {joint.label} is off: its true value is about {size} {way} than reported."
+
+
+def _zero_column(joint: Joint) -> int:
+    """Among its six errors."""
+    return 5 if joint.is_prismatic else 2
 
 
 def corrections_in(exported: dict[str, Any]) -> dict[str, Array]:
