@@ -32,7 +32,16 @@ RETRY_GROWTH = 1.2
 TARGET_MOVES_KEPT = 3
 
 # These also question what is published.
-_DOUBTS = ("scale", "units", "direction", "quaternion_order", "no_match", "camera_moved")
+_DOUBTS = (
+    "scale",
+    "units",
+    "direction",
+    "quaternion_order",
+    "joint_convention",
+    "mirrored",
+    "no_match",
+    "camera_moved",
+)
 
 
 class Session:

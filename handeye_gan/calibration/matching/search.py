@@ -1,6 +1,6 @@
 """Ever costlier ways to a match, until one convinces."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
@@ -10,7 +10,9 @@ from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.matching import frozen, rivals, starts
 from handeye_gan.calibration.matching.matcher import Matcher, best_of
-from handeye_gan.calibration.matching.mistakes import Mistake, find_mistake
+from handeye_gan.calibration.matching.mistakes.inquiry import inquire
+from handeye_gan.calibration.matching.mistakes.no_match import NO_MATCH
+from handeye_gan.calibration.matching.mistakes.outcome import Outcome
 from handeye_gan.calibration.recording import prechecks
 from handeye_gan.calibration.recording.recording import MIN_POSES, Recording
 from handeye_gan.calibration.registration.match import FEW, WHITE, Match
@@ -20,27 +22,19 @@ FIRST_STARTS = 2  # of the method, before the stamps are tried, which is quicker
 FIRST_TRIPLES, MORE_TRIPLES = 6, 10  # before and after the usual mistakes
 PRESUMED_SHARE = 0.75  # of rows that are only presumed to be paired. Fewer can agree by chance in a regular pattern
 
-NO_MATCH = (
-    "No camera pose lays the two streams on each other, and none of the usual mistakes explains that. Check that "
-    "both come from the same run and overlap by at least 35%, that the frames are the right ones, and that neither "
-    "the camera nor the target is loose."
-)
-
 
 @dataclass(frozen=True, eq=False)
 class Search:
     best: Match | None = None
     starts: tuple[Estimate, ...] = ()  # of the method's last round, best Q first
-    mistake: Mistake | None = None
+    mistakes: Outcome = field(default_factory=Outcome)
 
     def match(self) -> Match:
         """Or the refusal that says why there is none."""
-        best = self.best
-        if self.mistake and not (best and best.convinces) and self.mistake.beats(best):
-            raise Refusal(self.mistake.finding.code, self.mistake.finding.message)
-        if not (best and best.holds):
-            raise Refusal("no_match", NO_MATCH)
-        return best
+        if self.mistakes.fitting or not (self.best and self.best.holds):
+            finding = self.mistakes.finding()
+            raise Refusal(finding.code, finding.message)
+        return self.best
 
 
 def search(readings: list[Recording], last: Fit | None, rng: np.random.Generator, progress: Progress) -> Search:
@@ -49,25 +43,34 @@ def search(readings: list[Recording], last: Fit | None, rng: np.random.Generator
     rows = Search()
     if readings[0].is_paired:
         rows = _by_rows(Matcher(readings[0], rng, progress), rng, progress)
-        if len(readings) == 1 or (rows.best and rows.best.holds) or (rows.mistake and rows.mistake.match.convinces):
+        if len(readings) == 1 or (rows.best and rows.best.holds) or rows.mistakes.convinces:
             return rows
         prechecks.check_motion(readings[-1])
     found = _by_path(Matcher(readings[-1], rng, progress), last, rng, progress)
-    return found if found.best and found.best.holds else replace(found, mistake=found.mistake or rows.mistake)
+    is_explained = (found.best and found.best.holds) or found.mistakes.fitting
+    # Rows that agree in anything were in order, and have then tried more than the path could.
+    has_rows = rows.mistakes.fitting or rows.mistakes.agreement
+    return replace(found, mistakes=rows.mistakes) if has_rows and not is_explained else found
 
 
 def _by_rows(matcher: Matcher, rng: np.random.Generator, progress: Progress) -> Search:
-    recording, settings = matcher.recording, matcher.recording.settings
+    settings = matcher.recording.settings
     best = best_of(matcher.from_pairings())
-    if best and not settings.paired and not _is_in_order(best):
-        best = None
-    if best and best.holds and not settings.paired:
+    is_in_order = best is not None and (settings.paired or _is_in_order(best))
+    if best and best.holds and is_in_order and not settings.paired:
         rivals.check_row_order(best)
-    mistake = None if best and best.convinces else find_mistake(recording, rng, progress)
-    if mistake and not settings.paired and not _is_in_order(mistake.match):
-        mistake = None
+    mistakes = inquire(matcher, best, progress)
+    if mistakes.fitting and not settings.paired and not _is_in_order(mistakes.fitting[0].match):
+        mistakes = replace(mistakes, fitting=())
+    best, mistakes = _repaired(best if is_in_order else None, mistakes)
     is_asked = settings.method is not None or not settings.refine
-    return Search(best, tuple(next(starts.rounds(matcher, rng, progress))) if is_asked and best else (), mistake)
+    return Search(best, tuple(next(starts.rounds(matcher, rng, progress))) if is_asked and best else (), mistakes)
+
+
+def _repaired(best: Match | None, mistakes: Outcome) -> tuple[Match | None, Outcome]:
+    mistakes = mistakes.beside(best)
+    repaired = mistakes.repaired()
+    return (repaired, Outcome()) if repaired else (best, mistakes)
 
 
 def _is_in_order(match: Match) -> bool:
@@ -81,7 +84,7 @@ def _is_in_order(match: Match) -> bool:
 
 def _by_path(matcher: Matcher, last: Fit | None, rng: np.random.Generator, progress: Progress) -> Search:
     recording, method = matcher.recording, matcher.recording.settings.start_method
-    rounds, estimates, mistake = starts.rounds(matcher, rng, progress), [], None
+    rounds, estimates = starts.rounds(matcher, rng, progress), []
     best = best_of(matcher.from_fit(last)) if last else None
     if not (best and best.convinces):
         estimates = next(rounds)
@@ -94,21 +97,22 @@ def _by_path(matcher: Matcher, last: Fit | None, rng: np.random.Generator, progr
             matcher.from_triples(FIRST_TRIPLES),
         )
         best = best_of(attempts, best)
-    if not (best and best.convinces):
-        mistake = find_mistake(recording, rng, progress)
-        if mistake and mistake.match.convinces and mistake.beats(best):
-            return Search(best, tuple(estimates), mistake)
+    mistakes = inquire(matcher, best, progress)
+    if not mistakes.convinces:
         best = best_of(matcher.from_triples(MORE_TRIPLES), best)
     # Stamps that fit nothing have tried the streams more thoroughly than longer training could.
-    if not (best and best.holds) and not recording.is_moving:
+    if not (best and best.holds) and not recording.is_moving and not mistakes.convinces:
         estimates = next(rounds, estimates)
         best = best_of(matcher.from_estimates(estimates, method), best)
+    best, mistakes = _repaired(best, mistakes)
+    if mistakes.fitting:
+        return Search(best, tuple(estimates), mistakes)
     if best and best.holds:
         best = rivals.without_rivals(matcher, best, rng)
         best = replace(best, findings=(*best.findings, *frozen.camera_findings(best), *_other_start(best)))
-    elif not mistake and (live := _without_frozen_robot(recording, last, rng, progress)):
+    elif live := _without_frozen_robot(recording, last, rng, progress):
         return live
-    return Search(best, tuple(estimates), mistake)
+    return Search(best, tuple(estimates), mistakes)
 
 
 def _other_start(match: Match) -> list[Finding]:

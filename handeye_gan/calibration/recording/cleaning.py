@@ -6,7 +6,7 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.stream import PoseStream, restamped, usable_rows
+from handeye_gan.geometry.stream import PoseStream, restamped, stamps_of, usable_rows
 
 MAX_RATE_HZ = 125  # an arm's path holds nothing faster
 MAX_UNSTAMPED = 200_000  # bounds the time of thinning
@@ -31,12 +31,17 @@ def cleaned(stream: PoseStream, rng: np.random.Generator, ignore_time: bool = Fa
     return _normalised(restamped(stream, stamps), index)
 
 
-def by_row(robot: PoseStream, camera: PoseStream) -> Streams:
-    """The rows that are usable in both, stamped with their numbers from 1."""
-    numbers = np.arange(1.0, len(robot) + 1)
-    robot, camera = restamped(robot, numbers), restamped(camera, numbers)
-    index = np.flatnonzero(usable_rows(robot) & usable_rows(camera))
-    return _normalised(robot, index), _normalised(camera, index)
+def numbered(stream: PoseStream) -> PoseStream:
+    """Its usable rows, stamped with their numbers from 1."""
+    stream = restamped(stream, np.arange(1.0, len(stream) + 1))
+    return _normalised(stream, np.flatnonzero(usable_rows(stream)))
+
+
+def by_row(robot: PoseStream, camera: PoseStream, shift: int = 0) -> Streams:
+    """Of numbered streams: each of the camera's rows beside the robot's that is `shift` later, where there is one."""
+    camera = camera[np.isin(stamps_of(camera) + shift, stamps_of(robot))]
+    robot = robot[np.searchsorted(stamps_of(robot), stamps_of(camera) + shift)]
+    return restamped(robot, camera.stamps_s), camera
 
 
 def _normalised(stream: PoseStream, index: Array) -> PoseStream:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from handeye_gan.calibration.findings import Refusal
+from handeye_gan.calibration.recording.cleaning import Streams
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, MIN_POSES, Recording
 from handeye_gan.geometry.stream import PoseStream
 
@@ -11,13 +12,16 @@ STILL_M, STILL_RAD = 0.003, np.radians(1.0)  # a detector's noise
 MOVED_M, MOVED_RAD = 0.03, np.radians(5.0)  # what the other stream could not have missed
 
 
-def check_streams(robot: PoseStream, camera: PoseStream, least: int) -> None:
+def check_streams(usable: Streams, given: Streams, least: int) -> None:
+    robot, camera = usable
     if min(len(robot), len(camera)) < least:
+        counts = "There are {} robot and {} camera poses".format(*map(len, given))
+        if (len(robot), len(camera)) != tuple(map(len, given)):
+            counts += f", of which {len(robot)} and {len(camera)} can be used"
         raise Refusal(
             "too_few_poses",
-            f"There are {len(robot)} robot and {len(camera)} camera poses, and each stream needs at least "
-            f"{MIN_POSES}, or {MIN_PAIRS} in paired rows. Move the arm with the target in view for half a minute, or "
-            "record 10 to 20 stops.",
+            f"{counts}, and each stream needs at least {MIN_POSES}, or {MIN_PAIRS} in paired rows. Move the arm with "
+            "the target in view for half a minute, or record 10 to 20 stops.",
         )
     range_m = np.median(np.linalg.norm(camera.xyz_xyzw[:, :3], axis=1))
     if range_m > MAX_RANGE_M:
@@ -47,7 +51,8 @@ def check_motion(recording: Recording) -> None:
     if min(robot, camera) < least:
         raise Refusal(
             "too_few_poses",
-            f"The robot took {robot} and the camera {camera} distinct pose(s), and each needs at least {least}. "
+            f"With repeats counted once, the robot took {robot} and the camera {camera} distinct pose(s), and each "
+            f"needs at least {least}. "
             f"With the target in view, {excitation.remedy(mounting)}.",
         )
     if excitation.is_degenerate:

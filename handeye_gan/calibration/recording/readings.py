@@ -3,7 +3,7 @@
 import numpy as np
 
 from handeye_gan.calibration.recording import prechecks
-from handeye_gan.calibration.recording.cleaning import by_row, cleaned
+from handeye_gan.calibration.recording.cleaning import by_row, cleaned, numbered
 from handeye_gan.calibration.recording.long_tracks import shortened
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, MIN_POSES, Recording
 from handeye_gan.calibration.settings import Settings
@@ -21,16 +21,17 @@ def record(robot: PoseStream, camera: PoseStream, settings: Settings, rng: np.ra
     is_few = min(map(len, free)) < MIN_POSES
     part, findings = shortened(free, settings)
     if findings and not settings.paired:
-        prechecks.check_streams(*part, MIN_POSES)
+        prechecks.check_streams(part, (robot, camera), MIN_POSES)
         return [Recording(part, settings, rng, findings=tuple(findings))]
     is_stamped = all(stream.stamps_s is not None for stream in free)
     readings = []
     if settings.paired or (len(robot) == len(camera) and (is_few or not is_stamped)):
-        rows = by_row(robot, camera)
+        driven = numbered(robot)
+        rows = by_row(driven, numbered(camera))
         if settings.paired or len(rows[0]) >= MIN_PAIRS:
-            prechecks.check_streams(*rows, MIN_PAIRS)
-            readings.append(Recording(rows, settings, rng, is_paired=True, driven=free[0]))
+            prechecks.check_streams(rows, (robot, camera), MIN_PAIRS)
+            readings.append(Recording(rows, settings, rng, is_paired=True, driven=driven))
     if not (readings and (settings.paired or is_few)):
-        prechecks.check_streams(*free, MIN_POSES)
+        prechecks.check_streams(free, (robot, camera), MIN_POSES)
         readings.append(Recording(free, settings, rng))
     return readings

@@ -83,7 +83,7 @@ class Recording:
     ) -> None:
         """`driven` holds all of the robot's poses, where the given streams lack some."""
         self.given, self.settings, self.is_paired = given, settings, is_paired
-        self.findings = findings
+        self.findings, self.driven = findings, given[0] if driven is None else driven
         self.robot, self.camera = robot, camera = oriented(*given, settings)
         self.arm = given[0] if isinstance(given[0], ArmStream) else None  # from the base to the effector
         self.optics = camera.optics if isinstance(camera, CornerStream) else None

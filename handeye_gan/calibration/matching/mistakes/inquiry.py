@@ -1,0 +1,170 @@
+"""The search among the hypotheses: screen them all, and match the likeliest as the streams themselves were."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import chain, islice
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.matching.matcher import CLOCKS_TRIED, Matcher, best_of
+from handeye_gan.calibration.matching.mistakes import poses
+from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake, unchanged
+from handeye_gan.calibration.matching.mistakes.images import lenses
+from handeye_gan.calibration.matching.mistakes.joints import joint_conventions, joint_zeros
+from handeye_gan.calibration.matching.mistakes.no_match import agreement
+from handeye_gan.calibration.matching.mistakes.outcome import Outcome
+from handeye_gan.calibration.matching.mistakes.scale import scales
+from handeye_gan.calibration.matching.mistakes.screen import PairedScreen, Screen, UnpairedScreen
+from handeye_gan.calibration.recording.cleaning import Streams
+from handeye_gan.calibration.recording.recording import MIN_PAIRS, Recording
+from handeye_gan.calibration.registration.match import FEW, HOPELESS, WHITE, Match
+from handeye_gan.solvers.interface import Progress
+
+QUIET = 0.02  # of the motion. A mistake in a sound cell leaves more, unless the motion hardly shows it
+NEARLY_AS_WELL = 1.2  # times the screen's misfit for the streams as they are. Its closed form is no more exact
+POSSIBLE_RIVAL = 2.0  # times the screen's least misfit
+MOST_MATCHED = 6  # on one screen. It bounds the time of a refusal
+LEAST_OTHERS = 2  # beside the common hypotheses, where those alone fill that number
+TRIPLES = 3  # each finds a clean path four times in five
+CAMERA_POSES = 400  # show a mistake as well as all of them do
+
+
+def inquire(matcher: Matcher, given: Match | None, progress: Progress) -> Outcome:
+    """`given` is the best match of the streams as they are."""
+    if given and given.fit.state.find(Drift):  # any mistake can pass for a drift
+        fit = given.fit
+        given = Match(
+            adjust(fit.recording, fit.state.where(lambda variable: not isinstance(variable, Drift)), fit.views)
+        )
+    return Outcome() if given and _leaves_nothing_to_explain(given) else _Inquiry(matcher, given, progress).run()
+
+
+def _leaves_nothing_to_explain(given: Match) -> bool:
+    fit = given.fit
+    if not given.convinces or fit.recording.excitation.is_given:  # a flat motion nearly fits its mirror image too
+        return False
+    is_noise = fit.recording.is_moving and fit.inliers.sum() > FEW and given.misfit < WHITE
+    return is_noise or given.relative_noise < QUIET
+
+
+def _ranked(hypotheses: list[Hypothesis], screen: Screen) -> tuple[dict[Hypothesis, float], float]:
+    """Their misfits, the least first. And that of the streams as they are."""
+    as_given, *misfits = screen.misfits([unchanged, *(each.change for each in hypotheses)])
+    return dict(sorted(zip(hypotheses, misfits, strict=True), key=lambda item: item[1])), as_given
+
+
+class _Inquiry:
+    def __init__(self, matcher: Matcher, given: Match | None, progress: Progress) -> None:
+        self._matcher, self._recording, self._progress = matcher, matcher.recording, progress
+        self._given = given
+        self._holds, self._convinces = bool(given and given.holds), bool(given and given.convinces)
+        self._rng = np.random.default_rng(self._recording.settings.seed)
+        robot, camera = self._recording.given
+        self._streams = robot, camera[:: 1 + len(camera) // CAMERA_POSES] if camera.stamps_s is None else camera
+        self._tried: dict[Hypothesis, Mistake | None] = {}
+
+    def run(self) -> Outcome:
+        outcome, agrees = Outcome(), ""
+        for screen in self._paired_screens():
+            hypotheses = self._hypotheses(screen)
+            mistakes = [mistake for each in self._shortlist(hypotheses, screen) if (mistake := self._matched(each))]
+            agrees = agrees or agreement(screen)
+            kinds = tuple(dict.fromkeys(each.kind for each in hypotheses))
+            outcome = Outcome.of(mistakes, self._given, kinds, agrees)
+            if outcome.fitting:
+                break
+        return outcome
+
+    def _paired_screens(self) -> Iterator[PairedScreen]:
+        """One for each way in which the poses may belong together."""
+        recording = self._recording
+        if recording.is_paired:
+            yield PairedScreen.by_rows(recording)
+        elif self._given and self._holds:
+            yield PairedScreen.by_match(self._given, recording.given)
+        else:
+            for clock, _, _ in self._matcher.pairings[:CLOCKS_TRIED]:
+                if len((screen := PairedScreen.by_clock(recording, clock.offset_s)).sample[1]) >= MIN_PAIRS:
+                    yield screen
+            yield from self._screen_by_a_hypothesis()
+
+    def _screen_by_a_hypothesis(self) -> Iterator[PairedScreen]:
+        """Where nothing pairs the poses, a hypothesis's own match must. Its rivals are then screened on those pairs."""
+        unpaired = UnpairedScreen.of(self._recording)
+        ranked, as_given = _ranked(self._hypotheses(unpaired), unpaired)
+        # Most common ones keep the angle of every turn, so on a timed path the clocks' screens have tried them.
+        common = [] if self._recording.is_moving else [each for each in ranked if each.is_common]
+        others = [each for each, misfit in ranked.items() if misfit < as_given and each not in common]
+        for hypothesis in sorted(
+            [*common, *others[: max(LEAST_OTHERS, MOST_MATCHED - len(common))]], key=ranked.__getitem__
+        ):
+            mistake = self._matched(hypothesis)
+            if mistake and mistake.match.holds:
+                yield PairedScreen.by_match(mistake.match, self._streams)
+                return
+
+    def _hypotheses(self, screen: Screen) -> list[Hypothesis]:
+        hypotheses = list(self._of_any_robot)
+        if self._scales:  # two estimates of one factor are no rivals
+            hypotheses.append(self._scales[screen.misfits([each.change for each in self._scales]).argmin()])
+        if arm := self._recording.arm:
+            hypotheses += joint_conventions(arm, None if self._convinces else screen)
+            hypotheses += joint_zeros(self._recording, arm, screen)
+        return hypotheses
+
+    @cached_property
+    def _of_any_robot(self) -> list[Hypothesis]:
+        kinds = (
+            poses.directions,
+            poses.quaternion_orders,
+            poses.angle_conventions,
+            poses.reflections,
+            poses.shifted_rows,
+        )
+        of_images = [] if self._holds else lenses(self._streams[1])  # from a match, the diagnosis corrects the lens
+        return [*(each for kind in kinds for each in kind(self._recording)), *of_images]
+
+    @cached_property
+    def _scales(self) -> list[Hypothesis]:
+        return [] if self._convinces else list(scales(self._streams, self._matcher_of))
+
+    def _shortlist(self, hypotheses: list[Hypothesis], screen: PairedScreen) -> list[Hypothesis]:
+        ranked, as_given = _ranked(hypotheses, screen)
+        limit = min(NEARLY_AS_WELL * as_given, POSSIBLE_RIVAL * min(ranked.values()))
+        return [
+            each
+            for each, misfit in islice(ranked.items(), MOST_MATCHED)
+            if misfit <= limit and misfit < HOPELESS * screen.spread_m(each.change)
+        ]
+
+    def _matched(self, hypothesis: Hypothesis) -> Mistake | None:
+        if hypothesis not in self._tried:
+            match = None
+            if matcher := self._matcher_of(hypothesis.change(*self._streams)):
+                triples = 0 if matcher.recording.is_paired or matcher.recording.is_moving else TRIPLES
+                match = best_of(chain(matcher.from_pairings(), matcher.from_triples(triples)))
+            mistake = hypothesis.conclude(match) if match else None
+            self._tried[hypothesis] = None if mistake and self._is_mere_symmetry(hypothesis, mistake) else mistake
+        return self._tried[hypothesis]
+
+    def _is_mere_symmetry(self, hypothesis: Hypothesis, mistake: Mistake) -> bool:
+        """Unordered stops in a regular pattern can be their own mirror image, and so fit a mistake that nobody made.
+
+        Their motions then agree without it too.
+        """
+        match = mistake.match
+        if match.fit.is_timed or not self._recording.path.is_stops or not match.holds:
+            return False
+        matched = UnpairedScreen(self._recording, PairedScreen.by_match(match, self._streams).sample)
+        as_given, changed = matched.misfits([unchanged, hypothesis.change])
+        is_blind = np.isclose(as_given, changed, rtol=0.01)  # an inverted stream's motions are its own, turned
+        return bool(as_given < POSSIBLE_RIVAL * changed and not is_blind)
+
+    def _matcher_of(self, changed: Streams) -> Matcher | None:
+        self._progress("diagnose", 0)
+        own = self._recording
+        recording = Recording(changed, own.settings, self._rng, own.is_paired, driven=own.driven)
+        is_enough = min(len(recording.T_targetlink_cameralink), len(recording.centres)) >= recording.least_poses
+        return Matcher(recording, self._rng, self._progress) if is_enough else None

@@ -1,0 +1,96 @@
+"""The one test of a mistake: it fits, and clearly better than its rivals and than the streams as they are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.fit import POSE_ROWS
+from handeye_gan.calibration.adjustment.noise import FLOOR, GATE
+from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.findings import Finding
+from handeye_gan.calibration.matching.mistakes.hypothesis import Mistake
+from handeye_gan.calibration.matching.mistakes.no_match import no_match
+from handeye_gan.calibration.recording.recording import MIN_POSES
+from handeye_gan.calibration.registration.match import MOST, Match
+
+# The logarithm of a likelihood ratio: 160 hypotheses, at a false-alarm rate of 0.1%.
+CLEAR = np.log(160 / 1e-3)
+MOST_STOPS = 12  # real errors are correlated, so more add no certainty. Each must then gain 1, as from 15% less noise
+MOST_NAMED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    fitting: tuple[Mistake, ...] = ()  # the likeliest mistake if it fits, and the rivals that it does not clearly beat
+    tried: tuple[str, ...] = ()  # the kinds of hypothesis, if there were pairs to try them all on
+    agreement: str = ""
+
+    @classmethod
+    def of(cls, mistakes: Sequence[Mistake], given: Match | None, tried: tuple[str, ...], agreement: str) -> "Outcome":
+        best = min(mistakes, key=lambda each: _cost(each.match), default=None)
+        if best is None or not _fits(best.match) or (given and not _beats(best.match, given)):
+            return cls((), tried, agreement)
+        rivals = [each for each in mistakes if each is not best and not _beats(best.match, each.match)]
+        return cls((best, *rivals), tried, agreement)
+
+    @property
+    def convinces(self) -> bool:
+        return bool(self.fitting) and self.fitting[0].match.convinces
+
+    def beside(self, given: Match | None) -> "Outcome":
+        """Without its mistake, unless that is still the better account beside this match of the streams as they are."""
+        if not (self.fitting and given):
+            return self
+        if given.fit.state.find(Drift):  # it takes any shape, and so fits better than the truth does
+            stands = self.convinces or not given.holds
+        else:
+            stands = _beats(self.fitting[0].match, given)
+        # Streams that match are not refused for a mistake that may as well be one which we allow for.
+        may_be_harmless = given.holds and len(self.fitting) > 1 and any(each.repaired for each in self.fitting)
+        return self if stands and not may_be_harmless else replace(self, fitting=())
+
+    def repaired(self) -> Match | None:
+        """The match to go on from, with the finding, if the mistake is certain and we can allow for it."""
+        mistake = self.fitting[0] if len(self.fitting) == 1 else None
+        if mistake and mistake.repaired and (match := mistake.repaired()).holds:
+            return replace(match, findings=(mistake.finding, *match.findings))
+        return None
+
+    def finding(self) -> Finding:
+        """Why there is no match."""
+        if not self.fitting:
+            return Finding("no_match", no_match(self.tried, self.agreement))
+        return self.fitting[0].finding if len(self.fitting) == 1 else _undecided(self.fitting)
+
+
+def _undecided(mistakes: Sequence[Mistake]) -> Finding:
+    """Under their code if they share it, as then the kind of mistake is certain."""
+    codes = {each.finding.code for each in mistakes}
+    listed = " ".join(f"({k}) {each.finding.message}" for k, each in enumerate(mistakes[:MOST_NAMED], 1))
+    message = f"The streams do not fit as they are, and this motion cannot tell these causes apart. {listed}"
+    return Finding(codes.pop() if len(codes) == 1 else "no_match", message)
+
+
+def _fits(match: Match) -> bool:
+    """Among so many hypotheses, one would fit a few of the rows by chance, or the fewest stops in some order."""
+    fit = match.fit
+    is_enough = fit.inlier_share > MOST if fit.recording.is_paired else fit.stop_count > MIN_POSES
+    return match.holds and is_enough
+
+
+def _beats(match: Match, other: Match) -> bool:
+    redundant_stops = min(match.fit.stop_count - 2, MOST_STOPS)  # the camera's and the target's pose absorb two
+    return bool(redundant_stops * (_cost(other) - _cost(match)) > CLEAR)
+
+
+def _cost(match: Match) -> float:
+    """The negative log-likelihood of a view, under the fit's own noise. An outlier costs as much as one at the gate."""
+    fit = match.fit
+    distances = fit.mahalanobis[fit.loop.robot.is_known].clip(max=GATE)
+    if not len(distances):
+        return np.inf
+    robust_cost = fit.noise.robust_cost(distances**2, POSE_ROWS) / len(distances)
+    # Positions count as shares of the camera's range, or shrinking its distances would gain by shrinking their noise.
+    range_m = np.median(np.linalg.norm(fit.loop.T_camera_target[:, :3, 3], axis=1)) + FLOOR
+    return float(np.log(np.diag(fit.noise.cholesky)).sum() - 3 * np.log(range_m) + robust_cost / 2)

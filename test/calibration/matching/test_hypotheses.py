@@ -1,0 +1,203 @@
+"""Mistakes in joints, images and rows: each is named where it alone fits, and only there."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from runs import assert_good, assert_rejected, codes, run, sigmas_off
+
+from handeye_gan import PoseStream, calibrate
+from handeye_gan.calibration.pipeline import Camera, solve, solve_together
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import ArmStream, correction
+from handeye_gan.geometry.corners import CornerStream
+from handeye_gan.geometry.frames import MOUNTINGS, Frames
+from handeye_gan.geometry.resection import Resection
+from handeye_gan.io.urdf import Urdf
+from handeye_gan.sim import habits, mistakes
+from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import Sensors
+from handeye_gan.sim.stops import at_stops, star, steps
+from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
+from handeye_gan.solvers.interface import silent
+
+FLAWS = Flaws(geometry=1, sag=1, backlash_deg=0.03)
+REFUSED = [each for each in mistakes.SPOILERS if each not in (mistakes.small_zero, mistakes.rows_shifted)]
+
+
+@cache
+def stops(seed=0):
+    cell = WorkCell(MOUNTINGS[seed % 2], seed, FLAWS)
+    return *habits.stopping(cell, habits.stop_angles(cell, 14)), cell
+
+
+def solved(robot, camera, seed=0, paired=True):
+    return solve(robot, camera, Settings(MOUNTINGS[seed % 2], paired=paired, work_box=TABLE))[0]
+
+
+def assert_named(result, made):
+    for words in made.words:
+        assert_rejected(result, made.code, words)
+    assert "cannot tell" not in result.findings[0].message
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("spoil", REFUSED)
+def test_a_mistake_in_paired_rows_is_named_and_not_applied(spoil, seed):
+    made = spoil(*stops(seed)[:2], np.random.default_rng(seed))
+    assert_named(solved(made.robot, made.camera, seed), made)
+
+
+def test_a_mistake_is_named_without_rows_or_stamps():
+    robot, camera, _ = stops()
+    made = mistakes.joint_coupling(robot, camera[np.random.default_rng(0).permutation(14)], np.random.default_rng(0))
+    assert_named(solved(made.robot, made.camera, paired=False), made)
+
+
+def test_a_sign_is_named_on_tf_where_no_zero_is_known_and_the_clocks_differ():
+    robot, camera, _ = run(joints=True, offset_s=1e4, duration_s=20)
+    angles = robot.angles * [1, 1, 1, -1, 1, 1, 1]
+    joints = (
+        replace(joint, origin=joint.T_parent_child(first), has_zero=False)
+        for joint, first in zip(robot.chain.joints, angles[0], strict=True)
+    )
+    from_tf = ArmStream.of(replace(robot.chain, joints=tuple(joints)), angles - angles[0], robot.stamps_s)
+    words = "the joint from 'panda_link3' to 'panda_link4' counts the other way"
+    assert_rejected(calibrate(from_tf, camera), "joint_convention", words)
+
+
+def test_a_mistake_does_not_pass_for_a_drift():
+    robot, camera = habits.without_corners(habits.moving(WorkCell("eye-in-hand", 0, FLAWS), 30))
+    upside_down = PoseStream(robot.xyz_xyzw * [1, 1, -1, 1, 1, 1, 1], robot.stamps_s)
+    assert_rejected(calibrate(upside_down, camera), "mirrored", "z is negated")
+
+
+def with_stray_zero(seed, k, degrees):
+    cell = WorkCell(MOUNTINGS[seed % 2], seed, FLAWS)
+    joint = cell.chain.joints[k]
+    step = np.r_[np.radians(degrees) * joint.axis_in_parent, 0, 0, 0]
+    cell.chain = cell.chain.corrected({joint.child: correction(joint.origin[:3, 3], step)})
+    angles = habits.stop_angles(cell, 16)
+    seen = Sensors().noisy(cell.T_camera_target(angles, np.ones(angles.shape)), np.random.default_rng(seed))
+    chain = Urdf("panda", PANDA.urdf()).chain("panda_link0", PANDA.effector)
+    return ArmStream.of(chain, angles, None), PoseStream(seen), cell
+
+
+@pytest.mark.parametrize(("seed", "k", "degrees", "way"), [(0, 3, 12, "12° more"), (1, 4, -9, "9° less")])
+def test_a_stray_zero_is_named_and_only_the_export_holds_it(seed, k, degrees, way):
+    robot, camera, cell = with_stray_zero(seed, k, degrees)
+    result = solved(robot, camera, seed)
+    message = result.findings[codes(result).index("kinematics")].message
+    assert f"The zero of 'panda_joint{k + 1}' is off: its true value is about {way}" in message
+    as_is_m, corrected_m = cell.misses_m(result)
+    assert result.verdict == "weak" and sigmas_off(result, cell.rig.X) < 4
+    assert as_is_m < 2 * result.expected_miss_m and corrected_m < min(as_is_m / 4, 0.005)
+
+
+def test_no_arm_is_corrected_for_a_stray_zero_beside_a_camera_that_has_no_joints():
+    robot, camera, _ = with_stray_zero(0, 3, 12)
+    other = at_stops(Rig(), star(), Sensors(), np.random.default_rng(0))
+    pairs = {"joints": (robot, camera), "poses": other}
+    results = solve_together(
+        {name: Camera(*each, Settings(paired=True), Frames()) for name, each in pairs.items()}, silent
+    )
+    result = results["joints"][0]
+    assert result.corrected is None and any("The zero of 'panda_joint4'" in each.message for each in result.findings)
+
+
+@pytest.mark.parametrize(("shift", "words"), [(-1, "1 row(s) before"), (1, "1 row(s) after"), (-3, "3 row(s) before")])
+def test_shifted_rows_are_solved_also_around_a_failed_view(shift, words):
+    rig, rng = Rig(), np.random.default_rng(0)
+    robot, camera = at_stops(rig, steps("random", 20, rng), Sensors(), rng)
+    rows = camera.xyz_xyzw[3 + shift : 17 + shift].copy()
+    rows[6] = np.nan
+    result = calibrate(robot[3:17], PoseStream(rows), paired=True)
+    assert_good(result, rig.X, 0.3, 3)
+    assert codes(result) == ["rows_shifted", "failed_poses"] and words in result.findings[0].message
+    assert result.as_dict()["rows_used"] == 14 - abs(shift) - 1
+
+
+def test_a_fisheyes_coefficients_under_the_pinholes_name():
+    robot, _, cell = stops()
+    optics = stops()[1].optics
+    K = optics.lens.K * [[0.5, 1, 1], [1, 0.5, 1], [1, 1, 1]]
+    fisheye = replace(optics.lens, K=K, D=np.array([-0.02, 0.01, 0.03, -0.03]), model="equidistant")
+    given = replace(fisheye, model="plumb_bob")
+    T_camera_target = cell.T_camera_target(robot.angles, robot.angles)
+    # Turning the camera on its mount brings the board to where the two models differ.
+    T_camera_target = se3.from_rotvec_xyz([0, 0.5, 0, 0, 0, 0]) @ T_camera_target
+    pixels = fisheye.project(se3.transformed(T_camera_target[:, None], optics.points)).reshape(14, -1, 2)
+    pixels += np.random.default_rng(0).normal(size=pixels.shape) * 0.1
+    poses = Resection.of(T_camera_target, optics.points, pixels, given).T_camera_target
+    result = solved(robot, CornerStream(PoseStream(poses), replace(optics, lens=given), pixels))
+    assert_rejected(result, "intrinsics", "distortion_model: equidistant")
+
+
+def flat(height_m, seed=0, count=12):
+    """A SCARA's stops, the same seen in a mirror, and the camera's pose."""
+    rig, rng = Rig(seed=seed, cycle_s=10), np.random.default_rng(seed)
+    hand_steps = rng.uniform(-1, 1, (count, 6)) * [0, 0, 0.8, 0.08, 0.08, height_m]
+    robot, camera = at_stops(rig, hand_steps, Sensors(noise_deg=0.05, noise_mm=0.2), rng)
+    mirror = np.diag([-1.0, 1, 1, 1])
+    return robot, camera, PoseStream(mirror @ camera.as_matrices() @ mirror), rig.X
+
+
+@pytest.mark.parametrize("height_m", [0, 0.0003, 0.001, 0.003, 0.02])
+def test_a_mirrored_scara_is_refused_or_else_warned_of(height_m):
+    robot, camera, mirrored, X = flat(height_m)
+    sound, result = (calibrate(robot, each, paired=True, known=f"z={X[2, 3]}") for each in (camera, mirrored))
+    assert_good(sound, X, 0.3, 2)
+    assert codes(sound) == ["given"]
+    if height_m >= 0.001:
+        assert_rejected(result, "mirrored", "mirror its images")
+    assert "mirror" in " ".join(finding.message for finding in result.findings)
+    assert height_m < 0.003 or "mirror" not in sound.findings[0].message
+
+
+def test_rivals_of_other_kinds_are_listed_and_none_is_named():
+    robot, camera, _, X = flat(0)
+    clockwise = PoseStream(se3.inverse(robot.as_matrices()[0]) @ robot.as_matrices())
+    clockwise.xyz_xyzw[:, 3:6] *= -1
+    result = calibrate(clockwise, camera, paired=True, known=f"z={X[2, 3]}")
+    assert_rejected(result, "no_match", "cannot tell these causes apart")
+    assert "angles may count the other way" in result.findings[0].message
+    assert "is negated" in result.findings[0].message
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_few_noisy_stops_are_not_taken_for_a_mistake(seed):
+    rig, rng = Rig(seed=seed, cycle_s=10), np.random.default_rng(seed)
+    hand_steps = steps(["pivot", "star"][seed % 2], 4 + 2 * seed, rng)
+    robot, camera = at_stops(rig, hand_steps, Sensors(noise_deg=2.5, noise_mm=10), rng)
+    allowed = {"no_match", "uncertain", "degenerate_motion", "outliers"}
+    assert set(codes(calibrate(robot, camera, paired=True))) <= allowed
+
+
+def spoilt_beyond_the_list(part):
+    rig, rng = Rig(), np.random.default_rng(0)
+    robot, camera = at_stops(rig, steps("random", 14, rng) * [1, 1, 1, 3, 3, 3], Sensors(), rng)
+    T, order = robot.as_matrices(), rng.permutation(14)
+    R, t = T[:, :3, :3], T[:, :3, 3]
+    parts = {"positions": (R, t[order]), "rotations": (R[order], t), "both": (R[order], t[order])}
+    return PoseStream(se3.from_parts(*parts[part])), camera
+
+
+@pytest.mark.parametrize(
+    ("part", "words"),
+    [("positions", "The rotations agree, to 0."), ("rotations", "about the same distances"), ("both", "same run")],
+)
+def test_no_match_says_what_agrees_and_what_was_ruled_out(part, words):
+    result = calibrate(*spoilt_beyond_the_list(part), paired=True)
+    assert_rejected(result, "no_match", words)
+    message = result.findings[0].message
+    assert "ruled out" in message and "rows out of step" in message and "joint's sign" not in message
+
+
+def test_no_match_rules_out_nothing_that_it_could_not_try():
+    robot, camera = spoilt_beyond_the_list("positions")
+    result = calibrate(robot, camera[1:])
+    assert_rejected(result, "no_match", "only the likeliest mistakes were tried")
+    assert "ruled out" not in result.findings[0].message
