@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
@@ -74,18 +76,27 @@ class Evidence:
             "poses": {"robot": self.robot_poses, "camera": self.camera_poses},
             "least_tilt_rad": excitation and float(excitation.tilts_rad[0]),
             "given": {"xyz"[known.axis]: known.metres} if known and excitation and excitation.is_given else None,
-            **dict.fromkeys(("estimate", "started_from", "residual", "inlier_share", "clock_drift", "target")),
+            **dict.fromkeys(
+                ("estimate", "started_from", "residual", "inlier_share", "rows_used", "clock_drift", "target")
+            ),
         }
         if starts:
             own = self.winner or starts[0]
             facts["estimate"] = {**pose_dict(own.X @ se3.inverse(self.frames.T_child_camera)), "quality": own.quality}
-        if match and fit and solved:
-            clock = fit.state.find(Clock)
+        if match and fit and self.diagnosis and solved:
+            # The findings tell what the physical fit left out. The published one's wider noise may let that pass.
+            clock, fits = fit.state.find(Clock), (fit, self.diagnosis.physical.fit)
             facts.update(
                 started_from=match.source,
                 residual=dict(zip(("rotation_rad", "translation_m"), fit.median_residual, strict=True)),
-                inlier_share=fit.inlier_share,
+                inlier_share=min(each.inlier_share for each in fits),
+                rows_used=_rows_used(*fits) if fit.recording.is_paired else None,
                 clock_drift=round(clock.drift, 9) if clock and not fit.recording.is_paired else None,
                 target=pose_dict(fit.T_link_target),
             )
         return facts
+
+
+def _rows_used(published: Fit, physical: Fit) -> int:
+    is_used = published.inliers & np.isin(published.views.ids, physical.views.ids[physical.inliers])
+    return int(published.views.frame_counts[is_used].sum())

@@ -1,7 +1,9 @@
 """A result in words, with millimetres and degrees."""
 
+import math
 import shlex
 import textwrap
+from typing import Any
 
 import numpy as np
 
@@ -110,7 +112,7 @@ def rows(calibration: Calibration) -> dict[str, str]:
     if residual := facts.get("residual"):
         table["residual"] = (
             f"{1e3 * residual['translation_m']:.2f} mm, {np.degrees(residual['rotation_rad']):.3f}° (median), "
-            f"{facts['inlier_share']:.0%} inliers"
+            f"{_used(facts)}"
         )
     if calibration.time_offset_s is not None:
         table["clock offset"] = f"{1e3 * calibration.time_offset_s:.1f} ms (camera minus robot)"
@@ -120,7 +122,9 @@ def rows(calibration: Calibration) -> dict[str, str]:
         deg, mm = se3.distance_deg_mm(own, calibration.T_parent_child)
         table[f"{facts['method']} alone"] = f"{mm:.1f} mm, {deg:.2f}° from this{quality}"
     if poses := facts.get("poses"):
-        table["poses"] = f"{poses['robot']} robot, {poses['camera']} camera, in {calibration.solve_time_s:.1f} s"
+        table["poses"] = (
+            f"{poses['robot']} robot, {poses['camera']} camera given; {calibration.solve_time_s:.1f} s to solve"
+        )
     return table
 
 
@@ -138,6 +142,13 @@ def summary(calibration: Calibration, advice: str = "") -> str:
     if calibration.T_parent_child is not None:
         lines.append(f"Once it is published, check it with: {printable(check_command(calibration))}")
     return "\n".join(lines)
+
+
+def _used(facts: dict[str, Any]) -> str:
+    if rows_used := facts.get("rows_used"):
+        return f"{rows_used} of {facts['poses']['camera']} rows used"
+    # Rounded down, as 100% must mean all.
+    return f"{math.floor(100 * facts['inlier_share'])}% inliers among the valid poses"
 
 
 def _numbers(values: se3.Array, decimals: int) -> str:
