@@ -24,6 +24,8 @@ MAX_TRAVEL_M = 20.0  # no rail is longer, and no travel in millimetres shorter
 
 
 def read_joints(path: Path, urdf: Urdf, chain: Chain, options: TableOptions, warn: Callable[[str], None]) -> ArmStream:
+    if options.direction == "inverse":
+        raise InputError(f"{options.flag} inverse is for poses, and {path} holds joint angles")
     names = [name for name, _, _ in urdf.drivers(chain)]
     with np.errstate(all="ignore"):
         table = read_rows(path, options, warn, partial(_layout, names, warn), set(names))
