@@ -22,7 +22,7 @@ from handeye_gan.geometry.se3 import Array
 
 PINHOLE = Intrinsics(2, 2, np.diag([2.0, 2.0, 1.0]), np.zeros(5))  # any will do, as only angles matter
 BOARD_OF_RANGE = 0.4  # people hold a board where it fills about a third of the image
-AHEAD = 0.5  # the cosine from the z axis, within which the poses are those of an optical frame
+AHEAD = 0.5  # the cosine from the z axis. Further out, the frame is no optical one, or a pinhole's terms explode
 USUAL_WEIGHT = 0.5  # of one value that the data show, as most lenses and boards are far better or far worse
 
 
@@ -40,7 +40,7 @@ class DetectorBias(Variable):
         pivot = fit.noise.pivot(fit.stop_count) * [1, 1, 0]
         centres = se3.transformed(fit.views.T_camera_target[fit.inliers], pivot)
         ranges_m = np.linalg.norm(centres, axis=1)
-        if fit.recording.optics or np.median(centres[:, 2] / ranges_m) < AHEAD:
+        if fit.recording.optics or (centres[:, 2] / ranges_m).min() < AHEAD:
             return []
         grid = np.array([[x, y, 0] for x in (-0.5, 0, 0.5) for y in (-0.5, 0, 0.5)])
         points = pivot + BOARD_OF_RANGE * np.median(ranges_m) * grid
