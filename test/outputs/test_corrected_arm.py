@@ -88,6 +88,10 @@ def test_once_the_export_is_installed_a_new_run_finds_nothing(cell, call):
     assert verdict.startswith("FITS: its working error")
 
 
+def test_joint_angles_cannot_be_inverted(cell, call):
+    assert "holds joint angles" in calibrate(call, "arm.urdf", "--robot-format", "inverse", status=2)
+
+
 def test_the_box_the_tool_and_the_map_are_saved_whole(cell, call):
     flags = "--work-box=0.6,0.2,0.2,0.3,-0.2,0", "--tool=0,0.05,0.2", "--scale-tolerance", "0.002"
     printed = json.loads(calibrate(call, "arm.urdf", *flags, "--json", "--output", "result.yaml"))

@@ -106,3 +106,11 @@ def test_records_and_a_table_that_hold_the_camera_too(tmp_path):
             stream = read(path, side=side)
             assert_allclose(stream.as_matrices(), expected, atol=1e-9)
             assert_allclose(stream.stamps_s, STAMPS_S)
+
+
+@pytest.mark.parametrize("fields", [{"angle": 0.3, "axis": [0.6, 0, 0.8]}, {"yaw": 0.3, "tilt": [0.1, 0.2]}])
+def test_an_angle_beside_a_vector_that_may_belong_to_it_is_not_four_axes(tmp_path, fields):
+    path = tmp_path / "poses.json"
+    path.write_text(json.dumps([{"x": 0.1 * k, "y": 0.2, "z": 0.3} | fields for k in range(5)]))
+    with pytest.raises(InputError):
+        read_table(path)

@@ -33,6 +33,7 @@ class Candidate:
     sources: list[str]  # the keys of its arrays in the file
     read: Callable[[], Table]
     has_both: bool = False  # one array that is too wide for one pose
+    has_four_axes: bool = False
 
 
 Candidates = dict[str, Candidate]
@@ -51,9 +52,17 @@ def as_regrouped(path: Path, arrays: Arrays, options: TableOptions) -> Candidate
         found = _search(path, renamed, options, is_regrouped=True)
         if found:
             break
+    used = {sources[part] for each in found.values() for part in each.sources}
+    if any(key not in used and _may_be_angles(array, is_one_pose) for key, array in arrays.items()):
+        found = {key: each for key, each in found.items() if not each.has_four_axes}
     # Where the names do not tell the sides apart the robot comes first, and solvePnP's vectors are the camera's.
     keys = sorted(found, key=lambda key: key.endswith("rvec"))
     return {key or ".": replace(found[key], sources=[sources[part] for part in found[key].sources]) for key in keys}
+
+
+def _may_be_angles(array: Array, is_one_pose: bool) -> bool:
+    """Two or three numbers to a pose, such as an axis or two tilts. Beside them, one angle is no rotation."""
+    return np.squeeze(array).shape[0 if is_one_pose else 1 :] in ((2,), (3,))
 
 
 def _is_whole(array: Array, options: TableOptions, is_regrouped: bool) -> bool:
@@ -77,7 +86,8 @@ def _search(path: Path, arrays: Arrays, options: TableOptions, is_regrouped: boo
         if used and (not is_regrouped or have_one_owner(used)):
             count = len(own[used[0]])
             read = partial(_named, path, own, _stamps(arrays, start, count), options)
-            named[parent] = Candidate(count, [start + key for key in used], read)
+            has_four_axes = sum(own[key][0].size for key in used) == 4
+            named[parent] = Candidate(count, [start + key for key in used], read, has_four_axes=has_four_axes)
             # The fields that are left may make the other side's pose.
             fields = {key: a for key, a in fields.items() if not key.startswith(start)}
     found: Candidates = {}

@@ -92,10 +92,11 @@ def _choices(keys: Iterable[str], options: TableOptions) -> str:
 def _nothing_found(path: Path, arrays: Arrays, options: TableOptions) -> str:
     held = ", ".join(f"{key or 'an array'} of shape {array.shape}" for key, array in list(arrays.items())[:20])
     has_four = any(np.squeeze(array).shape[-1:] in ((4,), (5,)) for array in arrays.values())
-    return (
+    message = (
         f"{path} holds {held or 'no numbers'}; expected (n, columns), (n, 4, 4), (n, 3, 4), "
         "or as many positions as rotations, in records or in arrays"
-    ) + has_four * f". {FOUR_AXES.format(flag=options.flag)}"
+    )
+    return f"{message}. {FOUR_AXES.format(flag=options.flag)}" if has_four else message
 
 
 def _doubts(chosen: Candidate, arrays: Arrays, kind: str, options: TableOptions) -> Iterator[str]:
