@@ -107,6 +107,11 @@ class Variable(ABC):
         return not has_tolerance or bool((abs(self.values) > BEYOND_TOLERANCE * self.usual_sigmas).any())
 
     @property
+    def is_established(self) -> bool:
+        """Whether it has already passed a test, so that the comparison may not drop it."""
+        return False
+
+    @property
     def evidence_factor(self) -> float:
         """How many times the usual evidence it needs to be reported."""
         return 1.0

@@ -51,7 +51,8 @@ class Comparison:
 
 def compare(suspected: Solution) -> Comparison:
     """A greedy search over the subsets of the suspects, which adds, drops or exchanges one at a time."""
-    scores, significant = _CellScores(suspected, suspected.cross_validations), frozenset[Key]()
+    scores = _CellScores(suspected, suspected.cross_validations)
+    significant = scores.established
     visited: set[Keys] = set()
     while significant not in visited:
         visited.add(significant)
@@ -166,6 +167,7 @@ class _CellScores:
             frozenset(each.key for each in state if each.belongs_to == "arm"),
         )
         self.suspects = [variable.key for variable in state if variable.role not in (Role.ALWAYS, Role.NUISANCE)]
+        self.established = frozenset(key for key in self.suspects if state[key].is_established)
         # Only variables that act on the same camera can stand in for each other.
         self._related = {
             key: frozenset().union(*(camera.suspects for camera in cameras if key in camera.suspects))
@@ -185,7 +187,7 @@ class _CellScores:
     def is_worth_naming(self, key: Key, keys: Keys) -> bool:
         cameras = [camera for camera in self._cameras if key in camera.suspects]
         estimate = cameras[0].estimate(key, keys)
-        return (
+        return key in self.established or (
             estimate.is_beyond_tolerance
             and any(camera.matters(estimate, keys) for camera in cameras)
             # A learned prior fits itself to the values, so there is no σ to test them against.
@@ -196,7 +198,8 @@ class _CellScores:
         """The set itself, unless one with a variable more, less or exchanged is better."""
         exchanges = [{key, other} for key in self.suspects if key in keys for other in self._substitutes(key, keys)]
         neighbours = [keys, *(keys ^ {key} for key in self.suspects), *(keys ^ pair for pair in exchanges)]
-        return min(neighbours, key=lambda neighbour: self._score_beside(keys, neighbour))
+        allowed = [neighbour for neighbour in neighbours if self.established <= neighbour]
+        return min(allowed, key=lambda neighbour: self._score_beside(keys, neighbour))
 
     def rival(self, key: Key, keys: Keys) -> Key | None:
         """The variable that does about as well in its place."""

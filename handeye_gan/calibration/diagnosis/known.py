@@ -30,7 +30,7 @@ def given_findings(fit: Fit, T_parent_child: Array) -> list[Finding]:
     name = "xyz"[known.axis]
     if fit.state.find(MeasuredCameraPose):
         message = f"{name} is {known.metres:g} m as given. Nothing has checked it, and σ leaves out its error."
-        return [Finding("given", message + _MAY_BE_MIRRORED * _is_flat(fit))]
+        return [Finding("given", message + (_MAY_BE_MIRRORED if _is_flat(fit) else ""))]
     found_m = T_parent_child[known.axis, 3]
     return [
         Finding(

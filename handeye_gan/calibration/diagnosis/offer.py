@@ -11,7 +11,7 @@ from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 
 TOLERATED_LOSS_M = 2e-4  # by which it may serve a camera worse: about an arm's repeatability
 WORTHWHILE = 0.8  # of the expected miss. A smaller gain is within what the model lacks
-HELD_PART_M = 0.05  # from the tool's tip to the edge of a part that a gripper holds
+RISKED_SHARE = 0.5  # of the gain at held-out views, which is measured, that a stray zero's correction may lose at worst
 
 
 class Correction(NamedTuple):
@@ -36,10 +36,12 @@ def is_offered(pairs: Sequence[tuple[Correction, AsIs]]) -> bool:
     is_worthwhile = np.linalg.norm(after_m) <= WORTHWHILE * np.linalg.norm(before_m)
     # Joints carry what the model lacks far from the views, so they get no such tolerance on the whole.
     is_safe = losses_m.max() <= TOLERATED_LOSS_M and not (arms and losses_m.sum() > 0)
-    # The miss is the tool tip's. A stray zero also turns the whole hand by degrees, and with it what the hand holds.
-    by_turning_m = HELD_PART_M * max((arm.stray_turn_rad for arm in arms), default=0)
-    rights_the_hand = by_turning_m > 0 and (after_m <= before_m).all() and losses_m.max() <= by_turning_m
-    return bool((is_worthwhile and is_safe) or rights_the_hand)
+    if is_worthwhile and is_safe:
+        return True
+    # A stray zero has passed a test of its own, and turns the whole hand, which the tool tip's miss does not count.
+    gains_m = np.array([(old.working_error_m or 0) - new.held_out_m for new, old in pairs]).clip(0)
+    is_worth_the_risk = (after_m <= before_m).all() and (losses_m <= RISKED_SHARE * gains_m).all()
+    return bool(is_worth_the_risk and any(arm.stray_zeros for arm in arms))
 
 
 def _serves_the_views(correction: Correction, as_is: AsIs) -> bool:

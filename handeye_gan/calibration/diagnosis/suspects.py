@@ -8,7 +8,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import Solution
-from handeye_gan.calibration.adjustment.solver import solve
+from handeye_gan.calibration.adjustment.solver import adjust, solve
 from handeye_gan.calibration.adjustment.variable import Key, Variable
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
 from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias
@@ -47,6 +47,7 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
             of_arm += [*Sag.candidates(fit), *DetectorBias.candidates(fit)] if of_arm else []
         else:
             of_arm = KinematicSurrogate.candidates(fit)
+        fit = _allowing_for([arm for arm in of_arm if arm.is_established], fit)
         matched = fit.state.where(lambda variable: not isinstance(variable, JointOrigins))
         state = matched.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])
         most = COMPARED_IMAGES if fit.recording.optics else COMPARED_VIEWS
@@ -60,6 +61,14 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
         groups[camera] = replace(moved.group, state=moved.state.owned_by(camera, targets[camera]))
     has_new_moves = any(groups[camera].state.keys != fit.state.keys for camera, fit in suspected.fits.items())
     return with_inliers(solve(groups, ITERATIONS)) if has_new_moves else suspected
+
+
+def _allowing_for(arms: list[Variable], fit: Fit) -> Fit:
+    """Another camera may have found a stray zero. From poses that were matched without it, no view would fit."""
+    if not arms:
+        return fit
+    others = fit.state.where(lambda variable: not isinstance(variable, JointOrigins))
+    return adjust(fit.recording, others.plus(*(replace(arm, is_fixed=True) for arm in arms)), fit.views)
 
 
 def without_refuted_moves(suspected: Solution, found: Collection[Key]) -> Solution:

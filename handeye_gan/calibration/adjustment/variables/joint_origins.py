@@ -91,16 +91,15 @@ class JointOrigins(Variable):
             child: step
             for other in others
             for child, step in zip(other.joints, other._steps, strict=True)
-            if child in other.stray_zeros
+            if child in other.stray_zeros and child in self.joints
         }
         started = replace(self._with_steps(steps), stray_zeros=frozenset(steps))
         is_stray = started._kinds[self.is_free] == STRAY
         return replace(started, prior_sigmas=np.where(is_stray, abs(started.values), self.prior_sigmas))
 
     @property
-    def stray_turn_rad(self) -> float:
-        """By which a stray zero turns the hand."""
-        return float(abs(self._errors * (self._kinds == STRAY))[:, :3].max())
+    def is_established(self) -> bool:
+        return bool(self.stray_zeros)
 
     def lies_on(self, chain: Chain) -> bool:
         return chain.joints[0].child in self.joints and bool(self.is_free[self.rows(chain)].any())
