@@ -35,6 +35,7 @@ class Joint:
     limits: tuple[float, float] = NO_LIMITS  # of the angle, where they and its zero are known
     has_zero: bool = True  # on /tf it has none, and `origin` is wherever the joint first stood
     name: str = ""  # the URDF's. /tf shows none
+    mimics: tuple[str, float] | None = None  # the name of the joint that drives it, and the factor on that one's angle
 
     def T_parent_child(self, angles: Array) -> Array:
         twist, weights = self.twist, _motion_weights(angles, self.is_prismatic)
@@ -146,6 +147,15 @@ class Chain:
         columns = np.zeros((len(self.joints), 4, 2))
         columns[:, :3, 0], columns[:, 3, 1] = [joint.sign * joint.axis for joint in self.joints], 1
         return self._origins @ columns
+
+    @cached_property
+    def following(self) -> Array:
+        """(joints, joints): row k holds how far each joint moves when k is moved by one, as its mimics follow it."""
+        following, names = np.eye(len(self.joints)), [joint.name for joint in self.joints]
+        for k, joint in enumerate(self.joints):
+            if joint.mimics and joint.mimics[0] in names:
+                following[names.index(joint.mimics[0]), k] = joint.mimics[1]
+        return following
 
     def reversed(self) -> Chain:
         """The same chain from its other end. It takes the angles in reverse order."""

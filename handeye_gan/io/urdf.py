@@ -5,7 +5,7 @@ an export changes nothing but the origins.
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -164,19 +164,10 @@ class Urdf:
                     f"expected fixed joints, and {', '.join(MOVING)} ones that have an axis"
                 )
             axis, is_prismatic = axis / np.linalg.norm(axis), element.kind == "prismatic"
-            joints.append(
-                Joint(
-                    link.parent,
-                    child,
-                    origin,
-                    axis,
-                    is_prismatic,
-                    before,
-                    not is_downward,
-                    _limits(element),
-                    name=element.name,
-                )
-            )
+            joint = Joint(link.parent, child, origin, axis, is_prismatic, before, not is_downward, _limits(element))
+            driver = element.get("mimic", "joint", "")
+            mimics = (driver, float(self.numbers(element, "mimic", "multiplier", "1")[0])) if driver else None
+            joints.append(replace(joint, name=element.name, mimics=mimics))
             before = np.eye(4)
         if not joints:
             raise InputError(f"{self.path}: no moving joint lies between {base!r} and {effector!r}")

@@ -64,7 +64,10 @@ def _by_rows(matcher: Matcher, rng: np.random.Generator, progress: Progress) -> 
         mistakes = replace(mistakes, fitting=())
     best, mistakes = _repaired(best if is_in_order else None, mistakes)
     is_asked = settings.method is not None or not settings.refine
-    return Search(best, tuple(next(starts.rounds(matcher, rng, progress))) if is_asked and best else (), mistakes)
+    if not (is_asked and best):
+        return Search(best, (), mistakes)
+    matcher = Matcher(best.fit.recording, rng, progress)  # its rows may have been paired anew
+    return Search(best, tuple(next(starts.rounds(matcher, rng, progress))), mistakes)
 
 
 def _repaired(best: Match | None, mistakes: Outcome) -> tuple[Match | None, Outcome]:

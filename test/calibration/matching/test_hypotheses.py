@@ -1,5 +1,6 @@
 """Mistakes in joints, images and rows: each is named where it alone fits, and only there."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -11,13 +12,14 @@ from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.pipeline import Camera, solve, solve_together
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import ArmStream, correction
+from handeye_gan.geometry.chain import ArmStream, Chain, Joint, correction
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.frames import MOUNTINGS, Frames
 from handeye_gan.geometry.resection import Resection
+from handeye_gan.io.tables.joints import arm_stream
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.sim import habits, mistakes
-from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.arms import PANDA, SIX_AXES
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.sim.stops import at_stops, star, steps
@@ -201,3 +203,111 @@ def test_no_match_rules_out_nothing_that_it_could_not_try():
     result = calibrate(robot, camera[1:])
     assert_rejected(result, "no_match", "only the likeliest mistakes were tried")
     assert "ruled out" not in result.findings[0].message
+
+
+def seen_from(hands, mounting="eye-in-hand"):
+    """A board half a metre before the camera, and the camera's pose."""
+    held, ahead = se3.from_rotvec_xyz([[0.1, -0.1, 0.8, 0.04, 0.02, 0.05], [3, 0.1, 0, 0, 0, 0.5]])
+    if mounting == "eye-in-hand":
+        X, seen = held, se3.inverse(hands @ held) @ hands[0] @ held @ ahead
+    else:
+        X = hands[0] @ held @ se3.inverse(ahead)
+        seen = se3.inverse(X) @ hands @ held
+    return PoseStream(Sensors().noisy(seen, np.random.default_rng(0))), X
+
+
+def six_axes(count, seed=0):
+    return SIX_AXES.homes["eye-in-hand"] + np.random.default_rng(seed).uniform(-0.35, 0.35, (count, 6))
+
+
+def test_shifted_rows_of_a_regular_sweep_are_not_taken_for_another_camera_pose():
+    angles = np.repeat(six_axes(5), 5, 0)
+    angles[:, 5] += np.tile(np.arange(5) * 0.15, 5)
+    hands = SIX_AXES.chain.hand(angles)
+    camera, X = seen_from(hands)
+    result = calibrate(PoseStream(hands[1:]), camera[:-1], paired=True)
+    assert_good(result, X, 0.3, 3)
+    assert codes(result) == ["rows_shifted"]
+
+
+def test_a_shift_beyond_the_limit_is_not_applied():
+    hands = SIX_AXES.chain.hand(six_axes(20))
+    result = calibrate(PoseStream(hands[5:]), seen_from(hands)[0][:-5], paired=True)
+    assert_rejected(result, "rows_shifted", "over 4 rows before")
+
+
+def test_a_methods_own_answer_is_for_the_rows_as_they_were_paired_anew():
+    hands = SIX_AXES.chain.hand(six_axes(15))
+    camera, X = seen_from(hands)
+    result, _ = solve(PoseStream(hands[1:]), camera[:-1], Settings(paired=True, method="park", refine=False))
+    assert se3.distance_deg_mm(result.T_parent_child, X)[0] < 0.5
+
+
+def test_an_inverted_stream_is_named_among_many_bad_rows():
+    hands = SIX_AXES.chain.hand(six_axes(20))
+    seen = seen_from(hands)[0].as_matrices()
+    seen[::5], seen[1::5] = seen[1::5].copy(), seen[::5].copy()
+    assert_rejected(calibrate(PoseStream(hands), PoseStream(seen).inverted(), paired=True), "direction")
+
+
+@pytest.mark.parametrize("second_stops", [4, 8])
+def test_one_cameras_stray_zero_serves_another_that_has_few_stops(second_stops):
+    reported = six_axes(16, seed=5)
+    hands = SIX_AXES.chain.hand(reported + np.radians([0, 0, 9, 0, 0, 0]))
+    cameras = {
+        mounting: Camera(
+            ArmStream.of(SIX_AXES.chain, reported[:count], None),
+            seen_from(hands[:count], mounting)[0],
+            Settings(mounting, paired=True),
+            Frames(),
+        )
+        for mounting, count in zip(MOUNTINGS, (16, second_stops), strict=True)
+    }
+    for result, _ in solve_together(cameras, silent).values():
+        assert result.corrected and "is about 9° more" in result.findings[0].message
+
+
+def test_a_view_from_far_off_the_axis_does_not_blow_up_the_expected_miss():
+    angles = six_axes(20)
+    hands = SIX_AXES.chain.hand(angles)
+    camera, X = seen_from(hands)
+    # One stop looks 85° past the board, as only a fisheye can.
+    turn = se3.from_rotvec_xyz([0, np.radians(85), 0, 0, 0, 0])
+    angles[0] = SIX_AXES.chain.reach((hands[0] @ X @ turn @ se3.inverse(X))[None], angles[0], (-6, 6), 100)[0]
+    moved = se3.inverse(SIX_AXES.chain.hand(angles[0]) @ X) @ hands[0] @ X @ camera.as_matrices()[0]
+    camera.xyz_xyzw[0] = se3.as_xyz_xyzw(moved)
+    result = calibrate(ArmStream.of(SIX_AXES.chain, angles, None), camera, paired=True)
+    assert codes(result) == [] and result.expected_miss_m < 0.005
+
+
+@pytest.mark.parametrize(
+    ("factor", "offset_rad", "words"), [(-1, 0, "'j2' counts the other way"), (1, 0.16, "zero of 'j2' is off")]
+)
+def test_a_mistake_in_a_joint_that_another_mimics_is_the_drivers(factor, offset_rad, words):
+    axes, mimic = ["0 0 1", "0 1 0", "0 1 0", "0 1 0", "1 0 0", "0 1 0"], '<mimic joint="j2" multiplier="-1"/>'
+    joints = (
+        f'<link name="l{k + 1}"/><joint name="j{k}" type="continuous"><parent link="l{k}"/><child link="l{k + 1}"/>'
+        f'<origin xyz="0.1 0 0.15"/><axis xyz="{axis}"/>{mimic if k == 3 else ""}</joint>'
+        for k, axis in enumerate(axes)
+    )
+    urdf = Urdf("arm", f'<robot name="arm"><link name="l0"/>{"".join(joints)}</robot>')
+    chain, columns = urdf.chain("l0", "l6"), np.random.default_rng(0).uniform(-0.5, 0.5, (16, 6))
+    columns[:, 3] = columns[:, 2]
+    camera, _ = seen_from(arm_stream(urdf, chain, columns, None).as_matrices())
+    columns[:, 2:4] = factor * columns[:, 2:4] + offset_rad
+    assert_rejected(calibrate(arm_stream(urdf, chain, columns, None), camera, paired=True), "joint_convention", words)
+
+
+@pytest.mark.parametrize(
+    ("factor", "offset_m", "words"),
+    [(1000, 0, "is in millimetres"), (-1, 0, "other way"), (1, 0.2, "(199|20[01]) mm less")],
+)
+def test_a_mistake_in_a_prismatic_joint(factor, offset_m, words):
+    joints = list(SIX_AXES.chain.joints)
+    joints[2] = Joint(joints[2].parent, joints[2].child, joints[2].origin, np.eye(3)[2], is_prismatic=True, name="boom")
+    chain, values = Chain(tuple(joints)), (six_axes(16) - [0, 0, 1.4, 0, 0, 0]) * [1, 1, 0.3, 1, 1, 1]
+    camera, _ = seen_from(chain.hand(values))
+    values[:, 2] = factor * values[:, 2] + offset_m
+    result = calibrate(ArmStream.of(chain, values, None), camera, paired=True)
+    assert_rejected(result, "joint_convention", "'boom'")
+    assert re.search(words, result.findings[0].message)

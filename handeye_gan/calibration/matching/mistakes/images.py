@@ -15,7 +15,7 @@ from handeye_gan.geometry.lens_estimate import estimated_lens
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.stream import PoseStream
 
-AS_WELL = 1.5  # times the reprojection error of a lens that was fitted to these very corners
+AS_WELL = 1.5  # times the reprojection error of a lens that was fitted to these very corners, which has a head start
 COMPARED_VIEWS = 12  # tell a gross error from none
 
 

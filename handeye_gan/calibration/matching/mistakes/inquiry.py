@@ -24,7 +24,7 @@ from handeye_gan.solvers.interface import Progress
 
 QUIET = 0.02  # of the motion. A mistake in a sound cell leaves more, unless the motion hardly shows it
 NEARLY_AS_WELL = 1.2  # times the screen's misfit for the streams as they are. Its closed form is no more exact
-POSSIBLE_RIVAL = 2.0  # times the screen's least misfit
+POSSIBLE_RIVAL = 2.0  # times another's misfit on a screen. Twice the noise is far more than the test asks for
 MOST_MATCHED = 6  # on one screen. It bounds the time of a refusal
 LEAST_OTHERS = 2  # beside the common hypotheses, where those alone fill that number
 TRIPLES = 3  # each finds a clean path four times in five
@@ -44,6 +44,8 @@ def inquire(matcher: Matcher, given: Match | None, progress: Progress) -> Outcom
 def _leaves_nothing_to_explain(given: Match) -> bool:
     fit = given.fit
     if not given.convinces or fit.recording.excitation.is_given:  # a flat motion nearly fits its mirror image too
+        return False
+    if fit.recording.settings.paired and fit.inlier_share < 1:  # rows out of step fit a regular sweep, but for its ends
         return False
     is_noise = fit.recording.is_moving and fit.inliers.sum() > FEW and given.misfit < WHITE
     return is_noise or given.relative_noise < QUIET
@@ -69,10 +71,14 @@ class _Inquiry:
         outcome, agrees = Outcome(), ""
         for screen in self._paired_screens():
             hypotheses = self._hypotheses(screen)
-            mistakes = [mistake for each in self._shortlist(hypotheses, screen) if (mistake := self._matched(each))]
+            matched = {
+                each: mistake for each in self._shortlist(hypotheses, screen) if (mistake := self._matched(each))
+            }
             agrees = agrees or agreement(screen)
-            kinds = tuple(dict.fromkeys(each.kind for each in hypotheses))
-            outcome = Outcome.of(mistakes, self._given, kinds, agrees)
+            # A kind that fits at all, though not clearly, is not ruled out.
+            unsettled = {each.kind for each, mistake in matched.items() if mistake.match.holds}
+            ruled_out = tuple(dict.fromkeys(each.kind for each in hypotheses if each.kind not in unsettled))
+            outcome = Outcome.of(list(matched.values()), self._given, ruled_out, agrees)
             if outcome.fitting:
                 break
         return outcome
@@ -133,11 +139,14 @@ class _Inquiry:
     def _shortlist(self, hypotheses: list[Hypothesis], screen: PairedScreen) -> list[Hypothesis]:
         ranked, as_given = _ranked(hypotheses, screen)
         limit = min(NEARLY_AS_WELL * as_given, POSSIBLE_RIVAL * min(ranked.values()))
-        return [
+        promising = [
             each
             for each, misfit in islice(ranked.items(), MOST_MATCHED)
             if misfit <= limit and misfit < HOPELESS * screen.spread_m(each.change)
         ]
+        # Many bad rows blind the screen, and a full match of rows is cheap.
+        is_blind = self._recording.is_paired and not self._holds
+        return [*promising, *(each for each in ranked if is_blind and each.is_common and each not in promising)]
 
     def _matched(self, hypothesis: Hypothesis) -> Mistake | None:
         if hypothesis not in self._tried:

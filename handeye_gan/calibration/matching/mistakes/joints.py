@@ -55,7 +55,7 @@ def _mixings(arm: ArmStream) -> Iterator[tuple[str, int, Array, str]]:
     joints = arm.chain.joints
     identity = np.eye(len(joints))
     # What is wrong with a joint that stands still can only be its zero.
-    moving = [k for k, travel in enumerate(np.ptp(arm.angles, axis=0)) if travel > IDLE]
+    moving = [k for k, travel in enumerate(np.ptp(arm.angles, axis=0)) if travel > IDLE and not joints[k].mimics]
 
     def with_entry(row: int, column: int, value: float) -> Array:
         mixing = identity.copy()
@@ -78,7 +78,8 @@ def _mixings(arm: ArmStream) -> Iterator[tuple[str, int, Array, str]]:
             mixing = identity.copy()
             mixing[[first, second]] = identity[[second, first]]
             yield "two joints swapped", first, mixing, f"{a.label} and {b.label} are swapped. Exchange their columns"
-        for (k, other), sign in product([(first, second), (second, first)], (1, -1)) if second == first + 1 else ():
+        are_neighbours = all(joint.mimics for joint in joints[first + 1 : second])
+        for (k, other), sign in product([(first, second), (second, first)], (1, -1)) if are_neighbours else ():
             words = (
                 f"{joints[k].label} is coupled to {joints[other].label}, as a parallelogram or FANUC's pendant has "
                 f"it: its reported value is its own {'minus' if sign > 0 else 'plus'} that joint's. "
@@ -90,12 +91,12 @@ def _mixings(arm: ArmStream) -> Iterator[tuple[str, int, Array, str]]:
 def joint_zeros(recording: Recording, arm: ArmStream, screen: Screen) -> Iterator[Hypothesis]:
     if len(recording.views) < LEAST_COMPARED:
         return
-    identity = np.eye(len(arm.chain.joints))
     for k in shown_zeros(arm):
         joint = arm.chain.joints[k]
-        zero = _best_zero(screen, unchanged, joint, k)
-        change = _mixed(identity, zero * identity[k])
-        yield Hypothesis("a joint's zero", change, partial(_concluded, recording, joint, zero))
+        if not joint.mimics:
+            zero = _best_zero(screen, unchanged, joint, k)
+            change = _mixed(np.eye(len(arm.chain.joints)), zero * np.eye(len(arm.chain.joints))[k])
+            yield Hypothesis("a joint's zero", change, partial(_concluded, recording, joint, zero))
 
 
 def _best_zero(screen: Screen, change: Change, joint: Joint, k: int) -> float:
@@ -116,8 +117,9 @@ def _concluded(recording: Recording, joint: Joint, rough_zero: float, rough: Mat
     size_rad, match = abs(zero) / _per_radian(joint), replace(rough, fit=fit)
     if size_rad < SLIGHT_ZERO_RAD or fit.stop_count < LEAST_COMPARED:
         return None
-    if size_rad > MAX_CORRECTED_ZERO_RAD:
-        remedy = "That is too much to correct. Convert its values to the URDF's zero, or home it again."
+    is_mimicked = any(other.mimics and other.mimics[0] == joint.name for other in recording.chain.joints)
+    if size_rad > MAX_CORRECTED_ZERO_RAD or is_mimicked:
+        remedy = "No export corrects that. Convert its values to the URDF's zero, or home it again."
         return Mistake(match, Finding("joint_convention", f"{zero_in_words(joint, zero)} {remedy}"))
 
     def repaired() -> Match:
@@ -139,6 +141,7 @@ def _per_radian(joint: Joint) -> float:
 def _mixed(mixing: Array, offsets: Array) -> Change:
     def change(robot: PoseStream) -> PoseStream:
         assert isinstance(robot, ArmStream)
-        return ArmStream.of(robot.chain, robot.angles @ mixing.T + offsets, robot.stamps_s)
+        changes = robot.angles @ mixing.T + offsets - robot.angles
+        return ArmStream.of(robot.chain, robot.angles + changes @ robot.chain.following, robot.stamps_s)
 
     return on_side("robot", change)

@@ -21,11 +21,11 @@ _SAME_RUN = (
 )
 
 
-def no_match(tried: Sequence[str] = (), agreement: str = "") -> str:
+def no_match(kinds: Sequence[str], agreement: str) -> str:
     ruled_out = (
         "With the poses paired by their rows or stamps, each of these is ruled out as the only mistake: "
-        + "; ".join(tried)
-        if tried
+        + "; ".join(kinds)
+        if kinds
         else "Nothing pairs their poses, so only the likeliest mistakes were tried; stamps, or rows in order with "
         "--paired, allow all"
     )
@@ -67,4 +67,6 @@ def _between_each_two(T: Array) -> tuple[Array, Array]:
 
 
 def _agree(sizes: Array, others: Array) -> bool:
-    return bool(np.median(abs(sizes - others)) < AGREE * np.median(sizes))
+    """In a regular pattern, most motions are as large as any other. So they must also agree better than by chance."""
+    by_chance = np.median(abs(sizes - np.random.default_rng(0).permutation(others)))
+    return bool(np.median(abs(sizes - others)) < min(AGREE * np.median(sizes), by_chance / 2))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import POSE_ROWS
+from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
 from handeye_gan.calibration.adjustment.noise import FLOOR, GATE
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.findings import Finding
@@ -14,25 +14,28 @@ from handeye_gan.calibration.matching.mistakes.no_match import no_match
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import MOST, Match
 
-# The logarithm of a likelihood ratio: 160 hypotheses, at a false-alarm rate of 0.1%.
+# The logarithm of a likelihood ratio: one in a thousand, for each of up to 160 hypotheses.
 CLEAR = np.log(160 / 1e-3)
 MOST_STOPS = 12  # real errors are correlated, so more add no certainty. Each must then gain 1, as from 15% less noise
+FAR_OFF = 3 * GATE  # no small change of the fit takes such a view across the gate
 MOST_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     fitting: tuple[Mistake, ...] = ()  # the likeliest mistake if it fits, and the rivals that it does not clearly beat
-    tried: tuple[str, ...] = ()  # the kinds of hypothesis, if there were pairs to try them all on
+    ruled_out: tuple[str, ...] = ()  # kinds of hypothesis. None are, without pairs to try them all on
     agreement: str = ""
 
     @classmethod
-    def of(cls, mistakes: Sequence[Mistake], given: Match | None, tried: tuple[str, ...], agreement: str) -> "Outcome":
+    def of(
+        cls, mistakes: Sequence[Mistake], given: Match | None, ruled_out: tuple[str, ...], agreement: str
+    ) -> "Outcome":
         best = min(mistakes, key=lambda each: _cost(each.match), default=None)
         if best is None or not _fits(best.match) or (given and not _beats(best.match, given)):
-            return cls((), tried, agreement)
+            return cls((), ruled_out, agreement)
         rivals = [each for each in mistakes if each is not best and not _beats(best.match, each.match)]
-        return cls((best, *rivals), tried, agreement)
+        return cls((best, *rivals), ruled_out, agreement)
 
     @property
     def convinces(self) -> bool:
@@ -60,7 +63,7 @@ class Outcome:
     def finding(self) -> Finding:
         """Why there is no match."""
         if not self.fitting:
-            return Finding("no_match", no_match(self.tried, self.agreement))
+            return Finding("no_match", no_match(self.ruled_out, self.agreement))
         return self.fitting[0].finding if len(self.fitting) == 1 else _undecided(self.fitting)
 
 
@@ -75,13 +78,23 @@ def _undecided(mistakes: Sequence[Mistake]) -> Finding:
 def _fits(match: Match) -> bool:
     """Among so many hypotheses, one would fit a few of the rows by chance, or the fewest stops in some order."""
     fit = match.fit
-    is_enough = fit.inlier_share > MOST if fit.recording.is_paired else fit.stop_count > MIN_POSES
-    return match.holds and is_enough
+    is_most_rows = fit.recording.is_paired and fit.inlier_share > MOST
+    return match.holds and (is_most_rows or fit.stop_count > MIN_POSES)
 
 
 def _beats(match: Match, other: Match) -> bool:
+    gain = _cost(other) - _cost(match)
     redundant_stops = min(match.fit.stop_count - 2, MOST_STOPS)  # the camera's and the target's pose absorb two
-    return bool(redundant_stops * (_cost(other) - _cost(match)) > CLEAR)
+    # No correlated error brings a row that was far off into line, so one such row is proof enough.
+    explains_rows = gain > 0 and _rows_explained(match.fit, other.fit) > _rows_explained(other.fit, match.fit)
+    return bool(redundant_stops * gain > CLEAR or explains_rows)
+
+
+def _rows_explained(fit: Fit, other: Fit) -> int:
+    """How many of its paired rows fit, and are far off in the other. Their stamps are their numbers."""
+    if not (fit.recording.is_paired and other.recording.is_paired and fit.stop_count > MIN_POSES):
+        return 0
+    return len(np.intersect1d(fit.views.times_s[fit.inliers], other.views.times_s[other.mahalanobis > FAR_OFF]))
 
 
 def _cost(match: Match) -> float:

@@ -1,6 +1,7 @@
 """Hypotheses about how poses were written down: their direction, their rotation's form, their handedness, their row."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -73,15 +74,9 @@ def shifted_rows(recording: Recording) -> Iterator[Hypothesis]:
     """Only where the user vouches for the rows. Otherwise the search on the path needs none."""
     if not recording.settings.paired:
         return
-    for shift in (sign * count for count in range(1, MAX_SHIFT + 1) for sign in (-1, 1)):
-        count, way, end = abs(shift), "before" if shift < 0 else "after", "first" if shift < 0 else "last"
-        cause = "The camera may hand out buffered frames" if shift < 0 else "A view may be missing at the start"
-        finding = Finding(
-            "rows_shifted",
-            f"Each photograph or camera pose belongs to the robot's pose {count} row(s) {way} its own. They were "
-            f"paired that way, without the camera's {end} {count} row(s). {cause}.",
-        )
-        yield Hypothesis("rows out of step", partial(_shifted, recording.driven, shift), partial(_repaired, finding))
+    for shift in (sign * count for count in range(1, MAX_SHIFT + 2) for sign in (-1, 1)):
+        change = partial(_shifted, recording.driven, shift)
+        yield Hypothesis(f"all rows out of step by up to {MAX_SHIFT}", change, partial(_out_of_step, shift))
 
 
 def _sides_of_poses(recording: Recording) -> list[str]:
@@ -136,5 +131,12 @@ def _shifted(driven: PoseStream, shift: int, _: PoseStream, camera: PoseStream) 
     return by_row(driven, camera, shift)
 
 
-def _repaired(finding: Finding, match: Match) -> Mistake:
-    return Mistake(match, finding, lambda: match)
+def _out_of_step(shift: int, match: Match) -> Mistake:
+    count, way, end = abs(shift), "before" if shift < 0 else "after", "first" if shift < 0 else "last"
+    if count > MAX_SHIFT:  # tried only to notice that the best shift lies beyond the others
+        message = f"The camera's rows belong to the robot's poses over {MAX_SHIFT} rows {way} their own. Line them up."
+        return Mistake(match, Finding("rows_shifted", message))
+    cause = "it may hand out buffered frames" if shift < 0 else "an early one may be missing"
+    message = f"The camera's photographs or poses fit the robot's pose {count} row(s) {way} their own: {cause}."
+    applied = Finding("rows_shifted", f"They were paired that way, without its {end} {count} row(s).")
+    return Mistake(match, Finding("rows_shifted", message), lambda: replace(match, findings=(applied, *match.findings)))
