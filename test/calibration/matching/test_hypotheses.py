@@ -9,6 +9,7 @@ import pytest
 from runs import assert_good, assert_rejected, codes, run, sigmas_off
 
 from handeye_gan import PoseStream, calibrate
+from handeye_gan.calibration.matching.mistakes import inquiry
 from handeye_gan.calibration.pipeline import Camera, solve, solve_together
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
@@ -311,3 +312,28 @@ def test_a_mistake_in_a_prismatic_joint(factor, offset_m, words):
     result = calibrate(ArmStream.of(chain, values, None), camera, paired=True)
     assert_rejected(result, "joint_convention", "'boom'")
     assert re.search(words, result.findings[0].message)
+
+
+def test_a_shift_that_fits_only_part_of_a_sweep_is_no_knock():
+    angles = np.repeat(six_axes(3), 6, 0)
+    angles[:, 5] += np.tile(np.arange(6) * 0.15, 3)
+    hands = SIX_AXES.chain.hand(angles)
+    rows = np.r_[:4, 3:17]
+    result = calibrate(PoseStream(hands), seen_from(hands)[0][rows], paired=True)
+    assert_rejected(result, "rows_shifted", "midway")
+
+
+def test_a_change_that_changes_nothing_is_never_matched(monkeypatch):
+    robot, camera, _, X = flat(0)
+    matched, match = [], inquiry._Inquiry._matched
+    monkeypatch.setattr(inquiry._Inquiry, "_matched", lambda self, each: matched.append(each) or match(self, each))
+    assert_good(calibrate(robot, camera, paired=True, known=f"z={X[2, 3]}"), X, 0.3, 2)
+    assert matched == []
+
+
+def test_a_unit_that_only_stills_a_joint_is_not_named():
+    angles = six_axes(14)
+    stuck = angles.copy()
+    stuck[:, 3] = 0
+    camera, _ = seen_from(SIX_AXES.chain.hand(stuck))
+    assert_rejected(calibrate(ArmStream.of(SIX_AXES.chain, angles, None), camera, paired=True), "no_match")

@@ -24,6 +24,7 @@ from handeye_gan.solvers.interface import Progress
 
 QUIET = 0.02  # of the motion. A mistake in a sound cell leaves more, unless the motion hardly shows it
 NEARLY_AS_WELL = 1.2  # times the screen's misfit for the streams as they are. Its closed form is no more exact
+ALIKE = 0.01  # misfits that differ by a smaller share are one misfit, but for rounding and a driver's noise
 POSSIBLE_RIVAL = 2.0  # times another's misfit on a screen. Twice the noise is far more than the test asks for
 MOST_MATCHED = 6  # on one screen. It bounds the time of a refusal
 LEAST_OTHERS = 2  # beside the common hypotheses, where those alone fill that number
@@ -78,7 +79,7 @@ class _Inquiry:
             # A kind that fits at all, though not clearly, is not ruled out.
             unsettled = {each.kind for each, mistake in matched.items() if mistake.match.holds}
             ruled_out = tuple(dict.fromkeys(each.kind for each in hypotheses if each.kind not in unsettled))
-            outcome = Outcome.of(list(matched.values()), self._given, ruled_out, agrees)
+            outcome = Outcome.of(matched, self._given, ruled_out, agrees)
             if outcome.fitting:
                 break
         return outcome
@@ -138,10 +139,12 @@ class _Inquiry:
 
     def _shortlist(self, hypotheses: list[Hypothesis], screen: PairedScreen) -> list[Hypothesis]:
         ranked, as_given = _ranked(hypotheses, screen)
+        # One that changes nothing, as a flat motion's mirror image does, could only win by a luckier match.
+        changing = {each: misfit for each, misfit in ranked.items() if not np.isclose(misfit, as_given, rtol=ALIKE)}
         limit = min(NEARLY_AS_WELL * as_given, POSSIBLE_RIVAL * min(ranked.values()))
         promising = [
             each
-            for each, misfit in islice(ranked.items(), MOST_MATCHED)
+            for each, misfit in islice(changing.items(), MOST_MATCHED)
             if misfit <= limit and misfit < HOPELESS * screen.spread_m(each.change)
         ]
         # Many bad rows blind the screen, and a full match of rows is cheap.
@@ -168,7 +171,7 @@ class _Inquiry:
             return False
         matched = UnpairedScreen(self._recording, PairedScreen.by_match(match, self._streams).sample)
         as_given, changed = matched.misfits([unchanged, hypothesis.change])
-        is_blind = np.isclose(as_given, changed, rtol=0.01)  # an inverted stream's motions are its own, turned
+        is_blind = np.isclose(as_given, changed, rtol=ALIKE)  # an inverted stream's motions are its own, turned
         return bool(as_given < POSSIBLE_RIVAL * changed and not is_blind)
 
     def _matcher_of(self, changed: Streams) -> Matcher | None:

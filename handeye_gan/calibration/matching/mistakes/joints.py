@@ -31,6 +31,7 @@ from handeye_gan.geometry.stream import PoseStream
 # Factors on what was read, with the unit that the joint is then in and the one that it was read in.
 ANGLE_UNITS = {np.pi / 180: ("degrees", "radians"), 180 / np.pi: ("radians", "degrees")}
 LENGTH_UNITS = {0.001: ("millimetres", "metres"), 1000.0: ("metres", "millimetres")}
+LEAST_TRAVEL_RAD = np.radians(3)  # a unit that leaves less only stills the joint, which stale views fit too
 SLIGHT_ZERO_RAD = np.radians(2)  # a hobby arm's zeros are all off by so much, which is the diagnosis's to correct
 MAX_CORRECTED_ZERO_RAD = np.radians(
     15
@@ -69,7 +70,8 @@ def _mixings(arm: ArmStream) -> Iterator[tuple[str, int, Array, str]]:
         units = LENGTH_UNITS if joint.is_prismatic else ANGLE_UNITS
         for factor, (held, read) in units.items() if joint.has_zero else ():
             words = f"{joint.label} is in {held}, but was read in {read}. Give each joint's unit in the header"
-            yield "a joint's unit", k, with_entry(k, k, factor), words
+            if factor * np.ptp(arm.angles[:, k]) > LEAST_TRAVEL_RAD * _per_radian(joint):
+                yield "a joint's unit", k, with_entry(k, k, factor), words
     for first, second in combinations(moving, 2):
         a, b = joints[first], joints[second]
         if a.is_prismatic != b.is_prismatic:

@@ -16,9 +16,9 @@ AGREE = 0.15  # of a typical motion's size. Unrelated motions differ by about 0.
 
 NO_MATCH = "No camera pose lays the two streams on each other."
 _SAME_RUN = (
-    "Check that both come from the same run and overlap by at least 35%, that the frames are the right ones, and that "
-    "neither the camera nor the target is loose."
+    "Check that both come from the same run and overlap by at least 35%, and that the frames are the right ones."
 )
+_LOOSE = "Neither the camera nor the target may be loose."
 
 
 def no_match(kinds: Sequence[str], agreement: str) -> str:
@@ -29,7 +29,7 @@ def no_match(kinds: Sequence[str], agreement: str) -> str:
         else "Nothing pairs their poses, so only the likeliest mistakes were tried; stamps, or rows in order with "
         "--paired, allow all"
     )
-    return sentences(NO_MATCH, agreement or _SAME_RUN, ruled_out + ".")
+    return sentences(NO_MATCH, agreement or _SAME_RUN, _LOOSE, ruled_out + ".")
 
 
 def agreement(screen: PairedScreen) -> str:

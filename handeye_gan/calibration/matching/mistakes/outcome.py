@@ -1,6 +1,6 @@
 """The one test of a mistake: it fits, and clearly better than its rivals and than the streams as they are."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
 from handeye_gan.calibration.adjustment.noise import FLOOR, GATE
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.findings import Finding
-from handeye_gan.calibration.matching.mistakes.hypothesis import Mistake
+from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake
 from handeye_gan.calibration.matching.mistakes.no_match import no_match
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import MOST, Match
@@ -29,12 +29,13 @@ class Outcome:
 
     @classmethod
     def of(
-        cls, mistakes: Sequence[Mistake], given: Match | None, ruled_out: tuple[str, ...], agreement: str
+        cls, matched: Mapping[Hypothesis, Mistake], given: Match | None, ruled_out: tuple[str, ...], agreement: str
     ) -> "Outcome":
-        best = min(mistakes, key=lambda each: _cost(each.match), default=None)
-        if best is None or not _fits(best.match) or (given and not _beats(best.match, given)):
+        likeliest = min(matched, key=lambda each: _cost(matched[each].match), default=None)
+        best = matched[likeliest] if likeliest else None
+        if not (likeliest and best and _fits(likeliest, best.match)) or (given and not _beats(best.match, given)):
             return cls((), ruled_out, agreement)
-        rivals = [each for each in mistakes if each is not best and not _beats(best.match, each.match)]
+        rivals = [each for each in matched.values() if each is not best and not _beats(best.match, each.match)]
         return cls((best, *rivals), ruled_out, agreement)
 
     @property
@@ -75,24 +76,24 @@ def _undecided(mistakes: Sequence[Mistake]) -> Finding:
     return Finding(codes.pop() if len(codes) == 1 else "no_match", message)
 
 
-def _fits(match: Match) -> bool:
-    """Among so many hypotheses, one would fit a few of the rows by chance, or the fewest stops in some order."""
+def _fits(hypothesis: Hypothesis, match: Match) -> bool:
+    """Among so many hypotheses, one would fit half of the rows by chance, or the fewest stops in some order."""
     fit = match.fit
-    is_most_rows = fit.recording.is_paired and fit.inlier_share > MOST
-    return match.holds and (is_most_rows or fit.stop_count > MIN_POSES)
+    if not fit.recording.is_paired:
+        return match.holds and fit.stop_count > MIN_POSES
+    return match.holds and (fit.inlier_share > MOST or (hypothesis.is_common and fit.stop_count > MIN_POSES))
 
 
 def _beats(match: Match, other: Match) -> bool:
     gain = _cost(other) - _cost(match)
     redundant_stops = min(match.fit.stop_count - 2, MOST_STOPS)  # the camera's and the target's pose absorb two
-    # No correlated error brings a row that was far off into line, so one such row is proof enough.
-    explains_rows = gain > 0 and _rows_explained(match.fit, other.fit) > _rows_explained(other.fit, match.fit)
-    return bool(redundant_stops * gain > CLEAR or explains_rows)
+    explains_rows = _rows_explained(match.fit, other.fit) > _rows_explained(other.fit, match.fit)
+    return bool(redundant_stops * gain > CLEAR or (gain > 0 and explains_rows))
 
 
 def _rows_explained(fit: Fit, other: Fit) -> int:
-    """How many of its paired rows fit, and are far off in the other. Their stamps are their numbers."""
-    if not (fit.recording.is_paired and other.recording.is_paired and fit.stop_count > MIN_POSES):
+    """Its paired rows that fit, and are far off in the other. No correlated error does that."""
+    if not (fit.recording.is_paired and fit.inlier_share > MOST and fit.stop_count > MIN_POSES):
         return 0
     return len(np.intersect1d(fit.views.times_s[fit.inliers], other.views.times_s[other.mahalanobis > FAR_OFF]))
 

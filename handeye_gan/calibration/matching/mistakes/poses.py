@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import SIDES, Hypothesis, Mistake, on_side, refusing
 from handeye_gan.calibration.recording.cleaning import Streams, by_row
@@ -135,6 +136,12 @@ def _out_of_step(shift: int, match: Match) -> Mistake:
     count, way, end = abs(shift), "before" if shift < 0 else "after", "first" if shift < 0 else "last"
     if count > MAX_SHIFT:  # tried only to notice that the best shift lies beyond the others
         message = f"The camera's rows belong to the robot's poses over {MAX_SHIFT} rows {way} their own. Line them up."
+        return Mistake(match, Finding("rows_shifted", message))
+    if match.fit.state.find(Move):  # in a regular sweep, rows that are still in step pass for a move
+        message = (
+            f"Some of the camera's rows fit the robot's pose {count} row(s) {way} their own. They may fall out of step "
+            "midway, as after a missing photograph. Line them up."
+        )
         return Mistake(match, Finding("rows_shifted", message))
     cause = "it may hand out buffered frames" if shift < 0 else "an early one may be missing"
     message = f"The camera's photographs or poses fit the robot's pose {count} row(s) {way} their own: {cause}."
