@@ -180,14 +180,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = options.parse_args(argv)
     forms, spoilers = (["paired"], [mistakes.joint_sign]) if args.quick else (args.forms, mistakes.SPOILERS)
 
-    def seeds(count: int) -> range:
-        return range(10_000 * args.seed, 10_000 * args.seed + (1 if args.quick else count))
+    def seeds(count: int, quick: int = 1) -> range:
+        return range(10_000 * args.seed, 10_000 * args.seed + (quick if args.quick else count))
 
     parts = {
         "one": lambda: one_mistake(seeds(10), forms, spoilers, args.verbose),
         "unlisted": lambda: unlisted_mistakes(seeds(30), forms, args.verbose),
         "none": lambda: no_mistake(seeds(200), args.verbose),
-        "zeros": lambda: stray_zeros(seeds(200)),
+        "zeros": lambda: stray_zeros(seeds(200, quick=3)),
     }
     for name in args.parts:
         parts[name]()
