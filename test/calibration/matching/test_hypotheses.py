@@ -268,16 +268,13 @@ def test_one_cameras_stray_zero_serves_another_that_has_few_stops(second_stops):
         assert result.corrected and "is about 9° more" in result.findings[0].message
 
 
-def test_a_view_from_far_off_the_axis_does_not_blow_up_the_expected_miss():
-    angles = six_axes(20)
-    hands = SIX_AXES.chain.hand(angles)
-    camera, X = seen_from(hands)
-    # One stop looks 85° past the board, as only a fisheye can.
-    turn = se3.from_rotvec_xyz([0, np.radians(85), 0, 0, 0, 0])
-    angles[0] = SIX_AXES.chain.reach((hands[0] @ X @ turn @ se3.inverse(X))[None], angles[0], (-6, 6), 100)[0]
-    moved = se3.inverse(SIX_AXES.chain.hand(angles[0]) @ X) @ hands[0] @ X @ camera.as_matrices()[0]
-    camera.xyz_xyzw[0] = se3.as_xyz_xyzw(moved)
-    result = calibrate(ArmStream.of(SIX_AXES.chain, angles, None), camera, paired=True)
+@pytest.mark.parametrize("seed", [6, 11])
+def test_views_from_far_off_the_axis_do_not_blow_up_the_expected_miss(seed):
+    """Wide random stops put the board up to 90° aside, where only a fisheye sees it."""
+    cell, rng = WorkCell("eye-in-hand", 0, Flaws()), np.random.default_rng(seed)
+    angles = habits.stop_angles(cell, 12) + rng.uniform(-0.6, 0.6, (12, 7))
+    seen = Sensors().noisy(cell.T_camera_target(angles, angles), rng)
+    result = solved(ArmStream.of(PANDA.chain, angles, None), PoseStream(seen))
     assert codes(result) == [] and result.expected_miss_m < 0.005
 
 
