@@ -165,8 +165,8 @@ class Urdf:
                 )
             axis, is_prismatic = axis / np.linalg.norm(axis), element.kind == "prismatic"
             joint = Joint(link.parent, child, origin, axis, is_prismatic, before, not is_downward, _limits(element))
-            driver = element.get("mimic", "joint", "")
-            mimics = (driver, float(self.numbers(element, "mimic", "multiplier", "1")[0])) if driver else None
+            driver, factor, _ = self._driver(element)
+            mimics = None if driver == element.name else (driver, factor)
             joints.append(replace(joint, name=element.name, mimics=mimics))
             before = np.eye(4)
         if not joints:
@@ -175,14 +175,14 @@ class Urdf:
 
     def drivers(self, chain: Chain) -> list[tuple[str, float, float]]:
         """For each joint, the name under which its angle is reported, and the factor and offset of a mimic."""
-        return [
-            (
-                element.get("mimic", "joint", element.name),
-                self.numbers(element, "mimic", "multiplier", "1")[0],
-                self.numbers(element, "mimic", "offset", "0")[0],
-            )
-            for element in (self.joints[joint.child] for joint in chain.joints)
-        ]
+        return [self._driver(self.joints[joint.child]) for joint in chain.joints]
+
+    def _driver(self, joint: Element) -> tuple[str, float, float]:
+        return (
+            joint.get("mimic", "joint", joint.name),
+            self.numbers(joint, "mimic", "multiplier", "1")[0],
+            self.numbers(joint, "mimic", "offset", "0")[0],
+        )
 
 
 def _limits(joint: Element) -> tuple[float, float]:

@@ -79,7 +79,7 @@ class Job:
 
 
 def _at_any_scale(fit: Fit) -> Physical:
-    others = fit.state.where(lambda variable: not isinstance(variable, TargetScale))
+    others = fit.state.without(TargetScale)
     fit = adjust(fit.recording, others.plus(*TargetScale.candidates(fit)), fit.views)
     return Physical(fit.T_link_camera, np.sqrt(np.diag(CameraSolution.alone(fit).pose_covariance)))
 

@@ -47,6 +47,9 @@ class State:
     def where(self, is_kept: Callable[[Variable], bool]) -> "State":
         return State(filter(is_kept, self))
 
+    def without(self, *kinds: type[Variable]) -> "State":
+        return self.where(lambda variable: not isinstance(variable, kinds))
+
     @property
     def essential(self) -> "State":
         """Those that every model has."""

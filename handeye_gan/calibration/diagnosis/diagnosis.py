@@ -107,7 +107,7 @@ def _found_state(suspected: CameraSolution, found: State, usual: Solution) -> St
     fit = suspected.fit
     state = State(found[key] for key in fit.state.keys if key in found.keys)
     if fit.recording.excitation.is_given and state.find(Drift):  # odometry, whose scale is not the print's
-        state = state.where(lambda variable: not isinstance(variable, TargetScale | KinematicSurrogate))
+        state = state.without(TargetScale, KinematicSurrogate)
     state = state.replacing(*(with_unshown_values_held(lens, suspected.cell) for lens in state.every(Lens)))
     joints = state.find(JointOrigins)
     if joints is None:

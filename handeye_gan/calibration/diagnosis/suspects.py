@@ -48,8 +48,7 @@ def with_suspects(fits: Mapping[str, Fit], targets: Mapping[str, str], rng: np.r
         else:
             of_arm = KinematicSurrogate.candidates(fit)
         fit = _allowing_for([arm for arm in of_arm if arm.is_established], fit)
-        matched = fit.state.where(lambda variable: not isinstance(variable, JointOrigins))
-        state = matched.plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])
+        state = fit.state.without(JointOrigins).plus(*_suspects(fit, of_arm)).owned_by(camera, targets[camera])
         most = COMPARED_IMAGES if fit.recording.optics else COMPARED_VIEWS
         views = fit.views if fit.state.find(Move) else fit.views.at_most(most)
         groups[camera] = ObservationGroup(fit.recording, views, state, fit.noise)
@@ -67,8 +66,8 @@ def _allowing_for(arms: list[Variable], fit: Fit) -> Fit:
     """Another camera may have found a stray zero. From poses that were matched without it, no view would fit."""
     if not arms:
         return fit
-    others = fit.state.where(lambda variable: not isinstance(variable, JointOrigins))
-    return adjust(fit.recording, others.plus(*(replace(arm, is_fixed=True) for arm in arms)), fit.views)
+    fixed = (replace(arm, is_fixed=True) for arm in arms)
+    return adjust(fit.recording, fit.state.without(JointOrigins).plus(*fixed), fit.views)
 
 
 def without_refuted_moves(suspected: Solution, found: Collection[Key]) -> Solution:

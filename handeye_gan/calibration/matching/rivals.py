@@ -10,9 +10,8 @@ import numpy as np
 from handeye_gan.calibration.findings import Refusal
 from handeye_gan.calibration.matching.clock import SAME_CLOCK_S
 from handeye_gan.calibration.matching.matcher import Matcher
-from handeye_gan.calibration.recording.thinning import embed
 from handeye_gan.calibration.registration.match import Match
-from handeye_gan.calibration.registration.pairs import solve_pairs
+from handeye_gan.calibration.registration.pairs import loop_distances, solve_pairs
 from handeye_gan.calibration.registration.register import PROMISING, Registrar
 from handeye_gan.calibration.registration.triples import TripleSearch
 from handeye_gan.geometry import se3
@@ -66,7 +65,7 @@ def check_row_order(match: Match) -> None:
         return
     orders = H[np.array(list(permutations(range(len(H)))))]
     X, Y = solve_pairs(orders, C)
-    misses = np.linalg.norm(embed(orders @ X[:, None] @ C) - embed(Y)[:, None], axis=2).mean(1)
+    misses = loop_distances(orders, C, X, Y).mean(1)
     rivals = _is_distinct(X, match) & (misses < MUCH_MORE_NOISE * misses[0] + 1e-5)
     if rivals.any():
         raise _ambiguous(match, X[rivals][0])

@@ -5,6 +5,7 @@ import numpy as np
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.cleaning import Streams
 from handeye_gan.calibration.recording.prechecks import MAX_RANGE_M
+from handeye_gan.calibration.recording.thinning import median_range
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import PoseStream
@@ -18,7 +19,7 @@ MAX_UNSTAMPED_RANGE = 120.0  # in millimetres, no target is so near
 def shortened(streams: Streams, settings: Settings) -> tuple[Streams, list[Finding]]:
     """The part around the track's middle, with the target's origin moved there. Other streams stay as they are."""
     robot, camera = streams
-    range_m = np.median(np.linalg.norm(camera.xyz_xyzw[:, :3], axis=1)) if len(camera) and len(robot) else 0
+    range_m = median_range(camera.xyz_xyzw[:, :3]) if len(camera) and len(robot) else 0
     if range_m <= MAX_RANGE_M:
         return streams, []
     is_given_inverted = settings.camera_pose == "camera-in-target"

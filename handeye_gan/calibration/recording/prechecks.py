@@ -5,6 +5,7 @@ import numpy as np
 from handeye_gan.calibration.findings import Refusal
 from handeye_gan.calibration.recording.cleaning import Streams
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, MIN_POSES, Recording
+from handeye_gan.calibration.recording.thinning import median_range
 from handeye_gan.geometry.stream import PoseStream
 
 MAX_RANGE_M = 25.0  # no cell is larger, and no range in millimetres smaller
@@ -23,7 +24,7 @@ def check_streams(usable: Streams, given: Streams, least: int) -> None:
             f"{counts}, and each stream needs at least {MIN_POSES}, or {MIN_PAIRS} in paired rows. Move the arm with "
             "the target in view for half a minute, or record 10 to 20 stops.",
         )
-    range_m = np.median(np.linalg.norm(camera.xyz_xyzw[:, :3], axis=1))
+    range_m = median_range(camera.xyz_xyzw[:, :3])
     if range_m > MAX_RANGE_M:
         raise Refusal(
             "units",

@@ -20,6 +20,11 @@ def spread(T: Array) -> float:
     return float(np.median(np.linalg.norm(points - np.median(points, 0), axis=1)))
 
 
+def median_range(positions: Array) -> float:
+    """How far a typical one of these (n, 3) lies from the origin."""
+    return float(np.median(np.linalg.norm(positions, axis=1)))
+
+
 def voxels(xyz_xyzw: Array, size_m: float) -> Array:
     """For each row, the number of its grid cell, counting from 0."""
     q = xyz_xyzw[:, 3:] * np.where(xyz_xyzw[:, 6:] < 0, -2 * LEVER_M, 2 * LEVER_M)

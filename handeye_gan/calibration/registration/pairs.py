@@ -17,6 +17,11 @@ def solve_pairs(H: Array, C: Array) -> tuple[Array, Array]:
     return X, se3.nearest_pose((H @ X[..., None, :, :] @ C).mean(-3))
 
 
+def loop_distances(H: Array, C: Array, X: Array, Y: Array) -> Array:
+    """(..., n): how far each of the (..., n, 4, 4) pairs puts the target from Y, for each (..., 4, 4) X and Y."""
+    return np.linalg.norm(embed(H @ X[..., None, :, :] @ C) - embed(Y)[..., None, :], axis=-1)
+
+
 def from_pairs(H: Array, C: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """By least quantile over small sets, drawn from parts of the recording so that some predate any change."""
     count = len(H)
@@ -25,7 +30,7 @@ def from_pairs(H: Array, C: Array, rng: np.random.Generator) -> tuple[Array, Arr
     sets = (rng.random((SETS, 1)) * (count - width + 1) + quarters * width).astype(int).clip(0, count - 1)
     X, Y = solve_pairs(H[sets], C[sets])
     probes = rng.permutation(count)[:80]
-    misses = np.linalg.norm(embed(H[probes] @ X[:, None] @ C[probes]) - embed(Y)[:, None], axis=2)
+    misses = loop_distances(H[probes], C[probes], X, Y)
     # Beyond the set's own poses, which it fits whatever they are.
     best = np.quantile(misses, max(JUDGED_SHARE, min(1, JUDGED_POSES / (count - 1))), axis=1).argmin()
     return X[best], Y[best]

@@ -21,6 +21,7 @@ FOCAL, ASPECT, CENTRE_OF_WIDTH = 0.05, 0.003, 0.02
 PINHOLE = np.array([0.1, 0.2, 0.003, 0.003, 0.1, *[0.03] * 3, *[0.002] * 6])  # in OpenCV's order
 FISHEYE = np.array([0.05, 0.05, 0.02, 0.01])
 USUAL_SHARE = 0.02  # of those, in a calibrated camera: 0.1% of the focal length, and half a pixel
+PIXEL_DECIMALS, K1_DECIMALS = 1, 3  # as a finding prints them: no calibration knows a lens better
 EXPORT = "handeye-gan export CALIBRATION --format camera-info"
 
 
@@ -83,22 +84,27 @@ def differences(given: Intrinsics, found: Intrinsics) -> str:
     """In words. Values that would print alike are left out."""
     parts = []
     for name, old, new, decimals, unit in _named_values(given, found):
-        if abs(new - old) >= 10.0**-decimals:
+        if _shows(new - old, decimals):
             parts.append(f"{name} is {new:.{decimals}f}{unit}, not {old:.{decimals}f}")
-    if (shift_px := np.linalg.norm((found.K - given.K)[:2, 2])) >= 0.1:
-        parts.append(f"the centre is {shift_px:.1f} px off")
+    if _shows(shift_px := float(np.linalg.norm((found.K - given.K)[:2, 2])), PIXEL_DECIMALS):
+        parts.append(f"the centre is {shift_px:.{PIXEL_DECIMALS}f} px off")
     return "; ".join(parts) or "its distortion is slightly off"
+
+
+def _shows(difference: float, decimals: int) -> bool:
+    """Whether it reaches the last digit that is printed."""
+    return abs(difference) >= 10.0**-decimals
 
 
 def _named_values(given: Intrinsics, found: Intrinsics) -> Iterator[tuple[str, float, float, int, str]]:
     (old_x, old_y), (new_x, new_y) = np.diag(given.K)[:2], np.diag(found.K)[:2]
     if abs(np.log(new_y / new_x * old_x / old_y)) < ASPECT:
-        yield "the focal length", old_x, new_x, 1, " px"
+        yield "the focal length", old_x, new_x, PIXEL_DECIMALS, " px"
     else:
-        yield "fx", old_x, new_x, 1, " px"
-        yield "fy", old_y, new_y, 1, " px"
+        yield "fx", old_x, new_x, PIXEL_DECIMALS, " px"
+        yield "fy", old_y, new_y, PIXEL_DECIMALS, " px"
     if (given.model == "equidistant") == (found.model == "equidistant"):  # else they mean different things
-        yield "k1", given.D[0], found.D[0], 3, ""
+        yield "k1", given.D[0], found.D[0], K1_DECIMALS, ""
 
 
 class KeptLens(Lens):

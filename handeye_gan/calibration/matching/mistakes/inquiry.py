@@ -36,9 +36,7 @@ def inquire(matcher: Matcher, given: Match | None, progress: Progress) -> Outcom
     """`given` is the best match of the streams as they are."""
     if given and given.fit.state.find(Drift):  # any mistake can pass for a drift
         fit = given.fit
-        given = Match(
-            adjust(fit.recording, fit.state.where(lambda variable: not isinstance(variable, Drift)), fit.views)
-        )
+        given = Match(adjust(fit.recording, fit.state.without(Drift), fit.views))
     return Outcome() if given and _leaves_nothing_to_explain(given) else _Inquiry(matcher, given, progress).run()
 
 

@@ -33,9 +33,8 @@ ANGLE_UNITS = {np.pi / 180: ("degrees", "radians"), 180 / np.pi: ("radians", "de
 LENGTH_UNITS = {0.001: ("millimetres", "metres"), 1000.0: ("metres", "millimetres")}
 LEAST_TRAVEL_RAD = np.radians(3)  # a unit that leaves less only stills the joint, which stale views fit too
 SLIGHT_ZERO_RAD = np.radians(2)  # a hobby arm's zeros are all off by so much, which is the diagnosis's to correct
-MAX_CORRECTED_ZERO_RAD = np.radians(
-    15
-)  # more is no bad homing, but a pendant's own zero, which the robot does not have
+# More is no bad homing, but a pendant's own zero, which the robot does not have.
+MAX_CORRECTED_ZERO_RAD = np.radians(15)
 ZERO_VALUES, ZERO_ROUNDS = 8, 4  # each round looks between the best value's neighbours: 45° apart, and at last 0.7°
 
 

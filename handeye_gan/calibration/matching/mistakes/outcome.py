@@ -12,6 +12,7 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake
 from handeye_gan.calibration.matching.mistakes.no_match import no_match
 from handeye_gan.calibration.recording.recording import MIN_POSES
+from handeye_gan.calibration.recording.thinning import median_range
 from handeye_gan.calibration.registration.match import MOST, Match
 
 # The logarithm of a likelihood ratio: one in a thousand, for each of up to 160 hypotheses.
@@ -31,12 +32,14 @@ class Outcome:
     def of(
         cls, matched: Mapping[Hypothesis, Mistake], given: Match | None, ruled_out: tuple[str, ...], agreement: str
     ) -> "Outcome":
-        likeliest = min(matched, key=lambda each: _cost(matched[each].match), default=None)
-        best = matched[likeliest] if likeliest else None
-        if not (likeliest and best and _fits(likeliest, best.match)) or (given and not _beats(best.match, given)):
-            return cls((), ruled_out, agreement)
+        unexplained = cls((), ruled_out, agreement)
+        if not matched:
+            return unexplained
+        hypothesis, best = min(matched.items(), key=lambda item: _cost(item[1].match))
+        if not _fits(hypothesis, best.match) or (given and not _beats(best.match, given)):
+            return unexplained
         rivals = [each for each in matched.values() if each is not best and not _beats(best.match, each.match)]
-        return cls((best, *rivals), ruled_out, agreement)
+        return replace(unexplained, fitting=(best, *rivals))
 
     @property
     def convinces(self) -> bool:
@@ -106,5 +109,5 @@ def _cost(match: Match) -> float:
         return np.inf
     robust_cost = fit.noise.robust_cost(distances**2, POSE_ROWS) / len(distances)
     # Positions count as shares of the camera's range, or shrinking its distances would gain by shrinking their noise.
-    range_m = np.median(np.linalg.norm(fit.loop.T_camera_target[:, :3, 3], axis=1)) + FLOOR
+    range_m = median_range(fit.loop.T_camera_target[:, :3, 3]) + FLOOR
     return float(np.log(np.diag(fit.noise.cholesky)).sum() - 3 * np.log(range_m) + robust_cost / 2)

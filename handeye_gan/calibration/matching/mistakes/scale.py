@@ -11,8 +11,8 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.matcher import Matcher
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake
 from handeye_gan.calibration.recording.cleaning import Streams
+from handeye_gan.calibration.recording.thinning import median_range
 from handeye_gan.calibration.registration.match import Match
-from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 
 UNITS = {"millimetres": 1000, "centimetres": 100, "inches": 39.37}
@@ -25,7 +25,7 @@ LEAST_RANGE_M = 0.02  # no lens focuses nearer
 def scales(given: Streams, matcher_of: Callable[[Streams], Matcher | None]) -> Iterator[Hypothesis]:
     # The search measures in metres, so first bring a robot that travels far out of any camera's sight back.
     robot, camera = given
-    reach = _range_m(camera.xyz_xyzw[:, :3])
+    reach = median_range(camera.xyz_xyzw[:, :3])
     travel = np.linalg.norm(np.ptp(robot.xyz_xyzw[:, :3], axis=0))
     coarse = 10.0 ** round(np.log10(travel / reach)) if travel > OUT_OF_SIGHT * reach > 0 else 1.0
     of_robot, of_camera = (1.0, coarse) if reach < LEAST_RANGE_M else (1 / coarse, 1.0)
@@ -41,13 +41,9 @@ def _concluded(rough_factor: float, rough: Match) -> Mistake | None:
     fit = adjust(fit.recording, fit.state.plus(*TargetScale.candidates(fit)), fit.views)
     factor = rough_factor * fit.state.every(TargetScale)[0].factor
     # A hand that only pivots fits at any scale, and best where the noise has shrunk with the distances.
-    if abs(factor - 1) <= SLIGHT_SCALE or _range_m(fit.loop.T_camera_target[:, :3, 3]) < LEAST_RANGE_M:
+    if abs(factor - 1) <= SLIGHT_SCALE or median_range(fit.loop.T_camera_target[:, :3, 3]) < LEAST_RANGE_M:
         return None
     return Mistake(Match(fit), _units(factor) or scale_finding(factor, fit.recording.settings.square_m))
-
-
-def _range_m(positions: Array) -> float:
-    return float(np.median(np.linalg.norm(positions, axis=1)))
 
 
 def _rescaled(of_robot: float, of_camera: float, robot: PoseStream, camera: PoseStream) -> Streams:

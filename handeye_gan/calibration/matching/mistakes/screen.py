@@ -8,9 +8,9 @@ import numpy as np
 from handeye_gan.calibration.matching.mistakes.hypothesis import Change
 from handeye_gan.calibration.recording.cleaning import Streams
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, Recording
-from handeye_gan.calibration.recording.thinning import embed, spread
+from handeye_gan.calibration.recording.thinning import spread
 from handeye_gan.calibration.registration.match import Match
-from handeye_gan.calibration.registration.pairs import solve_pairs
+from handeye_gan.calibration.registration.pairs import loop_distances, solve_pairs
 from handeye_gan.calibration.registration.triples import invariants
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
@@ -91,7 +91,7 @@ class PairedScreen(Screen):
 
     def _misfits(self, H: Array, C: Array) -> Array:
         """The geometric mean of the distances by which the closed form misses, on which an outlier weighs little."""
-        return np.exp(np.log(_distances(H, C, *closed_form(H, C)) + FLOOR_M).mean(-1))
+        return np.exp(np.log(loop_distances(H, C, *_closed_form(H, C)) + FLOOR_M).mean(-1))
 
 
 class UnpairedScreen(Screen):
@@ -110,19 +110,15 @@ class UnpairedScreen(Screen):
         return np.array([abs(_quantiles(a) - _quantiles(b)).mean() for a, b in zip(H, se3.inverse(C), strict=True)])
 
 
-def closed_form(H: Array, C: Array) -> tuple[Array, Array]:
+def _closed_form(H: Array, C: Array) -> tuple[Array, Array]:
     """X and Y for each version (versions, n, 4, 4) of paired poses, without the pairs that fit worst."""
     count, versions = H.shape[1], np.arange(len(H))
     sets = np.random.default_rng(0).random((SETS, count)).argsort(1)[:, :4]
-    distances = _distances(H[:, None], C[:, None], *solve_pairs(H[:, sets], C[:, sets]))
+    distances = loop_distances(H[:, None], C[:, None], *solve_pairs(H[:, sets], C[:, sets]))
     kept_count = max(min(count, 2 * MIN_PAIRS), round(KEPT_SHARE * count))
     best = np.sort(distances, -1)[..., kept_count - 1].argmin(1)
     kept = versions[:, None], np.sort(distances[versions, best].argsort(-1)[:, :kept_count], -1)
     return solve_pairs(H[kept], C[kept])
-
-
-def _distances(H: Array, C: Array, X: Array, Y: Array) -> Array:
-    return np.linalg.norm(embed(H @ X[..., None, :, :] @ C) - embed(Y)[..., None, :], axis=-1)
 
 
 def _quantiles(T: Array) -> Array:
