@@ -122,8 +122,13 @@ def _oddities(fit: Fit) -> list[Finding]:
 
 def _outliers(fit: Fit) -> list[Finding]:
     if fit.recording.is_paired and fit.inlier_share < 1:
-        rows = fit.views.times_s[~fit.inliers].astype(int).tolist()
-        named = ", ".join(map(str, rows[:ROWS_NAMED])) + (" and more" if len(rows) > ROWS_NAMED else "")
+        left_out = fit.views[~fit.inliers]
+        # Rows that were taken at one rest have become one view.
+        rows = [
+            f"{row:.0f}" + (f" (and {count - 1} more at that stop)" if count > 1 else "")
+            for row, count in zip(left_out.times_s, left_out.frame_counts, strict=True)
+        ]
+        named = ", ".join(rows[:ROWS_NAMED]) + (" and more" if len(rows) > ROWS_NAMED else "")
         return [
             Finding(
                 "outliers", f"Row(s) {named}, counting poses from 1, fit no pose and were left out. Are any swapped?"

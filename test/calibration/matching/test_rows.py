@@ -64,6 +64,14 @@ def test_swapped_and_bad_rows_are_left_out_and_named():
     assert "Row(s) 4, 5, 11," in result.findings[codes(result).index("outliers")].message
 
 
+def test_a_bad_stop_that_was_recorded_twice_accounts_for_both_rows():
+    robot, camera, _ = stops(hand_steps("random", 14, np.random.default_rng(0)))
+    rows = np.r_[0:7, 6:14]
+    result = calibrate(robot[rows], altered(camera, [6], left=KNOCK @ KNOCK)[rows], paired=True)
+    assert result.as_dict()["rows_used"] == 13
+    assert "Row(s) 7 (and 1 more at that stop)," in result.findings[codes(result).index("outliers")].message
+
+
 def test_paired_rows_must_be_as_many():
     robot, camera, _ = stops(star())
     with pytest.raises(ValueError, match="17 robot and 16 camera"):
