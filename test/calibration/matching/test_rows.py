@@ -65,9 +65,8 @@ def test_swapped_and_bad_rows_are_left_out_and_named():
 
 
 def test_a_bad_stop_that_was_recorded_twice_accounts_for_both_rows():
-    robot, camera, _ = stops(hand_steps("random", 14, np.random.default_rng(0)))
-    rows = np.r_[0:7, 6:14]
-    result = calibrate(robot[rows], altered(camera, [6], left=KNOCK @ KNOCK)[rows], paired=True)
+    robot, camera, _ = stops(hand_steps("random", 14, np.random.default_rng(0))[np.r_[0:7, 6:14]])
+    result = calibrate(robot, altered(camera, [6, 7], left=KNOCK @ KNOCK), paired=True)
     assert result.as_dict()["rows_used"] == 13
     assert "Row(s) 7 (and 1 more at that stop)," in result.findings[codes(result).index("outliers")].message
 
