@@ -191,6 +191,12 @@ def test_the_best_step_is_the_one_that_gains_most_by_itself():
     assert "intrinsics" in codes(result) and result.best_step == "Install the corrected URDF."
 
 
+def test_an_only_flaw_costs_what_the_headline_states():
+    result = real_cell()[1]
+    (finding,) = result.findings
+    assert f"to {1e3 * result.expected_miss_m:.2f} mm." in finding.message
+
+
 def test_a_slip_stays_in_both_working_errors():
     rig = Rig(seed=1, flaw=1)
     robot, camera = Sensors(joints=True, noise_deg=0.05, noise_mm=0.2).streams(rig, 50)

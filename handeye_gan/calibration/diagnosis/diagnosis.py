@@ -29,7 +29,7 @@ from handeye_gan.calibration.diagnosis.suspects import (
 )
 from handeye_gan.calibration.diagnosis.wording import findings_of
 from handeye_gan.calibration.findings import Finding, concerning
-from handeye_gan.calibration.miss.costs import Cost, cost_of
+from handeye_gan.calibration.miss.costs import Cost, costs_of
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.miss.posterior import as_normal_prior, with_usual_priors
 from handeye_gan.geometry.se3 import Array
@@ -89,7 +89,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         # Without the nuisances, a flaw that was barely beyond its tolerance may have come back within it.
         flaws = [flaw for flaw in comparison.flaws if flaw.key in state.keys and _is_worth_telling(state[flaw.key])]
         keys = [flaw.key for flaw in flaws if state[flaw.key].role != Role.COMPENSATED]
-        costs = {key: cost_of(key, own, diagnosis.miss) for key in keys}
+        costs = costs_of(keys, own, diagnosis.published, diagnosis.miss)
         with concerning(camera):
             findings = findings_of(flaws, own, costs, camera in corrections)
         findings += [disagreements[camera]] if camera in disagreements else []

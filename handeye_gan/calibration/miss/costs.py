@@ -1,5 +1,6 @@
 """What each flaw costs by itself."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,19 @@ class Cost(NamedTuple):
     shift_m: float  # by which ignoring it moves the camera
 
 
-def cost_of(key: Key, physical: CameraSolution, miss: ExpectedMiss | None) -> Cost:
+def costs_of(
+    keys: Sequence[Key], physical: CameraSolution, published: CameraSolution, miss: ExpectedMiss | None
+) -> dict[Key, Cost]:
+    """Of the flaws that the published pose ignores. If there is only one, its cost is known exactly."""
+    miss = None if miss and miss.tasks.is_substitute else miss
+    costs = {key: _linearised_cost(key, physical, miss) for key in keys}
+    if len(costs) == 1:
+        ignored_m = miss.rms_m(published.fit.state) if miss else published.working_error_m
+        return {key: cost._replace(ignored_m=ignored_m) for key, cost in costs.items()}
+    return costs
+
+
+def _linearised_cost(key: Key, physical: CameraSolution, miss: ExpectedMiss | None) -> Cost:
     """The poses make up for the ignored flaw, as the published ones do: under a noise that holds its misfit."""
     fit, state = physical.fit, physical.fit.state
     essential, (pose,) = state.columns(state.essential.keys), state.every(CameraPose)
@@ -33,7 +46,7 @@ def cost_of(key: Key, physical: CameraSolution, miss: ExpectedMiss | None) -> Co
         whitened = (whitening @ jacobian[..., essential]).reshape(-1, len(essential))
         step[essential] -= np.linalg.lstsq(whitened, (misfit @ whitening.T).ravel(), rcond=None)[0]
     shift_m = float(np.linalg.norm(step[state.columns([pose.key])][3:]))
-    if miss and not miss.tasks.is_substitute:
+    if miss:
         return Cost("expected miss", miss.rms_m(state), miss.rms_m(state.retract(step)), shift_m)
     errors_m = target_errors_m(fit, physical.held_out_residuals + jacobian @ step)
     return Cost("working error", physical.working_error_m, float(np.sqrt(np.mean(errors_m**2))), shift_m)
