@@ -49,7 +49,7 @@ class WorkBox(NamedTuple):
 
 
 def parse_tool(text: str) -> tuple[float, ...]:
-    return tuple(_lengths(text, "the tool", "a point of the effector", "0,0,0.1")) if text else TOOL
+    return tuple(_lengths(text, "the tool", "a point of the hand", "0,0,0.1")) if text else TOOL
 
 
 def _lengths(text: str, name: str, meaning: str, example: str) -> list[float]:

@@ -120,8 +120,11 @@ def rows(calibration: Calibration) -> dict[str, str]:
         own = se3.from_xyz_xyzw([*estimate["translation"].values(), *estimate["rotation"].values()])
         quality = "" if estimate["quality"] is None else f", Q {estimate['quality']:.3f}"
         deg, mm = se3.distance_deg_mm(own, calibration.T_parent_child)
-        role = "alone" if estimate["role"] == "answer" else "start"
-        table[f"{facts['method']} {role}"] = f"{mm:.1f} mm, {deg:.2f}° from this{quality}"
+        away = f"{mm:.1f} mm, {deg:.2f}° from this"
+        if estimate["role"] == "answer":
+            table[f"{facts['method']} alone"] = away + quality
+        else:
+            table["initial guess"] = f"{away}, by {facts['method']}{quality}"
     if poses := facts.get("poses"):
         table["poses"] = (
             f"{poses['robot']} robot, {poses['camera']} camera given; {calibration.solve_time_s:.1f} s to solve"

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _NAMES = {
     "base_frame": "the robot's base, such as panda_link0",
-    "effector_frame": "the robot's hand, such as panda_link8",
+    "effector_frame": "the hand's frame, such as panda_link8",
     "camera_frame": "the frame in which the target is measured, such as camera_color_optical_frame",
     "target_frame": "the board or marker",
     "child_frame": "the result's child (default: the root of the camera's own frames)",

@@ -40,7 +40,7 @@ _BAG_ONLY = (
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", nargs="?", type=Path, metavar="DATA", help="a bag, or easy_handeye2 or MoveIt samples")
     parser.add_argument(
-        "--robot", type=Path, metavar="FILE", help="a table or a folder of the effector's poses in the base"
+        "--robot", type=Path, metavar="FILE", help="a table or a folder of the hand's poses in the base"
     )
     parser.add_argument("--joints", type=Path, metavar="FILE", help="a table of joint angles, in place of --robot")
     parser.add_argument("--camera", type=Path, metavar="FILE", help="a table of the detector's poses")

@@ -22,7 +22,9 @@ NO_LENS_TO_KEEP = "--keep-lens needs the lens to keep: give the camera's own as 
 
 def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mounting", choices=MOUNTINGS, default=MOUNTINGS[0], help="default: %(default)s")
-    parser.add_argument("--method", choices=METHODS, help="gives the start (default: gan, and none for paired rows)")
+    parser.add_argument(
+        "--method", choices=METHODS, help="gives the initial guess (default: gan, and none for paired rows)"
+    )
     parser.add_argument("--good-mm", type=float, default=5.0, metavar="MM", help="the largest good σ (default: 5)")
     parser.add_argument(
         "--good-deg", type=float, default=0.5, metavar="DEG", help="the same in rotation (default: 0.5)"
@@ -31,7 +33,7 @@ def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--work-box", default="", metavar="X0,Y0,Z0,X1,Y1,Z1", help="where the robot works, in the base, in metres"
     )
-    parser.add_argument("--tool", default="", metavar="X,Y,Z", help="its tip in the effector (default: 0,0,0.1)")
+    parser.add_argument("--tool", default="", metavar="X,Y,Z", help="the tip, in the hand's frame (default: 0,0,0.1)")
     parser.add_argument(
         "--scale-tolerance",
         type=float,

@@ -84,7 +84,7 @@ class CorrectedRobot:
                 raise InputError(f"{urdf.path}: no joints lead from {self.base!r} to {link!r}")
         if urdf.tree.static_pose(calibrated, self.effector) is None:
             raise InputError(
-                f"{urdf.path}: the effector {self.effector!r} is not fixed to the calibrated {calibrated!r}"
+                f"{urdf.path}: the effector frame {self.effector!r} is not fixed to the calibrated {calibrated!r}"
             )
 
 

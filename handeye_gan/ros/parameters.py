@@ -75,11 +75,11 @@ NODES: dict[str, dict[str, Parameter]] = {
         "propose_only": Parameter(False, "publish a result only when accept is called"),
         "keep_lens": Parameter(False, "correct the arm for the CameraInfo as it is"),
         "work_box": Parameter("", "where the robot works: two corners in the base, in metres, as X0,Y0,Z0,X1,Y1,Z1"),
-        "tool": Parameter("", "the tool's tip in the effector, in metres, as X,Y,Z (default: 0,0,0.1)"),
+        "tool": Parameter("", "the tool's tip in the hand's frame, in metres, as X,Y,Z (default: 0,0,0.1)"),
         "scale_tolerance": Parameter(
             SCALE_TOLERANCE, "the σ of the board's measured size, as a share of it", SCALE_TOLERANCES
         ),
-        "method": Parameter(METHODS[0], "what gives the solve its start", choices=METHODS),
+        "method": Parameter(METHODS[0], "what gives the initial guess", choices=METHODS),
         "urdf_topic": Parameter("", "the URDF for the page's downloads (default: the robot_description that fits)"),
         "threads": Parameter(1, "the most threads that a solve may use", (1, 64)),
         "good_mm": Parameter(5.0, "the largest translation σ of a good result", (0.001, 1000)),

@@ -118,7 +118,7 @@ class PoseBufferNode(BaseNode):
             self.diagnose(
                 OK,
                 "needs_motion",
-                f"Motion is {int(100 * excitation.share)}% of enough. {excitation.advice(mounting)}",
+                f"Motion is {int(100 * excitation.share)}% of what is needed. {excitation.advice(mounting)}",
                 values,
             )
         else:

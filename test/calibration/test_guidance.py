@@ -127,8 +127,8 @@ def test_the_words_follow_the_image():
         recording=SimpleNamespace(target_centre=np.zeros(3)),
     )
     assert _placing(fit, SimpleNamespace(T_camera_target=se3.from_parts(R, np.array([-0.1, -0.1, 0.4])))) == (
-        "Move the hand until the board is in the upper left part of the image, 42 cm away, "
-        "tilted 30° with its right side nearer, turned 90° clockwise from how it mostly lay."
+        "Move the hand until the target is in the upper left part of the image, 42 cm away, "
+        "tilted 30° with its right side nearer, turned 90° clockwise from its usual angle."
     )
 
 

@@ -87,7 +87,7 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
             assert browser.value("document.documentElement.scrollWidth <= innerWidth")
 
         assert graph.call("knock_camera").success
-        shows(graph, browser, "state", "✖ The camera or the board has moved")
+        shows(graph, browser, "state", "✖ The camera or the target has moved")
         assert browser.text("miss") == "unknown"
         press(browser, "reset")
         shows(graph, browser, "answer", "✔ dropped")

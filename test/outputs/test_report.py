@@ -21,7 +21,15 @@ from handeye_gan.sim.rig import FRAMES
 from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 ODD = "<script>document.title='ran'</script><b id=\"odd\">&amp;"
-SECTIONS = ["What to do next", "Working error", "Paths", "Residuals", "Clock", "Rotation coverage", "Starts of gan"]
+SECTIONS = [
+    "What to do next",
+    "Working error",
+    "Paths",
+    "Residuals",
+    "Clock",
+    "Rotation coverage",
+    "Initial guesses of gan",
+]
 
 
 def report(folder, robot, camera):

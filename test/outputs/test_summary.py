@@ -45,7 +45,7 @@ def test_too_few_poses_counts_the_rows_that_were_given():
     ("values", "words"),
     [
         ([0.01, 0, 0, 0, 1e-4], "the focal length is 606.0 px, not 600.0"),
-        ([0, 0.01, 3, 4, 0], "fy is 606.0 px, not 600.0; the centre is 5.0 px off"),
+        ([0, 0.01, 3, 4, 0], "fy is 606.0 px, not 600.0; the principal point is 5.0 px off"),
         ([1e-5, 0, 0.01, 0, 0.02], "k1 is -0.322, not -0.342"),
         ([0, 0, 0, 0, 1e-4], "its distortion is slightly off"),
     ],

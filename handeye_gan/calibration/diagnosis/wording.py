@@ -42,9 +42,9 @@ def _cost_in_words(cost: Cost, role: Role) -> str:
         text = f"This flaw by itself adds little to the {cost.figure}."
     if role == Role.EXPORTED:
         return text
-    return f"{text} The result takes the cell as given, and is {1e3 * cost.shift_m:.1f} mm off for that."
+    return f"{text} The published pose ignores it, and is {1e3 * cost.shift_m:.1f} mm off for that."
 
 
 def _not_corrected(physical: CameraSolution) -> str:
     whom = "each camera that it would touch" if len(physical.cell.fits) > 1 else "the robot"
-    return f"No correction is offered, as these views do not make it sure that one would serve {whom} better."
+    return f"No correction is offered, as these views leave it in doubt whether one would help {whom}."

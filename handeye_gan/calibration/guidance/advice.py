@@ -57,12 +57,12 @@ def _placing(fit: Fit, view: NextView) -> str:
     )
     range_m, tilt_rad = np.linalg.norm(middle), np.arccos(normal[2].clip(-1, 1))
     place = f"{_edge(middle)} part" if np.linalg.norm(middle[:2]) > OFF_CENTRE * range_m else "middle"
-    text = f"Move the hand until the board is in the {place} of the image, {100 * range_m:.0f} cm away"
+    text = f"Move the hand until the target is in the {place} of the image, {100 * range_m:.0f} cm away"
     if tilt_rad > NOTABLE_RAD:
         text += f", tilted {_degrees(tilt_rad)} with its {_edge(normal)} side nearer"
     turn_rad = np.angle(complex(*T_camera_target[:2, 0]) * complex(*seen[:, :2, 0].mean(0)).conjugate())
     if abs(turn_rad) > NOTABLE_RAD:
-        text += f", turned {_degrees(abs(turn_rad))} {'' if turn_rad > 0 else 'anti'}clockwise from how it mostly lay"
+        text += f", turned {_degrees(abs(turn_rad))} {'' if turn_rad > 0 else 'anti'}clockwise from its usual angle"
     return f"{text}."
 
 

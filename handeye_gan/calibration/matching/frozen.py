@@ -44,7 +44,7 @@ def seen_while_robot_froze(robot: PoseStream, camera: PoseStream) -> Array:
 
 
 def robot_finding(frozen: Array) -> Finding:
-    message = f"The robot's pose stood still while the camera moved for {frozen.sum()} frames, which were left out. "
+    message = f"The robot's pose stood still while the camera moved for {frozen.sum()} views, which were left out. "
     return Finding("frozen_stream", message + "Check the robot's driver.")
 
 

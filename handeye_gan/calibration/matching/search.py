@@ -121,7 +121,7 @@ def _other_start(match: Match) -> list[Finding]:
     settings = match.fit.recording.settings
     if settings.start_method == "gan" or not settings.refine or match.source in (settings.method, "last calibration"):
         return []
-    return [Finding("method", f"{settings.method} gave no usable start; the result came from {match.source}.")]
+    return [Finding("method", f"{settings.method} gave no usable initial guess; the result came from {match.source}.")]
 
 
 def _without_frozen_robot(

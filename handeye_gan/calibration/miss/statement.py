@@ -17,7 +17,7 @@ REMOVABLE = 0.5  # of a variance that no step can end. Twice the views halve the
 
 MissMap = list[list[float | None]]  # rows by rising y, of cells by rising x. None where the arm does not reach
 
-_MORE_VIEWS = "Record more views, with the board in other places and at other tilts."
+_MORE_VIEWS = "Record more views, with the target in other places and at other tilts."
 _TOOL = "Measure the tool's tip on the robot, as no camera shows where the flange sits along its axis."
 _SCATTER = "Approach each goal from one side and look from near it, as backlash and sag cannot be corrected."
 _NOTHING = "None would gain much."

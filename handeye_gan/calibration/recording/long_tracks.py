@@ -38,5 +38,5 @@ def shortened(streams: Streams, settings: Settings) -> tuple[Streams, list[Findi
     ].copy()
     near = np.linalg.norm(track[:, :3, 3], axis=1) < USED_M
     part = PoseStream(track if is_given_inverted else se3.inverse(track), camera.stamps_s)[near]
-    message = f"The camera's track spans {length_m:.0f} m. Only the part within {USED_M:g} m of its middle was used, "
+    message = f"The camera's path spans {length_m:.0f} m. Only the part within {USED_M:g} m of its middle was used, "
     return (robot, part), [Finding("long_track", message + "and `target` is that point.")]

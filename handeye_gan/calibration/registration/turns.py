@@ -57,7 +57,7 @@ def turned_back(match: Match, H: Array) -> Match:
     if not count:
         return match
     message = (
-        f"The board was read from another corner in {count / len(views):.0%} of the frames, which were turned back. "
+        f"The board was read from another corner in {count / len(views):.0%} of the views, which were turned back. "
         "A board with one odd and one even count of corners, or a ChArUco board, avoids this."
     )
     fit = adjust(fit.recording, fit.state, views)

@@ -116,7 +116,7 @@ def _corrections(calibration: Calibration, evidence: Evidence) -> Iterator[str]:
     if diagnosis is None or calibration.working_error_m is None:
         return
     solutions = {"as published": diagnosis.published}
-    solutions |= {"corrected": diagnosis.corrected.solution} if diagnosis.corrected else {}
+    solutions |= {"once corrected": diagnosis.corrected.solution} if diagnosis.corrected else {}
     text = (
         "Where the hand was, in the base frame, and how far a view from there misplaces the target when it is held out."
     )
@@ -146,7 +146,7 @@ def _details(evidence: Evidence) -> Iterator[str]:
     if recording is None or excitation is None:
         return
     text = "The hand's path as the robot reports it, and as the camera and this result imply it, from two sides."
-    yield _section("Paths", text if fit else "The two streams could not be laid on each other.", plots.paths(evidence))
+    yield _section("Paths", text if fit else "The two streams do not match.", plots.paths(evidence))
     if fit:
         text = "How far each camera pose puts the target from its fitted place. A step or a wave is not noise."
         yield _section("Residuals", text, plots.residuals(fit))
@@ -171,13 +171,13 @@ def _details(evidence: Evidence) -> Iterator[str]:
 
 def _starts(evidence: Evidence) -> Iterator[str]:
     fit, match, starts = evidence.fit, evidence.search.best, evidence.search.starts
-    yield f"<h2>Starts of {escape(evidence.settings.start_method)}</h2>"
+    yield f"<h2>Initial guesses of {escape(evidence.settings.start_method)}</h2>"
     yield "<p>A Q of 0.85 or more means that the discriminator finds the streams alike. Outliers and a partial"
     yield "overlap lower it. Rounds are listed one after another."
-    yield "The winner is the first start that registers, whatever its Q."
+    yield "The winner is the first guess that matches the streams, whatever its Q."
     if fit and match and evidence.winner not in starts:
-        yield f"Here none of them won: the result started from the {escape(match.source)}."
-    yield '</p><table class="starts">' + _row(("start", "Q", "from the result", ""), "th")
+        yield f"Here none of them won: the result came from the {escape(match.source)}."
+    yield '</p><table class="starts">' + _row(("guess", "Q", "from the result", ""), "th")
     for start in starts:
         away = "{:6.1f}° {:6.0f} mm".format(*se3.distance_deg_mm(start.X, fit.T_link_camera)) if fit else ""
         won = bool(fit) and start is evidence.winner

@@ -85,7 +85,7 @@ def residuals(fit: Fit) -> Figure:
 
 def miss_maps(maps: dict[str, MissMap], box: WorkBox) -> Figure:
     """On one scale of colours."""
-    figure, titles = _figure(3.8), {"as_is_m": "as it runs now", "corrected_m": "once corrected"}
+    figure, titles = _figure(3.8), {"as_is_m": "as published", "corrected_m": "once corrected"}
     misses_mm = {name: 1e3 * np.array(rows, float) for name, rows in maps.items()}
     top = max(np.nanmax(each) for each in misses_mm.values())
     for axes, (name, cells) in zip(figure.subplots(1, len(maps), squeeze=False)[0], misses_mm.items(), strict=True):

@@ -62,7 +62,7 @@ def test_registration_keeps_a_true_start_whichever_poses_it_samples():
 @pytest.mark.parametrize(
     ("settings", "role", "label"),
     [
-        (Settings(), "start", "gan start"),
+        (Settings(), "start", "initial guess"),
         (Settings(refine=False), "answer", "gan alone"),
         (Settings(method="park"), "answer", "park alone"),
     ],

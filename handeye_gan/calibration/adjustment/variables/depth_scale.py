@@ -20,7 +20,7 @@ USUAL = 0.001  # of a calibrated camera
 class DepthScale(Variable):
     name = "depth scale"
     rival_name = "a wrong focal length"
-    remedy = "Calibrate the lens, or let us find the board in the images, and calibrate again."
+    remedy = "Calibrate the lens or give the images themselves, and calibrate again."
     acts_on_sight = True
 
     @classmethod

@@ -25,7 +25,7 @@ class Drift(Shift):
     knots_s: Array
 
     name = "drift"
-    rival_name = "a track that drifts"
+    rival_name = "a stream that drifts"
 
     @classmethod
     def through(cls, times_s: Array, shifts: Array) -> "Drift":
@@ -53,6 +53,6 @@ class Drift(Shift):
         size = size_in_words(self.values.reshape(-1, 6).sum(0))
         return Finding(
             "drift",
-            f"One track drifts against the other, by {size} over the recording, as SLAM and odometry do. The result "
+            f"One stream drifts against the other, by {size} over the recording, as SLAM and odometry do. The result "
             "rests on short motions alone. If the camera watches a board, check that the board is fixed.",
         )

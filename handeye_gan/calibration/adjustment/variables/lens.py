@@ -87,7 +87,7 @@ def differences(given: Intrinsics, found: Intrinsics) -> str:
         if _shows(new - old, decimals):
             parts.append(f"{name} is {new:.{decimals}f}{unit}, not {old:.{decimals}f}")
     if _shows(shift_px := float(np.linalg.norm((found.K - given.K)[:2, 2])), PIXEL_DECIMALS):
-        parts.append(f"the centre is {shift_px:.{PIXEL_DECIMALS}f} px off")
+        parts.append(f"the principal point is {shift_px:.{PIXEL_DECIMALS}f} px off")
     return "; ".join(parts) or "its distortion is slightly off"
 
 

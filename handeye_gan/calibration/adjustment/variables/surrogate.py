@@ -66,9 +66,9 @@ class KinematicSurrogate(Variable):
     def finding(self, loop: KinematicLoop) -> Finding:
         return Finding(
             "kinematics",
-            "The misfit follows the hand's pose, as it does where the arm or the lens differs from its model. To "
-            "have it corrected, record each link on /tf or give --joints and --urdf, and let us find the board in "
-            "the images.",
+            "The residuals follow the hand's pose, as they do where the arm or the lens differs from its model. To "
+            "have it corrected, record each link on /tf or give --joints and --urdf, and give the images "
+            "themselves.",
         )
 
     def _corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:

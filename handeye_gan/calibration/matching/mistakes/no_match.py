@@ -14,9 +14,10 @@ from handeye_gan.geometry.se3 import Array
 
 AGREE = 0.15  # of a typical motion's size. Unrelated motions differ by about 0.3 of it
 
-NO_MATCH = "No camera pose lays the two streams on each other."
+NO_MATCH = "The two streams do not match, wherever the camera is placed."
 _SAME_RUN = (
-    "Check that both come from the same run and overlap by at least 35%, and that the frames are the right ones."
+    "Check that both come from the same run, that the robot's recording covers at least 35% of the views, "
+    "and that the frames are the right ones."
 )
 _LOOSE = "Neither the camera nor the target may be loose."
 

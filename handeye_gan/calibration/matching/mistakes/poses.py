@@ -96,7 +96,7 @@ def _direction(inverted: Match) -> Mistake:
     remedies = {
         f"the mounting is the other one (--mounting {other_mounting})": oddity(given, held, fixed, other_mounting),
         f"the camera's poses run the other way (--camera-pose {other_pose})": oddity_of(fit),
-        "the robot's poses are the base in the effector, and must be inverted": oddity(given, fixed, held, mounting),
+        "the robot's poses are the base in the hand, and must be inverted": oddity(given, fixed, held, mounting),
     }
     likely = " or ".join(remedy for remedy, odd in remedies.items() if not odd)
     message = "The streams fit if one of them is inverted." + (f" Most likely {likely}." if likely else "")
@@ -143,7 +143,7 @@ def _out_of_step(shift: int, match: Match) -> Mistake:
             "midway, as after a missing photograph. Line them up."
         )
         return Mistake(match, Finding("rows_shifted", message))
-    cause = "it may hand out buffered frames" if shift < 0 else "an early one may be missing"
+    cause = "it may hand out buffered images" if shift < 0 else "an early one may be missing"
     message = f"The camera's photographs or poses fit the robot's pose {count} row(s) {way} their own: {cause}."
     applied = Finding("rows_shifted", f"They were paired that way, without its {end} {count} row(s).")
     return Mistake(match, Finding("rows_shifted", message), lambda: replace(match, findings=(applied, *match.findings)))

@@ -9,7 +9,7 @@ const STATES = {
   collecting: "Collecting: nothing is published yet",
   calibrated: "Calibrated",
   proposed: "A new result waits for Accept",
-  disturbed: "The camera or the board has moved",
+  disturbed: "The camera or the target has moved",
   outdated: "The published transform is out of date",
 };
 const QUESTIONS = {
@@ -84,7 +84,7 @@ function show() {
   }
 
   const urgent = [detector, buffer].find((node) => node?.level) ?? (calibrator?.level === 2 ? calibrator : null);
-  const waiting = buffer?.state === "ready" ? "Keep moving with the board in view, or press Recalibrate." : buffer?.message;
+  const waiting = buffer?.state === "ready" ? "Keep moving with the target in view, or press Recalibrate." : buffer?.message;
   update("advice", urgent?.message || state.advice || waiting || "Waiting for the nodes.");
   const outline = calibrator?.state === "disturbed" ? [] : state.outline ?? [];
   for (const id of ["halo", "outline"]) $(id).setAttribute("points", outline.join(" "));
