@@ -192,7 +192,7 @@ def test_the_best_step_is_the_one_that_gains_most_by_itself():
 
 
 def test_an_only_flaw_costs_what_the_headline_states():
-    result = real_cell()[1]
+    result = at_stops(Flaws(geometry=1))[1]
     (finding,) = result.findings
     assert f"to {1e3 * result.expected_miss_m:.2f} mm." in finding.message
 
