@@ -1,6 +1,7 @@
 """The messages of a simulated run, for the simulator node and for bags alike."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -41,7 +42,12 @@ def edge(parent: str, child: str, stamp_s: float, T_parent_child: Array) -> Edge
 class Drivers:
     """Times count from the start of the run, and stamps from `epoch_s`."""
 
-    def __init__(self, rig: Rig, images: bool, seed: int, epoch_s: float, flawed_lens: bool = False) -> None:
+    def __init__(
+        self, rig: Rig, images: bool, seed: int, epoch_s: float, flawed_lens: bool = False, camera_name: str = "camera"
+    ) -> None:
+        """`camera_name` starts the camera's frames and is in its topics, as with a RealSense's driver."""
+        self._name = camera_name
+        self.frames = replace(FRAMES, camera=f"{camera_name}_color_optical_frame", child=f"{camera_name}_link")
         self._lens = INTRINSICS.adjusted(LENS_FLAW) if flawed_lens else INTRINSICS
         self.rig, self._images, self._epoch_s, self._rng = rig, images, epoch_s, np.random.default_rng(seed)
         self.sensors = Sensors(camera_hz=IMAGE_HZ) if images else Sensors()
@@ -51,10 +57,11 @@ class Drivers:
         return Renderer(Board.parse(BOARD, SQUARE_M), self._lens)
 
     def static_edges(self) -> list[Edge]:
+        color_frame = f"{self._name}_color_frame"
         return [
-            edge("panda_link7", FRAMES.effector, self._epoch_s, panda.T_LINK7_FLANGE),
-            edge(FRAMES.child, "camera_color_frame", self._epoch_s, T_LINK_COLOR),
-            edge("camera_color_frame", FRAMES.camera, self._epoch_s, T_COLOR_OPTICAL),
+            edge("panda_link7", self.frames.effector, self._epoch_s, panda.T_LINK7_FLANGE),
+            edge(self.frames.child, color_frame, self._epoch_s, T_LINK_COLOR),
+            edge(color_frame, self.frames.camera, self._epoch_s, T_COLOR_OPTICAL),
         ]
 
     def events(self, start_s: float, end_s: float) -> list[Event]:
@@ -74,11 +81,12 @@ class Drivers:
                 yield Event(time_s, stamp_s, [], self._renderer.render(T, self._rng))
             else:
                 seen = self.sensors.noisy(T[None], self._rng)[0]
-                yield Event(time_s, stamp_s, [edge(FRAMES.camera, FRAMES.target, stamp_s, seen)])
+                yield Event(time_s, stamp_s, [edge(self.frames.camera, self.frames.target, stamp_s, seen)])
 
     def write_bag(self, path: Path, duration_s: float, progress: Progress) -> None:
         from handeye_gan.io.bags.writer import BagWriter  # the node does not need rosbags
 
+        frame, topics = self.frames.camera, f"/camera/{self._name}/color"
         with BagWriter(path) as bag:
             bag.tf(self._epoch_s, self.static_edges(), static=True)
             for start_s in np.arange(0, duration_s):
@@ -88,5 +96,5 @@ class Drivers:
                     if event.gray is None:
                         bag.tf(received_s, event.edges)
                     else:
-                        bag.camera_info(INFO_TOPIC, received_s, FRAMES.camera, INTRINSICS, event.stamp_s)
-                        bag.image(IMAGE_TOPIC, received_s, FRAMES.camera, event.gray, event.stamp_s)
+                        bag.camera_info(f"{topics}/camera_info", received_s, frame, INTRINSICS, event.stamp_s)
+                        bag.image(f"{topics}/image_raw", received_s, frame, event.gray, event.stamp_s)

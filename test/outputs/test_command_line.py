@@ -160,6 +160,15 @@ def test_a_simulated_bag_of_images_calibrates_and_verifies(command, tmp_path):
     assert command("verify", output, bag, *board)[0] == 0
 
 
+def test_a_simulated_camera_takes_a_name_of_its_own(command, tmp_path):
+    bag = tmp_path / "bag"
+    status, _, err = command("simulate", bag, "--camera-name", "a/b")
+    assert status == 2 and "--camera-name is 'a/b'" in err and not bag.exists()
+    assert "-> side_link:" in command("simulate", bag, "--duration", 12, "--camera-name", "side")[1]
+    facts = json.loads(command("calibrate", bag, "--json")[1])
+    assert facts["child_frame"] == "side_link" and se3.distance_deg_mm(pose(facts), Rig().T_parent_child)[1] < 2
+
+
 def test_help_and_the_analytic_methods_need_neither_torch_nor_ros(tables, tmp_path):
     A, B, X = gaussian_motions(np.random.default_rng(0), 0, 50, 1)
     files = [tmp_path / "a.npy", tmp_path / "b.npy"]
