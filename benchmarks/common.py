@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.geometry.stream import PoseStream, stamps_of
 from handeye_gan.io.tables import read_table
 
 _HERE = Path(__file__).resolve().parent
@@ -71,6 +72,17 @@ def load_runs(data: Path, *patterns: str) -> list[Run]:
     if not files:
         print(f"Skipped {', '.join(patterns)}: not in {data}. Set HANDEYE_DATA or --data to the public recordings.")
     return [load_run(file.parent) for file in files]
+
+
+def paired(run: Run) -> tuple[Array, Array]:
+    """H and C: the robot interpolated at each camera pose, by the reference's clock offset."""
+    T, _, known = Timeline(run.robot.xyz_xyzw, stamps_of(run.robot)).at(stamps_of(run.camera) - run.time_offset_s)
+    return (T if run.mounting == "eye-in-hand" else se3.inverse(T))[known], run.camera.as_matrices()[known]
+
+
+def spaced(H: Array, C: Array, most: int) -> tuple[Array, Array]:
+    rows = np.linspace(0, len(H) - 1, min(most, len(H))).astype(int)
+    return H[rows], C[rows]
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

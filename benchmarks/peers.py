@@ -10,32 +10,19 @@ from pathlib import Path
 
 import common
 import numpy as np
-from common import Run
+from common import Run, paired, spaced
 from kinhec.solvers import axxb, axyb, robust
 from matplotlib.figure import Figure
 
 from handeye_gan.calibration import pipeline
-from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.stream import stamps_of
 
 OPENCV_POSES = 300  # it builds every pair of poses
 OUTLIER_FACTOR = 4
 
 Scores = dict[str, Sequence[float]]  # by solver: degrees, millimetres and CPU seconds
-
-
-def paired(run: Run) -> tuple[Array, Array]:
-    """H and C: the robot interpolated at each camera pose, by the reference's clock offset."""
-    T, _, known = Timeline(run.robot.xyz_xyzw, stamps_of(run.robot)).at(stamps_of(run.camera) - run.time_offset_s)
-    return (T if run.mounting == "eye-in-hand" else se3.inverse(T))[known], run.camera.as_matrices()[known]
-
-
-def spaced(H: Array, C: Array, most: int) -> tuple[Array, Array]:
-    rows = np.linspace(0, len(H) - 1, min(most, len(H))).astype(int)
-    return H[rows], C[rows]
 
 
 def without_outliers(H: Array, C: Array, X: Array) -> tuple[Array, Array]:

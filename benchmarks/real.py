@@ -1,0 +1,184 @@
+"""Every real recording: how far views that a solver never saw misplace the target, for ours and for its peers."""
+
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import cv2
+import least_squares_peer
+import numpy as np
+import opencv_peer
+from common import cell, parser, print_table
+from real_sets import RealSet, real_sets
+
+from handeye_gan import Calibration, PoseStream, calibrate, load
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import CornerStream
+from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.se3 import Array
+
+FOLDS, FEW_VIEWS = 4, 10  # with fewer views, each is held out alone
+OUTLIER_FACTOR, REFITS = 4, 2  # as a careful user would, the peers drop what lies so many medians off, and fit again
+RIDGES = 0.03, 0.3, 1.0
+
+Solver = Callable[[Array], Array]  # from the rows to fit on, where every view puts the target's centre
+
+
+def held_out_mm(solver: Solver, count: int) -> Array:
+    folds, errors_m = np.arange(count) % (FOLDS if count >= FEW_VIEWS else count), np.zeros(count)
+    for fold in np.unique(folds):
+        is_held_out = folds == fold
+        errors_m[is_held_out] = distances_m(solver(~is_held_out), ~is_held_out)[is_held_out]
+    return 1e3 * errors_m
+
+
+def distances_m(places: Array, is_fitted: Array) -> Array:
+    """From the mean place of the fitted views, less their outliers."""
+    from_median_m = np.linalg.norm(places - np.median(places[is_fitted], 0), axis=1)
+    is_usual = is_fitted & (from_median_m <= OUTLIER_FACTOR * np.median(from_median_m[is_fitted]))
+    return np.linalg.norm(places - places[is_usual].mean(0), axis=1)
+
+
+def refitted(solver: Solver, is_given: Array) -> Array:
+    is_used, places = is_given, solver(is_given)
+    for _ in range(REFITS):
+        errors_m = distances_m(places, is_used)
+        is_kept = is_given & (errors_m <= OUTLIER_FACTOR * np.median(errors_m[is_given]))
+        if (is_kept == is_used).all():
+            break
+        is_used, places = is_kept, solver(is_kept)
+    return places
+
+
+class Peers:
+    """They get the true pairing, and a symmetric board's half turns undone, as they can find neither."""
+
+    def __init__(self, data: RealSet, T_link_camera: Array) -> None:
+        self._data, self._H = data, data.oriented(data.T_base_effector)
+        T_link_target = self._H @ T_link_camera @ data.T_camera_target()
+        is_turned = se3.distance(se3.median(T_link_target), T_link_target)[0] > np.pi / 2
+        # Their target frame is at the centre, so that they fit the very point that is judged.
+        self._T_target_centre = se3.from_rotvec_xyz([[0, 0, np.pi * turned, *data.centre] for turned in is_turned])
+        self._C = data.T_camera_target() @ self._T_target_centre
+
+    def opencv(self, name: str, rows: Array) -> Array:
+        X = opencv_peer.solve(name, self._H[rows], self._C[rows])[0]
+        return (self._H @ np.array(X or np.eye(4)) @ self._C)[:, :3, 3]
+
+    def least_squares(self, rows: Array) -> Array:
+        return self._fitted(rows, self._C, lambda _: self._H)
+
+    def least_squares_on_all(self, ridge: float, rows: Array) -> Array:
+        """With OpenCV's lens from these photographs, and the joints' origins."""
+        data, arm = self._data, self._data.arm
+        C = data.T_camera_target(self._lens(rows)) @ self._T_target_centre
+        if arm is None:
+            return self._fitted(rows, C, lambda _: self._H)
+
+        def H_of(steps: Array) -> Array:
+            return data.oriented(least_squares_peer.with_steps(arm.chain, steps).hand(arm.angles))
+
+        return self._fitted(rows, C, H_of, len(arm.chain.joints), ridge)
+
+    def _fitted(
+        self, rows: Array, C: Array, H_of: Callable[[Array], Array], joints: int = 0, ridge: float = 0
+    ) -> Array:
+        first = np.array(opencv_peer.solve("Park", self._H[rows], C[rows])[0])
+        X, steps = least_squares_peer.solve(lambda steps: H_of(steps)[rows], C[rows], first, joints, ridge)
+        return (H_of(steps) @ X @ C)[:, :3, 3]
+
+    def _lens(self, rows: Array) -> Intrinsics | None:
+        camera = self._data.camera
+        if not isinstance(camera, CornerStream):
+            return None
+        views, given = camera.pixels[rows].astype(np.float32), camera.optics.lens
+        is_seen = np.isfinite(views[..., 0])
+        points = [camera.optics.points[each].astype(np.float32) for each in is_seen]
+        pixels = [view[each] for view, each in zip(views, is_seen, strict=True)]
+        K, D = cv2.calibrateCamera(points, pixels, (given.width, given.height), None, None)[1:3]
+        return Intrinsics(given.width, given.height, K, D)
+
+
+class Ours:
+    """Through the public interface. A correction is judged as `load` gives it from the saved file."""
+
+    def __init__(self, data: RealSet, folder: Path) -> None:
+        self._data, self._urdf, self._saved = data, folder / "robot.urdf", folder / "calibration.yaml"
+        self._urdf.write_text(data.arm.urdf if data.arm else "")
+        self.results: dict[bytes, Calibration] = {}
+
+    def result(self, rows: Array) -> Calibration:
+        if rows.tobytes() not in self.results:
+            data, camera = self._data, self._data.camera[rows]
+            inputs: dict[str, Any] = (
+                {"corners": camera.pixels} if isinstance(camera, CornerStream) else {"camera": camera}
+            )
+            if data.arm:
+                inputs |= {"joints": data.arm.angles[rows], "urdf": self._urdf, "robot_format": "rad"}
+            else:
+                inputs |= {"robot": PoseStream(data.T_base_effector[rows])}
+            self.results[rows.tobytes()] = calibrate(**inputs, **data.options, mounting=data.mounting, paired=True)
+        return self.results[rows.tobytes()]
+
+    def published(self, rows: Array) -> Array:
+        return self._places(self._data.oriented(self._data.T_base_effector) @ self.result(rows).T_parent_child)
+
+    def corrected(self, rows: Array) -> Array:
+        data, result = self._data, self.result(rows)
+        if result.corrected is None:
+            return self.published(rows)
+        info = result.corrected.details.get("camera_info")
+        lens = Intrinsics(**info) if info else None
+        if data.arm is None:
+            return self._places(data.oriented(data.T_base_effector) @ result.corrected.T_parent_child, lens)
+        self._saved.unlink(missing_ok=True)
+        result.save(self._saved)
+        model, q = load(self._saved, self._urdf), data.arm.angles
+        T_base_targetlink = np.eye(4) if data.mounting == "eye-in-hand" else model.T_base_effector(q)
+        return self._places(se3.inverse(T_base_targetlink) @ model.T_base_camera(q), lens)
+
+    def _places(self, T_targetlink_camera: Array, lens: Intrinsics | None = None) -> Array:
+        return se3.transformed(T_targetlink_camera @ self._data.T_camera_target(lens), self._data.centre)
+
+
+def in_words(errors_mm: Array) -> str:
+    return " / ".join(cell(float(each)) for each in np.percentile(errors_mm, [50, 90]))
+
+
+def row(data: RealSet, folder: Path) -> list[object]:
+    def best(solvers: Iterable[Solver]) -> str:
+        """Chosen in hindsight, by the held-out median."""
+        return in_words(min((held_out_mm(partial(refitted, each), len(data)) for each in solvers), key=np.median))
+
+    ours = Ours(data, folder)
+    published, corrected = (in_words(held_out_mm(each, len(data))) for each in (ours.published, ours.corrected))
+    offered = f"{sum(bool(each.corrected) for each in ours.results.values())} of {len(ours.results)}"
+    whole = ours.result(np.ones(len(data), bool))
+    print(data.name, *(f"[{finding.code}] {finding.message}" for finding in whole.findings), sep="\n  ", flush=True)
+    peers, has_more = Peers(data, whole.T_parent_child), data.arm or isinstance(data.camera, CornerStream)
+    opencv = best(partial(peers.opencv, name) for name in opencv_peer.SOLVERS)
+    on_all = (partial(peers.least_squares_on_all, ridge) for ridge in RIDGES[: None if data.arm else 1])
+    uncorrected = [opencv, best([peers.least_squares]), published]
+    return [data.name, len(data), whole.verdict, *uncorrected, best(on_all) if has_more else "", corrected, offered]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = parser(__doc__).parse_args(argv)
+    if not (args.data.is_dir() and hasattr(cv2, "calibrateHandEye")):
+        print("Skipped: it needs the public recordings as HANDEYE_DATA or --data, and OpenCV's calibrateHandEye.")
+        return 0
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the findings say the same
+        rows = [row(data, Path(folder)) for data in islice(real_sets(args.data), 1 if args.quick else None)]
+    solvers = "OpenCV's best", "least squares", "ours, published", "least squares on all", "ours, corrected"
+    print_table("Held-out error in mm: median / 90%", ("set", "views", "verdict", *solvers, "folds corrected"), rows)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
