@@ -11,6 +11,6 @@
     # effector_frame: fr3_hand_tcp
     camera_frame: camera_color_optical_frame
     image_topic: /camera/camera/color/image_raw
-    # Count inner corners, and measure a square on the print.
+    # Count inner corners, and measure a square on the board.
     # board: 9x6
     # square_m: 0.025

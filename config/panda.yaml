@@ -7,7 +7,7 @@
     effector_frame: panda_link8
     camera_frame: camera_color_optical_frame
     image_topic: /camera/camera/color/image_raw
-    # The board has no default. Count inner corners, and measure a square on the print.
+    # The board has no default. Count inner corners, and measure a square on the board.
     # board: 9x6
     # square_m: 0.025
     # 0 solves only when recalibrate is called.

@@ -60,7 +60,7 @@ def test_a_misprint_is_named_and_stays_out_of_the_exports(flaws):
 def test_a_loose_tolerance_widens_the_miss_and_hides_no_misprint():
     flaws = Flaws(print_scale=(1.008, 1.008))
     for result in (solved(flaws, scale_tolerance=tolerance)[1] for tolerance in (0.001, 0.02, 0.05)):
-        assert codes(result) == ["scale"] and result.best_step.startswith("Measure the print")
+        assert codes(result) == ["scale"] and result.best_step.startswith("Measure the squares")
     measured, guessed = (solved(Flaws(geometry=1), scale_tolerance=tolerance)[1] for tolerance in (1e-4, 0.01))
     assert guessed.corrected.expected_miss_m > 1.1 * measured.corrected.expected_miss_m
 

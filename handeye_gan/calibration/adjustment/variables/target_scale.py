@@ -22,7 +22,7 @@ class TargetScale(Variable):
 
     name, belongs_to = "scale", "target"
     rival_name = "a wrong square size"
-    remedy = "Measure the print, and calibrate again with its true size."
+    remedy = "Measure the squares, and calibrate again with their true size."
     least_effect_m = 0.0  # beside the joints it hardly moves the camera, so its tolerance alone decides
 
     @classmethod
@@ -61,4 +61,4 @@ class TargetScale(Variable):
 def scale_finding(factor: float, square_m: float) -> Finding:
     size = f"{factor * square_m:.5g} m, not {square_m:g} m" if square_m else f"{factor:.4g} times the size given"
     message = f"The camera's distances are {abs(1 / factor - 1):.1%} too {'long' if factor < 1 else 'short'}. "
-    return Finding("scale", message + f"The square size that fits is {size}. Measure the print.")
+    return Finding("scale", message + f"The square size that fits is {size}. Measure the squares.")

@@ -57,7 +57,7 @@ class TargetShape(Variable):
         if stretch_m >= NAMED_SHARE * bow_m:
             longer, shorter = "xy" if aspect > 0 else "yx"
             faults.append(f"squares are {abs(aspect):.2%} longer along its {longer} axis than along {shorter}")
-            remedies.append("measure the print both ways, or print it again at 100%")
+            remedies.append("measure the squares both ways, or print it again at 100%")
         if bow_m >= NAMED_SHARE * stretch_m:
             faults.append(f"surface is {1e3 * bow_m:.2f} mm from flat")
             remedies.append("glue it to glass or to an aluminium plate")
