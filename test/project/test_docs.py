@@ -1,5 +1,6 @@
 """The manual names everything that a user can set or be told, and its links lead somewhere."""
 
+import ast
 import re
 
 from handeye_gan.calibration.findings import CODES
@@ -43,3 +44,35 @@ def test_links_lead_to_a_file_and_a_heading(project):
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
                 assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], (name, anchor)
+
+
+# The glossary has one term for each thing. These are others, or our own coinages.
+OTHER_TERMS = re.compile(
+    r"convinc|misfit|misprint|\brivals?\b|\bstray|\bstretch(es)? of|\bthe print\b|\b(gan|usable|another) start\b"
+    r"|\bas it runs now|\btrack(s)? (that )?drift|\b(lays?|laid) (the|on)"
+    r"|(?<!end )(?<![-_`])\beffector\b(?![-_`]| frame)"
+    r"|\b(buffered|lost|dropped) frames|frames? (is|are) (lost|dropped)|\bframes/s",
+    re.IGNORECASE,
+)
+
+
+def messages(file):
+    """Its strings of several words, without the docstrings."""
+    nodes = list(ast.walk(ast.parse(file.read_text())))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    texts = (node.value for node in nodes if isinstance(node, ast.Constant) and node not in docstrings)
+    return "\n".join(text for text in texts if isinstance(text, str) and " " in text.strip())
+
+
+def test_the_manual_the_messages_and_the_page_keep_to_the_glossary(project):
+    package = project / "handeye_gan"
+    pages = [project / "README.md", *(project / "docs").glob("*.md"), *package.glob("ros/web/static/*")]
+    texts = {page: page.read_text() for page in pages}
+    texts |= {file: messages(file) for file in [*package.rglob("*.py"), *project.glob("launch/*.py")]}
+    assert len(texts) > 300 and OTHER_TERMS.search("The first start that convinces")
+    assert not [(file.name, found[0]) for file, text in texts.items() for found in OTHER_TERMS.finditer(text)]
+
+
+def test_the_readme_lists_every_page(project):
+    listed = re.findall(r"\(docs/([\w-]+\.md)\)", (project / "README.md").read_text().partition("## Docs")[2])
+    assert sorted(listed) == sorted(page.name for page in (project / "docs").glob("*.md"))
