@@ -71,7 +71,7 @@ def test_only_a_method_that_ran_in_full_is_shown_as_an_answer(settings, role, la
     robot, camera, _ = run()
     result = solve(robot, camera, settings)[0]
     assert result.as_dict()["estimate"]["role"] == role
-    assert [each for each in summary.rows(result) if each.startswith(settings.start_method)] == [label]
+    assert [each for each in summary.rows(result) if each.endswith(("guess", "alone"))] == [label]
 
 
 def test_a_start_that_led_nowhere_is_no_estimate(monkeypatch):
