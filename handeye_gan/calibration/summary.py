@@ -108,7 +108,9 @@ def rows(calibration: Calibration) -> dict[str, str]:
             table["σ rotation"] = _sigmas(np.degrees(sigma["rotation_rad"]), 3) + "  °"
     if calibration.corrected and calibration.T_parent_child is not None:
         deg, mm = se3.distance_deg_mm(calibration.corrected.T_parent_child, calibration.T_parent_child)
-        table["corrected pose"] = f"{mm:.1f} mm, {deg:.2f}° from this; only together with the exports"
+        table["corrected pose"] = (
+            f"{mm:.1f} mm, {deg:.2f}° from the published one; right only with the whole correction"
+        )
     if residual := facts.get("residual"):
         table["residual"] = (
             f"{1e3 * residual['translation_m']:.2f} mm, {np.degrees(residual['rotation_rad']):.3f}° (median), "
@@ -120,15 +122,14 @@ def rows(calibration: Calibration) -> dict[str, str]:
         own = se3.from_xyz_xyzw([*estimate["translation"].values(), *estimate["rotation"].values()])
         quality = "" if estimate["quality"] is None else f", Q {estimate['quality']:.3f}"
         deg, mm = se3.distance_deg_mm(own, calibration.T_parent_child)
-        away = f"{mm:.1f} mm, {deg:.2f}° from this"
+        away = f"{mm:.1f} mm, {deg:.2f}° from the result"
         if estimate["role"] == "answer":
             table[f"{facts['method']} alone"] = away + quality
         else:
             table["initial guess"] = f"{away}, by {facts['method']}{quality}"
     if poses := facts.get("poses"):
-        table["poses"] = (
-            f"{poses['robot']} robot, {poses['camera']} camera given; {calibration.solve_time_s:.1f} s to solve"
-        )
+        counts = f"{poses['robot']} from the robot, {poses['camera']} from the camera"
+        table["poses"] = f"{counts}; {calibration.solve_time_s:.1f} s to solve"
     return table
 
 

@@ -75,6 +75,11 @@ class CorrectedRobot:
     def _check_links(self) -> None:
         urdf, calibrated = self.urdf, self.commanded.frames.effector
         for link in (self.base, *self._ends):
+            if link not in urdf.links and link == self.effector != calibrated:
+                raise InputError(
+                    f"{urdf.path} has no link {link!r}. Give the robot's own URDF, in which that is fixed to "
+                    f"{calibrated!r}"
+                )
             if link not in urdf.links:
                 raise InputError(
                     f"{urdf.path} has no link {link!r}. Give the URDF that the robot ran during the calibration, and "

@@ -47,7 +47,8 @@ class Descriptions:
         if fitting:
             faults = [f"{' and '.join(sorted(str(urdf.path) for urdf in fitting.values()))} each hold {link!r}"]
         cause = "; ".join(faults) or f"nothing publishes the robot's URDF on {self._preferred[0]}"
-        raise InputError(f"{cause}; name its topic with urdf_topic")
+        of_a_file = ", or give its file as urdf" if "urdf" in self._node.values else ""
+        raise InputError(f"{cause}; name its topic with urdf_topic{of_a_file}")
 
     def _search(self) -> None:
         for topic, types in self._node.get_topic_names_and_types():

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.geometry import se3
@@ -35,6 +36,7 @@ class SimulatorNode(BaseNode):
         self.create_publisher(TFMessage, "/tf_static", latched(1)).publish(
             messages.tf_message(self._drivers.static_edges())
         )
+        self.create_publisher(String, "robot_description", latched(1)).publish(String(data=self._rig.arm.urdf()))
         self.serve("knock_camera", lambda _, response: self._nudge("X", response))
         self.serve("move_board", lambda _, response: self._nudge("Y", response))
         self._publish_truth()

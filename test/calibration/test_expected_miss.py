@@ -129,7 +129,7 @@ def test_a_lens_that_is_kept_counts_in_the_corrected_miss():
     flaws = Flaws(geometry=1, lens=4 * LENS_FLAW)
     (_, mended, _), (cell, kept, _) = (at_stops(flaws, keep_lens=keep) for keep in (False, True))
     assert stated_m(kept)[1] > 2 * stated_m(mended)[1] and 0.6 < stated_m(kept)[1] / cell.misses_m(kept)[1] < 1.7
-    assert mended.best_step == "Install the corrected CameraInfo and URDF."
+    assert mended.best_step == "Install the corrected CameraInfo and URDF, or use the corrector."
 
 
 def test_the_map_is_the_miss_by_place_and_shows_what_is_out_of_reach():
@@ -188,7 +188,7 @@ def test_from_poses_alone_a_detectors_bias_is_not_bent_into_the_joints(flaws, mo
 
 def test_the_best_step_is_the_one_that_gains_most_by_itself():
     result = at_stops(Flaws(geometry=3, lens=0.7 * LENS_FLAW), keep_lens=True)[1]
-    assert "intrinsics" in codes(result) and result.best_step == "Install the corrected URDF."
+    assert "intrinsics" in codes(result) and result.best_step == "Install the corrected URDF, or use the corrector."
 
 
 def test_an_only_flaw_costs_what_the_headline_states():

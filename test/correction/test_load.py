@@ -183,7 +183,7 @@ def test_the_controller_may_move_another_link_on_the_flange(tmp_path):
     truth = Truth(tmp_path, PANDA.urdf().replace("</robot>", tcp))
     command = load(truth.path, truth.urdf_path, effector="tcp").command(GOAL @ T_flange_tcp, HOME)
     truth.assert_arrives(command @ se3.inverse(T_flange_tcp), HOME, GOAL)
-    for effector, words in (("panda_link6", "not fixed"), ("hand", "no link 'hand'")):
+    for effector, words in (("panda_link6", "not fixed"), ("hand", "no link 'hand'.* fixed to 'panda_link8'")):
         with pytest.raises(ValueError, match=words):
             load(truth.path, truth.urdf_path, effector=effector)
 

@@ -89,6 +89,12 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
     assert graph.stop("corrector") == 0
 
 
+def test_without_a_description_it_names_both_ways_to_give_one(graph, stored):
+    graph.start("corrector", calibration_file=stored)
+    message = graph.status("corrector", state="no_calibration")["message"]
+    assert "with urdf_topic, or give its file as urdf" in message
+
+
 def test_it_follows_the_file_and_the_description(graph, stored):
     path, arm = graph.folder / "calibration.yaml", Arm(graph)
     description = graph.node.create_publisher(String, "/NS_1/robot_description", latched(1))

@@ -8,10 +8,7 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 from browser import Browser
 from ros_graph import StaticListener
-from std_msgs.msg import String
 
-from handeye_gan.ros.base import latched
-from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M
 
 
@@ -35,7 +32,6 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
     graph.start("pose_buffer")
     graph.start("calibrator", period_s=0, propose_only=True, work_box="0.3,-0.3,0,0.6,0.3,0.2", tool=[0.0, 0.0, 0.15])
     graph.start("page", port=0)
-    graph.node.create_publisher(String, "/NS_1/robot_description", latched(1)).publish(String(data=PANDA.urdf()))
     listener, url = StaticListener(graph), address(graph)
     graph.collected(150)
     assert graph.node.count_subscribers("overlay") == 0

@@ -96,7 +96,10 @@ def test_the_box_the_tool_and_the_map_are_saved_whole(cell, call):
     flags = "--work-box=0.6,0.2,0.2,0.3,-0.2,0", "--tool=0,0.05,0.2", "--scale-tolerance", "0.002"
     printed = json.loads(calibrate(call, "arm.urdf", *flags, "--json", "--output", "result.yaml"))
     assert printed["work_box"] == {"min_m": [0.3, -0.2, 0], "max_m": [0.6, 0.2, 0.2]}
-    assert (printed["tool_m"], printed["best_step"]) == ([0, 0.05, 0.2], "Install the corrected URDF.")
+    assert (printed["tool_m"], printed["best_step"]) == (
+        [0, 0.05, 0.2],
+        "Install the corrected URDF, or use the corrector.",
+    )
     loaded = saved.load("result.yaml")[0].calibration.as_dict()
     assert all(
         loaded[key] == printed[key] for key in ("expected_miss_m", "work_box", "tool_m", "miss_map", "best_step")

@@ -26,7 +26,9 @@ def test_rows_that_were_left_out_do_not_count_as_used():
     robot, seen = paired(14)
     seen[0], seen[[3, 4]] = np.nan, seen[[4, 3]]
     table = rows(calibrate(robot, PoseStream(seen), paired=True))
-    assert table["residual"].endswith("11 of 14 rows used") and table["poses"].startswith("14 robot, 14 camera given")
+    assert table["residual"].endswith("11 of 14 rows used") and table["poses"].startswith(
+        "14 from the robot, 14 from the camera"
+    )
 
 
 def test_only_all_poses_are_a_hundred_per_cent():

@@ -37,7 +37,7 @@ def findings_of(
 
 def _cost_in_words(cost: Cost, role: Role) -> str:
     mended, ignored = visible(1e3 * cost.mended_m, 2), visible(1e3 * cost.ignored_m, 2)
-    text = f"This flaw by itself takes the {cost.figure} from {mended} to {ignored} mm."
+    text = f"This flaw by itself raises the {cost.figure} from {mended} to {ignored} mm."
     if cost.ignored_m < cost.mended_m + LITTLE_M:
         text = f"This flaw by itself adds little to the {cost.figure}."
     if role == Role.EXPORTED:

@@ -51,7 +51,7 @@ def _misses_after_steps(
     left_m, mended_m = {}, miss.rms_m(physical)
     if corrected:
         exports = [each.export_name for each in corrected if each.role == Role.EXPORTED and each.values.any()]
-        left_m[f"Install the corrected {' and '.join(exports)}."] = miss.rms_m(corrected)
+        left_m[f"Install the corrected {' and '.join(exports)}, or use the corrector."] = miss.rms_m(corrected)
     for key, cost in costs.items():
         if physical[key].role == Role.NAMED and physical[key].remedy:
             left_m[physical[key].remedy] = np.sqrt(max(mended_m**2, as_is + cost.mended_m**2 - cost.ignored_m**2))
