@@ -222,3 +222,10 @@ def test_seven_stops_show_both_the_arms_and_the_lenss_errors(seed):
     physical = evidence.diagnosis.physical.fit
     chain = rig.arm.chain.corrected(physical.state.find(JointOrigins).corrections)
     assert rig.miss_m(physical.T_link_camera, chain, NEW_S) < 0.003
+
+
+def test_a_camera_with_too_few_stops_for_a_working_error_quotes_none():
+    cameras = three_cameras(1, flaw=1.5)[1] | {"wrist": three_cameras(1, flaw=1.5, stops=4)[1]["wrist"]}
+    result = calibrate_cell(cameras).calibrations["wrist"]
+    assert result.working_error_m is None
+    assert "working error" not in result.findings[codes(result).index("kinematics")].message

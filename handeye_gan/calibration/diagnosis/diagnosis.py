@@ -89,7 +89,8 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         # Without the nuisances, a flaw that was barely beyond its tolerance may have come back within it.
         flaws = [flaw for flaw in comparison.flaws if flaw.key in state.keys and _is_worth_telling(state[flaw.key])]
         keys = [flaw.key for flaw in flaws if state[flaw.key].role != Role.COMPENSATED]
-        costs = costs_of(keys, own, diagnosis.published, diagnosis.miss)
+        # A camera with too few stops has no working error, so no cost can be stated in it.
+        costs = costs_of(keys, own, diagnosis.published, diagnosis.miss) if is_compared[camera] else {}
         with concerning(camera):
             findings = findings_of(flaws, own, costs, camera in corrections)
         findings += [disagreements[camera]] if camera in disagreements else []

@@ -25,7 +25,7 @@ class Cost(NamedTuple):
 def costs_of(
     keys: Sequence[Key], physical: CameraSolution, published: CameraSolution, miss: ExpectedMiss | None
 ) -> dict[Key, Cost]:
-    """Of the flaws that the published pose ignores. If there is only one, its cost is known exactly."""
+    """Of the flaws that the published pose ignores. An only one is given the published pose's own figure."""
     miss = None if miss and miss.tasks.is_substitute else miss
     costs = {key: _linearised_cost(key, physical, miss) for key in keys}
     if len(costs) == 1:
