@@ -10,10 +10,10 @@ import pytest
 
 NUMBER = r"-?\d+\.\d*|(?<![\w.])\d+(?![\w.])"
 GAP = "..."
-# These follow the computer's speed, and the GAN's rounding.
-VOLATILE = re.compile(r"^ *(initial guess|poses) .*$", re.MULTILINE)
-# Another OpenCV finds the corners a little elsewhere. This is far less than any conclusion that a page draws.
-SHARE, LAST_DIGITS = 0.1, 3
+# These follow the computer's speed, the GAN's rounding, and a single outlier.
+VOLATILE = re.compile(r"^ *(initial guess|poses|residual) .*$", re.MULTILINE)
+# Another OpenCV finds the corners a little elsewhere: a figure may be off by a tenth, but by at most 0.3 mm or 0.3°.
+SHARE, MOST = 0.1, 0.3
 
 
 def steps(page):
@@ -49,6 +49,6 @@ def assert_shows(shown, printed):
     found = re.fullmatch(".*?".join(f"({NUMBER})".join(words) for words in parts), printed)
     assert found, f"shown:   {shown}\nprinted: {printed}"
     for expected, number in zip(re.findall(NUMBER, shown.replace(GAP, " ")), found.groups(), strict=True):
-        decimals = expected.partition(".")[2]
-        leeway = LAST_DIGITS * 10.0 ** -len(decimals) if decimals else 0
-        assert float(number) == pytest.approx(float(expected), rel=SHARE * ("." in expected), abs=leeway), printed
+        last_digit = 10.0 ** -len(expected.partition(".")[2])
+        leeway = min(SHARE * abs(float(expected)) + last_digit, MOST) if "." in expected else 0
+        assert float(number) == pytest.approx(float(expected), abs=leeway + 1e-9), printed

@@ -1,6 +1,8 @@
 """The demo's last act: a simulated nominal controller reaches for points, without the corrector and through it."""
 
+import math
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,7 @@ from handeye_gan.sim.rig import FRAMES, Rig
 
 POINTS = 40
 JOINTS = [f"panda_joint{k}" for k in range(1, 8)]
+RESEND_S = 2.0  # well after the corrector has given up on a goal
 SAME_DEG, SAME_MM = 2.0, 20.0  # ten times what the arm's errors do to a pose. Other seeds' cameras lie further apart
 
 
@@ -83,8 +86,18 @@ class _Program:
         return np.array([self._command(q, goal, camera_frame) for q, goal in zip(task.looks, goals, strict=True)])
 
     def _command(self, q: Array, goal_xyz_xyzw: Array, camera_frame: str) -> Array:
-        header = messages.header(camera_frame, self._nodes.client.get_clock().now().nanoseconds / 1e9)
-        self._joints.publish(JointState(header=header, name=JOINTS, position=q.tolist()))
-        self._goals.publish(messages.pose(header, goal_xyz_xyzw))
-        self._nodes.wait(lambda: bool(self._answers), "a command")
-        return se3.from_xyz_xyzw(edge_of(self._answers.pop()).xyz_xyzw)
+        """A goal is refused if its joint state is lost or late, as on a busy computer, so it is sent until answered."""
+        stamps, sent_s = [], -math.inf
+
+        def is_answered() -> bool:
+            nonlocal sent_s
+            if time.monotonic() > sent_s + RESEND_S:
+                header = messages.header(camera_frame, self._nodes.client.get_clock().now().nanoseconds / 1e9)
+                self._joints.publish(JointState(header=header, name=JOINTS, position=q.tolist()))
+                self._goals.publish(messages.pose(header, goal_xyz_xyzw))
+                stamps.append(header.stamp)
+                sent_s = time.monotonic()
+            return bool(self._answers) and self._answers[-1].header.stamp in stamps
+
+        self._nodes.wait(is_answered, "a command")
+        return se3.from_xyz_xyzw(edge_of(self._answers[-1]).xyz_xyzw)

@@ -67,7 +67,7 @@ def messages(file):
 def test_the_manual_the_messages_and_the_page_keep_to_the_glossary(project):
     package = project / "handeye_gan"
     pages = [project / "README.md", *(project / "docs").glob("*.md"), *package.glob("ros/web/static/*")]
-    texts = {page: page.read_text() for page in pages}
+    texts = {page: " ".join(page.read_text().split()) for page in pages}
     texts |= {file: messages(file) for file in [*package.rglob("*.py"), *project.glob("launch/*.py")]}
     assert len(texts) > 300 and OTHER_TERMS.search("The first start that convinces")
     assert not [(file.name, found[0]) for file, text in texts.items() for found in OTHER_TERMS.finditer(text)]

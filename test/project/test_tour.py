@@ -29,10 +29,10 @@ def test_the_readmes_real_result(project, data, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "printed", ["WEAK: miss 2.10 mm of 40", "GOOD: miss 2.60 mm of 40", "GOOD: miss 2.10 mm of 41", "GOOD: miss"]
+    ("right", "wrong"), [("GOOD", "WEAK"), ("2.13", "2.45"), ("457.1", "458.5"), ("40", "41"), ("of 40", "")]
 )
-def test_a_page_that_is_out_of_date_fails(printed):
-    shown = "GOOD: miss 2.10 mm\n...\nof 40"
-    assert_shows(shown, "GOOD:  miss\n2.13 mm, and more, of 40")
+def test_a_page_that_is_out_of_date_fails(right, wrong):
+    shown, printed = "GOOD: miss 2.10 mm at 457.\n...\nof 40", "GOOD:  miss\n2.13 mm at 457.1 and more, of 40"
+    assert_shows(shown, printed)
     with pytest.raises(AssertionError):
-        assert_shows(shown, printed)
+        assert_shows(shown, printed.replace(right, wrong))
