@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +15,33 @@ import numpy as np
 import opencv_peer
 from common import cell, parser, print_table
 from real_sets import RealSet, real_sets
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from handeye_gan import Calibration, PoseStream, calibrate, load
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import embed
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 
 FOLDS, FEW_VIEWS = 4, 10  # with fewer views, each is held out alone
 OUTLIER_FACTOR, REFITS = 4, 2  # as a careful user would, the peers drop what lies so many medians off, and fit again
+SAME_STOP_M = 0.005
 RIDGES = 0.03, 0.3, 1.0
 
 Solver = Callable[[Array], Array]  # from the rows to fit on, where every view puts the target's centre
 
 
-def held_out_mm(solver: Solver, count: int) -> Array:
-    folds, errors_m = np.arange(count) % (FOLDS if count >= FEW_VIEWS else count), np.zeros(count)
+def folds_of(data: RealSet) -> Array:
+    """Stops take turns, so this tests between the fitted views and not beyond them. Repeats of a stop share a fold."""
+    points = embed(data.T_base_effector)
+    stops = connected_components(cdist(points, points) < SAME_STOP_M, directed=False)[1]
+    return stops % FOLDS if len(data) >= FEW_VIEWS else stops
+
+
+def held_out_mm(solver: Solver, folds: Array) -> Array:
+    errors_m = np.zeros(len(folds))
     for fold in np.unique(folds):
         is_held_out = folds == fold
         errors_m[is_held_out] = distances_m(solver(~is_held_out), ~is_held_out)[is_held_out]
@@ -73,10 +84,10 @@ class Peers:
     def least_squares(self, rows: Array) -> Array:
         return self._fitted(rows, self._C, lambda _: self._H)
 
-    def least_squares_on_all(self, ridge: float, rows: Array) -> Array:
-        """With OpenCV's lens from these photographs, and the joints' origins."""
+    def least_squares_on_all(self, ridge: float, fits_lens: bool, rows: Array) -> Array:
+        """With the joints' origins, and on request OpenCV's lens from these photographs."""
         data, arm = self._data, self._data.arm
-        C = data.T_camera_target(self._lens(rows)) @ self._T_target_centre
+        C = data.T_camera_target(self._lens(rows) if fits_lens else None) @ self._T_target_centre
         if arm is None:
             return self._fitted(rows, C, lambda _: self._H)
 
@@ -92,10 +103,9 @@ class Peers:
         X, steps = least_squares_peer.solve(lambda steps: H_of(steps)[rows], C[rows], first, joints, ridge)
         return (H_of(steps) @ X @ C)[:, :3, 3]
 
-    def _lens(self, rows: Array) -> Intrinsics | None:
+    def _lens(self, rows: Array) -> Intrinsics:
         camera = self._data.camera
-        if not isinstance(camera, CornerStream):
-            return None
+        assert isinstance(camera, CornerStream)
         views, given = camera.pixels[rows].astype(np.float32), camera.optics.lens
         is_seen = np.isfinite(views[..., 0])
         points = [camera.optics.points[each].astype(np.float32) for each in is_seen]
@@ -123,7 +133,9 @@ class Ours:
             else:
                 inputs |= {"robot": PoseStream(data.T_base_effector[rows])}
             self.results[rows.tobytes()] = calibrate(**inputs, **data.options, mounting=data.mounting, paired=True)
-        return self.results[rows.tobytes()]
+        result = self.results[rows.tobytes()]
+        assert result.verdict != "rejected", f"{self._data.name}: {result.findings[0].message}"
+        return result
 
     def published(self, rows: Array) -> Array:
         return self._places(self._data.oriented(self._data.T_base_effector) @ self.result(rows).T_parent_child)
@@ -151,20 +163,23 @@ def in_words(errors_mm: Array) -> str:
 
 
 def row(data: RealSet, folder: Path) -> list[object]:
+    folds = folds_of(data)
+
     def best(solvers: Iterable[Solver]) -> str:
         """Chosen in hindsight, by the held-out median."""
-        return in_words(min((held_out_mm(partial(refitted, each), len(data)) for each in solvers), key=np.median))
+        return in_words(min((held_out_mm(partial(refitted, each), folds) for each in solvers), key=np.median))
 
     ours = Ours(data, folder)
-    published, corrected = (in_words(held_out_mm(each, len(data))) for each in (ours.published, ours.corrected))
+    published, corrected = (in_words(held_out_mm(each, folds)) for each in (ours.published, ours.corrected))
     offered = f"{sum(bool(each.corrected) for each in ours.results.values())} of {len(ours.results)}"
     whole = ours.result(np.ones(len(data), bool))
     print(data.name, *(f"[{finding.code}] {finding.message}" for finding in whole.findings), sep="\n  ", flush=True)
-    peers, has_more = Peers(data, whole.T_parent_child), data.arm or isinstance(data.camera, CornerStream)
+    peers, has_corners = Peers(data, whole.T_parent_child), isinstance(data.camera, CornerStream)
     opencv = best(partial(peers.opencv, name) for name in opencv_peer.SOLVERS)
-    on_all = (partial(peers.least_squares_on_all, ridge) for ridge in RIDGES[: None if data.arm else 1])
+    choices = product(RIDGES if data.arm else [0.0], [False, True] if has_corners else [False])
+    on_all = best(partial(peers.least_squares_on_all, *each) for each in choices) if data.arm or has_corners else ""
     uncorrected = [opencv, best([peers.least_squares]), published]
-    return [data.name, len(data), whole.verdict, *uncorrected, best(on_all) if has_more else "", corrected, offered]
+    return [data.name, len(data), whole.verdict, *uncorrected, on_all, corrected, offered]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -25,7 +25,7 @@ from handeye_gan.sim.arms import PANDA
 from handeye_gan.solvers.interface import silent
 from handeye_gan.vision.board import Board
 
-STREAM_VIEWS = 100  # about half a second apart, so that a held-out view is no copy of its neighbour
+STREAM_VIEWS = 100  # about half a second apart, so that few are copies of their neighbours
 # Universal Robots' nominal Denavit-Hartenberg parameters: a and d in metres, and alpha in quarter turns.
 UR3E = (0, 0.15185, 1), (-0.24355, 0, 0), (-0.2132, 0, 0), (0, 0.13105, 1), (0, 0.08535, -1), (0, 0.0921, 0)
 TIAGO = {"base_frame": "head_2_link", "effector_frame": "arm_7_link"}
