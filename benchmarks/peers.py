@@ -94,7 +94,7 @@ def plot(results: dict[str, Scores]) -> Figure:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = common.parser(__doc__)
-    parser.add_argument("--opencv-python", default=sys.executable, help="an interpreter that has OpenCV 4")
+    parser.add_argument("--opencv-python", default=sys.executable, help="an interpreter with another OpenCV")
     parser.add_argument("--trials", type=int, default=5, help="seeds, for ours and KinHEC's")
     args = parser.parse_args(argv)
     runs = common.load_runs(args.data, *(["panda/slow_tf"] if args.quick else ["eth/*", "panda/*"]))
