@@ -39,12 +39,13 @@ CASES = {  # the goal's frame, and the age of its stamp
 ECHO = """
 import contextlib, rclpy
 from geometry_msgs.msg import PoseStamped
+from rclpy.executors import ExternalShutdownException
 from sensor_msgs.msg import JointState
 rclpy.init()
 node = rclpy.create_node("echo")
 node.create_subscription(JointState, "/joint_states", lambda _: None, 10)
 node.create_subscription(PoseStamped, "goal", node.create_publisher(PoseStamped, "command", 10).publish, 10)
-with contextlib.suppress(KeyboardInterrupt):
+with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
     rclpy.spin(node)
 """
 
