@@ -11,6 +11,7 @@ from typing import Any
 
 import cv2
 import least_squares_peer
+import lens_peer
 import numpy as np
 import opencv_peer
 from common import cell, parser, print_table
@@ -21,7 +22,7 @@ from scipy.spatial.distance import cdist
 from handeye_gan import Calibration, PoseStream, calibrate, load
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import embed
-from handeye_gan.geometry.corners import CornerStream
+from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 
@@ -31,6 +32,7 @@ SAME_STOP_M = 0.005
 RIDGES = 0.03, 0.3, 1.0
 
 Solver = Callable[[Array], Array]  # from the rows to fit on, where every view puts the target's centre
+LensSolver = Callable[[Optics, Array], Intrinsics]  # from the corners of some views
 
 
 def folds_of(data: RealSet) -> Array:
@@ -76,6 +78,7 @@ class Peers:
         # Their target frame is at the centre, so that they fit the very point that is judged.
         self._T_target_centre = se3.from_rotvec_xyz([[0, 0, np.pi * turned, *data.centre] for turned in is_turned])
         self._C = data.T_camera_target() @ self._T_target_centre
+        self._lenses: dict[tuple[LensSolver, bytes], Intrinsics] = {}
 
     def opencv(self, name: str, rows: Array) -> Array:
         X = opencv_peer.solve(name, self._H[rows], self._C[rows])[0]
@@ -84,10 +87,10 @@ class Peers:
     def least_squares(self, rows: Array) -> Array:
         return self._fitted(rows, self._C, lambda _: self._H)
 
-    def least_squares_on_all(self, ridge: float, fits_lens: bool, rows: Array) -> Array:
-        """With the joints' origins, and on request OpenCV's lens from these photographs."""
+    def least_squares_on_all(self, ridge: float, fit_lens: LensSolver | None, rows: Array) -> Array:
+        """With the joints' origins, and on request a lens from these photographs."""
         data, arm = self._data, self._data.arm
-        C = data.T_camera_target(self._lens(rows) if fits_lens else None) @ self._T_target_centre
+        C = data.T_camera_target(self._lens(fit_lens, rows) if fit_lens else None) @ self._T_target_centre
         if arm is None:
             return self._fitted(rows, C, lambda _: self._H)
 
@@ -103,15 +106,12 @@ class Peers:
         X, steps = least_squares_peer.solve(lambda steps: H_of(steps)[rows], C[rows], first, joints, ridge)
         return (H_of(steps) @ X @ C)[:, :3, 3]
 
-    def _lens(self, rows: Array) -> Intrinsics:
-        camera = self._data.camera
+    def _lens(self, fit_lens: LensSolver, rows: Array) -> Intrinsics:
+        camera, key = self._data.camera, (fit_lens, rows.tobytes())
         assert isinstance(camera, CornerStream)
-        views, given = camera.pixels[rows].astype(np.float32), camera.optics.lens
-        is_seen = np.isfinite(views[..., 0])
-        points = [camera.optics.points[each].astype(np.float32) for each in is_seen]
-        pixels = [view[each] for view, each in zip(views, is_seen, strict=True)]
-        K, D = cv2.calibrateCamera(points, pixels, (given.width, given.height), None, None)[1:3]
-        return Intrinsics(given.width, given.height, K, D)
+        if key not in self._lenses:
+            self._lenses[key] = fit_lens(camera.optics, camera.pixels[rows])
+        return self._lenses[key]
 
 
 class Ours:
@@ -176,7 +176,7 @@ def row(data: RealSet, folder: Path) -> list[object]:
     print(data.name, *(f"[{finding.code}] {finding.message}" for finding in whole.findings), sep="\n  ", flush=True)
     peers, has_corners = Peers(data, whole.T_parent_child), isinstance(data.camera, CornerStream)
     opencv = best(partial(peers.opencv, name) for name in opencv_peer.SOLVERS)
-    choices = product(RIDGES if data.arm else [0.0], [False, True] if has_corners else [False])
+    choices = product(RIDGES if data.arm else [0.0], [None, *lens_peer.SOLVERS] if has_corners else [None])
     on_all = best(partial(peers.least_squares_on_all, *each) for each in choices) if data.arm or has_corners else ""
     uncorrected = [opencv, best([peers.least_squares]), published]
     return [data.name, len(data), whole.verdict, *uncorrected, on_all, corrected, offered]
