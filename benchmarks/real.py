@@ -190,7 +190,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the findings say the same
         rows = [row(data, Path(folder)) for data in islice(real_sets(args.data), 1 if args.quick else None)]
-    solvers = "OpenCV's best", "least squares", "ours, published", "least squares on all", "ours, corrected"
+    solvers = "OpenCV's best", "least squares", "our pose alone", "least squares on all", "ours, corrected"
     print_table("Held-out error in mm: median / 90%", ("set", "views", "verdict", *solvers, "folds corrected"), rows)
     return 0
 

@@ -139,7 +139,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     repeats, rows = 1 if args.quick else 5, []
     for run in load_runs(args.data, "panda/clean" if args.quick else "panda/*"):
         rows.append([run.name, *np.median([one_round(run, args.data / run.name) for _ in range(repeats)], 0)])
-    print_table("Solves", ("recording", "cold, s", "cold / Park", "cold / KinHEC", "re-solve / cold"), rows)
+    print_table("Solves", ("recording", "cold, s", "cold / Park", "cold / KinHEC", "re-solve / full"), rows)
     if HAS_PARK:
         print_table("Paired rows", ("our command, s", "OpenCV script, s", "ratio"), [commands(repeats)])
 
@@ -148,7 +148,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             [name, np.median([ours(bad, seed) / ours(pair[0], seed) for seed in range(repeats)])]
             for name, bad in spoilt(*pair).items()
         ]
-        print_table("Refusals", ("data", "in cold solves"), rows)
+        print_table("Refusals", ("data", "in full solves"), rows)
 
     if args.paper:
         for run in load_runs(args.data, "eth/arm"):

@@ -76,3 +76,14 @@ def test_the_manual_the_messages_and_the_page_keep_to_the_glossary(project):
 def test_the_readme_lists_every_page(project):
     listed = re.findall(r"\(docs/([\w-]+\.md)\)", (project / "README.md").read_text().partition("## Docs")[2])
     assert sorted(listed) == sorted(page.name for page in (project / "docs").glob("*.md"))
+
+
+def first_table(page, heading):
+    table = re.search(r"(^\|.*\n)+", page.read_text().partition(heading)[2], re.MULTILINE)[0]
+    return [[entry.strip() for entry in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+
+
+def test_the_readme_repeats_the_verdict_and_the_medians_of_every_real_set(project):
+    sets = [row for row in first_table(project / "docs/results.md", "## Real recordings") if row[0].startswith("`")]
+    medians = [[entry.partition(" / ")[0] for entry in row[2:]] for row in sets]
+    assert medians and [row[1:] for row in first_table(project / "README.md", "## Figures")] == medians
