@@ -8,22 +8,26 @@ from itertools import product
 
 import numpy as np
 from common import load_runs, parser, print_table
+from habits import LENS_SIGMAS, PRINTS, drawn_flaws
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
-from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online.buffer import PoseBuffer
+from handeye_gan.sim import habits
 from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
+from handeye_gan.sim.workcell import WorkCell
 
 MOVES = {"camera, 1°": ("X", [np.radians(1), 0]), "camera, 5 mm": ("X", [0, 0.005]), "board, 10 mm": ("Y", [0, 0.01])}
+MIXED_CELLS, MIXED_S = 96, 300  # eight hours, in short runs, as the first minute is the likeliest for a false alarm
+EARLY_S, LATER_PERIOD_S = 60, 120  # fewer solves save time, and leave the watch with an older calibration
 
 
 def move(seed: int, name: str, sizes: list[float], flaw: float) -> tuple[float, float, float, float, bool]:
     """Seconds to the alarm and to its end, the error of what is then published, and whether the cause was named."""
     cell, rng = (
-        Cell(Rig(MOUNTINGS[seed % 2], seed, flaw=flaw), Sensors(joints=bool(flaw)), seed),
+        Cell(Rig(MOUNTINGS[seed % 2], seed, flaw=flaw), Sensors(joints=bool(flaw)), seed, accepts=True),
         np.random.default_rng(seed),
     )
     cell.run(30 + rng.uniform(0, 10))
@@ -37,11 +41,25 @@ def move(seed: int, name: str, sizes: list[float], flaw: float) -> tuple[float, 
 
 
 def normal_work(name: str, sensors: Sensors, seed: int, duration_s: float, flaw: float) -> list[object]:
-    cell = Cell(Rig(MOUNTINGS[seed % 2], seed, cycle_s=600, flaw=flaw), sensors, seed)
+    cell = Cell(Rig(MOUNTINGS[seed % 2], seed, cycle_s=600, flaw=flaw), sensors, seed, accepts=True)
     cell.run(duration_s)
     error = "{:.3f}°, {:.2f} mm".format(*se3.distance_deg_mm(cell.published[-1].T_parent_camera, cell.rig.X))
     assert cell.session.last
-    return [name, cell.session.solves, cell.alarms, len(cell.published), error, cell.session.last[0].solve_time_s]
+    return [name, cell.session.solves, cell.withdrawals, len(cell.published), error, cell.session.last[0].solve_time_s]
+
+
+def mixed_flaws(seed: int, duration_s: float) -> list[int]:
+    """Whether it had a calibration, and its solves, alarms and withdrawals. Every other pair has a wrong lens."""
+    rng = np.random.default_rng([seed, 3])
+    flaws, _ = drawn_flaws(rng, rng.choice(PRINTS))
+    work = WorkCell(MOUNTINGS[seed % 2], seed, replace(flaws, lens=LENS_SIGMAS * rng.normal(size=9) * (seed // 2 % 2)))
+    cell, streams = Cell(work.rig, Sensors(), seed, accepts=True), habits.moving(work, duration_s)
+    if seed % 3 == 0:
+        streams = habits.without_corners(streams)
+    cell.replay(*streams, end_s=EARLY_S)
+    cell.session.period_s = LATER_PERIOD_S
+    cell.replay(*streams)
+    return [bool(cell.published), cell.session.solves, cell.alarms, cell.withdrawals]
 
 
 def memory(hours: int, hour_s: int, seed: int) -> list[list[object]]:
@@ -59,11 +77,11 @@ def memory(hours: int, hour_s: int, seed: int) -> list[list[object]]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = parser(__doc__)
-    options.add_argument("parts", nargs="*", metavar="PART", help="moves, work, real or memory (default: all)")
+    options.add_argument("parts", nargs="*", metavar="PART", help="moves, work, mixed, real or memory (default: all)")
     options.add_argument("--seconds", type=float, default=3600, help="of normal work")
     options.add_argument("--only", default="", help="the kinds of normal work whose name holds this")
     args = options.parse_args(argv)
-    parts = args.parts or ["moves", "work", "real", "memory"]
+    parts = args.parts or ["moves", "work", "mixed", "real", "memory"]
     if "moves" in parts:
         rows = []
         for flaw, (name, (which, sizes)) in list(product((0, 1), MOVES.items()))[: 1 if args.quick else None]:
@@ -92,17 +110,23 @@ def main(argv: Sequence[str] | None = None) -> int:
             if args.only in name
         ]
         print_table(
-            "Normal work", ("sensors", "solves", "alarms", "publications", "final error", "last solve, s"), rows
+            "Normal work", ("sensors", "solves", "withdrawals", "publications", "final error", "last solve, s"), rows
         )
+    if "mixed" in parts:
+        count, duration_s = (1, 12) if args.quick else (MIXED_CELLS, MIXED_S)
+        totals = np.sum([mixed_flaws(args.seed + k, duration_s) for k in range(count)], 0).tolist()
+        header = "hours", "cells", "calibrated", "solves", "alarms", "withdrawals"
+        print_table("Mixed flaws", header, [[count * duration_s / 3600, count, *totals]])
     if "real" in parts and not args.quick:
         rows = []
         for run in load_runs(args.data, "eth/*"):
-            cell, (robot_s, camera_s) = Cell(Rig(), Sensors(), args.seed), map(stamps_of, (run.robot, run.camera))
-            for start_s in np.arange(robot_s[0], robot_s[-1], 0.5):
-                cell.step(run.robot[(robot_s - start_s) // 0.5 == 0], run.camera[(camera_s - start_s) // 0.5 == 0])
+            cell = Cell(Rig(), Sensors(), args.seed, accepts=True)
+            cell.replay(run.robot, run.camera)
             error = "{:.2f}°, {:.1f} mm".format(*run.error_deg_mm(cell.published[-1].T_parent_camera))
-            rows.append([run.name, cell.session.solves, cell.alarms, len(cell.published), error])
-        print_table("Real recordings", ("recording", "solves", "alarms", "publications", "from the reference"), rows)
+            rows.append([run.name, cell.session.solves, cell.withdrawals, len(cell.published), error])
+        print_table(
+            "Real recordings", ("recording", "solves", "withdrawals", "publications", "from the reference"), rows
+        )
     if "memory" in parts:
         rows = memory(2, 30, args.seed) if args.quick else memory(8, 3600, args.seed)
         print_table("The buffer's memory", ("seconds", "MB", "ratio to the first", "poses"), rows)

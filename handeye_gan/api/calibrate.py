@@ -19,7 +19,6 @@ from handeye_gan.cli.keys import OF_THE_TASK, defaults, files_of, speaking_of_ke
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io.text import path_of
-from handeye_gan.online.record import Record
 from handeye_gan.solvers.interface import silent
 
 _CALLER = 4  # the stack level: past `_python_warnings`, contextlib and `calibrate`
@@ -74,10 +73,11 @@ def _one_camera(arguments: Arguments, report: Path | None) -> Calibration:
     if report:
         from handeye_gan.io.report import write_report  # Matplotlib is slow to load
 
-        _write_report(partial(write_report, report, calibration, evidence))
+        _write_report(report, partial(write_report, report, calibration, evidence))
     if calibration.verdict == "rejected":
         return calibration
-    return _with_save(calibration, partial(outputs.save_record, Record.of(calibration, evidence)))
+    record = outputs.record_of(calibration, evidence, arguments.options)
+    return _with_save(calibration, partial(outputs.save_record, record))
 
 
 def _cell(path: Path, arguments: Arguments, report: Path | None) -> CellCalibration:
@@ -93,16 +93,16 @@ def _cell(path: Path, arguments: Arguments, report: Path | None) -> CellCalibrat
     if report:
         from handeye_gan.io.report import write_cell_report
 
-        _write_report(partial(write_cell_report, report, cell))
+        _write_report(report, partial(write_cell_report, report, cell))
     if cell.rejected:
         return cell
-    return _with_save(cell, partial(outputs.save_cell, path, outputs.records_of(cell)))
+    return _with_save(cell, partial(outputs.save_cell, path, outputs.records_of(cell, options)))
 
 
-def _write_report(write: Callable[[], None]) -> None:
+def _write_report(path: Path, write: Callable[[], Path | None]) -> None:
     """A report that cannot be written must not cost the result."""
     try:
-        write()
+        outputs.tell_of_copy(path, write())
     except InputError as error:
         warn(f"there is no report: {error}")
 

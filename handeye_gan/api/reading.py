@@ -19,7 +19,6 @@ from handeye_gan.cli.data_options import (
     named_frames,
     read_camera_table,
     read_robot,
-    warn_if_swapped,
 )
 from handeye_gan.cli.keys import require_one_of
 from handeye_gan.cli.solve_options import NO_LENS_TO_KEEP, read_camera, settings_from, warn_of_idle_keep_lens
@@ -56,8 +55,6 @@ def camera_of(arguments: Arguments) -> Camera:
             f"there are {len(views)} views, but {len(robot)} poses of the robot; each view needs its own, "
             "or else `camera_stamps_s`"
         )
-    if not has_pixels:
-        warn_if_swapped(options, robot, views)
     warn_of_idle_keep_lens(settings, views)
     return Camera(robot, _stamped(views, arguments, "camera_stamps_s"), settings, frames)
 

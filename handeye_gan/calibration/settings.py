@@ -78,6 +78,7 @@ class Settings:
     good_deg: float = 0.5
     paired: bool = False  # row k of one stream belongs to row k of the other
     known: Known | None = None
+    trust_setup: bool = False  # the mounting and the poses' direction are right, however implausible the result
     keep_lens: bool = False  # the camera cannot load another CameraInfo, so no correction may need one
     square_m: float = 0.0  # only to name the square size that would fit
     work_box: WorkBox | None = None  # of the expected miss. None: around the places where the target was seen

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from handeye_gan.cli.board_options import add_board_arguments, required_board
+from handeye_gan.cli.outputs import tell_of_copy
 from handeye_gan.errors import InputError
 
 
@@ -19,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from handeye_gan.io.board_pdf import RULER_MM, board_pdf, choose_paper
+    from handeye_gan.io import atomic
+    from handeye_gan.io.board_pdf import CREATOR, RULER_MM, board_pdf, choose_paper
     from handeye_gan.vision.tags import AprilGrid
 
     board = required_board(args)
@@ -28,10 +30,7 @@ def run(args: argparse.Namespace) -> int:
     if args.output.suffix.lower() != ".pdf":
         raise InputError(f"the output is {args.output}; expected a name that ends in .pdf")
     paper = choose_paper(board, args.paper)
-    try:
-        args.output.write_bytes(board_pdf(board, paper))
-    except OSError as error:
-        raise InputError(f"cannot write {args.output}: {error.strerror}") from error
+    tell_of_copy(args.output, atomic.replace_own(args.output, board_pdf(board, paper), f"({CREATOR})".encode()))
     if board.warning:
         print(f"warning: {board.warning}", file=sys.stderr)
     print(

@@ -2,11 +2,13 @@
 
 import argparse
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from handeye_gan.cli.console import REJECTED, progress_bar, warn
 from handeye_gan.cli.data_options import add_data_arguments
-from handeye_gan.cli.outputs import check_outputs, records_of, save_cell, save_record
+from handeye_gan.cli.outputs import check_outputs, record_of, records_of, save_cell, save_record, tell_of_copy
 from handeye_gan.cli.solve_options import add_solve_arguments, read_camera, settings_from
 from handeye_gan.errors import InputError
 
@@ -39,21 +41,18 @@ def _one_camera(args: argparse.Namespace) -> str:
     with progress_bar() as progress:
         camera = read_camera(args, settings, progress)
         calibration, evidence = solve(camera.robot, camera.detections, settings, camera.frames, progress=progress)
-    # First the result, so that a file that cannot be written does not cost it.
     text = (
         json.dumps(calibration.as_dict(), allow_nan=False) if args.json else summary(calibration, evidence.advice.text)
     )
-    print(text, flush=True)
-    if args.output and calibration.verdict == "rejected":
-        warn(f"{args.output} was not written, as the result is rejected")
-    elif args.output:
-        from handeye_gan.online.record import Record
+    with _printed(text):
+        if args.output and calibration.verdict == "rejected":
+            warn(f"{args.output} was not written, as the result is rejected")
+        elif args.output:
+            save_record(record_of(calibration, evidence, args), args.output)
+        if args.report:
+            from handeye_gan.io.report import write_report
 
-        save_record(Record.of(calibration, evidence), args.output)
-    if args.report:
-        from handeye_gan.io.report import write_report
-
-        write_report(args.report, calibration, evidence)
+            tell_of_copy(args.report, write_report(args.report, calibration, evidence))
     return calibration.verdict
 
 
@@ -69,14 +68,23 @@ def _cell(args: argparse.Namespace) -> str:
     )
     with progress_bar() as progress:
         cell = calibrate_cell(read_cameras(args.cell, options, progress), progress)
-    print(json.dumps(cell.as_dict(), allow_nan=False) if args.json else cell.summary(), flush=True)
-    if args.output and cell.rejected:
-        names = ", ".join(map(repr, cell.rejected))
-        warn(f"{args.output} was not written, as {names} is rejected; mend its data, or take it out of {args.cell}")
-    elif args.output:
-        save_cell(args.cell, records_of(cell), args.output)
-    if args.report:
-        from handeye_gan.io.report import write_cell_report
+    with _printed(json.dumps(cell.as_dict(), allow_nan=False) if args.json else cell.summary()):
+        if args.output and cell.rejected:
+            names = ", ".join(map(repr, cell.rejected))
+            warn(f"{args.output} was not written, as {names} is rejected; mend its data, or take it out of {args.cell}")
+        elif args.output:
+            save_cell(args.cell, records_of(cell, options), args.output)
+        if args.report:
+            from handeye_gan.io.report import write_cell_report
 
-        write_cell_report(args.report, cell)
+            tell_of_copy(args.report, write_cell_report(args.report, cell))
     return cell.verdict
+
+
+@contextmanager
+def _printed(text: str) -> Iterator[None]:
+    """Prints the result after the files, so that a closed pipe does not cost them, nor a full disk the result."""
+    try:
+        yield
+    finally:
+        print(text, flush=True)

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 
 REJECTED = 3
@@ -11,7 +11,8 @@ REJECTED = 3
 def _print(message: str) -> None:
     from tqdm import tqdm
 
-    tqdm.write(f"warning: {message}", file=sys.stderr)
+    with suppress(BrokenPipeError):  # a reader that has gone, as `head` does, must not cost the result
+        tqdm.write(f"warning: {message}", file=sys.stderr)
 
 
 # Each thread has its own, as a program may calibrate in several.

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from handeye_gan.io.urdf import Urdf
 
 MOUNTINGS = ("eye-in-hand", "eye-to-hand")
-ALL_IN_VIEW = 0.9  # allows for failed detections
 MISSPELT = 0.9  # the likeness of two names that differ by a letter or two, and not by `left` and `right`
 _BAG_ONLY = (
     "robot_topic",
@@ -56,6 +55,9 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--ignore-time", action="store_true", help="match poses without their stamps")
     parser.add_argument("--paired", action="store_true", help="row k of the robot belongs to row k of the camera")
     parser.add_argument("--known", default="", metavar="z=METRES", help="the component that a planar robot cannot show")
+    parser.add_argument(
+        "--trust-setup", action="store_true", help="take an implausible result, as you have checked the set-up"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     add_table_arguments(parser)
@@ -151,21 +153,7 @@ def _read_tables(args: argparse.Namespace, urdf: Urdf | None) -> tuple[PoseStrea
     robot, frames, camera = read_robot(args, urdf), named_frames(args, urdf), read_camera_table(args)
     if table_options_from(args, "camera").side and np.array_equal(robot.xyz_xyzw, camera.xyz_xyzw, equal_nan=True):
         raise InputError(f"--robot and --camera both read the same columns of {args.robot}")
-    warn_if_swapped(args, robot, camera)
     return robot, camera, frames
-
-
-def warn_if_swapped(args: argparse.Namespace, robot: PoseStream, camera: PoseStream) -> None:
-    """Of two streams of poses. Joint angles cannot be the camera's."""
-    from handeye_gan.geometry.chain import ArmStream
-
-    if isinstance(robot, ArmStream) or args.camera_pose != "target-in-camera":
-        return
-    if _share_in_view(robot) > ALL_IN_VIEW > 2 * _share_in_view(camera):
-        warn(
-            "the robot's positions lie along +z, as a target's do before a camera, and the camera's do not. "
-            "Are --robot and --camera swapped? Swapped sides fit just as well, and give a wrong pose"
-        )
 
 
 def read_camera_table(args: argparse.Namespace) -> PoseStream:
@@ -204,12 +192,6 @@ def arm_of(args: argparse.Namespace, urdf: Urdf | None) -> tuple[Urdf, Chain]:
         raise InputError("--joints and --urdf go together: the angles, and the arm that they move")
     args.base_frame, args.effector_frame = ends = urdf.ends(args.base_frame, args.effector_frame)
     return urdf, urdf.chain(*ends)
-
-
-def _share_in_view(stream: PoseStream) -> float:
-    """Within 45° of the z axis."""
-    x, y, z = stream.xyz_xyzw[:, :3].T
-    return float(((z > 0) & (x**2 + y**2 < z**2)).sum() / max(1, (z == z).sum()))
 
 
 def named_frames(args: argparse.Namespace, urdf: Urdf | None, allowed: tuple[str, ...] = ()) -> Frames:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,9 @@ from handeye_gan.errors import InputError
 
 if TYPE_CHECKING:
     from handeye_gan.calibration.cell import CellCalibration
+    from handeye_gan.calibration.evidence import Evidence
+    from handeye_gan.calibration.result import Calibration
+    from handeye_gan.cli.keys import Options
     from handeye_gan.io.saved import Cameras
     from handeye_gan.online.record import Record
 
@@ -19,13 +22,19 @@ def save_record(record: Record, path: Path) -> None:
     from handeye_gan.io import saved
 
     warn_of_placeholders(record.calibration.parent_frame, record.calibration.child_frame)
-    _tell_of_copy(path, saved.save_on_top(path, record))
+    tell_of_copy(path, saved.save_on_top(path, record))
 
 
-def records_of(cell: CellCalibration) -> Cameras:
+def record_of(calibration: Calibration, evidence: Evidence, options: Options) -> Record:
+    from handeye_gan.io.arm_check import with_description
+    from handeye_gan.io.urdf import Urdf
     from handeye_gan.online.record import Record
 
-    return {name: Record.of(calibration, cell.evidence[name]) for name, calibration in cell.calibrations.items()}
+    return with_description(Record.of(calibration, evidence), Urdf(options.urdf) if options.urdf else None)
+
+
+def records_of(cell: CellCalibration, options: Mapping[str, Options]) -> Cameras:
+    return {name: record_of(each, cell.evidence[name], options[name]) for name, each in cell.calibrations.items()}
 
 
 def save_cell(cell_file: Path, records: Cameras, path: Path) -> None:
@@ -35,10 +44,10 @@ def save_cell(cell_file: Path, records: Cameras, path: Path) -> None:
     for name, record in records.items():
         with concerning_camera(cell_file, name):
             warn_of_placeholders(record.calibration.parent_frame, record.calibration.child_frame)
-    _tell_of_copy(path, saved.save_cell(path, records))
+    tell_of_copy(path, saved.save_cell(path, records))
 
 
-def _tell_of_copy(path: Path, aside: Path | None) -> None:
+def tell_of_copy(path: Path, aside: Path | None) -> None:
     if aside:
         warn(f"{path} held something else, which is kept as {aside}")
 
@@ -60,7 +69,6 @@ def _clash(path: Path, taken: list[Path], is_report: bool) -> str:
         return "is a file that this command uses already"
     if is_bag(path):
         return "belongs to a bag"
-    # Unlike --output, a report keeps no copy of what it replaces.
     if is_report and path.exists() and path.suffix.lower() not in (".html", ".htm"):
         return "exists, and a report replaces only an .html file"
     return ""

@@ -57,6 +57,7 @@ def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
         seed=args.seed,
         paired=is_paired(args),
         known=Known.parse(args.known),
+        trust_setup=args.trust_setup,
         good_mm=args.good_mm,
         good_deg=args.good_deg,
         keep_lens=args.keep_lens,

@@ -15,6 +15,7 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import T_LINK_OPTICAL
 from handeye_gan.io.bags import is_bag
+from handeye_gan.online.placement import may_carry_tool
 from handeye_gan.online.record import Record
 
 WORDS = {True: "FITS", False: "DOES NOT FIT", None: "CANNOT TELL"}
@@ -33,7 +34,7 @@ def verified(old: Record, args: argparse.Namespace) -> Verification:
     for role in ("base", "effector"):
         if not getattr(args, f"{role}_frame") and getattr(old.frames, role) != role:
             setattr(args, f"{role}_frame", getattr(old.frames, role))
-    named = from_bag and old.frames.child != "camera"
+    named = from_bag and old.frames.child != "camera" and not may_carry_tool(old.frames)
     args.child_frame = args.child_frame or old.frames.child * named
     if not from_bag and args.camera_frame and old.frames.camera not in ("camera", args.camera_frame):
         if args.camera_frame != old.frames.child:
@@ -49,6 +50,7 @@ def verified(old: Record, args: argparse.Namespace) -> Verification:
         seed=args.seed,
         paired=is_paired(args),
         known=Known.parse(args.known),
+        trust_setup=args.trust_setup,
         good_mm=args.tolerance_mm,
         good_deg=args.tolerance_deg,
     )

@@ -10,9 +10,7 @@ from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.online.record import Record
 
-NO_CORRECTION = (
-    "holds no correction, so the published pose is used, which holds only with the URDF that it was calibrated on"
-)
+NO_CORRECTION = "holds no correction, so the published pose is used"
 
 
 @dataclass(frozen=True, eq=False)

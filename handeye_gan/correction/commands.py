@@ -1,4 +1,6 @@
-"""The pose to send to a controller with the nominal model, and the reasons to send none."""
+"""The joint positions or the pose to send to a controller, and the reasons to send none."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +27,11 @@ _PASSES_SINGULARITY = (
 )
 
 
+class Commands(NamedTuple):
+    positions: Array  # of the joints
+    T_base_effector: Array  # for a controller with the nominal model
+
+
 class Commander:
     def __init__(self, arm: Kinematics, plausible_m: float) -> None:
         """`plausible_m` limits the correction, and also its rotation at the usual lever."""
@@ -32,19 +39,21 @@ class Commander:
         self._solver = InverseKinematics(arm.corrected, arm.coupling, arm.offsets)
         self.limits, self._has_configurations = self._solver.limits, has_configurations(arm)
 
-    def commands(self, T_base_goal: Array, q: Array) -> Array:
+    def commands(self, T_base_goal: Array, q: Array) -> Commands:
         """For (n, 4, 4) goals and as many rows of finite joint positions. It raises if any one goal has none."""
-        commands = np.empty_like(T_base_goal)
+        commands = Commands(np.empty(q.shape), np.empty_like(T_base_goal))
         for first in range(0, len(q), BATCH):
             batch = slice(first, first + BATCH)
             try:
-                commands[batch] = self._commands(T_base_goal[batch], q[batch])
+                commands.positions[batch], commands.T_base_effector[batch] = self._commands(
+                    T_base_goal[batch], q[batch]
+                )
             except _NoCommand as refusal:
                 row, cause = refusal.args
                 raise InputError(f"goal {first + row}: {cause}" if len(q) > 1 else cause) from None
         return commands
 
-    def _commands(self, goals: Array, q: Array) -> Array:
+    def _commands(self, goals: Array, q: Array) -> Commands:
         self._check_start(q)
         arrival = self._solver.solve(goals, q)
         is_reached = self._solver.is_reached(arrival)
@@ -56,8 +65,8 @@ class Commander:
         T_base_nominal = self._arm.nominal.hand(self._arm.angles(arrival.positions))
         self._check_plausible(T_base_nominal, arrival.T_base_tip)
         if self._solver.is_short:  # its controller can solve only for a pose that the nominal arm takes
-            return T_base_nominal
-        return T_base_nominal @ np.linalg.solve(arrival.T_base_tip, goals)
+            return Commands(arrival.positions, T_base_nominal)
+        return Commands(arrival.positions, T_base_nominal @ np.linalg.solve(arrival.T_base_tip, goals))
 
     def _keep_configuration(self, goals: Array, q: Array, arrival: Arrival, is_reached: Array) -> Array:
         """The solver's long steps may change the elbow or the wrist, whose errors are others. A controller keeps them.

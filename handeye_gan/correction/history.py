@@ -12,7 +12,7 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frame_names import says_camera
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.tf_tree import JUMP_S, MAX_GAP_S, Edge, TfTree, is_pose
+from handeye_gan.geometry.tf_tree import MAX_GAP_S, WITHDRAWN, Edge, TfTree, is_pose
 
 STALE_S = 0.5  # several periods of the slowest usual driver, at 10 Hz
 REPEATED_S = 2.0  # two periods of a driver that repeats its fixed links on /tf at 1 Hz
@@ -21,6 +21,7 @@ MAX_SAMPLES = 10_000  # of each joint: that long at 1 kHz
 RECENT = 256  # samples that are searched first, as a deque is slow to reach into
 CAMERA_BODY_M = 0.2  # a camera's own frames lie within this of each other, a stereo pair's too
 STILL = 1e-4  # radians or metres: an encoder's flicker
+SAME_PATH = 1e-3  # radians or metres: a late sample that lies this near to the others is only late
 
 Samples = deque[tuple[float, ...]]  # by rising stamp, which comes first in each
 
@@ -31,22 +32,52 @@ class NotYetKnown(InputError):
     """What is lacking may be on its way."""
 
 
+class _Overlaps:
+    """The stamps that a clock has given twice, to different poses. A goal with such a stamp may mean either."""
+
+    def __init__(self) -> None:
+        self._spans_s: dict[str, tuple[float, float]] = {}
+
+    def takes(self, name: str, samples: Samples, stamp_s: float, values: Sequence[float]) -> bool:
+        """Returns whether that sample may follow. After a jump back beyond all that is kept, it starts anew."""
+        if not samples or stamp_s > samples[-1][0]:
+            return True
+        if stamp_s < samples[-1][0] - KEPT_S:
+            samples.clear()
+            self._spans_s.pop(name, None)
+            return True
+        if not _is_on_path(samples, stamp_s, values):
+            first_s, last_s = self._spans_s.get(name, (stamp_s, -math.inf))
+            self._spans_s[name] = min(first_s, stamp_s) if last_s > stamp_s - KEPT_S else stamp_s, samples[-1][0]
+        return False
+
+    def check(self, name: str, stamp_s: float, what: str) -> None:
+        first_s, last_s = self._spans_s.get(name, (0, -1))
+        if first_s <= stamp_s <= last_s:
+            raise InputError(f"the stamps of {what} have stepped back by {last_s - first_s:.2f} s, past the goal's")
+
+
 class JointHistory:
     """By name, as an arm's joints may come in any order and from several publishers."""
 
     def __init__(self) -> None:
         self._samples: dict[str, Samples] = {}
+        self._overlaps = _Overlaps()
 
     def follow(self, names: Iterable[str]) -> None:
         """Only these are kept."""
         self._samples = {name: self._samples.get(name, deque(maxlen=MAX_SAMPLES)) for name in names}
+
+    def clear(self) -> None:
+        for samples in self._samples.values():
+            samples.clear()
 
     def add(self, names: Sequence[str], positions: Sequence[float], stamp_s: float) -> None:
         for name, position in zip(names, positions, strict=False):
             samples = self._samples.get(name)
             if samples and samples[-1][0] == stamp_s:  # as for messages without a stamp that were read together
                 samples[-1] = stamp_s, position
-            elif samples is not None and _takes(samples, stamp_s):
+            elif samples is not None and self._overlaps.takes(name, samples, stamp_s, (position,)):
                 samples.append((stamp_s, position))
 
     def newest_s(self, names: Sequence[str], now_s: float) -> float:
@@ -60,7 +91,8 @@ class JointHistory:
     def at(self, names: Sequence[str], stamp_s: float) -> Array:
         positions = []
         for name in names:
-            (_, before), (_, after), share = _around(self._samples[name], stamp_s, f"the joint {name}")
+            self._overlaps.check(name, stamp_s, what := f"the joint {name}")
+            (_, before), (_, after), share = _around(self._samples[name], stamp_s, what)
             if not math.isfinite(before + after):
                 raise InputError(f"the position of {name} is not a finite number")
             # A continuous joint may wrap between two samples.
@@ -73,13 +105,18 @@ class TfHistory:
         self.tree = TfTree()
         self.camera_frames: Collection[str] = ()  # in which a detector may report, beside those named like a camera
         self.version = 0  # counts the changes of the tree's shape
+        self.withdrawn: set[str] = set()  # children whose transform has been withdrawn, until their reader clears it
+        self._overlaps = _Overlaps()
 
     def add(self, edge: Edge, static: bool) -> None:
         old = self.tree.links.get(edge.child)
         if not is_pose(edge.xyz_xyzw):
             return
-        if old and not static and old.parent == edge.parent and not _takes(old.samples, edge.stamp_s):
+        is_next = old and not static and old.parent == edge.parent
+        if old and is_next and not self._overlaps.takes(edge.child, old.samples, edge.stamp_s, edge.xyz_xyzw):
             return
+        if edge.parent == WITHDRAWN + edge.child:
+            self.withdrawn.add(edge.child)
         was_steady = old and old.steady
         self.tree.add(edge, static)
         new = self.tree.links.get(edge.child)
@@ -104,7 +141,8 @@ class TfHistory:
             if link.static or self._is_repeated(frame, stamp_s):
                 T = se3.from_xyz_xyzw(link.latest)
             else:
-                before, after, share = _around(link.samples, stamp_s, f"the transform to {frame!r}")
+                self._overlaps.check(frame, stamp_s, what := f"the transform to {frame!r}")
+                before, after, share = _around(link.samples, stamp_s, what)
                 T_before, T_after = se3.from_xyz_xyzw([before[1:], after[1:]])
                 T = se3.interpolate(T_before, T_after, np.array(share))
             T_parent_child = T_parent_child @ (T if is_downward else se3.inverse(T))
@@ -136,11 +174,13 @@ class TfHistory:
         return not is_seen or self._is_part_of_camera(frame)
 
 
-def _takes(samples: Samples, stamp_s: float) -> bool:
-    """Whether that stamp may follow. A clock that has jumped back leaves the samples void, and they are dropped."""
-    if samples and stamp_s < samples[-1][0] - JUMP_S:
-        samples.clear()
-    return not samples or stamp_s > samples[-1][0]
+def _is_on_path(samples: Samples, stamp_s: float, values: Sequence[float]) -> bool:
+    try:
+        before, after, share = _around(samples, stamp_s, "")
+    except InputError:
+        return False
+    pairs = zip(before[1:], after[1:], values, strict=True)
+    return all(abs(first + share * (second - first) - value) <= SAME_PATH for first, second, value in pairs)
 
 
 def _check_fresh(samples: Samples, now_s: float, what: str, stale: type[InputError]) -> None:

@@ -1,67 +1,132 @@
 """What `handeye_gan.load` gives: the cell as it really is, for a program whose robot and camera keep their models."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from handeye_gan.calibration.settings import TOOL
 from handeye_gan.correction.camera import NO_CORRECTION, CorrectedCamera
-from handeye_gan.correction.lens import SEEN_BY
+from handeye_gan.correction.commands import Commands
+from handeye_gan.correction.lens import CORRECTED, SEEN_BY
 from handeye_gan.correction.robot import CorrectedRobot
 from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import MAX_POSITION, numbers
 from handeye_gan.io import saved
+from handeye_gan.io.arm_check import arm_fault
+from handeye_gan.io.followed import FollowedFile
 from handeye_gan.io.text import path_of
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import panda_urdf
 from handeye_gan.online.record import Record
+from handeye_gan.online.status import WITHDRAWN
 
 RIGID = 0.02  # what typing a rotation with two decimals can leave
 OTHER_UNIT = np.pi  # a position this far beyond its joint's limit is in degrees or in millimetres
 
 _IDENTITY = np.eye(4)
 _NEEDS_LENS = (
-    "corrects the lens, so T_base_camera holds only for what has passed corrected_pixels or corrected_points, or was "
-    "measured with the export camera-info"
+    "this calibration corrects the lens, so the camera's pose does not hold for what the driver's lens has measured. "
+    "Load it with seen_by='depth' or 'pnp' and use T_base_goal, or with seen_by='corrected' if all that you measure "
+    "passes corrected_pixels or corrected_points, or uses the export camera-info"
 )
 
 
 def load(
-    calibration: Path | str, urdf: Path | str | None = None, camera: str | None = None, *, effector: str | None = None
+    calibration: Path | str,
+    urdf: Path | str | None = None,
+    camera: str | None = None,
+    *,
+    effector: str | None = None,
+    seen_by: str | None = None,
+    controller_runs_urdf: bool = False,
 ) -> "CorrectedModel":
     """Opens a saved calibration, of one camera or of a cell, in which `camera` picks one by name.
 
     `urdf` is the nominal description that the robot ran then. A Panda's, up to its flange, is built in. `effector` is
-    the link that the controller moves, if that is not the calibration's but fixed to it. What is unusable raises
-    ValueError.
+    the link that the goals are for, if that is not the calibration's but fixed to it. `seen_by` says how they are
+    measured, which matters if the lens is corrected. What is unusable or withdrawn raises ValueError.
     """
+    if seen_by not in (None, *SEEN_BY, CORRECTED):
+        raise InputError(f"seen_by is {seen_by!r}; choose from {', '.join(SEEN_BY)}, {CORRECTED}")
     path = path_of(calibration, "`calibration`")
-    cameras = saved.load_quickly(path)
+    file = _LoadedFile(path.absolute())
+    cameras = file.cameras
     records = list(cameras.values())
     record = records[0] if camera is None else saved.chosen(cameras, camera, path)
     unchosen = list(cameras) if camera is None and len(cameras) > 1 else []
     if unchosen and len({(each.frames.base, each.frames.effector) for each in records}) > 1:
         raise InputError(_choose_among(unchosen))
-    frames = record.frames
-    description = panda_urdf(frames.base, frames.effector) if urdf is None else Urdf(path_of(urdf, "`urdf`"))
+    description = _built_in(record) if urdf is None else Urdf(path_of(urdf, "`urdf`"))
     if description is None and (effector or record.corrects_joints):
         raise InputError(_needs_urdf(record))
     robot = CorrectedRobot(records, record, description, effector or "") if description else None
     if not any(each.calibration.corrected for each in (records if unchosen else [record])):
         warnings.warn(f"{path} {NO_CORRECTION}", stacklevel=2)
-    if not unchosen and CorrectedCamera(record).needs_lens:
-        warnings.warn(f"{path} {_NEEDS_LENS}", stacklevel=2)
-    return CorrectedModel(record, robot, unchosen)
+    return CorrectedModel(file, record, robot, unchosen, seen_by or "", controller_runs_urdf)
+
+
+def _built_in(record: Record) -> Urdf | None:
+    """Returns the Panda only if the file shows that the robot ran it, and not a corrected one."""
+    panda = panda_urdf(record.frames.base, record.frames.effector)
+    return panda if panda and (record.arm or record.corrects_joints) and not arm_fault(record, panda) else None
+
+
+class _LoadedFile:
+    """`cameras` stays as it was loaded, as a program's numbers must not change between two of its calls."""
+
+    def __init__(self, path: Path) -> None:
+        self.followed, self._is_outdated = FollowedFile(path), False
+        self.followed.update()
+        if not self.followed.cameras:
+            raise InputError(self.followed.error)
+        self.cameras = self.followed.cameras
+        self.check()
+
+    def check(self) -> None:
+        """Raises while the file's calibration is not in force, and once the camera has moved since ours."""
+        file = self.followed
+        if file.update() and "" in self.cameras:
+            with suppress(InputError):
+                self._is_outdated = self._has_moved(saved.load(file.path))
+        if refusal := file.status.refusal:
+            raise InputError(f"{file.path}: {refusal}")
+        if self._is_outdated:
+            raise InputError(f"{file.path}: the calibration was withdrawn since it was loaded; load the new one")
+
+    def _has_moved(self, history: list[Record]) -> bool:
+        own = next((k for k, each in enumerate(history) if each.is_same(self.cameras[""])), len(history))
+        return any(each.status.state == WITHDRAWN for each in history[: own + 1])
 
 
 class CorrectedModel:
-    """Poses are (4, 4) or (n, 4, 4), in metres. `q` is one row of joint positions or n, in radians or metres."""
+    """Poses are (4, 4) or (n, 4, 4), in metres. `q` is one row of joint positions or n, in radians or metres.
 
-    def __init__(self, record: Record, robot: CorrectedRobot | None, unchosen: list[str]) -> None:
+    Each call looks at the file, and raises ValueError if the calibration has been withdrawn.
+    """
+
+    def __init__(
+        self,
+        file: _LoadedFile,
+        record: Record,
+        robot: CorrectedRobot | None,
+        unchosen: list[str],
+        seen_by: str,
+        controller_runs_urdf: bool,
+    ) -> None:
         """`unchosen` names a cell's cameras, if `record` is only the first of them."""
-        self._first, self._known_robot, self._unchosen = CorrectedCamera(record), robot, unchosen
+        self._file, self._first, self._known_robot, self._unchosen = file, CorrectedCamera(record), robot, unchosen
+        self._seen_by, self._controller_runs_urdf = seen_by, controller_runs_urdf
+
+    @property
+    def checked(self) -> str:
+        """The time, in UTC, at which views last agreed with the file's calibration. It is empty if that is unknown."""
+        self._file.check()
+        return self._file.followed.status.checked
 
     @property
     def joint_names(self) -> list[str]:
@@ -70,21 +135,51 @@ class CorrectedModel:
 
     def T_base_camera(self, q: ArrayLike | None = None) -> Array:
         """Where the optical frame really is. A camera that is fixed to the base needs no `q`."""
-        camera = self._camera
-        if camera.parent == camera.frames.base:
-            return np.tile(camera.T_parent_camera, (*np.shape(q)[:-1], 1, 1))  # type: ignore[arg-type]
-        return self._robot.kinematics(camera.parent).T_base_link(self._positions(q)) @ camera.T_parent_camera
+        if self._camera.needs_lens and self._seen_by != CORRECTED:
+            raise InputError(_NEEDS_LENS)
+        return self._T_base_camera(q)
+
+    def T_base_goal(self, T_camera_goal: ArrayLike, q: ArrayLike | None = None) -> Array:
+        """Where a goal for the effector is in the base, which the camera saw with the joints at `q`.
+
+        If the lens is corrected, the goal moves as the point on which it puts the tool.
+        """
+        goals, camera = _poses(T_camera_goal), self._camera
+        if self._seen_by != CORRECTED and (lens := camera.lens_correction):
+            robot = self._known_robot
+            tips = se3.transformed(goals, robot.tool_m if robot else np.array(camera.record.calibration.tool_m or TOOL))
+            motions = [lens.T_true_seen(tip, self._seen_by, "the goal puts the tool") for tip in tips.reshape(-1, 3)]
+            goals = np.reshape(motions, goals.shape) @ goals
+        return self._T_base_camera(q) @ goals
 
     def T_base_effector(self, q: ArrayLike) -> Array:
         """Where the effector really is."""
         return self._robot.arm.T_base_link(self._positions(q))
 
+    def joint_positions(self, T_base_effector: ArrayLike, q: ArrayLike) -> Array:
+        """The joint positions near `q` at which the effector really has this pose.
+
+        ValueError is raised if a goal is beyond reach or the joints' limits from there, or if its correction is
+        implausibly large.
+        """
+        return self._commands(T_base_effector, q).positions
+
     def command(self, T_base_effector: ArrayLike, q: ArrayLike) -> Array:
         """The pose to send to a controller with the nominal model, so that the effector really arrives at this one.
 
-        `q` is where the arm stands. ValueError is raised if a goal is beyond reach or the joints' limits from there,
-        or if its correction is implausibly large.
+        `q` is where the arm stands. It raises as `joint_positions` does.
         """
+        if self._robot.pose_fault and not self._controller_runs_urdf:
+            raise InputError(self._robot.pose_fault)
+        return self._commands(T_base_effector, q).T_base_effector
+
+    def _T_base_camera(self, q: ArrayLike | None) -> Array:
+        camera = self._camera
+        if camera.parent == camera.frames.base:
+            return np.tile(camera.T_parent_camera, (*np.shape(q)[:-1], 1, 1))  # type: ignore[arg-type]
+        return self._robot.kinematics(camera.parent).T_base_link(self._positions(q)) @ camera.T_parent_camera
+
+    def _commands(self, T_base_effector: ArrayLike, q: ArrayLike) -> Commands:
         goals, positions = _poses(T_base_effector), self._positions(q)
         shape = goals.shape[:-2]
         if shape != positions.shape[:-1]:
@@ -97,31 +192,39 @@ class CorrectedModel:
             goals = np.broadcast_to(goals, (*shape, 4, 4))
             positions = np.broadcast_to(positions, (*shape, positions.shape[-1]))
         rows = goals.reshape(-1, 4, 4), positions.reshape(-1, positions.shape[-1])
-        return self._robot.commander.commands(*rows).reshape(*shape, 4, 4)
+        found = self._robot.commander.commands(*rows)
+        return Commands(found.positions.reshape(positions.shape), found.T_base_effector.reshape(goals.shape))
 
     def corrected_pixels(self, pixels: ArrayLike) -> Array:
         """(..., 2) pixels, moved so that the driver's CameraInfo gives their true rays. NaN outside the image."""
         values, lens = _vectors(pixels, "pixels", 2), self._camera.lens_correction
         return lens.pixels(values.reshape(-1, 2)).reshape(values.shape) if lens else values.copy()
 
-    def corrected_points(self, points: ArrayLike, seen_by: str = "depth") -> Array:
+    def corrected_points(self, points: ArrayLike, seen_by: str | None = None) -> Array:
         """(..., 3) points in the optical frame, which were found with the driver's CameraInfo. NaN outside the view.
 
-        `seen_by` says what gave their distance: "depth" for a depth image, or "pnp" for a marker's apparent size.
+        `seen_by` says what gave their distance: "depth" for a depth image, or "pnp" for a marker's apparent size. By
+        default it is that of `load`.
         """
-        if seen_by not in SEEN_BY:
+        if seen_by not in (None, *SEEN_BY):
             raise InputError(f"seen_by is {seen_by!r}; choose from {', '.join(SEEN_BY)}")
         values, lens = _vectors(points, "points", 3), self._camera.lens_correction
-        return lens.points(values.reshape(-1, 3), seen_by).reshape(values.shape) if lens else values.copy()
+        return (
+            lens.points(values.reshape(-1, 3), seen_by or self._seen_by).reshape(values.shape)
+            if lens
+            else values.copy()
+        )
 
     @property
     def _camera(self) -> CorrectedCamera:
+        self._file.check()
         if self._unchosen:
             raise InputError(_choose_among(self._unchosen))
         return self._first
 
     @property
     def _robot(self) -> CorrectedRobot:
+        self._file.check()
         if self._known_robot is None:
             raise InputError(_needs_urdf(self._first.record))
         return self._known_robot
@@ -143,7 +246,8 @@ def _choose_among(names: list[str]) -> str:
 
 
 def _needs_urdf(record: Record) -> str:
-    return f"give `urdf`: the description of the arm from {record.frames.base!r} to {record.frames.effector!r}"
+    ends = f"from {record.frames.base!r} to {record.frames.effector!r}"
+    return f"give `urdf`: the description of the arm {ends} that the robot ran during the calibration"
 
 
 def _vectors(values: ArrayLike, name: str, size: int) -> Array:

@@ -1,5 +1,6 @@
 """The robot as a calibration knows it: its URDF, the corrections of its joints, and the arm that takes commands."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -21,6 +22,8 @@ from handeye_gan.online.record import Record
 PLAUSIBLE_MISSES = 10
 # Real Frankas have needed up to a third of the first. More than the second is another robot.
 PLAUSIBLE_M = 0.03, 0.15
+
+_FACTORY_CALIBRATED = re.compile(r"(wrist_3|spherical_wrist_1)_link$")  # links of Universal Robots and of Kinova
 
 
 class CorrectedRobot:
@@ -51,6 +54,16 @@ class CorrectedRobot:
         if link not in self._kinematics:
             self._kinematics[link] = Kinematics.between(self.urdf, self.base, link, self.corrections)
         return self._kinematics[link]
+
+    @cached_property
+    def pose_fault(self) -> str:
+        """Says why a pose would be corrected twice, unless the user knows the controller's model to be the URDF."""
+        if not (self.corrections and any(_FACTORY_CALIBRATED.search(link) for _, link in self.links)):
+            return ""
+        return (
+            "this arm's own controller has factory-calibrated kinematics, so a corrected pose would be corrected "
+            "twice. Send joint positions, or set controller_runs_urdf if the poses go to one that runs this URDF"
+        )
 
     @cached_property
     def links(self) -> list[tuple[str, str]]:

@@ -31,7 +31,10 @@ class CameraBody:
     def warning(self, child: str) -> str:
         """What is wrong with a transform to this child, if anything is."""
         if child in self.above:
-            return carrier_warning(child, repr(self.root))
+            return (
+                f"The child frame {child!r} is not the camera's own: a transform to it also moves the gripper, or "
+                f"whatever else hangs on it. Calibrate with {self.root!r} as the child frame."
+            )
         if self.carried:
             return (
                 f"{_listed(self.carried)} hangs on the camera frame, and moves with it. Hang it on the robot, or use "
@@ -52,13 +55,6 @@ class CameraBody:
 
 def _listed(frames: Sequence[str]) -> str:
     return ", ".join(map(repr, frames))
-
-
-def carrier_warning(child: str, better: str) -> str:
-    return (
-        f"The child frame {child!r} is not the camera's own: a transform to it also moves the gripper, or whatever "
-        f"else hangs on it. Calibrate with {better} as the child frame."
-    )
 
 
 class CameraTree:

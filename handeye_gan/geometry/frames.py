@@ -37,6 +37,8 @@ class Frames:
         base, effector, camera, target, child = (name.lstrip("/") for name in (base, effector, camera, target, child))
         body = CameraTree(tree, camera, base, effector, target).body()
         child = child or body.root
+        if child in body.above and child != body.loose_root:  # our own transform may have attached that one
+            raise InputError(body.warning(child).rstrip("."))
         T_child_camera = tree.static_pose(child, camera, steady=True)
         if T_child_camera is None:
             raise InputError(f"no static transforms lead from the child frame {child!r} to the camera {camera!r}")

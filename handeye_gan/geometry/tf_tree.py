@@ -18,6 +18,7 @@ MAX_FRAMES = 2000
 HISTORY = 4000  # samples kept for each moving link: drain followers at least this often
 MAX_GAP_S = 0.25  # a link that moved is not interpolated across a longer silence
 JUMP_S = 1.0  # a stamp further behind than this is a clock jump or a straggler, not jitter
+WITHDRAWN = "withdrawn_calibration/"  # before a child's name, it is a parent that joins the child to nothing
 
 
 class Edge(NamedTuple):
@@ -84,6 +85,9 @@ class TfTree:
         usable = is_pose(row) and (static or math.isfinite(edge.stamp_s))
         if not (usable and parent and child) or parent == child or (not link and len(self.links) >= MAX_FRAMES):
             self.refused += 1
+            return
+        if parent == WITHDRAWN + child:  # or it would pass for the root of the camera's own frames
+            self.links.pop(child, None)
             return
         if link is None or link.parent != parent or link.static != static:
             link = self.links[child] = Link(parent, static, row)

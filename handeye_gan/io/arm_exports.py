@@ -1,8 +1,7 @@
 """The corrected arm: the user's own URDF, or the kinematics file of its description package."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -12,10 +11,11 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import SAME
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.io.arm_check import check_correctable
 from handeye_gan.io.camera_mount import CameraMount, camera_mount
 from handeye_gan.io.exports import fixed_joint, origin_attributes
 from handeye_gan.io.text import yaml_text
-from handeye_gan.io.urdf import Element, Urdf
+from handeye_gan.io.urdf import Urdf
 from handeye_gan.online.record import Record
 
 _UR_JOINTS = ("shoulder", "upper_arm", "forearm", "wrist_1", "wrist_2", "wrist_3")
@@ -23,34 +23,9 @@ _UR_JOINTS = ("shoulder", "upper_arm", "forearm", "wrist_1", "wrist_2", "wrist_3
 
 def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
     """The corrected ones, by child link."""
-    details = record.calibration.corrected.details if record.calibration.corrected else {}
-    for joint in details.get("joints", []):
-        element = urdf.joints.get(joint["child"])
-        if element is None or element.get("parent", "link") != joint["parent"]:
-            raise InputError(
-                f"{urdf.path} has no joint from {joint['parent']!r} to {joint['child']!r}, which was calibrated"
-            )
-        if not _is_as_calibrated(urdf, element, joint):
-            raise InputError(
-                f"joint {element.name!r} in {urdf.path} is not where it was during the calibration. Give the URDF "
-                "that the robot ran then; one that is corrected already must not be corrected twice"
-            )
-    corrections = {child: T for child, T in corrections_in(details).items() if not np.array_equal(T, np.eye(4))}
+    check_correctable(record, urdf)
+    corrections = corrections_in({"joints": [joint for joint in record.corrected_joints if any(joint["step"])]})
     return {child: T @ urdf.origin(urdf.joints[child]) for child, T in corrections.items()}
-
-
-def _is_as_calibrated(urdf: Urdf, element: Element, joint: Mapping[str, Any]) -> bool:
-    origin, axis = urdf.origin(element), urdf.numbers(element, "axis", "xyz", "1 0 0")
-    axis = origin[:3, :3] @ axis / max(np.linalg.norm(axis), SAME)
-    if "origin_xyz_xyzw" in joint:  # even one without a correction counts, as the camera's pose may have absorbed it
-        changes = np.r_[(origin - se3.from_xyz_xyzw(joint["origin_xyz_xyzw"])).ravel(), axis - joint["axis"]]
-        return bool(abs(changes).max() <= SAME)
-    if not any(joint["step"]):  # it may have stood still, and then /tf showed no axis
-        return True
-    # /tf shows neither a zero nor the sense of an axis, and of a prismatic joint's position only its line.
-    away = origin[:3, 3] - joint["position_m"]
-    away = np.cross(away, axis) if element.kind == "prismatic" else away
-    return bool(abs(np.r_[away, np.cross(axis, joint["axis"])]).max() <= SAME)
 
 
 def corrected_origins(records: Sequence[Record], urdf: Urdf) -> dict[str, Array]:

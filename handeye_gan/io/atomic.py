@@ -1,22 +1,54 @@
-"""Replace a file so that a crash or a full disk leaves either the old one or the new."""
+"""Replace a file so that a crash or a full disk leaves either the old one or the new, and no other file is lost."""
 
+import glob
 import os
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from handeye_gan.errors import InputError
 
+OWN_LIMIT_BYTES = 100_000_000  # no report or board of ours is as large
 
-def write_text(path: Path | str, text: str) -> None:
+
+def lock(stack: ExitStack, descriptor: int, waits: bool) -> bool:
+    """Locks an open file until the stack closes. Returns False if another process has it and `waits` is off."""
+    stack.callback(os.close, descriptor)
+    with suppress(ImportError, OSError):  # Windows and some network disks have no such locks
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if waits else fcntl.LOCK_NB))
+        except BlockingIOError:
+            return False
+    return True
+
+
+@contextmanager
+def exclusive(path: Path | str) -> Iterator[None]:
+    """Makes other writers wait, from reading the file to replacing it. It removes the drafts of killed ones."""
+    target = Path(os.path.realpath(path))
+    with ExitStack() as stack:
+        with suppress(OSError):  # the write will name the cause
+            target.parent.mkdir(parents=True, exist_ok=True)
+            lock(stack, os.open(target.parent, os.O_RDONLY), waits=True)  # the file itself is replaced
+            for draft in target.parent.glob(f".{glob.escape(target.name)}.[0-9]*.tmp"):
+                draft.unlink()
+        yield
+
+
+def write(path: Path | str, content: str | bytes) -> None:
+    """Call it within `exclusive`."""
     if Path(path).exists() and not Path(path).is_file():
         raise InputError(f"cannot write {path}: it is a folder, a pipe or a device")
     target = Path(os.path.realpath(path))  # a link stays a link
     draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("w", encoding="utf-8", errors="backslashreplace") as file:
-            file.write(text)
+        with draft.open("wb") as file:
+            file.write(content if isinstance(content, bytes) else content.encode(errors="backslashreplace"))
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
@@ -27,3 +59,24 @@ def write_text(path: Path | str, text: str) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def replace_own(path: Path | str, content: str | bytes, mark: bytes) -> Path | None:
+    """Writes the file. One in the way that lacks our mark is first copied, and the copy's path is returned."""
+    path = Path(path)
+    with exclusive(path):
+        is_foreign = os.path.isfile(path)
+        with suppress(OSError):
+            is_foreign = is_foreign and (path.stat().st_size > OWN_LIMIT_BYTES or mark not in path.read_bytes())
+        aside = copy_aside(path) if is_foreign else None
+        write(path, content)
+    return aside
+
+
+def copy_aside(path: Path) -> Path:
+    aside = next(each for k in count(1) if not os.path.lexists(each := path.with_name(f"{path.name}.unread{k}")))
+    try:
+        shutil.copyfile(path, aside)
+    except OSError as error:
+        raise InputError(f"cannot keep a copy of {path}, so it stays: {error.strerror}") from error
+    return aside

@@ -25,6 +25,7 @@ PAPERS_MM = {
     "tabloid": (431.8, 279.4),
 }
 RULER_MM = 100
+CREATOR = "handeye_gan board"
 
 _QUIET = 0.15  # of a marker's side: the white around it that a detector needs
 _MARGIN_MM = 8.0
@@ -60,9 +61,8 @@ def board_pdf(board: Board | Marker, paper: str | None = None) -> bytes:
 
     file = io.BytesIO()
     # The explicit box overrides a matplotlibrc that crops pages.
-    figure.savefig(
-        file, format="pdf", bbox_inches=figure.bbox_inches, facecolor="white", metadata={"CreationDate": None}
-    )
+    metadata = {"CreationDate": None, "Creator": CREATOR}
+    figure.savefig(file, format="pdf", bbox_inches=figure.bbox_inches, facecolor="white", metadata=metadata)
     return file.getvalue()
 
 

@@ -1,13 +1,11 @@
 """Each export with what its user must know, for the command and the page alike."""
 
 from handeye_gan.errors import InputError
-from handeye_gan.geometry.camera_body import carrier_warning
-from handeye_gan.geometry.frame_names import FrameNames
-from handeye_gan.geometry.frames import Frames
 from handeye_gan.io.arm_exports import ARM_EXPORTS, camera_mounts
 from handeye_gan.io.exports import EXPORTS, launch_for_all
 from handeye_gan.io.saved import Cameras
 from handeye_gan.io.urdf import Urdf
+from handeye_gan.online.placement import may_carry_tool
 from handeye_gan.online.record import Record
 
 _OF_ONE_CAMERA = ("matrix", "camera-info", "easy-handeye2")
@@ -16,14 +14,22 @@ _CANNOT_LOAD = "If the camera's driver loads no CameraInfo, as a RealSense's, ca
 
 
 def exported(name: str, cameras: Cameras, urdf: Urdf | None) -> tuple[str, list[str]]:
-    """The text and the warnings. The arm's formats need `urdf`."""
+    """Returns the text and the warnings, or raises if it must not be used. The arm's formats need `urdf`."""
     records = list(cameras.values())
+    for record in records:
+        if record.status.refusal:
+            raise InputError(record.status.refusal)
+        if name not in (*ARM_EXPORTS, "camera-info") and may_carry_tool(record.frames):
+            raise InputError(
+                f"the child frame {record.frames.child!r} is not the camera's own, and a transform to it would move "
+                "the gripper. Use the export corrected-urdf, or run the calibrator once, which mends the file"
+            )
     if name in ARM_EXPORTS:
         assert urdf
         text, of_frames = ARM_EXPORTS[name](records, urdf), [mount.warning for mount in camera_mounts(records, urdf)]
     else:
         text = _transforms(name, cameras)
-        of_frames = ["" if name == "camera-info" else child_warning(record.frames) for record in records]
+        of_frames = ["" if name == "camera-info" else record.frames.warning for record in records]
     warnings = [
         f"camera {camera!r}: {warning}" if camera else warning
         for (camera, record), own in zip(cameras.items(), of_frames, strict=True)
@@ -40,14 +46,6 @@ def _transforms(name: str, cameras: Cameras) -> str:
     if len(cameras) > 1 and name == "launch":
         return launch_for_all(cameras.values())
     return "".join(EXPORTS[name](record) for record in cameras.values())
-
-
-def child_warning(frames: Frames) -> str:
-    """Files of earlier releases hold no warning, so without a tree only the child's name can tell."""
-    is_tool = frames.child != frames.camera and FrameNames(frames.camera).is_tool(frames.child)
-    if is_tool and not frames.warning:
-        return carrier_warning(frames.child, "the camera's own link, such as 'camera_link',")
-    return frames.warning
 
 
 def _lens_warning(name: str, record: Record) -> str:

@@ -24,6 +24,11 @@ _D = ("distortion_coefficients", "dist_coeffs", "distortion_coeffs", "D", "dist"
 _P = ("projection_matrix", "P")
 _R = ("rectification_matrix", "R")
 _ROI = ("x_offset", "y_offset", "width", "height")
+_RECT = ("x", "y", "width", "height")  # as OpenCV names them
+# Keys by which a driver changes its images, and which no camera file's format defines.
+_CHANGES_IMAGES = re.compile(
+    r"crop\w*|offset[xy]|[xy]offset|roi\w+|flip\w*|[hv]flip|mirror\w*|decimation\w*|downsampl\w*"
+)
 _OUR_KEYS = {"width", "height", "model", "k", "d", "r"}  # of `camera_info` in our own results
 
 # Keys that may name the lens's model, but also the product, and the names that then count.
@@ -56,7 +61,9 @@ def read_intrinsics(
             if unknown := [name for name in fields if re.search("dist|coef|^k1$", name) and not name.endswith("model")]:
                 raise InputError(f"{unknown[0]!r} may be the distortion; list all of it as distortion_coefficients")
             fields["d"] = [0.0]
-        region, binning = _region(fields), _binning(fields)
+        _check_all_read(fields)
+        binning = _binning(fields)
+        region = _region(fields, size and (size[0] * max(1, binning[0]), size[1] * max(1, binning[1])))
         if size is None or _has(fields, _WIDTH + _HEIGHT):
             whole = _intrinsics(fields, rectified)
             _check_region(region, whole)
@@ -85,17 +92,51 @@ def _from_kalibr(fields: Fields) -> Fields:
     return dict(zip(("width", "height"), size, strict=False)) | fields | {"k": [fu, 0, pu, 0, fv, pv, 0, 0, 1]}
 
 
-def _region(fields: Fields) -> list[int]:
-    """A `roi` of four bare numbers is OpenCV's valid part of an undistorted image, and crops nothing."""
-    if not isinstance(fields.get("roi"), dict):
-        return [0] * 4
-    roi = {plain(str(name)): value for name, value in fields["roi"].items()}
-    if not _has(roi, _ROI[:2]):
+def _check_all_read(fields: Fields) -> None:
+    for name, value in fields.items():
+        is_neutral = str(value).lower() in ("", "none", "false", "1" if re.match("decim|downs", name) else "0")
+        if _CHANGES_IMAGES.fullmatch(name) and not is_neutral and np.any(value):
+            raise InputError(
+                f"{name} is {str(value)[:40]!r}, which may move the images against the camera matrix. Give a crop as "
+                "roi with x_offset, y_offset, width and height; if the matrix is for the images as they are, remove it"
+            )
+    if (
+        "skew" in fields
+        and _has(fields, _K)
+        and _numbers(fields, ("skew",)).any()
+        and not _numbers(fields, _K)[1:2].any()
+    ):
+        raise InputError("skew is not zero, but the camera matrix holds none; write it there, as its second number")
+
+
+def _region(fields: Fields, size: tuple[int, int] | None) -> list[int]:
+    """Returns the crop. `size` is that of the images before binning, if it is known.
+
+    Without CameraInfo's keys, a `roi` may be OpenCV's valid part of an undistorted image, which crops nothing.
+    """
+    given = fields.get("roi")
+    if not given:
         return [0] * 4
     try:
-        return [_pixels(roi, (name,)) for name in _ROI]
+        if isinstance(given, dict):
+            roi = {
+                {"w": "width", "h": "height"}.get(key := plain(str(name)), key): each for name, each in given.items()
+            }
+        else:
+            roi = dict(zip(_RECT, _numbers(fields, ("roi",)).tolist(), strict=False))
+        if _has(roi, _ROI[:2]):
+            return [_pixels(roi, (name,)) for name in _ROI]
+        if not _has(roi, _RECT[:2]):
+            raise InputError(f"found {str(given)[:80]}; expected {', '.join(_ROI)}")
+        region = [_pixels(roi, (name,)) for name in _RECT]
     except InputError as error:
         raise InputError(f"in roi, {error}") from error
+    if size is None and any(region[:2]):
+        raise InputError(
+            f"its roi at ({region[0]}, {region[1]}) may be a crop, or OpenCV's valid part of an undistorted image. "
+            "For a crop, name x and y x_offset and y_offset; otherwise remove it"
+        )
+    return region if size == tuple(region[2:]) else [0] * 4
 
 
 def _check_region(region: list[int], whole: Intrinsics) -> None:

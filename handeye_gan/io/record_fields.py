@@ -1,6 +1,6 @@
 """One result as the calibration file holds it, and the checks on reading it back."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,15 @@ from handeye_gan.calibration.miss.statement import MissMap
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import MOUNTINGS, Frames
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import is_pose
-from handeye_gan.online.expectation import ArmExpectation, Expectation
+from handeye_gan.online.expectation import CorrectedExpectation, Expectation
+from handeye_gan.online.nominal_arm import NominalArm
 from handeye_gan.online.record import Record
+from handeye_gan.online.status import STATES, WITHDRAWN, Status
 
 ROLES = ("base", "effector", "camera", "target")
 UNIT_TOLERANCE = 0.01  # of a quaternion's length: what typing it with two decimals can leave
@@ -40,11 +44,13 @@ _KEPT = (
 def record_dict(record: Record) -> dict[str, Any]:
     facts, expected = record.calibration.as_dict(), record.expected
     return {
+        **({} if record.status == Status() else {"status": asdict(record.status)}),
         **{key: facts[key] for key in _KEPT if facts.get(key) is not None or key not in _LATER + _OF_THE_MISS},
         "made": record.made,
         "frames": {role: getattr(record.frames, role) for role in ROLES},
         "camera_in_child": pose_dict(record.frames.T_child_camera),
         **({"child_warning": record.frames.warning} if record.frames.warning else {}),
+        **({"arm": record.arm._asdict()} if record.arm else {}),
         "watch": expected and _watch_dict(expected),
     }
 
@@ -57,10 +63,22 @@ def _watch_dict(expected: Expectation) -> dict[str, Any]:
     }
     if expected.places is not None:
         fields |= {"places": se3.as_xyz_xyzw(expected.places).round(3).tolist(), "reach_m": expected.reach_m}
-    if arm := expected.arm:
-        joints = {child: pose_dict(T) for child, T in arm.corrections.items()}
-        fields["arm"] = {"camera": pose_dict(arm.T_link_camera), "joints": joints, **_watch_dict(arm.expected)}
+    if corrected := expected.corrected:
+        joints = {child: pose_dict(T) for child, T in corrected.joints.items()}
+        own = {"camera": pose_dict(corrected.T_link_camera), "joints": joints, **_watch_dict(corrected.expected)}
+        own |= {"scale": corrected.position_scale.tolist()} if (corrected.position_scale != 1).any() else {}
+        own |= {"optics": [_optics_dict(each) for each in corrected.optics]} if corrected.optics else {}
+        fields["arm"] = own
     return fields
+
+
+def _optics_dict(optics: Optics) -> dict[str, Any]:
+    return {"points": optics.points.round(6).ravel().tolist(), "lens": optics.lens.as_dict()}
+
+
+def _optics(given: Any, true: Any) -> tuple[Optics, Optics]:
+    points = [_numbers(each["points"], len(given["points"])).reshape(-1, 3) for each in (given, true)]
+    return Optics(points[0], Intrinsics(**_lens(given["lens"]))), Optics(points[1], Intrinsics(**_lens(true["lens"])))
 
 
 def _watch(fields: Any) -> Expectation:
@@ -79,9 +97,11 @@ def _watch(fields: Any) -> Expectation:
         ]
         expected = replace(expected, places=np.stack(places), reach_m=_number(fields["reach_m"]))
     if "arm" in fields:
-        arm = fields["arm"]
-        corrections = {_name(child): pose_from(pose) for child, pose in dict(arm["joints"]).items()}
-        expected = replace(expected, arm=ArmExpectation(pose_from(arm["camera"]), corrections, _watch(arm)))
+        own = fields["arm"]
+        joints = {_name(child): pose_from(pose) for child, pose in dict(own["joints"]).items()}
+        scale, optics = _numbers(own.get("scale", [1] * 3), 3), _optics(*own["optics"]) if "optics" in own else None
+        corrected = CorrectedExpectation(pose_from(own["camera"]), _watch(own), joints, scale, optics)
+        expected = replace(expected, corrected=corrected)
     return expected
 
 
@@ -106,13 +126,33 @@ def _corrected(fields: Any) -> Corrected:
     if "camera_info" in details:
         _lens(details["camera_info"])
     for joint in details.get("joints", []):
-        _name(joint["parent"]), _name(joint["child"])
-        for key, size in (("position_m", 3), ("axis", 3), ("step", 6), ("sigma", 6)):
-            _numbers(joint[key], size)
-        if "origin_xyz_xyzw" in joint and not is_pose(_numbers(joint["origin_xyz_xyzw"], 7).tolist()):
-            raise ValueError(f"the origin of {joint['child']!r} is no pose")
+        _joint(joint), _numbers(joint["step"], 6), _numbers(joint["sigma"], 6)
     error_m, miss_m = _number(fields["working_error_m"]), _optional_number(fields.get("expected_miss_m"))
     return Corrected(pose_from(fields), _covariance(fields), error_m, details, miss_m)
+
+
+def _joint(fields: Any) -> dict[str, Any]:
+    _name(fields["parent"]), _name(fields["child"]), _numbers(fields["position_m"], 3), _numbers(fields["axis"], 3)
+    _pose_row(fields.get("origin_xyz_xyzw", [0, 0, 0, 0, 0, 0, 1]))
+    return dict(fields)
+
+
+def _pose_row(values: Any) -> list[float]:
+    if not is_pose(row := _numbers(values, 7).tolist()):
+        raise ValueError(f"{row} is no pose")
+    return row
+
+
+def _status(fields: Any, findings: tuple[Finding, ...]) -> Status:
+    """Files of earlier releases hold none. Those releases saved an implausible result, which is now rejected."""
+    if "status" not in fields:
+        doubt = "it may be of inverted streams or the wrong mounting; calibrate again"
+        return Status(WITHDRAWN, cause=doubt) if any(each.code == "direction" for each in findings) else Status()
+    own = dict(fields["status"])
+    if own["state"] not in STATES:
+        raise ValueError(f"the status must be one of {', '.join(STATES)}")
+    checked, withdrawn, cause = (str(own.get(key) or "") for key in ("checked", "withdrawn", "cause"))
+    return Status(own["state"], checked, withdrawn, cause, own["state"] == WITHDRAWN and own.get("is_alarm") is True)
 
 
 def _miss_map(rows: Any) -> MissMap:
@@ -155,7 +195,10 @@ def record_from(fields: Any) -> Record:
         verdict, parent, frames.child, mounting, pose_from(fields), _covariance(fields), offset, 0, findings
     )
     expected = _watch(fields["watch"]) if fields["watch"] else None
-    return Record(_with_later_keys(calibration, fields), frames, expected, str(fields["made"]))
+    own = fields.get("arm")
+    arm = NominalArm(list(map(_joint, own["joints"])), list(map(_pose_row, own["fixed"]))) if own else None
+    calibration, status = _with_later_keys(calibration, fields), _status(fields, findings)
+    return Record(calibration, frames, expected, str(fields["made"]), status=status, arm=arm)
 
 
 def _name(value: Any) -> str:

@@ -1,10 +1,10 @@
 """The calibration file of one camera or of a cell: the present result, and the ones before it."""
 
+import os
 import re
-import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import count
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -30,29 +30,39 @@ class CellFileError(InputError):
     """A cell's file, where one camera's was expected."""
 
 
-def save(path: Path, records: Sequence[Record]) -> Path | None:
-    """Write the records, newest first. An unreadable file in the way is copied aside, and the copy's path returned."""
-    aside = _copy_if_unreadable(path, load)
-    _write(path, FORMAT, [record_dict(each) for each in records[: 1 + MAX_EARLIER]])
-    return aside
-
-
 def save_on_top(path: Path, record: Record) -> Path | None:
-    """Save one record, with what the file holds as its history."""
-    try:
-        earlier = load(path)
-    except InputError:
-        earlier = []
-    return save(path, [record, *earlier])
+    """Saves one record, with what the file holds as its history.
+
+    An unreadable file in the way is copied aside, and the copy's path is returned.
+    """
+    with atomic.exclusive(path):
+        earlier, aside = _kept(path, load)
+        write(path, [record, *earlier])
+    return aside
 
 
 def save_cell(path: Path, cameras: Cameras) -> Path | None:
     """The same for a cell. Its history is shorter by the number of cameras, so that the file loads as quickly."""
-    aside = _copy_if_unreadable(path, load_cells)
-    earlier = load_cells(path) if not aside and path.is_file() and path.stat().st_size else []
-    cells = [cameras, *earlier[: max(1, MAX_EARLIER // len(cameras))]]
-    _write(path, CELL_FORMAT, [{"cameras": {name: record_dict(cell[name]) for name in cell}} for cell in cells])
+    with atomic.exclusive(path):
+        earlier, aside = _kept(path, load_cells)
+        cells = [cameras, *earlier[: max(1, MAX_EARLIER // len(cameras))]]
+        present, *history = ({"cameras": {name: record_dict(cell[name]) for name in cell}} for cell in cells)
+        _write(path, CELL_FORMAT, present, [yaml_text([each], compact=True) for each in history])
     return aside
+
+
+def write(path: Path, records: Sequence[Record]) -> None:
+    """Writes one camera's records, newest first, in place of whatever is there."""
+    _write(path, FORMAT, record_dict(records[0]), [_history_text(each) for each in records[1 : 1 + MAX_EARLIER]])
+
+
+def version(path: Path) -> object:
+    """Returns a value that changes with each write of the file."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return "missing"
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def load(path: Path | str) -> list[Record]:
@@ -70,11 +80,14 @@ def load_any(path: Path | str) -> Cameras:
     return _present(read_yaml(path), path)
 
 
-def load_quickly(path: Path | str) -> Cameras:
-    """The same, but the history is not read. A full one takes seconds, for which no goal can wait."""
-    text = read_text(path, YAML_LIMIT_BYTES)
+def without_history(path: Path | str) -> str:
+    """Returns the file's text for `present_in`. A full history takes seconds to parse, for which no goal can wait."""
+    return _HISTORY.sub("earlier: []\n", read_text(path, YAML_LIMIT_BYTES))
+
+
+def present_in(text: str, path: Path | str) -> Cameras:
     try:
-        return _present(parse_yaml(_HISTORY.sub("earlier: []\n", text), path), path)
+        return _present(parse_yaml(text, path), path)
     except InputError:  # someone has edited the history, or else the error should name the file's own line
         return load_any(path)
 
@@ -96,21 +109,26 @@ def chosen(cameras: Cameras, name: str, path: Path | str) -> Record:
     raise InputError(f"{path} has no camera {name!r}; it has {', '.join(map(repr, cameras))}")
 
 
-def _write(path: Path, version: int, entries: list[dict[str, Any]]) -> None:
+def _write(path: Path, number: int, present: dict[str, Any], history: list[str]) -> None:
+    earlier = "earlier:\n" + "".join(history) if history else "earlier: []\n"
     # The key at the very end shows that the file was not cut short.
-    content = {"format": version, **entries[0], "earlier": entries[1:], "complete": True}
-    atomic.write_text(path, yaml_text(content, compact=True))
+    atomic.write(path, yaml_text({"format": number, **present}, compact=True) + earlier + "complete: true\n")
+
+
+@lru_cache(2 * MAX_EARLIER)  # so that a withdrawal is on the disk at once
+def _history_text(record: Record) -> str:
+    return yaml_text([record_dict(record)], compact=True)
 
 
 def _format(content: Any, path: Path | str) -> int:
-    version = content.get("format") if isinstance(content, dict) else None
-    if type(version) is not int:
+    number = content.get("format") if isinstance(content, dict) else None
+    if type(number) is not int:
         raise InputError(f"{path} is not a calibration file: it has no whole number as `format`")
-    if version not in (FORMAT, CELL_FORMAT):
+    if number not in (FORMAT, CELL_FORMAT):
         raise InputError(
-            f"{path} has format {str(version)[:20]}, and this release reads {FORMAT} and {CELL_FORMAT}; upgrade it"
+            f"{path} has format {str(number)[:20]}, and this release reads {FORMAT} and {CELL_FORMAT}; upgrade it"
         )
-    return version
+    return number
 
 
 def _records(content: Any, path: Path | str) -> list[Record]:
@@ -151,18 +169,12 @@ def _cause(error: Exception) -> str:
     return f"{error} is missing" if isinstance(error, KeyError) else str(error)
 
 
-def _copy_if_unreadable(path: Path, read: Callable[[Path], object]) -> Path | None:
+def _kept(path: Path, read: Callable[[Path], list[Any]]) -> tuple[list[Any], Path | None]:
+    """Returns what the file holds, or else where it was copied to."""
     try:
-        if path.is_file() and path.stat().st_size:
-            read(path)
-        return None
-    except (InputError, OSError):
-        aside = next(p for k in count(1) if not (p := path.with_name(f"{path.name}.unread{k}")).exists())
-    try:
-        shutil.copyfile(path, aside)
-    except OSError as error:
-        raise InputError(f"cannot keep a copy of the unreadable {path}, so it stays: {error.strerror}") from error
-    return aside
+        return read(path) if os.path.isfile(path) and os.path.getsize(path) else [], None
+    except InputError:
+        return [], atomic.copy_aside(path)
 
 
 def _from_easy(content: dict[str, Any]) -> Record:

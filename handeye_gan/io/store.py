@@ -1,50 +1,102 @@
-"""The live calibrator's file: what it starts from, and keeping it up to date whatever the disk does."""
+"""The live calibrator's file: what it starts from, and keeping it up to date whatever the disk and others do."""
 
+import os
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from handeye_gan.errors import InputError
-from handeye_gan.geometry.frames import Frames
-from handeye_gan.io import saved
+from handeye_gan.io import atomic, saved
 from handeye_gan.online.ledger import Ledger
-from handeye_gan.online.record import Record
+
+RETRY_S = 5.0  # after a failed write
+CHECK_PERIOD_S = 60.0  # the time of the last check changes all along, and a write for each would wear the disk
 
 
 class Store:
-    def __init__(self, path: Path) -> None:
-        self.path, self.trouble = path, ""
-        self._saved: Record | None = None
+    def __init__(self, path: Path, ledger: Ledger) -> None:
+        """Takes the file for this calibrator alone, and loads it into the ledger."""
+        self.path, self._ledger, self._claim = path, ledger, ExitStack()
+        self.trouble = ""
+        self._is_unreadable = self._is_cell = False
+        self._version: object = None
+        self._written_s, self._retry_at_s = time.monotonic(), 0.0
+        with atomic.exclusive(path):
+            self._claim_file()
+            self._read()
+        if self._is_cell:  # the first result would take the other cameras off the robot
+            raise InputError(self.trouble)
 
-    def open(self, source: Path, names: Frames, mounting: str, propose_only: bool) -> Ledger:
-        """Of a `source` that is not our own file, only the results for these frames are taken."""
-        records = []
-        try:
-            records = saved.load(source) if source.exists() else []
-        except saved.CellFileError as error:
-            if source == self.path:  # the first result would take the other cameras off the robot
+    def close(self) -> None:
+        self._written_s = self._retry_at_s = -CHECK_PERIOD_S
+        self.update()
+        self._claim.close()
+
+    def update(self) -> tuple[bool, Path | None]:
+        """Takes what another program has saved, and saves what is new.
+
+        Returns whether the ledger was loaded anew, and where an unreadable file was copied to.
+        """
+        if saved.version(self.path) == self._version and not self._is_due():
+            return False, None
+        with atomic.exclusive(self.path):
+            is_loaded = saved.version(self.path) != self._version and self._read()
+            return is_loaded, self._write() if self._is_due() else None
+
+    def _claim_file(self) -> None:
+        target = Path(os.path.realpath(self.path))
+        with suppress(OSError):  # where no lock can be made, nothing can be overwritten
+            descriptor = os.open(target.with_name(f".{target.name}.lock"), os.O_CREAT | os.O_RDONLY, 0o666)
+            if not atomic.lock(self._claim, descriptor, waits=False):
                 raise InputError(
-                    f"{error}. Give the calibrator a calibration_file of its own; publish.launch.py takes this one"
-                ) from error
-        except (InputError, OSError) as error:
-            self.trouble = f"{error}. It is not published, and a new result will keep a copy of it."
-        records = [each for each in records if source == self.path or each.is_for(names, mounting)]
-        ledger = Ledger(names, mounting, records, propose_only)
-        self._saved = ledger.published
-        if ledger.earlier and not ledger.published:
-            self.trouble = f"{self.path} is for other frames or another mounting, so it is not published."
-        return ledger
+                    f"another calibrator writes {self.path}. End it, or give this one its own namespace or "
+                    "calibration_file"
+                )
 
-    def holds(self, record: Record) -> bool:
-        return record is self._saved
-
-    def save(self, ledger: Ledger) -> Path | None:
-        """Returns where an unreadable file was copied, if one was in the way."""
-        record = ledger.published
-        if record is None or self.holds(record):
-            return None
+    def _read(self) -> bool:
+        """Our results that the file lacks join its history."""
+        ledger, records = self._ledger, []
+        self._version, self.trouble, self._is_unreadable, self._is_cell = saved.version(self.path), "", False, False
         try:
-            aside = saved.save(self.path, [record, *ledger.earlier])
+            records = saved.load(self.path) if os.path.exists(self.path) else []
+        except saved.CellFileError as error:
+            self._is_cell = True
+            self.trouble = f"{error}. Give the calibrator a calibration_file of its own; publish.launch.py takes it."
         except InputError as error:
-            self.trouble = f"The result is published but not saved: {error}."
+            self._is_unreadable = True
+            self.trouble = f"{error}. It is not published, and a new result will keep a copy of it."
+        if records:
+            ours = [each for each in ledger.records() if not any(map(each.is_same, records))]
+            ledger.load([*records, *ours])
+            if ledger.earlier and not ledger.published:
+                self.trouble = f"{self.path} is for other frames or another mounting, so it is not published."
+        # A withdrawal must reach the disk, even over a file that someone has deleted or damaged.
+        self._saved, self._checked = self._state() if records or not ledger.published else None, ledger.status.checked
+        return bool(records)
+
+    def _state(self) -> object:
+        ledger = self._ledger
+        return ledger.published, ledger.proposal, replace(ledger.status, checked="")
+
+    def _is_due(self) -> bool:
+        now_s, ledger = time.monotonic(), self._ledger
+        is_checked = ledger.status.checked != self._checked and now_s - self._written_s >= CHECK_PERIOD_S
+        return now_s >= self._retry_at_s and not self._is_cell and (is_checked or self._state() != self._saved)
+
+    def _write(self) -> Path | None:
+        ledger = self._ledger
+        try:
+            aside = atomic.copy_aside(self.path) if self._is_unreadable else None
+            self._is_unreadable = False
+            if records := ledger.records():
+                saved.write(self.path, records)
+            else:  # the file held only a proposal, which has lapsed
+                self.path.unlink(missing_ok=True)
+        except (InputError, OSError) as error:
+            self.trouble = f"The result and its status are not saved: {error}."
+            self._retry_at_s = time.monotonic() + RETRY_S
             return None
-        self._saved, self.trouble = record, ""
+        self._version, self._written_s, self.trouble = saved.version(self.path), time.monotonic(), ""
+        self._saved, self._checked = self._state(), ledger.status.checked
         return aside

@@ -131,7 +131,10 @@ class _Loader(yaml.SafeLoader):
 
 
 class _Dumper(yaml.SafeDumper):
-    """Quotes whatever text `_Loader` would take for a number."""
+    """Quotes whatever text `_Loader` would take for a number. It writes no aliases, so that its texts can be joined."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
 
 
 # YAML 1.1 wants a point and a signed exponent; C++ and JSON writers give 1e-05.

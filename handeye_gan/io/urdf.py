@@ -17,12 +17,14 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import NO_LIMITS, Chain, Joint
 from handeye_gan.geometry.frame_names import FLANGE, NOT_THE_ARM
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge, TfTree
+from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge, TfTree, is_pose
 from handeye_gan.io.text import open_text
 
 LIMIT_BYTES = 20_000_000
 MOVING = ("revolute", "continuous", "prismatic")
 
+# Any other attribute of these tags may be meant to change the geometry, as a misspelt one is.
+_ATTRIBUTES = {"origin": {"xyz", "rpy", "quat_xyzw"}, "axis": {"xyz"}, "mimic": {"joint", "multiplier", "offset"}}
 _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
 
 
@@ -70,12 +72,29 @@ class Urdf:
             raise InputError(f"{path} has {len(joints)} joints; expected a URDF's <robot> with 1 to {MAX_FRAMES}")
         self.tree = TfTree()  # with every joint at zero
         for child, joint in self.joints.items():
+            self._check_is_read(joint)
             edge = Edge(joint.get("parent", "link"), child, 0, tuple(se3.as_xyz_xyzw(self.origin(joint))))
             self.tree.add(edge, static=joint.kind == "fixed")
         for link in self.tree.links.values():
             link.is_joint = not link.static
         if self.tree.refused or len(self.joints) < len(joints):
             raise InputError(f"{path}: each joint needs a parent link, and a child link that no other joint has")
+
+    def _check_is_read(self, joint: Element) -> None:
+        """Raises if the joint says something of its geometry that would be skipped."""
+        where, tags = f"{self.path}: joint {joint.name!r}", [child.tag for child in joint.children]
+        if "pose" in tags:
+            raise InputError(f"{where} has SDF's <pose>; expected <origin xyz=… rpy=…>")
+        for child in (each for each in joint.children if each.tag in _ATTRIBUTES):
+            known = _ATTRIBUTES[child.tag]
+            if tags.count(child.tag) > 1:
+                raise InputError(f"{where} has more than one <{child.tag}>")
+            if unknown := [name for name in child.attributes if name not in known and not name.startswith("xmlns")]:
+                raise InputError(f"{where} has {unknown[0]!r} in <{child.tag}>; expected {', '.join(sorted(known))}")
+        if joint.get("origin", "quat_xyzw") and joint.get("origin", "rpy"):
+            raise InputError(f"{where} has both rpy and quat_xyzw; keep one")
+        if joint.get("origin", "quat_xyzw") and self.robot.attributes.get("version", "1.0") == "1.0":
+            raise InputError(f'{where} has quat_xyzw, which ROS reads only in <robot version="1.1">; add that')
 
     def _parsed(self) -> Element:
         parser, stack = expat.ParserCreate("utf-8"), [Element("", {}, 0, 0)]
@@ -122,8 +141,14 @@ class Urdf:
         return values
 
     def origin(self, joint: Element) -> Array:
+        xyz = self.numbers(joint, "origin", "xyz", "0 0 0")
+        if joint.get("origin", "quat_xyzw"):
+            row = np.r_[xyz, self.numbers(joint, "origin", "quat_xyzw", "0 0 0 1")]
+            if not is_pose(row.tolist()):
+                raise InputError(f"{self.path}: quat_xyzw of joint {joint.name!r} is no quaternion of length 1")
+            return se3.from_xyz_xyzw(row)
         roll, pitch, yaw = se3.rotation_exp(np.diag(self.numbers(joint, "origin", "rpy", "0 0 0")))
-        return se3.from_parts(yaw @ pitch @ roll, self.numbers(joint, "origin", "xyz", "0 0 0"))
+        return se3.from_parts(yaw @ pitch @ roll, xyz)
 
     def ancestry(self, link: str) -> list[str]:
         return self.tree.ancestry(link)

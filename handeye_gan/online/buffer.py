@@ -84,7 +84,7 @@ class PoseBuffer:
             table = np.c_[stamps_of(stream), stream.xyz_xyzw]
             if stream is robot and isinstance(stream, LinkStream) and len(stream):
                 self._hops, table = stream.hops, np.c_[table, stream.links.reshape(len(table), -1)]
-            if isinstance(stream, CornerStream):
+            if isinstance(stream, CornerStream) and len(stream):
                 if not stream.optics.is_same(self._optics):  # the open span's pixels are another lens's
                     rows[:], self._optics = [row[:8] for row in rows], stream.optics
                 table = np.c_[table, stream.pixels.reshape(len(table), -1)]

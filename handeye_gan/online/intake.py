@@ -91,26 +91,16 @@ class Source:
 
 
 class Intake:
-    """`names.child` may be empty, to take the root of the camera's own frames.
+    """`names.child` may be empty, to take the root of the camera's own frames."""
 
-    `other_target` is followed while it hangs on this camera and `names.target` has not been seen.
-    """
-
-    def __init__(
-        self, names: Frames, robot_topic: str, camera_topic: str, now_s: float, other_target: str = ""
-    ) -> None:
-        self._targets = names.target, other_target
+    def __init__(self, names: Frames, robot_topic: str, camera_topic: str, now_s: float) -> None:
         self.names, self._id, self._resets = names, uuid.uuid4().hex, 0
         self.tree, self.buffer = TfTree(), PoseBuffer()
         self.robot = Source("robot", ChainFollower(self.tree, names.base, names.effector), robot_topic, now_s)
-        self._detections = ChainFollower(self.tree, names.camera, names.target, avoid=(names.base, names.effector))
-        self.camera = Source("camera", self._detections, camera_topic, now_s)
+        detections = ChainFollower(self.tree, names.camera, names.target, avoid=(names.base, names.effector))
+        self.camera = Source("camera", detections, camera_topic, now_s)
 
     def drain(self, now_s: float) -> None:
-        own, other = self._targets
-        is_other = own not in self.tree.links and self.names.camera in self.tree.ancestry(other)
-        self._detections.child = other if is_other else own
-        self.names = replace(self.names, target=self._detections.child)
         self.buffer.add(self.robot.drain(now_s), self.camera.drain(now_s), now_s)
 
     def reset(self, now_s: float) -> None:

@@ -1,55 +1,100 @@
-"""What is published, what is proposed, and what was published before."""
+"""The present calibration and its status, what is proposed, and what came before."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import contradicts, is_less_certain, replaces_after_move, supersedes
+from handeye_gan.online.replacement import contradicts, is_less_certain, is_no_worse, replaces_after_move, supersedes
+from handeye_gan.online.status import IN_FORCE, PROPOSED, WITHDRAWN, Status, now
 
 MAX_EARLIER = 20
 
 
 class Ledger:
+    """`published` is the present calibration, even while it is withdrawn. `status` stands in for that record's own."""
+
     def __init__(self, names: Frames, mounting: str, saved: Sequence[Record], propose_only: bool) -> None:
-        """`saved` is newest first. One for other frames is not published, but stays in the history."""
         self._names, self._mounting, self._propose_only = names, mounting, propose_only
-        self.published = saved[0] if saved and saved[0].is_for(names, mounting) else None
-        self.earlier = list(saved[1:] if self.published else saved)
-        self.proposal: Record | None = None
-        self._held = False
-        self._obsolete: Record | None = None
+        self.published: Record | None = None
+        self.status = Status()
+        self.load(saved)
+
+    def load(self, saved: Sequence[Record]) -> None:
+        """`saved` is as `records` gives it. One for other frames is not published, but stays in the history."""
+        proposals = (each for each in saved[:2] if each.status.state == PROPOSED and each.made >= saved[0].made)
+        self.proposal = next(filter(self._is_ours, proposals), None)
+        self.earlier = [each for each in saved if each is not self.proposal]
+        self._make_present(self.earlier.pop(0) if self.earlier and self._is_ours(self.earlier[0]) else None)
+        self._is_obsolete = self.status.state != IN_FORCE and not self.status.is_alarm
+        self._is_held = False
+
+    def records(self) -> list[Record]:
+        """Returns what the file should hold: the present one, the proposal, and then the history."""
+        settled = [*self._present(), *self.earlier]
+        proposal = [replace(self.proposal, status=Status(PROPOSED))] if self.proposal else []
+        return [*settled[:1], *proposal, *settled[1:]]
+
+    @property
+    def present(self) -> Record | None:
+        """Returns `published` with its status."""
+        return self.published and replace(self.published, status=self.status)
+
+    @property
+    def in_force(self) -> Record | None:
+        return self.published if self.status.state == IN_FORCE else None
+
+    @property
+    def can_accept_pose(self) -> bool:
+        """Whether there is a present one, and the camera is not known to have left it."""
+        return self.published is not None and (self.status.state == IN_FORCE or self.status.is_alarm)
+
+    def withdraw(self, cause: str, is_alarm: bool) -> None:
+        """A status of the same kind keeps its first time and cause."""
+        if self.status.state == IN_FORCE or self.status.is_alarm != is_alarm:
+            self.status = Status(WITHDRAWN, self.status.checked, now(), cause, is_alarm)
+
+    def reinstate(self, is_checked: bool) -> None:
+        self.status = Status(IN_FORCE, now() if is_checked else self.status.checked)
 
     def disown(self) -> None:
         """The camera has moved since the published result, so its σ excuses no difference."""
-        self._obsolete = self.published
+        self._is_obsolete = self.published is not None
 
     def is_outdated_by(self, record: Record) -> bool:
-        return self.published is not None and (self.published is self._obsolete or contradicts(record, self.published))
+        return self.published is not None and (self._is_obsolete or contradicts(record, self.published))
 
     def takes(self, record: Record) -> bool:
         old = self.published
         if old is None:
             return True
-        return replaces_after_move(record, old) if old is self._obsolete else supersedes(record, old)
+        return replaces_after_move(record, old) if self._is_obsolete else supersedes(record, old)
 
     def offer(self, record: Record) -> str:
         """Says what became of it."""
-        if self.published and not self.takes(record):
+        old = self.published
+        if old and not self.takes(record):
             self.proposal = None
             if self.is_outdated_by(record):
                 return "not published, as it is less certain than the published transform, which it contradicts"
-            if record.flaws and is_less_certain(record, self.published):
+            if record.flaws and is_less_certain(record, old):
                 return "not published, as it is less certain than the published transform, and does not contradict it"
             return "the published transform agrees with it and stays"
-        return self.adopt(record)
+        is_good = record.calibration.verdict == "good"
+        if is_good or (old and is_no_worse(record, old, has_moved=self._is_obsolete)):
+            return self.adopt(record)
+        return self.propose(record)
 
     def adopt(self, record: Record) -> str:
-        """Publishes or proposes it, whatever is published."""
-        if self._propose_only or self._held:
-            self.proposal = record
-            return "proposed; call accept to publish it"
+        """Publishes it whatever is published, unless every result must wait."""
+        if self._propose_only or self._is_held:
+            return self.propose(record)
         self._publish(record)
         return "published"
+
+    def propose(self, record: Record) -> str:
+        self.proposal = record
+        return "proposed; call accept to publish it"
 
     def accept(self) -> bool:
         if self.proposal is None:
@@ -58,15 +103,37 @@ class Ledger:
         return True
 
     def restore(self) -> bool:
-        """Go one back. Until the next `accept`, solves only propose, or they would undo it."""
-        record = next((each for each in self.earlier if each.is_for(self._names, self._mounting)), None)
+        """Goes one back. Until the next `accept`, solves only propose, or they would undo it.
+
+        If the camera may have moved since that one, it is withdrawn until fresh views fit it.
+        """
+        record, newer = next(filter(self._is_ours, self.earlier), None), self.in_force
         if record is None:
             return False
+        is_doubted = self.published is not None and (newer is None or contradicts(newer, record))
         self.earlier.remove(record)
-        self.earlier += [self.published] if self.published else []
-        self.published, self.proposal, self._held = record, None, True
+        self.earlier += self._present()
+        self._make_present(record)
+        self.reinstate(is_checked=False)
+        if is_doubted or record.status.state == WITHDRAWN:
+            self.withdraw("it was restored, and the camera may have moved since it was made", is_alarm=True)
+        self.proposal, self._is_held = None, True
         return True
 
     def _publish(self, record: Record) -> None:
-        self.earlier = ([self.published] if self.published else []) + self.earlier[: MAX_EARLIER - 1]
-        self.published, self.proposal, self._held = record, None, False
+        if self.is_outdated_by(record):
+            self.withdraw("a later result puts the camera elsewhere", is_alarm=False)
+        self.earlier = [*self._present(), *self.earlier]
+        if len(self.earlier) >= MAX_EARLIER:  # another camera's result may be its only one
+            self.earlier.remove(next(filter(self._is_ours, reversed(self.earlier)), self.earlier[-1]))
+        self._make_present(record)
+        self.status, self.proposal, self._is_held = Status(IN_FORCE, record.made), None, False
+
+    def _make_present(self, record: Record | None) -> None:
+        self.published, self.status, self._is_obsolete = record, record.status if record else Status(), False
+
+    def _present(self) -> list[Record]:
+        return list(filter(None, [self.present]))
+
+    def _is_ours(self, record: Record) -> bool:
+        return record.is_for(self._names, self._mounting)

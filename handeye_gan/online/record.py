@@ -1,7 +1,6 @@
 """A calibration with all that is kept of it."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,8 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.online.expectation import Expectation
+from handeye_gan.online.nominal_arm import NominalArm
+from handeye_gan.online.status import Status, now
 
 FLAWS = {"kinematics", "intrinsics", "rolling_shutter", "scale", "board_shape"}
 SAME_TRANSFORM = 1e-6  # radians and metres: far above the rounding of a saved file, and far below any calibration
@@ -35,6 +36,8 @@ class Record:
     expected: Expectation | None = None
     made: str = ""
     physical: Physical | None = None  # is not stored, so only a new result has it
+    status: Status = Status()
+    arm: NominalArm | None = None  # the model that the robot ran, if the solve saw its joints
 
     @classmethod
     def of(cls, calibration: Calibration, evidence: Evidence) -> "Record":
@@ -44,8 +47,9 @@ class Record:
         expected = None if drifts else Expectation.after(evidence.diagnosis, evidence.search.best.turns)
         sigma = np.sqrt(np.diag(evidence.judgement.physical_covariance))
         physical = Physical(evidence.diagnosis.physical.fit.T_link_camera, sigma)
-        made = datetime.now(timezone.utc).isoformat(timespec="seconds")
-        return cls(calibration, evidence.frames, expected, made, physical)
+        made, robot = now(), evidence.diagnosis.physical.fit.recording.arm
+        arm = NominalArm.of(robot.chain, robot.angles) if robot else None
+        return cls(calibration, evidence.frames, expected, made, physical, Status(checked=made), arm)
 
     @property
     def T_parent_child(self) -> Array:
@@ -75,9 +79,13 @@ class Record:
         return corrected is not None and "camera_info" in corrected.details
 
     @property
-    def corrects_joints(self) -> bool:
+    def corrected_joints(self) -> list[dict[str, Any]]:
         corrected = self.calibration.corrected
-        return corrected is not None and "joints" in corrected.details
+        return corrected.details.get("joints", []) if corrected else []
+
+    @property
+    def corrects_joints(self) -> bool:
+        return bool(self.corrected_joints)
 
     @property
     def has_estimated_lens(self) -> bool:
@@ -89,6 +97,11 @@ class Record:
         """Or the given one, if that needs no correction. None for a calibration from poses."""
         corrected = self.calibration.corrected
         return (corrected.details.get("camera_info") if corrected else None) or self.calibration.camera_info
+
+    def is_same(self, other: "Record") -> bool:
+        """Whether both are one result, whatever its status and its child."""
+        step = se3.local_coordinates(self.T_parent_camera, other.T_parent_camera)
+        return self.made == other.made and bool(abs(step).max() < SAME_TRANSFORM)
 
     def is_for(self, names: Frames, mounting: str) -> bool:
         """`names.child` may be empty, for any."""
@@ -132,5 +145,6 @@ class Record:
             working_region=theirs.working_region,
             corrected=theirs.corrected,
         )
-        expected = self.expected and replace(self.expected, arm=other.expected.arm if other.expected else None)
-        return replace(self, calibration=calibration, expected=expected, made=other.made)
+        watched = other.expected.corrected if other.expected else None
+        expected = self.expected and replace(self.expected, corrected=watched)
+        return replace(self, calibration=calibration, expected=expected, made=other.made, arm=other.arm)

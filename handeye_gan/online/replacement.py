@@ -55,6 +55,13 @@ def is_comparable(new: Record, old: Record) -> bool:
     return _size(new.sigma) <= VAGUER * _size(np.maximum(old.sigma, NEGLIGIBLE))
 
 
+def is_no_worse(new: Record, old: Record, has_moved: bool) -> bool:
+    """Whether the new one's σ is within the old one's error. After a move, that is the error from before it."""
+    lacks_tilt = [any(each.code == "degenerate_motion" for each in one.calibration.findings) for one in (new, old)]
+    error = np.zeros(6) if has_moved else _shown_error(new, old)
+    return lacks_tilt[0] <= lacks_tilt[1] and _size(new.sigma) <= _size(np.hypot(old.sigma, error))
+
+
 def supersedes(new: Record, old: Record) -> bool:
     if is_less_certain(new, old) and not _refutes(new, old):
         return False

@@ -1,7 +1,5 @@
 """The calibrator's decisions: when to solve, on which poses, and what to make of the answer."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
@@ -12,11 +10,12 @@ from handeye_gan.calibration.result import VERDICTS, Calibration, without_expect
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online import watch
 from handeye_gan.online.job import SAME_EVENT_S, Job, Outcome, target_moved_at
 from handeye_gan.online.ledger import Ledger
-from handeye_gan.online.levels import ERROR, OK, WARN
-from handeye_gan.online.record import FLAWS, Record
+from handeye_gan.online.placement import at_camera_root
+from handeye_gan.online.record import Record
 from handeye_gan.online.replacement import (
     improves_correction,
     is_comparable,
@@ -24,77 +23,138 @@ from handeye_gan.online.replacement import (
     lowers_corrected_miss,
 )
 from handeye_gan.online.snapshot import Snapshot
-from handeye_gan.online.transitions import TRANSITIONS, Situation, State
+from handeye_gan.online.status import now
+from handeye_gan.online.transitions import TRANSITIONS, Event, Situation, State
 
 WATCH_PERIOD_S = 0.5
 RETRY_S = 3.0  # between solves after an alarm, growing while they settle nothing
 RETRY_GROWTH = 1.2
 TARGET_MOVES_KEPT = 3
-
-# These also question what is published.
-_DOUBTS = (
-    "scale",
-    "units",
-    "direction",
-    "quaternion_order",
-    "joint_convention",
-    "mirrored",
-    "no_match",
-    "camera_moved",
-)
+UNKNOWN_S = np.inf  # stands for the next view's stamp, until that comes
 
 
 class Session:
-    def __init__(self, settings: Settings, period_s: float, ledger: Ledger, now_s: float) -> None:
-        self.settings, self._period_s, self.ledger = settings, period_s, ledger
-        self.trusted = ledger.published  # the newest word on where the camera and the target are
-        self._diagnosis: Diagnosis | None = None  # the one behind that, unless it was loaded
+    def __init__(
+        self, settings: Settings, period_s: float, ledger: Ledger, now_s: float, keep_during_alarm: bool = False
+    ) -> None:
+        self.settings, self.period_s, self.ledger = settings, period_s, ledger
+        self._keep_during_alarm = keep_during_alarm
         self.last: tuple[Calibration, Evidence] | None = None
         self.recent: Snapshot | None = None
         self.reading: watch.Reading | None = None
-        self.event = ""  # the last move that was settled
-        self.solves = 0
+        self.solves, self.solved = 0, ""  # their count, and the time of the last
         self._solved_s: float | None = now_s
         self._retry_s = RETRY_S
         self._calm_grade = VERDICTS.index("good")  # of the last result without an alarm, published or not
         self._forget_poses()
+        self.resume()
+
+    def resume(self) -> None:
+        """Goes on from the ledger as it was loaded or restored."""
+        ledger = self.ledger
+        self.trusted = ledger.proposal or ledger.published  # the newest word on where the camera and the target are
+        self._diagnosis: Diagnosis | None = None  # the one behind that, unless it was loaded
+        self.event = ""  # the last move that was settled
+        self._target_since_s: float | None = None  # later views show the target's new place, which is not yet stored
+        self.alarm = watch.Alarm()
+        if ledger.status.is_alarm:
+            self.alarm.resume(ledger.status.cause, UNKNOWN_S)
+        if self.recent:
+            self._place(self.recent)
 
     def _forget_poses(self) -> None:
-        self.alarm = watch.Alarm()
         self._fit: Fit | None = None
         self._since_s = self._reported_s = -np.inf
         self._solved_motion = 0
         self._target_moves_s: list[float] = []
 
     def observe(self, recent: Snapshot) -> None:
-        """Take the last seconds of the buffer."""
+        """Takes the last seconds of the buffer."""
         if self.recent and self.recent.epoch != recent.epoch:
-            raised = self.alarm.since_s is not None
             self._forget_poses()
-            self.alarm.since_s = -np.inf if raised else None
+            self._target_since_s, self.reading = None if self._target_since_s is None else -np.inf, None
+            before, self.alarm = self.alarm, watch.Alarm()
+            if before.since_s is not None:
+                self.alarm.resume(before.cause, -np.inf)
         self.recent = recent
-        ledger = self.ledger
-        if ledger.published and recent.has_child:
-            ledger.published = _in_tree(ledger.published, recent)
-        if self.trusted and self.trusted.expected:
-            reading = watch.read(
-                recent.arm, recent.camera, self.trusted.T_parent_camera, self.trusted.expected, self.settings
-            )
-            if reading:
-                self.reading = reading
-                was_calm = self.alarm.since_s is None
-                self.alarm.update(reading)
-                if was_calm and self.alarm.since_s is not None:
-                    self._solved_s = None
-        if self.alarm.since_s is not None:
+        self._place(recent)
+        if self.alarm.since_s == UNKNOWN_S and len(recent.camera):
+            self.alarm.resume(self.alarm.cause, stamps_of(recent.camera).max())
+        if self._target_since_s is not None:
+            self._find_target(recent, self._target_since_s)
+        self._set_status(is_checked=self._watch(recent))
+
+    def _place(self, recent: Snapshot) -> None:
+        if self.ledger.published and recent.has_child:
+            self.ledger.published = _in_tree(self.ledger.published, recent)
+
+    def _watch(self, recent: Snapshot) -> bool:
+        """Returns whether new views agree with the calibration."""
+        camera = recent.camera[stamps_of(recent.camera) >= self._since_s]
+        is_ready = self.trusted and (self._target_since_s is None or self._diagnosis)
+        reading = watch.read(recent.arm, camera, self.trusted, self.settings) if self.trusted and is_ready else None
+        if reading is None:
+            return False
+        is_new = self.reading is not None and reading.stamp_s != self.reading.stamp_s
+        self.reading, was_calm = reading, self.alarm.since_s is None
+        self.alarm.update(reading)
+        if was_calm and self.alarm.since_s is not None:
+            self._solved_s = self._target_since_s = None
+        return is_new and reading.excess <= 1
+
+    def _find_target(self, recent: Snapshot, since_s: float) -> None:
+        """Stores the target's new place, or each restart would raise the alarm again."""
+        ledger, camera = self.ledger, recent.camera[stamps_of(recent.camera) > since_s]
+        found = ledger.published and watch.with_target_found(recent.arm, camera, ledger.published, self.settings)
+        if found:
+            ledger.published, self._target_since_s = found, None
+            self.trusted = self.trusted if self._diagnosis else found
+
+    def _set_status(self, is_checked: bool = False) -> None:
+        """The one rule: a calibration is withdrawn during an alarm, and once a newer result shows it to be off."""
+        ledger, trusted, is_alarmed = self.ledger, self.trusted, self.alarm.since_s is not None
+        if is_alarmed:
             ledger.proposal = None
+        if ledger.published is None or trusted is None:
+            return
+        if ledger.is_outdated_by(trusted):
+            deg, mm = se3.distance_deg_mm(trusted.T_parent_camera, ledger.published.T_parent_camera)
+            ledger.withdraw(f"a newer result puts the camera {deg:.2f}° and {mm:.1f} mm from it", is_alarm=False)
+        elif not is_alarmed:
+            ledger.reinstate(is_checked)
+        elif not self._keep_during_alarm:
+            ledger.withdraw(self.alarm.cause, is_alarm=True)
+
+    def accept(self) -> bool:
+        """Takes the proposal. During an alarm, it takes a person's word that only the target has moved."""
+        if self.alarm.since_s is not None and self.ledger.can_accept_pose:
+            self.ledger.reinstate(is_checked=False)
+            self.resume()
+            self._forget_poses()
+            stamps_s = stamps_of(self.recent.camera) if self.recent else np.empty(0)
+            self._target_since_s = self._since_s = stamps_s.max(initial=self.reading.stamp_s if self.reading else 0)
+            self.event = f"target_moved: accepted by a person, at {now()}"
+            return True
+        if self.ledger.proposal is None:
+            return False
+        if self._diagnosis is None:
+            self.trusted = self.ledger.proposal
+        self.ledger.accept()
+        self._set_status()
+        return True
+
+    def restore(self) -> bool:
+        if not self.ledger.restore():
+            return False
+        self.resume()
+        return True
 
     def is_due(self, now_s: float) -> bool:
-        wait_s = self._period_s if self.alarm.since_s is None else min(self._period_s, self._retry_s)
+        wait_s = self.period_s if self.alarm.since_s is None else min(self.period_s, self._retry_s)
         moved = self.recent is not None and self.recent.motion > self._solved_motion
         if self._solved_s is None:  # a new alarm first needs poses from after it
             self._solved_s = now_s
-        return self._period_s > 0 and moved and now_s - self._solved_s >= wait_s
+        return self.period_s > 0 and moved and now_s - self._solved_s >= wait_s
 
     def plan(self, snapshot: Snapshot, now_s: float) -> Job:
         self.postpone(now_s)
@@ -113,12 +173,13 @@ class Session:
         return now.buffer_id == then.buffer_id and now.resets != then.resets
 
     def is_overtaken(self, job: Job) -> bool:
-        return self.alarm.since_s is not None and self.alarm.since_s != job.alarm_s
+        """Whether an alarm, or its end by `accept`, has come since the job was planned."""
+        return self.alarm.since_s not in (None, job.alarm_s) or self._since_s != job.since_s
 
     def conclude(self, job: Job, outcome: Outcome) -> str:
         """Act on a result, and say in one line what it was and what became of it."""
         calibration, evidence, record, _ = outcome
-        self.last, self.solves = (calibration, evidence), self.solves + 1
+        self.last, self.solves, self.solved = (calibration, evidence), self.solves + 1, now()
         self._retry_s = RETRY_S if job.alarm_s is None else RETRY_GROWTH * self._retry_s
         if record is None or evidence.diagnosis is None:
             return one_line(calibration, job.snapshot.trouble)
@@ -133,7 +194,7 @@ class Session:
             self._calm_grade = record.grade
         if transition.news:
             deg, mm = se3.distance_deg_mm((self.trusted or record).T_parent_camera, record.T_parent_camera)
-            self.event = transition.news.format(deg=deg, mm=mm)
+            self.event = f"{transition.news.format(deg=deg, mm=mm)}, at {self.solved}"
         if situation.outdates_published(event):
             self.ledger.disown()
         if self.recent is None or self.recent.epoch == job.snapshot.epoch:
@@ -144,7 +205,12 @@ class Session:
         fate = self._offer(record, evidence.diagnosis)
         if is_trusted:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
-            self._diagnosis = evidence.diagnosis
+            self._diagnosis, ledger = evidence.diagnosis, self.ledger
+            if ledger.is_outdated_by(record):  # a person may prefer it to none
+                fate = ledger.propose(record)
+            elif ledger.published is not record and event in (Event.TARGET_MOVED, Event.TARGET_REPLACED):
+                self._target_since_s = -np.inf
+        self._set_status(is_checked=is_trusted)
         return f"{one_line(calibration)}; {fate}"
 
     def _is_worth_watching(self, record: Record, diagnosis: Diagnosis) -> bool:
@@ -181,55 +247,21 @@ class Session:
 
     @property
     def running(self) -> Calibration | None:
-        """What is published, with its expected miss by the newest word on the cell. A move leaves that unknown."""
-        published, diagnosis = self.ledger.published, self._diagnosis
-        if published is None or self.trusted is None:
-            return published.calibration if published else None
+        """Returns what is in force, with its expected miss by the newest word on the cell."""
+        published, diagnosis = self.ledger.in_force, self._diagnosis
+        if published is None:
+            return None
         if self.alarm.since_s is not None:
             return without_expected_miss(published.calibration, "Keep the arm moving, so that the move can be settled.")
-        is_outdated = self.ledger.is_outdated_by(self.trusted)
-        if diagnosis is None or not (is_outdated or knows_the_miss(self.trusted, published)):
-            return published.calibration
-        running = published.restated(diagnosis).calibration
-        return replace(running, best_step="Publish a newer result.") if is_outdated else running
-
-    def state(self) -> tuple[int, str, str]:
-        """A diagnostics level, a word for programs and a sentence for people."""
-        published, reading = self.ledger.published, self.reading
-        if self.alarm.since_s is not None and reading:
-            action = "Keep the arm moving" + (", then call recalibrate." if not self._period_s else " to recalibrate.")
-            size = f"Fresh poses are {reading.deg:.2f}° and {reading.mm:.1f} mm off the calibration"
-            return ERROR, "disturbed", f"{size}: the camera or the target has moved. {action}"
-        call = " Call accept to publish the new one." if self.ledger.proposal else ""
-        if published and self.trusted and self.ledger.is_outdated_by(self.trusted):
-            deg, mm = se3.distance_deg_mm(self.trusted.T_parent_camera, published.T_parent_camera)
-            return (
-                ERROR,
-                "outdated",
-                f"The published transform is {deg:.2f}° and {mm:.1f} mm off the newest result.{call}",
-            )
-        if self.ledger.proposal:
-            return WARN, "proposed", one_line(self.ledger.proposal.calibration) + "." + call
-        if published is None:
-            return WARN, "collecting", one_line(self.last[0]) if self.last else "No result yet."
-        text = "; ".join(filter(None, [one_line(self.running or published.calibration), self.event]))
-        last = self.last[0] if self.last else published.calibration
-        doubts = [finding.message for finding in last.findings if finding.code in _DOUBTS]
-        new_flaws = FLAWS.difference(published.flaws).intersection(finding.code for finding in last.findings)
-        if last.verdict == "rejected":
-            text += f"; last solve {one_line(last)}"
-        elif last.verdict == "weak" or new_flaws:
-            text += ". " + " ".join(finding.message for finding in last.findings[:2])
-        is_sound = published.calibration.verdict == "good" and (last.verdict == "good" or not doubts)
-        return OK if is_sound and not new_flaws else WARN, "calibrated", text
+        if diagnosis and self.trusted and knows_the_miss(self.trusted, published):
+            return published.restated(diagnosis).calibration
+        return published.calibration
 
 
 def _in_tree(record: Record, recent: Snapshot) -> Record:
     """A calibration from tables knows the camera's frames as a URDF draws them, or not at all."""
     live, child = recent.frames, record.frames.child
-    if child == live.camera != live.child:
-        return record.with_child(live)
     # From any other child the way to the camera may lead through our own transform, which would then chase itself.
     if child == live.child and recent.body and recent.body.leads_to_camera(child):
         return record.with_extrinsics(live.T_child_camera)
-    return record
+    return at_camera_root(record, live, recent.body)

@@ -3,24 +3,28 @@
 H, X, C and Y are the poses of the loop H·X·C = Y.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment import loop
 from handeye_gan.calibration.recording.cleaning import oriented
 from handeye_gan.calibration.recording.path import Path
+from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, embed
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of
-from handeye_gan.online.expectation import LEAST_VIEWS, Expectation
+from handeye_gan.online.expectation import LEAST_VIEWS, CorrectedExpectation, Expectation
+from handeye_gan.online.record import Record
 
 # How fast a real arm's error grows beyond the poses of a calibration, in radians and metres for each metre.
 GROWTH, GROWTH_ONCE_CORRECTED = np.array([0.03, 0.025]), np.array([0.01, 0.008])
 WINDOW_S = 3.0
 LONGEST_GAP_S = WINDOW_S / LEAST_VIEWS  # no gap counts for more, so that a slow camera still fills a window
+READ_VIEWS = 60  # more would not sharpen a median
+SAME_TIME_S = 1.0  # the newest poses of two streams on one clock lie within this
 
 
 @dataclass(frozen=True)
@@ -31,19 +35,17 @@ class Reading:
     excess: float  # above 1, something has moved
 
 
-def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation, settings: Settings) -> Reading | None:
-    """None while there are too few fresh poses."""
-    stamps = stamps_of(camera)
-    ages_s = np.cumsum(np.diff(stamps, append=stamps[-1:]).clip(0, LONGEST_GAP_S)[::-1])[::-1]
-    camera = camera[ages_s < WINDOW_S]
-    if min(len(robot), len(camera)) < LEAST_VIEWS or ages_s[0] < WINDOW_S / 2:
+def read(robot: PoseStream, camera: PoseStream, record: Record, settings: Settings) -> Reading | None:
+    """Returns None while there are too few fresh poses, or if the record cannot be watched."""
+    window, expected, X, growth = _window(robot, camera), record.expected, record.T_parent_camera, GROWTH
+    if window is None or expected is None:
         return None
-    growth = GROWTH
-    if expected.arm and isinstance(robot, ArmStream):
-        robot = PoseStream(robot.chain.true_hand(expected.arm.corrections, robot.as_matrices(), robot.angles))
-        X, expected, growth = expected.arm.T_link_camera, expected.arm.expected, GROWTH_ONCE_CORRECTED
-    robot, camera = oriented(robot, camera[:: 1 + len(camera) // 60], settings)
-    path, C = Path(robot.xyz_xyzw, continuous=True), camera.as_matrices()
+    corrected = expected.corrected if _applies(expected.corrected, robot) else None
+    if corrected:
+        X, expected = corrected.T_link_camera, corrected.expected
+        growth = GROWTH_ONCE_CORRECTED if corrected.joints else GROWTH
+    robot, C = _loop_poses(robot, window, corrected, settings)
+    path = Path(robot.xyz_xyzw, continuous=True)
     whiten, candidates = np.linalg.inv(np.linalg.cholesky(expected.noise)), []
     for Y in expected.T_link_target:
         predicted = Y @ se3.inverse(X @ C)
@@ -59,7 +61,56 @@ def read(robot: PoseStream, camera: PoseStream, X: Array, expected: Expectation,
         away_m = np.linalg.norm(hands[:, None] - embed(expected.places), axis=2).min(1)
         beyond_m = max(0.0, float(np.median(away_m)) - expected.reach_m)
     excess = (offset / np.linalg.norm([expected.limits, chance, growth * beyond_m], axis=0)).max()
-    return Reading(float(stamps.max()), float(np.degrees(offset[0])), float(1e3 * offset[1]), float(excess))
+    return Reading(float(stamps_of(camera).max()), float(np.degrees(offset[0])), float(1e3 * offset[1]), float(excess))
+
+
+def with_target_found(robot: PoseStream, camera: PoseStream, record: Record, settings: Settings) -> Record | None:
+    """Returns the record with its target where these views put it, or None while they are too few.
+
+    The target's pose is what pairs the streams in `read`, so here the stamps must.
+    """
+    window, plain = _window(robot, camera), record.expected
+    if window is None or plain is None:
+        return None
+    lag_s = stamps_of(camera).max() - stamps_of(robot).max()
+    offsets_s = record.calibration.time_offset_s or 0.0, 0.0, lag_s
+    times_s = stamps_of(window) - next(each for each in offsets_s if abs(lag_s - each) < SAME_TIME_S)
+
+    def moved(expected: Expectation, X: Array, corrected: CorrectedExpectation | None) -> Expectation:
+        hands, C = _loop_poses(robot, window, corrected, settings)
+        H = Timeline(hands.xyz_xyzw, stamps_of(hands)).at(times_s)[0]
+        targets = se3.median(H @ X @ C) @ se3.inverse(expected.T_link_target[0]) @ expected.T_link_target
+        return replace(expected, T_link_target=targets, places=H[[len(H) // 2]], reach_m=0.0, corrected=None)
+
+    found, corrected = moved(plain, record.T_parent_camera, None), plain.corrected
+    if corrected and _applies(corrected, robot):
+        expected = moved(corrected.expected, corrected.T_link_camera, corrected)
+        found = replace(found, corrected=replace(corrected, expected=expected))
+    return replace(record, expected=found)
+
+
+def _window(robot: PoseStream, camera: PoseStream) -> PoseStream | None:
+    """Returns the newest views, if they are enough for a reading."""
+    stamps = stamps_of(camera)
+    ages_s = np.cumsum(np.diff(stamps, append=stamps[-1:]).clip(0, LONGEST_GAP_S)[::-1])[::-1]
+    camera = camera[ages_s < WINDOW_S]
+    if min(len(robot), len(camera)) < LEAST_VIEWS or ages_s[0] < WINDOW_S / 2:
+        return None
+    return camera[:: 1 + len(camera) // READ_VIEWS]
+
+
+def _applies(corrected: CorrectedExpectation | None, robot: PoseStream) -> bool:
+    return corrected is not None and (isinstance(robot, ArmStream) or not corrected.joints)
+
+
+def _loop_poses(
+    robot: PoseStream, camera: PoseStream, corrected: CorrectedExpectation | None, settings: Settings
+) -> tuple[PoseStream, Array]:
+    """Returns the stream of H, and C."""
+    if corrected and isinstance(robot, ArmStream):
+        robot = PoseStream(robot.chain.true_hand(corrected.joints, robot.as_matrices(), robot.angles), robot.stamps_s)
+    robot, camera = oriented(robot, camera, settings)
+    return robot, corrected.T_camera_target(camera.as_matrices()) if corrected else camera.as_matrices()
 
 
 class Alarm:
@@ -67,8 +118,13 @@ class Alarm:
 
     def __init__(self) -> None:
         self.since_s: float | None = None  # every later camera pose follows the change
+        self.cause = ""
         self._bad_from_s: float | None = None
         self._last_bad_s = -np.inf
+
+    def resume(self, cause: str, since_s: float) -> None:
+        """Raises it for a cause from before these stamps."""
+        self.cause, self.since_s, self._last_bad_s = cause, since_s, since_s
 
     def update(self, reading: Reading) -> None:
         if reading.excess > 1:
@@ -76,6 +132,10 @@ class Alarm:
             self._bad_from_s = reading.stamp_s if self._bad_from_s is None else self._bad_from_s
             if self.since_s is None and reading.stamp_s - self._bad_from_s >= 0.9:
                 self.since_s = self._bad_from_s
+                self.cause = (
+                    f"fresh views were {reading.deg:.2f}° and {reading.mm:.1f} mm off the calibration, so the camera "
+                    "or the target has moved"
+                )
             return
         self._bad_from_s = None
         if reading.excess > 0.5:

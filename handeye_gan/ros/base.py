@@ -38,7 +38,7 @@ class BaseNode(Node):
         for key in given:
             self.undeclare_parameter(key)
         self.values: dict[str, Any] = {}
-        self.given, defaults = given, scoped_defaults(self.get_namespace())
+        defaults = scoped_defaults(self.get_namespace())
         for key, parameter in NODES[name].items():
             # Dynamic, so that `period_s:=0` may stand for 0.0; `checked` does the checking.
             descriptor = ParameterDescriptor(

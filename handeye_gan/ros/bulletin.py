@@ -33,7 +33,14 @@ class Bulletin:
                 "corrected_m": result.corrected and result.corrected.expected_miss_m,
             }
             self._history.append({"time_s": time.time(), "verdict": result.verdict, **misses_m})
-        state = session.solves, self._epoch(), ledger.published, ledger.proposal, session.alarm.since_s
+        state = (
+            session.solves,
+            self._epoch(),
+            ledger.in_force,
+            ledger.proposal,
+            session.alarm.since_s,
+            ledger.status.cause,
+        )
         if state != self._told:
             self._told = state
             self._news.publish(String(data=json.dumps(self._content())))
@@ -43,7 +50,7 @@ class Bulletin:
 
     def _content(self) -> dict[str, Any]:
         session, ledger = self._session, self._session.ledger
-        shown = session.last[0] if session.last else ledger.published and ledger.published.calibration
+        shown = session.last[0] if session.last else ledger.in_force and ledger.in_force.calibration
         # After a reset, the last solve speaks of poses that are gone.
         evidence = session.last[1] if session.last and self._solved_epoch == self._epoch() else None
         outline = evidence.advice.outline if evidence else None
@@ -53,7 +60,8 @@ class Bulletin:
             "history": list(self._history),
             "findings": [[finding.code, finding.message] for finding in shown.findings] if shown else [],
             "proposal": one_line(ledger.proposal.calibration) if ledger.proposal else "",
-            "exports": [*EXPORTS, *ARM_EXPORTS] if ledger.published else [],
+            "exports": [*EXPORTS, *ARM_EXPORTS] if ledger.in_force else [],
+            "accepts_pose": session.alarm.since_s is not None and ledger.can_accept_pose,
             "advice": evidence.advice.text if evidence else "",
             "outline": None if outline is None else outline.tolist(),
             "coverage": coverage(evidence.recording) if evidence and evidence.recording else None,

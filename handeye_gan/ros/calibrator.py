@@ -10,28 +10,29 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
 from handeye_gan.calibration.findings import sentences
+from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import Known, Settings, WorkBox, parse_tool
 from handeye_gan.calibration.summary import one_line
-from handeye_gan.io.export_warnings import child_warning
 from handeye_gan.io.store import Store
+from handeye_gan.online.diagnostics import diagnostics, state_of
+from handeye_gan.online.ledger import Ledger
+from handeye_gan.online.placement import TREE_WAIT_S, child_fault, needs_tree
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S, Session
 from handeye_gan.online.snapshot import Snapshot
-from handeye_gan.online.status import status
 from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.buffer_link import SnapshotRequest
 from handeye_gan.ros.bulletin import Bulletin
+from handeye_gan.ros.description import Descriptions
 from handeye_gan.ros.downloads import Downloads
-from handeye_gan.ros.parameters import calibration_path, frame_names, path_to_load
+from handeye_gan.ros.parameters import calibration_path, frame_names
 from handeye_gan.ros.solving import NO_BUFFER, Solving, described
 from handeye_gan.ros.static_tf import StaticEdge
 from handeye_gan.solvers import methods
 from handeye_gan.solvers.interface import Progress
 
 MAX_WAITING = 100
-ROOT_WAIT_S = 2.0
-SAVE_RETRY_S = 5.0
 
 
 class CalibratorNode(BaseNode):
@@ -42,38 +43,41 @@ class CalibratorNode(BaseNode):
         settings = Settings(
             **{key: values[key] for key in ("mounting", "method", "threads", "good_mm", "good_deg", "square_m")},
             keep_lens=values["keep_lens"],
+            trust_setup=values["trust_setup"],
             known=Known.parse(values["known"]),
             work_box=WorkBox.parse(values["work_box"]),
             tool=parse_tool(values["tool"]),
             scale_tolerance=values["scale_tolerance"],
         )
-        self._buffer_trouble, self._store = "", Store(self._path)
-        source = path_to_load(values, self.get_namespace())
-        self._ledger = self._store.open(source, names, settings.mounting, values["propose_only"])
-        self._session = Session(settings, values["period_s"], self._ledger, time.monotonic())
+        self._ledger = Ledger(names, settings.mounting, [], values["propose_only"])
+        self._buffer_trouble, self._store = "", Store(self._path, self._ledger)
+        self._session = Session(
+            settings, values["period_s"], self._ledger, time.monotonic(), values["keep_during_alarm"]
+        )
         self._rooted_s = math.inf  # by then the buffer has had time to see the camera's static tree
         self._edge, self._worker = StaticEdge(self), Worker()
         self._recent = SnapshotRequest(self, self._edge, "_recent")
-        self._solving = Solving(self, self._edge, names, self._session, self._worker, self._on_solved)
+        descriptions = Descriptions(self, values["urdf_topic"])
+        self._solving = Solving(self, self._edge, names, self._session, self._worker, descriptions, self._on_solved)
         self._bulletin = Bulletin(self, self._session)
-        self.serve("_exports", Downloads(self, self._ledger, values["urdf_topic"]).answer)
+        self.serve("_exports", Downloads(self, self._ledger, descriptions).answer)
         self._fault = ""
         self._reports: list[tuple[Work[None], Future]] = []
         waits = ReentrantCallbackGroup()
         self.serve("recalibrate", self._on_recalibrate, waits)
         self.serve("report", self._on_report, waits)
         self.serve("_report_text", self._on_report_text, waits)
-        self._switch("accept", self._ledger.accept, "There is no proposal to accept.")
-        self._switch("restore", self._ledger.restore, "There is no earlier calibration for these frames.")
+        self._switch("accept", self._session.accept, "There is no proposal to accept.")
+        self._switch("restore", self._session.restore, "There is no earlier calibration for these frames.")
         self.every(0.05, self._poll)
         self.every(WATCH_PERIOD_S, self._watch)
-        self.every(SAVE_RETRY_S, lambda: self._guarded(self._save))
         self._worker.submit(lambda _: methods.preload(settings.start_method))  # torch takes seconds to import
-        mode = "wait for accept" if values["propose_only"] else "go to /tf_static unasked"
+        mode = "wait for accept" if values["propose_only"] else "go to /tf_static unasked if they are good"
         self.get_logger().info(f"Results {mode}, and are saved in {self._path}.")
 
     def close(self) -> None:
         self._worker.close()
+        self._store.close()
 
     def _poll(self) -> None:
         self._guarded(self._recent.poll)
@@ -84,23 +88,29 @@ class CalibratorNode(BaseNode):
         self._guarded(self._publish)
 
     def _publish(self) -> None:
+        """Brings TF and then the file into line with the ledger, and the ledger with what others have saved."""
         record = self._ledger.published
-        if record is None or record is self._edge.record:
-            return
-        if self._store.holds(record) and record.frames.child == record.frames.camera and not self._knows_root(record):
-            return
-        self._edge.publish(record)
-        self._save()
-
-    def _knows_root(self, record: Record) -> bool:
-        """The camera frame may have a static tree above it that the saved file does not know of."""
-        if self._session.recent:
-            return time.monotonic() >= self._rooted_s
-        return bool(self._buffer_trouble) and not self._edge.conflict(record.frames.child, "")
-
-    def _save(self) -> None:
-        if aside := self._store.save(self._ledger):
+        if record and self._knows_child(record):
+            self._edge.publish(record, self._ledger.in_force is not None)
+        else:
+            self._edge.withdraw()
+        is_loaded, aside = self._store.update()
+        if aside:
             self.get_logger().warning(f"The unreadable calibration file is kept as {aside}.")
+        if is_loaded:
+            self.get_logger().info(f"Another program has saved {self._path}, and its result now counts.")
+            self._session.resume()
+
+    def _knows_child(self, record: Record) -> bool:
+        """The camera may have a static tree above it that a saved result does not know of."""
+        recent, frames = self._session.recent, record.frames
+        if child_fault(frames, recent.body if recent else None):
+            return False
+        if record.physical or not needs_tree(frames):
+            return True
+        if recent:
+            return time.monotonic() >= self._rooted_s
+        return bool(self._buffer_trouble) and not self._edge.conflict(frames.child, "")
 
     def _watch(self) -> None:
         if not self._recent.is_open:
@@ -119,7 +129,7 @@ class CalibratorNode(BaseNode):
     def _on_recent(self, recent: Snapshot | None) -> None:
         self._buffer_trouble = self._solving.mismatch(recent) if recent else NO_BUFFER
         if recent and not self._buffer_trouble:
-            self._rooted_s = min(self._rooted_s, time.monotonic() + ROOT_WAIT_S)
+            self._rooted_s = min(self._rooted_s, time.monotonic() + TREE_WAIT_S)
             self._session.observe(recent)
             self._fault = ""
             if self._session.is_due(time.monotonic()):
@@ -147,10 +157,13 @@ class CalibratorNode(BaseNode):
             response.message = "There has been no solve yet." if last is None else f"{path} is in use."
             return response
 
+        present, solved = self._ledger.present, self._session.solved
+
         def write(_: Progress) -> None:
             from handeye_gan.io.report import write_report  # Matplotlib is slow to load, and seldom needed
 
-            write_report(path, *last)
+            if aside := write_report(path, *last, _report_note(last[0], solved, present)):
+                self.get_logger().warning(f"{path} held something else, which is kept as {aside}.")
 
         future = Future(executor=self.executor)
         self._reports.append((self._worker.submit(write), future))
@@ -171,10 +184,11 @@ class CalibratorNode(BaseNode):
     def _switch(self, service: str, action: Callable[[], bool], refusal: str) -> None:
         def on_call(_: Any, response: Any) -> Any:
             response.success, response.message = action(), refusal
-            if response.success and self._ledger.published:
-                self._publish()
-                line = one_line(self._session.running or self._ledger.published.calibration)
-                response.message = sentences(f"{line}; published", self._store.trouble)
+            if response.success:
+                self._guarded(self._publish)
+                running = self._session.running
+                outcome = f"{one_line(running)}; published" if running else state_of(self._session)[2]
+                response.message = sentences(outcome, self._store.trouble, self._fault)
             return response
 
         self.serve(service, on_call)
@@ -184,10 +198,10 @@ class CalibratorNode(BaseNode):
         return self._edge.record.frames.child if self._edge.record else recent.frames.child if recent else ""
 
     def _child_warning(self) -> str:
-        recent, record = self._session.recent, self._edge.record
-        if recent and recent.body:
-            return recent.body.warning(self._child())
-        return child_warning(record.frames) if record else ""
+        recent, record = self._session.recent, self._ledger.published
+        if record and (fault := child_fault(record.frames, recent.body if recent else None)):
+            return fault
+        return recent.body.warning(self._child()) if recent and recent.body else record.frames.warning if record else ""
 
     def _report_state(self) -> None:
         recent, child = self._session.recent, self._child()
@@ -203,4 +217,14 @@ class CalibratorNode(BaseNode):
             "solver": self._solving.failure or self._fault,
         }
         stage = (self._worker.stage or "starting") if self._solving.is_busy else ""
-        self.diagnose(*status(self._session, stage, troubles))
+        self.diagnose(*diagnostics(self._session, stage, troubles))
+
+
+def _report_note(last: Calibration, solved: str, present: Record | None) -> str:
+    """Says how the last solve stands to the calibration that the robot has."""
+    note = f"This is the calibrator's solve of {solved}"
+    if present is None or present.status.refusal:
+        return sentences(note, present.status.refusal if present else "", "No calibration is in force.")
+    if present.calibration is last:
+        return f"{note}. It is in force, and was {present.status.last_check}."
+    return f"{note}. The calibration in force is that of {present.made}, and was {present.status.last_check}."

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from sensor_msgs.msg import CameraInfo
 
-from handeye_gan.correction.drivers import DriverLens
+from handeye_gan.correction.drivers import DriverLens, Lenses
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.ros.base import BaseNode, best_effort
@@ -51,19 +52,31 @@ class CameraInfoRelay:
         try:
             if frame not in self._lenses:
                 raise InputError(f"it is for {frame[:80]!r}, and not for {' or '.join(map(repr, self._lenses))}")
-            self._lenses[frame].take((self._last.width, self._last.height), _readings(self._last))
-            lens = self._lenses[frame].replacement()
+            self._lenses[frame].take((self._last.width, self._last.height), *_lenses(self._last))
+            lenses = self._lenses[frame].replacement()
         except InputError as error:
             self.trouble = f"{self._source} is not passed on: {error}."
             return
-        corrected = deepcopy(self._last)
-        self._corrected = camera_info(corrected.header, lens.as_dict()) if lens else corrected
+        self._corrected = _replaced(deepcopy(self._last), *lenses) if lenses else deepcopy(self._last)
         self._corrected.header.frame_id = self._prefix + frame
 
 
-def _readings(info: CameraInfo) -> list[Intrinsics]:
-    readings = []
-    for rectified in (False, True):
+def _lenses(info: CameraInfo) -> Lenses:
+    def read(rectified: bool) -> Intrinsics | None:
         with suppress(InputError):  # a driver may fill in only one of the two
-            readings.append(Intrinsics.from_message(info, rectified))
-    return readings
+            return Intrinsics.from_message(info, rectified)
+        return None
+
+    return read(False), read(True)
+
+
+def _replaced(info: CameraInfo, raw: Intrinsics | None, rectified: Intrinsics | None) -> CameraInfo:
+    """P stays true to the driver's own rectified images, and keeps their R and a stereo pair's baseline."""
+    lens = raw or rectified
+    assert lens
+    replaced = camera_info(info.header, lens.as_dict())
+    if rectified:
+        P = np.reshape(info.p, (3, 4))
+        offset_m = np.linalg.solve(P[:, :3], P[:, 3])
+        replaced.r, replaced.p = rectified.R.ravel(), (rectified.K @ np.c_[np.eye(3), offset_m]).ravel()
+    return replaced

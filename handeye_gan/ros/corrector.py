@@ -1,4 +1,4 @@
-"""The node that answers goals with commands for a nominal controller. It moves no robot, and never loads torch."""
+"""The node that answers goals with joint positions and poses to command. It moves no robot, and never loads torch."""
 
 import math
 import re
@@ -6,7 +6,9 @@ import time
 from collections import deque
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 from handeye_gan.calibration.findings import sentences
@@ -27,9 +29,10 @@ from handeye_gan.ros.robot_state import RobotState
 FRAMES_PERIOD_S = 0.05  # as robot_state_publisher
 EXECUTOR_PERIOD_S = 0.2  # for what is in no hurry: the timers, the URDF and the parameters
 EAGER_S = 0.1  # so long, a waiting goal is tried at each message of joints or TF. Later ones are seldom of use
-SOURCE_PERIOD_S = 0.5
+SOURCE_PERIOD_S = 0.2
 MAX_WAITING = 1000  # goals: twice what the fastest sender has in STALE_S
-SHOWN_S = 5.0  # a refusal or a doubt: an aggregator that looks once a second sees it, and so does a person
+QUEUE = 20_000  # goals or answers that DDS holds for a busy reader, so that each goal of a burst gets its answer
+SHOWN_S = 5.0  # a refusal: an aggregator that looks once a second sees it, and so does a person
 REPEAT_LOG_S, MAX_LOGGED = 1.0, 5  # so often, so many causes are logged, as a stream of bad goals must not flood
 
 
@@ -47,12 +50,15 @@ class CorrectorNode(BaseNode):
         ]
         self._waiting: deque[tuple[PoseStamped, float]] = deque()
         self._counts = {"commands": 0, "refusals": 0}
-        self._joints_trouble = self._refusal = self._doubt = ""
+        self._joints_trouble = self._refusal = ""
         self._logged: set[str] = set()
-        self._refused_s = self._doubted_s = self._logged_s = -math.inf
+        self._refused_s = self._logged_s = -math.inf
         self._follow_source()
-        self._commands = self.create_publisher(PoseStamped, "command", MAX_WAITING)
-        self._goals = Mailbox(self, PoseStamped, "goal", MAX_WAITING)
+        self._joint_commands = self.create_publisher(JointState, "joint_command", QUEUE)
+        self._commands = self.create_publisher(PoseStamped, "command", QUEUE)
+        self._servo_commands = self.create_publisher(PoseStamped, "servo_command", 1)
+        self._refusals = self.create_publisher(DiagnosticArray, "refusal", QUEUE)
+        self._goals = Mailbox(self, PoseStamped, "goal", QUEUE)
         self._has_sim_time = self.get_parameter("use_sim_time").value
         self._frames_due_s = self._executor_due_s = 0.0
         self.every(SOURCE_PERIOD_S, self._follow_source)
@@ -83,10 +89,14 @@ class CorrectorNode(BaseNode):
             run_ready_callbacks(executor)
 
     def _follow_source(self) -> None:
-        if not self._source.update():
+        state, values, version = self._state, self.values, self._source.file.version
+        state.find_drivers()
+        has_changed = self._source.update()
+        if self._source.file.version != version and not self._source.file.error:  # the file has the newer word
+            state.tf.withdrawn.clear()
+        if not has_changed:
             return
-        robot, state, values = self._source.robot, self._state, self.values
-        settings = values["frame_prefix"], values["seen_by"]
+        robot, settings = self._source.robot, (values["frame_prefix"], values["seen_by"], bool(self._relays))
         self._corrector = Corrector(robot, state.joints, state.tf, *settings) if robot else None
         for relay in self._relays:
             relay.use(self._corrector.lenses if self._corrector else None)
@@ -94,10 +104,10 @@ class CorrectorNode(BaseNode):
     def _send_frames(self) -> None:
         now_s, self._joints_trouble = self.now_s(), ""
         try:
-            if self._corrector:
+            if self._corrector and not self._corrector.withdrawal:
                 self._state.publish(self._corrector.tree.links, *self._corrector.frames(now_s))
         except InputError as error:
-            self._joints_trouble = f"On {self._state.joints_topic}, {error}."
+            self._joints_trouble = f"On {self._state.sources.topics}, {error}."
 
     def _answer_waiting(self) -> None:
         """In order, as a robot follows the last command that it gets."""
@@ -113,18 +123,27 @@ class CorrectorNode(BaseNode):
 
     def _answer(self, goal: PoseStamped) -> None:
         now_s = self._state.take()
-        if self._corrector is None:
-            raise InputError(self._source.trouble)
-        T_base_command = self._corrector.command(edge_of(goal), now_s)
-        stamped = Header(stamp=goal.header.stamp, frame_id=self._corrector.robot.base)
-        self._commands.publish(messages.pose(stamped, se3.as_xyz_xyzw(T_base_command)))
+        if self._corrector is None or self._corrector.withdrawal:
+            raise InputError(self._corrector.withdrawal if self._corrector else self._source.trouble)
+        robot, (positions, T_base_command) = self._corrector.robot, self._corrector.command(edge_of(goal), now_s)
+        arm, stamped = robot.arm, Header(stamp=goal.header.stamp, frame_id=robot.base)
+        if self.values["controller_runs_urdf"] or not robot.pose_fault:
+            command = messages.pose(stamped, se3.as_xyz_xyzw(T_base_command))
+            self._commands.publish(command)
+            # Servo drops a pose with an old stamp. A base that moves is only right at the goal's.
+            if self._servo_commands.get_subscription_count() and not arm.base_joint_names:
+                command.header = messages.header(robot.base, self.now_s())
+                self._servo_commands.publish(command)
+        names = [arm.joint_names[k] for k in arm.moving]
+        self._joint_commands.publish(JointState(header=stamped, name=names, position=positions[arm.moving].tolist()))
         self._counts["commands"] += 1
-        if self._corrector.doubt:
-            self._doubt, self._doubted_s = self._corrector.doubt, time.monotonic()
 
     def _refuse(self, goal: PoseStamped, cause: str) -> None:
         self._counts["refusals"] += 1
         self._refusal = printable(f"No command for a goal in {goal.header.frame_id[:80]!r}: {cause}.")
+        name = self.get_fully_qualified_name()
+        status = DiagnosticStatus(level=bytes([ERROR]), name=name, message=self._refusal, hardware_id="handeye_gan")
+        self._refusals.publish(DiagnosticArray(header=goal.header, status=[status]))
         self._refused_s, kind = time.monotonic(), re.sub(r"[\d.]+", "", self._refusal)
         if self._refused_s - self._logged_s > REPEAT_LOG_S:
             self._logged, self._logged_s = set(), self._refused_s
@@ -138,8 +157,11 @@ class CorrectorNode(BaseNode):
         if corrector:
             is_corrected = any(camera.record.calibration.corrected for camera in corrector.robot.cameras)
             values |= {"corrected": str(is_corrected).lower(), "made": corrector.robot.commanded.made}
+            values["checked"] = self._source.file.status.checked
         source = self._source.trouble and f"{self._source.trouble}."
-        if time.monotonic() - self._refused_s < SHOWN_S:
+        if self._source.is_withdrawn or (corrector and corrector.withdrawal):
+            self.diagnose(ERROR, "withdrawn", f"{corrector.withdrawal}." if corrector else source, values)
+        elif time.monotonic() - self._refused_s < SHOWN_S:
             self.diagnose(ERROR, "refused", self._refusal, values, is_logged=True)
         elif not corrector:
             self.diagnose(WARN, "no_calibration", source, values)
@@ -147,16 +169,16 @@ class CorrectorNode(BaseNode):
             self.diagnose(WARN, "no_joints", sentences(self._joints_trouble, source), values)
         else:
             ready = f"Goals for {corrector.robot.effector!r} become commands in {corrector.robot.base!r}."
+            ready += f" The calibration was {self._source.file.status.last_check}."
             warnings = sentences(source, *self._warnings(corrector))
             self.warn_once(warnings)
             self.diagnose(WARN if warnings else OK, "ready", sentences(ready, warnings), values, bool(warnings))
 
     def _warnings(self, corrector: Corrector) -> list[str]:
-        unchecked = [
-            f"No CameraInfo has come for {camera!r}, so its driver is taken to have the lens of the calibration; "
-            "set camera_info_topic."
-            for camera, lens in corrector.lenses.items()
-            if lens.is_unchecked
+        silent = [
+            f"Goals that need the lens wait, as {each.silence}." for each in corrector.lenses.values() if each.silence
         ]
-        doubt = self._doubt if time.monotonic() - self._doubted_s < SHOWN_S else ""
-        return [*(relay.trouble for relay in self._relays), *unchecked, doubt]
+        fault = corrector.robot.pose_fault
+        is_awaited = self._commands.get_subscription_count() or self._servo_commands.get_subscription_count()
+        is_unsent = fault and is_awaited and not self.values["controller_runs_urdf"]
+        return [*(relay.trouble for relay in self._relays), *silent, f"No pose is sent, as {fault}." * bool(is_unsent)]

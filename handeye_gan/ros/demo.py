@@ -19,6 +19,8 @@ from tqdm import tqdm
 from handeye_gan.errors import HandEyeError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.io import atomic
+from handeye_gan.io.report.page import MARK
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
 from handeye_gan.ros.demo_nodes import Nodes
@@ -67,8 +69,8 @@ class Demo:
             print(f"{name:10}" + "".join(f"{1e3 * v:9.2f}" for v in row[:3]) + "".join(f"{v:10.5f}" for v in row[3:]))
         deg, mm = se3.distance_deg_mm(self._poses["published"], self._poses["truth"])
         print(f"They differ by {mm:.2f} mm and {deg:.3f}°: the published pose makes up for some of the arm's errors.")
-        report.parent.mkdir(parents=True, exist_ok=True)
-        report.write_bytes(Path(nodes.call("report")).read_bytes())
+        if aside := atomic.replace_own(report, Path(nodes.call("report")).read_bytes(), MARK):
+            print(f"{report} held something else, which is kept as {aside}.")
         print(f"Report: {report.absolute()}")
 
     def watch(self) -> None:

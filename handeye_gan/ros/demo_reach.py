@@ -24,6 +24,7 @@ from handeye_gan.sim.rig import FRAMES, Rig
 
 POINTS = 40
 JOINTS = [f"panda_joint{k}" for k in range(1, 8)]
+STANDING_S = 1e-4  # less than any answer takes, so that the stamps never step back
 RESEND_S = 2.0  # well after the corrector has given up on a goal
 SAME_DEG, SAME_MM = 2.0, 20.0  # ten times what the arm's errors do to a pose. Other seeds' cameras lie further apart
 
@@ -39,7 +40,7 @@ def reach(nodes: Nodes, calibration_file: Path, folder: Path) -> float:
     program, misses_m = _Program(nodes), []
     for name, record in cameras.items():
         task, calibration = tasks[name], record.calibration
-        commands = program.commands(task, record.frames.camera)
+        commands = program.commands(task, record)
         true_m = task.miss_m(task.as_published(record.T_parent_camera)), task.miss_m(commands)
         stated_m = calibration.expected_miss_m, (calibration.corrected or calibration).expected_miss_m
         camera = f"the camera {printable(name)}" if name else "the camera"
@@ -81,19 +82,24 @@ class _Program:
         is_answering = bool(client.count_publishers(client.resolve_topic_name("command")))
         return "corrector" in self._nodes.statuses and is_heard and is_answering
 
-    def commands(self, task: Reaches, camera_frame: str) -> Array:
+    def commands(self, task: Reaches, record: Record) -> Array:
         goals = se3.as_xyz_xyzw(task.T_camera_goal)
-        return np.array([self._command(q, goal, camera_frame) for q, goal in zip(task.looks, goals, strict=True)])
+        return np.array([self._command(q, goal, record) for q, goal in zip(task.looks, goals, strict=True)])
 
-    def _command(self, q: Array, goal_xyz_xyzw: Array, camera_frame: str) -> Array:
+    def _command(self, q: Array, goal_xyz_xyzw: Array, record: Record) -> Array:
         """A goal is refused if its joint state is lost or late, as on a busy computer, so it is sent until answered."""
-        stamps, sent_s = [], -math.inf
+        stamps, sent_s, offset_s = [], -math.inf, record.calibration.time_offset_s or 0
 
         def is_answered() -> bool:
             nonlocal sent_s
             if time.monotonic() > sent_s + RESEND_S:
-                header = messages.header(camera_frame, self._nodes.client.get_clock().now().nanoseconds / 1e9)
-                self._joints.publish(JointState(header=header, name=JOINTS, position=q.tolist()))
+                now_s = self._nodes.client.get_clock().now().nanoseconds / 1e9
+                # The arm stands there around the image, whose stamp is on the camera's clock.
+                for stamp_s in (now_s - STANDING_S, now_s):
+                    self._joints.publish(
+                        JointState(header=messages.header("", stamp_s), name=JOINTS, position=q.tolist())
+                    )
+                header = messages.header(record.frames.camera, now_s - STANDING_S / 2 + offset_s)
                 self._goals.publish(messages.pose(header, goal_xyz_xyzw))
                 stamps.append(header.stamp)
                 sent_s = time.monotonic()

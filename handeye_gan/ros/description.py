@@ -1,16 +1,20 @@
 """The robot's URDF from `robot_description`, in whichever namespace that is."""
 
-from functools import partial
+from contextlib import suppress
+from functools import lru_cache, partial
 
 from std_msgs.msg import String
 
 from handeye_gan.errors import InputError
+from handeye_gan.geometry.frames import Frames
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.ros.base import BaseNode, latched
 
 NAME = "robot_description"
 SEARCH_PERIOD_S = 1.0
 MAX_TOPICS = 16  # each holds a whole URDF
+
+_parsed = lru_cache(MAX_TOPICS)(Urdf)
 
 
 class Descriptions:
@@ -32,7 +36,7 @@ class Descriptions:
             if not text or text in fitting:
                 continue
             try:
-                urdf = Urdf(topic, text)
+                urdf = _parsed(topic, text)
             except InputError as error:
                 faults.append(str(error))
                 continue
@@ -49,6 +53,12 @@ class Descriptions:
         cause = "; ".join(faults) or f"nothing publishes the robot's URDF on {self._preferred[0]}"
         of_a_file = ", or give its file as urdf" if "urdf" in self._node.values else ""
         raise InputError(f"{cause}; name its topic with urdf_topic{of_a_file}")
+
+    def of(self, frames: Frames) -> Urdf | None:
+        """Returns the robot's, or None if there is none or more than one."""
+        with suppress(InputError):
+            return self.with_link(frames.effector)
+        return None
 
     def _search(self) -> None:
         for topic, types in self._node.get_topic_names_and_types():

@@ -15,12 +15,12 @@ from handeye_gan.ros.solving import described
 
 
 class Downloads:
-    def __init__(self, node: BaseNode, ledger: Ledger, urdf_topic: str) -> None:
-        self._node, self._ledger, self._descriptions = node, ledger, Descriptions(node, urdf_topic)
+    def __init__(self, node: BaseNode, ledger: Ledger, descriptions: Descriptions) -> None:
+        self._node, self._ledger, self._descriptions = node, ledger, descriptions
 
     def answer(self, _: Any, response: Any) -> Any:
         """As JSON: by format, the `text` and its `warning`, or the `lack` that prevents it."""
-        record = self._ledger.published
+        record = self._ledger.present
         try:
             response.success, response.message = True, json.dumps(self._files(record) if record else {})
         except Exception as error:  # a download must not end the node that holds the transform

@@ -34,6 +34,7 @@ LENGTHS = ("work_box", "tool")
 _MOUNTING = {"mounting": Parameter(MOUNTINGS[0], "where the camera is fixed", choices=MOUNTINGS)}
 _TARGET = {"target_frame": Parameter(TARGET_FRAME, "the board or marker; in another namespace, with that in front")}
 _FILE = {"calibration_file": Parameter("", "the saved result (default: handeye_gan/calibration.yaml in ROS_HOME)")}
+_URDF_TOPIC = {"urdf_topic": Parameter("", "the URDF that the robot runs (default: the robot_description that fits)")}
 _RIG = {
     "base_frame": Parameter("panda_link0", "the robot's base"),
     "effector_frame": Parameter("panda_link8", "the robot's hand"),
@@ -48,8 +49,11 @@ NODES: dict[str, dict[str, Parameter]] = {
     "corrector": {
         **_FILE,
         "urdf": Parameter("", "the file of the controller's nominal model (default: robot_description)"),
-        "urdf_topic": Parameter("", "where to find that without a file (default: the robot_description that fits)"),
-        "joint_states_topic": Parameter("/joint_states", "the arm's joints"),
+        **_URDF_TOPIC,
+        "joint_states_topic": Parameter("/joint_states", "the arm's joints; the driver's own topic is preferred"),
+        "controller_runs_urdf": Parameter(
+            False, "send poses also for an arm whose own controller has other kinematics"
+        ),
         "effector_frame": Parameter("", "the link that goals and commands are for (default: the calibration's)"),
         "camera": Parameter("", "of a cell, the one whose arm and base the commands are for (default: the first)"),
         "camera_info_topic": Parameter(
@@ -73,6 +77,10 @@ NODES: dict[str, dict[str, Parameter]] = {
         **_FILE,
         "period_s": Parameter(10.0, "seconds between solves while there is new motion; 0: only on request", (0, 86400)),
         "propose_only": Parameter(False, "publish a result only when accept is called"),
+        "keep_during_alarm": Parameter(False, "keep the pose in force while fresh views disagree with it"),
+        "trust_setup": Parameter(
+            False, "take an implausible result, as the mounting and the poses' direction are right"
+        ),
         "keep_lens": Parameter(False, "correct the arm for the CameraInfo as it is"),
         "work_box": Parameter("", "where the robot works: two corners in the base, in metres, as X0,Y0,Z0,X1,Y1,Z1"),
         "tool": Parameter("", "the tool's tip in the hand's frame, in metres, as X,Y,Z (default: 0,0,0.1)"),
@@ -80,7 +88,7 @@ NODES: dict[str, dict[str, Parameter]] = {
             SCALE_TOLERANCE, "the σ of the board's measured size, as a share of it", SCALE_TOLERANCES
         ),
         "method": Parameter(METHODS[0], "what gives the initial guess", choices=METHODS),
-        "urdf_topic": Parameter("", "the URDF for the page's downloads (default: the robot_description that fits)"),
+        **_URDF_TOPIC,
         "threads": Parameter(1, "the most threads that a solve may use", (1, 64)),
         "good_mm": Parameter(5.0, "the largest translation σ of a good result", (0.001, 1000)),
         "good_deg": Parameter(0.5, "the largest rotation σ of a good result", (0.0001, 10)),
@@ -103,7 +111,7 @@ NODES: dict[str, dict[str, Parameter]] = {
         "port": Parameter(8642, "of the page; 0, or one that is busy: any free one", (0, 65535)),
         "address": Parameter("127.0.0.1", "where the page listens; 0.0.0.0 opens it to the network, unencrypted"),
     },
-    "publisher": _FILE,
+    "publisher": {**_FILE, **_URDF_TOPIC},
     "simulator": {
         **_MOUNTING,
         "images": Parameter(True, "render images of the board; if false, send its noisy poses on /tf"),
@@ -172,12 +180,8 @@ def scoped_defaults(namespace: str) -> dict[str, str]:
     return {"target_frame": f"{_scope(namespace)}/{TARGET_FRAME}".lstrip("/")}
 
 
-def calibration_path(values: Mapping[str, Any], namespace: str = "") -> Path:
-    default = Path(os.environ.get("ROS_HOME") or "~/.ros") / "handeye_gan" / _scope(namespace) / "calibration.yaml"
+def calibration_path(values: Mapping[str, Any], namespace: str) -> Path:
+    """By default each namespace has a file of its own, as it may be another robot's."""
+    name = "calibration.yaml" if namespace.strip("/") else "no_namespace.yaml"
+    default = Path(os.environ.get("ROS_HOME") or "~/.ros") / "handeye_gan" / _scope(namespace) / name
     return Path(os.path.expanduser(values["calibration_file"] or default)).absolute()
-
-
-def path_to_load(values: Mapping[str, Any], namespace: str) -> Path:
-    """Until a namespace has a file of its own it reads the common one, where earlier releases saved its result."""
-    own, common = calibration_path(values, namespace), calibration_path(values)
-    return common if os.path.exists(common) and not os.path.exists(own) else own

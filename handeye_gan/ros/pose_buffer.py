@@ -19,7 +19,7 @@ from handeye_gan.online.levels import OK, WARN
 from handeye_gan.ros import corner_messages, messages
 from handeye_gan.ros.base import BaseNode, LateSubscription, latched
 from handeye_gan.ros.mailbox import Mailbox
-from handeye_gan.ros.parameters import TARGET_FRAME, frame_names
+from handeye_gan.ros.parameters import frame_names
 
 QUEUE = 2000  # two seconds of the fastest driver
 TAKE_S = 0.1  # also the grain of the stamps that we give to messages without one
@@ -33,9 +33,7 @@ class PoseBufferNode(BaseNode):
         super().__init__("pose_buffer")
         self._known = Known.parse(self.values["known"])
         topics = self.values["robot_topic"], self.values["camera_topic"]
-        # Somebody else's detector does not know of our namespace.
-        other_target = "" if "target_frame" in self.given else TARGET_FRAME
-        self._intake = Intake(frame_names(self.values), *topics, time.monotonic(), other_target)
+        self._intake = Intake(frame_names(self.values), *topics, time.monotonic())
         self._received_s, self._drained_s = self.now_s(), 0.0
         self._topics = [self._follow(source) for source in (self._intake.robot, self._intake.camera) if source.topic]
         self.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))

@@ -1,17 +1,22 @@
 """The node that only publishes a saved calibration, of one camera or of a cell. It never loads torch."""
 
+import time
+
 from handeye_gan.calibration.result import VERDICTS
 from handeye_gan.calibration.summary import one_line, printable, sentences
+from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
-from handeye_gan.io import saved
-from handeye_gan.io.export_warnings import child_warning
-from handeye_gan.online.levels import OK, WARN
+from handeye_gan.io.arm_check import arm_fault
+from handeye_gan.io.followed import FollowedFile
+from handeye_gan.online.levels import ERROR, OK, WARN
+from handeye_gan.online.placement import TREE_WAIT_S, at_camera_root, child_fault, needs_tree
 from handeye_gan.online.record import Record
 from handeye_gan.ros.base import BaseNode
-from handeye_gan.ros.parameters import path_to_load
+from handeye_gan.ros.description import Descriptions
+from handeye_gan.ros.parameters import calibration_path
 from handeye_gan.ros.static_tf import StaticEdge
 
-EXTRINSICS_PERIOD_S = 0.2  # a camera's driver may start after this node
+PERIOD_S = 0.2  # the file may change, and a camera's driver may start after this node
 # Factory values lie well within this of a drawing. More is a rebuilt camera, which only fresh poses can judge.
 FACTORY_DEG, FACTORY_MM = 2.0, 5.0
 
@@ -19,57 +24,81 @@ FACTORY_DEG, FACTORY_MM = 2.0, 5.0
 class PublisherNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("publisher")
-        path = path_to_load(self.values, self.get_namespace())
-        self._cameras = {name: _Published(self, record) for name, record in saved.load_any(path).items()}
-        self.get_logger().info(f"Publishing {path}.")
+        self._file = FollowedFile(calibration_path(self.values, self.get_namespace()))
+        self._descriptions = Descriptions(self, self.values["urdf_topic"])
+        self._cameras: dict[str, _Published] = {}
+        self._follow()
+        if not self._cameras:
+            raise InputError(self._file.error)
+        self.get_logger().info(f"Publishing {self._file.path}.")
+        self.every(PERIOD_S, self._follow)
         self.every(1.0, self._report)
 
+    def _follow(self) -> None:
+        self._file.update()
+        # By camera frame, so that each keeps its one latched message.
+        records = {record.frames.camera: record for record in self._file.cameras.values()}
+        for frame in records.keys() - self._cameras.keys():
+            self._cameras[frame] = _Published(self, self._descriptions)
+        for frame, camera in self._cameras.items():
+            camera.follow(records.get(frame))
+
     def _report(self) -> None:
-        states, warnings, has_conflict = [], [], False
-        for name, camera in self._cameras.items():
-            prefix, conflict, warning = f"{printable(name)}: " * bool(name), camera.conflict(), camera.warning()
-            states.append(prefix + (conflict or one_line(camera.record.calibration)))
-            warnings += [prefix + warning] if warning else []
-            has_conflict |= bool(conflict)
+        states, warnings, state = [], [self._file.trouble], "published"
+        for name, record in self._file.cameras.items():
+            camera, prefix = self._cameras[record.frames.camera], f"{printable(name)}: " * bool(name)
+            conflict, warning = camera.edge.conflict(camera.frames.child, ""), camera.warning()
+            states.append(prefix + (camera.fault or conflict or one_line(camera.record.calibration)))
+            warnings += [prefix + warning] if warning and not camera.fault else []
+            state = "withdrawn" if camera.fault else "conflict" if conflict and state == "published" else state
         self.warn_once(sentences(*warnings))
-        verdict = min((camera.record.calibration.verdict for camera in self._cameras.values()), key=VERDICTS.index)
-        level, state = WARN if has_conflict or warnings else OK, "conflict" if has_conflict else "published"
-        self.diagnose(level, state, sentences(*states, *warnings), {"verdict": verdict})
+        records, status = list(self._file.cameras.values()), self._file.status
+        verdict = min((record.calibration.verdict for record in records), key=VERDICTS.index)
+        level = ERROR if state == "withdrawn" else WARN if state == "conflict" or any(warnings) else OK
+        values = {"verdict": verdict, "made": records[0].made, "checked": status.checked}
+        self.diagnose(level, state, sentences(*states, f"It was {status.last_check}", *warnings), values)
 
 
 class _Published:
-    """One camera's transform."""
+    """One camera's transform. `fault` says why it is not in TF."""
 
-    def __init__(self, node: BaseNode, record: Record) -> None:
-        self.record = self._saved = record
-        self._log, self._edge, self._mismatch = node.get_logger(), StaticEdge(node), ""
-        self._edge.publish(record)
-        node.every(EXTRINSICS_PERIOD_S, self._follow_driver)
+    def __init__(self, node: BaseNode, descriptions: Descriptions) -> None:
+        self.edge, self.fault, self._descriptions = StaticEdge(node), "", descriptions
+        self._rooted_s = time.monotonic() + TREE_WAIT_S
 
-    def _follow_driver(self) -> None:
-        frames = self._saved.frames
-        T_child_camera = self._edge.extrinsics(frames)
-        if T_child_camera is None:
+    def follow(self, saved: Record | None) -> None:
+        """With None, the file no longer holds this camera."""
+        if saved is None:
+            self.edge.withdraw()
             return
-        deg, mm = se3.distance_deg_mm(frames.T_child_camera, T_child_camera)
-        differs = f"TF has {frames.camera!r} {deg:.2f}° and {mm:.1f} mm from where the file has it on {frames.child!r}"
-        is_factory = deg <= FACTORY_DEG and mm <= FACTORY_MM
-        self._mismatch = "" if is_factory else f"{differs}. Calibrate again."
-        record = self.record.with_extrinsics(T_child_camera if is_factory else frames.T_child_camera)
-        if record is not self.record:
-            self._log.info(f"{differs}; the child {'follows' if is_factory else 'is as saved'}.")
-            self.record = record
-            self._edge.publish(record)
-
-    def conflict(self) -> str:
-        frames = self.record.frames
-        conflict = self._edge.conflict(frames.child, "")
-        if conflict and frames.child == frames.camera:
-            conflict += (
-                " If it is the camera's own driver, run the calibrator once: it moves the file to that tree's root."
-            )
-        return conflict
+        body, live = self.edge.body(saved.frames), self.edge.live_frames(saved.frames)
+        self.record = at_camera_root(saved, live, body) if live else saved
+        self.frames = self.record.frames
+        unsafe_child = child_fault(self.frames, body)
+        self.fault = saved.status.refusal or unsafe_child or self._follow_driver() or self._other_arm()
+        if unsafe_child or (needs_tree(saved.frames) and time.monotonic() < self._rooted_s):
+            self.edge.withdraw()
+        else:
+            self.edge.publish(self.record, is_in_force=not self.fault)
 
     def warning(self) -> str:
-        frames = self.record.frames
-        return sentences(self._edge.body(frames).warning(frames.child) or child_warning(frames), self._mismatch)
+        return self.edge.body(self.frames).warning(self.frames.child) or self.frames.warning
+
+    def _follow_driver(self) -> str:
+        """Takes the driver's place of the camera frame on the child, or returns why that is too far off."""
+        frames, T_child_camera = self.frames, self.edge.extrinsics(self.frames)
+        if T_child_camera is None:
+            return ""
+        deg, mm = se3.distance_deg_mm(frames.T_child_camera, T_child_camera)
+        if deg <= FACTORY_DEG and mm <= FACTORY_MM:
+            self.record = self.record.with_extrinsics(T_child_camera)
+            return ""
+        return (
+            f"TF has {frames.camera!r} {deg:.2f}° and {mm:.1f} mm from where the file has it on {frames.child!r}. "
+            "Calibrate again."
+        )
+
+    def _other_arm(self) -> str:
+        urdf = self._descriptions.of(self.frames)
+        fault = arm_fault(self.record, urdf) if urdf else ""
+        return fault and f"The pose holds only for the arm's model of its calibration, but {fault}"

@@ -5,40 +5,43 @@ from collections.abc import Sequence
 from typing import Any
 
 from rclpy.serialization import serialize_message
-from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.correction.history import JointHistory, TfHistory
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.bags import codec
 from handeye_gan.ros import messages
-from handeye_gan.ros.base import BaseNode, best_effort, latched
-from handeye_gan.ros.joint_messages import JointStateDecoder
+from handeye_gan.ros.base import BaseNode, latched
+from handeye_gan.ros.joint_sources import QUEUE, JointSources
 from handeye_gan.ros.mailbox import Mailbox
 
-QUEUE = 2000  # two seconds of the fastest driver
 ECHOES = 8  # our own messages that may be on their way back
 
 
 class RobotState:
     def __init__(self, node: BaseNode) -> None:
         self._node, self.joints, self.tf = node, JointHistory(), TfHistory()
-        self.joints_topic = node.resolved(node.values["joint_states_topic"])
-        self._joint_states = Mailbox(node, JointState, self.joints_topic, best_effort(QUEUE), raw=True)
-        self._decoder = JointStateDecoder()
+        self.sources = JointSources(node, node.values["joint_states_topic"])
         self._transforms = Mailbox(node, TFMessage, "/tf", QUEUE, raw=True)
         self._static = Mailbox(node, TFMessage, "/tf_static", latched(100))
-        self.mailboxes = [self._joint_states, self._transforms, self._static]
         self._publisher = node.create_publisher(TFMessage, "/tf", 100)
         self._links: Sequence[tuple[str, str]] = ()
         self._message, self._sent_s = TFMessage(), 0.0
         self._sent: deque[bytes] = deque(maxlen=ECHOES)
         self._decode: Any = codec.typestore().deserialize_cdr  # four times as fast as rclpy's, on nested messages
 
+    @property
+    def mailboxes(self) -> list[Mailbox]:
+        return [*self.sources.mailboxes, self._transforms, self._static]
+
+    def find_drivers(self) -> None:
+        if self.sources.search():
+            self.joints.clear()
+
     def take(self) -> float:
         """What has arrived. Returns the time, which messages without a stamp get."""
         now_s = self._node.now_s()
-        for names, positions, stamp_s in map(self._decoder.decode, self._joint_states):
+        for names, positions, stamp_s in self.sources:
             self.joints.add(names, positions, stamp_s or now_s)
         for message in self._static:
             for transform in message.transforms:

@@ -8,12 +8,14 @@ from typing import Any
 
 from handeye_gan.errors import HandEyeError
 from handeye_gan.geometry.frames import Frames
+from handeye_gan.io.arm_check import with_description
 from handeye_gan.online.job import Job, Outcome
 from handeye_gan.online.session import Session
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.worker import Worker
 from handeye_gan.ros.base import BaseNode
 from handeye_gan.ros.buffer_link import WHOLE_PATIENCE_S, SnapshotRequest
+from handeye_gan.ros.description import Descriptions
 from handeye_gan.ros.static_tf import StaticEdge
 
 NO_BUFFER = "The pose_buffer node does not answer. Start it in the same namespace."
@@ -38,9 +40,11 @@ class Solving:
         names: Frames,
         session: Session,
         worker: Worker,
+        descriptions: Descriptions,
         on_end: Callable[[str], str],
     ) -> None:
         self._log: Any = node.get_logger()
+        self._descriptions = descriptions
         self._names, self._session, self._worker, self._on_end = names, session, worker, on_end
         self._whole = SnapshotRequest(node, edge, "_snapshot", WHOLE_PATIENCE_S)
         self._after = SnapshotRequest(node, edge, "_recent")
@@ -108,7 +112,8 @@ class Solving:
         elif session.is_overtaken(job):
             self.start()
         else:
-            self._answer(outcome.record is not None, session.conclude(job, outcome))
+            record = outcome.record and with_description(outcome.record, self._descriptions.of(outcome.record.frames))
+            self._answer(record is not None, session.conclude(job, outcome._replace(record=record)))
 
     def _answer(self, success: bool, message: str) -> None:
         message = self._on_end(message)

@@ -1,15 +1,17 @@
 """Our edge on /tf_static."""
 
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 from tf2_msgs.msg import TFMessage
 
+from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.camera_body import CameraBody, CameraTree
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.tf_tree import MAX_FRAMES, Edge, TfTree
+from handeye_gan.geometry.tf_tree import MAX_FRAMES, WITHDRAWN, Edge, TfTree
 from handeye_gan.online.record import Record
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.ros import messages
@@ -28,11 +30,18 @@ class StaticEdge:
         self.record: Record | None = None
         self._subscription = self._subscribe()
 
-    def publish(self, record: Record) -> None:
-        row = tuple(se3.as_xyz_xyzw(record.T_parent_child).tolist())
-        self.record = record
-        self._sent.append(Edge(record.calibration.parent_frame, record.frames.child, self._node.now_s(), row))
-        self._publisher.publish(messages.tf_message([self._sent[-1]]))
+    def publish(self, record: Record, is_in_force: bool) -> None:
+        """A static transform cannot be unsent. To withdraw it, its child gets a parent that is joined to nothing."""
+        child, row = record.frames.child, tuple(se3.as_xyz_xyzw(record.T_parent_child).tolist())
+        parent = record.calibration.parent_frame if is_in_force else WITHDRAWN + child
+        self.record, edge = record, Edge(parent, child, self._node.now_s(), row)
+        if not self._sent or self._sent[-1]._replace(stamp_s=edge.stamp_s) != edge:
+            self._sent.append(edge)
+            self._send()
+
+    def withdraw(self) -> None:
+        if self.record:
+            self.publish(self.record, is_in_force=False)
 
     def conflict(self, child: str, moving_parent: str) -> str:
         """TF gives a child with two parents either of them at random, and warns nobody."""
@@ -52,11 +61,21 @@ class StaticEdge:
         is_loose = snapshot.body and snapshot.T_loose_camera and self._attaches(snapshot.body)
         return snapshot.at_loose_root() if is_loose else snapshot
 
+    def live_frames(self, frames: Frames) -> Frames | None:
+        """Returns them with the root of the camera's own frames as the child."""
+        roles = frames.base, frames.effector, frames.camera, frames.target
+        with suppress(InputError):
+            return Frames.in_tree(self._tree(), *roles, self.body(frames).root)
+        return None
+
     def extrinsics(self, frames: Frames) -> Array | None:
         """T_child_camera, once /tf_static leads to the camera through its own frames alone."""
         if not self.body(frames).leads_to_camera(frames.child):
             return None
         return self._tree().static_pose(frames.child, frames.camera)
+
+    def _send(self) -> None:
+        self._publisher.publish(messages.tf_message([self._sent[-1]]))
 
     def _forget_departed(self, child: str) -> None:
         publishers = self._node.count_publishers(self._node.resolved("/tf_static"))  # it applies no remapping itself
@@ -66,7 +85,7 @@ class StaticEdge:
             # A listener keeps the last static transform that it got, even if its publisher has gone.
             self._was_contested = False
             if self.record:
-                self.publish(self.record)
+                self._send()
         if publishers < self._publishers:
             # Those that remain tell a new subscription what they still claim.
             self._node.destroy_subscription(self._subscription)

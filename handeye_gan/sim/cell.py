@@ -8,8 +8,9 @@ from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.links import Hop, LinkStream
-from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.geometry.stream import PoseStream, stamps_of
 from handeye_gan.online.buffer import PoseBuffer
+from handeye_gan.online.diagnostics import state_of
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S, Session
@@ -22,16 +23,19 @@ from handeye_gan.solvers.interface import silent
 class Cell:
     """Solves take no simulated time here."""
 
-    def __init__(self, rig: Rig, sensors: Sensors, seed: int = 0, ledger: Ledger | None = None) -> None:
-        self.rig, self.sensors, self._rng = rig, sensors, np.random.default_rng(seed)
+    def __init__(
+        self, rig: Rig, sensors: Sensors, seed: int = 0, ledger: Ledger | None = None, accepts: bool = False
+    ) -> None:
+        """With `accepts`, an operator accepts each proposal while nothing is in force."""
+        self.rig, self.sensors, self._rng, self._accepts = rig, sensors, np.random.default_rng(seed), accepts
         self.buffer, self.time_s = PoseBuffer(), 0.0
         self.session = Session(Settings(rig.mounting), 10.0, ledger or Ledger(FRAMES, rig.mounting, [], False), 0.0)
         self.published: list[Record] = []
-        self.alarms = 0
+        self.alarms = self.withdrawals = 0
 
     @property
     def state(self) -> str:
-        return self.session.state()[1]
+        return state_of(self.session)[1]
 
     def run(self, duration_s: float, until: Callable[[], bool] = lambda: False) -> float:
         """The seconds that passed until the condition held, or infinity."""
@@ -43,23 +47,35 @@ class Cell:
                 return self.time_s - began_s
         return np.inf
 
+    def replay(self, robot: PoseStream, camera: PoseStream, end_s: float = np.inf) -> None:
+        """Steps on through a recording, up to that time from its start."""
+        robot_s, camera_s = (stamps_of(each) - stamps_of(robot)[0] for each in (robot, camera))
+        for start_s in np.arange(self.time_s, min(end_s, robot_s[-1]), WATCH_PERIOD_S):
+            self.step(
+                robot[(robot_s - start_s) // WATCH_PERIOD_S == 0], camera[(camera_s - start_s) // WATCH_PERIOD_S == 0]
+            )
+
     def step(self, robot: PoseStream, camera: PoseStream) -> None:
         """One period of the watch, in which these poses arrived."""
-        session, before = self.session, self.state
+        session, before, was_in_force = self.session, self.state, self.session.ledger.in_force
         self.time_s += WATCH_PERIOD_S
         self.buffer.add(_on_tf(robot) if isinstance(robot, ArmStream) else robot, camera, self.time_s)
-        session.observe(
-            Snapshot(*self.buffer.recent(), FRAMES, motion=self.buffer.motion, track=self.buffer.track(False))
-        )
+        session.observe(self._snapshot(whole=False))
         self.alarms += before != "disturbed" == self.state
         if session.is_due(self.time_s):
-            job = session.plan(
-                Snapshot(*self.buffer.streams(), FRAMES, motion=self.buffer.motion, track=self.buffer.track(True)),
-                self.time_s,
-            )
+            job = session.plan(self._snapshot(whole=True), self.time_s)
             session.conclude(job, job.run(silent))
-        if session.ledger.published and session.ledger.published not in self.published[-1:]:
-            self.published.append(session.ledger.published)
+        self.withdrawals += bool(was_in_force and not session.ledger.in_force)
+        if self._accepts and session.ledger.proposal and not session.ledger.in_force:
+            session.accept()
+        record = session.ledger.in_force
+        if record and not (self.published and record.calibration is self.published[-1].calibration):
+            self.published.append(record)
+
+    def _snapshot(self, whole: bool) -> Snapshot:
+        buffer = self.buffer
+        streams, corners = (buffer.streams(), buffer.corners()) if whole else (buffer.recent(), None)
+        return Snapshot(*streams, FRAMES, motion=buffer.motion, track=buffer.track(whole), corners=corners)
 
 
 def _on_tf(arm: ArmStream) -> LinkStream:

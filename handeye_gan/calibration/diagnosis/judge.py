@@ -17,7 +17,7 @@ from handeye_gan.calibration.diagnosis.known import given_findings
 from handeye_gan.calibration.diagnosis.observability import undetermined
 from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
 from handeye_gan.calibration.recording.motion import Excitation
-from handeye_gan.calibration.registration.plausibility import oddity_of
+from handeye_gan.calibration.registration.plausibility import doubt_of
 from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -27,10 +27,9 @@ NOTABLE_OUTLIERS = 0.1  # every detector fails now and then
 ROWS_NAMED = 20
 UNREFINED_DEG, UNREFINED_MM = 10, 100  # a method's own answer that is further off has failed
 
-_NOT_CONVERGED = Finding(
-    "not_converged",
+_NOT_CONVERGED = (
     "The adjustment did not converge, so the pose may be further off than its σ. Record more, with varied rotations, "
-    "and check that nothing is loose.",
+    "and check that nothing is loose."
 )
 
 
@@ -55,8 +54,10 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     if excitation.is_degenerate:
         message = "Where the streams match: " + excitation.advice(settings.mounting, driven)
         raise Refusal("degenerate_motion", message, *diagnosis.findings, *_outliers(physical))
-    if left_open := undetermined(diagnosis.physical):
-        raise Refusal(left_open.code, left_open.message)
+    if doubt := undetermined(diagnosis.physical) or doubt_of(fit):
+        raise Refusal(doubt.code, doubt.message)
+    if not (diagnosis.published.cell.has_converged and diagnosis.physical.cell.has_converged):
+        raise Refusal("not_converged", _NOT_CONVERGED, *diagnosis.findings)
     T_parent_child, of_physical = fit.T_link_camera @ se3.inverse(T_child_camera), diagnosis.physical.pose_covariance
     distance = se3.local_coordinates(fit.T_link_camera, physical.T_link_camera) / DISTANCE_SIGMAS
     doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
@@ -64,13 +65,9 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     physical_covariance = of_physical + doubts.T @ doubts + unmodelled
     covariance = propagated(physical_covariance + np.outer(distance, distance), fit.T_link_camera, T_parent_child)
 
-    findings = [*diagnosis.findings, *_oddities(fit)]
-    # Under a slip or a drift, σ holds only if it runs as the model has it.
-    is_unsteady = bool(fit.state.find(Drift)) or any(slip.side == "camera" for slip in fit.state.every(Slip))
-    is_weak = is_unsteady or bool(_oddities(fit))
-    if not (diagnosis.published.cell.has_converged and diagnosis.physical.cell.has_converged):
-        is_weak = True
-        findings.append(_NOT_CONVERGED)
+    findings = list(diagnosis.findings)
+    # σ and the expected miss allow for a drift and a slip, but those go on.
+    is_weak = bool(fit.state.find(Drift)) or any(slip.side == "camera" for slip in fit.state.every(Slip))
     is_uncertain = _excess(covariance, settings) > 1
     # A working robot also tilts where the target is out of sight, but a set of stops was driven to be seen.
     if excitation.share < 1 or (is_uncertain and fit.recording.path.is_stops and excitation.has_lost_tilts_of(driven)):
@@ -109,15 +106,6 @@ def _uncertain(fit: Fit, covariance: Array, excitation: Excitation) -> Finding:
         f"{settings.good_deg:g}°. Residuals are {1e3 * metres:.1f} mm and {np.degrees(radians):.2f}°. Record more, "
         f"and closer to the target, check the intrinsics, and {excitation.remedy(settings.mounting)}.",
     )
-
-
-def _oddities(fit: Fit) -> list[Finding]:
-    odd = oddity_of(fit)
-    message = (
-        f"The streams fit, but {odd}. Swapped or inverted streams fit just as well, and give the target's pose in "
-        "place of the camera's. Check the mounting, --camera-pose, and which stream is which."
-    )
-    return [Finding("direction", message)] if odd else []
 
 
 def _outliers(fit: Fit) -> list[Finding]:

@@ -7,12 +7,6 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
-FLAT = 5  # times the residual. With less travel along the axis, a few stops may not tell a motion from its mirror image
-_MAY_BE_MIRRORED = (
-    " The hand hardly moves along that axis, so mirrored images would fit as well, and turn the result over. Check "
-    "that print reads forwards in a photograph."
-)
-
 
 def pinned(fit: Fit, T_child_camera: Array) -> Fit:
     known, (pose,) = fit.recording.settings.known, fit.state.every(CameraPose)
@@ -30,15 +24,10 @@ def given_findings(fit: Fit, T_parent_child: Array) -> list[Finding]:
     name = "xyz"[known.axis]
     if fit.state.find(MeasuredCameraPose):
         message = f"{name} is {known.metres:g} m as given. Nothing has checked it, and σ leaves out its error."
-        return [Finding("given", message + (_MAY_BE_MIRRORED if _is_flat(fit) else ""))]
+        return [Finding("given", message)]
     found_m = T_parent_child[known.axis, 3]
     return [
         Finding(
             "given", f"The motion shows {name} to be {found_m:.4f} m, so the given {known.metres:g} m was not used."
         )
     ]
-
-
-def _is_flat(fit: Fit) -> bool:
-    heights_m = se3.inverse(fit.T_targetlink_cameralink)[:, :3, 3] @ fit.recording.excitation.axes[:, 0]
-    return bool(heights_m.std() < FLAT * fit.median_residual[1])

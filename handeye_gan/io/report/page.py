@@ -17,6 +17,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.io import atomic
 from handeye_gan.io.report import plots
+from handeye_gan.online.status import now
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -36,6 +37,7 @@ code { background: #eef1f4; padding: .1em .3em; } .winner { background: #dff2e5;
 summary { font-size: 1.1em; font-weight: 700; margin: 1.4em 0 .3em; cursor: pointer; }
 </style></head><body>
 """
+MARK = b"<title>Hand-eye calibration report</title>"
 _NEXT = {
     "good": "Publish it, and check it in TF with",
     "weak": "Use it only where errors of twice σ do no harm, and follow the findings to improve it. Check it with",
@@ -43,11 +45,12 @@ _NEXT = {
 }
 
 
-def write_report(path: Path | str, calibration: Calibration, evidence: Evidence) -> None:
-    _write(path, _camera(calibration, evidence))
+def write_report(path: Path | str, calibration: Calibration, evidence: Evidence, note: str = "") -> Path | None:
+    """Returns where another file of that name was copied to. `note` says what the report is of."""
+    return _write(path, _camera(calibration, evidence), note)
 
 
-def write_cell_report(path: Path | str, cell: CellCalibration) -> None:
+def write_cell_report(path: Path | str, cell: CellCalibration) -> Path | None:
     parts = list(_overview(cell))
     for k, (name, calibration) in enumerate(cell.calibrations.items()):
         parts += [
@@ -55,11 +58,13 @@ def write_cell_report(path: Path | str, cell: CellCalibration) -> None:
             *_camera(calibration, cell.evidence[name], name, not cell.rejected),
             "</section>",
         ]
-    _write(path, parts)
+    return _write(path, parts)
 
 
-def _write(path: Path | str, parts: Iterable[str]) -> None:
-    atomic.write_text(path, _HEAD + "\n".join([*parts, "</body></html>\n"]))
+def _write(path: Path | str, parts: Iterable[str], note: str = "") -> Path | None:
+    note = f"Written at {now()}. {note or 'It is of one solve, and knows of no later move of the camera.'}"
+    text = _HEAD + "\n".join([f'<p id="note">{escape(note)}</p>', *parts, "</body></html>\n"])
+    return atomic.replace_own(path, text, MARK)
 
 
 def _overview(cell: CellCalibration) -> Iterator[str]:

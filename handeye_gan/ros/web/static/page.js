@@ -10,17 +10,20 @@ const STATES = {
   calibrated: "Calibrated",
   proposed: "A new result waits for Accept",
   disturbed: "The camera or the target has moved",
-  outdated: "The published transform is out of date",
+  outdated: "The calibration is out of date",
 };
 const QUESTIONS = {
   recalibrate: () => "Solve now? Unless the calibrator only proposes, a better result changes the robot's TF.",
-  accept: () => `Publish this? It changes the robot's TF.\n\n${state.proposal}`,
-  restore: () => "Publish the previous result again? It changes the robot's TF.",
+  accept: () => (state.accepts_pose
+    ? "Has only the target moved, and not the camera? The robot may then move on the calibration again."
+    : `Publish this? It changes the robot's TF.\n\n${state.proposal}`),
+  restore: () => "Go back to the previous result? It changes the robot's TF, and stays withdrawn if the camera may have moved since.",
   reset: () => "Discard every collected pose? The published transform stays.",
 };
 
 const $ = (id) => document.getElementById(id);
 let state = {};
+let answered = null; // the standing that the answer below the buttons is of
 let socket = null;
 let heardMs = performance.now();
 let imageMs = -Infinity;
@@ -48,11 +51,28 @@ function showUnknown(line) {
   document.body.className = "stale";
 }
 
+function time(utc) {
+  const date = new Date(utc);
+  return date.toDateString() === new Date().toDateString() ? date.toLocaleTimeString() : date.toLocaleString();
+}
+
+function showStanding(calibrator) {
+  const made = calibrator.made ? `the calibration of ${time(calibrator.made)}` : "the saved calibration";
+  const checked = calibrator.checked ? `last checked at ${time(calibrator.checked)}` : "not checked since it was made";
+  const lines = { in_force: `Of ${made}, ${checked}.`, withdrawn: `Withdrawn: ${made}, ${checked}.` };
+  update("of", lines[calibrator.status] ?? "");
+  update("findings-of", calibrator.last_solve && `The last solve, at ${time(calibrator.last_solve)}: ${calibrator.last_verdict}`);
+  // An answer's figures must not outlast an alarm.
+  const standing = calibrator.level === 2 && calibrator.state;
+  if (standing && standing !== answered) update("answer", "");
+  answered = standing;
+}
+
 function showMiss(calibrator) {
   const mm = (key, words = "") => (isNaN(calibrator[key]) ? "" : `${Number(calibrator[key]).toFixed(2)} mm${words}`);
   const [miss, error, corrected] = [mm("expected_miss_mm"), mm("working_error_mm"), mm("corrected_error_mm")];
   const least = error && calibrator.state !== "disturbed" ? `at least ${error}` : "";
-  update("miss", miss || (error ? "unknown" : "–"));
+  update("miss", miss || (calibrator.status === "none" ? "–" : "unknown"));
   update("corrected-miss", miss ? mm("corrected_miss_mm", " once corrected") : least);
   update("box", miss && `within ${calibrator.work_box}`);
   update("step", calibrator.best_step && `Best step: ${calibrator.best_step}`);
@@ -74,11 +94,13 @@ function show() {
   showTrouble(silent.filter(([, node]) => !node).map(([name]) => `⚠ The ${name} node is silent.`).join(" "));
   if (calibrator) {
     const doubt = calibrator.state === "calibrated" && calibrator.level ? ", with doubts" : "";
-    update("state", `${"✔▲✖"[calibrator.level]} ${STATES[calibrator.state]}${doubt}`);
+    const withdrawn = calibrator.status === "withdrawn" ? ": withdrawn" : "";
+    update("state", `${"✔▲✖"[calibrator.level]} ${STATES[calibrator.state]}${doubt}${withdrawn}`);
     $("state").className = `level${calibrator.level}`;
     document.body.className = "";
     update("verdict", `${SIGNS[calibrator.verdict]} ${calibrator.verdict}`);
     showMiss(calibrator);
+    showStanding(calibrator);
   } else {
     showUnknown("The state is unknown");
   }
@@ -109,7 +131,7 @@ function show() {
     )));
   });
   $("recalibrate").disabled = $("restore").disabled = !calibrator;
-  $("accept").disabled = !calibrator || !state.proposal;
+  $("accept").disabled = !calibrator || !(state.proposal || state.accepts_pose);
   $("reset").disabled = !buffer;
 }
 
@@ -154,7 +176,7 @@ function ask(action) {
     if (QUESTIONS[action]() !== question) return update("answer", "✖ The proposal changed meanwhile. Look again.");
     request("Working…", `do/${action}`, { method: "POST" }, async (response) => {
       const { success, message } = await response.json();
-      return `${success ? "✔" : "✖"} ${message}`;
+      return `${success ? "✔" : "✖"} ${message} (${$(action).textContent}, at ${time(Date.now())})`;
     });
   };
   $("confirm").showModal();
