@@ -38,6 +38,7 @@ class Truth:
                 "axis": (joint.origin[:3, :3] @ joint.axis).tolist(),
                 "step": (size * rng.normal(size=6) * np.repeat([0.003, 0.0005], 3)).tolist(),
                 "sigma": [0.0] * 6,
+                "origin_xyz_xyzw": se3.as_xyz_xyzw(joint.origin).tolist(),
             }
             for joint in self.nominal.joints
         ]
@@ -48,7 +49,7 @@ class Truth:
         corrected = Corrected(T_parent_child, np.eye(6) * 1e-8, 2e-4, details)
         calibration = replace(calibration, corrected=corrected, camera_info=INTRINSICS.as_dict(), working_error_m=0.002)
         self.record = Record(calibration, frames)
-        saved.save(self.path, [self.record])
+        saved.write(self.path, [self.record])
         self.corrected_text = corrected_urdf([self.record], self.urdf)
         self.true = Urdf("corrected", self.corrected_text).chain(frames.base, frames.effector)
 

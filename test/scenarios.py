@@ -1,7 +1,8 @@
 """Assertions that the multi-process tests and the launch tests share. `listener` makes a new TF listener."""
 
 from cells import JOINTS
-from corrections import HOME
+from corrections import GOAL, HOME
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from ros_graph import OK, pose_of
 from sensor_msgs.msg import CameraInfo, Image, JointState
@@ -48,7 +49,8 @@ def calibrates_twice(graph, listener, views):
     assert status["level"] == OK and 0 < float(status["sigma_mm"]) < 2 and int(status["camera_poses"]) >= views
 
     assert graph.call("knock_camera").success
-    graph.status("calibrator", state="disturbed")
+    graph.status("calibrator", state="disturbed", status="withdrawn")
+    graph.wait(lambda: early.lookup(FRAMES.effector, FRAMES.child) is None)
     assert graph.call("reset").success
     graph.status("pose_buffer", lambda status: int(status["camera_poses"]) < views)
     assert calibrates(graph, views).endswith("; published")
@@ -97,11 +99,12 @@ def unasked_file(folder):
 class Arm:
     """A Panda that stands at its home and reports its joints, and a program that sends the corrector goals."""
 
-    def __init__(self, graph):
-        self._graph, self.answers = graph, graph.listen(PoseStamped, "command", 10)
+    def __init__(self, graph, topic="/joint_states", depth=10):
+        self._graph, self.answers = graph, graph.listen(PoseStamped, "command", depth)
         self.stamps, self.joint_stamps_s = [], []
-        self._goals = graph.node.create_publisher(PoseStamped, "goal", 10)
-        self._joints = graph.node.create_publisher(JointState, "/joint_states", 10)
+        self.refusals = graph.listen(DiagnosticArray, "refusal", depth)
+        self._goals = graph.node.create_publisher(PoseStamped, "goal", depth)
+        self._joints = graph.node.create_publisher(JointState, topic, 10)
         self.timer = graph.node.create_timer(0.02, self.report)
 
     def now_s(self):
@@ -118,6 +121,15 @@ class Arm:
     def commands(self, count):
         self._graph.wait(lambda: len(self.answers) >= count)
         return se3.from_xyz_xyzw([edge_of(each).xyz_xyzw for each in self.answers])
+
+    def answer(self, frame=FRAMES.base, T_frame_goal=GOAL):
+        """The cause if a goal is refused, and None if it gets a command."""
+        self._graph.wait(lambda: self._graph.node.count_publishers("/handeye/refusal"))
+        self.send(frame, T_frame_goal, self.now_s())
+        found = self._graph.wait(
+            lambda: [each for each in self.answers + self.refusals if each.header.stamp == self.stamps[-1]]
+        )
+        return found[0].status[0].message if isinstance(found[0], DiagnosticArray) else None
 
     def report(self):
         state = JointState(header=messages.header("", self.now_s()), name=JOINTS[::-1], position=HOME[::-1].tolist())

@@ -14,6 +14,7 @@ from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text
 MAX_NUMBERS = 16  # a larger array is no part of a lens
 LEAST_NUMBERS = 4  # a `k` with fewer is no camera matrix
 MAX_LENSES = 100
+_WHOLE = ("roi",), ("ROI",), ("crop",)
 _TARGET_GROUP = re.compile("board|pattern|target|marker|grid|square|tag|aruco")
 
 Place = tuple[str, ...]  # the keys that lead to an entry
@@ -97,9 +98,9 @@ def _is_matrix(value: dict[str, Any]) -> bool:
 
 
 def _walk(value: Any, place: Place) -> Iterator[tuple[Place, Any]]:
-    """A matrix with its `data`, and a `roi` with its own width and height, are each one entry."""
+    """A matrix with its `data`, and a region with its own width and height, are each one entry."""
     is_records = isinstance(value, list) and any(isinstance(part, dict) for part in value)
-    is_group = isinstance(value, dict) and not _is_matrix(value) and place[-1:] != ("roi",)
+    is_group = isinstance(value, dict) and not _is_matrix(value) and place[-1:] not in _WHOLE
     if len(place) < MAX_DEPTH and (is_records or is_group):
         for name, part in enumerate(value) if is_records else value.items():
             yield from _walk(part, (*place, *str(name).split(".")))

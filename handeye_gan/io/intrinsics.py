@@ -94,8 +94,8 @@ def _from_kalibr(fields: Fields) -> Fields:
 
 def _check_all_read(fields: Fields) -> None:
     for name, value in fields.items():
-        is_neutral = str(value).lower() in ("", "none", "false", "1" if re.match("decim|downs", name) else "0")
-        if _CHANGES_IMAGES.fullmatch(name) and not is_neutral and np.any(value):
+        neutral = {"", "none", "false", "1" if re.match("decim|downs", name) else "0"}
+        if _CHANGES_IMAGES.fullmatch(name) and not neutral.issuperset(re.findall(r"[a-z]+|[\d.]+", _as_words(value))):
             raise InputError(
                 f"{name} is {str(value)[:40]!r}, which may move the images against the camera matrix. Give a crop as "
                 "roi with x_offset, y_offset, width and height; if the matrix is for the images as they are, remove it"
@@ -107,6 +107,11 @@ def _check_all_read(fields: Fields) -> None:
         and not _numbers(fields, _K)[1:2].any()
     ):
         raise InputError("skew is not zero, but the camera matrix holds none; write it there, as its second number")
+
+
+def _as_words(value: Any) -> str:
+    """Returns its values as text, with whole numbers as such."""
+    return re.sub(r"\.0\b", "", str(list(value.values()) if isinstance(value, dict) else value).lower())
 
 
 def _region(fields: Fields, size: tuple[int, int] | None) -> list[int]:

@@ -24,6 +24,8 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 FLOOR = np.array([np.radians(0.3), 0.002])  # a third of the knock that must be seen
+# A fit follows its own views, so a new one is as far off as a held-out part of the path, at times this many times.
+HELD_OUT_PARTS, HELD_OUT_MARGIN = 16, 2.5
 PLACES = 32
 WINDOW_VIEWS, LEAST_VIEWS = 40, 6  # about what the watch reads at once, and the least that it reads
 LEAST_CORNERS = 4  # in the image, for a pose
@@ -44,13 +46,15 @@ class Expectation:
     def of(cls, solution: CameraSolution, errors: Array, turns: tuple[Array, ...]) -> "Expectation":
         """`errors` are the inliers' residuals, as the watch would find them."""
         fit = solution.fit
-        windows = np.array([np.median(part, 0) for part in np.array_split(errors, 1 + len(errors) // WINDOW_VIEWS)])
         # A window may hold nothing but one rest, whose error no number of frames averages away.
-        windows = np.r_[windows, errors[fit.views.frame_counts[fit.inliers] >= LEAST_VIEWS]]
-        wander = np.linalg.norm(windows.reshape(-1, 2, 3), axis=2).max(0)
+        rests = errors[fit.views.frame_counts[fit.inliers] >= LEAST_VIEWS]
+        wander = _largest(np.r_[_medians(errors, 1 + len(errors) // WINDOW_VIEWS), rests])
+        # Few stops predict each other poorly, which must not blind the watch.
+        held_out = np.minimum(FLOOR, _largest(_medians(solution.held_out_residuals, HELD_OUT_PARTS)))
         sigma = np.sqrt(np.diag(solution.pose_covariance)).reshape(2, 3).max(1)
         # With corrected joints, most of σ is a shift of the camera that the joints make up for.
         limits = np.maximum(FLOOR, 1.5 * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma))
+        limits = np.maximum(limits, HELD_OUT_MARGIN * held_out)
         cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)
         targets = fit.T_link_target @ np.array([np.eye(4), *turns])
         return cls(targets, fit.noise.scatter, limits, fit.T_targetlink_cameralink[cover.index], cover.radius_m)
@@ -69,6 +73,15 @@ class Expectation:
             views = physical.views.at_most(COMPARED_VIEWS)
             solution = CameraSolution.alone(adjust(physical.recording, state.replacing(*joints), views))
         return replace(plain, corrected=CorrectedExpectation.of(solution, turns))
+
+
+def _medians(errors: Array, parts: int) -> Array:
+    return np.array([np.median(part, 0) for part in np.array_split(errors, min(parts, len(errors)))])
+
+
+def _largest(errors: Array) -> Array:
+    """Returns radians and metres."""
+    return np.linalg.norm(errors.reshape(-1, 2, 3), axis=2).max(0)
 
 
 def _residuals_as_detected(fit: Fit) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import contradicts, is_less_certain, is_no_worse, replaces_after_move, supersedes
+from handeye_gan.online.replacement import contradicts, is_less_certain, is_no_worse, supersedes
 from handeye_gan.online.status import IN_FORCE, PROPOSED, WITHDRAWN, Status, now
 
 MAX_EARLIER = 20
@@ -65,10 +65,7 @@ class Ledger:
         return self.published is not None and (self._is_obsolete or contradicts(record, self.published))
 
     def takes(self, record: Record) -> bool:
-        old = self.published
-        if old is None:
-            return True
-        return replaces_after_move(record, old) if self._is_obsolete else supersedes(record, old)
+        return self.published is None or self._is_obsolete or supersedes(record, self.published)
 
     def offer(self, record: Record) -> str:
         """Says what became of it."""

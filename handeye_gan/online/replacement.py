@@ -79,13 +79,6 @@ def supersedes(new: Record, old: Record) -> bool:
     return contradicts(new, old) or bool((differs or old.flaws - new.flaws) and is_sharper)
 
 
-def replaces_after_move(new: Record, old: Record) -> bool:
-    """Fresh poses have contradicted the old one. But a flaw may have come with them, such as a misprinted board."""
-    if not new.flaws:
-        return new.grade >= old.grade
-    return _size(new.sigma) <= VAGUER * _size(np.hypot(old.sigma, _shown_error(new, old)))
-
-
 def improves_correction(new: Record, old: Record) -> bool:
     """Its correction is the best so far, and is itself no less certain than the old transform."""
     corrected = new.calibration.corrected

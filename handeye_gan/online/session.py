@@ -218,6 +218,9 @@ class Session:
         published = self.ledger.published
         if published is None or record.grade >= published.grade:
             return True
+        has_more_views = self._diagnosis and len(diagnosis.physical.fit.views) > len(self._diagnosis.physical.fit.views)
+        if has_more_views and self.trusted and self.trusted.flaws and not self.ledger.is_outdated_by(record):
+            return True  # the shorter path has only hidden how much its flaws matter
         return self.ledger.takes(record) or self._renews_correction(record, published, diagnosis)
 
     def _offer(self, record: Record, diagnosis: Diagnosis) -> str:

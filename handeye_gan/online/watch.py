@@ -19,8 +19,9 @@ from handeye_gan.geometry.stream import PoseStream, stamps_of
 from handeye_gan.online.expectation import LEAST_VIEWS, CorrectedExpectation, Expectation
 from handeye_gan.online.record import Record
 
-# How fast a real arm's error grows beyond the poses of a calibration, in radians and metres for each metre.
-GROWTH, GROWTH_ONCE_CORRECTED = np.array([0.03, 0.025]), np.array([0.01, 0.008])
+# How fast the errors of an arm and a detector grow beyond the poses of a calibration, in radians and metres for each
+# metre. A board's tilt is by far the least certain. It is the most that flawed simulated cells have shown.
+GROWTH = np.array([0.15, 0.03])
 WINDOW_S = 3.0
 LONGEST_GAP_S = WINDOW_S / LEAST_VIEWS  # no gap counts for more, so that a slow camera still fills a window
 READ_VIEWS = 60  # more would not sharpen a median
@@ -37,13 +38,12 @@ class Reading:
 
 def read(robot: PoseStream, camera: PoseStream, record: Record, settings: Settings) -> Reading | None:
     """Returns None while there are too few fresh poses, or if the record cannot be watched."""
-    window, expected, X, growth = _window(robot, camera), record.expected, record.T_parent_camera, GROWTH
+    window, expected, X = _window(robot, camera), record.expected, record.T_parent_camera
     if window is None or expected is None:
         return None
     corrected = expected.corrected if _applies(expected.corrected, robot) else None
     if corrected:
         X, expected = corrected.T_link_camera, corrected.expected
-        growth = GROWTH_ONCE_CORRECTED if corrected.joints else GROWTH
     robot, C = _loop_poses(robot, window, corrected, settings)
     path = Path(robot.xyz_xyzw, continuous=True)
     whiten, candidates = np.linalg.inv(np.linalg.cholesky(expected.noise)), []
@@ -60,7 +60,7 @@ def read(robot: PoseStream, camera: PoseStream, record: Record, settings: Settin
         hands = embed(expected.T_link_target[nearest] @ se3.inverse(X @ C))
         away_m = np.linalg.norm(hands[:, None] - embed(expected.places), axis=2).min(1)
         beyond_m = max(0.0, float(np.median(away_m)) - expected.reach_m)
-    excess = (offset / np.linalg.norm([expected.limits, chance, growth * beyond_m], axis=0)).max()
+    excess = (offset / np.linalg.norm([expected.limits, chance, GROWTH * beyond_m], axis=0)).max()
     return Reading(float(stamps_of(camera).max()), float(np.degrees(offset[0])), float(1e3 * offset[1]), float(excess))
 
 
@@ -79,8 +79,9 @@ def with_target_found(robot: PoseStream, camera: PoseStream, record: Record, set
     def moved(expected: Expectation, X: Array, corrected: CorrectedExpectation | None) -> Expectation:
         hands, C = _loop_poses(robot, window, corrected, settings)
         H = Timeline(hands.xyz_xyzw, stamps_of(hands)).at(times_s)[0]
-        targets = se3.median(H @ X @ C) @ se3.inverse(expected.T_link_target[0]) @ expected.T_link_target
-        return replace(expected, T_link_target=targets, places=H[[len(H) // 2]], reach_m=0.0, corrected=None)
+        T_new_old = se3.median(H @ X @ C) @ se3.inverse(expected.T_link_target[0])
+        places = None if expected.places is None else T_new_old @ expected.places  # those with the same views
+        return replace(expected, T_link_target=T_new_old @ expected.T_link_target, places=places, corrected=None)
 
     found, corrected = moved(plain, record.T_parent_camera, None), plain.corrected
     if corrected and _applies(corrected, robot):

@@ -96,7 +96,7 @@ def test_the_advice_quotes_no_miss_for_a_box_that_is_out_of_reach():
 
 def test_a_component_that_was_measured_by_hand_counts_as_a_millimetre_off():
     robot, camera, X = scara(0, 0)
-    result = calibrate(robot, camera, known=f"z={X[2, 3]}")
+    result = calibrate(robot, camera, known=f"z={X[2, 3]}", trust_setup=True)  # its camera looks up
     assert np.sqrt(result.covariance[5, 5]) < 1e-4 and 0.001 < result.expected_miss_m < 0.002
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from corrections import TRUE_LENS, Truth
+from corrections import GOAL, HOME, TRUE_LENS, Truth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,6 +14,7 @@ from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding
 from handeye_gan.geometry import se3
 from handeye_gan.io import saved
 from handeye_gan.sim.drivers import INTRINSICS
+from handeye_gan.sim.rig import TOOL
 from handeye_gan.vision.pnp import planar_fits
 
 MARKER = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) * 0.025
@@ -25,8 +26,7 @@ points_in_view = st.tuples(st.floats(-0.45, 0.45), st.floats(-0.35, 0.35), st.fl
 
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
-    with pytest.warns(UserWarning, match="corrects the lens"):
-        return load(Truth(tmp_path_factory.mktemp("lens"), lens=TRUE_LENS).path)
+    return load(Truth(tmp_path_factory.mktemp("lens"), lens=TRUE_LENS).path, seen_by="depth")
 
 
 @settings(max_examples=40)
@@ -65,11 +65,32 @@ def test_what_the_camera_cannot_have_seen_becomes_nan_and_shapes_stay(model):
         model.corrected_points([0, 0, 1], "lidar")
 
 
+def test_python_uses_the_corrected_pose_only_once_it_is_told_how_goals_are_measured(tmp_path):
+    truth = Truth(tmp_path, lens=TRUE_LENS)
+    T_camera_goal = se3.inverse(truth.T_base_camera(HOME)) @ GOAL
+    measured, tip = T_camera_goal.copy(), (T_camera_goal @ TOOL)[:3]
+    measured[:3, 3] += np.r_[INTRINSICS.undistort(TRUE_LENS.project(tip))[0], 1] * tip[2] - tip
+    unknown, depth, corrected = (load(truth.path, seen_by=each) for each in (None, "depth", "corrected"))
+    for use in (
+        lambda: unknown.T_base_camera(HOME),
+        lambda: depth.T_base_camera(HOME),
+        lambda: unknown.T_base_goal(measured, HOME),
+        lambda: unknown.corrected_points(tip),
+        lambda: corrected.corrected_points(tip),
+        lambda: load(truth.path, seen_by="lidar"),
+    ):
+        with pytest.raises(ValueError, match="seen_by"):
+            use()
+    assert np.linalg.norm((truth.T_base_camera(HOME) @ measured - GOAL) @ TOOL) > 3e-4
+    assert_allclose(depth.T_base_goal([measured] * 2, HOME) @ TOOL, [GOAL @ TOOL] * 2, atol=1e-6)
+    assert_allclose(corrected.T_base_goal(T_camera_goal, HOME), corrected.T_base_camera(HOME) @ T_camera_goal)
+
+
 def test_a_sound_lens_changes_nothing_and_an_estimated_one_is_not_taken_for_the_drivers(tmp_path):
     truth = Truth(tmp_path)
     assert_array_equal(load(truth.path).corrected_points([[0.1, 0.2, 1]]), [[0.1, 0.2, 1]])
     assert_array_equal(load(truth.path).corrected_pixels([3, 4]), [3, 4])
     calibration = replace(truth.record.calibration, findings=(Finding("intrinsics", f"{ESTIMATED_LENS}, so."),))
-    saved.save(truth.path, [replace(truth.record, calibration=calibration)])
-    with pytest.warns(UserWarning, match="lens"), pytest.raises(ValueError, match="does not know the driver's"):
+    saved.write(truth.path, [replace(truth.record, calibration=calibration)])
+    with pytest.raises(ValueError, match="does not know the driver's"):
         load(truth.path).corrected_pixels([3, 4])

@@ -45,6 +45,18 @@ def test_a_nominal_controller_arrives_at_the_goal(truth, model, from_home, to_go
     assert_allclose(model.T_base_effector(q), truth.true.hand(q), atol=1e-9)
     assert_allclose(model.T_base_camera(q), truth.T_base_camera(q), atol=1e-9)
     truth.assert_arrives(model.command(goal, q), q, goal)
+    radians, metres = se3.distance(truth.true.hand(model.joint_positions(goal, q)), goal)
+    assert metres < 1e-4 and radians < 4e-4
+
+
+def test_a_universal_robot_gets_joint_positions_and_a_pose_only_on_request(tmp_path):
+    truth = Truth(tmp_path, SIX_AXES.urdf().replace('"link6"', '"wrist_3_link"'), Frames("link0", "link7"))
+    model, q = load(truth.path, truth.urdf_path), SIX_AXES.homes["eye-in-hand"]
+    goal = truth.true.hand(q + 0.2)
+    assert_allclose(model.joint_positions([goal] * 2, q), [q + 0.2] * 2, atol=1e-3)
+    with pytest.raises(ValueError, match="factory-calibrated"):
+        model.command(goal, q)
+    truth.assert_arrives(load(truth.path, truth.urdf_path, controller_runs_urdf=True).command(goal, q), q, goal)
 
 
 def test_without_the_correction_it_misses(truth):
@@ -125,7 +137,7 @@ def test_an_implausible_correction_is_refused(tmp_path):
         load(truth.path).command(GOAL, HOME)
     calibration = truth.record.calibration
     far = replace(calibration.corrected, T_parent_child=shifted(calibration.T_parent_child, 0, 3, 0.2))
-    saved.save(truth.path, [replace(truth.record, calibration=replace(calibration, corrected=far))])
+    saved.write(truth.path, [replace(truth.record, calibration=replace(calibration, corrected=far))])
     with pytest.raises(ValueError, match="200 mm .* implausible"):
         load(truth.path)
 
@@ -137,27 +149,30 @@ def test_a_corrected_urdf_is_noticed(truth, tmp_path):
 
 
 def test_without_a_correction_it_says_so_once_and_uses_the_published_pose(stored, tmp_path):
-    record = saved.load(stored)[0]
+    record, urdf = saved.load(stored)[0], tmp_path / "panda.urdf"
+    urdf.write_text(PANDA.urdf())
     (tmp_path / "easy.calib").write_text(EXPORTS["easy-handeye2"](record))
     for path, T_parent_camera in ((stored, record.T_parent_camera), (tmp_path / "easy.calib", record.T_parent_child)):
         with pytest.warns(UserWarning, match="no correction") as said:
-            model = load(path)
+            model = load(path, urdf)
             assert_allclose(model.command(GOAL, HOME), GOAL, atol=1e-12)
             assert_allclose(model.T_base_camera(HOME), PANDA.chain.hand(HOME) @ T_parent_camera, atol=1e-9)
         assert len(said) == 1 and said[0].filename == __file__
         with pytest.raises(ValueError, match="beyond reach"):
             model.command(shifted(GOAL, 0, 3, 1), HOME)
+        with pytest.warns(UserWarning), pytest.raises(ValueError, match="give `urdf`"):
+            load(path).T_base_camera(HOME)  # the robot may have run a corrected URDF
 
 
-def test_every_stored_file_opens_with_neither_torch_nor_ros(stored):
+def test_every_stored_file_opens_with_neither_torch_nor_ros(stored, truth):
     script = """import sys, handeye_gan
-for path in sys.argv[1:]:
-    model = handeye_gan.load(path)
+for path in sys.argv[2:]:
+    model = handeye_gan.load(path, sys.argv[1])
     model.command(model.T_base_effector([0, 0, 0, -2, 0, 2, 0]), [0, 0, 0, -2.1, 0, 2, 0])
 assert not {"torch", "rclpy", "cv2"} & set(sys.modules)"""
     files = list(stored.parent.glob("*.yaml"))
     assert len(files) >= 4
-    subprocess.run([sys.executable, "-c", script, *files], check=True)
+    subprocess.run([sys.executable, "-c", script, truth.urdf_path, *files], check=True)
 
 
 def test_a_cell_has_one_arm_and_its_cameras_by_name(stored):

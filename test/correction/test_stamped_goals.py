@@ -1,5 +1,6 @@
 """What the corrector makes of a goal's frame and stamp, without ROS."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from corrections import GOAL, HOME, T_PARENT_CAMERA, TRUE_LENS, Truth
 from numpy.testing import assert_allclose
 
 from handeye_gan import load
+from handeye_gan.calibration.findings import Finding
 from handeye_gan.correction.corrector import Corrector
 from handeye_gan.correction.history import JointHistory, NotYetKnown, TfHistory
 from handeye_gan.correction.robot import CorrectedRobot
@@ -33,10 +35,10 @@ def angles(stamp_s):
 class Cell:
     """The arm has moved for two seconds, and TF holds the nominal arm with the published pose."""
 
-    def __init__(self, truth, seen_by="unknown", names=JOINTS, angles=angles):
+    def __init__(self, truth, seen_by="unknown", names=JOINTS, angles=angles, has_infos=False):
         self.truth, self.joints, self.tf = truth, JointHistory(), TfHistory()
         robot = CorrectedRobot([truth.record], truth.record, truth.urdf)
-        self.corrector = Corrector(robot, self.joints, self.tf, "corrected/", seen_by)
+        self.corrector = Corrector(robot, self.joints, self.tf, "corrected/", seen_by, has_infos)
         for stamp_s in np.linspace(100, NOW_S, 101):
             self.joints.add(names[::-1], angles(stamp_s)[::-1], stamp_s)
             self.joints.add(["finger"], [0.04], stamp_s + 0.001)
@@ -51,7 +53,7 @@ class Cell:
         self.tf.add(edge(parent, child, 0, T), static=True)
 
     def command(self, frame, T_frame_goal, stamp_s=THEN_S, now_s=NOW_S):
-        return self.corrector.command(edge(frame, "", stamp_s, T_frame_goal), now_s)
+        return self.corrector.command(edge(frame, "", stamp_s, T_frame_goal), now_s).T_base_effector
 
     def assert_arrives(self, frame, T_base_frame, stamp_s=THEN_S):
         command = self.command(frame, se3.inverse(T_base_frame) @ GOAL, stamp_s)
@@ -93,7 +95,6 @@ def test_a_goal_in_any_frame_goes_through_the_corrected_chain_at_its_own_stamp(c
     }
     for frame, T_base_frame in frames.items():
         cell.assert_arrives(frame, T_base_frame)
-        assert not cell.corrector.doubt
 
 
 def test_a_stamp_of_zero_is_the_newest_unless_that_is_stale(cell, truth):
@@ -115,11 +116,11 @@ def test_a_result_from_tables_takes_the_cameras_other_frames_along(tmp_path):
 @pytest.mark.parametrize(
     ("calibrated", "other"), [("camera", "eye"), ("left_optical", "usb_cam"), ("left", "x_optical")]
 )
-def test_a_camera_that_the_calibration_does_not_name_is_not_passed_in_silence(tmp_path, calibrated, other):
+def test_a_camera_that_the_calibration_does_not_name_gets_no_command(tmp_path, calibrated, other):
     cell = Cell(Truth(tmp_path, frames=Frames("panda_link0", "panda_link8", calibrated, child=calibrated)))
     cell.fix("panda_link8", other, np.eye(4))
-    cell.command(other, np.eye(4))
-    assert f"{other!r} is taken from TF as it is" in cell.corrector.doubt
+    with pytest.raises(InputError, match=f"{other!r} may be another camera"):
+        cell.command(other, np.eye(4))
 
 
 @pytest.mark.parametrize("range_m", [0.09, 0.3])
@@ -169,9 +170,10 @@ def test_nor_with_joints_that_are_missing_or_nan_or_that_moved_unseen(cell, trut
 def test_a_wrapping_joint_a_straggler_and_a_clock_that_jumps_back():
     joints = JointHistory()
     joints.follow(["j"])
-    for stamp_s, angle in ((50.0, 3.1), (50.1, -3.1), (50.05, 0.0)):
+    for stamp_s, angle in ((50.0, 3.1), (50.1, -3.1), (50.2, -3.0), (50.15, -3.05)):
         joints.add(["j"], [angle], stamp_s)
     assert joints.at(["j"], 50.05) == pytest.approx([np.pi])
+    assert joints.at(["j"], 50.175) == pytest.approx([-3.025])
     for stamp_s in np.arange(1000) / 1000:
         joints.add(["j"], [stamp_s], stamp_s)
     joints.add(["j"], [7], 0.999)
@@ -193,7 +195,7 @@ def test_the_corrected_frames_of_a_cell_are_those_of_load(stored):
     path, joints, tree = stored.with_name("format2_cell.yaml"), JointHistory(), TfTree()
     records = list(saved.load_any(path).values())
     robot = CorrectedRobot(records, records[0], Urdf("panda", PANDA.urdf()))
-    corrector = Corrector(robot, joints, TfHistory(), "corrected/", "unknown")
+    corrector = Corrector(robot, joints, TfHistory(), "corrected/", "unknown", False)
     joints.add(JOINTS, HOME, NOW_S)
     stamp_s, rows = corrector.frames(NOW_S + 0.1)
     for (parent, child), row in zip(corrector.tree.links, rows, strict=True):
@@ -238,7 +240,7 @@ class TestACorrectedLens:
             return np.linalg.norm((truth.arrival(command, angles(NOW_S)) - GOAL) @ TOOL)
 
         assert miss_m("depth") < 0.1 * miss_m("corrected") < 1e-4
-        with pytest.raises(InputError, match="outside the view"):
+        with pytest.raises(InputError, match="outside the camera's view"):
             Cell(truth, "depth").command(FRAMES.camera, se3.from_rotvec_xyz([0, 0, 0, 0.2, 0, 0]))
 
     @pytest.mark.parametrize("offset_m", [1e-17, 0.004])
@@ -272,16 +274,64 @@ class TestACorrectedLens:
             "camera_depth_optical_frame", T_base_camera @ se3.inverse(FRAMES.T_child_camera) @ T_COLOR_OPTICAL
         )
 
-    def test_is_not_applied_twice_nor_to_another_mode(self, cell, truth):
+    def test_is_not_applied_twice_nor_to_another_mode(self, truth):
+        cell = Cell(truth, "depth", has_infos=True)
         driver = cell.corrector.lenses[FRAMES.camera]
-        assert driver.is_unchecked
-        for readings in ([], [INTRINSICS]):
-            driver.take((640, 480), readings)
-            assert driver.replacement().as_dict() == TRUE_LENS.as_dict() and not driver.is_unchecked
-        driver.take((640, 480), [TRUE_LENS])
+        with pytest.raises(NotYetKnown, match="no CameraInfo has come"):
+            cell.command(FRAMES.camera, self.measured(truth))
+        for raw in (None, INTRINSICS):
+            driver.take((640, 480), raw, None)
+            assert driver.replacement()[0].as_dict() == TRUE_LENS.as_dict() and not driver.silence
+        driver.take((640, 480), TRUE_LENS, None)
         assert driver.replacement() is None
         cell.assert_arrives(FRAMES.camera, truth.T_base_camera(HOME))
-        driver.take((320, 240), [INTRINSICS.windowed([0] * 4, [2, 2])])
+        driver.take((320, 240), INTRINSICS.windowed([0] * 4, [2, 2]), None)
         for use in (driver.replacement, lambda: cell.command(FRAMES.camera, self.measured(truth))):
-            with pytest.raises(InputError, match="neither the one that was calibrated"):
+            with pytest.raises(InputError, match="not the one that was calibrated"):
                 use()
+
+
+def with_calibration(truth, **changes):
+    truth.record = replace(truth.record, calibration=replace(truth.record.calibration, **changes))
+    return truth
+
+
+@pytest.mark.parametrize("is_kept", [False, True], ids=["sound", "keep_lens"])
+def test_a_changed_camera_info_is_noticed_though_the_lens_is_not_corrected(tmp_path, is_kept):
+    truth = with_calibration(Truth(tmp_path), findings=(Finding("intrinsics", ""),) * is_kept)
+    cell, other_mode = Cell(truth, has_infos=True), INTRINSICS.windowed([0] * 4, [2, 2])
+    readjusted = INTRINSICS.adjusted(0.5 * np.eye(9)[2])
+    for lens, is_taken in ((INTRINSICS, True), (readjusted, True), (TRUE_LENS, False), (other_mode, not is_kept)):
+        cell.corrector.lenses[FRAMES.camera].take((lens.width, lens.height), lens, None)
+        cell.assert_arrives(FRAMES.base, np.eye(4))
+        with nullcontext() if is_taken else pytest.raises(InputError, match="not the one that was calibrated"):
+            cell.assert_arrives(FRAMES.camera, truth.T_base_camera(HOME))
+
+
+@pytest.mark.parametrize(
+    ("saved_s", "now_s"), [(0.2, 0.2), (-0.2, -0.2), (-30, -30), (1000, 1000), (1000, 0), (-30, 0)]
+)
+def test_the_cameras_clock_offset_is_taken_off_unless_the_clocks_have_been_set_since(tmp_path, saved_s, now_s):
+    truth = with_calibration(Truth(tmp_path), time_offset_s=saved_s)
+    cell, T_base_camera = Cell(truth), truth.T_base_camera(HOME)
+    cell.tf.add(edge(FRAMES.camera, "tag", THEN_S + now_s, SHIFT), static=False)
+    cell.assert_arrives(FRAMES.camera, T_base_camera, THEN_S + now_s)
+    cell.assert_arrives("tag", T_base_camera @ SHIFT, THEN_S + now_s)
+    cell.assert_arrives("panda_link8", truth.true.hand(HOME), THEN_S)
+
+
+@pytest.mark.parametrize("step_s", [0.05, 0.4, 1.5])
+def test_stamps_that_a_clock_has_given_twice_get_no_command(cell, truth, step_s):
+    def run_on(until_s):
+        for stamp_s in np.arange(NOW_S - step_s + 0.01, until_s, 0.02):
+            cell.joints.add(JOINTS, angles(stamp_s + step_s), stamp_s)
+            cell.tf.add(edge("panda_link0", "belt", stamp_s, se3.retract(SHIFT, step_s * np.eye(6)[3])), static=False)
+
+    for stamp_s in np.linspace(100, NOW_S, 101):
+        cell.tf.add(edge("panda_link0", "belt", stamp_s, se3.retract(SHIFT, 1e-6 * stamp_s * np.eye(6)[3])), False)
+    run_on(NOW_S + 0.2)
+    for frame in (FRAMES.camera, "belt"):
+        with pytest.raises(InputError, match="stepped back"):
+            cell.command(frame, SHIFT, NOW_S - 0.02)
+    T_camera_goal = se3.inverse(truth.T_base_camera(angles(NOW_S + 0.1 + step_s))) @ GOAL
+    truth.assert_arrives(cell.command(FRAMES.camera, T_camera_goal, NOW_S + 0.1), angles(NOW_S + 0.2 + step_s), GOAL)

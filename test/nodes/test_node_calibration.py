@@ -57,7 +57,9 @@ def test_it_follows_a_knocked_camera_and_ignores_a_moved_board_by_itself(cell):
     cell.status("calibrator", lambda status: status["event"].startswith("camera_moved"), state="calibrated")
     old, new = pose_of(truths[0]), pose_of(truths[-1])
     sees(cell, listener, new)
-    published = [se3.from_xyz_xyzw(edge.xyz_xyzw) for edge in listener.edges if edge.child == FRAMES.child]
+    published = [
+        se3.from_xyz_xyzw(edge.xyz_xyzw) for edge in listener.edges if edge[:2] == (FRAMES.effector, FRAMES.child)
+    ]
     assert all(is_near(T, old) or is_near(T, new) for T in published), "a blend was published"
 
 
@@ -75,10 +77,13 @@ def test_proposals_wait_for_accept_and_restore_goes_back(cell):
     cell.status("pose_buffer", lambda status: int(status["camera_poses"]) < 400)
     calibrates(cell, 400)
     assert cell.status("calibrator", state="outdated")["level"] == ERROR
-    sees(cell, listener, first, deg=1e-6, mm=1e-6)
+    cell.wait(lambda: listener.lookup(FRAMES.effector, FRAMES.child) is None)
     assert cell.call("accept").success
     sees(cell, listener, pose_of(truths[1]))
-    assert cell.call("restore").success
+    assert "was withdrawn" in cell.call("restore").message
+    cell.wait(lambda: listener.lookup(FRAMES.effector, FRAMES.child) is None)
+    cell.stop("simulator")
+    assert cell.call("accept").success
     sees(cell, listener, first, deg=1e-6, mm=1e-6)
     assert is_near(saved.load(cell.folder / "handeye_gan" / "calibration.yaml")[0].T_parent_child, first, 1e-6, 1e-6)
 
@@ -112,5 +117,6 @@ def test_the_live_nodes_find_a_wrong_camera_info(graph):
     np.testing.assert_allclose(
         corrected.details["camera_info"]["K"], INTRINSICS.adjusted(LENS_FLAW).K.ravel(), atol=1.5
     )
+    graph.call("accept")  # it may be weak
     status = graph.status("calibrator", lambda status: status["verdict"] != "none")
     assert float(status["corrected_error_mm"]) < float(status["working_error_mm"])

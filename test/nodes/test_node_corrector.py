@@ -1,9 +1,12 @@
 """The corrector: goals in, commands out, and the corrected frames and lens."""
 
 import struct
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
+import rclpy
 from cells import JOINTS
 from corrections import GOAL, HOME, TRUE_LENS, Truth
 from hypothesis import given
@@ -20,6 +23,7 @@ from handeye_gan import load
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.tf_tree import TfTree, edge_of, stamp_of
+from handeye_gan.io import saved
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort, latched
 from handeye_gan.ros.corner_messages import camera_info
@@ -34,8 +38,9 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
     graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path, seen_by="corrected")
     assert graph.status("corrector", state="no_joints")["level"] == WARN
     arm, transforms = Arm(graph), graph.listen(TFMessage, "/tf", 100)
+    joints, servo = graph.listen(JointState, "joint_command", 10), graph.listen(PoseStamped, "servo_command", 10)
     status = graph.status("corrector", state="ready", corrected="true")
-    assert status["level"] == WARN and "No CameraInfo has come" in status["message"]
+    assert status["level"] == WARN and "no CameraInfo has come" in status["message"]
 
     T_base_camera = truth.T_base_camera(HOME)
     tag = edge(FRAMES.camera, "tag", arm.now_s(), se3.inverse(T_base_camera) @ GOAL)
@@ -47,6 +52,10 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
     tf.publish(messages.tf_message([tag]))
     truth.assert_arrives(arm.commands(3), HOME, GOAL)
     assert [(each.header.frame_id, each.header.stamp) for each in arm.answers] == [(FRAMES.base, s) for s in arm.stamps]
+    graph.wait(lambda: len(joints) == 3 and servo)
+    assert [(each.name, each.header.stamp) for each in joints] == [(JOINTS, stamp) for stamp in arm.stamps]
+    assert all(is_near(truth.true.hand(np.array(each.position)), GOAL, 0.02, 0.1) for each in joints)
+    assert stamp_of(servo[-1].header) > tag.stamp_s and servo[-1].pose in [each.pose for each in arm.answers]
 
     far = se3.retract(GOAL, np.eye(6)[3])
     for frame, goal, words in [
@@ -57,6 +66,8 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
         arm.send(frame, goal, 0)
         status = graph.status("corrector", lambda status, words=words: words in status["message"], state="refused")
         assert status["level"] == ERROR and status["message"] in graph.log("corrector")
+        graph.wait(lambda words=words: arm.refusals and words in arm.refusals[-1].status[0].message)
+        assert arm.refusals[-1].header.frame_id == frame
 
     tree = TfTree()
     for each in graph.wait(lambda: [message for message in transforms if len(message.transforms) > 1])[-1].transforms:
@@ -155,6 +166,67 @@ def test_it_keeps_up_with_a_fast_clock_relays_each_camera_and_does_not_flood_the
         arm.send(FRAMES.base, se3.retract(GOAL, metres * np.eye(6)[3]), time_s)
     graph.status("corrector", refusals="8")
     assert 1 <= graph.log("corrector").count("beyond reach") < 8
+
+
+def test_each_goal_of_a_burst_gets_a_command_or_a_refusal(graph):
+    truth, arm = Truth(graph.folder), Arm(graph, depth=4000)
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.status("corrector", state="ready")
+    assert arm.answer() is None and "unknown" in arm.answer("nowhere")
+    first_s = arm.now_s()
+    for k in range(3000):
+        arm.send(FRAMES.base, GOAL, first_s + 1e-5 * k)
+    graph.wait(lambda: len(arm.answers) + len(arm.refusals) >= len(arm.stamps))
+    answered = [(each.header.stamp.sec, each.header.stamp.nanosec) for each in arm.answers + arm.refusals]
+    assert sorted(answered) == sorted((stamp.sec, stamp.nanosec) for stamp in arm.stamps)
+
+
+@pytest.mark.parametrize("topic", ["/franka/joint_states", "/arm/joints"], ids=["Franka's", "a repeater's source"])
+def test_a_dead_driver_is_noticed_though_its_joints_are_repeated_with_new_stamps(graph, topic):
+    truth, arm = Truth(graph.folder), Arm(graph, topic)
+    name = "merger" if "franka" in topic else "joint_state_publisher"
+    repeater = rclpy.create_node(name, context=graph.context)
+    repeater.create_subscription(JointState, topic, lambda _: None, 1)
+    merged = repeater.create_publisher(JointState, "/joint_states", 10)
+    graph.node.create_timer(
+        0.03,
+        lambda: merged.publish(
+            JointState(header=messages.header("", arm.now_s()), name=JOINTS, position=HOME.tolist())
+        ),
+    )
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.wait(lambda: graph.node.count_subscribers(topic) == 2)
+    graph.wait(lambda: arm.answer() is None)
+    arm.timer.cancel()
+    assert topic in graph.status("corrector", state="no_joints")["message"] and "stale" in arm.answer()
+    repeater.destroy_node()
+
+
+@pytest.mark.parametrize("is_rectified", [False, True], ids=["calibrated on raw images", "on rectified ones"])
+def test_the_corrected_camera_info_is_true_of_both_the_drivers_images_and_keeps_the_baseline(graph, is_rectified):
+    R, K = se3.rotation_exp(np.array([0.01, -0.02, 0.005])), np.array([[500.0, 0, 300], [0, 500, 250], [0, 0, 1]])
+    raw, rectified = INTRINSICS, Intrinsics(640, 480, K, [], R=R)
+    given, flaw = rectified if is_rectified else raw, np.array([0.015, 0, 3, -2, 0.005, 0, 0, 0, 0])
+    truth = Truth(graph.folder, lens=given.adjusted(flaw))
+    saved.write(
+        truth.path, [replace(truth.record, calibration=replace(truth.record.calibration, camera_info=given.as_dict()))]
+    )
+    info = camera_info(messages.header(FRAMES.camera, 1), raw.as_dict())
+    info.r, info.p = R.ravel(), (K @ np.c_[np.eye(3), [-0.05, 0, 0]]).ravel()
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    infos, driver = (
+        graph.listen(CameraInfo, "corrected/camera_info", 10),
+        graph.node.create_publisher(CameraInfo, INFO_TOPIC, 5),
+    )
+    corrected = graph.wait(lambda: driver.publish(info) or infos)[0]
+
+    points = np.random.default_rng(0).uniform([-0.2, -0.15, 0.45], [0.2, 0.15, 0.6], (50, 3))
+    as_the_driver_has_them = np.c_[given.undistort(given.adjusted(flaw).project(points)), np.ones(50)]
+    for lens, reading in ((raw, False), (rectified, True)):
+        pixels = lens.project(as_the_driver_has_them)
+        assert abs(Intrinsics.from_message(corrected, reading).project(points) - pixels).max() < 0.4
+        assert abs(lens.project(points) - pixels).max() > 3
+    np.testing.assert_allclose([*corrected.r, corrected.p[3] / corrected.p[0]], [*R.ravel(), -0.05], atol=1e-12)
 
 
 texts = st.text(st.characters(min_codepoint=1, blacklist_categories=["Cs"]), max_size=9)

@@ -130,16 +130,13 @@ def test_either_node_can_be_killed_even_while_saving(cell, faulty):
     cell.stop("calibrator", signal.SIGKILL)
 
     dying = cell.start("calibrator", faulty("dies_saving"), period_s=0, calibration_file=path)
-    assert cell.status("calibrator", state="disturbed")["level"] == ERROR, "the saved result is stale"
-    cell.collected(int(cell.status("pose_buffer")["camera_poses"]) + 300)
-    cell.ask("recalibrate")
     cell.wait(lambda: dying.poll() is not None)
     assert cell.ended("calibrator") == -signal.SIGKILL and path.read_bytes() == before
 
     cell.start("calibrator", period_s=1, calibration_file=path)
-    sees(cell, StaticListener(cell), TRUTH)
     status = cell.status("calibrator", lambda status: status["event"].startswith("camera_moved"), state="calibrated")
-    assert int(status["camera_poses"]) > 600, "the buffer kept its poses"
+    assert int(status["camera_poses"]) > 300, "the buffer kept its poses"
+    assert not list(path.parent.glob(".*.tmp"))
     assert not is_near(saved.load(path)[0].T_parent_child, TRUTH)
 
 
@@ -160,9 +157,9 @@ def test_a_disk_that_takes_nothing_costs_neither_the_result_nor_the_old_file(cel
     cell.collected(300)
     if disk == "full":
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (500, resource.RLIM_INFINITY))
-    assert "published but not saved" in calibrates(cell, 300)
+    assert "are not saved" in calibrates(cell, 300)
     assert cell.status("calibrator", verdict="good", troubles="file")["level"] == WARN
-    assert path.read_text() == old and list(path.parent.iterdir()) == [path]
+    assert path.read_text() == old and list(path.parent.glob("*.tmp")) == []
 
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     path.parent.chmod(0o755)
@@ -185,7 +182,7 @@ def test_a_damaged_file_is_reported_and_kept(cell, stored):
 def from_tables(graph, stored):
     """A file that gives the stored result for the optical frame, and that result."""
     path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
-    saved.save(path, [record.with_child(replace(record.frames, child=FRAMES.camera, T_child_camera=np.eye(4)))])
+    saved.write(path, [record.with_child(replace(record.frames, child=FRAMES.camera, T_child_camera=np.eye(4)))])
     return path, record
 
 

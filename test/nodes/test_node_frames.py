@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 import pytest
-from ros_graph import WARN, StaticListener
+from ros_graph import ERROR, StaticListener
 from scenarios import calibrates, is_near, sees
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
@@ -42,43 +42,49 @@ def test_by_default_only_the_camera_is_given_a_transform(gripper):
     assert is_near(saved.load(gripper.folder / "handeye_gan/calibration.yaml")[0].T_parent_child, Rig().T_parent_child)
 
 
-def test_a_chosen_or_stored_child_that_carries_the_gripper_works_with_a_warning(gripper):
+def test_a_chosen_child_that_carries_the_gripper_is_refused(gripper):
     for node in ("pose_buffer", "calibrator"):
         gripper.start(node, period_s=0, child_frame="part")
-    assert "-> part" in (message := calibrates(gripper, 300)) and ADVICE in message
-    for node in ("pose_buffer", "calibrator"):
-        gripper.stop(node)
+    gripper.status("pose_buffer", lambda status: ADVICE in status["message"] and int(status["camera_poses"]) > 300)
+    answer = gripper.call("recalibrate")
+    assert not answer.success and ADVICE in answer.message
 
-    path = gripper.folder / "handeye_gan/calibration.yaml"
-    record = saved.load(path)[0]
-    saved.save(path, [replace(record, frames=replace(record.frames, warning=""))])  # as an earlier release did
-    gripper.start("pose_buffer")
-    for node in ("calibrator", "publisher"):
-        gripper.start(node, period_s=0)
-        assert gripper.status(node, lambda status: ADVICE in status["message"], verdict="good")["level"] >= WARN
-        assert ADVICE in gripper.log(node)
-        gripper.stop(node)
+
+@pytest.mark.parametrize("nodes", [["publisher"], ["pose_buffer", "calibrator"]], ids=lambda nodes: nodes[-1])
+def test_a_stored_child_that_carries_the_gripper_gives_way_to_the_cameras_own(gripper, stored, nodes):
+    path, record, listener = gripper.folder / "saved.yaml", saved.load(stored)[0], StaticListener(gripper)
+    carrier = replace(record.frames, child="part", T_child_camera=DRAWN @ record.frames.T_child_camera)
+    saved.write(path, [record.with_child(carrier)])
+    for node in nodes:
+        gripper.start(node, period_s=0, calibration_file=path)
+    ours = gripper.wait(lambda: [each for each in listener.edges if each[:2] == (FRAMES.effector, FRAMES.child)])
+    assert is_near(se3.from_xyz_xyzw(ours[0].xyz_xyzw), record.T_parent_child, 1e-3, 1e-3)
+    assert all(
+        is_near(se3.from_xyz_xyzw(each.xyz_xyzw), DRAWN, 1e-6, 1e-6) for each in listener.edges if each.child == "part"
+    )
 
 
 @pytest.mark.parametrize("nodes", [["publisher"], ["pose_buffer", "calibrator"]], ids=lambda nodes: nodes[-1])
 def test_the_optical_frame_lands_where_it_was_measured_though_the_urdf_drew_it_elsewhere(graph, stored, nodes):
     path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
     nominal = record.frames.T_child_camera @ se3.from_rotvec_xyz([0.01, 0, 0, 0.001, 0, 0])
-    saved.save(path, [record.with_child(replace(record.frames, T_child_camera=nominal))])
+    saved.write(path, [record.with_child(replace(record.frames, T_child_camera=nominal))])
     graph.start("simulator", images=False)
     for node in nodes:
         graph.start(node, period_s=0, calibration_file=path)
     sees(graph, StaticListener(graph), record.T_parent_child, deg=1e-3, mm=1e-3)
 
 
-def test_the_publisher_does_not_undo_a_rebuilt_camera(graph, stored):
+def test_the_publisher_withdraws_the_pose_of_a_rebuilt_camera(graph, stored):
     path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
     record = record.with_child(replace(record.frames, T_child_camera=record.frames.T_child_camera @ DRAWN))
-    saved.save(path, [record])
+    saved.write(path, [record])
     graph.start("simulator", images=False)
     graph.start("publisher", calibration_file=path)
-    assert graph.status("publisher", lambda status: "Calibrate again" in status["message"])["level"] == WARN
-    sees(graph, StaticListener(graph), record.T_parent_child, deg=1e-3, mm=1e-3)
+    assert graph.status("publisher", lambda status: "Calibrate again" in status["message"])["level"] == ERROR
+    listener = StaticListener(graph)
+    graph.wait(lambda: any(each.child == FRAMES.child for each in listener.edges))
+    assert listener.lookup(FRAMES.effector, FRAMES.child) is None
 
 
 def test_an_unnamed_root_stays_the_child_once_it_is_published_and_follows_its_tree(graph):

@@ -1,5 +1,6 @@
 """The operator's page in Chromium, against the real nodes and the simulator."""
 
+import json
 import re
 import signal
 import socket
@@ -55,6 +56,7 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
         press(browser, "accept")
         shows(graph, browser, "box", "x 0.30 to 0.60, y -0.30 to 0.30")
         shows(graph, browser, "as-is-map", "x, m")
+        shows(graph, browser, "of", "last checked at")
         assert browser.text("miss") == f"{float(graph.status('calibrator')['expected_miss_mm']):.2f} mm"
         assert browser.text("step").startswith("Best step") and not browser.text("error") + browser.text(
             "corrected-map"
@@ -84,7 +86,14 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
 
         assert graph.call("knock_camera").success
         shows(graph, browser, "state", "✖ The camera or the target has moved")
-        assert browser.text("miss") == "unknown"
+        assert browser.text("miss") == "unknown" and browser.text("of").startswith("Withdrawn")
+        assert not browser.text("answer") and "none" in browser.text("verdict")
+        graph.wait(lambda: not browser.value("!!document.getElementById('get-matrix')"))
+        assert "was withdrawn" in json.loads(graph.call("_exports").message)["matrix"]["lack"]
+        assert "was withdrawn" in graph.call("_report_text").message
+        browser.click("accept")
+        assert "only the target moved" in browser.text("question")
+        browser.click("no")
         press(browser, "reset")
         shows(graph, browser, "answer", "✔ dropped")
         assert not browser.errors

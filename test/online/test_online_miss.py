@@ -7,10 +7,10 @@ from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.online import watch
+from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S
-from handeye_gan.online.status import status
 from handeye_gan.sim import habits
 from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.rig import FRAMES, Rig
@@ -19,7 +19,7 @@ from handeye_gan.sim.workcell import Flaws, WorkCell
 
 
 def values(cell):
-    return status(cell.session, "", {})[3]
+    return diagnostics(cell.session, "", {})[3]
 
 
 def test_the_status_leads_with_the_miss_which_falls_as_data_arrive_and_is_unknown_after_a_knock():
@@ -27,7 +27,7 @@ def test_the_status_leads_with_the_miss_which_falls_as_data_arrive_and_is_unknow
     cell.run(12)
     early = values(cell)
     assert list(early)[:4] == ["expected_miss_mm", "corrected_miss_mm", "work_box", "best_step"]
-    assert cell.session.state()[2].split(": ")[1].startswith("expected miss")
+    assert state_of(cell.session)[2].split(": ")[1].startswith("expected miss")
     cell.run(35)
     assert float(values(cell)["expected_miss_mm"]) < 0.8 * float(early["expected_miss_mm"])
     stored = cell.session.ledger.published.calibration
@@ -36,7 +36,7 @@ def test_the_status_leads_with_the_miss_which_falls_as_data_arrive_and_is_unknow
     assert cell.session.running.expected_miss_m < stored.expected_miss_m, "more is known since it was published"
     cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz([0.03, 0, 0, 0, 0, 0])
     assert cell.run(10, lambda: cell.state == "disturbed") < 10
-    assert values(cell)["expected_miss_mm"] == "nan" and cell.session.running.miss_map is None
+    assert values(cell)["expected_miss_mm"] == "nan" and cell.session.running is None
 
 
 def restarted(rig, sensors, propose_only=False):
@@ -61,7 +61,7 @@ def test_an_outdated_transform_does_not_keep_its_miss(joints):
     moved.X = moved.X @ se3.from_rotvec_xyz([0, 0, 0, 0.01, 0, 0])
     _, cell = restarted(moved, Sensors(joints=joints), propose_only=True)
     assert cell.run(40, lambda: cell.state == "outdated") < 40
-    assert cell.session.running.expected_miss_m == (pytest.approx(0.01, rel=0.3) if joints else None)
+    assert [values(cell)[key] for key in ("status", "expected_miss_mm", "verdict")] == ["withdrawn", "nan", "none"]
 
 
 def test_an_arm_that_rests_raises_no_alarm_and_gets_no_finding():
@@ -83,6 +83,4 @@ def test_the_watch_allows_for_a_board_whose_shape_the_detector_does_not_know(fla
     record = Record.of(*solve(robot, camera, Settings()))
     assert record.flaws == {"board_shape"}
     windows = (camera[camera.stamps_s < end_s] for end_s in range(4, 30, 2))
-    assert all(
-        watch.read(robot, each, record.T_parent_camera, record.expected, Settings()).excess < 1 for each in windows
-    )
+    assert all(watch.read(robot, each, record, Settings()).excess < 1 for each in windows)

@@ -14,6 +14,7 @@ from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.camera_body import CameraBody
 from handeye_gan.geometry.frames import Frames
+from handeye_gan.online.diagnostics import state_of
 from handeye_gan.online.job import Job
 from handeye_gan.online.ledger import MAX_EARLIER, Ledger
 from handeye_gan.online.levels import OK, WARN
@@ -72,11 +73,11 @@ def test_a_restored_result_holds_until_accept_and_the_history_is_bounded():
     book, records = ledger(), [record(20 * k) for k in range(30)]
     for each in records:
         book.offer(each)
-    assert book.earlier == records[-2::-1][:MAX_EARLIER]
-    assert book.restore() and book.restore() and book.published is records[-3]
+    assert [each.calibration for each in book.records()] == [each.calibration for each in records[::-1][:MAX_EARLIER]]
+    assert book.restore() and book.restore() and book.published.is_same(records[-3])
     book.offer(newest := record(-100))
-    assert book.published is records[-3] and book.accept() and book.published is newest
-    assert records[-1] in book.earlier, "what restore displaced can be had again"
+    assert book.published.is_same(records[-3]) and book.accept() and book.published is newest
+    assert any(map(records[-1].is_same, book.earlier)), "what restore displaced can be had again"
 
 
 def test_a_saved_result_for_other_frames_is_kept_but_never_published():
@@ -135,7 +136,7 @@ def test_a_camera_that_keeps_slipping_is_never_far_off_while_all_seems_well():
     for _ in range(160):
         cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz((np.array(DEGREE) + FIVE_MM) / 60)
         cell.run(0.5)
-        worst = np.maximum(worst, off_truth(cell, cell.published[-1]) * (cell.session.state()[0] == OK))
+        worst = np.maximum(worst, off_truth(cell, cell.published[-1]) * (state_of(cell.session)[0] == OK))
     assert cell.alarms and (worst < [1, 10]).all()
 
 
@@ -180,7 +181,7 @@ def test_a_stream_that_drops_out_raises_no_alarm_and_starts_no_solves(silent):
 
 @pytest.mark.parametrize(("mounting", "step"), [("eye-in-hand", FIVE_MM), ("eye-to-hand", DEGREE)])
 def test_a_flawed_arm_raises_no_alarm_yet_shows_a_knock(mounting, step):
-    cell = Cell(Rig(mounting, 5, flaw=1.5), Sensors(joints=True), 5)
+    cell = Cell(Rig(mounting, 5, flaw=1.5), Sensors(joints=True), 5, accepts=True)
     cell.run(70)
     assert (cell.alarms, cell.session.event, cell.published[-1].flaws) == (0, "", {"kinematics"})
     cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz(step)
@@ -226,11 +227,14 @@ def test_a_less_certain_result_with_a_new_finding_must_show_that_the_published_o
     assert (ledger(record(0, 0.1)).offer(new) == "published") == replaces
 
 
-@pytest.mark.parametrize(("new", "replaces"), [(flawed(80, 100, 80, 100), False), (flawed(5, 2, 5, 2), True)])
-def test_after_an_alarm_a_far_vaguer_result_still_replaces_nothing(new, replaces):
-    book = ledger(record(0, 1))
+@pytest.mark.parametrize(
+    ("new", "replaces"),
+    [(flawed(80, 100, 80, 100), False), (flawed(5, 5, 5, 5), False), (flawed(5, 2, 5, 2), True), (record(5, 4), True)],
+)
+def test_after_a_move_a_weak_result_waits_if_it_is_worse_than_the_one_before(new, replaces):
+    book = ledger(record(0, 1.5))
     book.disown()
-    assert (book.offer(new) == "published") == replaces
+    assert (book.offer(new) == "published") == replaces and book.proposal is (None if replaces else new)
 
 
 def test_only_a_sharp_correction_is_saved_beside_a_transform_that_stays():
@@ -252,7 +256,7 @@ def test_a_misprinted_board_does_not_move_a_camera_that_was_well_calibrated(scal
     for _ in range(80):
         span = cell.rig, cell.time_s, cell.time_s + 0.5
         cell.step(cell.sensors.robot(*span), scaled(cell.sensors.camera(*span, rng), scale))
-    assert "scale" in codes(cell.session.last[0]) and cell.session.state()[:2] == (WARN, "calibrated")
+    assert "scale" in codes(cell.session.last[0]) and state_of(cell.session)[:2] == (WARN, "calibrated")
     assert off_truth(cell, replace(before, calibration=cell.session.last[0]))[1] > 3
     assert cell.published[-1] is before
 

@@ -105,10 +105,11 @@ def test_a_urdf_that_lacks_the_camera_frame_gets_it_with_a_warning(child, links,
     assert words in said
 
 
-def test_a_stored_child_that_is_named_like_a_gripper_is_exported_with_a_warning():
+def test_a_stored_child_that_is_named_like_a_gripper_is_not_exported_as_a_transform():
     record = record_for("gripper", robot([(FLANGE, "gripper"), ("gripper", "camera_link"), *STREAMS]))
-    text, (warning,) = exported("command", {"": record}, None)
-    assert text.endswith("--child-frame-id gripper\n") and "camera_link" in warning
+    for name in set(EXPORTS) - {"camera-info"}:
+        with pytest.raises(ValueError, match="would move the gripper"):
+            exported(name, {"": record}, None)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,7 @@ def test_a_stored_child_that_is_named_like_a_gripper_is_exported_with_a_warning(
     [
         ("--joints", [], "camera_link"),
         ("--robot", [], "camera_link"),
-        ("--joints", ["--child-frame", "body"], "body"),
+        ("--joints", ["--child-frame", "body"], None),
         ("--joints", ["--known", "z=0.1"], OPTICAL),
     ],
 )
@@ -128,7 +129,10 @@ def test_tables_take_the_cameras_frames_from_the_urdf(tmp_path, monkeypatch, cap
     header = ",".join(["t", *(f"panda_joint{k}" for k in range(1, 8))])
     np.savetxt("joints.csv", np.c_[arm.stamps_s, arm.angles], delimiter=",", header=header)
     data = [source, "joints.csv" if source == "--joints" else tables[1], *tables[2:], "--urdf", "robot.urdf", *NAMED]
-    assert main(["calibrate", *data, *flags, "--output", "result.yaml", "--json"]) == 0
+    assert main(["calibrate", *data, *flags, "--output", "result.yaml", "--json"]) == (0 if child else 2)
+    if child is None:
+        assert "with 'camera_link' as the child" in capsys.readouterr().err
+        return
     printed, (record,) = capsys.readouterr(), saved.load("result.yaml")
     assert json.loads(printed.out)["child_frame"] == child and se3.distance_deg_mm(record.T_parent_camera, X)[1] < 1
     for said in (printed.err, " ".join(exported("urdf", {"": record}, None)[1])):

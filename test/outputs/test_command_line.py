@@ -111,11 +111,12 @@ def test_two_bare_tables_get_their_flags_named(capsys):
     assert "after --robot and --camera" in capsys.readouterr().err
 
 
-def test_swapped_tables_and_placeholder_frames_are_warned_of(command, tables, tmp_path):
+def test_swapped_tables_are_rejected_and_placeholder_frames_are_warned_of(command, tables, tmp_path):
     output = tmp_path / "out.yaml"
-    assert "swapped" in command("calibrate", "--robot", tables[3], "--camera", tables[1])[2]
+    status, out, _ = command("calibrate", "--robot", tables[3], "--camera", tables[1])
+    assert status == 3 and "[direction]" in out
     err = command("calibrate", *tables, "--output", output)[2]
-    assert "--effector-frame and --camera-frame" in err and "swapped" not in err
+    assert "--effector-frame and --camera-frame" in err
     assert "--effector-frame" in command("export", output)[2]
 
 

@@ -8,18 +8,23 @@ import numpy as np
 import pytest
 import yaml
 from cells import changed_panda
+from hypothesis import given
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
+from strategies import poses
 
 from handeye_gan import load
 from handeye_gan.cli.main import main
 from handeye_gan.geometry import se3
 from handeye_gan.io import saved
 from handeye_gan.io.bags.writer import _header, _new
+from handeye_gan.io.exports import fixed_joint
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.sim.arms import PANDA, SIX_AXES
+from handeye_gan.sim.drivers import Drivers
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
+from handeye_gan.solvers.interface import silent
 
 NAMES = [f"panda_joint{k}" for k in range(1, 8)]
 EXTRAS = '<!-- ü & <joint> -->\r\n<transmission name="t"><joint name="panda_joint2"/></transmission>\r\n</robot>'
@@ -143,12 +148,55 @@ def test_a_fault_in_the_table_is_named(cell, call, names, factor, words):
         ('"revolute"', '"floating"', "'panda_joint1' is floating"),
         ('xyz="0 0 1"', 'xyz="0,0,1"', "axis xyz of joint 'panda_joint1'"),
         ("</robot>", "", "not valid XML"),
+        ("rpy=", "ryp=", "'ryp' in <origin>"),
+        ("rpy=", 'quat_xyzw="0 0 0 1" rpy=', "both rpy and quat_xyzw"),
+        ('rpy="', 'quat_xyzw="1 ', 'version="1.1"'),
+        ("<axis ", "<origin /><axis ", "more than one <origin>"),
+        ("<axis ", "<pose>0 0 1 0 0 0</pose><axis ", "<pose>"),
         ("<robot", '<!DOCTYPE r [<!ENTITY a "b">]><robot', "entities"),
     ],
 )
 def test_a_fault_in_the_urdf_is_named(cell, call, old, new, words):
     Path("bad.urdf").write_text(PANDA.urdf().replace(old, new, 1))
     assert words in calibrate(call, "bad.urdf", status=2)
+
+
+@given(poses)
+def test_an_origin_is_the_same_as_a_quaternion_and_as_angles(T):
+    xyzw = se3.as_xyz_xyzw(T)[3:]
+    joint = fixed_joint("j", "a", "b", T)
+    for text in (joint, re.sub('rpy="[^"]*"', 'quat_xyzw="{} {} {} {}"'.format(*xyzw), joint)):
+        urdf = Urdf("text", f'<robot version="1.1">{text}</robot>')
+        np.testing.assert_allclose(urdf.origin(urdf.joints["b"]), T, atol=1e-6)
+
+
+def test_a_result_on_a_corrected_urdf_is_not_put_on_the_built_in_panda(cell, call):
+    calibrate(call, "arm.urdf", "--output", "first.yaml")
+    Path("new.urdf").write_text(call("export", "first.yaml", "--format", "corrected-urdf", "--urdf", "arm.urdf"))
+    calibrate(call, "new.urdf", "--output", "second.yaml")
+    Path("longer.urdf").write_text(Path("new.urdf").read_text().replace("0.107", "0.117"))
+    q = PANDA.homes["eye-in-hand"]
+    with pytest.warns(UserWarning, match="no correction"):
+        first, second = (load(*files).T_base_camera(q) for files in (["first.yaml"], ["second.yaml", "new.urdf"]))
+        assert se3.distance_deg_mm(first, second)[1] < 0.2
+        for urdf, words in ((None, "give `urdf`"), ("arm.urdf", "is not where it was"), ("longer.urdf", "fixed links")):
+            with pytest.raises(ValueError, match=words):
+                load("second.yaml", urdf).T_base_camera(q)
+
+
+def test_a_zero_that_is_mended_in_the_urdf_after_a_run_on_tf_is_not_corrected_again(tmp_path, monkeypatch, call):
+    monkeypatch.chdir(tmp_path)
+    rig, zero_rad = Rig(seed=7), np.radians(3)
+    Path("arm.urdf").write_text(PANDA.urdf())
+    Path("mended.urdf").write_text(changed_panda(3, zero_rad))
+    rig.true_chain = Urdf("mended.urdf").chain("panda_link0", "panda_link8")
+    Drivers(rig, False, 0, 1000.0).write_bag(Path("bag"), 30, silent)
+    export = "export", "result.yaml", "--format", "corrected-urdf", "--urdf"
+    call("calibrate", "bag", "--output", "result.yaml")
+    for urdf in ("arm.urdf", "mended.urdf"):
+        assert "cannot tell whether" in call(*export, urdf, status=2)
+    call("calibrate", "bag", "--urdf", "arm.urdf", "--output", "result.yaml")
+    assert "panda_joint4" in call(*export, "arm.urdf") and "twice" in call(*export, "mended.urdf", status=2)
 
 
 def test_a_bag_of_joint_states_gives_what_the_table_does(cell, call):
@@ -177,7 +225,7 @@ def test_a_bag_of_joint_states_gives_what_the_table_does(cell, call):
 
 def test_a_stored_correction_opens_whole(stored, tmp_path):
     path = stored.with_name("format1_corrected.yaml")
-    saved.save(tmp_path / "again.yaml", saved.load(path))
+    saved.write(tmp_path / "again.yaml", saved.load(path))
     old, new = (yaml.safe_load(each.read_text()) for each in (path, tmp_path / "again.yaml"))
     assert new["corrected"]["joints"] == old["corrected"]["joints"] and new["working_region"] == old["working_region"]
     assert new["watch"]["arm"]["limits"] == old["watch"]["arm"]["limits"] and len(old["corrected"]["joints"]) == 7
@@ -185,7 +233,7 @@ def test_a_stored_correction_opens_whole(stored, tmp_path):
 
 def test_a_stored_miss_opens_whole(stored, tmp_path):
     path = stored.with_name("format1_miss.yaml")
-    saved.save(tmp_path / "again.yaml", saved.load(path))
+    saved.write(tmp_path / "again.yaml", saved.load(path))
     old, new = (yaml.safe_load(each.read_text()) for each in (path, tmp_path / "again.yaml"))
     assert all(new[key] == old[key] for key in ("expected_miss_m", "work_box", "tool_m", "miss_map", "best_step"))
     assert new["corrected"]["expected_miss_m"] == old["corrected"]["expected_miss_m"] == pytest.approx(7.4e-4, rel=0.01)

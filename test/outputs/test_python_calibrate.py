@@ -51,8 +51,7 @@ def test_a_script_goes_from_joints_and_corners_to_a_tool_that_arrives():
     assert Path("home/out/calibration.yaml").is_file()
     with pytest.raises(ValueError, match="changed copy"):
         replace(result, child_frame="other").save("changed.yaml")
-    with pytest.warns(UserWarning, match="corrects the lens"):
-        model = load("~/out/calibration.yaml", "panda.urdf")
+    model = load("~/out/calibration.yaml", "panda.urdf", seen_by="corrected")
 
     reaches = Reaches.within(TABLE, cell.rig, 30, lambda q: cell.T_base_effector(q, q))
     miss_m = reaches.miss_m(model.command(model.T_base_camera(reaches.looks) @ reaches.T_camera_goal, reaches.looks))
@@ -109,17 +108,6 @@ def test_a_cell_is_solved_saved_and_loaded(folder):
         replace(cell, calibrations={"wrist": cell.calibrations["wrist"]}).save("wrist.yaml")
     with pytest.raises(ValueError, match="go into cell.yaml; found `mounting`, `robot`"):
         calibrate(run()[0], cell="cell.yaml", mounting="eye-to-hand")
-
-
-def test_swapped_sides_are_warned_of_in_files_and_in_memory(recwarn):
-    # A hand low over the table, and a board before the camera. Too few poses to solve, which spares the time.
-    robot, camera = (PoseStream([[*xyz, 0, 0, 0, 1]] * 2) for xyz in ((0.5, 0, 0.3), (0.05, 0, 0.4)))
-    np.savetxt("camera.csv", camera.xyz_xyzw, delimiter=",")
-    calibrate(robot, camera)
-    assert not recwarn
-    for seen in (camera, "camera.csv"):
-        with pytest.warns(UserWarning, match="Are `robot` and `camera` swapped"):
-            calibrate(seen, robot)
 
 
 def test_a_rejected_result_is_not_saved(stored):

@@ -27,7 +27,7 @@ def test_format_1_opens_whole(stored, path):
     np.testing.assert_allclose(
         se3.as_xyz_xyzw(present.T_parent_child), [*content["translation"].values(), *content["rotation"].values()]
     )
-    saved.save(path, [present, earlier])
+    saved.write(path, [present, earlier])
     assert dict(leaves(yaml.safe_load(path.read_text()))) == pytest.approx(dict(leaves(content)), abs=1e-12)
 
 
@@ -64,7 +64,7 @@ def leaves(content, at=()):
 def test_any_pose_and_any_frame_name_come_back(stored, path, T, name):
     record = saved.load(stored)[0]
     frames = replace(record.frames, child=name)
-    saved.save(
+    saved.write(
         path,
         [replace(record, frames=frames, calibration=replace(record.calibration, T_parent_child=T, child_frame=name))],
     )
@@ -143,17 +143,21 @@ def test_a_link_stays_a_link_and_the_mode_stays(stored, tmp_path):
     assert link.is_symlink() and len(saved.load(target)) == 3 and target.stat().st_mode & 0o777 == 0o640
 
 
+def load_quickly(path):
+    return saved.present_in(saved.without_history(path), path)
+
+
 @pytest.mark.parametrize("name", ["format1.yaml", "format2_cell.yaml"])
 def test_a_quick_load_skips_the_history_but_still_notices_a_cut(stored, tmp_path, name):
     text, path = stored.with_name(name).read_text(), tmp_path / name
     history = text.index("earlier:\n- ") + 11
     path.write_text(f"{text[:history]}]{text[history:]}")
-    quick, whole = saved.load_quickly(path), saved.load_any(stored.with_name(name))
+    quick, whole = load_quickly(path), saved.load_any(stored.with_name(name))
     assert [each.calibration.as_dict() for each in quick.values()] == [
         each.calibration.as_dict() for each in whole.values()
     ]
     path.write_text(text.replace("\n  ", "\n\n# a note\n  "))
-    assert list(saved.load_quickly(path)) == list(whole)
+    assert list(load_quickly(path)) == list(whole)
     path.write_text(text[: text.index("\n", history + 200) + 1])
     with pytest.raises(InputError, match="complete"):
-        saved.load_quickly(path)
+        load_quickly(path)

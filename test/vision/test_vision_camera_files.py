@@ -135,6 +135,20 @@ def test_the_region_and_the_binning_apply(read, syntax, size, binning):
         np.testing.assert_allclose(lens.project(point), expected)
 
 
+@pytest.mark.parametrize("syntax", SYNTAXES)
+@pytest.mark.parametrize("keys", [("x", "y", "width", "height"), ("x", "y", "w", "h")])
+def test_the_images_size_says_whether_a_roi_with_x_and_y_is_a_crop(read, syntax, keys):
+    content = {"K": K, "D": D, **SIZE, "roi": dict(zip(keys, [40, 30, 560, 420], strict=True))}
+    assert read(syntax, content, size=(560, 420)) == PINHOLE.windowed([40, 30, 560, 420], [1, 1]).as_dict()
+    assert read(syntax, content, size=(640, 480)) == PINHOLE.as_dict()
+
+
+@pytest.mark.parametrize("syntax", ["json", "yaml"])
+def test_settings_that_change_nothing_are_passed(read, syntax):
+    idle = {"offset_x": 0.0, "crop": [0, 0, 0, 0], "flip": False, "mirror": "none", "decimation": 1, "skew": 0}
+    assert read(syntax, {"K": K, "D": D, **SIZE} | idle) == PINHOLE.as_dict()
+
+
 def test_opencvs_valid_region_crops_nothing(read):
     assert read("npz", {"mtx": K, "dist": D, "roi": [5, 4, 630, 470]}, size=(640, 480)) == PINHOLE.as_dict()
 
@@ -162,6 +176,16 @@ def test_a_products_name_and_a_boards_size_say_nothing_of_the_lens(read, syntax,
         *(({"D": D, "model": name}, name) for name in ("double_sphere_model", "Mei model", "omni-equi")),
         ({"k1": 0.1, "k2": 0.0}, "'k1' may be the distortion"),
         ({"D": D, "roi": {"x_offset": 600, "y_offset": 0, **SIZE}}, "reaches beyond"),
+        ({"D": D, "roi": {"x": 40, "y": 30, "width": 560, "height": 420}}, "may be a crop"),
+        ({"D": D, "roi": [40, 30, 560, 420]}, "may be a crop"),
+        ({"D": D, "roi": {"left": 40, "top": 30, "width": 560, "height": 420}}, "expected x_offset"),
+        ({"D": D, "roi": {"x": 40, "y": 30}}, "width is missing"),
+        ({"D": D, "offset_x": 40}, "offsetx is"),
+        ({"D": D, "crop": {"left": 40, "top": 0}}, "crop is"),
+        ({"D": D, "crop": [40, 30, 560, 420]}, "crop is"),
+        ({"D": D, "flip_horizontal": True}, "fliphorizontal is"),
+        ({"D": D, "decimation": 2}, "decimation is"),
+        ({"D": D, "skew": 0.4}, "skew is"),
     ],
 )
 def test_what_would_be_misread_is_refused(read, more, words):

@@ -110,7 +110,7 @@ def test_the_print_is_true_to_scale(tmp_path, marker_m):
         (["--square", 0.2], "does not fit on a0"),
         (["--paper", "b5"], "expected one of"),
         (["-o", "board.png"], "ends in .pdf"),
-        (["-o", "missing/board.pdf"], "cannot write"),
+        (["-o", "/dev/null/board.pdf"], "cannot write"),
     ],
 )
 def test_board_failures_name_the_cause(tmp_path, monkeypatch, flags, cause):
@@ -118,6 +118,15 @@ def test_board_failures_name_the_cause(tmp_path, monkeypatch, flags, cause):
     with pytest.raises(InputError, match=cause):
         run(board_command, *FLAGS, *flags)
     assert not list(tmp_path.iterdir())
+
+
+def test_board_replaces_its_own_file_and_keeps_a_copy_of_any_other(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "board.pdf").write_text("the minutes")
+    for _ in range(2):
+        run(board_command, *FLAGS)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["board.pdf", "board.pdf.unread1"]
+    assert (tmp_path / "board.pdf.unread1").read_text() == "the minutes"
 
 
 def test_help_loads_nothing_heavy():

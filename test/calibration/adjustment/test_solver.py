@@ -46,12 +46,12 @@ def test_it_says_when_it_has_not_converged():
     assert solution.has_converged and se3.distance_deg_mm(solution.fits[""].T_link_camera, rig.X)[1] < 0.5
 
 
-def test_a_result_that_has_not_converged_is_never_good(monkeypatch):
+def test_a_result_that_has_not_converged_is_rejected(monkeypatch):
     robot, camera = three_cameras()[1]["wrist"][:2]
     assert calibrate(robot, camera).verdict == "good"
     monkeypatch.setattr(solver, "STEP_LENGTHS", (0.02,))
     result = calibrate(robot, camera)
-    assert result.verdict == "weak" and "not_converged" in codes(result)
+    assert result.verdict == "rejected" and codes(result)[0] == "not_converged"
 
 
 @dataclass(frozen=True, eq=False)

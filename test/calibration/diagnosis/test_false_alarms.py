@@ -119,7 +119,7 @@ def level_board(lens, is_estimated):
     pixels += 0.05 * rng.normal(size=pixels.shape)
     seen = PoseStream(Resection.of(C, OPTICS.points, pixels, lens).T_camera_target)
     camera = CornerStream(seen, Optics(OPTICS.points, lens, is_estimated), pixels)
-    return solve(PoseStream(H), camera, Settings(paired=True, known=Known(2, 0.05)))[0]
+    return solve(PoseStream(H), camera, Settings(paired=True, known=Known(2, 0.05), trust_setup=True))[0]  # it looks up
 
 
 def test_a_level_board_gives_no_focal_length():

@@ -1,7 +1,7 @@
 """The usual mistakes, each under its name."""
 
 import pytest
-from runs import assert_rejected, codes, run, scaled
+from runs import assert_rejected, run, scaled
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.geometry.frames import MOUNTINGS
@@ -26,7 +26,7 @@ def test_quaternions_in_the_other_order_are_named():
 
 
 @pytest.mark.parametrize("mounting", MOUNTINGS)
-def test_the_likely_remedy_comes_first_and_the_wrong_one_is_not_good(mounting):
+def test_the_likely_remedy_comes_first_and_the_wrong_one_is_rejected(mounting):
     robot, camera, _ = run(mounting)
     other = MOUNTINGS[mounting == MOUNTINGS[0]]
     assert (
@@ -34,5 +34,4 @@ def test_the_likely_remedy_comes_first_and_the_wrong_one_is_not_good(mounting):
         in calibrate(robot, camera.inverted(), mounting=mounting).findings[0].message
     )
     assert "Most likely the mounting" in calibrate(robot, camera, mounting=other).findings[0].message
-    result = calibrate(robot, camera.inverted(), mounting=other)
-    assert (result.verdict, codes(result)) == ("weak", ["direction"])
+    assert_rejected(calibrate(robot, camera.inverted(), mounting=other), "direction", "--trust-setup")

@@ -1,0 +1,160 @@
+"""The status that the calibrator gives a calibration, on simulated time."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from runs import KNOCK, codes
+
+from handeye_gan.calibration.settings import Settings
+from handeye_gan.geometry import se3
+from handeye_gan.io import saved
+from handeye_gan.online.diagnostics import diagnostics, state_of
+from handeye_gan.online.ledger import Ledger
+from handeye_gan.online.session import Session
+from handeye_gan.sim import habits
+from handeye_gan.sim.cell import Cell
+from handeye_gan.sim.drivers import LENS_FLAW
+from handeye_gan.sim.rig import FRAMES, Rig
+from handeye_gan.sim.sensors import Sensors
+from handeye_gan.sim.workcell import Flaws, WorkCell
+
+
+def calibrated(flaw=0, mounting="eye-in-hand"):
+    cell = Cell(Rig(mounting, 2, flaw=flaw), Sensors(joints=bool(flaw)), accepts=True)
+    cell.run(32)
+    assert cell.session.ledger.in_force
+    return cell
+
+
+def restart(cell, path, period_s=10.0, **options):
+    """Through the file. The buffer runs on."""
+    saved.write(path, cell.session.ledger.records())
+    ledger = Ledger(FRAMES, cell.rig.mounting, saved.load(path), False)
+    cell.session = Session(Settings(cell.rig.mounting), period_s, ledger, cell.time_s, **options)
+    return ledger
+
+
+def move(cell, name):
+    setattr(cell.rig, name, getattr(cell.rig, name) @ KNOCK)
+    assert cell.run(6, lambda: cell.state == "disturbed") < 6
+
+
+def run_unseen(cell, duration_s):
+    for _ in range(2 * duration_s):
+        robot = cell.sensors.robot(cell.rig, cell.time_s, cell.time_s + 0.5)
+        cell.step(robot, cell.sensors.camera(cell.rig, 0, 1, np.random.default_rng(0))[:0])
+
+
+def test_a_knock_withdraws_it_through_a_restart_until_motion_gives_a_new_one(tmp_path):
+    cell = calibrated()
+    move(cell, "X")
+    ledger = restart(cell, tmp_path / "file.yaml")
+    run_unseen(cell, 20)
+    assert (
+        ledger.in_force is None and cell.state == "disturbed" and "mm off the calibration" in state_of(cell.session)[2]
+    )
+    assert cell.run(40, lambda: ledger.in_force) < 40
+    assert se3.distance_deg_mm(ledger.in_force.T_parent_camera, cell.rig.X)[0] < 0.25
+    assert [each.status.state for each in ledger.records()[:2]] == ["in_force", "withdrawn"]
+
+
+def test_a_board_that_is_put_back_ends_the_alarm_without_a_solve(tmp_path):
+    cell = calibrated()
+    Y = cell.rig.Y
+    move(cell, "Y")
+    ledger, cell.rig.Y = restart(cell, tmp_path / "file.yaml", period_s=0), Y
+    assert ledger.in_force is None and cell.run(10, lambda: ledger.in_force) < 10 and not cell.session.solves
+
+
+@pytest.mark.parametrize(("flaw", "mounting"), [(0, "eye-in-hand"), (1, "eye-in-hand"), (1, "eye-to-hand")])
+def test_accept_takes_the_boards_new_place_and_still_sees_a_knock(tmp_path, flaw, mounting):
+    cell = calibrated(flaw, mounting)
+    cell.session.period_s, pose = 0, cell.session.ledger.in_force.T_parent_camera
+    move(cell, "Y")
+    assert cell.session.accept() and cell.session.event.startswith("target_moved: accepted")
+    cell.run(15)
+    ledger = restart(cell, tmp_path / "file.yaml", period_s=0)
+    cell.run(15)
+    np.testing.assert_allclose(ledger.in_force.T_parent_camera, pose, atol=1e-12)
+    assert cell.alarms == 1
+    move(cell, "X")
+
+
+def test_motion_shows_that_a_person_was_wrong_to_accept():
+    cell = calibrated()
+    move(cell, "X")
+    assert cell.session.accept()
+    assert cell.run(12, lambda: not cell.session.ledger.in_force or cell.session.event.startswith("camera")) < 12
+
+
+def test_a_moved_board_that_motion_has_settled_raises_no_alarm_after_a_restart(tmp_path):
+    cell = calibrated()
+    move(cell, "Y")
+    assert cell.run(30, lambda: cell.session.ledger.in_force) < 30
+    cell.run(1)
+    restart(cell, tmp_path / "file.yaml", period_s=0)
+    cell.run(10)
+    assert (cell.alarms, cell.state) == (1, "calibrated")
+
+
+def test_one_parameter_keeps_it_in_force_but_states_no_miss(tmp_path):
+    cell = calibrated(flaw=1)
+    ledger = restart(cell, tmp_path / "file.yaml", period_s=0, keep_during_alarm=True)
+    move(cell, "X")
+    level, _, message, values = diagnostics(cell.session, "", {})
+    assert ledger.in_force and "stays in force" in message and (level, values["expected_miss_mm"]) == (2, "nan")
+
+
+def test_accept_never_brings_back_a_pose_that_the_camera_is_known_to_have_left(tmp_path):
+    cell = calibrated()
+    cell._accepts, cell.session.ledger._propose_only = False, True
+    move(cell, "X")
+    assert cell.run(40, lambda: cell.state == "outdated") < 40
+    cell.session.ledger.proposal = None
+    ledger = restart(cell, tmp_path / "file.yaml", period_s=0)
+    assert not cell.session.accept() and cell.run(6, lambda: cell.state == "disturbed") < 6
+    assert not cell.session.accept() and ledger.in_force is None
+
+
+def test_a_pose_from_before_a_knock_is_restored_as_withdrawn_and_with_no_figure(tmp_path):
+    cell = calibrated(flaw=1)
+    X = cell.rig.X
+    move(cell, "X")
+    assert cell.run(60, lambda: cell.session.ledger.in_force) < 60
+    ledger = restart(cell, tmp_path / "file.yaml", period_s=0)
+    assert cell.session.restore() and cell.run(10, lambda: ledger.in_force) == np.inf
+    assert diagnostics(cell.session, "", {})[3]["expected_miss_mm"] == "nan"
+    cell.rig.X = X
+    assert cell.run(10, lambda: ledger.in_force) < 10
+
+
+def test_a_weak_first_result_waits_for_accept_through_a_restart(tmp_path):
+    cell = Cell(Rig(tilt_deg=2.5), Sensors())
+    cell.run(31)
+    assert "degenerate_motion" in codes(cell.session.last[0]) and (cell.state, cell.published) == ("proposed", [])
+    ledger = restart(cell, tmp_path / "file.yaml")
+    assert ledger.published is None and cell.session.accept() and ledger.in_force.calibration.verdict == "weak"
+
+
+def test_the_time_of_the_last_check_stands_while_the_board_is_gone():
+    cell = calibrated()
+    ledger = cell.session.ledger
+    ledger.status = replace(ledger.status, checked="2020-01-01T00:00:00+00:00")
+    run_unseen(cell, 3)
+    assert "last checked at 2020-01-01" in state_of(cell.session)[2]
+    cell.run(2)
+    assert ledger.status.checked > "2021"
+
+
+@pytest.mark.parametrize(("mounting", "seed"), [("eye-in-hand", 5), ("eye-to-hand", 3)])
+def test_a_wrong_lens_and_a_bowed_board_raise_no_alarm_yet_show_a_small_knock(tmp_path, mounting, seed):
+    work = WorkCell(mounting, seed, Flaws(geometry=1, lens=LENS_FLAW, bow_m=0.0005))
+    cell = Cell(work.rig, Sensors(), accepts=True)
+    cell.replay(*habits.moving(work, 31))
+    restart(cell, tmp_path / "file.yaml", period_s=0)
+    cell.replay(*habits.moving(work, 60))
+    assert cell.published and cell.alarms == 0
+    work.rig.X = work.rig.X @ se3.from_rotvec_xyz([np.radians(1), 0, 0, 0, 0, 0])
+    cell.replay(*habits.moving(work, 65))
+    assert cell.state == "disturbed"
