@@ -26,6 +26,7 @@ from handeye_gan.geometry.se3 import Array
 FLOOR = np.array([np.radians(0.3), 0.002])  # a third of the knock that must be seen
 # A fit follows its own views, so a new one is as far off as a held-out part of the path, at times this many times.
 HELD_OUT_PARTS, HELD_OUT_MARGIN = 16, 2.5
+UNKNOWN_LENS_MARGIN = 1.5  # without corners a wrong lens shows as a scale, and its other errors cannot be taken out
 PLACES = 32
 WINDOW_VIEWS, LEAST_VIEWS = 40, 6  # about what the watch reads at once, and the least that it reads
 LEAST_CORNERS = 4  # in the image, for a pose
@@ -53,8 +54,10 @@ class Expectation:
         held_out = np.minimum(FLOOR, _largest(_medians(solution.held_out_residuals, HELD_OUT_PARTS)))
         sigma = np.sqrt(np.diag(solution.pose_covariance)).reshape(2, 3).max(1)
         # With corrected joints, most of σ is a shift of the camera that the joints make up for.
-        limits = np.maximum(FLOOR, 1.5 * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma))
-        limits = np.maximum(limits, HELD_OUT_MARGIN * held_out)
+        limits = 1.5 * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma)
+        hides_lens = fit.recording.optics is None and np.any(fit.loop.model.position_scale != 1)
+        least = np.maximum(FLOOR, HELD_OUT_MARGIN * held_out) * (UNKNOWN_LENS_MARGIN if hides_lens else 1)
+        limits = np.maximum(limits, least)
         cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)
         targets = fit.T_link_target @ np.array([np.eye(4), *turns])
         return cls(targets, fit.noise.scatter, limits, fit.T_targetlink_cameralink[cover.index], cover.radius_m)

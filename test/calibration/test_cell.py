@@ -208,8 +208,6 @@ def test_no_correction_comes_from_a_solution_that_has_not_converged(monkeypatch)
     monkeypatch.setattr(Solution, "has_converged", property(lambda solution: len(solution.fits) == 1))
     results = calibrate_cell(cameras | {"wrist": cameras["wrist"]._replace(detections=PoseStream(rows))}).calibrations
     assert [codes(each)[:1] for each in results.values()][:2] == [["not_converged"]] * 2, "the last is then alone"
-        "the last is alone"
-    )
     assert [each.verdict == "rejected" for each in results.values()] == [True, True, False]
 
 

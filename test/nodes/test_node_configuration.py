@@ -39,14 +39,15 @@ def test_two_cameras_share_neither_a_file_nor_a_frame(graph):
     two_cameras_calibrate(graph)
 
 
-def test_another_namespace_still_has_the_common_file_and_a_plain_checkerboard_frame(graph, stored):
+def test_another_namespace_takes_neither_the_common_file_nor_the_plain_checkerboard_frame(graph, stored):
     (graph.folder / "handeye_gan").mkdir()
     (graph.folder / "handeye_gan" / "calibration.yaml").write_bytes(stored.read_bytes())
     graph.start("simulator", images=False, speed=5)
     graph.start("/cell/pose_buffer")
     graph.start("/cell/calibrator", period_s=0)
-    sees(graph, StaticListener(graph), saved.load(stored)[0].T_parent_child, deg=1e-6, mm=1e-6)
-    graph.status("/cell/pose_buffer", state="ready")
+    graph.status("/cell/pose_buffer", lambda status: "cell/checkerboard" in status["message"])
+    status = graph.status("/cell/calibrator", state="collecting")
+    assert (status["verdict"], status["camera_poses"]) == ("none", "0")
 
 
 def test_a_conflict_clears_on_a_remapped_topic(graph, stored):

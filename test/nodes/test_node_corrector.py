@@ -9,6 +9,7 @@ import pytest
 import rclpy
 from cells import JOINTS
 from corrections import GOAL, HOME, TRUE_LENS, Truth
+from geometry_msgs.msg import PoseStamped
 from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import serialize_message

@@ -124,10 +124,10 @@ def test_either_node_can_be_killed_even_while_saving(cell, faulty):
 
     cell.stop("pose_buffer", signal.SIGKILL)
     assert "does not answer" in cell.call("recalibrate").message
+    cell.stop("calibrator", signal.SIGKILL)
     assert cell.call("knock_camera").success
     cell.start("pose_buffer")
-    cell.collected(300)
-    cell.stop("calibrator", signal.SIGKILL)
+    cell.status("pose_buffer", lambda status: int(status["camera_poses"]) > 300)
 
     dying = cell.start("calibrator", faulty("dies_saving"), period_s=0, calibration_file=path)
     cell.wait(lambda: dying.poll() is not None)

@@ -70,7 +70,7 @@ def test_bad_messages_a_dropout_and_a_clock_jump_are_survived(graph, pair):
 
 def test_a_scara_with_a_measured_component_sees_its_board_moved(graph, pair):
     robot, camera, X = scara(0.006, 0.003, seed=2)
-    pair(known=f"z={X[2, 3]}")
+    pair(known=f"z={X[2, 3]}", trust_setup=True)  # this camera looks up
     joints = zip(robot.chain.joints, robot.angles.T, strict=True)
     links = [(joint.parent, joint.child, joint.T_parent_child(angles)) for joint, angles in joints]
     entries = [
