@@ -19,9 +19,12 @@ if TYPE_CHECKING:
 
 
 def save_record(record: Record, path: Path) -> None:
-    from handeye_gan.io import saved
+    from handeye_gan.io import atomic, saved
 
     warn_of_placeholders(record.calibration.parent_frame, record.calibration.child_frame)
+    if record.calibration.verdict != "good" and atomic.is_claimed(path):
+        live, path = path, path.with_suffix(f".weak{path.suffix}")
+        warn(f"a calibrator runs on {live}, so this weak result is saved as {path}. To use it, copy it over that")
     tell_of_copy(path, saved.save_on_top(path, record))
 
 

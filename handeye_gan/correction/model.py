@@ -23,6 +23,7 @@ from handeye_gan.io.text import path_of
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import panda_urdf
 from handeye_gan.online.record import Record
+from handeye_gan.online.replacement import contradicts
 from handeye_gan.online.status import WITHDRAWN
 
 RIGID = 0.02  # what typing a rotation with two decimals can leave
@@ -84,23 +85,31 @@ class _LoadedFile:
         self.followed.update()
         if not self.followed.cameras:
             raise InputError(self.followed.error)
-        self.cameras = self.followed.cameras
+        self.cameras = self._compared = self.followed.cameras
         self.check()
 
     def check(self) -> None:
         """Raises while the file's calibration is not in force, and once the camera has moved since ours."""
         file = self.followed
-        if file.update() and "" in self.cameras:
-            with suppress(InputError):
-                self._is_outdated = self._has_moved(saved.load(file.path))
+        file.update()
         if refusal := file.status.refusal:
             raise InputError(f"{file.path}: {refusal}")
+        if file.cameras is not self._compared:
+            self._compared, self._is_outdated = file.cameras, any(map(self._has_moved, self.cameras.values()))
         if self._is_outdated:
-            raise InputError(f"{file.path}: the calibration was withdrawn since it was loaded; load the new one")
+            raise InputError(f"{file.path}: the camera has moved since this calibration was loaded; load the new one")
 
-    def _has_moved(self, history: list[Record]) -> bool:
-        own = next((k for k, each in enumerate(history) if each.is_same(self.cameras[""])), len(history))
-        return any(each.status.state == WITHDRAWN for each in history[: own + 1])
+    def _has_moved(self, own: Record) -> bool:
+        """A move may be too small for two results to contradict each other. It then shows in the history."""
+        present = [each for each in self.followed.cameras.values() if each.frames.camera == own.frames.camera]
+        if not present or contradicts(present[0], own):
+            return True
+        if "" in self.cameras and not present[0].is_same(own):
+            with suppress(InputError):
+                history = saved.load(self.followed.path)
+                age = next((k for k, each in enumerate(history) if each.is_same(own)), len(history))
+                return any(each.status.state == WITHDRAWN for each in history[: age + 1])
+        return False
 
 
 class CorrectedModel:

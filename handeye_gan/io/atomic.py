@@ -13,7 +13,7 @@ from handeye_gan.errors import InputError
 OWN_LIMIT_BYTES = 100_000_000  # no report or board of ours is as large
 
 
-def lock(stack: ExitStack, descriptor: int, waits: bool) -> bool:
+def _lock(stack: ExitStack, descriptor: int, waits: bool) -> bool:
     """Locks an open file until the stack closes. Returns False if another process has it and `waits` is off."""
     stack.callback(os.close, descriptor)
     with suppress(ImportError, OSError):  # Windows and some network disks have no such locks
@@ -26,6 +26,20 @@ def lock(stack: ExitStack, descriptor: int, waits: bool) -> bool:
     return True
 
 
+def claim(stack: ExitStack, path: Path, creates: bool = True) -> bool:
+    """Takes the file for a calibrator until the stack closes. Returns False if one has it already."""
+    target = Path(os.path.realpath(path))
+    with suppress(OSError):  # where no lock can be made, nothing can be overwritten
+        descriptor = os.open(target.with_name(f".{target.name}.lock"), os.O_RDONLY | os.O_CREAT * creates, 0o666)
+        return _lock(stack, descriptor, waits=False)
+    return True
+
+
+def is_claimed(path: Path) -> bool:
+    with exclusive(path), ExitStack() as stack:
+        return not claim(stack, path, creates=False)
+
+
 @contextmanager
 def exclusive(path: Path | str) -> Iterator[None]:
     """Makes other writers wait, from reading the file to replacing it. It removes the drafts of killed ones."""
@@ -33,7 +47,7 @@ def exclusive(path: Path | str) -> Iterator[None]:
     with ExitStack() as stack:
         with suppress(OSError):  # the write will name the cause
             target.parent.mkdir(parents=True, exist_ok=True)
-            lock(stack, os.open(target.parent, os.O_RDONLY), waits=True)  # the file itself is replaced
+            _lock(stack, os.open(target.parent, os.O_RDONLY), waits=True)  # the file itself is replaced
             for draft in target.parent.glob(f".{glob.escape(target.name)}.[0-9]*.tmp"):
                 draft.unlink()
         yield

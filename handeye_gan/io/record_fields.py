@@ -143,11 +143,11 @@ def _pose_row(values: Any) -> list[float]:
     return row
 
 
-def _status(fields: Any, findings: tuple[Finding, ...]) -> Status:
-    """Files of earlier releases hold none. Those releases saved an implausible result, which is now rejected."""
+def _status(fields: Any, is_implausible: bool) -> Status:
+    """Files of earlier releases hold none."""
     if "status" not in fields:
         doubt = "it may be of inverted streams or the wrong mounting; calibrate again"
-        return Status(WITHDRAWN, cause=doubt) if any(each.code == "direction" for each in findings) else Status()
+        return Status(WITHDRAWN, cause=doubt) if is_implausible else Status()
     own = dict(fields["status"])
     if own["state"] not in STATES:
         raise ValueError(f"the status must be one of {', '.join(STATES)}")
@@ -197,8 +197,8 @@ def record_from(fields: Any) -> Record:
     expected = _watch(fields["watch"]) if fields["watch"] else None
     own = fields.get("arm")
     arm = NominalArm(list(map(_joint, own["joints"])), list(map(_pose_row, own["fixed"]))) if own else None
-    calibration, status = _with_later_keys(calibration, fields), _status(fields, findings)
-    return Record(calibration, frames, expected, str(fields["made"]), status=status, arm=arm)
+    record = Record(_with_later_keys(calibration, fields), frames, expected, str(fields["made"]), arm=arm)
+    return replace(record, status=_status(fields, record.is_implausible))
 
 
 def _name(value: Any) -> str:

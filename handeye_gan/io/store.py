@@ -1,16 +1,18 @@
 """The live calibrator's file: what it starts from, and keeping it up to date whatever the disk and others do."""
 
+import math
 import os
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 from handeye_gan.errors import InputError
 from handeye_gan.io import atomic, saved
 from handeye_gan.online.ledger import Ledger
+from handeye_gan.online.status import WITHDRAWN
 
-RETRY_S = 5.0  # after a failed write
+RETRY_S = 5.0  # after a failed write, and before a file that may still be being copied counts as damaged
 CHECK_PERIOD_S = 60.0  # the time of the last check changes all along, and a write for each would wear the disk
 
 
@@ -21,15 +23,21 @@ class Store:
         self.trouble = ""
         self._is_unreadable = self._is_cell = False
         self._version: object = None
+        self._lacking_s = math.inf  # when to write what a file from outside lacks
         self._written_s, self._retry_at_s = time.monotonic(), 0.0
         with atomic.exclusive(path):
-            self._claim_file()
+            if not atomic.claim(self._claim, path):
+                raise InputError(
+                    f"another calibrator writes {path}. End it, or give this one its own namespace or calibration_file"
+                )
             self._read()
         if self._is_cell:  # the first result would take the other cameras off the robot
             raise InputError(self.trouble)
 
     def close(self) -> None:
+        self.update()
         self._written_s = self._retry_at_s = -CHECK_PERIOD_S
+        self._lacking_s -= RETRY_S
         self.update()
         self._claim.close()
 
@@ -44,18 +52,8 @@ class Store:
             is_loaded = saved.version(self.path) != self._version and self._read()
             return is_loaded, self._write() if self._is_due() else None
 
-    def _claim_file(self) -> None:
-        target = Path(os.path.realpath(self.path))
-        with suppress(OSError):  # where no lock can be made, nothing can be overwritten
-            descriptor = os.open(target.with_name(f".{target.name}.lock"), os.O_CREAT | os.O_RDONLY, 0o666)
-            if not atomic.lock(self._claim, descriptor, waits=False):
-                raise InputError(
-                    f"another calibrator writes {self.path}. End it, or give this one its own namespace or "
-                    "calibration_file"
-                )
-
     def _read(self) -> bool:
-        """Our results that the file lacks join its history."""
+        """Our results that the file lacks join its history, and those that we have withdrawn stay so."""
         ledger, records = self._ledger, []
         self._version, self.trouble, self._is_unreadable, self._is_cell = saved.version(self.path), "", False, False
         try:
@@ -66,13 +64,17 @@ class Store:
         except InputError as error:
             self._is_unreadable = True
             self.trouble = f"{error}. It is not published, and a new result will keep a copy of it."
+        ours = ledger.records()
+        lacking = [each for each in ours if not any(map(each.is_same, records))]
+        withdrawn = [each for each in ours if each.status.state == WITHDRAWN]
+        merged = [next(filter(each.is_same, withdrawn), each) for each in records]
         if records:
-            ours = [each for each in ledger.records() if not any(map(each.is_same, records))]
-            ledger.load([*records, *ours])
+            ledger.load([*merged, *lacking])
             if ledger.earlier and not ledger.published:
                 self.trouble = f"{self.path} is for other frames or another mounting, so it is not published."
-        # A withdrawal must reach the disk, even over a file that someone has deleted or damaged.
-        self._saved, self._checked = self._state() if records or not ledger.published else None, ledger.status.checked
+        is_whole = not lacking and [each.status for each in merged] == [each.status for each in records]
+        self._lacking_s = math.inf if is_whole else time.monotonic() + (0 if records else RETRY_S)
+        self._saved, self._checked = self._state(), ledger.status.checked
         return bool(records)
 
     def _state(self) -> object:
@@ -82,7 +84,8 @@ class Store:
     def _is_due(self) -> bool:
         now_s, ledger = time.monotonic(), self._ledger
         is_checked = ledger.status.checked != self._checked and now_s - self._written_s >= CHECK_PERIOD_S
-        return now_s >= self._retry_at_s and not self._is_cell and (is_checked or self._state() != self._saved)
+        is_new = is_checked or now_s >= self._lacking_s or self._state() != self._saved
+        return is_new and now_s >= self._retry_at_s and not self._is_cell
 
     def _write(self) -> Path | None:
         ledger = self._ledger
@@ -98,5 +101,5 @@ class Store:
             self._retry_at_s = time.monotonic() + RETRY_S
             return None
         self._version, self._written_s, self.trouble = saved.version(self.path), time.monotonic(), ""
-        self._saved, self._checked = self._state(), ledger.status.checked
+        self._saved, self._checked, self._lacking_s = self._state(), ledger.status.checked, math.inf
         return aside

@@ -17,7 +17,7 @@ class Ledger:
     def __init__(self, names: Frames, mounting: str, saved: Sequence[Record], propose_only: bool) -> None:
         self._names, self._mounting, self._propose_only = names, mounting, propose_only
         self.published: Record | None = None
-        self.status = Status()
+        self.status, self.arm_fault = Status(), ""  # the second says how the robot's URDF differs from its arm
         self.load(saved)
 
     def load(self, saved: Sequence[Record]) -> None:
@@ -26,7 +26,7 @@ class Ledger:
         self.proposal = next(filter(self._is_ours, proposals), None)
         self.earlier = [each for each in saved if each is not self.proposal]
         self._make_present(self.earlier.pop(0) if self.earlier and self._is_ours(self.earlier[0]) else None)
-        self._is_obsolete = self.status.state != IN_FORCE and not self.status.is_alarm
+        self._has_moved = self.status.state != IN_FORCE and not self.status.is_alarm
         self._is_held = False
 
     def records(self) -> list[Record]:
@@ -47,7 +47,7 @@ class Ledger:
     @property
     def can_accept_pose(self) -> bool:
         """Whether there is a present one, and the camera is not known to have left it."""
-        return self.published is not None and (self.status.state == IN_FORCE or self.status.is_alarm)
+        return bool(self.published) and not self.arm_fault and (self.status.state == IN_FORCE or self.status.is_alarm)
 
     def withdraw(self, cause: str, is_alarm: bool) -> None:
         """A status of the same kind keeps its first time and cause."""
@@ -59,7 +59,11 @@ class Ledger:
 
     def disown(self) -> None:
         """The camera has moved since the published result, so its σ excuses no difference."""
-        self._is_obsolete = self.published is not None
+        self._has_moved = self.published is not None
+
+    @property
+    def _is_obsolete(self) -> bool:
+        return self._has_moved or bool(self.arm_fault)
 
     def is_outdated_by(self, record: Record) -> bool:
         return self.published is not None and (self._is_obsolete or contradicts(record, self.published))
@@ -91,6 +95,9 @@ class Ledger:
 
     def propose(self, record: Record) -> str:
         self.proposal = record
+        if self.published is None and self.earlier and _is_remounted(self.earlier[0], record):  # the file's present one
+            status = Status(WITHDRAWN, withdrawn=now(), cause="a newer result has the camera on the other mounting")
+            self.earlier[0] = replace(self.earlier[0], status=status)
         return "proposed; call accept to publish it"
 
     def accept(self) -> bool:
@@ -104,7 +111,8 @@ class Ledger:
 
         If the camera may have moved since that one, it is withdrawn until fresh views fit it.
         """
-        record, newer = next(filter(self._is_ours, self.earlier), None), self.in_force
+        usable = (each for each in self.earlier if each.status.state != PROPOSED and not each.is_implausible)
+        record, newer = next(filter(self._is_ours, usable), None), self.in_force
         if record is None:
             return False
         is_doubted = self.published is not None and (newer is None or contradicts(newer, record))
@@ -127,10 +135,15 @@ class Ledger:
         self.status, self.proposal, self._is_held = Status(IN_FORCE, record.made), None, False
 
     def _make_present(self, record: Record | None) -> None:
-        self.published, self.status, self._is_obsolete = record, record.status if record else Status(), False
+        self.published, self.status = record, record.status if record else Status()
+        self._has_moved, self.arm_fault = False, ""
 
     def _present(self) -> list[Record]:
         return list(filter(None, [self.present]))
 
     def _is_ours(self, record: Record) -> bool:
         return record.is_for(self._names, self._mounting)
+
+
+def _is_remounted(old: Record, new: Record) -> bool:
+    return old.frames.camera == new.frames.camera and old.calibration.mounting != new.calibration.mounting

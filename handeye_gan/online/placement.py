@@ -1,6 +1,6 @@
 """Which frame takes a saved result's transform: the root of the camera's own frames, and never one with the gripper."""
 
-from handeye_gan.geometry.camera_body import CameraBody
+from handeye_gan.geometry.camera_body import CARRIER, CameraBody
 from handeye_gan.geometry.frame_names import FrameNames
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.record import Record
@@ -17,24 +17,22 @@ def at_camera_root(record: Record, live: Frames, body: CameraBody | None) -> Rec
 
 def needs_tree(frames: Frames) -> bool:
     """Whether TF may show a better child. Listeners keep a transform for ever, so it must not be sent before."""
-    return frames.child == frames.camera or bool(frames.warning) or not _is_named_as_camera(frames)
+    return bool(frames.warning) or not FrameNames(frames.camera).is_driver_root(frames.child)
 
 
 def may_carry_tool(frames: Frames) -> bool:
     """Judges without a tree, by the child's name and by the warning of its solve."""
-    is_tool = FrameNames(frames.camera).is_tool(frames.child)
-    return not _is_named_as_camera(frames) and (is_tool or bool(frames.warning))
+    is_tool = frames.child != frames.camera and FrameNames(frames.camera).is_tool(frames.child)
+    return is_tool or CARRIER in frames.warning
 
 
 def child_fault(frames: Frames, body: CameraBody | None) -> str:
     """Says why no transform may be sent to the child. It is empty if one may."""
-    if _is_named_as_camera(frames) or (body and body.leads_to_camera(frames.child)):
+    is_named = frames.child == frames.camera or FrameNames(frames.camera).is_camera(frames.child)
+    is_suspect = may_carry_tool(frames) or (body and frames.child in body.above)
+    if (is_named and not is_suspect) or (body and body.leads_to_camera(frames.child)):
         return ""
     return (
         f"The saved child frame {frames.child!r} may carry the gripper, which a transform would move. Nothing is "
         f"published until TF shows the frames above {frames.camera!r}; start the camera's driver."
     )
-
-
-def _is_named_as_camera(frames: Frames) -> bool:
-    return frames.child == frames.camera or FrameNames(frames.camera).is_camera(frames.child)

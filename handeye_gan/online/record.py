@@ -74,6 +74,11 @@ class Record:
         return FLAWS & {finding.code for finding in self.calibration.findings}
 
     @property
+    def is_implausible(self) -> bool:
+        """Earlier releases saved such a result, which is now rejected."""
+        return any(finding.code == "direction" for finding in self.calibration.findings)
+
+    @property
     def corrects_lens(self) -> bool:
         corrected = self.calibration.corrected
         return corrected is not None and "camera_info" in corrected.details

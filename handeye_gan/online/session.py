@@ -100,7 +100,7 @@ class Session:
         self.alarm.update(reading)
         if was_calm and self.alarm.since_s is not None:
             self._solved_s = self._target_since_s = None
-        return is_new and reading.excess <= 1
+        return is_new and reading.strict_excess <= 1
 
     def _find_target(self, recent: Snapshot, since_s: float) -> None:
         """Stores the target's new place, or each restart would raise the alarm again."""
@@ -117,13 +117,23 @@ class Session:
             ledger.proposal = None
         if ledger.published is None or trusted is None:
             return
-        if ledger.is_outdated_by(trusted):
+        if ledger.arm_fault:
+            ledger.withdraw(ledger.arm_fault, is_alarm=True)
+        elif ledger.is_outdated_by(trusted):
             deg, mm = se3.distance_deg_mm(trusted.T_parent_camera, ledger.published.T_parent_camera)
             ledger.withdraw(f"a newer result puts the camera {deg:.2f}° and {mm:.1f} mm from it", is_alarm=False)
         elif not is_alarmed:
             ledger.reinstate(is_checked)
-        elif not self._keep_during_alarm:
+        elif self.alarm.blames_camera:
+            ledger.withdraw("a solve since the alarm shows that the camera has moved", is_alarm=False)
+        elif not (self._keep_during_alarm and ledger.in_force):
             ledger.withdraw(self.alarm.cause, is_alarm=True)
+
+    def take_arm_fault(self, fault: str) -> None:
+        """Takes how the robot's description differs from the arm of the present calibration."""
+        if fault != self.ledger.arm_fault:
+            self.ledger.arm_fault = fault
+            self._set_status()
 
     def accept(self) -> bool:
         """Takes the proposal. During an alarm, it takes a person's word that only the target has moved."""
@@ -188,6 +198,8 @@ class Session:
         event = situation.event()
         transition = TRANSITIONS[situation.state, event]
         if transition.ignored_because:
+            self.alarm.blames_camera = situation.state is State.ALARMED and situation.shows_camera_moved()
+            self._set_status()
             return f"{one_line(calibration)}; {transition.ignored_because}"
 
         if situation.state is State.CALM:

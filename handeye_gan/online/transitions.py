@@ -105,7 +105,7 @@ class Situation:
         diagnosis, newest_s = self.outcome.evidence.diagnosis, stamps_of(self.job.snapshot.camera).max()
         if self.trusted and diagnosis and diagnosis.since_s is not None and newest_s - diagnosis.since_s < WINDOW_S:
             return Event.TOO_UNCERTAIN
-        if self._shows_camera_moved():
+        if self.shows_camera_moved():
             return Event.CAMERA_MOVED
         return Event.TARGET_MOVED if target_moved_at(self.outcome.evidence) > self.reported_s else Event.NOTHING_MOVED
 
@@ -117,13 +117,13 @@ class Situation:
         # Two rough results can hide a knock in their σ. After an alarm, the safe reading is that the camera moved.
         deg, mm = se3.distance_deg_mm(self.trusted.T_parent_camera, record.T_parent_camera)
         is_far = deg > settings.good_deg or mm > settings.good_mm
-        if self._shows_camera_moved() or (is_far and not record.flaws):
+        if self.shows_camera_moved() or (is_far and not record.flaws):
             return Event.CAMERA_MOVED
         if record.flaws and not self.culprit:
             return Event.TARGET_REPLACED if self.published and confirms(record, self.published) else Event.EITHER_MOVED
         return Event.TARGET_MOVED
 
-    def _shows_camera_moved(self) -> bool:
+    def shows_camera_moved(self) -> bool:
         if self.trusted is None:
             return False
         is_contradicted = contradicts(self.record, self.trusted) and not reveals(self.record, self.trusted)
@@ -138,7 +138,7 @@ class Situation:
             return since_s >= (EARLY_S if record.grade >= min(trusted.grade, self.calm_grade) else FLAWS_SHOW_S)
         if record.grade < trusted.grade:
             return False
-        if not self._shows_camera_moved():
+        if not self.shows_camera_moved():
             limits = np.maximum((CLEARING_DEG, CLEARING_MM), 2 * np.array(largest_sigma(trusted.calibration)))
         elif since_s < FLAWS_SHOW_S and self._may_be_misprint(trusted):
             return False

@@ -34,6 +34,7 @@ class Reading:
     deg: float
     mm: float
     excess: float  # above 1, something has moved
+    strict_excess: float  # with no allowance for unfamiliar views, which may hide a knock and so prove nothing
 
 
 def read(robot: PoseStream, camera: PoseStream, record: Record, settings: Settings) -> Reading | None:
@@ -60,8 +61,9 @@ def read(robot: PoseStream, camera: PoseStream, record: Record, settings: Settin
         hands = embed(expected.T_link_target[nearest] @ se3.inverse(X @ C))
         away_m = np.linalg.norm(hands[:, None] - embed(expected.places), axis=2).min(1)
         beyond_m = max(0.0, float(np.median(away_m)) - expected.reach_m)
-    excess = (offset / np.linalg.norm([expected.limits, chance, GROWTH * beyond_m], axis=0)).max()
-    return Reading(float(stamps_of(camera).max()), float(np.degrees(offset[0])), float(1e3 * offset[1]), float(excess))
+    limits = np.hypot(expected.limits, chance)
+    excesses = (offset / np.hypot(limits, GROWTH * beyond_m)).max(), (offset / limits).max()
+    return Reading(*map(float, (stamps_of(camera).max(), np.degrees(offset[0]), 1e3 * offset[1], *excesses)))
 
 
 def with_target_found(robot: PoseStream, camera: PoseStream, record: Record, settings: Settings) -> Record | None:
@@ -120,6 +122,7 @@ class Alarm:
     def __init__(self) -> None:
         self.since_s: float | None = None  # every later camera pose follows the change
         self.cause = ""
+        self.blames_camera = False  # the last solve does, though it is too uncertain to end the alarm
         self._bad_from_s: float | None = None
         self._last_bad_s = -np.inf
 
@@ -132,14 +135,14 @@ class Alarm:
             self._last_bad_s = reading.stamp_s
             self._bad_from_s = reading.stamp_s if self._bad_from_s is None else self._bad_from_s
             if self.since_s is None and reading.stamp_s - self._bad_from_s >= 0.9:
-                self.since_s = self._bad_from_s
+                self.since_s, self.blames_camera = self._bad_from_s, False
                 self.cause = (
                     f"fresh views were {reading.deg:.2f}° and {reading.mm:.1f} mm off the calibration, so the camera "
                     "or the target has moved"
                 )
             return
         self._bad_from_s = None
-        if reading.excess > 0.5:
+        if reading.strict_excess > 0.5:
             self._last_bad_s = reading.stamp_s
         elif reading.stamp_s - self._last_bad_s > WINDOW_S:
             self.since_s = None

@@ -13,6 +13,7 @@ from handeye_gan.calibration.findings import sentences
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import Known, Settings, WorkBox, parse_tool
 from handeye_gan.calibration.summary import one_line
+from handeye_gan.io.arm_check import description_fault
 from handeye_gan.io.store import Store
 from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
@@ -57,7 +58,8 @@ class CalibratorNode(BaseNode):
         self._rooted_s = math.inf  # by then the buffer has had time to see the camera's static tree
         self._edge, self._worker = StaticEdge(self), Worker()
         self._recent = SnapshotRequest(self, self._edge, "_recent")
-        descriptions = Descriptions(self, values["urdf_topic"])
+        self._descriptions = descriptions = Descriptions(self, values["urdf_topic"])
+        self._described_s = time.monotonic() + TREE_WAIT_S  # and by then a latched description has come
         self._solving = Solving(self, self._edge, names, self._session, self._worker, descriptions, self._on_solved)
         self._bulletin = Bulletin(self, self._session)
         self.serve("_exports", Downloads(self, self._ledger, descriptions).answer)
@@ -90,7 +92,11 @@ class CalibratorNode(BaseNode):
     def _publish(self) -> None:
         """Brings TF and then the file into line with the ledger, and the ledger with what others have saved."""
         record = self._ledger.published
-        if record and self._knows_child(record):
+        urdf = self._descriptions.of(record.frames) if record else None
+        is_of_tf = urdf is not self._solving.unfit_description
+        self._session.take_arm_fault(description_fault(record, urdf) if record and is_of_tf else "")
+        is_early = record and record.arm and not urdf and time.monotonic() < self._described_s
+        if record and not is_early and self._knows_child(record):
             self._edge.publish(record, self._ledger.in_force is not None)
         else:
             self._edge.withdraw()

@@ -35,8 +35,11 @@ class JointSources:
 
     def search(self) -> bool:
         """Returns whether it has found a driver, so that what has come before must be dropped."""
-        before, sources = (len(self._mailboxes), self._is_repeated), self._sources_of_repeaters()
-        self._is_repeated |= bool(sources)
+        before = len(self._mailboxes), self._is_repeated
+        publishers = self._node.get_publishers_info_by_topic(self._given)
+        repeaters = [each for each in publishers if REPEATER in each.node_name]
+        sources = [topic for each in repeaters for topic in self._sources(each.node_name, each.node_namespace)]
+        self._is_repeated = bool(sources) and len(repeaters) == len(publishers)  # a driver may send there itself
         franka = f"{self._given.rpartition('/')[0]}/{FRANKA}"
         for topic in sources + [franka] * bool(self._node.count_publishers(franka)):
             self._follow(topic)
@@ -58,11 +61,8 @@ class JointSources:
         if topic not in self._mailboxes:
             self._mailboxes[topic] = Mailbox(self._node, JointState, topic, best_effort(QUEUE), raw=True)
 
-    def _sources_of_repeaters(self) -> list[str]:
-        sources = []
-        for each in self._node.get_publishers_info_by_topic(self._given):
-            if REPEATER in each.node_name:
-                with suppress(RuntimeError):  # it has just ended
-                    topics = self._node.get_subscriber_names_and_types_by_node(each.node_name, each.node_namespace)
-                    sources += [topic for topic, kinds in topics if KIND in kinds and topic != self._given]
-        return sources
+    def _sources(self, name: str, namespace: str) -> list[str]:
+        with suppress(RuntimeError):  # it has just ended
+            topics = self._node.get_subscriber_names_and_types_by_node(name, namespace)
+            return [topic for topic, kinds in topics if KIND in kinds and topic != self._given]
+        return []

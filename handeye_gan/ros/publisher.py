@@ -6,7 +6,7 @@ from handeye_gan.calibration.result import VERDICTS
 from handeye_gan.calibration.summary import one_line, printable, sentences
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
-from handeye_gan.io.arm_check import arm_fault
+from handeye_gan.io.arm_check import description_fault
 from handeye_gan.io.followed import FollowedFile
 from handeye_gan.online.levels import ERROR, OK, WARN
 from handeye_gan.online.placement import TREE_WAIT_S, at_camera_root, child_fault, needs_tree
@@ -75,8 +75,10 @@ class _Published:
         self.record = at_camera_root(saved, live, body) if live else saved
         self.frames = self.record.frames
         unsafe_child = child_fault(self.frames, body)
-        self.fault = saved.status.refusal or unsafe_child or self._follow_driver() or self._other_arm()
-        if unsafe_child or (needs_tree(saved.frames) and time.monotonic() < self._rooted_s):
+        urdf = self._descriptions.of(self.frames)
+        self.fault = saved.status.refusal or unsafe_child or self._follow_driver() or description_fault(saved, urdf)
+        is_early = time.monotonic() < self._rooted_s and (needs_tree(saved.frames) or (saved.arm and not urdf))
+        if unsafe_child or is_early:
             self.edge.withdraw()
         else:
             self.edge.publish(self.record, is_in_force=not self.fault)
@@ -97,8 +99,3 @@ class _Published:
             f"TF has {frames.camera!r} {deg:.2f}° and {mm:.1f} mm from where the file has it on {frames.child!r}. "
             "Calibrate again."
         )
-
-    def _other_arm(self) -> str:
-        urdf = self._descriptions.of(self.frames)
-        fault = arm_fault(self.record, urdf) if urdf else ""
-        return fault and f"The pose holds only for the arm's model of its calibration, but {fault}"

@@ -8,7 +8,8 @@ from typing import Any
 
 from handeye_gan.errors import HandEyeError
 from handeye_gan.geometry.frames import Frames
-from handeye_gan.io.arm_check import with_description
+from handeye_gan.io.arm_check import description_fault, with_description
+from handeye_gan.io.urdf import Urdf
 from handeye_gan.online.job import Job, Outcome
 from handeye_gan.online.session import Session
 from handeye_gan.online.snapshot import Snapshot
@@ -51,6 +52,7 @@ class Solving:
         self._running: tuple[Job, Future[Outcome]] | None = None
         self._callers: list[Answer] = []
         self._later_callers: list[Answer] = []  # the running solve lacks the poses from just before their calls
+        self.unfit_description: Urdf | None = None  # one that the last solve has shown /tf not to follow
         self.failure = ""
 
     @property
@@ -112,7 +114,10 @@ class Solving:
         elif session.is_overtaken(job):
             self.start()
         else:
-            record = outcome.record and with_description(outcome.record, self._descriptions.of(outcome.record.frames))
+            if record := outcome.record:
+                urdf = self._descriptions.of(record.frames)
+                self.unfit_description = urdf if description_fault(record, urdf) else None
+                record = with_description(record, urdf)
             self._answer(record is not None, session.conclude(job, outcome._replace(record=record)))
 
     def _answer(self, success: bool, message: str) -> None:

@@ -7,11 +7,10 @@ import sys
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseWithCovariance
 from nav_msgs.msg import Odometry
-from ros_graph import LAUNCHERS, StaticListener
-from scenarios import LEFT, calibrates, sees, two_cameras_calibrate, unasked_file
+from ros_graph import LAUNCHERS
+from scenarios import LEFT, calibrates, two_cameras_calibrate, unasked_file
 from tf2_msgs.msg import TFMessage
 
-from handeye_gan.io import saved
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
 from handeye_gan.ros.process import ARGUMENTS_FLAG

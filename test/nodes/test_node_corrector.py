@@ -203,6 +203,17 @@ def test_a_dead_driver_is_noticed_though_its_joints_are_repeated_with_new_stamps
     repeater.destroy_node()
 
 
+def test_a_grippers_repeater_does_not_hide_an_arm_whose_driver_sends_on_the_same_topic(graph):
+    truth, arm = Truth(graph.folder), Arm(graph)
+    repeater = rclpy.create_node("gripper_joint_state_publisher", context=graph.context)
+    repeater.create_subscription(JointState, "/gripper/joint_states", lambda _: None, 1)
+    repeater.create_publisher(JointState, "/joint_states", 10)
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.wait(lambda: graph.node.count_subscribers("/gripper/joint_states") == 2)
+    graph.wait(lambda: arm.answer() is None)
+    repeater.destroy_node()
+
+
 @pytest.mark.parametrize("is_rectified", [False, True], ids=["calibrated on raw images", "on rectified ones"])
 def test_the_corrected_camera_info_is_true_of_both_the_drivers_images_and_keeps_the_baseline(graph, is_rectified):
     R, K = se3.rotation_exp(np.array([0.01, -0.02, 0.005])), np.array([[500.0, 0, 300], [0, 500, 250], [0, 0, 1]])

@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 from handeye_gan import load
 from handeye_gan.geometry.tf_tree import WITHDRAWN
 from handeye_gan.io import saved
+from handeye_gan.online.nominal_arm import NominalArm
 from handeye_gan.online.status import Status
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
@@ -72,6 +73,20 @@ def test_the_publisher_follows_the_file_and_the_robots_description(graph):
     graph.wait(lambda: is_withdrawn(listener))
     description.publish(String(data=PANDA.urdf()))
     assert graph.status("publisher", state="published")["level"] == OK
+
+
+@pytest.mark.parametrize("name", ["calibrator", "publisher"])
+def test_no_node_sends_the_pose_to_a_robot_that_runs_the_corrected_urdf(graph, name):
+    truth, listener = Truth(graph.folder), StaticListener(graph)
+    saved.write(truth.path, [replace(truth.record, arm=NominalArm.of(truth.nominal))])
+    description = graph.node.create_publisher(String, "/robot_description", latched(1))
+    description.publish(String(data=truth.corrected_text))
+    graph.start(name, calibration_file=truth.path)
+    assert "is not where it was" in graph.status(name, level=ERROR)["message"]
+    graph.wait(lambda: listener.edges)
+    assert FRAMES.effector not in {edge.parent for edge in listener.edges}
+    description.publish(String(data=PANDA.urdf()))
+    sees(graph, listener, truth.record.T_parent_child, deg=1e-6, mm=1e-6)
 
 
 def test_the_corrector_follows_a_withdrawal_on_tf_that_never_reached_the_file(graph):

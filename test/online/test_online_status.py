@@ -8,6 +8,7 @@ from runs import KNOCK, codes
 
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io import saved
 from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
@@ -18,6 +19,7 @@ from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.sim.workcell import Flaws, WorkCell
+from handeye_gan.solvers.interface import silent
 
 
 def calibrated(flaw=0, mounting="eye-in-hand"):
@@ -106,7 +108,52 @@ def test_one_parameter_keeps_it_in_force_but_states_no_miss(tmp_path):
     assert ledger.in_force and "stays in force" in message and (level, values["expected_miss_mm"]) == (2, "nan")
 
 
-def test_accept_never_brings_back_a_pose_that_the_camera_is_known_to_have_left(tmp_path):
+@pytest.mark.parametrize("knock", [[np.radians(1), 0, 0, 0, 0, 0], [0, 0, 0, 0.005, 0, 0]])
+def test_views_unlike_the_calibrations_neither_end_an_alarm_nor_count_as_a_check(knock):
+    cell, rng = calibrated(), np.random.default_rng(0)
+    X, ledger, cell.session.period_s = cell.rig.X, cell.session.ledger, 0
+    T_base_camera, knocked = cell.rig.T_base_effector(np.array([32.0]))[0] @ X, X @ se3.from_rotvec_xyz(knock)
+
+    def rest(roll_rad, duration_s):
+        H = T_base_camera @ se3.from_rotvec_xyz([0, 0, roll_rad, 0, 0, 0]) @ se3.inverse(X)
+        for _ in range(2 * duration_s):
+            stamps_s = cell.time_s + np.arange(10) / 20
+            hands = np.tile(H, (10, 1, 1))
+            views = cell.sensors.noisy(se3.inverse(hands @ knocked) @ cell.rig.Y, rng)
+            cell.step(PoseStream(hands, stamps_s), PoseStream(views, stamps_s + 0.04))
+
+    rest(3, 10)
+    ledger.status = replace(ledger.status, checked="2020")
+    rest(3, 2)
+    assert ledger.in_force and ledger.status.checked == "2020"
+    rest(0, 8)
+    assert ledger.in_force is None
+    rest(3, 15)
+    assert ledger.in_force is None
+
+
+def test_accept_is_refused_once_even_an_uncertain_solve_blames_the_camera():
+    cell = calibrated(flaw=1)
+    session, cell.session.period_s = cell.session, 0
+    move(cell, "X")
+    cell.run(6)
+    job = session.plan(cell._snapshot(True), cell.time_s)
+    assert "too uncertain" in session.conclude(job, job.run(silent))
+    assert not session.accept() and session.ledger.in_force is None
+
+
+def test_another_arm_withdraws_it_until_the_old_one_is_back_or_there_is_a_new_result():
+    cell = calibrated()
+    session, first = cell.session, cell.session.ledger.in_force
+    session.take_arm_fault("the URDF has changed")
+    assert cell.state == "outdated" and not session.accept()
+    session.take_arm_fault("")
+    assert session.ledger.in_force is first
+    session.take_arm_fault("the URDF has changed")
+    assert cell.run(15, lambda: session.ledger.in_force) < 15 and session.ledger.in_force is not first
+
+
+def test_accept_alone_never_brings_back_a_pose_that_the_camera_is_known_to_have_left(tmp_path):
     cell = calibrated()
     cell._accepts, cell.session.ledger._propose_only = False, True
     move(cell, "X")

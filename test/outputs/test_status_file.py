@@ -15,6 +15,7 @@ from handeye_gan import load
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.cli.export import ARM_FORMATS, FORMATS
 from handeye_gan.cli.main import main
+from handeye_gan.cli.outputs import save_record
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.io import saved
@@ -32,9 +33,10 @@ def truth(tmp_path):
     return Truth(tmp_path)
 
 
-def later(record, k):
-    T = se3.retract(record.T_parent_child, np.eye(6)[3] * 1e-5 * k)
-    return replace(record, calibration=replace(record.calibration, T_parent_child=T), made=f"2026-02-01T00:00:{k:02}")
+def later(record, k, step_m=1e-5, **changes):
+    T = se3.retract(record.T_parent_child, np.eye(6)[3] * step_m * k)
+    calibration = replace(record.calibration, T_parent_child=T, **changes)
+    return replace(record, calibration=calibration, made=f"2026-02-01T00:00:{k:02}")
 
 
 def opened(path):
@@ -90,6 +92,63 @@ def test_a_running_program_stops_during_an_alarm_and_for_good_after_a_knock(trut
     assert load(truth.path).command(GOAL, HOME).shape == (4, 4)
 
 
+@pytest.mark.parametrize("is_cell", [False, True])
+def test_a_running_program_stops_once_the_command_has_found_the_camera_elsewhere(truth, is_cell):
+    path = truth.path.with_name("new.yaml")
+
+    def save(record):
+        saved.save_cell(path, {"wrist": record}) if is_cell else saved.save_on_top(path, record)
+
+    save(truth.record)
+    model = load(path)
+    save(later(truth.record, 1))
+    assert model.T_base_camera(HOME).shape == (4, 4)
+    save(later(truth.record, 2, 0.01))
+    pytest.raises(ValueError, model.T_base_camera, HOME).match("load the new one")
+
+
+def test_restore_passes_over_what_was_never_fit_for_use(truth):
+    proposed = replace(later(truth.record, 2), status=Status("proposed"))
+    implausible = later(truth.record, 1, findings=(Finding("direction", "It is odd."),))
+    ledger = Ledger(FRAMES, "eye-in-hand", [later(truth.record, 3), proposed, implausible, truth.record], False)
+    assert ledger.restore() and ledger.in_force.is_same(truth.record)
+
+
+def test_a_proposal_for_the_other_mounting_withdraws_the_files_result(truth):
+    store = Store(truth.path, ledger := Ledger(FRAMES, "eye-to-hand", [], False))
+    ledger.offer(later(truth.record, 1, verdict="weak", mounting="eye-to-hand", parent_frame=FRAMES.base))
+    store.close()
+    pytest.raises(ValueError, load, truth.path).match("the other mounting")
+
+
+def test_a_backup_that_is_copied_back_does_not_undo_a_withdrawal(truth):
+    (store, ledger), backup = opened(truth.path), truth.path.read_bytes()
+    ledger.withdraw("it was knocked", is_alarm=False)
+    store.update()
+    truth.path.write_bytes(backup)
+    store.update()
+    assert ledger.in_force is None and saved.load(truth.path)[0].status.cause == "it was knocked"
+
+
+def test_a_file_that_is_still_being_copied_is_left_alone(truth):
+    (store, ledger), other = opened(truth.path), truth.path.with_name("other.yaml")
+    saved.save_on_top(other, new := later(truth.record, 1))
+    with truth.path.open("wb") as file:
+        store.update()
+        file.write(other.read_bytes())
+    assert store.update()[0] and ledger.in_force.is_same(new)
+
+
+def test_a_weak_result_of_the_command_does_not_reach_a_running_calibrator_unread(truth, capsys):
+    (store, _), weak = opened(truth.path), later(truth.record, 1, verdict="weak")
+    save_record(weak, truth.path)
+    aside = truth.path.with_suffix(".weak.yaml")
+    assert not store.update()[0] and saved.load(aside)[0].is_same(weak) and str(aside) in capsys.readouterr().err
+    store.close()
+    save_record(weak, truth.path)
+    assert saved.load(truth.path)[0].is_same(weak)
+
+
 def test_a_new_check_is_told_without_a_new_calibration(truth):
     saved.write(truth.path, [replace(truth.record, status=Status(checked="2026-01-01T00:00:00+00:00"))])
     file, model = FollowedFile(truth.path), load(truth.path)
@@ -116,7 +175,7 @@ def test_the_calibrator_takes_what_another_program_saves_and_loses_nothing(truth
     saved.save_on_top(other := truth.path.with_name("other.yaml") if is_copied else truth.path, records[1])
     if is_copied:
         shutil.copyfile(other, truth.path)
-    assert store.update()[0] and ledger.in_force.is_same(records[1])
+    assert store.update()[0] and ledger.in_force.is_same(records[1]) and len(saved.load(truth.path)) == 3
     ledger.adopt(records[2])
     store.close()
     assert [each.made for each in saved.load(truth.path)] == [each.made for each in [*records[::-1], truth.record]]
