@@ -47,7 +47,7 @@ def calibrated(cell: WorkCell, folder: Path) -> tuple[handeye_gan.Calibration, C
     result.save(path)
     sides = np.random.default_rng(0).normal(size=(4 * POINTS, 7))  # of the backlash
     reaches = Reaches.within(TABLE, cell.rig, POINTS, lambda q: cell.T_base_effector(q, sides[: len(q)]))
-    return result, handeye_gan.load(path), reaches
+    return result, handeye_gan.load(path, seen_by="corrected"), reaches
 
 
 def _found(camera: handeye_gan.PoseStream) -> Array:

@@ -81,6 +81,7 @@ def test_a_scara_with_a_measured_component_sees_its_board_moved(graph, pair):
     Player(graph).play(sorted(entries, key=lambda entry: entry[0]))
     answer, listener = graph.call("recalibrate"), StaticListener(graph)
     assert answer.success and "[target_moved]" in answer.message, answer.message
+    assert answer.message.startswith("weak") and graph.call("accept").success
     graph.wait(lambda: is_near(listener.lookup(FRAMES.effector, FRAMES.camera), X, 1, 4))  # the links are off
 
 
