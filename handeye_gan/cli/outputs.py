@@ -23,8 +23,8 @@ def save_record(record: Record, path: Path) -> None:
 
     warn_of_placeholders(record.calibration.parent_frame, record.calibration.child_frame)
     if record.calibration.verdict != "good" and atomic.is_claimed(path):
-        live, path = path, path.with_suffix(f".weak{path.suffix}")
-        warn(f"a calibrator runs on {live}, so this weak result is saved as {path}. To use it, copy it over that")
+        tell_of_copy(aside := path.with_suffix(f".weak{path.suffix}"), saved.save_on_top(aside, record))
+        raise InputError(f"a calibrator runs on {path}, so this weak result is in {aside}; to use it, copy it over")
     tell_of_copy(path, saved.save_on_top(path, record))
 
 

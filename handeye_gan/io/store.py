@@ -10,7 +10,7 @@ from pathlib import Path
 from handeye_gan.errors import InputError
 from handeye_gan.io import atomic, saved
 from handeye_gan.online.ledger import Ledger
-from handeye_gan.online.status import WITHDRAWN
+from handeye_gan.online.status import PROPOSED, WITHDRAWN
 
 RETRY_S = 5.0  # after a failed write, and before a file that may still be being copied counts as damaged
 CHECK_PERIOD_S = 60.0  # the time of the last check changes all along, and a write for each would wear the disk
@@ -69,7 +69,8 @@ class Store:
         withdrawn = [each for each in ours if each.status.state == WITHDRAWN]
         merged = [next(filter(each.is_same, withdrawn), each) for each in records]
         if records:
-            ledger.load([*merged, *lacking])
+            head = 1 + any(each.status.state == PROPOSED for each in merged[1:2])  # a full history loses its oldest
+            ledger.load([*merged[:head], *lacking, *merged[head:]])
             if ledger.earlier and not ledger.published:
                 self.trouble = f"{self.path} is for other frames or another mounting, so it is not published."
         is_whole = not lacking and [each.status for each in merged] == [each.status for each in records]

@@ -29,10 +29,10 @@ def state_of(session: Session) -> tuple[int, str, str]:
         action = "Keep the arm moving" + (" to recalibrate." if session.period_s else ", then call recalibrate.")
         action += " If only the target has moved, call accept." if ledger.can_accept_pose else ""
         kept = f"The pose {'stays in force' if ledger.in_force else 'is not in force'}, as {session.alarm.cause}."
-        return ERROR, "disturbed", sentences(ledger.status.refusal or kept, action)
+        return ERROR, "disturbed", sentences(ledger.live_status.refusal or kept, action)
     call = f"Call accept to publish the new one: {one_line(ledger.proposal.calibration)}" if ledger.proposal else ""
-    if ledger.status.refusal:
-        return ERROR, "outdated", sentences(ledger.status.refusal, call or "Keep the arm moving to recalibrate.")
+    if ledger.live_status.refusal:
+        return ERROR, "outdated", sentences(ledger.live_status.refusal, call or "Keep the arm moving to recalibrate.")
     if ledger.proposal:
         return WARN, "proposed", call
     if ledger.published is None:
@@ -66,7 +66,7 @@ def diagnostics(session: Session, stage: str, troubles: Mapping[str, str]) -> tu
         "corrected_miss_mm": _mm(result.corrected.expected_miss_m if result and result.corrected else None),
         "work_box": work_box(result) if result else "",
         "best_step": result.best_step if result else "",
-        "status": ledger.status.state if ledger.published else "none",
+        "status": ledger.live_status.state if ledger.published else "none",
         "made": ledger.published.made if ledger.published else "",
         "checked": ledger.status.checked,
         "verdict": result.verdict if result else "none",

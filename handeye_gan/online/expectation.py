@@ -8,7 +8,7 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import residuals
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.variable import BEYOND_TOLERANCE, Role
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import Lens
@@ -18,6 +18,7 @@ from handeye_gan.calibration.adjustment.variables.target_shape import TargetShap
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.suspects import COMPARED_VIEWS
 from handeye_gan.calibration.recording.thinning import Cover
+from handeye_gan.calibration.settings import SCALE_TOLERANCE
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.resection import Resection
@@ -55,7 +56,8 @@ class Expectation:
         sigma = np.sqrt(np.diag(solution.pose_covariance)).reshape(2, 3).max(1)
         # With corrected joints, most of σ is a shift of the camera that the joints make up for.
         limits = 1.5 * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma)
-        hides_lens = fit.recording.optics is None and np.any(fit.loop.model.position_scale != 1)
+        is_scaled = abs(fit.loop.model.position_scale - 1).max() > BEYOND_TOLERANCE * SCALE_TOLERANCE
+        hides_lens = is_scaled and fit.recording.optics is None
         least = np.maximum(FLOOR, HELD_OUT_MARGIN * held_out) * (UNKNOWN_LENS_MARGIN if hides_lens else 1)
         limits = np.maximum(limits, least)
         cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)

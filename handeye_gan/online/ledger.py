@@ -17,7 +17,8 @@ class Ledger:
     def __init__(self, names: Frames, mounting: str, saved: Sequence[Record], propose_only: bool) -> None:
         self._names, self._mounting, self._propose_only = names, mounting, propose_only
         self.published: Record | None = None
-        self.status, self.arm_fault = Status(), ""  # the second says how the robot's URDF differs from its arm
+        self.status = Status()
+        self.arm_fault = ""  # how the robot's URDF differs from its arm. It is not stored, as each user checks that
         self.load(saved)
 
     def load(self, saved: Sequence[Record]) -> None:
@@ -37,21 +38,25 @@ class Ledger:
 
     @property
     def present(self) -> Record | None:
-        """Returns `published` with its status."""
-        return self.published and replace(self.published, status=self.status)
+        """Returns `published` with its status on this robot."""
+        return self.published and replace(self.published, status=self.live_status)
+
+    @property
+    def live_status(self) -> Status:
+        return Status(WITHDRAWN, self.status.checked, cause=self.arm_fault) if self.arm_fault else self.status
 
     @property
     def in_force(self) -> Record | None:
-        return self.published if self.status.state == IN_FORCE else None
+        return self.published if self.live_status.state == IN_FORCE else None
 
     @property
     def can_accept_pose(self) -> bool:
         """Whether there is a present one, and the camera is not known to have left it."""
-        return bool(self.published) and not self.arm_fault and (self.status.state == IN_FORCE or self.status.is_alarm)
+        return self.published is not None and (self.in_force is not None or self.live_status.is_alarm)
 
     def withdraw(self, cause: str, is_alarm: bool) -> None:
-        """A status of the same kind keeps its first time and cause."""
-        if self.status.state == IN_FORCE or self.status.is_alarm != is_alarm:
+        """It keeps its first time and cause, unless a doubt becomes a certainty."""
+        if self.status.state == IN_FORCE or (self.status.is_alarm and not is_alarm):
             self.status = Status(WITHDRAWN, self.status.checked, now(), cause, is_alarm)
 
     def reinstate(self, is_checked: bool) -> None:
@@ -66,7 +71,7 @@ class Ledger:
         return self._has_moved or bool(self.arm_fault)
 
     def is_outdated_by(self, record: Record) -> bool:
-        return self.published is not None and (self._is_obsolete or contradicts(record, self.published))
+        return self.published is not None and (self._has_moved or contradicts(record, self.published))
 
     def takes(self, record: Record) -> bool:
         return self.published is None or self._is_obsolete or supersedes(record, self.published)
@@ -139,7 +144,7 @@ class Ledger:
         self._has_moved, self.arm_fault = False, ""
 
     def _present(self) -> list[Record]:
-        return list(filter(None, [self.present]))
+        return [replace(self.published, status=self.status)] if self.published else []
 
     def _is_ours(self, record: Record) -> bool:
         return record.is_for(self._names, self._mounting)

@@ -80,6 +80,8 @@ class Session:
         self._place(recent)
         if self.alarm.since_s == UNKNOWN_S and len(recent.camera):
             self.alarm.resume(self.alarm.cause, stamps_of(recent.camera).max())
+        if self._since_s == UNKNOWN_S and len(recent.camera):
+            self._since_s = stamps_of(recent.camera).max()
         if self._target_since_s is not None:
             self._find_target(recent, self._target_since_s)
         self._set_status(is_checked=self._watch(recent))
@@ -117,23 +119,19 @@ class Session:
             ledger.proposal = None
         if ledger.published is None or trusted is None:
             return
-        if ledger.arm_fault:
-            ledger.withdraw(ledger.arm_fault, is_alarm=True)
-        elif ledger.is_outdated_by(trusted):
+        if ledger.is_outdated_by(trusted):
             deg, mm = se3.distance_deg_mm(trusted.T_parent_camera, ledger.published.T_parent_camera)
             ledger.withdraw(f"a newer result puts the camera {deg:.2f}° and {mm:.1f} mm from it", is_alarm=False)
         elif not is_alarmed:
             ledger.reinstate(is_checked)
-        elif self.alarm.blames_camera:
-            ledger.withdraw("a solve since the alarm shows that the camera has moved", is_alarm=False)
-        elif not (self._keep_during_alarm and ledger.in_force):
+        elif not self._keep_during_alarm:
             ledger.withdraw(self.alarm.cause, is_alarm=True)
 
     def take_arm_fault(self, fault: str) -> None:
-        """Takes how the robot's description differs from the arm of the present calibration."""
+        """Takes how the robot's description differs from the present calibration's. Older poses may be of either."""
         if fault != self.ledger.arm_fault:
-            self.ledger.arm_fault = fault
-            self._set_status()
+            self._forget_poses()
+            self.ledger.arm_fault, self._since_s = fault, UNKNOWN_S
 
     def accept(self) -> bool:
         """Takes the proposal. During an alarm, it takes a person's word that only the target has moved."""
@@ -198,8 +196,8 @@ class Session:
         event = situation.event()
         transition = TRANSITIONS[situation.state, event]
         if transition.ignored_because:
-            self.alarm.blames_camera = situation.state is State.ALARMED and situation.shows_camera_moved()
-            self._set_status()
+            if published and situation.state is State.ALARMED and situation.shows_camera_moved():
+                self.ledger.withdraw("a solve since the alarm shows that the camera has moved", is_alarm=False)
             return f"{one_line(calibration)}; {transition.ignored_because}"
 
         if situation.state is State.CALM:

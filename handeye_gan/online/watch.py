@@ -122,7 +122,6 @@ class Alarm:
     def __init__(self) -> None:
         self.since_s: float | None = None  # every later camera pose follows the change
         self.cause = ""
-        self.blames_camera = False  # the last solve does, though it is too uncertain to end the alarm
         self._bad_from_s: float | None = None
         self._last_bad_s = -np.inf
 
@@ -135,7 +134,7 @@ class Alarm:
             self._last_bad_s = reading.stamp_s
             self._bad_from_s = reading.stamp_s if self._bad_from_s is None else self._bad_from_s
             if self.since_s is None and reading.stamp_s - self._bad_from_s >= 0.9:
-                self.since_s, self.blames_camera = self._bad_from_s, False
+                self.since_s = self._bad_from_s
                 self.cause = (
                     f"fresh views were {reading.deg:.2f}° and {reading.mm:.1f} mm off the calibration, so the camera "
                     "or the target has moved"

@@ -39,7 +39,7 @@ class Bulletin:
             ledger.in_force,
             ledger.proposal,
             session.alarm.since_s,
-            ledger.status.cause,
+            ledger.live_status.cause,
         )
         if state != self._told:
             self._told = state

@@ -132,6 +132,11 @@ def test_views_unlike_the_calibrations_neither_end_an_alarm_nor_count_as_a_check
     assert ledger.in_force is None
 
 
+def test_a_flawed_arm_with_a_true_scale_keeps_the_sharp_limits():
+    cell = calibrated(flaw=1)
+    np.testing.assert_allclose(cell.session.trusted.expected.corrected.expected.limits[1], 0.002)
+
+
 def test_accept_is_refused_once_even_an_uncertain_solve_blames_the_camera():
     cell = calibrated(flaw=1)
     session, cell.session.period_s = cell.session, 0
@@ -139,6 +144,7 @@ def test_accept_is_refused_once_even_an_uncertain_solve_blames_the_camera():
     cell.run(6)
     job = session.plan(cell._snapshot(True), cell.time_s)
     assert "too uncertain" in session.conclude(job, job.run(silent))
+    session.observe(replace(session.recent, resets=1))
     assert not session.accept() and session.ledger.in_force is None
 
 
@@ -147,10 +153,13 @@ def test_another_arm_withdraws_it_until_the_old_one_is_back_or_there_is_a_new_re
     session, first = cell.session, cell.session.ledger.in_force
     session.take_arm_fault("the URDF has changed")
     assert cell.state == "outdated" and not session.accept()
+    assert session.ledger.records()[0].status.state == "in_force", "it still holds for its own URDF"
     session.take_arm_fault("")
     assert session.ledger.in_force is first
     session.take_arm_fault("the URDF has changed")
-    assert cell.run(15, lambda: session.ledger.in_force) < 15 and session.ledger.in_force is not first
+    run_unseen(cell, 15)
+    assert session.ledger.in_force is None, "the poses so far are of the old arm"
+    assert cell.run(25, lambda: session.ledger.in_force) < 25 and session.ledger.in_force is not first
 
 
 def test_accept_alone_never_brings_back_a_pose_that_the_camera_is_known_to_have_left(tmp_path):

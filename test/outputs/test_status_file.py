@@ -130,6 +130,13 @@ def test_a_backup_that_is_copied_back_does_not_undo_a_withdrawal(truth):
     assert ledger.in_force is None and saved.load(truth.path)[0].status.cause == "it was knocked"
 
 
+def test_a_copy_with_a_full_history_does_not_push_out_the_result_that_was_in_force(truth):
+    store, _ = opened(truth.path)
+    saved.write(truth.path, [later(truth.record, k) for k in range(1 + MAX_EARLIER, 0, -1)])
+    store.close()
+    assert saved.load(truth.path)[1].is_same(truth.record)
+
+
 def test_a_file_that_is_still_being_copied_is_left_alone(truth):
     (store, ledger), other = opened(truth.path), truth.path.with_name("other.yaml")
     saved.save_on_top(other, new := later(truth.record, 1))
@@ -139,11 +146,11 @@ def test_a_file_that_is_still_being_copied_is_left_alone(truth):
     assert store.update()[0] and ledger.in_force.is_same(new)
 
 
-def test_a_weak_result_of_the_command_does_not_reach_a_running_calibrator_unread(truth, capsys):
+def test_a_weak_result_of_the_command_does_not_reach_a_running_calibrator_unread(truth):
     (store, _), weak = opened(truth.path), later(truth.record, 1, verdict="weak")
-    save_record(weak, truth.path)
     aside = truth.path.with_suffix(".weak.yaml")
-    assert not store.update()[0] and saved.load(aside)[0].is_same(weak) and str(aside) in capsys.readouterr().err
+    pytest.raises(InputError, save_record, weak, truth.path).match(aside.name)
+    assert not store.update()[0] and saved.load(aside)[0].is_same(weak)
     store.close()
     save_record(weak, truth.path)
     assert saved.load(truth.path)[0].is_same(weak)
