@@ -24,6 +24,7 @@ from handeye_gan.online.record import Record
 GROWTH = np.array([0.15, 0.03])
 WINDOW_S = 3.0
 LONGEST_GAP_S = WINDOW_S / LEAST_VIEWS  # no gap counts for more, so that a slow camera still fills a window
+CLEAR_EXCESS = 1.2  # a smaller one may be of a few unlucky views, so it must outlast them: a whole window
 READ_VIEWS = 60  # more would not sharpen a median
 SAME_TIME_S = 1.0  # the newest poses of two streams on one clock lie within this
 
@@ -117,7 +118,7 @@ def _loop_poses(
 
 
 class Alarm:
-    """Raised once readings have been bad for a second, and lowered once they have been fine for a window."""
+    """Raised once readings have been clearly bad for a second, and lowered once they have been fine for a window."""
 
     def __init__(self) -> None:
         self.since_s: float | None = None  # every later camera pose follows the change
@@ -133,7 +134,8 @@ class Alarm:
         if reading.excess > 1:
             self._last_bad_s = reading.stamp_s
             self._bad_from_s = reading.stamp_s if self._bad_from_s is None else self._bad_from_s
-            if self.since_s is None and reading.stamp_s - self._bad_from_s >= 0.9:
+            patience_s = 0.9 if reading.excess > CLEAR_EXCESS else WINDOW_S
+            if self.since_s is None and reading.stamp_s - self._bad_from_s >= patience_s:
                 self.since_s = self._bad_from_s
                 self.cause = (
                     f"fresh views were {reading.deg:.2f}° and {reading.mm:.1f} mm off the calibration, so the camera "

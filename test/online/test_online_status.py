@@ -13,6 +13,7 @@ from handeye_gan.io import saved
 from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.session import Session
+from handeye_gan.online.watch import Alarm, Reading
 from handeye_gan.sim import habits
 from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.drivers import LENS_FLAW
@@ -130,6 +131,13 @@ def test_views_unlike_the_calibrations_neither_end_an_alarm_nor_count_as_a_check
     assert ledger.in_force is None
     rest(3, 15)
     assert ledger.in_force is None
+
+
+@pytest.mark.parametrize(("excess", "delay_s"), [(1.05, 3), (1.5, 1)])
+def test_a_reading_just_over_the_limit_must_last_for_a_whole_window(excess, delay_s):
+    alarm, stamps_s = Alarm(), np.arange(0, 5, 0.5)
+    raised = [alarm.update(Reading(stamp_s, 0, 0, excess, excess)) or alarm.since_s == 0 for stamp_s in stamps_s]
+    assert raised == list(stamps_s >= delay_s)
 
 
 def test_a_flawed_arm_with_a_true_scale_keeps_the_sharp_limits():
