@@ -20,16 +20,22 @@ from handeye_gan.calibration.diagnosis.suspects import COMPARED_VIEWS
 from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.calibration.settings import SCALE_TOLERANCE
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import embed
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 FLOOR = np.array([np.radians(0.3), 0.002])  # a third of the knock that must be seen
+WIDEST_GUESS = 2.5 * FLOOR  # few or noisy views predict a window poorly, which must not blind the watch
 # A fit follows its own views, so a new one is as far off as a held-out part of the path, at times this many times.
 HELD_OUT_PARTS, HELD_OUT_MARGIN = 16, 2.5
+SEEN_MARGIN = 1.5  # a later path may pass through poses a little worse than any that was recorded
 UNKNOWN_LENS_MARGIN = 1.5  # without corners a wrong lens shows as a scale, and its other errors cannot be taken out
 PLACES = 32
 WINDOW_VIEWS, LEAST_VIEWS = 40, 6  # about what the watch reads at once, and the least that it reads
+CHANCE_SIGMAS = 4  # noise alone hardly ever takes a median so far
+NEIGHBOURS = WINDOW_VIEWS // 2  # half a window's views decide its median
+NEIGHBOURHOODS = 200  # enough to overlap in the largest recording
 LEAST_CORNERS = 4  # in the image, for a pose
 
 _CORRECTED = JointOrigins, Lens, TargetShape, TargetScale, DepthScale  # the flaws that the watch takes out
@@ -51,15 +57,15 @@ class Expectation:
         # A window may hold nothing but one rest, whose error no number of frames averages away.
         rests = errors[fit.views.frame_counts[fit.inliers] >= LEAST_VIEWS]
         wander = _largest(np.r_[_medians(errors, 1 + len(errors) // WINDOW_VIEWS), rests])
-        # Few stops predict each other poorly, which must not blind the watch.
-        held_out = np.minimum(FLOOR, _largest(_medians(solution.held_out_residuals, HELD_OUT_PARTS)))
+        held_out = HELD_OUT_MARGIN * _largest(_medians(solution.held_out_residuals, HELD_OUT_PARTS))
         sigma = np.sqrt(np.diag(solution.pose_covariance)).reshape(2, 3).max(1)
         # With corrected joints, most of σ is a shift of the camera that the joints make up for.
-        limits = 1.5 * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma)
+        limits = SEEN_MARGIN * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma)
         is_scaled = abs(fit.loop.model.position_scale - 1).max() > BEYOND_TOLERANCE * SCALE_TOLERANCE
         hides_lens = is_scaled and fit.recording.optics is None
-        least = np.maximum(FLOOR, HELD_OUT_MARGIN * held_out) * (UNKNOWN_LENS_MARGIN if hides_lens else 1)
-        limits = np.maximum(limits, least)
+        least = held_out.clip(FLOOR, WIDEST_GUESS) * (UNKNOWN_LENS_MARGIN if hides_lens else 1)
+        local = SEEN_MARGIN * _largest_local_error(errors, embed(fit.T_targetlink_cameralink))
+        limits = np.max([limits, least, np.minimum(local, WIDEST_GUESS)], 0)
         cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)
         targets = fit.T_link_target @ np.array([np.eye(4), *turns])
         return cls(targets, fit.noise.scatter, limits, fit.T_targetlink_cameralink[cover.index], cover.radius_m)
@@ -78,6 +84,19 @@ class Expectation:
             views = physical.views.at_most(COMPARED_VIEWS)
             solution = CameraSolution.alone(adjust(physical.recording, state.replacing(*joints), views))
         return replace(plain, corrected=CorrectedExpectation.of(solution, turns))
+
+
+def _largest_local_error(errors: Array, points: Array) -> Array:
+    """Returns the largest median residual of neighbouring poses, less what noise explains, in radians and metres.
+
+    A long recording is thinned, so views that follow each other in it are no longer what one window holds.
+    """
+    centres = np.arange(0, len(points), 1 + len(points) // NEIGHBOURHOODS)
+    nearest = ((points**2).sum(1) - 2 * points[centres] @ points.T).argsort(1)[:, :NEIGHBOURS]
+    steps = errors[nearest[:, 0]] - errors[nearest[:, 1]]
+    noise_variance = (steps**2).mean(0).reshape(2, 3).sum(1) / 2
+    chance_squared = CHANCE_SIGMAS**2 * noise_variance / nearest.shape[1]
+    return np.sqrt((_largest(np.median(errors[nearest], 1)) ** 2 - chance_squared).clip(0))
 
 
 def _medians(errors: Array, parts: int) -> Array:

@@ -46,7 +46,7 @@ class Transition:
 
 _SHORT_PATH = "set aside, as so short a path can hide the flaws found before"
 _TOO_UNCERTAIN = "too uncertain to tell whether the camera or the target moved"
-_JUST_MOVED = "set aside, as the camera seems to have moved only seconds ago"
+_JUST_MOVED = "set aside, as the camera or the target seems to have moved only seconds ago"
 _CAMERA = "camera_moved: by {deg:.2f}° and {mm:.1f} mm"
 _TARGET = "target_moved: the camera did not, so its transform holds"
 _EITHER = "moved: the camera or the target may have, so only the poses since then count"
@@ -102,8 +102,11 @@ class Situation:
 
     def _when_calm(self) -> Event:
         # A solve can come between a knock and its alarm. Trusted, its vague result would keep the watch quiet.
-        diagnosis, newest_s = self.outcome.evidence.diagnosis, stamps_of(self.job.snapshot.camera).max()
-        if self.trusted and diagnosis and diagnosis.since_s is not None and newest_s - diagnosis.since_s < WINDOW_S:
+        # So short a move may also be only the error of the last poses, and would then raise a false alarm.
+        diagnosis, moved_s = self.outcome.evidence.diagnosis, target_moved_at(self.outcome.evidence)
+        if diagnosis and diagnosis.since_s is not None:
+            moved_s = max(moved_s, diagnosis.since_s)
+        if self.trusted and stamps_of(self.job.snapshot.camera).max() - moved_s < WINDOW_S:
             return Event.TOO_UNCERTAIN
         if self.shows_camera_moved():
             return Event.CAMERA_MOVED

@@ -16,7 +16,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, embed
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of
-from handeye_gan.online.expectation import LEAST_VIEWS, CorrectedExpectation, Expectation
+from handeye_gan.online.expectation import CHANCE_SIGMAS, LEAST_VIEWS, CorrectedExpectation, Expectation
 from handeye_gan.online.record import Record
 
 # How fast the errors of an arm and a detector grow beyond the poses of a calibration, in radians and metres for each
@@ -56,7 +56,7 @@ def read(robot: PoseStream, camera: PoseStream, record: Record, settings: Settin
     nearest = np.linalg.norm(np.array(candidates) @ whiten.T, axis=2).argmin(0)
     errors = np.array(candidates)[nearest, range(len(C))]
     offset = np.linalg.norm(np.median(errors, 0).reshape(2, 3), axis=1)
-    chance = 4 * np.sqrt(np.diag(expected.noise).reshape(2, 3).sum(1) / len(C))
+    chance = CHANCE_SIGMAS * np.sqrt(np.diag(expected.noise).reshape(2, 3).sum(1) / len(C))
     beyond_m = 0.0
     if expected.places is not None:
         hands = embed(expected.T_link_target[nearest] @ se3.inverse(X @ C))

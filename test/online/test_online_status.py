@@ -211,6 +211,29 @@ def test_the_time_of_the_last_check_stands_while_the_board_is_gone():
     assert ledger.status.checked > "2021"
 
 
+def test_a_long_recordings_worst_poses_raise_no_alarm_yet_a_knock_does():
+    work = WorkCell("eye-in-hand", 178, Flaws(geometry=0.25, sag=1.2, ripple_deg=0.02))
+    cell = Cell(work.rig, Sensors(), accepts=True)
+    cell.session.period_s = 180
+    cell.replay(*habits.moving(work, 215))
+    assert cell.published and cell.alarms == 0
+    work.rig.X = work.rig.X @ se3.from_rotvec_xyz([np.radians(1), 0, 0, 0, 0, 0])
+    cell.replay(*habits.moving(work, 220))
+    assert cell.alarms == 1
+
+
+@pytest.mark.parametrize("pose", ["X", "Y"])
+def test_a_move_in_the_last_seconds_of_a_solve_is_left_to_the_watch(pose):
+    cell = calibrated()
+    session, trusted = cell.session, cell.session.trusted
+    setattr(cell.rig, pose, getattr(cell.rig, pose) @ se3.from_rotvec_xyz([0, 0, 0, 0.01, 0, 0]))
+    cell.run(2)
+    job = session.plan(cell._snapshot(whole=True), cell.time_s)
+    assert "only seconds ago" in session.conclude(job, job.run(silent))
+    assert session.trusted is trusted
+    assert cell.run(5, until=lambda: cell.state == "disturbed") <= 2
+
+
 @pytest.mark.parametrize(("mounting", "seed"), [("eye-in-hand", 5), ("eye-to-hand", 3)])
 def test_a_wrong_lens_and_a_bowed_board_raise_no_alarm_yet_show_a_small_knock(tmp_path, mounting, seed):
     work = WorkCell(mounting, seed, Flaws(geometry=1, lens=LENS_FLAW, bow_m=0.0005))
