@@ -26,7 +26,7 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 FLOOR = np.array([np.radians(0.3), 0.002])  # a third of the knock that must be seen
-WIDEST_GUESS = 2.5 * FLOOR  # few or noisy views predict a window poorly, which must not blind the watch
+PREDICTION_CAP = 2.5 * FLOOR  # held-out or neighbouring views may predict poorly, which must not blind the watch
 # A fit follows its own views, so a new one is as far off as a held-out part of the path, at times this many times.
 HELD_OUT_PARTS, HELD_OUT_MARGIN = 16, 2.5
 SEEN_MARGIN = 1.5  # a later path may pass through poses a little worse than any that was recorded
@@ -63,9 +63,9 @@ class Expectation:
         limits = SEEN_MARGIN * wander + (0 if fit.state.find(JointOrigins) else 2 * sigma)
         is_scaled = abs(fit.loop.model.position_scale - 1).max() > BEYOND_TOLERANCE * SCALE_TOLERANCE
         hides_lens = is_scaled and fit.recording.optics is None
-        least = held_out.clip(FLOOR, WIDEST_GUESS) * (UNKNOWN_LENS_MARGIN if hides_lens else 1)
+        least = held_out.clip(FLOOR, PREDICTION_CAP) * (UNKNOWN_LENS_MARGIN if hides_lens else 1)
         local = SEEN_MARGIN * _largest_local_error(errors, embed(fit.T_targetlink_cameralink))
-        limits = np.max([limits, least, np.minimum(local, WIDEST_GUESS)], 0)
+        limits = np.max([limits, least, np.minimum(local, PREDICTION_CAP)], 0)
         cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)
         targets = fit.T_link_target @ np.array([np.eye(4), *turns])
         return cls(targets, fit.noise.scatter, limits, fit.T_targetlink_cameralink[cover.index], cover.radius_m)
@@ -93,6 +93,7 @@ def _largest_local_error(errors: Array, points: Array) -> Array:
     """
     centres = np.arange(0, len(points), 1 + len(points) // NEIGHBOURHOODS)
     nearest = ((points**2).sum(1) - 2 * points[centres] @ points.T).argsort(1)[:, :NEIGHBOURS]
+    # A centre is its own nearest pose, and its residual differs from the next nearest one's mostly by noise.
     steps = errors[nearest[:, 0]] - errors[nearest[:, 1]]
     noise_variance = (steps**2).mean(0).reshape(2, 3).sum(1) / 2
     chance_squared = CHANCE_SIGMAS**2 * noise_variance / nearest.shape[1]

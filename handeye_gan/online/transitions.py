@@ -102,15 +102,16 @@ class Situation:
 
     def _when_calm(self) -> Event:
         # A solve can come between a knock and its alarm. Trusted, its vague result would keep the watch quiet.
-        # So short a move may also be only the error of the last poses, and would then raise a false alarm.
-        diagnosis, moved_s = self.outcome.evidence.diagnosis, target_moved_at(self.outcome.evidence)
-        if diagnosis and diagnosis.since_s is not None:
-            moved_s = max(moved_s, diagnosis.since_s)
-        if self.trusted and stamps_of(self.job.snapshot.camera).max() - moved_s < WINDOW_S:
+        diagnosis, newest_s = self.outcome.evidence.diagnosis, stamps_of(self.job.snapshot.camera).max()
+        if self.trusted and diagnosis and diagnosis.since_s is not None and newest_s - diagnosis.since_s < WINDOW_S:
             return Event.TOO_UNCERTAIN
         if self.shows_camera_moved():
             return Event.CAMERA_MOVED
-        return Event.TARGET_MOVED if target_moved_at(self.outcome.evidence) > self.reported_s else Event.NOTHING_MOVED
+        # A very recent move of the target may be only the error of the last poses, and would raise a false alarm.
+        moved_s = target_moved_at(self.outcome.evidence)
+        if self.trusted and newest_s - moved_s < WINDOW_S:
+            return Event.TOO_UNCERTAIN
+        return Event.TARGET_MOVED if moved_s > self.reported_s else Event.NOTHING_MOVED
 
     def _when_alarmed(self) -> Event:
         assert self.trusted

@@ -217,9 +217,30 @@ def test_a_long_recordings_worst_poses_raise_no_alarm_yet_a_knock_does():
     cell.session.period_s = 180
     cell.replay(*habits.moving(work, 215))
     assert cell.published and cell.alarms == 0
-    work.rig.X = work.rig.X @ se3.from_rotvec_xyz([np.radians(1), 0, 0, 0, 0, 0])
-    cell.replay(*habits.moving(work, 220))
+    work.rig.X = work.rig.X @ se3.from_rotvec_xyz([0, 0, 0, 0.005, 0, 0])
+    cell.replay(*habits.moving(work, 245))  # its limit is near this knock, so only some poses show it
     assert cell.alarms == 1
+
+
+@pytest.mark.parametrize(("correlated_share", "most_mm"), [(0, 3), (0.6, 5)])
+def test_a_noisy_detector_does_not_blind_the_watch(correlated_share, most_mm):
+    cell = Cell(Rig(), Sensors(noise_deg=0.6, noise_mm=3, correlated_share=correlated_share), accepts=True)
+    cell.session.period_s = 100
+    cell.run(100)
+    assert cell.session.trusted.expected.limits[1] <= most_mm / 1e3
+
+
+def test_a_targets_move_in_the_last_seconds_does_not_hide_an_earlier_knock():
+    cell = calibrated()
+    session, rig = cell.session, cell.rig
+    session.period_s = 0
+    rig.X = rig.X @ se3.from_rotvec_xyz([0, 0, 0, 0.0018, 0, 0])
+    cell.run(20)
+    rig.Y = rig.Y @ se3.from_rotvec_xyz([0, 0, 0, 0, 0.01, 0])
+    cell.run(1.5)
+    job = session.plan(cell._snapshot(whole=True), cell.time_s)
+    session.conclude(job, job.run(silent))
+    assert se3.distance_deg_mm(session.ledger.in_force.T_parent_camera, rig.X)[1] < 0.5
 
 
 @pytest.mark.parametrize("pose", ["X", "Y"])
