@@ -1,6 +1,7 @@
 """The corrector: goals in, commands out, and the corrected frames and lens."""
 
 import struct
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,10 +18,11 @@ from ros_graph import ERROR, OK, WARN
 from rosgraph_msgs.msg import Clock
 from scenarios import Arm, is_near
 from sensor_msgs.msg import CameraInfo, JointState
-from std_msgs.msg import String
+from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan import load
+from handeye_gan.correction.history import STALE_S
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.tf_tree import TfTree, edge_of, stamp_of
@@ -29,6 +31,7 @@ from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort, latched
 from handeye_gan.ros.corner_messages import camera_info
 from handeye_gan.ros.joint_messages import JointStateDecoder
+from handeye_gan.ros.joint_sources import DISCOVERY_S
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INFO_TOPIC, INTRINSICS, edge
 from handeye_gan.sim.rig import FRAMES
@@ -182,24 +185,55 @@ def test_each_goal_of_a_burst_gets_a_command_or_a_refusal(graph):
     assert sorted(answered) == sorted((stamp.sec, stamp.nanosec) for stamp in arm.stamps)
 
 
-@pytest.mark.parametrize("topic", ["/franka/joint_states", "/arm/joints"], ids=["Franka's", "a repeater's source"])
-def test_a_dead_driver_is_noticed_though_its_joints_are_repeated_with_new_stamps(graph, topic):
-    truth, arm = Truth(graph.folder), Arm(graph, topic)
-    name = "merger" if "franka" in topic else "joint_state_publisher"
-    repeater = rclpy.create_node(name, context=graph.context)
-    repeater.create_subscription(JointState, topic, lambda _: None, 1)
-    merged = repeater.create_publisher(JointState, "/joint_states", 10)
-    graph.node.create_timer(
-        0.03,
-        lambda: merged.publish(
-            JointState(header=messages.header("", arm.now_s()), name=JOINTS, position=HOME.tolist())
-        ),
-    )
+def start_repeater(graph, name, *sources):
+    """Returns a node that sends the arm's home on /joint_states under new stamps, whatever its sources do."""
+    node = rclpy.create_node(name, context=graph.context)
+    for source in sources:
+        node.create_subscription(JointState, source, lambda _: None, 1)
+    merged = node.create_publisher(JointState, "/joint_states", 10)
+
+    def repeat():
+        header = Header(stamp=node.get_clock().now().to_msg())
+        merged.publish(JointState(header=header, name=JOINTS, position=HOME.tolist()))
+
+    graph.node.create_timer(0.03, repeat)
+    return node
+
+
+@pytest.mark.parametrize(
+    ("name", "topic"), [("merger", "/franka/joint_states"), ("joint_state_publisher", "/arm/joints")]
+)
+def test_a_dead_driver_is_noticed_though_its_joints_are_repeated_with_new_stamps(graph, name, topic):
+    truth, arm, repeater = Truth(graph.folder), Arm(graph, "/unheard"), start_repeater(graph, name, topic)
     graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.wait(lambda: graph.node.count_subscribers(topic) == 2)
+    graph.status("corrector", lambda status: f"On {topic}, no position" in status["message"], state="no_joints")
+    assert "no position has come" in arm.answer()
+
+    driver = Arm(graph, topic)
     graph.wait(lambda: arm.answer() is None)
+    driver.timer.cancel()
+    graph.wait(lambda: arm.now_s() > driver.joint_stamps_s[-1] + STALE_S)
+    status = graph.status("corrector", lambda status: "stale" in status["message"], state="no_joints")
+    assert topic in status["message"] and "stale" in arm.answer()
+    repeater.destroy_node()
+
+
+def test_a_franka_driver_that_never_sends_is_noticed_though_nothing_shows_who_repeats_it(graph):
+    truth, arm, repeater = Truth(graph.folder), Arm(graph, "/franka/joint_states"), start_repeater(graph, "bridge")
     arm.timer.cancel()
-    assert topic in graph.status("corrector", state="no_joints")["message"] and "stale" in arm.answer()
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.status("corrector", lambda status: "On /franka/joint_states," in status["message"], state="no_joints")
+    assert "no position has come" in arm.answer()
+    repeater.destroy_node()
+
+
+def test_a_repeater_counts_as_a_driver_only_once_its_sources_have_had_time_to_be_discovered(graph):
+    truth, arm = Truth(graph.folder), Arm(graph, "/unheard")
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.status("corrector", state="no_joints")
+    started_s, repeater = time.monotonic(), start_repeater(graph, "joint_state_publisher")
+    graph.wait(lambda: arm.answer() is None)
+    assert time.monotonic() - started_s > DISCOVERY_S
     repeater.destroy_node()
 
 
