@@ -67,6 +67,15 @@ class Graph(AbstractContextManager):
         self.processes[name].send_signal(number)
         return self.ended(name)
 
+    def stall(self, name, duration_s, meanwhile=lambda: None):
+        """The node gets no processor for that long, as on a busy machine."""
+        self.processes[name].send_signal(signal.SIGSTOP)
+        try:
+            meanwhile()
+            self.outlast(duration_s)
+        finally:
+            self.processes[name].send_signal(signal.SIGCONT)
+
     def ended(self, name):
         process = self.processes.pop(name)
         try:
@@ -93,6 +102,11 @@ class Graph(AbstractContextManager):
             assert time.monotonic() < end_s, f"gave up waiting; the last diagnostics were {self.statuses}"
             self.spin(0.05)
         return result
+
+    def outlast(self, duration_s):
+        """Spins until a node's time limit of that length has passed."""
+        end_s = time.monotonic() + duration_s
+        self.wait(lambda: time.monotonic() > end_s)
 
     def spin(self, timeout_s):
         self._executor.spin_once(timeout_s)

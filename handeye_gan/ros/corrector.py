@@ -100,6 +100,7 @@ class CorrectorNode(BaseNode):
         self._corrector = Corrector(robot, state.joints, state.tf, *settings) if robot else None
         for relay in self._relays:
             relay.use(self._corrector.lenses if self._corrector else None)
+        self._send_frames()  # so that the next report knows whether the joints have come
 
     def _send_frames(self) -> None:
         now_s, self._joints_trouble = self.now_s(), ""

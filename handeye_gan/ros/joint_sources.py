@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 from sensor_msgs.msg import JointState
 
@@ -18,78 +19,88 @@ UNKNOWN = "_NODE_NAME_UNKNOWN_"  # what ROS calls a publisher's node until it ha
 DISCOVERY_S = 3.0  # Fast DDS's period of announcements. A name or a subscription that is still missing may never come
 
 
-class JointSources:
-    """The given topic counts only while a publisher on it can be a driver, and for joints that no other topic has had.
+@dataclass
+class _Topic:
+    mailbox: Mailbox
+    has_driver: bool = False  # whether one of its publishers can be a driver
+    found_s: dict[bytes, float] = field(default_factory=dict)  # when each publisher was first seen
+    joints: set[str] = field(default_factory=set)  # all that have come on it
 
-    A driver's own topic is kept once it is found, so that the driver's end cannot bring the repeater back.
+
+class JointSources:
+    """It follows repeaters from the given topic to their sources, and takes joints only where a driver publishes.
+
+    A joint that has come on a source is never taken from the given topic again, so a driver's end shows.
     """
 
     def __init__(self, node: BaseNode, topic: str) -> None:
         self._node, self._given, self._decoder = node, node.resolved(topic), JointStateDecoder()
         self._franka = f"{self._given.rpartition('/')[0]}/{FRANKA}"
-        self._mailboxes: dict[str, Mailbox] = {}
-        self._joints_by_topic: dict[str, set[str]] = {}  # what has come on each driver's own topic
-        self._found_s: dict[bytes, float] = {}  # when each publisher of the given topic was first seen
-        self._has_driver = False  # on the given topic
+        self._topics: dict[str, _Topic] = {}
         self._follow(self._given)
 
     @property
     def mailboxes(self) -> list[Mailbox]:
-        return list(self._mailboxes.values())
+        return [topic.mailbox for topic in self._topics.values()]
 
     @property
-    def is_searching(self) -> bool:
-        """Whether no topic is known to be a driver's."""
-        return not (self._has_driver or self._joints_by_topic)
+    def has_driver(self) -> bool:
+        return any(topic.has_driver for topic in self._topics.values())
 
     @property
     def topics(self) -> str:
-        is_named = self._is_given_used or self.is_searching
-        return " and ".join(topic for topic in self._mailboxes if topic != self._given or is_named)
+        """Names those on which a driver is expected, and not those that only repeaters feed."""
+        names = [name for name, topic in self._topics.items() if topic.has_driver or not topic.found_s]
+        return " and ".join(names) or self._given
 
     def search(self) -> bool:
-        """Returns whether it has found a driver's own topic, so that what has come before must be dropped."""
-        before, now_s = len(self._mailboxes), time.monotonic()
-        publishers = {bytes(each.endpoint_gid): each for each in self._node.get_publishers_info_by_topic(self._given)}
-        self._found_s = {gid: self._found_s.get(gid, now_s) for gid in publishers}
-        self._has_driver = False
-        for gid, each in publishers.items():
-            inputs, is_repeater = self._inputs(each.node_name, each.node_namespace), REPEATER in each.node_name
-            for topic in inputs:
-                if is_repeater or topic == self._franka:  # another node's input may be its commands
-                    self._follow(topic)
-            is_undecided = (is_repeater or each.node_name == UNKNOWN) and now_s - self._found_s[gid] < DISCOVERY_S
-            self._has_driver |= not (is_undecided or (is_repeater and inputs))
+        """Returns whether it has found a new source, so that what has come before must be dropped."""
+        before = list(self._topics)
         if self._node.count_publishers(self._franka):
             self._follow(self._franka)
-        return len(self._mailboxes) > before
+        for name in list(self._topics):
+            self._check_publishers(name)
+        return list(self._topics) != before
 
     def __iter__(self) -> Iterator[tuple[list[str], list[float], float]]:
         """Yields the names, the positions and the stamp of each message that counts."""
-        for topic, joints in self._joints_by_topic.items():
-            for names, positions, stamp_s in map(self._decoder.decode, self._mailboxes[topic]):
-                joints.update(names)
+        given, *sources = self._topics.values()
+        for source in sources:
+            for names, positions, stamp_s in self._messages(source):
+                source.joints.update(names)
                 yield names, positions, stamp_s
-        is_used, taken = self._is_given_used, set[str]().union(*self._joints_by_topic.values())
-        for names, positions, stamp_s in map(self._decoder.decode, self._mailboxes[self._given]):
-            if is_used:
-                yield ["" if name in taken else name for name in names] if taken else names, positions, stamp_s
+        taken = {name for source in sources for name in source.joints}
+        # Until Franka's topic has sent something, any joint may be a repeat of its own.
+        is_doubted = self._franka in self._topics and not self._topics[self._franka].joints
+        for names, positions, stamp_s in self._messages(given):
+            if not is_doubted:
+                yield ["" if name in taken else name for name in names], positions, stamp_s
 
-    @property
-    def _is_given_used(self) -> bool:
-        """Until Franka's topic has sent something, any joint may be one of its own, repeated."""
-        is_franka_silent = self._joints_by_topic.get(self._franka) == set()
-        return self._has_driver and not is_franka_silent
+    def _messages(self, topic: _Topic) -> Iterator[tuple[list[str], list[float], float]]:
+        """Empties the topic's mailbox, and yields nothing unless it has a driver."""
+        return (self._decoder.decode(raw) for raw in topic.mailbox if topic.has_driver)
 
-    def _follow(self, topic: str) -> None:
-        if topic not in self._mailboxes:
-            self._mailboxes[topic] = Mailbox(self._node, JointState, topic, best_effort(QUEUE), raw=True)
-            if topic != self._given:
-                self._joints_by_topic[topic] = set()
+    def _follow(self, name: str) -> None:
+        if name not in self._topics:
+            self._topics[name] = _Topic(Mailbox(self._node, JointState, name, best_effort(QUEUE), raw=True))
+
+    def _check_publishers(self, name: str) -> None:
+        """Finds whether the topic has a driver, and follows the sources of its repeaters."""
+        topic, now_s = self._topics[name], time.monotonic()
+        publishers = {bytes(each.endpoint_gid): each for each in self._node.get_publishers_info_by_topic(name)}
+        topic.found_s = {gid: topic.found_s.get(gid, now_s) for gid in publishers}
+        topic.has_driver = False
+        for gid, each in publishers.items():
+            inputs, is_repeater = self._inputs(each.node_name, each.node_namespace), REPEATER in each.node_name
+            for source in inputs:
+                if is_repeater or source == self._franka:  # another node's input may be its commands
+                    self._follow(source)
+            is_undecided = (is_repeater or each.node_name == UNKNOWN) and now_s - topic.found_s[gid] < DISCOVERY_S
+            topic.has_driver |= not (is_undecided or (is_repeater and inputs))
 
     def _inputs(self, name: str, namespace: str) -> list[str]:
         """Returns the topics of joints that the node subscribes to."""
         with suppress(RuntimeError):  # it has just ended, or ROS has no name for it
             topics = self._node.get_subscriber_names_and_types_by_node(name, namespace)
-            return [topic for topic, kinds in topics if KIND in kinds and topic != self._given]
+            return [topic for topic, kinds in topics if KIND in kinds]
         return []

@@ -40,7 +40,7 @@ class RobotState:
 
     def take(self) -> float:
         """What has arrived. Returns the time, which messages without a stamp get."""
-        if self.sources.is_searching:  # at once, or a new driver's first messages would be dropped
+        if not self.sources.has_driver:  # at once, or a new driver's first messages would be dropped
             self.find_drivers()
         now_s = self._node.now_s()
         for names, positions, stamp_s in self.sources:

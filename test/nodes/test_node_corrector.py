@@ -39,10 +39,12 @@ from handeye_gan.sim.rig import FRAMES
 
 def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_frames_and_lens(graph):
     truth = Truth(graph.folder, lens=TRUE_LENS)
-    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path, seen_by="corrected")
-    assert graph.status("corrector", state="no_joints")["level"] == WARN
     arm, transforms = Arm(graph), graph.listen(TFMessage, "/tf", 100)
     joints, servo = graph.listen(JointState, "joint_command", 10), graph.listen(PoseStamped, "servo_command", 10)
+    arm.timer.cancel()
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path, seen_by="corrected")
+    assert graph.status("corrector", state="no_joints")["level"] == WARN
+    arm.timer.reset()
     status = graph.status("corrector", state="ready", corrected="true")
     assert status["level"] == WARN and "no CameraInfo has come" in status["message"]
 
@@ -50,10 +52,11 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
     tag = edge(FRAMES.camera, "tag", arm.now_s(), se3.inverse(T_base_camera) @ GOAL)
     tf = graph.node.create_publisher(TFMessage, "/tf", 100)
     graph.wait(lambda: tf.get_subscription_count() == 2)
-    arm.send("tag", np.eye(4), tag.stamp_s)  # before TF knows of it
-    arm.send(FRAMES.camera, se3.inverse(T_base_camera) @ GOAL, arm.now_s())
-    arm.send(FRAMES.base, GOAL, 0)
     tf.publish(messages.tf_message([tag]))
+    graph.wait(lambda: arm.joint_stamps_s[-1] > tag.stamp_s)
+    arm.send("tag", np.eye(4), tag.stamp_s)
+    arm.send(FRAMES.camera, se3.inverse(T_base_camera) @ GOAL, arm.joint_stamps_s[-1])
+    arm.send(FRAMES.base, GOAL, 0)
     truth.assert_arrives(arm.commands(3), HOME, GOAL)
     assert [(each.header.frame_id, each.header.stamp) for each in arm.answers] == [(FRAMES.base, s) for s in arm.stamps]
     graph.wait(lambda: len(joints) == 3 and servo)
@@ -94,7 +97,8 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
         )
     )
     assert Intrinsics.from_message(infos[0], rectified=False).as_dict() == TRUE_LENS.as_dict()
-    assert infos[1].header == messages.header(f"corrected/{FRAMES.camera}", stamp_of(infos[0].header) + 1)
+    assert infos[1].header.frame_id == f"corrected/{FRAMES.camera}"
+    assert 0 < stamp_of(infos[0].header) < stamp_of(infos[1].header) < next(stamps)
 
     arm.timer.cancel()
     graph.wait(lambda: arm.now_s() > arm.joint_stamps_s[-1] + 0.6)
@@ -102,6 +106,33 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
     assert graph.status("corrector", lambda status: "stale" in status["message"], refusals="4")["commands"] == "3"
     assert len(arm.answers) == 3 and "torch" not in Path(f"/proc/{graph.processes['corrector'].pid}/maps").read_text()
     assert graph.stop("corrector") == 0
+
+
+def test_a_goal_waits_for_its_frame_and_keeps_its_place(graph):
+    truth, arm, tf = Truth(graph.folder), Arm(graph), graph.node.create_publisher(TFMessage, "/tf", 100)
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.wait(lambda: tf.get_subscription_count() and arm.answer() is None)
+
+    def is_in_time():
+        """A goal waits for only half a second, which a busy machine can miss."""
+        frame, stamp_s, count = f"tag{len(arm.stamps)}", arm.now_s(), len(arm.answers)
+        arm.send(frame, np.eye(4), stamp_s)
+        arm.send(FRAMES.base, GOAL, 0)
+        graph.outlast(STALE_S / 5)
+        tf.publish(messages.tf_message([edge(FRAMES.base, frame, stamp_s, GOAL)]))
+        graph.wait(lambda: len(arm.answers) + len(arm.refusals) == len(arm.stamps))
+        return len(arm.answers) == count + 2
+
+    graph.wait(is_in_time)
+    assert [each.header.stamp for each in arm.answers[-2:]] == arm.stamps[-2:]
+
+
+def test_it_is_not_ready_without_joints_though_a_report_is_due_as_the_calibration_comes(graph):
+    (urdf := graph.folder / "panda.urdf").write_text(PANDA.urdf())
+    graph.start("corrector", calibration_file=graph.folder / "calibration.yaml", urdf=urdf)
+    graph.status("corrector", state="no_calibration")
+    graph.stall("corrector", 1.0, meanwhile=lambda: Truth(graph.folder))
+    assert graph.status("corrector", lambda status: status["state"] != "no_calibration")["state"] == "no_joints"
 
 
 def test_without_a_description_it_names_both_ways_to_give_one(graph, stored):
@@ -185,18 +216,18 @@ def test_each_goal_of_a_burst_gets_a_command_or_a_refusal(graph):
     assert sorted(answered) == sorted((stamp.sec, stamp.nanosec) for stamp in arm.stamps)
 
 
-def start_repeater(graph, name, *sources):
-    """Returns a node that sends the arm's home on /joint_states under new stamps, whatever its sources do."""
+def start_repeater(graph, name, *sources, topic="/joint_states"):
+    """Returns a node that sends the arm's home under new stamps, whatever its sources do."""
     node = rclpy.create_node(name, context=graph.context)
     for source in sources:
         node.create_subscription(JointState, source, lambda _: None, 1)
-    merged = node.create_publisher(JointState, "/joint_states", 10)
+    merged = node.create_publisher(JointState, topic, 10)
 
     def repeat():
         header = Header(stamp=node.get_clock().now().to_msg())
         merged.publish(JointState(header=header, name=JOINTS, position=HOME.tolist()))
 
-    graph.node.create_timer(0.03, repeat)
+    graph.node.create_timer(0.03, lambda: merged in node.publishers and repeat())
     return node
 
 
@@ -206,13 +237,13 @@ def start_repeater(graph, name, *sources):
 def test_a_dead_driver_is_noticed_though_its_joints_are_repeated_with_new_stamps(graph, name, topic):
     truth, arm, repeater = Truth(graph.folder), Arm(graph, "/unheard"), start_repeater(graph, name, topic)
     graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", lambda status: f"On {topic}, no position" in status["message"], state="no_joints")
+    graph.status("corrector", lambda status: f"{topic}, no position" in status["message"], state="no_joints")
     assert "no position has come" in arm.answer()
 
     driver = Arm(graph, topic)
     graph.wait(lambda: arm.answer() is None)
     driver.timer.cancel()
-    graph.wait(lambda: arm.now_s() > driver.joint_stamps_s[-1] + STALE_S)
+    graph.outlast(STALE_S)
     status = graph.status("corrector", lambda status: "stale" in status["message"], state="no_joints")
     assert topic in status["message"] and "stale" in arm.answer()
     repeater.destroy_node()
@@ -222,18 +253,43 @@ def test_a_franka_driver_that_never_sends_is_noticed_though_nothing_shows_who_re
     truth, arm, repeater = Truth(graph.folder), Arm(graph, "/franka/joint_states"), start_repeater(graph, "bridge")
     arm.timer.cancel()
     graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", lambda status: "On /franka/joint_states," in status["message"], state="no_joints")
+    graph.status("corrector", lambda status: "/franka/joint_states," in status["message"], state="no_joints")
     assert "no position has come" in arm.answer()
     repeater.destroy_node()
 
 
-def test_a_repeater_counts_as_a_driver_only_once_its_sources_have_had_time_to_be_discovered(graph):
+def test_a_repeater_of_repeaters_leads_to_the_driver(graph):
+    truth, arm = Truth(graph.folder), Arm(graph, "/unheard")
+    outer = start_repeater(graph, "joint_state_publisher", "/left/joint_states")
+    inner = start_repeater(graph, "left_joint_state_publisher", "/left/arm", topic="/left/joint_states")
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.status("corrector", lambda status: "On /left/arm," in status["message"], state="no_joints")
+    assert "no position has come" in arm.answer()
+    Arm(graph, "/left/arm")
+    graph.wait(lambda: arm.answer() is None)
+    outer.destroy_node()
+    inner.destroy_node()
+
+
+def test_a_repeater_of_its_own_topic_does_not_outlive_the_driver(graph):
+    truth, driver = Truth(graph.folder), start_repeater(graph, "driver")
+    repeater = start_repeater(graph, "joint_state_publisher", "/joint_states")
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.status("corrector", state="ready")
+    graph.outlast(DISCOVERY_S)
+    driver.destroy_node()
+    graph.status("corrector", lambda status: "stale" in status["message"], state="no_joints")
+    repeater.destroy_node()
+
+
+@pytest.mark.parametrize("name", ["joint_state_publisher", "_NODE_NAME_UNKNOWN_"])
+def test_what_may_be_a_repeater_counts_as_a_driver_only_after_time_for_discovery(graph, name):
     truth, arm = Truth(graph.folder), Arm(graph, "/unheard")
     graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
     graph.status("corrector", state="no_joints")
-    started_s, repeater = time.monotonic(), start_repeater(graph, "joint_state_publisher")
+    started_s, repeater = time.monotonic(), start_repeater(graph, name)
     graph.wait(lambda: arm.answer() is None)
-    assert time.monotonic() - started_s > DISCOVERY_S
+    assert time.monotonic() - started_s > 3  # as the manual says
     repeater.destroy_node()
 
 

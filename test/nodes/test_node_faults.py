@@ -129,8 +129,7 @@ def test_either_node_can_be_killed_even_while_saving(cell, faulty):
     cell.start("pose_buffer")
     cell.status("pose_buffer", lambda status: int(status["camera_poses"]) > 300)
 
-    dying = cell.start("calibrator", faulty("dies_saving"), period_s=0, calibration_file=path)
-    cell.wait(lambda: dying.poll() is not None)
+    cell.start("calibrator", faulty("dies_saving"), period_s=0, calibration_file=path)
     assert cell.ended("calibrator") == -signal.SIGKILL and path.read_bytes() == before
 
     cell.start("calibrator", period_s=1, calibration_file=path)
