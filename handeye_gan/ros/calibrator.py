@@ -34,6 +34,7 @@ from handeye_gan.solvers import methods
 from handeye_gan.solvers.interface import Progress
 
 MAX_WAITING = 100
+POLL_S = 0.05
 
 
 class CalibratorNode(BaseNode):
@@ -55,11 +56,11 @@ class CalibratorNode(BaseNode):
         self._session = Session(
             settings, values["period_s"], self._ledger, time.monotonic(), values["keep_during_alarm"]
         )
+        self._awake_s = 0.0  # counted in polls, so that a stalled node does not use up its waits
         self._rooted_s = math.inf  # by then the buffer has had time to see the camera's static tree
         self._edge, self._worker = StaticEdge(self), Worker()
         self._recent = SnapshotRequest(self, self._edge, "_recent")
         self._descriptions = descriptions = Descriptions(self, values["urdf_topic"])
-        self._described_s = time.monotonic() + TREE_WAIT_S  # and by then a latched description has come
         self._solving = Solving(self, self._edge, names, self._session, self._worker, descriptions, self._on_solved)
         self._bulletin = Bulletin(self, self._session)
         self.serve("_exports", Downloads(self, self._ledger, descriptions).answer)
@@ -71,7 +72,7 @@ class CalibratorNode(BaseNode):
         self.serve("_report_text", self._on_report_text, waits)
         self._switch("accept", self._session.accept, "There is no proposal to accept.")
         self._switch("restore", self._session.restore, "There is no earlier calibration for these frames.")
-        self.every(0.05, self._poll)
+        self.every(POLL_S, self._poll)
         self.every(WATCH_PERIOD_S, self._watch)
         self._worker.submit(lambda _: methods.preload(settings.start_method))  # torch takes seconds to import
         mode = "wait for accept" if values["propose_only"] else "go to /tf_static unasked if they are good"
@@ -82,6 +83,7 @@ class CalibratorNode(BaseNode):
         self._store.close()
 
     def _poll(self) -> None:
+        self._awake_s += POLL_S
         self._guarded(self._recent.poll)
         self._solving.poll()
         for work, answer in [entry for entry in self._reports if entry[0].done()]:
@@ -95,7 +97,7 @@ class CalibratorNode(BaseNode):
         urdf = self._descriptions.of(record.frames) if record else None
         is_of_tf = urdf is not self._solving.unfit_description
         self._session.take_arm_fault(description_fault(record, urdf) if record and is_of_tf else "")
-        is_early = record and record.arm and not urdf and time.monotonic() < self._described_s
+        is_early = record and record.arm and not urdf and self._awake_s < TREE_WAIT_S  # a latched URDF may yet come
         if record and not is_early and self._knows_child(record):
             self._edge.publish(record, self._ledger.in_force is not None)
         else:
@@ -115,7 +117,7 @@ class CalibratorNode(BaseNode):
         if record.physical or not needs_tree(frames):
             return True
         if recent:
-            return time.monotonic() >= self._rooted_s
+            return self._awake_s >= self._rooted_s
         return bool(self._buffer_trouble) and not self._edge.conflict(frames.child, "")
 
     def _watch(self) -> None:
@@ -135,7 +137,7 @@ class CalibratorNode(BaseNode):
     def _on_recent(self, recent: Snapshot | None) -> None:
         self._buffer_trouble = self._solving.mismatch(recent) if recent else NO_BUFFER
         if recent and not self._buffer_trouble:
-            self._rooted_s = min(self._rooted_s, time.monotonic() + TREE_WAIT_S)
+            self._rooted_s = min(self._rooted_s, self._awake_s + TREE_WAIT_S)
             self._session.observe(recent)
             self._fault = ""
             if self._session.is_due(time.monotonic()):

@@ -1,7 +1,5 @@
 """The node that only publishes a saved calibration, of one camera or of a cell. It never loads torch."""
 
-import time
-
 from handeye_gan.calibration.result import VERDICTS
 from handeye_gan.calibration.summary import one_line, printable, sentences
 from handeye_gan.errors import InputError
@@ -64,7 +62,7 @@ class _Published:
 
     def __init__(self, node: BaseNode, descriptions: Descriptions) -> None:
         self.edge, self.fault, self._descriptions = StaticEdge(node), "", descriptions
-        self._rooted_s = time.monotonic() + TREE_WAIT_S
+        self._waited_s = 0.0  # counted in calls, so that a stalled node does not use up its wait
 
     def follow(self, saved: Record | None) -> None:
         """With None, the file no longer holds this camera."""
@@ -77,7 +75,8 @@ class _Published:
         unsafe_child = child_fault(self.frames, body)
         urdf = self._descriptions.of(self.frames)
         self.fault = saved.status.refusal or unsafe_child or self._follow_driver() or description_fault(saved, urdf)
-        is_early = time.monotonic() < self._rooted_s and (needs_tree(saved.frames) or (saved.arm and not urdf))
+        is_early = self._waited_s < TREE_WAIT_S and (needs_tree(saved.frames) or (saved.arm and not urdf))
+        self._waited_s += PERIOD_S
         if unsafe_child or is_early:
             self.edge.withdraw()
         else:

@@ -15,6 +15,7 @@ from handeye_gan import load
 from handeye_gan.geometry.tf_tree import WITHDRAWN
 from handeye_gan.io import saved
 from handeye_gan.online.nominal_arm import NominalArm
+from handeye_gan.online.placement import TREE_WAIT_S
 from handeye_gan.online.status import Status
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
@@ -76,12 +77,14 @@ def test_the_publisher_follows_the_file_and_the_robots_description(graph):
 
 
 @pytest.mark.parametrize("name", ["calibrator", "publisher"])
-def test_no_node_sends_the_pose_to_a_robot_that_runs_the_corrected_urdf(graph, name):
+def test_no_node_sends_the_pose_to_a_robot_that_runs_the_corrected_urdf_though_it_starts_slowly(graph, name):
     truth, listener = Truth(graph.folder), StaticListener(graph)
     saved.write(truth.path, [replace(truth.record, arm=NominalArm.of(truth.nominal))])
     description = graph.node.create_publisher(String, "/robot_description", latched(1))
     description.publish(String(data=truth.corrected_text))
     graph.start(name, calibration_file=truth.path)
+    graph.wait(lambda: str(truth.path) in graph.log(name))
+    graph.stall(name, TREE_WAIT_S)
     assert "is not where it was" in graph.status(name, level=ERROR)["message"]
     graph.wait(lambda: listener.edges)
     assert FRAMES.effector not in {edge.parent for edge in listener.edges}
