@@ -1,5 +1,6 @@
 """The topics to take the joints from. One that repeats them under new stamps makes a dead driver look alive."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,7 +24,7 @@ DISCOVERY_S = 3.0  # Fast DDS's period of announcements. A name or a subscriptio
 class _Topic:
     mailbox: Mailbox
     has_driver: bool = False  # whether one of its publishers can be a driver
-    found_s: dict[bytes, float] = field(default_factory=dict)  # when each publisher was first seen
+    driver_from_s: dict[bytes, float] = field(default_factory=dict)  # when each publisher starts to count as one
     joints: set[str] = field(default_factory=set)  # all that have come on it
 
 
@@ -50,8 +51,8 @@ class JointSources:
     @property
     def topics(self) -> str:
         """Names those on which a driver is expected, and not those that only repeaters feed."""
-        names = [name for name, topic in self._topics.items() if topic.has_driver or not topic.found_s]
-        return " and ".join(names) or self._given
+        names = [name for name, topic in self._topics.items() if topic.has_driver or not topic.driver_from_s]
+        return self._franka if self._awaits_franka else " and ".join(names) or self._given
 
     def search(self) -> bool:
         """Returns whether it has found a new source, so that what has come before must be dropped."""
@@ -70,11 +71,14 @@ class JointSources:
                 source.joints.update(names)
                 yield names, positions, stamp_s
         taken = {name for source in sources for name in source.joints}
-        # Until Franka's topic has sent something, any joint may be a repeat of its own.
-        is_doubted = self._franka in self._topics and not self._topics[self._franka].joints
         for names, positions, stamp_s in self._messages(given):
-            if not is_doubted:
+            if not self._awaits_franka:
                 yield ["" if name in taken else name for name in names], positions, stamp_s
+
+    @property
+    def _awaits_franka(self) -> bool:
+        """Until Franka's topic has sent something, any joint may be a repeat of its own."""
+        return self._franka in self._topics and not self._topics[self._franka].joints
 
     def _messages(self, topic: _Topic) -> Iterator[tuple[list[str], list[float], float]]:
         """Empties the topic's mailbox, and yields nothing unless it has a driver."""
@@ -88,15 +92,17 @@ class JointSources:
         """Finds whether the topic has a driver, and follows the sources of its repeaters."""
         topic, now_s = self._topics[name], time.monotonic()
         publishers = {bytes(each.endpoint_gid): each for each in self._node.get_publishers_info_by_topic(name)}
-        topic.found_s = {gid: topic.found_s.get(gid, now_s) for gid in publishers}
-        topic.has_driver = False
+        from_s = {gid: topic.driver_from_s.get(gid, now_s + DISCOVERY_S) for gid in publishers}
         for gid, each in publishers.items():
             inputs, is_repeater = self._inputs(each.node_name, each.node_namespace), REPEATER in each.node_name
             for source in inputs:
                 if is_repeater or source == self._franka:  # another node's input may be its commands
                     self._follow(source)
-            is_undecided = (is_repeater or each.node_name == UNKNOWN) and now_s - topic.found_s[gid] < DISCOVERY_S
-            topic.has_driver |= not (is_undecided or (is_repeater and inputs))
+            if is_repeater and inputs:  # for good, as its name and inputs may end before its publisher does
+                from_s[gid] = math.inf
+            elif not is_repeater and each.node_name != UNKNOWN and from_s[gid] < math.inf:
+                from_s[gid] = now_s
+        topic.driver_from_s, topic.has_driver = from_s, any(each <= now_s for each in from_s.values())
 
     def _inputs(self, name: str, namespace: str) -> list[str]:
         """Returns the topics of joints that the node subscribes to."""

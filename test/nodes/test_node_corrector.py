@@ -237,7 +237,7 @@ def start_repeater(graph, name, *sources, topic="/joint_states"):
 def test_a_dead_driver_is_noticed_though_its_joints_are_repeated_with_new_stamps(graph, name, topic):
     truth, arm, repeater = Truth(graph.folder), Arm(graph, "/unheard"), start_repeater(graph, name, topic)
     graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", lambda status: f"{topic}, no position" in status["message"], state="no_joints")
+    graph.status("corrector", lambda status: f"On {topic}, no position" in status["message"], state="no_joints")
     assert "no position has come" in arm.answer()
 
     driver = Arm(graph, topic)
@@ -253,7 +253,7 @@ def test_a_franka_driver_that_never_sends_is_noticed_though_nothing_shows_who_re
     truth, arm, repeater = Truth(graph.folder), Arm(graph, "/franka/joint_states"), start_repeater(graph, "bridge")
     arm.timer.cancel()
     graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", lambda status: "/franka/joint_states," in status["message"], state="no_joints")
+    graph.status("corrector", lambda status: "On /franka/joint_states," in status["message"], state="no_joints")
     assert "no position has come" in arm.answer()
     repeater.destroy_node()
 
@@ -269,6 +269,17 @@ def test_a_repeater_of_repeaters_leads_to_the_driver(graph):
     graph.wait(lambda: arm.answer() is None)
     outer.destroy_node()
     inner.destroy_node()
+
+
+def test_a_repeater_stays_one_when_its_subscriptions_end_before_its_publisher(graph):
+    truth, arm = Truth(graph.folder), Arm(graph, "/unheard")
+    repeater = start_repeater(graph, "joint_state_publisher", "/arm/joints")
+    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
+    graph.status("corrector", lambda status: "On /arm/joints," in status["message"])
+    repeater.destroy_subscription(*repeater.subscriptions)
+    graph.outlast(DISCOVERY_S + 1)
+    assert "no position has come" in arm.answer()
+    repeater.destroy_node()
 
 
 def test_a_repeater_of_its_own_topic_does_not_outlive_the_driver(graph):
