@@ -97,8 +97,10 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
         )
     )
     assert Intrinsics.from_message(infos[0], rectified=False).as_dict() == TRUE_LENS.as_dict()
-    assert infos[1].header.frame_id == f"corrected/{FRAMES.camera}"
-    assert 0 < stamp_of(infos[0].header) < stamp_of(infos[1].header) < next(stamps)
+    for stamp_s in (next(stamps), next(stamps)):  # one at a time, as a full queue drops some
+        driver.publish(camera_info(messages.header(FRAMES.camera, stamp_s), INTRINSICS.as_dict()))
+        graph.wait(lambda stamp_s=stamp_s: infos[-1].header == messages.header(f"corrected/{FRAMES.camera}", stamp_s))
+    assert infos[-1].header == messages.header(f"corrected/{FRAMES.camera}", stamp_of(infos[-2].header) + 1)
 
     arm.timer.cancel()
     graph.wait(lambda: arm.now_s() > arm.joint_stamps_s[-1] + 0.6)
@@ -125,6 +127,7 @@ def test_a_goal_waits_for_its_frame_and_keeps_its_place(graph):
 
     graph.wait(is_in_time)
     assert [each.header.stamp for each in arm.answers[-2:]] == arm.stamps[-2:]
+    truth.assert_arrives(arm.commands(2)[-2:], HOME, GOAL)
 
 
 def test_it_is_not_ready_without_joints_though_a_report_is_due_as_the_calibration_comes(graph):
