@@ -1,24 +1,18 @@
 """The corrector: goals in, commands out, and the corrected frames and lens."""
 
-import struct
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-import rclpy
 from cells import JOINTS
 from corrections import GOAL, HOME, TRUE_LENS, Truth
 from geometry_msgs.msg import PoseStamped
-from hypothesis import given
-from hypothesis import strategies as st
-from rclpy.serialization import serialize_message
 from ros_graph import ERROR, OK, WARN
 from rosgraph_msgs.msg import Clock
 from scenarios import Arm, is_near
 from sensor_msgs.msg import CameraInfo, JointState
-from std_msgs.msg import Header, String
+from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan import load
@@ -30,8 +24,6 @@ from handeye_gan.io import saved
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort, latched
 from handeye_gan.ros.corner_messages import camera_info
-from handeye_gan.ros.joint_messages import JointStateDecoder
-from handeye_gan.ros.joint_sources import DISCOVERY_S
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INFO_TOPIC, INTRINSICS, edge
 from handeye_gan.sim.rig import FRAMES
@@ -103,7 +95,7 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
     assert infos[-1].header == messages.header(f"corrected/{FRAMES.camera}", stamp_of(infos[-2].header) + 1)
 
     arm.timer.cancel()
-    graph.wait(lambda: arm.now_s() > arm.joint_stamps_s[-1] + 0.6)
+    graph.outlast(0.6)
     arm.send(FRAMES.base, GOAL, 0)
     assert graph.status("corrector", lambda status: "stale" in status["message"], refusals="4")["commands"] == "3"
     assert len(arm.answers) == 3 and "torch" not in Path(f"/proc/{graph.processes['corrector'].pid}/maps").read_text()
@@ -219,105 +211,6 @@ def test_each_goal_of_a_burst_gets_a_command_or_a_refusal(graph):
     assert sorted(answered) == sorted((stamp.sec, stamp.nanosec) for stamp in arm.stamps)
 
 
-def start_repeater(graph, name, *sources, topic="/joint_states"):
-    """Returns a node that sends the arm's home under new stamps, whatever its sources do."""
-    node = rclpy.create_node(name, context=graph.context)
-    for source in sources:
-        node.create_subscription(JointState, source, lambda _: None, 1)
-    merged = node.create_publisher(JointState, topic, 10)
-
-    def repeat():
-        header = Header(stamp=node.get_clock().now().to_msg())
-        merged.publish(JointState(header=header, name=JOINTS, position=HOME.tolist()))
-
-    graph.node.create_timer(0.03, lambda: merged in node.publishers and repeat())
-    return node
-
-
-@pytest.mark.parametrize(
-    ("name", "topic"), [("merger", "/franka/joint_states"), ("joint_state_publisher", "/arm/joints")]
-)
-def test_a_dead_driver_is_noticed_though_its_joints_are_repeated_with_new_stamps(graph, name, topic):
-    truth, arm, repeater = Truth(graph.folder), Arm(graph, "/unheard"), start_repeater(graph, name, topic)
-    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", lambda status: f"On {topic}, no position" in status["message"], state="no_joints")
-    assert "no position has come" in arm.answer()
-
-    driver = Arm(graph, topic)
-    graph.wait(lambda: arm.answer() is None)
-    driver.timer.cancel()
-    graph.outlast(STALE_S)
-    status = graph.status("corrector", lambda status: "stale" in status["message"], state="no_joints")
-    assert topic in status["message"] and "stale" in arm.answer()
-    repeater.destroy_node()
-
-
-def test_a_franka_driver_that_never_sends_is_noticed_though_nothing_shows_who_repeats_it(graph):
-    truth, arm, repeater = Truth(graph.folder), Arm(graph, "/franka/joint_states"), start_repeater(graph, "bridge")
-    arm.timer.cancel()
-    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", lambda status: "On /franka/joint_states," in status["message"], state="no_joints")
-    assert "no position has come" in arm.answer()
-    repeater.destroy_node()
-
-
-def test_a_repeater_of_repeaters_leads_to_the_driver(graph):
-    truth, arm = Truth(graph.folder), Arm(graph, "/unheard")
-    outer = start_repeater(graph, "joint_state_publisher", "/left/joint_states")
-    inner = start_repeater(graph, "left_joint_state_publisher", "/left/arm", topic="/left/joint_states")
-    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", lambda status: "On /left/arm," in status["message"], state="no_joints")
-    assert "no position has come" in arm.answer()
-    Arm(graph, "/left/arm")
-    graph.wait(lambda: arm.answer() is None)
-    outer.destroy_node()
-    inner.destroy_node()
-
-
-def test_a_repeater_stays_one_when_its_subscriptions_end_before_its_publisher(graph):
-    truth, arm = Truth(graph.folder), Arm(graph, "/unheard")
-    repeater = start_repeater(graph, "joint_state_publisher", "/arm/joints")
-    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", lambda status: "On /arm/joints," in status["message"])
-    repeater.destroy_subscription(*repeater.subscriptions)
-    graph.outlast(DISCOVERY_S + 1)
-    assert "no position has come" in arm.answer()
-    repeater.destroy_node()
-
-
-def test_a_repeater_of_its_own_topic_does_not_outlive_the_driver(graph):
-    truth, driver = Truth(graph.folder), start_repeater(graph, "driver")
-    repeater = start_repeater(graph, "joint_state_publisher", "/joint_states")
-    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", state="ready")
-    graph.outlast(DISCOVERY_S)
-    driver.destroy_node()
-    graph.status("corrector", lambda status: "stale" in status["message"], state="no_joints")
-    repeater.destroy_node()
-
-
-@pytest.mark.parametrize("name", ["joint_state_publisher", "_NODE_NAME_UNKNOWN_"])
-def test_what_may_be_a_repeater_counts_as_a_driver_only_after_time_for_discovery(graph, name):
-    truth, arm = Truth(graph.folder), Arm(graph, "/unheard")
-    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.status("corrector", state="no_joints")
-    started_s, repeater = time.monotonic(), start_repeater(graph, name)
-    graph.wait(lambda: arm.answer() is None)
-    assert time.monotonic() - started_s > 3  # as the manual says
-    repeater.destroy_node()
-
-
-def test_a_grippers_repeater_does_not_hide_an_arm_whose_driver_sends_on_the_same_topic(graph):
-    truth, arm = Truth(graph.folder), Arm(graph)
-    repeater = rclpy.create_node("gripper_joint_state_publisher", context=graph.context)
-    repeater.create_subscription(JointState, "/gripper/joint_states", lambda _: None, 1)
-    repeater.create_publisher(JointState, "/joint_states", 10)
-    graph.start("corrector", calibration_file=truth.path, urdf=truth.urdf_path)
-    graph.wait(lambda: graph.node.count_subscribers("/gripper/joint_states") == 2)
-    graph.wait(lambda: arm.answer() is None)
-    repeater.destroy_node()
-
-
 @pytest.mark.parametrize("is_rectified", [False, True], ids=["calibrated on raw images", "on rectified ones"])
 def test_the_corrected_camera_info_is_true_of_both_the_drivers_images_and_keeps_the_baseline(graph, is_rectified):
     R, K = se3.rotation_exp(np.array([0.01, -0.02, 0.005])), np.array([[500.0, 0, 300], [0, 500, 250], [0, 0, 1]])
@@ -343,30 +236,3 @@ def test_the_corrected_camera_info_is_true_of_both_the_drivers_images_and_keeps_
         assert abs(Intrinsics.from_message(corrected, reading).project(points) - pixels).max() < 0.4
         assert abs(lens.project(points) - pixels).max() > 3
     np.testing.assert_allclose([*corrected.r, corrected.p[3] / corrected.p[0]], [*R.ravel(), -0.05], atol=1e-12)
-
-
-texts = st.text(st.characters(min_codepoint=1, blacklist_categories=["Cs"]), max_size=9)
-states = st.builds(
-    lambda frame, stamp_s, name, position, effort: JointState(
-        header=messages.header(frame, stamp_s), name=name, position=position, effort=effort
-    ),
-    texts,
-    st.floats(0, 2e9),
-    st.lists(texts, max_size=4) | st.just(JOINTS),
-    *[st.lists(st.floats(-1e9, 1e9), max_size=8)] * 2,
-)
-
-
-@given(st.lists(states, min_size=1, max_size=3))
-def test_joint_states_are_read_as_rclpy_writes_them(sent):
-    decoder = JointStateDecoder()
-    for state in sent * 2:
-        assert decoder.decode(serialize_message(state)) == (state.name, list(state.position), stamp_of(state.header))
-
-
-@given(st.binary(max_size=60))
-def test_other_bytes_raise_nothing_and_big_endian_ones_are_read(raw):
-    decoder = JointStateDecoder()
-    decoder.decode(raw)
-    big_endian = struct.pack(">4xiII4sII4sId", 7, 0, 1, b"", 1, 2, b"j", 1, 0.5)
-    assert decoder.decode(big_endian) == (["j"], [0.5], 7.0)

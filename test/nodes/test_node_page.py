@@ -2,7 +2,6 @@
 
 import json
 import re
-import signal
 import socket
 from urllib.request import ProxyHandler, build_opener
 
@@ -103,17 +102,13 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
 def test_it_tells_of_silence_recovers_and_keeps_names_as_text(graph, tmp_path):
     frame = "<img/src/onerror=alert(1)>"
     graph.start("pose_buffer", base_frame=frame)
-    page = graph.start("page", port=0)
+    graph.start("page", port=0)
     with Browser(tmp_path) as browser:
         browser.send("Page.navigate", url=address(graph))
         shows(graph, browser, "advice", frame)
         assert browser.value("document.images.length") == 0
         shows(graph, browser, "alert", "The calibrator node is silent")
-        page.send_signal(signal.SIGSTOP)
-        try:
-            shows(graph, browser, "alert", "Connection lost")
-        finally:
-            page.send_signal(signal.SIGCONT)
+        graph.stall("page", 0, meanwhile=lambda: shows(graph, browser, "alert", "Connection lost"))
         shows(graph, browser, "alert", "The calibrator node is silent")
         assert graph.stop("pose_buffer") == 0
         shows(graph, browser, "alert", "The pose_buffer node is silent")
