@@ -3,16 +3,27 @@
 import sys
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
+import least_squares_peer
 import numpy as np
-from common import parser, print_table
+from common import parser, print_table, spaced
 
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.adjustment.variables.lens import Lens
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.recording.timeline import Timeline
+from handeye_gan.calibration.settings import SEEN_BY, Settings
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim import habits
+from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 HABITS = ("moving", "stops", "rests", "repeated stops")
@@ -28,8 +39,11 @@ CAUSES = {
     "drift",
 }
 LENS_SIGMAS = np.array([0.008, 0, 3, 3, 0.02, 0.03, 5e-4, 5e-4, 0])
+FACTORY_SIGMAS = np.array([0.005, 0, 2, 2, 0.01, 0.02, 2e-4, 2e-4, 0])
+POOR_DETECTORS = 0.1  # the share of the cells that have a sound arm and a poor detector
 MEASURED = 0.0005  # the σ of a print's size, once measured with a rule
-WORSE_MM = 0.2
+WORSE_MM, FAR_OFF_MM = 0.5, 10
+PEERS_VIEWS = 150
 
 
 class Case(NamedTuple):
@@ -41,12 +55,18 @@ class Case(NamedTuple):
 
 
 class Trial(NamedTuple):
+    """Its misses are in mm, and NaN where there is none. True ones are by depth and by PnP."""
+
     seed: int
     kinds: tuple[str, ...]
-    stated_mm: tuple[float, float]  # as is, and corrected
-    true_mm: tuple[float, float]
+    is_good: bool
+    is_offered: bool
+    stated: Array  # as published, and with whatever is exported
+    published: Array
+    exported: Array
+    least_squares: Array
+    withheld: Array  # with a correction that is not offered
     false: set[str]
-    missed: set[str]
 
 
 def drawn_flaws(rng: np.random.Generator, printed: str) -> tuple[Flaws, set[str]]:
@@ -62,7 +82,7 @@ def drawn_flaws(rng: np.random.Generator, printed: str) -> tuple[Flaws, set[str]
         sag=some(0.5, 0.3, 1.2) * is_flawed,
         backlash_deg=some(0.4, 0.02, 0.12) * is_flawed,
         ripple_deg=some(0.8, 0.005, 0.02) * is_flawed,
-        lens=LENS_SIGMAS * rng.normal(size=9) * (rng.random() < 0.3),
+        lens=rng.choice([LENS_SIGMAS, FACTORY_SIGMAS, np.zeros(9)]) * rng.normal(size=9),
         print_scale=(scale * (1 + stretch / 2), scale * (1 - stretch / 2)),
         bow_m=sign * rng.uniform(0.0004, 0.0015) * (printed == "bowed"),
     )
@@ -79,6 +99,8 @@ def case_of(seed: int) -> Case:
     rng = np.random.default_rng(seed)
     habit, printed, mounting = HABITS[seed % 4], PRINTS[seed % 5], MOUNTINGS[rng.integers(2)]
     flaws, causes = drawn_flaws(rng, printed)
+    if is_poor := rng.random() < POOR_DETECTORS:
+        flaws = replace(flaws, geometry=rng.uniform(0, 0.1), sag=0, backlash_deg=0, ripple_deg=0)
     cell, noise_px = WorkCell(mounting, seed, flaws), rng.uniform(0.05, 0.25)
     if habit == "moving":
         streams = habits.moving(cell, rng.uniform(20, 60), noise_px)
@@ -87,34 +109,63 @@ def case_of(seed: int) -> Case:
     else:
         count, cycles = (rng.integers(10, 30), 1) if habit == "rests" else (rng.integers(8, 16), rng.integers(2, 5))
         streams = habits.resting(cell, habits.stop_angles(cell, count), noise_px, cycles)
-    has_corners = rng.random() < 0.65
-    kinds = habit, f"{printed} print", mounting, "corners" if has_corners else "poses alone"
-    return Case(cell, *(streams if has_corners else habits.without_corners(streams)), kinds, causes)
+    kinds = habit, f"{printed} print", mounting
+    if is_poor:
+        poses = habits.poorly_detected(cell, streams, rng.uniform(0.003, 0.025))
+        return Case(cell, *poses, (*kinds, "a poor detector"), causes)
+    if rng.random() < 0.65:
+        return Case(cell, *streams, (*kinds, "corners"), causes)
+    return Case(cell, *habits.without_corners(streams), (*kinds, "poses alone"), causes)
+
+
+def least_squares_pose(case: Case) -> Array:
+    """It gets the true pairing, and starts from the true pose."""
+    hands, C = case.robot.as_matrices(), case.camera.as_matrices()
+    if case.camera.stamps_s is not None:
+        hands = Timeline(case.robot.xyz_xyzw, case.robot.stamps_s).at(case.camera.stamps_s - habits.LATENCY_S)[0]
+    H, is_seen = hands if case.cell.mounting == "eye-in-hand" else se3.inverse(hands), np.isfinite(C).all((1, 2))
+    H, C = spaced(H[is_seen], C[is_seen], PEERS_VIEWS)
+    return least_squares_peer.solve(lambda _: H, C, case.cell.rig.X)[0]
+
+
+def misses_mm(cell: WorkCell, T_link_camera: Array, models: State) -> Array:
+    joints, lens = models.find(JointOrigins), models.find(Lens)
+    chain = PANDA.chain.corrected(joints.corrections) if joints else PANDA.chain
+    intrinsics = INTRINSICS.adjusted(lens.values) if lens else INTRINSICS
+    return np.array([1e3 * cell.miss_m(T_link_camera, chain, intrinsics, way) for way in SEEN_BY])
 
 
 def trial(seed: int) -> Trial:
-    case = case_of(seed)
-    result, _ = solve(case.robot, case.camera, Settings(case.cell.mounting, seed=seed, work_box=TABLE))
-    named, stated, true = CAUSES & {finding.code for finding in result.findings}, np.full(2, np.nan), np.full(2, np.nan)
-    if result.expected_miss_m:
-        stated = np.array([result.expected_miss_m, (result.corrected or result).expected_miss_m])
-        true = np.array(case.cell.misses_m(result))
-    return Trial(seed, case.kinds, (*1e3 * stated,), (*1e3 * true,), named - case.causes, case.causes - named)
+    case, unknown = case_of(seed), np.full(2, np.nan)
+    result, evidence = solve(case.robot, case.camera, Settings(case.cell.mounting, seed=seed, work_box=TABLE))
+    facts = seed, case.kinds, result.verdict == "good", bool(result.corrected)
+    false = (CAUSES & {finding.code for finding in result.findings}) - case.causes
+    if not result.expected_miss_m:
+        return Trial(*facts, *[unknown] * 5, false)
+    stated = 1e3 * np.array([result.expected_miss_m, (result.corrected or result).expected_miss_m])
+    published, exported = 1e3 * np.transpose([case.cell.misses_m(result, way) for way in SEEN_BY])
+    plain, physical = misses_mm(case.cell, least_squares_pose(case), State([])), evidence.diagnosis.physical.fit
+    is_withheld = not result.corrected and any(variable.role == Role.EXPORTED for variable in physical.state)
+    withheld = misses_mm(case.cell, physical.T_link_camera, physical.state) if is_withheld else unknown
+    return Trial(*facts, stated, published, exported, plain, withheld, false)
 
 
 def row(name: str, trials: list[Trial]) -> list[object]:
-    stated, true = (np.array([getattr(each, key) for each in trials]) for key in ("stated_mm", "true_mm"))
-    is_solved = np.isfinite(true[:, 0])
-    stated, true = stated[is_solved], true[is_solved]
+    solved = Trial(*map(np.array, zip(*(each for each in trials if np.isfinite(each.stated[0])), strict=True)))
+    true = np.stack([solved.published, solved.exported], 1)
+    larger, is_covered = true.max(2), true <= 2 * solved.stated[..., None]
+    ratios = larger[:, 0] / solved.least_squares.max(1)
     return [
         name,
         len(trials),
-        int((~is_solved).sum()),
-        "{:.2f} / {:.2f}".format(*np.median(true, 0)),
-        "{:.1%} / {:.1%}".format(*np.mean(true <= 2 * stated, 0)),
-        "{:.2f} / {:.2f}".format(*np.median(stated / true, 0)),
-        int((true[:, 1] != true[:, 0]).sum()),
-        int((true[:, 1] > true[:, 0] + WORSE_MM).sum()),
+        len(trials) - len(true),
+        "{:.2f} / {:.2f}".format(*np.median(larger, 0)),
+        f"{np.median(ratios):.2f}; {np.mean(ratios > 1.1):.1%}",
+        *("{:.1%} / {:.1%}".format(*each) for each in is_covered.mean(0).T),
+        "{:.2f} / {:.2f}".format(*np.median(solved.stated / larger, 0)),
+        f"{solved.is_good.sum()}; {np.sum(solved.is_good & (larger[:, 0] > FAR_OFF_MM))}",
+        f"{solved.is_offered.sum()}; {np.sum(larger[:, 1] > larger[:, 0] + WORSE_MM)}",
+        int(np.sum(solved.withheld.max(1) < larger[:, 0] / 2)),
         sum(bool(each.false) for each in trials),
     ]
 
@@ -122,8 +173,12 @@ def row(name: str, trials: list[Trial]) -> list[object]:
 def report(trials: list[Trial]) -> None:
     kinds = sorted({(k, kind) for each in trials for k, kind in enumerate(each.kinds)})
     rows = [row("all", trials), *(row(kind, [each for each in trials if kind in each.kinds]) for _, kind in kinds)]
-    header = "cells", "count", "rejected", "true miss, mm", "within twice the stated", "median stated ÷ true"
-    print_table("The miss, as is / corrected", (*header, "corrected", "made worse", "false cause"), rows)
+    header = (
+        *("cells", "count", "no figure", "true miss, mm", "÷ least squares'; over 1.1"),
+        *(f"within twice the stated, by {way}" for way in SEEN_BY),
+        *("stated ÷ true", "good; over 10 mm", "corrected; worse", "withheld, would halve it", "false cause"),
+    )
+    print_table("The larger miss of the two ways of seeing: as published / with the exports", header, rows)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -136,7 +191,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with ProcessPoolExecutor(args.jobs) as pool:
         trials = list(pool.map(trial, seeds))
     for each in trials if args.verbose else []:
-        print(each.seed, *each.kinds, np.round([each.stated_mm, each.true_mm], 2).ravel(), each.false, each.missed)
+        print(each.seed, *each.kinds, *np.round(each[4:-1], 2), each.false)
     report(trials)
     return 0
 

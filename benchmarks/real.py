@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import islice, product
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -25,21 +25,28 @@ from handeye_gan.geometry.chain import embed
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.io import saved
 
 FOLDS, FEW_VIEWS = 4, 10  # with fewer views, each is held out alone
 OUTLIER_FACTOR, REFITS = 4, 2  # as a careful user would, the peers drop what lies so many medians off, and fit again
 SAME_STOP_M = 0.005
-RIDGES = 0.03, 0.3, 1.0
+RIDGE = 0.3  # on the joints' origins, for every set
 
 Solver = Callable[[Array], Array]  # from the rows to fit on, where every view puts the target's centre
 LensSolver = Callable[[Optics, Array], Intrinsics]  # from the corners of some views
 
 
-def folds_of(data: RealSet) -> Array:
-    """Stops take turns, so this tests between the fitted views and not beyond them. Repeats of a stop share a fold."""
+def folds_of(data: RealSet, by_region: bool) -> Array:
+    """Stops take turns, or else the path is cut across its longest extent. Repeats of a stop share a fold."""
     points = embed(data.T_base_effector)
     stops = connected_components(cdist(points, points) < SAME_STOP_M, directed=False)[1]
-    return stops % FOLDS if len(data) >= FEW_VIEWS else stops
+    if len(data) < FEW_VIEWS:
+        return stops
+    if not by_region:
+        return stops % FOLDS
+    places = points[np.unique(stops, return_index=True)[1]] - points.mean(0)
+    ranks = np.argsort(np.argsort(places @ np.linalg.svd(places)[2][0]))
+    return (FOLDS * ranks // len(ranks))[stops]
 
 
 def held_out_mm(solver: Solver, folds: Array) -> Array:
@@ -87,7 +94,7 @@ class Peers:
     def least_squares(self, rows: Array) -> Array:
         return self._fitted(rows, self._C, lambda _: self._H)
 
-    def least_squares_on_all(self, ridge: float, fit_lens: LensSolver | None, rows: Array) -> Array:
+    def least_squares_on_all(self, fit_lens: LensSolver | None, rows: Array) -> Array:
         """With the joints' origins, and on request a lens from these photographs."""
         data, arm = self._data, self._data.arm
         C = data.T_camera_target(self._lens(fit_lens, rows) if fit_lens else None) @ self._T_target_centre
@@ -97,7 +104,7 @@ class Peers:
         def H_of(steps: Array) -> Array:
             return data.oriented(least_squares_peer.with_steps(arm.chain, steps).hand(arm.angles))
 
-        return self._fitted(rows, C, H_of, len(arm.chain.joints), ridge)
+        return self._fitted(rows, C, H_of, len(arm.chain.joints), RIDGE)
 
     def _fitted(
         self, rows: Array, C: Array, H_of: Callable[[Array], Array], joints: int = 0, ridge: float = 0
@@ -137,20 +144,25 @@ class Ours:
         assert result.verdict != "rejected", f"{self._data.name}: {result.findings[0].message}"
         return result
 
-    def published(self, rows: Array) -> Array:
-        return self._places(self._data.oriented(self._data.T_base_effector) @ self.result(rows).T_parent_child)
+    def nominal(self, rows: Array) -> Array:
+        """Held-out views cannot judge the published pose, so this is the nominal fit's, which the watch uses."""
+        (record,) = saved.load_any(self._save(rows)).values()
+        return self._places(self._data.oriented(self._data.T_base_effector) @ record.expected.T_link_camera)
+
+    def _save(self, rows: Array) -> Path:
+        self._saved.unlink(missing_ok=True)
+        self.result(rows).save(self._saved)
+        return self._saved
 
     def corrected(self, rows: Array) -> Array:
         data, result = self._data, self.result(rows)
         if result.corrected is None:
-            return self.published(rows)
+            return self.nominal(rows)
         info = result.corrected.details.get("camera_info")
         lens = Intrinsics(**info) if info else None
         if data.arm is None:
             return self._places(data.oriented(data.T_base_effector) @ result.corrected.T_parent_child, lens)
-        self._saved.unlink(missing_ok=True)
-        result.save(self._saved)
-        model, q = load(self._saved, self._urdf), data.arm.angles
+        model, q = load(self._save(rows), self._urdf, seen_by="corrected"), data.arm.angles
         T_base_targetlink = np.eye(4) if data.mounting == "eye-in-hand" else model.T_base_effector(q)
         return self._places(se3.inverse(T_base_targetlink) @ model.T_base_camera(q), lens)
 
@@ -162,24 +174,26 @@ def in_words(errors_mm: Array) -> str:
     return " / ".join(cell(float(each)) for each in np.percentile(errors_mm, [50, 90]))
 
 
-def row(data: RealSet, folder: Path) -> list[object]:
-    folds = folds_of(data)
+def row(data: RealSet, folder: Path, by_region: bool) -> list[object]:
+    folds = folds_of(data, by_region)
 
-    def best(solvers: Iterable[Solver]) -> str:
+    def best(solvers: Iterable[Solver]) -> Array:
         """Chosen in hindsight, by the held-out median."""
-        return in_words(min((held_out_mm(partial(refitted, each), folds) for each in solvers), key=np.median))
+        return min((held_out_mm(partial(refitted, each), folds) for each in solvers), key=np.median)
 
     ours = Ours(data, folder)
-    published, corrected = (in_words(held_out_mm(each, folds)) for each in (ours.published, ours.corrected))
+    nominal, corrected = (held_out_mm(each, folds) for each in (ours.nominal, ours.corrected))
     offered = f"{sum(bool(each.corrected) for each in ours.results.values())} of {len(ours.results)}"
     whole = ours.result(np.ones(len(data), bool))
-    print(data.name, *(f"[{finding.code}] {finding.message}" for finding in whole.findings), sep="\n  ", flush=True)
+    if not by_region:
+        print(data.name, *(f"[{each.code}] {each.message}" for each in whole.findings), sep="\n  ", flush=True)
     peers, has_corners = Peers(data, whole.T_parent_child), isinstance(data.camera, CornerStream)
-    opencv = best(partial(peers.opencv, name) for name in opencv_peer.SOLVERS)
-    choices = product(RIDGES if data.arm else [0.0], [None, *lens_peer.SOLVERS] if has_corners else [None])
-    on_all = best(partial(peers.least_squares_on_all, *each) for each in choices) if data.arm or has_corners else ""
-    uncorrected = [opencv, best([peers.least_squares]), published]
-    return [data.name, len(data), whole.verdict, *uncorrected, on_all, corrected, offered]
+    opencv, plain = best(partial(peers.opencv, name) for name in opencv_peer.SOLVERS), best([peers.least_squares])
+    lenses = [None, *lens_peer.SOLVERS] if has_corners else [None]
+    on_all = best(partial(peers.least_squares_on_all, each) for each in lenses)
+    ratios = f"{np.median(nominal) / np.median(plain):.2f} / {np.median(corrected) / np.median(on_all):.2f}"
+    errors = map(in_words, (opencv, plain, nominal, on_all, corrected))
+    return [data.name, len(data), whole.verdict, *errors, offered, ratios]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -187,11 +201,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not (args.data.is_dir() and hasattr(cv2, "calibrateHandEye")):
         print("Skipped: it needs the public recordings as HANDEYE_DATA or --data, and OpenCV's calibrateHandEye.")
         return 0
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the findings say the same
-        rows = [row(data, Path(folder)) for data in islice(real_sets(args.data), 1 if args.quick else None)]
-    solvers = "OpenCV's best", "least squares", "our pose alone", "least squares on all", "ours, corrected"
-    print_table("Held-out error in mm: median / 90%", ("set", "views", "verdict", *solvers, "folds corrected"), rows)
+    sets = list(islice(real_sets(args.data), 1 if args.quick else None))
+    solvers = "OpenCV's best", "least squares", "our nominal fit", "least squares on all", "ours, corrected"
+    header = "set", "views", "verdict", *solvers, "folds corrected", "ours ÷ least squares: nominal / corrected"
+    for by_region in (False, True):
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the findings say the same
+            rows = [row(data, Path(folder), by_region) for data in sets if len(data) >= FEW_VIEWS or not by_region]
+        print_table(f"Held-out {'regions' if by_region else 'stops'}, in mm: median / 90%", header, rows)
     return 0
 
 

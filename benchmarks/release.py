@@ -61,7 +61,7 @@ def solve_time_s(process: subprocess.Popen[str], case: Sequence[object]) -> floa
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = parser(__doc__)
-    options.add_argument("--release", default="79e1356", help="a commit")
+    options.add_argument("--release", default="208e8e3", help="a commit")
     args = options.parse_args(argv)
     archive = subprocess.run(["git", "archive", args.release, "handeye_gan"], cwd=PROJECT, capture_output=True)
     if archive.returncode:

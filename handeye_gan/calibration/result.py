@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
+from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.diagnosis.answers import Corrected, corrected_of, lens_of, region_of
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.judge import unrefined
+from handeye_gan.calibration.diagnosis.wording import over_limit
 from handeye_gan.calibration.evidence import Evidence, pose_dict
 from handeye_gan.calibration.findings import Finding, once_each
-from handeye_gan.calibration.miss.statement import MissMap, statement_of
-from handeye_gan.calibration.settings import WorkBox
+from handeye_gan.calibration.miss.statement import MissMap, best_step, miss_map
+from handeye_gan.calibration.settings import Settings, WorkBox
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -32,7 +34,8 @@ class Calibration:
     `T_parent_child` is (4, 4) and None if rejected. `covariance` is (6, 6): rotation about the parent's axes in
     radians, then translation along them in metres. `time_offset_s` is camera stamp minus robot stamp. `working_error_m`
     is the rms distance by which held-out views misplace the target. `expected_miss_m` is that by which a tool misses a
-    point that the camera sees, over `work_box`. It is None without joint angles.
+    point that the camera sees, over `work_box`. Without joint angles it is None, and `nearby_miss_m` is a rough
+    figure for points near the target.
     """
 
     verdict: str
@@ -54,6 +57,9 @@ class Calibration:
     tool_m: list[float] | None = field(default=None, repr=False)
     miss_map: dict[str, MissMap] | None = field(default=None, repr=False)
     best_step: str = field(default="", repr=False)
+    nearby_miss_m: float | None = None
+    seen_by: list[str] | None = field(default=None, repr=False)  # the figures are for the worst of these
+    target_m: list[float] | None = field(default=None, repr=False)  # the target's mean place in the base
     # Files are a higher layer's, which sets it. `replace` drops it, as it would write the original.
     _save: Callable[[Path | str], None] | None = field(default=None, init=False, repr=False)
 
@@ -65,6 +71,12 @@ class Calibration:
             raise InputError("a changed copy of a result is not saved, nor one camera of a cell; save the cell whole")
         self._save(path)
 
+    def is_for(self, settings: Settings) -> bool:
+        """Whether its figures are for no other box, tool or way of seeing."""
+        ours = self.work_box, self.tool_m, self.seen_by
+        wanted = settings.work_box, list(settings.tool), list(settings.ways_of_seeing)
+        return all(one == other for one, other in zip(ours, wanted, strict=True) if one and other)
+
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         corrected = self.corrected and {
@@ -72,6 +84,7 @@ class Calibration:
             "sigma": _sigma_dict(self.corrected.covariance),
             "working_error_m": self.corrected.working_error_m,
             "expected_miss_m": self.corrected.expected_miss_m,
+            **({"nearby_miss_m": self.corrected.nearby_miss_m} if self.corrected.nearby_miss_m else {}),
             **self.corrected.details,
         }
         return {
@@ -85,6 +98,9 @@ class Calibration:
             "working_error_m": self.working_error_m,
             "working_region": self.working_region,
             "expected_miss_m": self.expected_miss_m,
+            "nearby_miss_m": self.nearby_miss_m,
+            "seen_by": self.seen_by,
+            "target_m": self.target_m,
             "work_box": self.work_box and self.work_box._asdict(),
             "tool_m": self.tool_m,
             "miss_map": self.miss_map,
@@ -123,7 +139,6 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
         solve_time_s=elapsed_s,
         findings=once_each([*(judged.findings if judged else ()), *findings]),
         _facts=evidence.as_dict(bool(solved)),
-        working_error_m=diagnosis.working_error_m if diagnosis else None,
         working_region=region_of(diagnosis.published.fit) if diagnosis else None,
         corrected=corrected_of(diagnosis, frames.T_child_camera) if diagnosis else None,
         camera_info=lens_of(diagnosis.published.fit) if diagnosis else None,
@@ -132,39 +147,57 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
     return with_expected_miss(calibration, frames.T_child_camera, diagnosis) if diagnosis else calibration
 
 
+def models_of(calibration: Calibration, T_child_camera: Array, diagnosis: Diagnosis) -> list[State]:
+    """Returns what the user of its pose runs and, if it has a correction, the user of that."""
+    assert diagnosis.miss and calibration.T_parent_child is not None
+    nominal, corrected = diagnosis.published.fit, calibration.corrected
+    lens = {"camera_info": lens_of(nominal)} if nominal.recording.optics else {}
+    answers = [(calibration.T_parent_child, lens)]
+    answers += [(corrected.T_parent_child, lens | corrected.details)] if corrected else []
+    return [diagnosis.miss.installed(T @ T_child_camera, exports) for T, exports in answers]
+
+
 def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosis: Diagnosis) -> Calibration:
     """Of its pose and its exports, in the cell as the diagnosis has it. That may be a later solve's."""
-    miss, corrected = diagnosis.miss, calibration.corrected
-    if calibration.T_parent_child is None:
+    miss, settings = diagnosis.miss, diagnosis.suspected.fit.recording.settings
+    calibration = replace(without_expected_miss(calibration, _step_without_miss(diagnosis)), work_box=settings.work_box)
+    if miss is None:
         return calibration
-    if miss is None or miss.tasks.is_substitute:
-        return without_expected_miss(calibration, _step_without_miss(diagnosis))
-    lens = {"camera_info": lens_of(diagnosis.published.fit)} if diagnosis.published.fit.recording.optics else {}
-    published = miss.installed(calibration.T_parent_child @ T_child_camera, lens)
-    exported = (
-        miss.installed(corrected.T_parent_child @ T_child_camera, lens | corrected.details) if corrected else None
-    )
-    statement = statement_of(miss, published, exported, diagnosis.physical.fit.state, diagnosis.costs)
-    return replace(
-        calibration,
-        expected_miss_m=statement.as_is_m,
-        work_box=miss.tasks.box,
-        tool_m=list(miss.suspected.recording.settings.tool),
-        miss_map=statement.maps,
-        best_step=statement.best_step,
-        corrected=corrected and replace(corrected, expected_miss_m=statement.corrected_m),
-    )
+    models = models_of(calibration, T_child_camera, diagnosis)
+    as_is, exported = models[0], models[1] if calibration.corrected else None
+    figure = "expected_miss_m" if miss.is_of_work_box else "nearby_miss_m"
+    changes: dict[str, Any] = {figure: miss.rms_m(as_is), "seen_by": list(settings.ways_of_seeing)}
+    changes["working_error_m"] = diagnosis.published.solution.working_error_with_m(as_is)
+    if calibration.corrected and exported:
+        of_exported: dict[str, Any] = {figure: miss.rms_m(exported)}
+        changes["corrected"] = replace(calibration.corrected, **of_exported)
+    if miss.tasks and miss.is_of_work_box:
+        changes |= {
+            "work_box": miss.tasks.box,
+            "tool_m": list(settings.tool),
+            "target_m": miss.tasks.target_m,
+            "miss_map": {
+                name: miss_map(miss, each) for name, each in zip(("as_is_m", "corrected_m"), models, strict=False)
+            },
+            "best_step": best_step(miss, as_is, exported, diagnosis.physical.fit.state, diagnosis.costs),
+        }
+    if calibration.verdict == "good" and 1e3 * changes[figure] > settings.good_mm:
+        findings = *calibration.findings, Finding("uncertain", over_limit(settings.good_mm))
+        changes |= {"verdict": "weak", "findings": findings}
+    return replace(calibration, **changes)
 
 
 def without_expected_miss(calibration: Calibration, best_step: str) -> Calibration:
-    corrected = calibration.corrected and replace(calibration.corrected, expected_miss_m=None)
-    return replace(calibration, expected_miss_m=None, miss_map=None, best_step=best_step, corrected=corrected)
+    corrected = calibration.corrected and replace(calibration.corrected, expected_miss_m=None, nearby_miss_m=None)
+    return replace(
+        calibration, expected_miss_m=None, nearby_miss_m=None, miss_map=None, best_step=best_step, corrected=corrected
+    )
 
 
 def _step_without_miss(diagnosis: Diagnosis) -> str:
     """What it takes to have an expected miss."""
     suspected = diagnosis.suspected.fit
-    if diagnosis.working_error_m is None:
+    if diagnosis.miss is None:
         return "Record ten stops or more, as these are too few to check each other."
     if suspected.state.find(JointOrigins):
         return "Give a work box that the tool reaches, in metres in the base frame."

@@ -10,6 +10,7 @@ from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.solvers.methods import METHODS
 
 CAMERA_POSES = ("target-in-camera", "camera-in-target")
+SEEN_BY = ("depth", "pnp")  # where a point's distance came from: a depth sensor, or its apparent size
 MAX_LENGTH_M = 20.0  # more is millimetres
 TOOL = (0.0, 0.0, 0.1)  # in the effector: a usual gripper's length
 SCALE_TOLERANCE = 0.001  # a rule reads a board of 200 mm to about 0.2 mm
@@ -84,14 +85,25 @@ class Settings:
     work_box: WorkBox | None = None  # of the expected miss. None: around the places where the target was seen
     tool: tuple[float, ...] = TOOL
     scale_tolerance: float = SCALE_TOLERANCE  # the σ of the target's size, as a share of it
+    seen_by: str | None = None  # how the user's program will measure points. None: in either way
+
+    @property
+    def ways_of_seeing(self) -> tuple[str, ...]:
+        return (self.seen_by,) if self.seen_by else SEEN_BY
 
     @property
     def start_method(self) -> str:
         return self.method or METHODS[0]
 
     def __post_init__(self) -> None:
-        for name, choices in (("mounting", MOUNTINGS), ("camera_pose", CAMERA_POSES), ("method", METHODS)):
-            if getattr(self, name) not in choices and (name, self.method) != ("method", None):
+        for name, choices in (
+            ("mounting", MOUNTINGS),
+            ("camera_pose", CAMERA_POSES),
+            ("method", METHODS),
+            ("seen_by", SEEN_BY),
+        ):
+            is_left_open = name in ("method", "seen_by") and getattr(self, name) is None
+            if getattr(self, name) not in choices and not is_left_open:
                 raise InputError(f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}")
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}; expected 0 or more")

@@ -29,11 +29,23 @@ def working_error(calibration: Calibration) -> str:
 
 
 def expected_miss(calibration: Calibration) -> str:
-    if calibration.expected_miss_m is None:
-        least = "" if calibration.working_error_m is None else f", but at least {working_error(calibration)}"
-        return f"unknown{least}"
     corrected = calibration.corrected
-    return _as_is_and_corrected(calibration.expected_miss_m, corrected.expected_miss_m if corrected else None)
+    if calibration.expected_miss_m is not None:
+        return _as_is_and_corrected(calibration.expected_miss_m, corrected.expected_miss_m if corrected else None)
+    if calibration.nearby_miss_m is not None:
+        nearby = _as_is_and_corrected(calibration.nearby_miss_m, corrected.nearby_miss_m if corrected else None)
+        return f"unknown, but near the target roughly {nearby}"
+    return "unknown"
+
+
+def conditions(calibration: Calibration) -> str:
+    """Returns what the expected miss is of."""
+    parts = [work_box(calibration)]
+    if calibration.tool_m and calibration.expected_miss_m is not None:
+        parts.append("with a tool at ({:g}, {:g}, {:g}) m".format(*calibration.tool_m))
+        ways = " or ".join({"pnp": "PnP"}.get(way, way) for way in calibration.seen_by or [])
+        parts += [f"for points seen by {ways}"] if ways else []
+    return ", ".join(parts)
 
 
 def work_box(calibration: Calibration) -> str:
@@ -66,13 +78,14 @@ def one_line(calibration: Calibration, silence: str = "") -> str:
     findings = calibration.findings
     if calibration.T_parent_child is None:
         causes = [f"[{finding.code}] {finding.message}" for finding in findings[:2]]
-        is_starved = bool(findings) and findings[0].code == "too_few_poses"
-        return "rejected: " + (sentences(silence, *causes) if is_starved else sentences(*causes, silence))
+        return "rejected: " + sentences(silence, *causes)
     xyz = ", ".join(f"{1e3 * value:.1f}" for value in calibration.T_parent_child[:3, 3])
     text = f"{calibration.verdict}: "
     if calibration.expected_miss_m is not None:
         text += f"expected miss {expected_miss(calibration)} within {work_box(calibration)}; "
         text += f"best step: {calibration.best_step.rstrip('.')}; " if calibration.best_step else ""
+    elif calibration.nearby_miss_m is not None:
+        text += f"expected miss {expected_miss(calibration)}; "
     if calibration.working_error_m is not None:
         text += f"working error {working_error(calibration)}; "
     text += f"{calibration.parent_frame} -> {calibration.child_frame} at ({xyz}) mm"
@@ -86,10 +99,11 @@ def headline(calibration: Calibration) -> dict[str, str]:
     """How far the robot will miss, where, and what would help most: for the terminal and the report alike."""
     if calibration.T_parent_child is None:
         return {}
-    where = work_box(calibration)
-    if calibration.tool_m:
-        where += ", with a tool at ({:g}, {:g}, {:g}) m".format(*calibration.tool_m)
-    table = {"expected miss": expected_miss(calibration), "work box": where, "best step": calibration.best_step}
+    table = {
+        "expected miss": expected_miss(calibration),
+        "work box": conditions(calibration),
+        "best step": calibration.best_step,
+    }
     return {label: text for label, text in table.items() if text}
 
 

@@ -25,15 +25,28 @@ def add_solve_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method", choices=METHODS, help="gives the initial guess (default: gan, and none for paired rows)"
     )
-    parser.add_argument("--good-mm", type=float, default=5.0, metavar="MM", help="the largest good σ (default: 5)")
     parser.add_argument(
-        "--good-deg", type=float, default=0.5, metavar="DEG", help="the same in rotation (default: 0.5)"
+        "--good-mm",
+        type=float,
+        default=5.0,
+        metavar="MM",
+        help="the largest expected miss of a good result (default: 5)",
+    )
+    parser.add_argument(
+        "--good-deg",
+        type=float,
+        default=0.5,
+        metavar="DEG",
+        help="a σ of four times this in rotation is rejected (default: 0.5)",
     )
     parser.add_argument("--keep-lens", action="store_true", help="correct the arm for the CameraInfo as it is")
     parser.add_argument(
         "--work-box", default="", metavar="X0,Y0,Z0,X1,Y1,Z1", help="where the robot works, in the base, in metres"
     )
     parser.add_argument("--tool", default="", metavar="X,Y,Z", help="the tip, in the hand's frame (default: 0,0,0.1)")
+    parser.add_argument(
+        "--seen-by", choices=("depth", "pnp"), help="how your program measures points (default: either way)"
+    )
     parser.add_argument(
         "--scale-tolerance",
         type=float,
@@ -64,6 +77,7 @@ def settings_from(args: argparse.Namespace, refine: bool = True) -> Settings:
         square_m=args.square or args.marker or 0.0,
         work_box=WorkBox.parse(args.work_box),
         tool=parse_tool(args.tool),
+        seen_by=args.seen_by,
         scale_tolerance=SCALE_TOLERANCE if args.scale_tolerance is None else args.scale_tolerance,
     )
 

@@ -3,10 +3,12 @@
 import argparse
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
 from handeye_gan.calibration.diagnosis.answers import scatter_m
 from handeye_gan.calibration.findings import visible
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.result import largest_sigma
 from handeye_gan.calibration.settings import Known, Settings
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.cli.console import progress_bar
@@ -14,11 +16,14 @@ from handeye_gan.cli.data_options import is_paired, read_data
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import T_LINK_OPTICAL
+from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.bags import is_bag
+from handeye_gan.online import watch
 from handeye_gan.online.placement import may_carry_tool
 from handeye_gan.online.record import Record
 
 WORDS = {True: "FITS", False: "DOES NOT FIT", None: "CANNOT TELL"}
+CLEAR_SIGMAS = 3  # chance seldom takes the new estimate so far
 _SAME_DEG = 10
 
 
@@ -57,37 +62,38 @@ def verified(old: Record, args: argparse.Namespace) -> Verification:
     with progress_bar() as progress:
         robot, camera, frames = read_data(args, mounting, progress)
         new, evidence = solve(robot, camera, settings, frames, progress=progress)
+        corrected = watch.correction_for(old.expected, robot) if old.expected else None
+        if corrected and new.verdict != "rejected":  # left in, the flaws would pass for a move, or hide one
+            streams = watch.corrected_streams(robot, camera, corrected, settings)
+            _, evidence = solve(*streams, settings, frames, progress=progress)
+    # The published pose serves reaching, so the one that the earlier views gave is compared.
+    expected = corrected.expected if corrected else old.expected
+    T_old = expected.T_link_camera if expected else old.T_parent_camera
+    if named:  # the two may differ on where the camera is in the child
+        T_old = T_old @ se3.inverse(old.frames.T_child_camera) @ frames.T_child_camera
 
-    fits, deg, mm, text = None, None, None, "the new data give no result"
-    if new.T_parent_child is not None:
-        pair = (
-            (old.T_parent_child, new.T_parent_child)
-            if named
-            else (old.T_parent_camera, new.T_parent_child @ frames.T_child_camera)
+    fits, deg, mm, error_m, text = None, None, None, None, "the new data give no result"
+    diagnosis, judgement = evidence.diagnosis, evidence.judgement
+    if diagnosis and judgement and judgement.verdict != "rejected":
+        fit, covariance = diagnosis.published.fit, judgement.covariance
+        if corrected:
+            fit, covariance = diagnosis.physical.fit, judgement.physical_covariance
+        T_camera_compared = se3.inverse(frames.T_child_camera) if named else np.eye(4)
+        pair = T_old @ T_camera_compared, fit.T_link_camera @ T_camera_compared
+        (deg, mm), error_m = se3.distance_deg_mm(*pair), scatter_m(fit, T_old)
+        if judgement.excitation.share >= 1:
+            fits = _fits(np.array([deg, mm]), np.array(largest_deg_mm(covariance)), args)
+        text = (
+            f"{'once corrected, ' if corrected else ''}its working error on the new data is "
+            f"{visible(1e3 * error_m, 2)} mm, and it is {mm:.2f} mm and {deg:.3f}° from what the new data give "
+            f"(tolerance {args.tolerance_mm:g} mm and {args.tolerance_deg:g}°)"
         )
-        deg, mm = se3.distance_deg_mm(*pair)
-        sigma_deg, sigma_mm = largest_sigma(new)
-        if mm <= args.tolerance_mm and deg <= args.tolerance_deg:
-            fits = True if new.verdict == "good" else None
-        elif mm > max(args.tolerance_mm, 3 * sigma_mm) or deg > max(args.tolerance_deg, 3 * sigma_deg):
-            fits = False if new.verdict == "good" else None
-        text = f"it is {mm:.2f} mm and {deg:.3f}° from what the new data give"
-        text += f" (tolerance {args.tolerance_mm:g} mm and {args.tolerance_deg:g}°)"
         if fits and old.calibration.corrected is None and new.corrected:
             text += ". The new data show a flaw that can be corrected"
-        if new.verdict != "good":
+        if fits is None:
             text += ", but they give only a weak result"
         if fits is False and not from_bag and se3.distance_deg_mm(pair[0] @ T_LINK_OPTICAL, pair[1])[0] < _SAME_DEG:
             fits, text = None, f"{text}, as a camera's link is from its optical frame. A bag relates the two"
-    error_m = None
-    if evidence.fit and new.T_parent_child is not None:
-        X = (
-            old.T_parent_child @ se3.inverse(new.T_parent_child) @ evidence.fit.T_link_camera
-            if named
-            else old.T_parent_camera
-        )
-        error_m = scatter_m(evidence.fit, X)
-        text = f"its working error on the new data is {visible(1e3 * error_m, 2)} mm, and {text}"
     facts = {
         "format": 1,
         "fits": fits,
@@ -97,3 +103,13 @@ def verified(old: Record, args: argparse.Namespace) -> Verification:
         "new": new.as_dict(),
     }
     return Verification(fits, facts, f"{WORDS[fits]}: {text}.\nNew data: {one_line(new)}")
+
+
+def _fits(distance: Array, sigma: Array, args: argparse.Namespace) -> bool | None:
+    """Both are in degrees and millimetres. None if the new data are too uncertain to tell."""
+    tolerance = np.array([args.tolerance_deg, args.tolerance_mm])
+    if (sigma > tolerance).any():
+        return None
+    if (distance <= tolerance).all():
+        return True
+    return False if (distance > np.maximum(tolerance, CLEAR_SIGMAS * sigma)).any() else None

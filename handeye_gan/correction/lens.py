@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from handeye_gan.calibration.settings import SEEN_BY
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.resection import NEAREST_M, NOISE_FLOOR_PX
 from handeye_gan.geometry.se3 import Array
 
-SEEN_BY = ("depth", "pnp")  # where a point's distance came from: a depth sensor, or its apparent size
 CORRECTED = "corrected"  # in their place: it was measured with the corrected lens, or has been corrected since
 FIT_SIDE, FIT_STEPS = 15, 4  # rays along each side of the image, and steps: the fit is nearly linear
 MARGIN = 0.05  # of the image. Further outside, a lens's polynomial means nothing

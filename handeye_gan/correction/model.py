@@ -23,7 +23,7 @@ from handeye_gan.io.text import path_of
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import panda_urdf
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import contradicts
+from handeye_gan.online.replacement import is_apart
 from handeye_gan.online.status import WITHDRAWN
 
 RIGID = 0.02  # what typing a rotation with two decimals can leave
@@ -102,7 +102,7 @@ class _LoadedFile:
     def _has_moved(self, own: Record) -> bool:
         """A move may be too small for two results to contradict each other. It then shows in the history."""
         present = [each for each in self.followed.cameras.values() if each.frames.camera == own.frames.camera]
-        if not present or contradicts(present[0], own):
+        if not present or is_apart(present[0], own):
             return True
         if "" in self.cameras and not present[0].is_same(own):
             with suppress(InputError):

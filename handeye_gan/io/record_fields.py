@@ -10,7 +10,7 @@ from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.miss.statement import MissMap
 from handeye_gan.calibration.result import Calibration
-from handeye_gan.calibration.settings import WorkBox
+from handeye_gan.calibration.settings import SEEN_BY, WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import MOUNTINGS, Frames
@@ -19,13 +19,23 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import is_pose
 from handeye_gan.online.expectation import CorrectedExpectation, Expectation
 from handeye_gan.online.nominal_arm import NominalArm
-from handeye_gan.online.record import Record
+from handeye_gan.online.record import SAME_TRANSFORM, Record
 from handeye_gan.online.status import STATES, WITHDRAWN, Status
 
 ROLES = ("base", "effector", "camera", "target")
 UNIT_TOLERANCE = 0.01  # of a quaternion's length: what typing it with two decimals can leave
 _LATER = ("working_error_m", "working_region", "corrected", "camera_info")  # files of the first release lack these
-_OF_THE_MISS = ("expected_miss_m", "work_box", "tool_m", "miss_map", "best_step")  # and those of the second, these
+# And those of the second lack these.
+_OF_THE_MISS = (
+    "expected_miss_m",
+    "nearby_miss_m",
+    "work_box",
+    "tool_m",
+    "seen_by",
+    "target_m",
+    "miss_map",
+    "best_step",
+)
 _KEPT = (
     "verdict",
     "parent_frame",
@@ -51,21 +61,23 @@ def record_dict(record: Record) -> dict[str, Any]:
         "camera_in_child": pose_dict(record.frames.T_child_camera),
         **({"child_warning": record.frames.warning} if record.frames.warning else {}),
         **({"arm": record.arm._asdict()} if record.arm else {}),
-        "watch": expected and _watch_dict(expected),
+        "watch": expected and _watch_dict(expected, record.T_parent_camera),
     }
 
 
-def _watch_dict(expected: Expectation) -> dict[str, Any]:
+def _watch_dict(expected: Expectation, T_published: Array | None = None) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "targets": [pose_dict(Y) for Y in expected.T_link_target],
         "noise": expected.noise.ravel().tolist(),
         "limits": expected.limits.tolist(),
     }
+    if T_published is None or not np.allclose(T_published, expected.T_link_camera, rtol=0, atol=SAME_TRANSFORM):
+        fields["camera"] = pose_dict(expected.T_link_camera)
     if expected.places is not None:
         fields |= {"places": se3.as_xyz_xyzw(expected.places).round(3).tolist(), "reach_m": expected.reach_m}
     if corrected := expected.corrected:
         joints = {child: pose_dict(T) for child, T in corrected.joints.items()}
-        own = {"camera": pose_dict(corrected.T_link_camera), "joints": joints, **_watch_dict(corrected.expected)}
+        own = {"joints": joints, **_watch_dict(corrected.expected)}
         own |= {"scale": corrected.position_scale.tolist()} if (corrected.position_scale != 1).any() else {}
         own |= {"optics": [_optics_dict(each) for each in corrected.optics]} if corrected.optics else {}
         fields["arm"] = own
@@ -81,10 +93,14 @@ def _optics(given: Any, true: Any) -> tuple[Optics, Optics]:
     return Optics(points[0], Intrinsics(**_lens(given["lens"]))), Optics(points[1], Intrinsics(**_lens(true["lens"])))
 
 
-def _watch(fields: Any) -> Expectation:
+def _watch(fields: Any, T_published: Array) -> Expectation:
+    """Views are compared with the published pose, unless it holds another."""
+    T_link_camera = pose_from(fields["camera"]) if "camera" in fields else T_published
     noise = _numbers(fields["noise"], 36).reshape(6, 6)
     np.linalg.cholesky(noise)
-    expected = Expectation(np.stack([pose_from(Y) for Y in fields["targets"]]), noise, _numbers(fields["limits"], 2))
+    expected = Expectation(
+        T_link_camera, np.stack([pose_from(Y) for Y in fields["targets"]]), noise, _numbers(fields["limits"], 2)
+    )
     if "places" in fields:
         places = [
             pose_from(
@@ -100,7 +116,7 @@ def _watch(fields: Any) -> Expectation:
         own = fields["arm"]
         joints = {_name(child): pose_from(pose) for child, pose in dict(own["joints"]).items()}
         scale, optics = _numbers(own.get("scale", [1] * 3), 3), _optics(*own["optics"]) if "optics" in own else None
-        corrected = CorrectedExpectation(pose_from(own["camera"]), _watch(own), joints, scale, optics)
+        corrected = CorrectedExpectation(_watch(own, pose_from(own["camera"])), joints, scale, optics)
         expected = replace(expected, corrected=corrected)
     return expected
 
@@ -121,14 +137,14 @@ def _corrected(fields: Any) -> Corrected:
     details = {
         key: value
         for key, value in dict(fields).items()
-        if key not in ("translation", "rotation", "sigma", "working_error_m", "expected_miss_m")
+        if key not in ("translation", "rotation", "sigma", "working_error_m", "expected_miss_m", "nearby_miss_m")
     }
     if "camera_info" in details:
         _lens(details["camera_info"])
     for joint in details.get("joints", []):
         _joint(joint), _numbers(joint["step"], 6), _numbers(joint["sigma"], 6)
-    error_m, miss_m = _number(fields["working_error_m"]), _optional_number(fields.get("expected_miss_m"))
-    return Corrected(pose_from(fields), _covariance(fields), error_m, details, miss_m)
+    misses_m = (_optional_number(fields.get(key)) for key in ("expected_miss_m", "nearby_miss_m"))
+    return Corrected(pose_from(fields), _covariance(fields), _number(fields["working_error_m"]), details, *misses_m)
 
 
 def _joint(fields: Any) -> dict[str, Any]:
@@ -163,12 +179,15 @@ def _miss_map(rows: Any) -> MissMap:
 
 def _with_later_keys(calibration: Calibration, fields: Any) -> Calibration:
     error_m, region, corrected, lens = (fields.get(key) for key in _LATER)
-    miss_m, box, tool_m, maps, best_step = (fields.get(key) for key in _OF_THE_MISS)
+    miss_m, nearby_m, box, tool_m, seen_by, target_m, maps, best_step = (fields.get(key) for key in _OF_THE_MISS)
     sizes = {"effector_min_m": 3, "effector_max_m": 3, "range_m": 2}
     return replace(
         calibration,
         working_error_m=_optional_number(error_m),
         expected_miss_m=_optional_number(miss_m),
+        nearby_miss_m=_optional_number(nearby_m),
+        seen_by=[way for way in SEEN_BY if way in seen_by] if seen_by else None,
+        target_m=_numbers(target_m, 3).tolist() if target_m else None,
         work_box=WorkBox(*(_numbers(box[key], 3).tolist() for key in WorkBox._fields)) if box else None,
         tool_m=_numbers(tool_m, 3).tolist() if tool_m else None,
         miss_map={_name(name): _miss_map(rows) for name, rows in dict(maps).items()} if maps else None,
@@ -194,7 +213,7 @@ def record_from(fields: Any) -> Record:
     calibration = Calibration(
         verdict, parent, frames.child, mounting, pose_from(fields), _covariance(fields), offset, 0, findings
     )
-    expected = _watch(fields["watch"]) if fields["watch"] else None
+    expected = _watch(fields["watch"], pose_from(fields) @ T_child_camera) if fields["watch"] else None
     own = fields.get("arm")
     arm = NominalArm(list(map(_joint, own["joints"])), list(map(_pose_row, own["fixed"]))) if own else None
     record = Record(_with_later_keys(calibration, fields), frames, expected, str(fields["made"]), arm=arm)

@@ -66,6 +66,7 @@ def diagnostics(session: Session, stage: str, troubles: Mapping[str, str]) -> tu
         "corrected_miss_mm": _mm(result.corrected.expected_miss_m if result and result.corrected else None),
         "work_box": work_box(result) if result else "",
         "best_step": result.best_step if result else "",
+        "nearby_miss_mm": _mm(result.nearby_miss_m if result else None),
         "status": ledger.live_status.state if ledger.published else "none",
         "made": ledger.published.made if ledger.published else "",
         "checked": ledger.status.checked,
@@ -87,7 +88,8 @@ def diagnostics(session: Session, stage: str, troubles: Mapping[str, str]) -> tu
         "troubles": " ".join(troubles),
     }
     level = max(level, ERROR if "solver" in troubles else WARN if troubles else OK)
-    return level, state, sentences(message, *troubles.values()), values
+    # A driver or a node that has died explains all the rest.
+    return level, state, sentences(troubles.pop("buffer", ""), message, *troubles.values()), values
 
 
 def _mm(metres: float | None) -> str:

@@ -43,6 +43,7 @@ _CORRECTED = JointOrigins, Lens, TargetShape, TargetScale, DepthScale  # the fla
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
+    T_link_camera: Array  # as the views have it, which the published pose need not be
     T_link_target: Array  # (k, 4, 4): the target, and each way that its board has been misread
     noise: Array  # (6, 6) scatter of the residuals
     limits: Array  # radians and metres that a window's median residual stays within
@@ -68,12 +69,19 @@ class Expectation:
         limits = np.max([limits, least, np.minimum(local, PREDICTION_CAP)], 0)
         cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)
         targets = fit.T_link_target @ np.array([np.eye(4), *turns])
-        return cls(targets, fit.noise.scatter, limits, fit.T_targetlink_cameralink[cover.index], cover.radius_m)
+        return cls(
+            fit.T_link_camera,
+            targets,
+            fit.noise.scatter,
+            limits,
+            fit.T_targetlink_cameralink[cover.index],
+            cover.radius_m,
+        )
 
     @classmethod
     def after(cls, diagnosis: Diagnosis, turns: tuple[Array, ...]) -> "Expectation":
-        """For the published pose, and for the cell with the flaws that were found, if it has any."""
-        plain = cls.of(diagnosis.published, _residuals_as_detected(diagnosis.published.fit), turns)
+        """For the nominal models, and for the cell with the flaws that were found, if it has any."""
+        plain = cls.of(diagnosis.published.solution, _residuals_as_detected(diagnosis.published.fit), turns)
         solution, physical = diagnosis.physical, diagnosis.physical.fit
         if not any(isinstance(each, _CORRECTED) for each in physical.state):
             return plain
@@ -123,7 +131,6 @@ class CorrectedExpectation:
     Left in, they would hide a small knock, and pass for one in a view unlike the earlier ones.
     """
 
-    T_link_camera: Array
     expected: Expectation
     joints: dict[str, Array]  # for `Chain.corrected`
     position_scale: Array  # on the target's position in the camera
@@ -137,7 +144,7 @@ class CorrectedExpectation:
             points = given.points if model.corner_offsets is None else given.points + model.corner_offsets
             optics = given, Optics(points, model.lens or given.lens)
         expected = Expectation.of(solution, fit.loop.residuals[fit.inliers], turns)
-        return cls(fit.T_link_camera, expected, joints.corrections if joints else {}, model.position_scale, optics)
+        return cls(expected, joints.corrections if joints else {}, model.position_scale, optics)
 
     def T_camera_target(self, detected: Array) -> Array:
         """Returns the poses that a detector with the true lens and board would give. Those out of view stay."""

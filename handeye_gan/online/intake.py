@@ -72,11 +72,14 @@ class Source:
             parts.append(PoseStream(T_parent_start @ poses @ T_end_child, [edge.stamp_s for edge in chosen]))
         return join(parts)
 
-    def trouble(self, now_s: float) -> str:
+    def trouble(self, now_s: float, target: str = "") -> str:
+        """`target` is the frame that moves and yet is no hand."""
         if now_s - self._heard_s < SILENT_S and (self.received or not self._follower.tree.links):
             return ""
         follower, frames = self._follower, self._follower.tree.frames()
         text = f"No {self.name} poses ({follower.parent} -> {follower.child}) on {self.topic or '/tf'}."
+        if self.received and self.name == "robot":  # the frames were right, so no others are suggested
+            return f"The robot's driver or its state publisher has stopped. {text}{self._complaint}"
         if self.topic:
             return text + self._complaint
         missing = [frame for frame in (follower.parent, follower.child) if frame not in frames]
@@ -84,8 +87,14 @@ class Source:
             text += f" Never seen: {', '.join(missing)}."
         elif follower.chain() is None:
             text += " No chain with a moving link joins them."
-        if self.name == "robot" and (branches := follower.tree.moving_branches()[:5]):
-            text += " Moving: " + "; ".join(f"base_frame:={base} effector_frame:={tip}" for base, tip in branches) + "."
+        if self.name == "robot":
+            branches = [(base, tip) for base, tip in follower.tree.moving_branches() if tip != target][:5]
+            pairs = "; ".join(f"base_frame:={base} effector_frame:={tip}" for base, tip in branches)
+            text = (
+                f"{text} Moving: {pairs}."
+                if branches
+                else f"No arm moves on /tf: is the robot's driver running? {text}"
+            )
         more = f" and {len(frames) - FRAMES_LISTED} more" * (len(frames) > FRAMES_LISTED)
         return f"{text} Frames seen: {', '.join(frames[:FRAMES_LISTED]) or 'none'}{more}."
 
@@ -116,7 +125,7 @@ class Intake:
             return replace(names, T_child_camera=np.full((4, 4), np.nan)), f"child_frame is unusable: {error}."
 
     def trouble(self, now_s: float) -> str:
-        return sentences(self.robot.trouble(now_s), self.camera.trouble(now_s), self.frames()[1])
+        return sentences(self.robot.trouble(now_s, self.names.target), self.camera.trouble(now_s), self.frames()[1])
 
     def snapshot(self, now_s: float, whole: bool) -> Snapshot:
         self.drain(now_s)

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import contradicts, is_less_certain, is_no_worse, supersedes
+from handeye_gan.online.replacement import improved, is_apart, is_no_worse, reassessed
 from handeye_gan.online.status import IN_FORCE, PROPOSED, WITHDRAWN, Status, now
 
 MAX_EARLIER = 20
@@ -19,12 +20,14 @@ class Ledger:
         self.published: Record | None = None
         self.status = Status()
         self.arm_fault = ""  # how the robot's URDF differs from its arm. It is not stored, as each user checks that
+        self.proposals = 0  # counts all but those that only improve on the one before
         self.load(saved)
 
     def load(self, saved: Sequence[Record]) -> None:
         """`saved` is as `records` gives it. One for other frames is not published, but stays in the history."""
         proposals = (each for each in saved[:2] if each.status.state == PROPOSED and each.made >= saved[0].made)
         self.proposal = next(filter(self._is_ours, proposals), None)
+        self.proposals += 1
         self.earlier = [each for each in saved if each is not self.proposal]
         self._make_present(self.earlier.pop(0) if self.earlier and self._is_ours(self.earlier[0]) else None)
         self._has_moved = self.status.state != IN_FORCE and not self.status.is_alarm
@@ -66,40 +69,45 @@ class Ledger:
         """The camera has moved since the published result, so its σ excuses no difference."""
         self._has_moved = self.published is not None
 
-    @property
-    def _is_obsolete(self) -> bool:
-        return self._has_moved or bool(self.arm_fault)
-
     def is_outdated_by(self, record: Record) -> bool:
-        return self.published is not None and (self._has_moved or contradicts(record, self.published))
+        return self.published is not None and (self._has_moved or is_apart(record, self.published))
+
+    def reassess(self, record: Record, diagnosis: Diagnosis) -> None:
+        """Lets a new solve correct the figures of what is published and proposed, unless the camera has left them."""
+        if self.published and not self._is_void_beside(record):
+            self.published = reassessed(self.published, record, diagnosis)
+        if self.proposal and not is_apart(record, self.proposal):
+            self.proposal = reassessed(self.proposal, record, diagnosis)
+
+    def _is_void_beside(self, record: Record) -> bool:
+        return bool(self.arm_fault) or self.is_outdated_by(record)
 
     def takes(self, record: Record) -> bool:
-        return self.published is None or self._is_obsolete or supersedes(record, self.published)
+        return self._best_with(record) is not self.published
+
+    def _best_with(self, record: Record) -> Record:
+        return record if self.published is None or self._is_void_beside(record) else improved(self.published, record)
 
     def offer(self, record: Record) -> str:
         """Says what became of it."""
-        old = self.published
-        if old and not self.takes(record):
-            self.proposal = None
-            if self.is_outdated_by(record):
-                return "not published, as it is less certain than the published transform, which it contradicts"
-            if record.flaws and is_less_certain(record, old):
-                return "not published, as it is less certain than the published transform, and does not contradict it"
-            return "the published transform agrees with it and stays"
-        is_good = record.calibration.verdict == "good"
-        if is_good or (old and is_no_worse(record, old, has_moved=self._is_obsolete)):
-            return self.adopt(record)
-        return self.propose(record)
-
-    def adopt(self, record: Record) -> str:
-        """Publishes it whatever is published, unless every result must wait."""
-        if self._propose_only or self._is_held:
-            return self.propose(record)
-        self._publish(record)
-        return "published"
+        old, best = self.published, self._best_with(record)
+        if best is old:
+            if self.proposal and (is_apart(record, self.proposal) or not self.takes(self.proposal)):
+                self.proposal = None
+            return "not published, as it does not miss by clearly less"
+        is_safe = best.calibration.verdict == "good" or (old and is_no_worse(best, old))
+        if self._propose_only or self._is_held or not is_safe:
+            return self.propose(best)
+        self._publish(best)
+        is_same_pose = old and best is not record and best.has_pose_of(old)
+        return "the transform stays, and the new correction is saved" if is_same_pose else "published"
 
     def propose(self, record: Record) -> str:
-        self.proposal = record
+        """One that waits gives way as a published one does, so that a person has time to read it."""
+        if self.proposal and not is_apart(record, self.proposal):
+            self.proposal = improved(self.proposal, record)
+        else:
+            self.proposal, self.proposals = record, self.proposals + 1
         if self.published is None and self.earlier and _is_remounted(self.earlier[0], record):  # the file's present one
             status = Status(WITHDRAWN, withdrawn=now(), cause="a newer result has the camera on the other mounting")
             self.earlier[0] = replace(self.earlier[0], status=status)
@@ -120,7 +128,7 @@ class Ledger:
         record, newer = next(filter(self._is_ours, usable), None), self.in_force
         if record is None:
             return False
-        is_doubted = self.published is not None and (newer is None or contradicts(newer, record))
+        is_doubted = self.published is not None and (newer is None or is_apart(newer, record))
         self.earlier.remove(record)
         self.earlier += self._present()
         self._make_present(record)

@@ -103,10 +103,12 @@ class Record:
         corrected = self.calibration.corrected
         return (corrected.details.get("camera_info") if corrected else None) or self.calibration.camera_info
 
+    def has_pose_of(self, other: "Record") -> bool:
+        return bool(abs(se3.local_coordinates(self.T_parent_camera, other.T_parent_camera)).max() < SAME_TRANSFORM)
+
     def is_same(self, other: "Record") -> bool:
         """Whether both are one result, whatever its status and its child."""
-        step = se3.local_coordinates(self.T_parent_camera, other.T_parent_camera)
-        return self.made == other.made and bool(abs(step).max() < SAME_TRANSFORM)
+        return self.made == other.made and self.has_pose_of(other)
 
     def is_for(self, names: Frames, mounting: str) -> bool:
         """`names.child` may be empty, for any."""
@@ -136,20 +138,19 @@ class Record:
         return self.with_child(replace(self.frames, T_child_camera=T_child_camera))
 
     def restated(self, diagnosis: Diagnosis) -> "Record":
-        """With the expected miss that a later solve gives this transform and this correction."""
+        """With the figures that a later solve gives this transform and this correction."""
         return replace(self, calibration=with_expected_miss(self.calibration, self.frames.T_child_camera, diagnosis))
 
-    def with_correction_of(self, other: "Record", working_error_m: float) -> "Record":
-        """The same transform, with what a later solve has learned of the arm and the lens."""
+    def with_correction_of(self, other: "Record") -> "Record":
+        """The same transform, with what another solve has learned of the arm and the lens."""
         ours, theirs = self.calibration, other.with_child(self.frames).calibration
         flaws = [finding for finding in theirs.findings if finding.code in FLAWS]
+        maps = {name: rows for name, rows in (ours.miss_map or {}).items() if name == "as_is_m"}
         calibration = replace(
             ours,
             findings=(*flaws, *(finding for finding in ours.findings if finding.code not in FLAWS)),
-            working_error_m=working_error_m,
-            working_region=theirs.working_region,
             corrected=theirs.corrected,
+            best_step=theirs.best_step,
+            miss_map=((theirs.miss_map or {}) | maps if theirs.work_box == ours.work_box else maps) or None,
         )
-        watched = other.expected.corrected if other.expected else None
-        expected = self.expected and replace(self.expected, corrected=watched)
-        return replace(self, calibration=calibration, expected=expected, made=other.made, arm=other.arm)
+        return replace(self, calibration=calibration)

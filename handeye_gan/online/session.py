@@ -3,12 +3,11 @@
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.diagnosis.answers import scatter_m
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import VERDICTS, Calibration, without_expected_miss
 from handeye_gan.calibration.settings import Settings
-from handeye_gan.calibration.summary import one_line
+from handeye_gan.calibration.summary import expected_miss, one_line
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online import watch
@@ -16,12 +15,6 @@ from handeye_gan.online.job import SAME_EVENT_S, Job, Outcome, target_moved_at
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.placement import at_camera_root
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import (
-    improves_correction,
-    is_comparable,
-    knows_the_miss,
-    lowers_corrected_miss,
-)
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.status import now
 from handeye_gan.online.transitions import TRANSITIONS, Event, Situation, State
@@ -198,7 +191,7 @@ class Session:
         if transition.ignored_because:
             if published and situation.state is State.ALARMED and situation.shows_camera_moved():
                 self.ledger.withdraw("a solve since the alarm shows that the camera has moved", is_alarm=False)
-            return f"{one_line(calibration)}; {transition.ignored_because}"
+            return self._told(calibration, transition.ignored_because)
 
         if situation.state is State.CALM:
             self._calm_grade = record.grade
@@ -211,17 +204,27 @@ class Session:
             self._set_aside(job, evidence, transition.drops_older_poses)
             self._fit = evidence.fit
             self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
+        self.ledger.reassess(record, evidence.diagnosis)
         is_trusted = transition.trusts or self._is_worth_watching(record, evidence.diagnosis)
-        fate = self._offer(record, evidence.diagnosis)
+        fate = self.ledger.offer(record)
         if is_trusted:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
             self._diagnosis, ledger = evidence.diagnosis, self.ledger
-            if ledger.is_outdated_by(record):  # a person may prefer it to none
-                fate = ledger.propose(record)
-            elif ledger.published is not record and event in (Event.TARGET_MOVED, Event.TARGET_REPLACED):
+            is_stored = ledger.is_outdated_by(record) or (
+                ledger.published and ledger.published.expected is record.expected
+            )
+            if not is_stored and event in (Event.TARGET_MOVED, Event.TARGET_REPLACED):
                 self._target_since_s = -np.inf
         self._set_status(is_checked=is_trusted)
-        return f"{one_line(calibration)}; {fate}"
+        return self._told(calibration, fate)
+
+    def _told(self, solved: Calibration, fate: str) -> str:
+        """Two figures in one line must each say whose they are."""
+        running = self.running
+        if running is None or running is solved:
+            return f"{one_line(solved)}; {fate}"
+        in_force = f"in force is an expected miss of {expected_miss(running)}"
+        return f"{one_line(solved)}; that is this solve's, and {in_force}; {fate}"
 
     def _is_worth_watching(self, record: Record, diagnosis: Diagnosis) -> bool:
         """A vague result that changes nothing must not loosen the watch over a sharp one."""
@@ -231,24 +234,7 @@ class Session:
         has_more_views = self._diagnosis and len(diagnosis.physical.fit.views) > len(self._diagnosis.physical.fit.views)
         if has_more_views and self.trusted and self.trusted.flaws and not self.ledger.is_outdated_by(record):
             return True  # the shorter path has only hidden how much its flaws matter
-        return self.ledger.takes(record) or self._renews_correction(record, published, diagnosis)
-
-    def _offer(self, record: Record, diagnosis: Diagnosis) -> str:
-        """A correction is worth saving even where the transform that came with it is not."""
-        ledger, published = self.ledger, self.ledger.published
-        stays = published is not None and not ledger.takes(record) and not ledger.is_outdated_by(record)
-        if published and stays and self._renews_correction(record, published, diagnosis):
-            error_m = scatter_m(diagnosis.published.fit, published.T_parent_camera)
-            outcome = ledger.adopt(published.with_correction_of(record, error_m).restated(diagnosis))
-            return f"the transform stays, and the new correction is {outcome.replace('published', 'saved')}"
-        return ledger.offer(record)
-
-    def _renews_correction(self, record: Record, published: Record, diagnosis: Diagnosis) -> bool:
-        """With `keep_lens`, a saved correction that needs another lens is of no use, however sharp."""
-        is_useless = self.settings.keep_lens and published.corrects_lens
-        if improves_correction(record, published) or (is_useless and is_comparable(record, published)):
-            return True
-        return lowers_corrected_miss(record, published, published.restated(diagnosis))
+        return self.ledger.takes(record)
 
     def _set_aside(self, job: Job, evidence: Evidence, drops_older_poses: bool) -> None:
         if evidence.diagnosis and evidence.diagnosis.since_s is not None:
@@ -260,15 +246,11 @@ class Session:
 
     @property
     def running(self) -> Calibration | None:
-        """Returns what is in force, with its expected miss by the newest word on the cell."""
-        published, diagnosis = self.ledger.in_force, self._diagnosis
-        if published is None:
-            return None
-        if self.alarm.since_s is not None:
+        """Returns what is in force. During an alarm its miss is unknown."""
+        published = self.ledger.in_force
+        if published and self.alarm.since_s is not None:
             return without_expected_miss(published.calibration, "Keep the arm moving, so that the move can be settled.")
-        if diagnosis and self.trusted and knows_the_miss(self.trusted, published):
-            return published.restated(diagnosis).calibration
-        return published.calibration
+        return published.calibration if published else None
 
 
 def _in_tree(record: Record, recent: Snapshot) -> Record:

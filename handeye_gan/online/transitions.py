@@ -10,7 +10,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import stamps_of
 from handeye_gan.online.job import Job, Outcome, target_moved_at
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import allows, apart, confirms, contradicts, reveals
+from handeye_gan.online.replacement import distance, has_stayed, is_apart
 from handeye_gan.online.watch import WINDOW_S
 
 EARLY_S = 10.0  # so short a path can hide errors from σ, so its result needs a margin
@@ -97,7 +97,7 @@ class Situation:
     def outdates_published(self, event: Event) -> bool:
         """After a move, its σ excuses no difference. The camera may also have come back to where it has it."""
         if event is Event.CAMERA_MOVED and self.published and self.trusted:
-            return bool(self.culprit) or apart(self.published, self.trusted) < apart(self.published, self.record)
+            return bool(self.culprit) or distance(self.published, self.trusted) < distance(self.published, self.record)
         return event is Event.EITHER_MOVED
 
     def _when_calm(self) -> Event:
@@ -124,14 +124,18 @@ class Situation:
         if self.shows_camera_moved() or (is_far and not record.flaws):
             return Event.CAMERA_MOVED
         if record.flaws and not self.culprit:
-            return Event.TARGET_REPLACED if self.published and confirms(record, self.published) else Event.EITHER_MOVED
+            return (
+                Event.TARGET_REPLACED if self.published and has_stayed(record, self.published) else Event.EITHER_MOVED
+            )
         return Event.TARGET_MOVED
 
     def shows_camera_moved(self) -> bool:
         if self.trusted is None:
             return False
-        is_contradicted = contradicts(self.record, self.trusted) and not reveals(self.record, self.trusted)
-        return self.culprit == "camera" or is_contradicted
+        # The trusted one may have been too hopeful, if it missed a flaw or how much one matters.
+        new, old = self.record, self.trusted
+        was_hopeful = bool(new.flaws - old.flaws) or (bool(new.flaws) and new.grade < old.grade)
+        return self.culprit == "camera" or (is_apart(new, old) and not was_hopeful)
 
     def _settles(self, trusted: Record) -> bool:
         """Whether the result is sharp enough, and its path long enough, to end the alarm."""
@@ -156,4 +160,4 @@ class Situation:
         """On a short path, a board swapped for a misprinted one seems to shift the camera, though not to turn it."""
         deg, _ = se3.distance_deg_mm(trusted.T_parent_camera, self.record.T_parent_camera)
         any_scale = self.outcome.any_scale
-        return deg <= self.job.settings.good_deg and any_scale is not None and allows(any_scale, trusted)
+        return deg <= self.job.settings.good_deg and any_scale is not None and not is_apart(any_scale, trusted)

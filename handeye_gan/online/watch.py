@@ -11,7 +11,7 @@ from handeye_gan.calibration.adjustment import loop
 from handeye_gan.calibration.recording.cleaning import oriented
 from handeye_gan.calibration.recording.path import Path
 from handeye_gan.calibration.recording.timeline import Timeline
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import CAMERA_POSES, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, embed
 from handeye_gan.geometry.se3 import Array
@@ -40,13 +40,12 @@ class Reading:
 
 def read(robot: PoseStream, camera: PoseStream, record: Record, settings: Settings) -> Reading | None:
     """Returns None while there are too few fresh poses, or if the record cannot be watched."""
-    window, expected, X = _window(robot, camera), record.expected, record.T_parent_camera
+    window, expected = _window(robot, camera), record.expected
     if window is None or expected is None:
         return None
-    corrected = expected.corrected if _applies(expected.corrected, robot) else None
-    if corrected:
-        X, expected = corrected.T_link_camera, corrected.expected
-    robot, C = _loop_poses(robot, window, corrected, settings)
+    corrected = correction_for(expected, robot)
+    expected = corrected.expected if corrected else expected
+    X, (robot, C) = expected.T_link_camera, _loop_poses(robot, window, corrected, settings)
     path = Path(robot.xyz_xyzw, continuous=True)
     whiten, candidates = np.linalg.inv(np.linalg.cholesky(expected.noise)), []
     for Y in expected.T_link_target:
@@ -79,16 +78,16 @@ def with_target_found(robot: PoseStream, camera: PoseStream, record: Record, set
     offsets_s = record.calibration.time_offset_s or 0.0, 0.0, lag_s
     times_s = stamps_of(window) - next(each for each in offsets_s if abs(lag_s - each) < SAME_TIME_S)
 
-    def moved(expected: Expectation, X: Array, corrected: CorrectedExpectation | None) -> Expectation:
-        hands, C = _loop_poses(robot, window, corrected, settings)
+    def moved(expected: Expectation, corrected: CorrectedExpectation | None) -> Expectation:
+        X, (hands, C) = expected.T_link_camera, _loop_poses(robot, window, corrected, settings)
         H = Timeline(hands.xyz_xyzw, stamps_of(hands)).at(times_s)[0]
         T_new_old = se3.median(H @ X @ C) @ se3.inverse(expected.T_link_target[0])
         places = None if expected.places is None else T_new_old @ expected.places  # those with the same views
         return replace(expected, T_link_target=T_new_old @ expected.T_link_target, places=places, corrected=None)
 
-    found, corrected = moved(plain, record.T_parent_camera, None), plain.corrected
-    if corrected and _applies(corrected, robot):
-        expected = moved(corrected.expected, corrected.T_link_camera, corrected)
+    found, corrected = moved(plain, None), correction_for(plain, robot)
+    if corrected:
+        expected = moved(corrected.expected, corrected)
         found = replace(found, corrected=replace(corrected, expected=expected))
     return replace(record, expected=found)
 
@@ -103,18 +102,31 @@ def _window(robot: PoseStream, camera: PoseStream) -> PoseStream | None:
     return camera[:: 1 + len(camera) // READ_VIEWS]
 
 
-def _applies(corrected: CorrectedExpectation | None, robot: PoseStream) -> bool:
-    return corrected is not None and (isinstance(robot, ArmStream) or not corrected.joints)
+def correction_for(expected: Expectation, robot: PoseStream) -> CorrectedExpectation | None:
+    """Returns the corrected cell's, unless that needs joint angles which this stream lacks."""
+    corrected = expected.corrected
+    return corrected if corrected and (isinstance(robot, ArmStream) or not corrected.joints) else None
+
+
+def corrected_streams(
+    robot: PoseStream, camera: PoseStream, corrected: CorrectedExpectation, settings: Settings
+) -> tuple[PoseStream, PoseStream]:
+    """Returns the poses that a flawless arm and camera would have given."""
+    if isinstance(robot, ArmStream):
+        robot = PoseStream(robot.chain.true_hand(corrected.joints, robot.as_matrices(), robot.angles), robot.stamps_s)
+    is_inverted = settings.camera_pose != CAMERA_POSES[0]
+    detected = camera.inverted() if is_inverted else camera
+    true = PoseStream(corrected.T_camera_target(detected.as_matrices()), camera.stamps_s)
+    return robot, true.inverted() if is_inverted else true
 
 
 def _loop_poses(
     robot: PoseStream, camera: PoseStream, corrected: CorrectedExpectation | None, settings: Settings
 ) -> tuple[PoseStream, Array]:
     """Returns the stream of H, and C."""
-    if corrected and isinstance(robot, ArmStream):
-        robot = PoseStream(robot.chain.true_hand(corrected.joints, robot.as_matrices(), robot.angles), robot.stamps_s)
-    robot, camera = oriented(robot, camera, settings)
-    return robot, corrected.T_camera_target(camera.as_matrices()) if corrected else camera.as_matrices()
+    streams = corrected_streams(robot, camera, corrected, settings) if corrected else (robot, camera)
+    robot, camera = oriented(*streams, settings)
+    return robot, camera.as_matrices()
 
 
 class Alarm:

@@ -8,17 +8,18 @@ from typing import Any
 from std_msgs.msg import String
 
 from handeye_gan.calibration.guidance.coverage import coverage
-from handeye_gan.calibration.summary import one_line
-from handeye_gan.io.arm_exports import ARM_EXPORTS
-from handeye_gan.io.exports import EXPORTS
+from handeye_gan.calibration.result import Calibration
+from handeye_gan.calibration.summary import conditions, expected_miss, one_line
 from handeye_gan.online.session import Session
 from handeye_gan.ros.base import BaseNode, latched
+from handeye_gan.ros.downloads import Downloads
 
 SOLVES_SHOWN = 120
 
 
 class Bulletin:
-    def __init__(self, node: BaseNode, session: Session) -> None:
+    def __init__(self, node: BaseNode, session: Session, downloads: Downloads) -> None:
+        self._downloads = downloads
         self._session, self._news = session, node.create_publisher(String, "_news", latched(1))
         self._history: deque[dict[str, Any]] = deque(maxlen=SOLVES_SHOWN)
         self._told: object = None
@@ -40,6 +41,7 @@ class Bulletin:
             ledger.proposal,
             session.alarm.since_s,
             ledger.live_status.cause,
+            self._downloads.sources,
         )
         if state != self._told:
             self._told = state
@@ -56,13 +58,25 @@ class Bulletin:
         outline = evidence.advice.outline if evidence else None
         running = session.running
         return {
-            "map": running and running.miss_map and running.work_box and running.miss_map | running.work_box._asdict(),
+            "in_force": running and _figures(running),
             "history": list(self._history),
             "findings": [[finding.code, finding.message] for finding in shown.findings] if shown else [],
-            "proposal": one_line(ledger.proposal.calibration) if ledger.proposal else "",
-            "exports": [*EXPORTS, *ARM_EXPORTS] if ledger.in_force else [],
+            "proposal": ledger.proposal and _figures(ledger.proposal.calibration) | {"number": ledger.proposals},
+            "downloads": ["report"] * bool(running or session.last) + self._downloads.working(),
             "accepts_pose": session.alarm.since_s is not None and ledger.can_accept_pose,
             "advice": evidence.advice.text if evidence else "",
             "outline": None if outline is None else outline.tolist(),
             "coverage": coverage(evidence.recording) if evidence and evidence.recording else None,
         }
+
+
+def _figures(calibration: Calibration) -> dict[str, Any]:
+    """In the words of the log and the report, so that all three agree to the last digit."""
+    maps, box = calibration.miss_map, calibration.work_box
+    return {
+        "verdict": calibration.verdict,
+        "line": one_line(calibration),
+        "miss": expected_miss(calibration),
+        "conditions": conditions(calibration) if maps else "",
+        "map": maps | box._asdict() | {"target_m": calibration.target_m} if maps and box else None,
+    }

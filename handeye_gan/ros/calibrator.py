@@ -9,9 +9,10 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
+from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.findings import sentences
 from handeye_gan.calibration.result import Calibration
-from handeye_gan.calibration.settings import Known, Settings, WorkBox, parse_tool
+from handeye_gan.calibration.settings import SEEN_BY, Known, Settings, WorkBox, parse_tool
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.io.arm_check import description_fault
 from handeye_gan.io.store import Store
@@ -49,6 +50,7 @@ class CalibratorNode(BaseNode):
             known=Known.parse(values["known"]),
             work_box=WorkBox.parse(values["work_box"]),
             tool=parse_tool(values["tool"]),
+            seen_by=values["seen_by"] if values["seen_by"] in SEEN_BY else None,
             scale_tolerance=values["scale_tolerance"],
         )
         self._ledger = Ledger(names, settings.mounting, [], values["propose_only"])
@@ -62,8 +64,9 @@ class CalibratorNode(BaseNode):
         self._recent = SnapshotRequest(self, self._edge, "_recent")
         self._descriptions = descriptions = Descriptions(self, values["urdf_topic"])
         self._solving = Solving(self, self._edge, names, self._session, self._worker, descriptions, self._on_solved)
-        self._bulletin = Bulletin(self, self._session)
-        self.serve("_exports", Downloads(self, self._ledger, descriptions).answer)
+        downloads = Downloads(self, self._ledger, descriptions)
+        self._bulletin = Bulletin(self, self._session, downloads)
+        self.serve("_exports", downloads.answer)
         self._fault = ""
         self._reports: list[tuple[Work[None], Future]] = []
         waits = ReentrantCallbackGroup()
@@ -160,17 +163,15 @@ class CalibratorNode(BaseNode):
         return response
 
     async def _on_report(self, _: Any, response: Any) -> Any:
-        last, path = self._session.last, self._path.with_suffix(".html")
-        if last is None or path == self._path or len(self._reports) >= 3:
-            response.message = "There has been no solve yet." if last is None else f"{path} is in use."
+        content, path = _report_content(self._session), self._path.with_suffix(".html")
+        if content is None or path == self._path or len(self._reports) >= 3:
+            response.message = "There has been no solve yet." if content is None else f"{path} is in use."
             return response
-
-        present, solved = self._ledger.present, self._session.solved
 
         def write(_: Progress) -> None:
             from handeye_gan.io.report import write_report  # Matplotlib is slow to load, and seldom needed
 
-            if aside := write_report(path, *last, _report_note(last[0], solved, present)):
+            if aside := write_report(path, *content):
                 self.get_logger().warning(f"{path} held something else, which is kept as {aside}.")
 
         future = Future(executor=self.executor)
@@ -228,11 +229,17 @@ class CalibratorNode(BaseNode):
         self.diagnose(*diagnostics(self._session, stage, troubles))
 
 
-def _report_note(last: Calibration, solved: str, present: Record | None) -> str:
-    """Says how the last solve stands to the calibration that the robot has."""
-    note = f"This is the calibrator's solve of {solved}"
-    if present is None or present.status.refusal:
-        return sentences(note, present.status.refusal if present else "", "No calibration is in force.")
-    if present.calibration is last:
-        return f"{note}. It is in force, and was {present.status.last_check}."
-    return f"{note}. The calibration in force is that of {present.made}, and was {present.status.last_check}."
+def _report_content(session: Session) -> tuple[Calibration, Evidence, str] | None:
+    """Returns the calibration in force or else the last solve's, with the last solve's evidence and a note on both."""
+    present, running, last = session.ledger.present, session.running, session.last
+    if present and running:
+        note = f"This is the calibration in force. It is of {present.made}, and was {present.status.last_check}."
+        if last is None or last[0].verdict == "rejected":
+            return running, Evidence(session.settings, present.frames), note
+        return (
+            running,
+            last[1],
+            f"{note} The next view and the plots under Details are of the solve of {session.solved}.",
+        )
+    note = f"This is the calibrator's solve of {session.solved}"
+    return last and (*last, sentences(note, present.status.refusal if present else "", "No calibration is in force."))

@@ -27,6 +27,16 @@ class Downloads:
             response.success, response.message = False, described(error, self._node.get_logger())
         return response
 
+    @property
+    def sources(self) -> object:
+        """Changes whenever `working` may, beyond the ledger's own changes."""
+        return tuple(self._descriptions.texts.values())
+
+    def working(self) -> list[str]:
+        """Returns the formats that can be downloaded now."""
+        record = self._ledger.in_force
+        return [name for name, file in self._files(record).items() if "text" in file] if record else []
+
     def _files(self, record: Record) -> dict[str, dict[str, str]]:
         try:
             urdf, files = self._descriptions.with_link(record.calibration.parent_frame), {}

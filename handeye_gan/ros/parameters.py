@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from handeye_gan.calibration.settings import SCALE_TOLERANCE, SCALE_TOLERANCES
+from handeye_gan.calibration.settings import SCALE_TOLERANCE, SCALE_TOLERANCES, SEEN_BY
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import MOUNTINGS, Frames
 from handeye_gan.solvers.methods import METHODS
@@ -35,6 +35,11 @@ _MOUNTING = {"mounting": Parameter(MOUNTINGS[0], "where the camera is fixed", ch
 _TARGET = {"target_frame": Parameter(TARGET_FRAME, "the board or marker; in another namespace, with that in front")}
 _FILE = {"calibration_file": Parameter("", "the saved result (default: handeye_gan/calibration.yaml in ROS_HOME)")}
 _URDF_TOPIC = {"urdf_topic": Parameter("", "the URDF that the robot runs (default: the robot_description that fits)")}
+_SEEN_BY = {
+    "seen_by": Parameter(
+        "unknown", "how your program measures points in the camera's frame", choices=("unknown", *SEEN_BY, "corrected")
+    )
+}
 _RIG = {
     "base_frame": Parameter("panda_link0", "the robot's base"),
     "effector_frame": Parameter("panda_link8", "the robot's hand"),
@@ -59,11 +64,7 @@ NODES: dict[str, dict[str, Parameter]] = {
         "camera_info_topic": Parameter(
             "/camera/camera/color/camera_info", "the driver's CameraInfo; for a cell, several with commas between"
         ),
-        "seen_by": Parameter(
-            "unknown",
-            "what measured the goals in a camera's frame, if its lens is corrected",
-            choices=("unknown", "depth", "pnp", "corrected"),
-        ),
+        **_SEEN_BY,
         "frame_prefix": Parameter("corrected/", "of the corrected frames"),
     },
     "pose_buffer": {
@@ -84,14 +85,15 @@ NODES: dict[str, dict[str, Parameter]] = {
         "keep_lens": Parameter(False, "correct the arm for the CameraInfo as it is"),
         "work_box": Parameter("", "where the robot works: two corners in the base, in metres, as X0,Y0,Z0,X1,Y1,Z1"),
         "tool": Parameter("", "the tool's tip in the hand's frame, in metres, as X,Y,Z (default: 0,0,0.1)"),
+        **_SEEN_BY,
         "scale_tolerance": Parameter(
             SCALE_TOLERANCE, "the σ of the board's measured size, as a share of it", SCALE_TOLERANCES
         ),
         "method": Parameter(METHODS[0], "what gives the initial guess", choices=METHODS),
         **_URDF_TOPIC,
         "threads": Parameter(1, "the most threads that a solve may use", (1, 64)),
-        "good_mm": Parameter(5.0, "the largest translation σ of a good result", (0.001, 1000)),
-        "good_deg": Parameter(0.5, "the largest rotation σ of a good result", (0.0001, 10)),
+        "good_mm": Parameter(5.0, "the largest expected miss of a good result", (0.001, 1000)),
+        "good_deg": Parameter(0.5, "a σ of four times this in rotation is rejected", (0.0001, 10)),
         "square_m": Parameter(0.0, "the side of a square, as measured on the board", (0, 0.5)),
     },
     "checkerboard": {

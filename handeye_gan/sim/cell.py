@@ -70,12 +70,18 @@ class Cell:
             session.accept()
         record = session.ledger.in_force
         if record and not (self.published and record.calibration is self.published[-1].calibration):
-            self.published.append(record)
+            is_restated = self.published and _answers(record) == _answers(self.published[-1])
+            self.published[len(self.published) - bool(is_restated) :] = [record]
 
     def _snapshot(self, whole: bool) -> Snapshot:
         buffer = self.buffer
         streams, corners = (buffer.streams(), buffer.corners()) if whole else (buffer.recent(), None)
         return Snapshot(*streams, FRAMES, motion=buffer.motion, track=buffer.track(whole), corners=corners)
+
+
+def _answers(record: Record) -> list[bytes]:
+    corrected = record.calibration.corrected
+    return [record.T_parent_child.tobytes(), corrected.T_parent_child.tobytes() if corrected else b""]
 
 
 def _on_tf(arm: ArmStream) -> LinkStream:

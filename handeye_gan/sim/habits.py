@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.resection import Resection
@@ -56,6 +57,16 @@ def without_corners(streams: Streams) -> tuple[ArmStream, PoseStream]:
     """As another program's detector reports it."""
     robot, camera = streams
     return robot, PoseStream(camera.xyz_xyzw, camera.stamps_s)
+
+
+def poorly_detected(cell: WorkCell, streams: Streams, share: float) -> tuple[ArmStream, PoseStream]:
+    """As a small marker is detected: its distance is off by about that share, and its tilt too, by how it is turned."""
+    robot, camera = streams
+    C, rng = camera.as_matrices(), cell.rng
+    turns = se3.as_rotvec_xyz(se3.inverse(se3.median(C[np.isfinite(C).all((1, 2))])) @ np.nan_to_num(C))[:, :3]
+    errors = np.sin(turns @ rng.normal(0, 2, (3, 4)) + rng.uniform(0, 2 * np.pi, 4)) + rng.normal(0, 0.25, (len(C), 4))
+    C = se3.retract(C, share * np.c_[errors[:, :3] / 2, errors[:, 3:] * C[:, :3, 3]])
+    return robot, PoseStream(C, camera.stamps_s)
 
 
 def _at_stops(cell: WorkCell, angles: Array) -> Array:

@@ -1,6 +1,7 @@
 """A Panda's cell with flaws that the estimator has no model of, and the miss that its user really gets."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,8 @@ OPTICS = Optics(Board.parse(BOARD, SQUARE_M).points, INTRINSICS)
 CENTRE = OPTICS.points.mean(0)
 TABLE = WorkBox([0.3, -0.3, 0.0], [0.65, 0.3, 0.2])
 TASKS, LOOK_M = 200, (0.33, 0.5)
+FIELD = np.array([0.44, 0.3])  # on the plane z = 1: as far out as a part is still whole in the image
+PART = 0.04 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
 # A cobot's orders of size. Each mass sits at the next joint, and the last at the tool.
 WEIGHTS_N = 9.81 * np.array([3, 3, 3, 2.5, 2, 1.5, 1.5])
 STIFFNESS_NM_RAD = np.array([12e3] * 4 + [2.5e3] * 3)
@@ -71,23 +74,31 @@ class WorkCell:
     def pixels(self, T_camera_target: Array, points: Array) -> Array:
         """(n, m, 2), without noise."""
         in_camera = se3.transformed(T_camera_target[:, None], points)
-        depths = se3.transformed(T_camera_target, CENTRE)[:, 2, None, None]
+        depths = in_camera[..., 2:].mean(1, keepdims=True)
         in_camera[..., :2] /= 1 - self.flaws.focus_m / depths  # the thin lens equation
         return self.lens.project(in_camera).reshape(len(T_camera_target), -1, 2)
 
-    def misses_m(self, calibration: Calibration) -> tuple[float, float]:
+    def misses_m(self, calibration: Calibration, seen_by: str = "pnp") -> tuple[float, float]:
         """On the table: as published, and with whatever the exports install. The camera's frame is the child."""
         assert calibration.T_parent_child is not None
-        as_is, corrected = self.miss_m(calibration.T_parent_child, PANDA.chain, INTRINSICS), calibration.corrected
-        if corrected is None:
+        as_is = self.miss_m(calibration.T_parent_child, PANDA.chain, INTRINSICS, seen_by)
+        if (corrected := calibration.corrected) is None:
             return as_is, as_is
         lens = Intrinsics(**corrected.details.get("camera_info", INTRINSICS.as_dict()))
-        return as_is, self.miss_m(
-            corrected.T_parent_child, PANDA.chain.corrected(corrections_in(corrected.details)), lens
-        )
+        chain = PANDA.chain.corrected(corrections_in(corrected.details))
+        return as_is, self.miss_m(corrected.T_parent_child, chain, lens, seen_by)
 
-    def miss_m(self, X: Array, chain: Chain, lens: Intrinsics) -> float:
-        """See a flat part of the board's size on the table, and send the tool to its middle with these models."""
+    def miss_m(self, X: Array, chain: Chain, lens: Intrinsics, seen_by: str = "pnp") -> float:
+        """See a part on the table, and send the tool to its middle with these models."""
+        points, looks, seen, reaches, T_base_effector = self._tasks
+        T_base_camera = X if looks is None else chain.hand(looks) @ X
+        aims = se3.transformed(T_base_camera, seen + self._sight_errors(seen, lens, seen_by))
+        misses = aims - points + ((T_base_effector - chain.hand(reaches)) @ TOOL)[:, :3]
+        return float(np.sqrt(np.mean((misses**2).sum(1))))
+
+    @cached_property
+    def _tasks(self) -> tuple[Array, Array | None, Array, Array, Array]:
+        """The points, the angles to look from, the points in the camera, the angles to reach, and the true hand."""
         rng = np.random.default_rng(0)
         points = rng.uniform(*TABLE, (TASKS, 3))
         start = np.tile(PANDA.homes["eye-in-hand"], (TASKS, 1))
@@ -99,29 +110,23 @@ class WorkCell:
             goals[:, :3, 3] += points - se3.transformed(goals, in_effector)
             return PANDA.reach(goals, start)
 
-        T_base_camera, true_T_base_camera = X, self.rig.X
+        looks, T_base_camera = None, self.rig.X
         if self.mounting == "eye-in-hand":
-            ahead = np.outer(rng.uniform(*LOOK_M, TASKS), [0, 0, 1])
+            ahead = np.c_[rng.uniform(-1, 1, (TASKS, 2)) * FIELD, np.ones(TASKS)] * rng.uniform(*LOOK_M, (TASKS, 1))
             looks = bringing(se3.transformed(self.rig.X, ahead))
-            T_base_camera = chain.hand(looks) @ X
-            true_T_base_camera = self.T_base_effector(looks, rng.normal(size=looks.shape)) @ self.rig.X
-        seen = se3.transformed(se3.inverse(true_T_base_camera), points)
-        seen += self._sight_errors(np.linalg.norm(seen, axis=1), lens, rng)
-        reaches = bringing(TOOL[:3])
-        tools = self.T_base_effector(reaches, rng.normal(size=reaches.shape)) - chain.hand(reaches)
-        misses = se3.transformed(T_base_camera, seen) - points + (tools @ TOOL)[:, :3]
-        return float(np.sqrt(np.mean((misses**2).sum(1))))
+            T_base_camera = self.T_base_effector(looks, rng.normal(size=looks.shape)) @ self.rig.X
+        seen, reaches = se3.transformed(se3.inverse(T_base_camera), points), bringing(TOOL[:3])
+        return points, looks, seen, reaches, self.T_base_effector(reaches, rng.normal(size=reaches.shape))
 
-    def _sight_errors(self, ranges_m: Array, lens: Intrinsics, rng: np.random.Generator) -> Array:
-        """By which that lens misplaces the part from so far away, in views like those of a calibration."""
-        C = self.rig.T_camera_target(rng.uniform(0, 150, TASKS))
-        centres = se3.transformed(C, CENTRE)
-        C[:, :3, 3] += centres * (ranges_m / np.linalg.norm(centres, axis=1) - 1)[:, None]
-        pixels = self.pixels(C, OPTICS.points)
-        found = Resection.of(C, OPTICS.points, pixels, lens).T_camera_target
-        errors = se3.transformed(found, CENTRE) - se3.transformed(C, CENTRE)
-        in_sight = np.flatnonzero(is_in_image(pixels))  # beyond the image, a lens's polynomial means nothing
-        return errors[in_sight[abs(ranges_m[:, None] - ranges_m[in_sight]).argmin(1)]]
+    def _sight_errors(self, seen: Array, lens: Intrinsics, seen_by: str) -> Array:
+        """By which that lens misplaces a flat part there. One that a fixed camera would not see is moved into view."""
+        rays = np.c_[(seen[:, :2] / abs(seen[:, 2:])).clip(-FIELD, FIELD), np.ones(len(seen))]
+        places = rays * np.linalg.norm(seen, axis=1, keepdims=True) / np.linalg.norm(rays, axis=1, keepdims=True)
+        C = se3.from_parts(se3.rotation_exp(np.random.default_rng(0).uniform(-0.4, 0.4, seen.shape)), places)
+        if seen_by == "pnp":
+            return Resection.of(C, PART, self.pixels(C, PART), lens).T_camera_target[:, :3, 3] - places
+        plane = lens.undistort(self.pixels(C, np.zeros((1, 3)))[:, 0])
+        return np.c_[plane, np.ones(len(seen))] * places[:, 2:] - places
 
 
 def is_in_image(pixels: Array) -> Array:

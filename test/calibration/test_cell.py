@@ -100,7 +100,7 @@ def test_so_does_one_that_only_the_diagnosis_rejects():
 
 @pytest.mark.parametrize("step", [[0, 0, 0, 0.01, 0, 0], [0, 0, np.pi, 0.2, 0.125, 0]], ids=["10 mm", "half a turn"])
 def test_a_target_that_was_mounted_anew_is_not_shared(step):
-    rigs, cameras = three_cameras()
+    rigs, cameras = three_cameras(stops=16)
     seen = altered(cameras["right1"].detections, ..., right=se3.from_rotvec_xyz(step))
     cell = calibrate_cell(cameras | {"right1": cameras["right1"]._replace(detections=seen)})
     said = {

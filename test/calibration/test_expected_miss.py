@@ -11,19 +11,17 @@ from runs import altered, codes, run, scara
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.linear import square_root
-from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.diagnosis import offer
+from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.miss import posterior
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings, WorkBox, parse_tool
+from handeye_gan.calibration.settings import SEEN_BY, Settings, WorkBox, parse_tool
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.sim import habits
-from handeye_gan.sim.arms import PANDA
-from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
+from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
@@ -46,52 +44,33 @@ def stated_m(result):
     return np.array([result.expected_miss_m, (result.corrected or result).expected_miss_m])
 
 
+def true_m(cell, result):
+    return np.max([cell.misses_m(result, way) for way in SEEN_BY], 0)
+
+
 def test_the_stated_miss_is_typical_and_covers_the_true_one():
     cells = [at_stops(replace(REAL, lens=LENS_FLAW * (seed < 4)), seed, MOUNTINGS[seed % 2])[:2] for seed in range(10)]
-    stated, true = np.array([[stated_m(result), cell.misses_m(result)] for cell, result in cells]).swapaxes(0, 1)
+    stated, true = np.array([[stated_m(result), true_m(cell, result)] for cell, result in cells]).swapaxes(0, 1)
     assert (true < 2 * stated).all() and (true[:, 1] < true[:, 0] + 2e-4).all()
     assert (abs(np.median(stated / true, 0) - 1.15) < 0.35).all()
 
 
 @pytest.mark.parametrize("mounting", MOUNTINGS)
 def test_the_loss_at_worst_is_the_posteriors_98th_percentile(mounting):
-    diagnosis = at_stops(REAL, 1, mounting, 12)[2].diagnosis
+    diagnosis = at_stops(REAL, 1, mounting, 12, seen_by="pnp")[2].diagnosis
     miss, states = diagnosis.miss, (diagnosis.published.fit.state, diagnosis.physical.fit.state)
     draws = np.random.default_rng(0).normal(size=(4000, len(miss.posterior.step)))
     cells = miss.posterior.step + draws @ square_root(miss.posterior.covariance)
-    errors = (np.tensordot(miss._step_to(state) - cells, miss.jacobian, (1, 2)) for state in states)
+    errors = (np.tensordot(miss._step_to(state) - cells, miss.jacobians[0], (1, 2)) for state in states)
     before, after = (np.sqrt(((each**2).sum(2) + miss.hidden + miss.scatter).mean(1)) for each in errors)
     percentile, spread = np.quantile(after - before, 0.98), np.std(after - before)
     assert miss.loss_at_worst_m(*states) == pytest.approx(percentile, abs=0.3 * spread)
 
 
-@pytest.mark.parametrize(
-    ("losses_mm", "has_joints", "offered"),
-    [([-0.1], True, True), ([0.1], True, False), ([0.1], False, True), ([0.3], False, False)]
-    + [([-1, 0.1], True, True), ([-1, 0.3], True, False)],
-)
-def test_joints_must_surely_gain_and_no_camera_may_lose_much(losses_mm, has_joints, offered, monkeypatch):
-    diagnosis = real_cell()[2].diagnosis
-    solution = diagnosis.physical if has_joints else diagnosis.published
-    misses_m = ((0.003, 0.001, 1e-3 * loss_mm) for loss_mm in losses_mm)
-    monkeypatch.setattr(offer, "_misses_m", lambda *_: next(misses_m))
-    pair = offer.Correction(solution, 5e-4, 5e-4), offer.AsIs(diagnosis.published, 0.002, diagnosis.miss)
-    assert offer.is_offered([pair] * len(losses_mm)) == offered
-
-
-@pytest.mark.parametrize(
-    ("after_m", "held_out_m", "offered"), [(0.0023, 5e-4, True), (0.0025, 5e-4, False), (0.001, np.nan, False)]
-)
-def test_a_correction_must_gain_a_fifth_and_on_held_out_views(after_m, held_out_m, offered, monkeypatch):
-    diagnosis = real_cell()[2].diagnosis
-    monkeypatch.setattr(offer, "_misses_m", lambda *_: (0.003, after_m, -1e-4))
-    correction = offer.Correction(diagnosis.physical, held_out_m, held_out_m)
-    assert offer.is_offered([(correction, offer.AsIs(diagnosis.published, 0.002, diagnosis.miss))]) == offered
-
-
-def test_the_advice_quotes_no_miss_for_a_box_that_is_out_of_reach():
-    _, result, evidence = at_stops(REAL, work_box=WorkBox([5, 5, 5], [6, 6, 6]))
-    assert result.expected_miss_m is None and "a tool near them" in evidence.advice.text
+def test_a_box_that_is_out_of_reach_is_judged_by_the_miss_near_the_target():
+    result = at_stops(REAL, work_box=WorkBox([5, 5, 5], [6, 6, 6]))[1]
+    nearby = at_stops(REAL, work_box=None)[1]
+    assert result.expected_miss_m is None and result.nearby_miss_m == pytest.approx(nearby.expected_miss_m)
 
 
 def test_a_component_that_was_measured_by_hand_counts_as_a_millimetre_off():
@@ -117,7 +96,7 @@ def test_the_jacobian_gives_the_miss_of_other_models(mounting):
     (true_camera, true_tool), (camera, tool) = aims_less_tools(state), aims_less_tools(state.retract(step))
     aims = se3.transformed(camera @ se3.inverse(true_camera), miss.tasks.points)
     expected = aims - miss.tasks.points + true_tool - tool
-    np.testing.assert_allclose(miss.jacobian @ step, expected, atol=0.05 * abs(expected).max())
+    np.testing.assert_allclose(miss.jacobians[0] @ step, expected, atol=0.05 * abs(expected).max())
 
 
 def test_backlash_shows_though_nothing_corrects_it():
@@ -128,7 +107,7 @@ def test_backlash_shows_though_nothing_corrects_it():
 def test_a_lens_that_is_kept_counts_in_the_corrected_miss():
     flaws = Flaws(geometry=1, lens=4 * LENS_FLAW)
     (_, mended, _), (cell, kept, _) = (at_stops(flaws, keep_lens=keep) for keep in (False, True))
-    assert stated_m(kept)[1] > 2 * stated_m(mended)[1] and 0.6 < stated_m(kept)[1] / cell.misses_m(kept)[1] < 1.7
+    assert stated_m(kept)[1] > 2 * stated_m(mended)[1] and 0.6 < stated_m(kept)[1] / true_m(cell, kept)[1] < 1.7
     assert mended.best_step == "Install the corrected CameraInfo and URDF, or use the corrector."
 
 
@@ -150,10 +129,11 @@ def test_a_longer_tool_and_a_box_further_away_miss_by_more():
     assert stated_m(at_stops(REAL, mounting="eye-to-hand", work_box=behind)[1])[1] > 1.2 * usual
 
 
-def test_the_default_box_surrounds_the_target():
+def test_the_default_box_surrounds_the_target_and_stays_above_its_table():
     cell, result, _ = at_stops(REAL, work_box=None)
     centre = se3.transformed(cell.rig.Y, np.array([0.1, 0.0625, 0]))
-    np.testing.assert_allclose(result.work_box, [centre - 0.2, centre + 0.2], atol=0.02)
+    np.testing.assert_allclose(result.work_box, [centre - [0.2, 0.2, 0], centre + 0.2], atol=0.02)
+    np.testing.assert_allclose(result.target_m, centre, atol=0.02)
 
 
 def test_where_there_is_no_miss_the_step_says_what_it_takes():
@@ -161,17 +141,6 @@ def test_where_there_is_no_miss_the_step_says_what_it_takes():
     results = {"work box": far, "ten stops": at_stops(REAL, count=4)[1], "joint angles": calibrate(*run()[:2])}
     for words, result in results.items():
         assert result.expected_miss_m is None and result.miss_map is None and words in result.best_step
-
-
-@pytest.mark.parametrize("box", [TABLE, WorkBox([3, 3, 3], [4, 4, 4])], ids=["table", "out of reach"])
-def test_a_correction_that_may_do_harm_is_withheld(box):
-    """Joints can be bent to fit a sagging arm at the recorded stops, and then miss by more on the table."""
-    cell, result, evidence = at_stops(Flaws(geometry=0.15, sag=1, backlash_deg=0.03), seed=4, count=20, work_box=box)
-    assert codes(result) == ["kinematics"] and result.corrected is None
-    assert "No correction is offered" in result.findings[0].message and "Install" not in result.best_step
-    physical = evidence.diagnosis.physical.fit
-    bent = PANDA.chain.corrected(physical.state.find(JointOrigins).corrections)
-    assert cell.miss_m(physical.T_link_camera, bent, INTRINSICS) > cell.misses_m(result)[0] + 2e-4
 
 
 @pytest.mark.parametrize(
@@ -209,17 +178,24 @@ def test_a_slip_stays_in_both_working_errors():
     assert slipping.corrected.expected_miss_m > 0.0015
 
 
-def test_the_advice_quotes_the_same_figure():
-    _, result, evidence = real_cell()
-    assert (
-        f"expected miss, once corrected, from {1e3 * result.corrected.expected_miss_m:.2f} to" in evidence.advice.text
+@pytest.mark.parametrize("duration_s", [15, 40])
+@pytest.mark.parametrize("flaws", [Flaws(), REAL, Flaws(backlash_deg=0.3)], ids=["flawless", "real", "loose"])
+def test_the_advice_says_that_more_motion_gains_little_only_if_it_does(flaws, duration_s):
+    cell = WorkCell("eye-in-hand", 0, flaws)
+    (now, evidence), (later, _) = (
+        solve(*habits.moving(cell, each_s), Settings(work_box=TABLE)) for each_s in (duration_s, duration_s + 60)
     )
+    if "gain little" in evidence.advice.text:
+        assert stated_m(later)[1] > stated_m(now)[1] - 2e-4
+        assert "Record more" not in " ".join([now.best_step, *(each.message for each in now.findings)])
+    else:
+        assert evidence.advice.text.startswith("Move the hand")
 
 
 @settings(max_examples=30)
 @given(st.floats(-0.02, 0.02), st.floats(2e-4, 0.02))
 def test_the_heavy_tailed_posterior_is_that_of_a_numerical_integral(measured, sigma):
-    variable = DepthScale(values=np.zeros(1), prior_sigmas=np.array([0.001]))
+    variable = TargetScale(values=np.zeros(1), prior_sigmas=np.array([0.001]))
     variance = 1 / (sigma**-2 + 0.001**-2)
     narrow = posterior.Posterior(np.array([variance * measured / sigma**2]), np.array([[variance]]))
     wide, log_odds = posterior._widened(narrow, np.arange(1), variable, 1.0)

@@ -17,6 +17,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import NO_LIMITS, ArmStream
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA, SIX_AXES
@@ -63,6 +64,16 @@ def test_no_view_lies_beyond_a_joints_limits_unless_the_joint_has_been_there(mou
     assert min(spans(least - np.inf, most + np.inf)) > 0.25
     assert all(0.1 < beyond < 0.17 for beyond in spans(least - 0.2, most + 0.2))
     assert spans(least + 0.1, most - 0.1) == pytest.approx((0, 0), abs=1e-9)
+
+
+def test_a_joint_with_limits_that_turns_by_over_half_a_turn_between_stops_keeps_its_angles():
+    cell = WorkCell("eye-in-hand", 0, Flaws())
+    angles = habits.stop_angles(cell, 12)
+    angles[:, 6] = np.resize([-2.5, 2.5], 12)
+    joints = tuple(replace(joint, limits=(-2.9, 2.9)) for joint in PANDA.chain.joints)
+    robot = ArmStream.of(replace(PANDA.chain, joints=joints), angles, None)
+    evidence = solve(robot, PoseStream(cell.T_camera_target(angles, angles)), Settings(paired=True))[1]
+    assert abs(candidates(evidence.diagnosis.suspected.fit, np.random.default_rng(0)).robot.angles[:, 6]).max() < 2.9
 
 
 @pytest.mark.parametrize(

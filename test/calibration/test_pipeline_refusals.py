@@ -27,10 +27,10 @@ def test_a_short_path_is_not_good_where_the_detectors_error_follows_the_view(see
     assert se3.distance_deg_mm(result.T_parent_child, X)[0] > Settings().good_deg and result.verdict == "weak"
 
 
-def test_the_verdict_follows_the_limits_on_sigma():
+def test_a_sigma_of_four_times_the_limit_is_rejected():
     robot, camera, _ = run()
     sigma_mm = 1e3 * np.sqrt(np.diag(calibrate(robot, camera).covariance))[3:].max()
-    results = [solve(robot, camera, Settings(good_mm=sigma_mm / excess))[0] for excess in (0.9, 2, 5)]
+    results = [solve(robot, camera, Settings(good_mm=sigma_mm / excess))[0] for excess in (0.05, 3.5, 4.5)]
     assert [result.verdict for result in results] == ["good", "weak", "rejected"]
     assert [codes(result) for result in results] == [[], ["uncertain"], ["uncertain"]]
 

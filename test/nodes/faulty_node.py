@@ -38,13 +38,14 @@ def raises_once(*arguments):
 
 
 def vague_later(*arguments):
-    """From the second solve on: 80 mm off, with a σ of 100 mm and a new finding."""
+    """From the second solve on: 80 mm off, with a σ and a miss of 100 mm and a new finding."""
     calls.append(1)
     result, evidence = solve(*arguments)
     if len(calls) > 1:
         T = result.T_parent_child @ se3.from_rotvec_xyz([0, 0, 0, 0.08, 0, 0])
         findings = (Finding("scale", "The print may be wrong."),)
         result = replace(result, verdict="weak", T_parent_child=T, covariance=0.01 * np.eye(6), findings=findings)
+        result = replace(result, expected_miss_m=0.1)
     return result, evidence
 
 

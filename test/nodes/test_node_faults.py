@@ -53,7 +53,7 @@ def test_a_vague_result_with_a_new_finding_leaves_a_good_one_in_place(cell, faul
     calibrates(cell, 300)
     good = sees(cell, listener, TRUTH)
     answer = cell.call("recalibrate")
-    assert answer.message.startswith("weak") and "not published, as it is less certain" in answer.message
+    assert answer.message.startswith("weak") and "not published, as it does not miss by clearly less" in answer.message
     assert cell.status("calibrator", verdict="good", last_verdict="weak")["level"] == WARN
     assert sum(edge.child == FRAMES.child for edge in listener.edges) == 1
     assert is_near(saved.load(cell.folder / "handeye_gan/calibration.yaml")[0].T_parent_child, good, 1e-6, 1e-6)
@@ -111,7 +111,8 @@ def test_a_solver_exception_is_reported_and_a_rejection_replaces_nothing(cell, f
     assert cell.call("reset").success
     cell.status("pose_buffer", state="no_robot_camera")
     answer = cell.call("recalibrate")
-    assert not answer.success and answer.message.startswith("rejected: No robot") and "too_few_poses" in answer.message
+    assert not answer.success and answer.message.startswith("rejected: The robot's driver")
+    assert "too_few_poses" in answer.message and "effector_frame:=" not in answer.message
     cell.status("calibrator", verdict="good", last_verdict="rejected")
     sees(cell, StaticListener(cell), good, deg=1e-6, mm=1e-6)
 

@@ -9,6 +9,7 @@ import numpy as np
 from browser import Browser
 from ros_graph import StaticListener
 
+from handeye_gan.io import saved
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M
 
 
@@ -43,18 +44,26 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
         assert browser.value("document.getElementById('accept').disabled")
         press(browser, "recalibrate")
         shows(graph, browser, "state", "waits for Accept")
-        shows(graph, browser, "advice", "well-chosen views")
-        assert graph.status("calibrator")["next_view"] == browser.text("advice")
+        graph.wait(lambda: graph.status("calibrator")["next_view"] == browser.text("advice") != "")
         assert browser.text("joints").count("°") == 7
 
+        shows(graph, browser, "proposed", "good, with an expected miss of")
+        shows(graph, browser, "proposed-map", "board")
+        assert browser.value("[...document.getElementById('downloads').children].map((each) => each.id)") == [
+            "get-report"
+        ]
         browser.click("accept")
         assert FRAMES.child in browser.text("question")
         browser.click("no")
         graph.status("calibrator", state="proposed")
         assert listener.lookup(FRAMES.effector, FRAMES.child) is None
-        press(browser, "accept")
-        shows(graph, browser, "box", "x 0.30 to 0.60, y -0.30 to 0.30")
-        shows(graph, browser, "as-is-map", "x, m")
+        browser.click("accept")
+        graph.collected(400)
+        assert graph.call("recalibrate").success, "a solve while the operator reads does not void the question"
+        browser.click("yes")
+        shows(graph, browser, "box", "The rms within x 0.30 to 0.60, y -0.30 to 0.30")
+        assert "with a tool at (0, 0, 0.15) m" in browser.text("box") and not browser.text("proposed")
+        shows(graph, browser, "as-is-map", "robot")
         shows(graph, browser, "of", "last checked at")
         assert browser.text("miss") == f"{float(graph.status('calibrator')['expected_miss_mm']):.2f} mm"
         assert browser.text("step").startswith("Best step") and not browser.text("error") + browser.text(
@@ -76,6 +85,11 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
         matrix = np.loadtxt(tmp_path / "handeye-matrix.txt")
         np.testing.assert_allclose(matrix, listener.lookup(FRAMES.effector, FRAMES.child), atol=1e-9)
         assert "with a tool at (0, 0, 0.15) m" in (tmp_path / "handeye-report.html").read_text()
+        stored_m = saved.load(graph.folder / "handeye_gan/calibration.yaml")[0].calibration.expected_miss_m
+        assert (
+            f"{1e3 * stored_m:.2f} mm" == browser.text("miss")
+            and browser.text("miss") in (tmp_path / "handeye-report.html").read_text()
+        )
         assert "Next view" in (tmp_path / "handeye-report.html").read_text()
         assert FRAMES.child in (tmp_path / "handeye-corrected-urdf.urdf").read_text()
         shows(graph, browser, "answer", "⚠ Downloaded handeye-corrected-urdf.urdf. The calibration holds no correction")
@@ -106,7 +120,7 @@ def test_it_tells_of_silence_recovers_and_keeps_names_as_text(graph, tmp_path):
     with Browser(tmp_path) as browser:
         browser.send("Page.navigate", url=address(graph))
         shows(graph, browser, "advice", frame)
-        assert browser.value("document.images.length") == 0
+        assert browser.value("document.images.length") == 0 and browser.text("advice").startswith("⚠ The calibrator")
         shows(graph, browser, "alert", "The calibrator node is silent")
         graph.stall("page", 0, meanwhile=lambda: shows(graph, browser, "alert", "Connection lost"))
         shows(graph, browser, "alert", "The calibrator node is silent")

@@ -5,6 +5,7 @@ import pytest
 
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.summary import expected_miss
 from handeye_gan.geometry import se3
 from handeye_gan.online import watch
 from handeye_gan.online.diagnostics import diagnostics, state_of
@@ -16,6 +17,7 @@ from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.sim.workcell import Flaws, WorkCell
+from handeye_gan.solvers.interface import silent
 
 
 def values(cell):
@@ -32,11 +34,25 @@ def test_the_status_leads_with_the_miss_which_falls_as_data_arrive_and_is_unknow
     assert float(values(cell)["expected_miss_mm"]) < 0.8 * float(early["expected_miss_mm"])
     stored = cell.session.ledger.published.calibration
     cell.run(24)
-    assert cell.session.ledger.published.calibration is stored
-    assert cell.session.running.expected_miss_m < stored.expected_miss_m, "more is known since it was published"
+    running, last = cell.session.running, cell.session.last[0]
+    assert running is cell.session.ledger.records()[0].calibration, "the file holds the figure that is shown"
+    assert running.T_parent_child is stored.T_parent_child and 0.8 * running.expected_miss_m < last.expected_miss_m
     cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz([0.03, 0, 0, 0, 0, 0])
     assert cell.run(10, lambda: cell.state == "disturbed") < 10
     assert values(cell)["expected_miss_mm"] == "nan" and cell.session.running is None
+
+
+def test_the_line_of_a_solve_that_is_not_published_gives_the_figure_in_force_too():
+    cell = Cell(Rig(seed=1), Sensors(joints=True), 1)
+    cell.run(45)
+    job = cell.session.plan(cell._snapshot(whole=True), cell.time_s)
+    line = cell.session.conclude(job, job.run(silent))
+    assert line.startswith("good") and f"in force is an expected miss of {expected_miss(cell.session.running)}" in line
+
+
+def test_a_driver_that_has_died_is_told_first():
+    session = Cell(Rig(), Sensors()).session
+    assert diagnostics(session, "", {"file": "The disk is full.", "buffer": "It died."})[2].startswith("It died.")
 
 
 def restarted(rig, sensors, propose_only=False):

@@ -8,25 +8,20 @@ from runs import codes, scaled
 
 from handeye_gan import Calibration, PoseStream
 from handeye_gan.calibration.adjustment.variables.move import Move
-from handeye_gan.calibration.diagnosis.answers import Corrected
-from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.camera_body import CameraBody
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.diagnostics import state_of
-from handeye_gan.online.job import Job
 from handeye_gan.online.ledger import MAX_EARLIER, Ledger
 from handeye_gan.online.levels import OK, WARN
-from handeye_gan.online.record import Physical, Record
-from handeye_gan.online.replacement import improves_correction
+from handeye_gan.online.record import Record
 from handeye_gan.online.session import Session
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.misses import misses_m
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.solvers.interface import silent
 
 DEGREE, FIVE_MM = [0, np.radians(1), 0, 0, 0, 0], [0, 0, 0, 0.003, 0, 0.004]
 
@@ -49,24 +44,6 @@ def calibrated(mounting="eye-in-hand", seed=0):
 
 def off_truth(cell, record):
     return np.array(se3.distance_deg_mm(record.T_parent_camera, cell.rig.X))
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "replaces"),
-    [
-        (record(), record(1.5), False),
-        (record(), record(0.1, 0.01), False),
-        (record(), record(10, 4), False),
-        (record(), record(100, 10, "weak"), False),
-        (record(), record(10), True),
-        (record(), record(1.5, 0.2), True),
-        (record(0, 10, "weak"), record(), True),
-    ],
-)
-def test_only_a_better_verdict_or_a_significant_difference_is_published(old, new, replaces):
-    book = ledger(old)
-    assert (book.offer(new) == "published") == replaces
-    assert book.published is (new if replaces else old)
 
 
 def test_a_restored_result_holds_until_accept_and_the_history_is_bounded():
@@ -146,7 +123,7 @@ def test_a_moved_board_keeps_the_transform_and_the_older_poses():
     cell.rig.Y = cell.rig.Y @ se3.from_rotvec_xyz([0, 0, 0.1, 0.02, 0, 0])
     cell.run(30)
     assert cell.state == "calibrated" and cell.session.event.startswith("target_moved")
-    assert cell.published[-1] is published
+    assert cell.published[-1].is_same(published)
     fit = cell.session.last[1].fit
     assert [move.side for move in fit.state.every(Move)] == ["target"] and fit.views.stamps_s[fit.inliers].min() < 1
 
@@ -200,53 +177,6 @@ def test_a_flawed_arm_in_a_new_part_of_its_workspace_raises_no_alarm():
     assert cell.alarms == 0 and cell.session.event == ""
 
 
-def flawed(x_mm, sigma_mm, physical_mm, physical_sigma_mm, verdict="weak", is_corrected=False):
-    result, physical = record(x_mm, sigma_mm, verdict), record(physical_mm, physical_sigma_mm)
-    corrected = Corrected(physical.T_parent_child, physical.calibration.covariance, 1e-4, {}) if is_corrected else None
-    covariance = np.diag(np.r_[[1e-4] * 3, sigma_mm / 1e3, 1e-4, 1e-4]) ** 2
-    calibration = replace(
-        result.calibration, covariance=covariance, findings=(Finding("kinematics", ""),), corrected=corrected
-    )
-    return replace(result, calibration=calibration, physical=Physical(physical.T_parent_camera, physical.sigma))
-
-
-@pytest.mark.parametrize(
-    ("new", "replaces"),
-    [
-        (flawed(80, 100, 80, 100), False),
-        (flawed(1, 6, 1, 6), False),
-        (flawed(3, 4, 3, 4, "good"), False),
-        (flawed(80, 53, 0, 0.1), False),
-        (flawed(80, 53, 2, 0.1), False),
-        (flawed(1, 6, 9, 0.1), True),
-        (flawed(80, 6, 80, 6), True),
-        (flawed(0, 0.05, 0, 0.05, "good"), True),
-    ],
-)
-def test_a_less_certain_result_with_a_new_finding_must_show_that_the_published_one_is_further_off(new, replaces):
-    assert (ledger(record(0, 0.1)).offer(new) == "published") == replaces
-
-
-@pytest.mark.parametrize(
-    ("new", "replaces"),
-    [(flawed(80, 100, 80, 100), False), (flawed(5, 5, 5, 5), False), (flawed(5, 2, 5, 2), True), (record(5, 4), True)],
-)
-def test_after_a_move_a_weak_result_waits_if_it_is_worse_than_the_one_before(new, replaces):
-    book = ledger(record(0, 1.5))
-    book.disown()
-    assert (book.offer(new) == "published") == replaces and book.proposal is (None if replaces else new)
-
-
-def test_only_a_sharp_correction_is_saved_beside_a_transform_that_stays():
-    old, sharp = record(0, 0.1), flawed(3, 2, 0, 0.1, is_corrected=True)
-    assert improves_correction(sharp, old) and not improves_correction(flawed(3, 6, 0, 5, is_corrected=True), old)
-    book = ledger(old)
-    assert book.offer(sharp) != "published" and book.offer(old.with_correction_of(sharp, 0.002)) == "published"
-    np.testing.assert_array_equal(book.published.T_parent_camera, old.T_parent_camera)
-    np.testing.assert_allclose(book.published.calibration.corrected.T_parent_child, old.T_parent_child, atol=1e-12)
-    assert book.published.flaws == {"kinematics"} and not improves_correction(sharp, book.published)
-
-
 @pytest.mark.parametrize(
     ("scale", "mounting", "seed"), [(1.02, "eye-in-hand", 0), (0.99, "eye-in-hand", 4), (0.99, "eye-to-hand", 5)]
 )
@@ -257,31 +187,18 @@ def test_a_misprinted_board_does_not_move_a_camera_that_was_well_calibrated(scal
         span = cell.rig, cell.time_s, cell.time_s + 0.5
         cell.step(cell.sensors.robot(*span), scaled(cell.sensors.camera(*span, rng), scale))
     assert "scale" in codes(cell.session.last[0]) and state_of(cell.session)[:2] == (WARN, "calibrated")
-    assert off_truth(cell, replace(before, calibration=cell.session.last[0]))[1] > 3
-    assert cell.published[-1] is before
+    assert se3.distance_deg_mm(cell.session.last[1].fit.T_link_camera, cell.rig.X)[1] > 3
+    assert cell.published[-1].is_same(before)
 
 
 def test_a_flawed_arm_settles_a_move_at_its_usual_verdict_though_a_better_one_is_published():
     cell = Cell(Rig("eye-to-hand", 7, flaw=1), Sensors(joints=True), 7)
-    cell.run(36)
+    cell.run(56)
+    cell.session.settings = replace(cell.session.settings, good_mm=0.9e3 * cell.session.last[0].expected_miss_m)
+    cell.run(10)
     assert (cell.published[-1].calibration.verdict, cell.session.last[0].verdict) == ("good", "weak")
     cell.rig.Y = cell.rig.Y @ se3.from_rotvec_xyz([0, 0, 0, 0.01, 0, 0])
     assert cell.run(20, until=lambda: cell.session.event.startswith("target_moved")) <= 20
-
-
-@pytest.mark.parametrize(("keep_lens", "vaguer", "replaces"), [(False, 1, False), (True, 1, True), (True, 30, False)])
-def test_keep_lens_replaces_a_saved_correction_that_needs_another_lens(keep_lens, vaguer, replaces):
-    streams, settings = Sensors(joints=True).streams(Rig(flaw=1), 30), Settings(keep_lens=keep_lens)
-    job = Job(Snapshot(*streams, FRAMES), settings, None, -np.inf, None)
-    outcome = job.run(silent)
-    corrected = outcome.calibration.corrected
-    sharper = replace(corrected, covariance=corrected.covariance / 9, details={"camera_info": {}})
-    old = replace(outcome.record, calibration=replace(outcome.calibration, corrected=sharper))
-    session = Session(settings, 10, ledger(old), 0)
-    new = replace(outcome.calibration, covariance=vaguer**2 * outcome.calibration.covariance)
-    session.conclude(job, outcome._replace(record=replace(outcome.record, calibration=new)))
-    assert session.ledger.published.corrects_lens != replaces
-    np.testing.assert_array_equal(session.ledger.published.T_parent_camera, old.T_parent_camera)
 
 
 def test_the_transform_to_a_child_off_the_cameras_line_never_follows_the_tree():

@@ -17,7 +17,7 @@ from handeye_gan.io import saved
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.sim.rig import FRAMES
 
-RIGS, CAMERAS = three_cameras()
+RIGS, CAMERAS = three_cameras(stops=16)
 
 
 @pytest.fixture(scope="module")

@@ -90,7 +90,7 @@ def test_once_the_export_is_installed_a_new_run_finds_nothing(cell, call):
     T = mount.origin(mount.joints["panda_link4"])
     np.testing.assert_allclose(list(table["joint4"]["kinematic"].values()), np.r_[T[:3, 3], se3.as_rpy(T)], atol=1e-9)
     verdict = call("verify", "result.yaml", "--joints", "joints.csv", "--urdf", "arm.urdf", "--camera", "camera.csv")
-    assert verdict.startswith("FITS: its working error")
+    assert verdict.startswith("FITS: once corrected, its working error")
 
 
 def test_joint_angles_cannot_be_inverted(cell, call):

@@ -46,7 +46,7 @@ def test_a_script_goes_from_joints_and_corners_to_a_tool_that_arrives():
     corners[1][:9] = np.nan
     with pytest.warns(UserWarning, match="view 0: no board found") as said:
         result = calibrate(joints=robot.angles, corners=corners, work_box=np.ravel(TABLE), **ARM, **TARGET)
-    assert isinstance(result, Calibration) and said[0].filename == __file__
+    assert isinstance(result, Calibration) and said.pop(UserWarning).filename == __file__
     pickle.loads(pickle.dumps(result)).save("~/out/calibration.yaml")
     assert Path("home/out/calibration.yaml").is_file()
     with pytest.raises(ValueError, match="changed copy"):

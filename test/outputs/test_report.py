@@ -85,8 +85,10 @@ def test_the_miss_and_its_map_come_before_the_details(tmp_path):
     first = (tmp_path / "report.html").read_text().partition("<details>")[0]
     assert re.findall("<th>(.*?)</th>", first) == ["expected miss", "work box", "best step"]
     assert f"{1e3 * result.expected_miss_m:.2f} mm" in first and '<img alt="Where it misses"' in first
-    as_is, corrected = plots.miss_maps(result.miss_map, TABLE).axes
+    as_is, corrected = plots.miss_maps(result.miss_map, TABLE, result.target_m).axes
     assert [text.get_text() for text in corrected.texts] == [
         f"{1e3 * each:.1f}" for each in np.ravel(result.miss_map["corrected_m"])
     ]
     assert as_is.texts[1].get_position() == pytest.approx((0.405, -0.24)), "a row runs along x"
+    places = {line.get_label(): line.get_xydata()[0].tolist() for line in as_is.lines}
+    assert places == {"robot": [0, 0], "board": result.target_m[:2]}

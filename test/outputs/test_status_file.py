@@ -39,6 +39,11 @@ def later(record, k, step_m=1e-5, **changes):
     return replace(record, calibration=calibration, made=f"2026-02-01T00:00:{k:02}")
 
 
+def publish(ledger, record):
+    ledger.proposal = record
+    assert ledger.accept()
+
+
 def opened(path):
     ledger = Ledger(FRAMES, "eye-in-hand", [], False)
     return Store(path, ledger), ledger
@@ -177,13 +182,13 @@ def test_a_second_calibrator_is_refused_until_the_first_ends(truth):
 @pytest.mark.parametrize("is_copied", [False, True])
 def test_the_calibrator_takes_what_another_program_saves_and_loses_nothing(truth, is_copied):
     (store, ledger), records = opened(truth.path), [later(truth.record, k) for k in range(1, 4)]
-    ledger.adopt(records[0])
+    publish(ledger, records[0])
     store.update()
     saved.save_on_top(other := truth.path.with_name("other.yaml") if is_copied else truth.path, records[1])
     if is_copied:
         shutil.copyfile(other, truth.path)
     assert store.update()[0] and ledger.in_force.is_same(records[1]) and len(saved.load(truth.path)) == 3
-    ledger.adopt(records[2])
+    publish(ledger, records[2])
     store.close()
     assert [each.made for each in saved.load(truth.path)] == [each.made for each in [*records[::-1], truth.record]]
 
@@ -201,7 +206,7 @@ def test_another_cameras_result_outlasts_a_long_history(truth):
     other = replace(truth.record, frames=replace(FRAMES, camera="other"))
     ledger = Ledger(FRAMES, "eye-in-hand", [other], False)
     for k in range(2 * MAX_EARLIER):
-        ledger.adopt(later(truth.record, k))
+        publish(ledger, later(truth.record, k))
     assert ledger.records()[-1] is other and len(ledger.records()) <= 1 + MAX_EARLIER
 
 

@@ -1,6 +1,6 @@
 """The solver's answer, with its convergence, covariance and held-out errors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +10,11 @@ from handeye_gan.calibration.adjustment.covariance import Uncertainty
 from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, target_errors_m, unweighted
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
-from handeye_gan.calibration.adjustment.variable import Key, Variable
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Key, Role
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.calibration.recording.recording import MIN_PAIRS
+from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 
@@ -72,38 +74,52 @@ class CameraSolution:
         (pose,) = self.fit.state.every(CameraPose)
         return self.covariance(pose.key)
 
+    def held_out_error_m(self, without: Key | None = None) -> float:
+        """Returns the rms distance by which views misplace the target while their fold is left out of the fit."""
+        return _rms_m(self.fit, self._held_out_with_all if without is None else self._held_out(without))
+
+    def _held_out(self, without: Key | None) -> Array:
+        result = self.cell.cross_validations[self.camera].with_only(
+            [key for key in self.fit.state.keys if key != without]
+        )
+        return unweighted(self.fit, result.residuals)
+
     @cached_property
+    def _held_out_with_all(self) -> Array:
+        return self._held_out(None)
+
+    @property
     def held_out_residuals(self) -> Array:
         """(inliers, 6): each while its fold is left out. A slip stays in them, as no export follows it."""
-        result = self.cell.cross_validations[self.camera].with_only(self.fit.state.keys)
-        return unweighted(self.fit, result.residuals) - self._slipped
+        return self._held_out_with_all + self._slipped
 
     @property
     def residuals(self) -> Array:
         """The same as they were fitted."""
-        return unweighted(self.fit, self.fit.equations[..., -1]) - self._slipped
+        return unweighted(self.fit, self.fit.equations[..., -1]) + self._slipped
 
     @cached_property
     def _slipped(self) -> Array:
-        return self._effect_of([variable for variable in self.fit.state if variable.goes_on])
-
-    @property
-    def held_out_errors_m(self) -> Array:
-        """For each inlier, the distance by which it then misplaces the target."""
-        return target_errors_m(self.fit, self.held_out_residuals)
+        return self._effect_of({variable.key: -variable.values for variable in self.fit.state if variable.goes_on})
 
     @property
     def working_error_m(self) -> float:
-        return self.working_error_without_m([])
+        return _rms_m(self.fit, self.held_out_residuals)
 
-    def working_error_without_m(self, variables: Sequence[Variable]) -> float:
-        """For a user who has this solution's values, but not those of these variables."""
-        own = [self.fit.state[variable.key] for variable in variables]
-        return float(np.sqrt(np.mean(target_errors_m(self.fit, self.held_out_residuals - self._effect_of(own)) ** 2)))
+    def working_error_with_m(self, models: State) -> float:
+        """Returns it for a user who has the camera's pose from `models`, and none of the flaws that are only named."""
+        steps = {variable.key: -variable.values for variable in self.fit.state if variable.role == Role.NAMED}
+        (own,), (used,) = self.fit.state.every(CameraPose), models.every(CameraPose)
+        steps[own.key] = se3.local_coordinates(own.T, used.T)
+        return _rms_m(self.fit, self.held_out_residuals + self._effect_of(steps))
 
-    def _effect_of(self, variables: Sequence[Variable]) -> Array:
+    def _effect_of(self, steps: Mapping[Key, Array]) -> Array:
         """On the inliers' residuals, to first order. Its mean only moves the target, and is left out."""
         effect = np.zeros((len(self.fit.views), 6))
-        for variable in variables:
-            effect += variable.jacobian(self.fit.loop) @ variable.values
+        for key, step in steps.items():
+            effect += self.fit.jacobian[..., self.fit.state.columns([key])] @ step
         return effect[self.fit.inliers] - effect[self.fit.inliers].mean(0)
+
+
+def _rms_m(fit: Fit, residuals: Array) -> float:
+    return float(np.sqrt(np.mean(target_errors_m(fit, residuals) ** 2)))

@@ -12,6 +12,7 @@ from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.model import MeasurementModel
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 COMMON = 0.7  # of the usual evidence, for the two commonest flaws: a misprint, and a wrong focal length
@@ -59,7 +60,8 @@ class Variable(ABC):
     least_effect_m: ClassVar[float] = 0.001  # a smaller flaw widens σ, and is not worth the user's time
     least_misfit_m: ClassVar[float] = 0.0  # in the views. A smaller one may be an error that the model lacks
     shows_in_a_new_stop: ClassVar[bool] = True  # False for what concerns the past, or needs motion
-    acts_on_sight: ClassVar[bool] = False  # it misplaces whatever the camera sees, and not the target alone
+    # In this share of the cells it is this many times `usual_sigmas`: one print in ten is off by 1%, and not by 0.1%.
+    tail: ClassVar[tuple[float, float]] = 0.1, 10
     goes_on: ClassVar[bool] = False  # the published pose allows for its past, but it has not stopped
 
     @property
@@ -76,6 +78,10 @@ class Variable(ABC):
 
     def pixel_jacobian(self, loop: KinematicLoop) -> Array | None:
         """(n, 2m, size), of the corners' pixels, if the variable moves them."""
+        return None
+
+    def marker_jacobian(self, markers: Resection) -> Array | None:
+        """The same for any markers, if it misplaces whatever the camera sees and not the target alone."""
         return None
 
     def prior_equations(self) -> Array:
@@ -105,6 +111,11 @@ class Variable(ABC):
         """Whether its size is worth a finding, whatever its effect."""
         has_tolerance = not np.array_equal(self.usual_sigmas, self.prior_sigmas)
         return not has_tolerance or bool((abs(self.values) > BEYOND_TOLERANCE * self.usual_sigmas).any())
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether real hardware can be so far off."""
+        return True
 
     @property
     def is_established(self) -> bool:

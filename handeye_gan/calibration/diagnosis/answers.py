@@ -19,27 +19,26 @@ from handeye_gan.geometry.se3 import Array
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
-    """The physical pose. It is right only together with `details`: the corrected joints and lens."""
+    """The camera's pose for `details`, which holds the corrected joints and lens. It is right only with them."""
 
     T_parent_child: Array
     covariance: Array
     working_error_m: float
     details: dict[str, Any]
     expected_miss_m: float | None = None
+    nearby_miss_m: float | None = None
 
 
 def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | None:
     if diagnosis.corrected is None:
         return None
-    solution, _, working_error_m = diagnosis.corrected
-    # Fixed joints come from the physical solution, and σ then covers the distance to its pose.
-    source = diagnosis.physical if any(variable.is_fixed for variable in solution.fit.state) else solution
-    details = _exported(solution) if source is solution else _exported(source) | _exported(solution)
-    T_link_camera = solution.fit.T_link_camera
-    T_parent_child = T_link_camera @ se3.inverse(T_child_camera)
-    distance = se3.local_coordinates(T_link_camera, source.fit.T_link_camera) / DISTANCE_SIGMAS
-    covariance = propagated(source.pose_covariance + np.outer(distance, distance), T_link_camera, T_parent_child)
-    return Corrected(T_parent_child, covariance, working_error_m, details)
+    answer, physical = diagnosis.corrected, diagnosis.physical
+    T_parent_child = answer.T_link_camera @ se3.inverse(T_child_camera)
+    distance = se3.local_coordinates(answer.T_link_camera, physical.fit.T_link_camera) / DISTANCE_SIGMAS
+    covariance = propagated(
+        physical.pose_covariance + np.outer(distance, distance), answer.T_link_camera, T_parent_child
+    )
+    return Corrected(T_parent_child, covariance, answer.working_error_m, _exported(answer.solution))
 
 
 def _exported(solution: CameraSolution) -> dict[str, Any]:
@@ -62,7 +61,8 @@ def scatter_m(fit: Fit, T_link_camera: Array) -> float:
     """The working error of another pose of the camera, to which all of these views are new."""
     loop = fit.loop
     errors = residuals(loop.T_targetlink_cameralink, T_link_camera, loop.T_camera_target, loop.T_link_target)
-    return float(np.sqrt(errors[fit.inliers, 3:].var(0).sum()))
+    at_centre = errors[fit.inliers] @ se3.point_jacobian(fit.recording.target_centre).T
+    return float(np.sqrt(at_centre.var(0).sum()))
 
 
 def lens_of(fit: Fit) -> dict[str, Any] | None:

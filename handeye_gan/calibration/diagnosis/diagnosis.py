@@ -13,13 +13,13 @@ from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Role, Variable
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import Lens
 from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.diagnosis import installed
 from handeye_gan.calibration.diagnosis.comparison import compare
+from handeye_gan.calibration.diagnosis.installed import Answer
+from handeye_gan.calibration.diagnosis.nominal import last_knock, nominal_solution
 from handeye_gan.calibration.diagnosis.observability import doubts_of_held_values, with_unshown_values_held
-from handeye_gan.calibration.diagnosis.offer import AsIs, Correction
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
 from handeye_gan.calibration.diagnosis.suspects import (
     LEAST_COMPARED,
@@ -41,20 +41,19 @@ KEPT_SHARE = 0.9  # of the inliers. With fewer, the suspects that were dropped h
 class Diagnosis:
     """One camera's."""
 
-    published: CameraSolution  # the best for the models that the user runs
+    published: Answer  # the best for the models that the user runs
     physical: CameraSolution  # with every flaw that was found
     suspected: CameraSolution  # with every flaw that was looked for
-    working_error_m: float | None = None
-    corrected: Correction | None = None  # with the flaws that can be exported
+    corrected: Answer | None = None  # with the flaws that can be exported
     findings: tuple[Finding, ...] = ()
     doubts: tuple[Array, ...] = ()  # steps from the physical pose to others that the data allow
-    miss: ExpectedMiss | None = None
+    miss: ExpectedMiss | None = None  # None with too few stops to check each other
     costs: Mapping[Key, Cost] = field(default_factory=dict)  # of the flaws that the published pose does not allow for
 
     @property
     def since_s(self) -> float | None:
         """Camera poses that are stamped earlier predate a move of the camera."""
-        knock = installed.last_knock(self.physical.fit)
+        knock = last_knock(self.physical.fit)
         return knock.stamp_s(self.physical.fit.views) if knock else None
 
 
@@ -63,12 +62,15 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
     is_compared = {camera: fit.stop_count >= LEAST_COMPARED for camera, fit in matched.items()}
     if not any(is_compared.values()):
         solutions = {camera: CameraSolution.alone(fit) for camera, fit in matched.items()}
-        return {camera: Diagnosis(each, each, each) for camera, each in solutions.items()}
+        return {
+            camera: Diagnosis(installed.published(each, each, None), each, each) for camera, each in solutions.items()
+        }
     suspected = with_suspects(matched, targets, rng)
     comparison = compare(suspected)
     suspected = without_refuted_moves(suspected, comparison.state.keys)
     doubted = {flaw.key for flaw in comparison.flaws if flaw.rival_name}  # these get no head start on their rivals
-    usual = with_usual_priors(suspected, set(comparison.state.keys) - doubted)
+    sure = suspected.state.where(lambda each: each.key in comparison.state.keys and each.key not in doubted)
+    usual = with_usual_priors(suspected, with_unshown_values_held(sure, suspected))
     states = {camera: _found_state(suspected.of(camera), comparison.state, usual) for camera in matched}
     states, disagreements = with_shared_targets(states, targets, comparison)
     physical = with_inliers(_physical(states, matched, suspected))
@@ -77,22 +79,23 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
     for camera, fit in matched.items():
         own = physical.of(camera)
         with concerning(camera):
-            published = installed.published(own, fit)
-        error_m = published.working_error_m if is_compared[camera] else None
+            nominal = nominal_solution(own, fit)
         miss = ExpectedMiss.of(suspected.of(camera), usual, own) if is_compared[camera] else None
         doubts = (*comparison.doubts[camera], *doubts_of_held_values(states[camera], comparison))
-        found[camera] = Diagnosis(published, own, suspected.of(camera), error_m, doubts=doubts, miss=miss)
-    as_is = {camera: AsIs(each.published, each.working_error_m, each.miss) for camera, each in found.items()}
-    corrections = installed.corrections(physical, as_is, doubted)
+        found[camera] = Diagnosis(
+            installed.published(nominal, own, miss), own, suspected.of(camera), doubts=doubts, miss=miss
+        )
+    as_is = {camera: each.published for camera, each in found.items()}
+    misses = {camera: each.miss for camera, each in found.items() if each.miss}
+    corrections = installed.corrections(physical, as_is, misses, doubted)
     for camera, diagnosis in found.items():
         own, state = diagnosis.physical, diagnosis.physical.fit.state
         # Without the nuisances, a flaw that was barely beyond its tolerance may have come back within it.
         flaws = [flaw for flaw in comparison.flaws if flaw.key in state.keys and _is_worth_telling(state[flaw.key])]
         keys = [flaw.key for flaw in flaws if state[flaw.key].role != Role.COMPENSATED]
-        # A camera with too few stops has no working error, so no cost can be stated in it.
-        costs = costs_of(keys, own, diagnosis.published, diagnosis.miss) if is_compared[camera] else {}
+        costs = costs_of(keys, own, diagnosis.miss) if diagnosis.miss else {}
         with concerning(camera):
-            findings = findings_of(flaws, own, costs, camera in corrections)
+            findings = findings_of(flaws, own, costs, corrections.get(camera))
         findings += [disagreements[camera]] if camera in disagreements else []
         found[camera] = replace(diagnosis, corrected=corrections.get(camera), findings=tuple(findings), costs=costs)
     return found
@@ -109,7 +112,7 @@ def _found_state(suspected: CameraSolution, found: State, usual: Solution) -> St
     state = State(found[key] for key in fit.state.keys if key in found.keys)
     if fit.recording.excitation.is_given and state.find(Drift):  # odometry, whose scale is not the print's
         state = state.without(TargetScale, KinematicSurrogate)
-    state = state.replacing(*(with_unshown_values_held(lens, suspected.cell) for lens in state.every(Lens)))
+    state = with_unshown_values_held(state, suspected.cell)
     joints = state.find(JointOrigins)
     if joints is None:
         return state

@@ -1,124 +1,128 @@
-"""The two answers: each camera's solution for the models that the user runs, and for those that the exports install.
+"""A camera's two answers: the pose to publish, and the correction to offer. The expected miss chooses both.
 
-| What was found                              | Published                     | Corrected                          |
-| nothing, or what is compensated             | the physical solution         | none                               |
-| a move of the camera                        | alone, on the views since     | as for its other flaws             |
-| the joints, or the lens                     | alone, without them           | the physical solution              |
-| either, and the target's scale              | alone, without them           | the physical solution              |
-| the joints, and a lens or depth that stays  | alone, without them           | alone, with the joints fixed       |
-| the lens, and a focus that changes          | alone, without them           | without that flaw                  |
+The physical estimate is used only if it is sound. The published pose is then the one that misses least beside the
+nominal models, and otherwise the nominal fit's. A correction is offered if held-out views and the miss both favour it.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
-from handeye_gan.calibration.adjustment.variable import Key, Role
+from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variable import Key, Role, Variable
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import KeptLens
-from handeye_gan.calibration.adjustment.variables.move import Move
-from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
-from handeye_gan.calibration.diagnosis.offer import AsIs, Correction, is_offered
-from handeye_gan.calibration.findings import Refusal
-from handeye_gan.calibration.recording.recording import MIN_POSES
-from handeye_gan.calibration.registration.match import Match
+from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
+from handeye_gan.geometry.se3 import Array
 
-_JUST_MOVED = (
-    "The newest camera poses disagree with the earlier ones: the camera or the target has just moved. "
-    "Keep the arm moving with the target in view, or add stops, and calibrate again."
-)
+CLEARLY_LESS = 0.8  # of a figure. Two solves of one cell differ by nearly as much
+ACCOUNTED_FOR = 0.2  # of the held-out error. A wrong URDF leaves less once corrected, and a poor detector more
+NEEDED = 1.5  # times the held-out error. The views need a flaw that leaves more when it is dropped
+TOLERATED_LOSS_M = 5e-4  # in the least kind cell. A gripper's fingers forgive that much
+RISKED_SHARE = 0.5  # of the gain at held-out views, which is measured and so worth a larger risk
 
 
-def published(physical: CameraSolution, matched: Fit) -> CameraSolution:
-    """A flaw that stays in the user's models must not spread, so a camera that has one is solved alone."""
-    group = _as_published(physical.fit)
-    if knock := last_knock(physical.fit):
-        return _since(knock, group, physical.fit)
-    if group.state.keys == physical.fit.state.keys:
-        return physical
-    if group.views is physical.fit.views and _names(group) == _names(matched.group):  # the match has solved just this
-        known = CameraSolution.alone(matched)
-        if known.cell.has_converged:
-            return known
-    return _alone(group)
+class Answer(NamedTuple):
+    solution: CameraSolution  # the fit behind it, which held-out views can judge
+    models: State  # what its user runs: the camera's pose, and the exports
+
+    @property
+    def fit(self) -> Fit:
+        return self.solution.fit
+
+    @property
+    def T_link_camera(self) -> Array:
+        return self.models.every(CameraPose)[0].T
+
+    @property
+    def working_error_m(self) -> float:
+        return self.solution.working_error_with_m(self.models)
 
 
-def last_knock(fit: Fit) -> Move | None:
-    return next((move for move in reversed(fit.state.every(Move)) if move.side == "camera"), None)
+def is_sound(flaw: Variable, physical: Solution) -> bool:
+    """Whether the estimate of a flaw may move a robot. With so many values, joints fit a detector's errors too."""
+    if not isinstance(flaw, JointOrigins):
+        return flaw.is_plausible and not flaw.is_surrogate
+    cameras = [physical.of(name) for name, fit in physical.fits.items() if flaw.key in fit.state.keys]
+    left = min(each.held_out_error_m() / each.held_out_error_m(without=flaw.key) for each in cameras)
+    return left < (CLEARLY_LESS if flaw.is_plausible else ACCOUNTED_FOR)
 
 
-def corrections(physical: Solution, as_is: Mapping[str, AsIs], doubted: Collection[Key]) -> dict[str, Correction]:
-    """For the cameras that the exports would serve better. One arm is corrected for all of them or for none.
-
-    `doubted` are the flaws that have a rival.
-    """
-    cameras = [name for name, fit in physical.fits.items() if any(each.role == Role.EXPORTED for each in fit.state)]
-    arms = [
-        [name for name in cameras if arm.key in physical.fits[name].state.keys]
-        for arm in physical.state.every(JointOrigins)
+def is_usable(physical: CameraSolution) -> bool:
+    """Whether its estimate holds a sound flaw, and none that hardware cannot have."""
+    flaws = [
+        each for each in physical.fit.state if each.role in (Role.EXPORTED, Role.NAMED) and each.is_beyond_tolerance
     ]
-    lenses_only = [[name] for name in cameras if not physical.fits[name].state.find(JointOrigins)]
-    kept: dict[str, Correction] = {}
-    for together in [*arms, *lenses_only] if physical.has_converged else []:
-        found = {name: _corrected(physical.of(name), doubted) for name in together}
-        if is_offered([(found[name], as_is[name]) for name in together]):
-            kept |= found
-    return kept
+    sound = [each for each in flaws if is_sound(each, physical.cell)]
+    return bool(sound) and all(each.is_plausible or each in sound for each in flaws)
 
 
-def _corrected(physical: CameraSolution, doubted: Collection[Key]) -> Correction:
-    """A misprint leaves with the board. An error of the camera stays, and its pose must make up for it.
-
-    So must it for a misprint that may be the camera's error, as the user's detector goes on as it is.
-    """
-    fit, solution = physical.fit, physical
-    scales = [scale for scale in fit.state.every(TargetScale) if scale.key not in doubted]
-    if any(variable.role == Role.NAMED and variable not in scales for variable in fit.state):
-        kept = fit.state.with_roles(Role.COMPENSATED, Role.EXPORTED)
-        group = _as_published(fit) if fit.state.find(KeptLens) else ObservationGroup(fit.recording, fit.views, kept)
-        # Free joints would bend to make up for the camera's error, and a tool would miss by more than as published.
-        fixed = [replace(variable, is_fixed=True) for variable in (*fit.state.every(JointOrigins), *scales)]
-        solution = _alone(replace(group, state=group.state.replacing(*fixed)))
-    both = solution, physical  # only the physical fit holds views out from the joints
-    held_out_m = max(each.working_error_m for each in both)
-    return Correction(solution, held_out_m, max(each.working_error_without_m(scales) for each in both))
+def published(nominal: CameraSolution, physical: CameraSolution, miss: ExpectedMiss | None) -> Answer:
+    models = nominal.fit.state.essential
+    if miss and is_usable(physical):
+        models = miss.with_best_pose(models, physical.fit.T_link_camera)
+    return Answer(nominal, models)
 
 
-def _as_published(physical: Fit) -> ObservationGroup:
-    """Drops the flaws that the user's models keep.
-
-    The readout and the board's shape are then applied to the views and fixed. Left free, they would absorb those flaws.
-    """
-    group = ObservationGroup(physical.recording, physical.views, physical.state.with_roles(Role.COMPENSATED))
-    on_pixels = group.state.where(lambda variable: variable.pixel_jacobian(physical.loop) is not None)
-    has_estimated_lens = bool(on_pixels.essential.keys)
-    if not on_pixels.keys or has_estimated_lens or group.state.keys == physical.state.keys:
-        return group
-    views = replace(
-        group.views, T_camera_target=Fit(group).loop.T_camera_target, as_detected=group.views.T_camera_target
-    )
-    return replace(group, views=views, state=group.state.where(lambda variable: variable.key not in on_pixels.keys))
-
-
-def _since(knock: Move, group: ObservationGroup, physical: Fit) -> CameraSolution:
-    """Solved on the views since the camera last moved. The older ones have still told of the other flaws."""
-    if not physical.is_timed:
-        finding = knock.finding(physical.loop)
-        raise Refusal(finding.code, finding.message)
-    views = group.views[knock.segments(group.views) == 0]
-    state = group.state.where(lambda variable: not isinstance(variable, Move) or bool(variable.segments(views).any()))
-    later = _alone(replace(group, views=views, state=state))
-    if later.fit.inliers.sum() < MIN_POSES or not Match(later.fit).holds:
-        raise Refusal("camera_moved", _JUST_MOVED)
-    return later
+def corrections(
+    physical: Solution, as_is: Mapping[str, Answer], misses: Mapping[str, ExpectedMiss], doubted: Collection[Key]
+) -> dict[str, Answer]:
+    """Returns those that are offered, by camera. One arm is corrected for all of its cameras or for none."""
+    if not any(each.role == Role.EXPORTED for each in physical.state):
+        return {}
+    fitted, offered = _fitted_last(physical, doubted), dict[str, Answer]()
+    exports = {name: fit.state.where(lambda each: each.role == Role.EXPORTED).keys for name, fit in fitted.fits.items()}
+    arms = [[name for name in exports if arm.key in exports[name]] for arm in fitted.state.every(JointOrigins)]
+    lenses = [[name] for name in exports if exports[name] and not any(name in arm for arm in arms)]
+    for together in [*arms, *lenses]:
+        if not (fitted.has_converged and all(is_usable(physical.of(name)) for name in together)):
+            continue
+        found = {name: _corrected(fitted.of(name), as_is[name], misses.get(name), doubted) for name in together}
+        if is_favoured([(as_is[name], found[name], misses[name]) for name in together if name in misses]):
+            offered |= found
+    return offered
 
 
-def _alone(group: ObservationGroup) -> CameraSolution:
-    return solve({"": group}).of("")
+def is_favoured(trials: Sequence[tuple[Answer, Answer, ExpectedMiss]]) -> bool:
+    """Whether the cameras gain together, at held-out views and in the expected miss, and none may lose much."""
+    held_out_gain = expected_gain = 0.0
+    for before, after, miss in trials:
+        before_m, after_m = before.solution.held_out_error_m(), after.solution.held_out_error_m()
+        if miss.loss_at_worst_m(before.models, after.models) > max(
+            TOLERATED_LOSS_M, RISKED_SHARE * (before_m - after_m)
+        ):
+            return False
+        held_out_gain += before_m**2 - after_m**2
+        expected_gain += miss.rms_m(before.models) ** 2 - miss.rms_m(after.models) ** 2
+    return held_out_gain > 0 and expected_gain > 0
 
 
-def _names(group: ObservationGroup) -> list[str]:
-    return [key.name for key in group.state.keys]
+def _fitted_last(physical: Solution, doubted: Collection[Key]) -> Solution:
+    """Fits the exports as they will be used: without unsound flaws, and without unsure ones if the views allow."""
+    sound = _without(physical, {each.key for each in physical.state if not is_sound(each, physical)})
+    unsure = {each.key for each in sound.state if each.goes_on or (each.key in doubted and each.role == Role.NAMED)}
+    last = _without(sound, unsure)
+    errors_m = ((sound.of(name).held_out_error_m(), last.of(name).held_out_error_m()) for name in last.fits)
+    return last if last.has_converged and all(new <= NEEDED * old for old, new in errors_m) else sound
+
+
+def _without(solution: Solution, keys: Collection[Key]) -> Solution:
+    if not keys:
+        return solution
+    states = {name: fit.state.where(lambda each: each.key not in keys) for name, fit in solution.fits.items()}
+    return solve({name: replace(fit.group, state=states[name], noise=None) for name, fit in solution.fits.items()})
+
+
+def _corrected(solution: CameraSolution, as_is: Answer, miss: ExpectedMiss | None, doubted: Collection[Key]) -> Answer:
+    """The camera's pose is the fitted one, which serves the views, unless the miss has a reason against that."""
+    fit = solution.fit
+    as_fitted = Answer(solution, fit.state.with_roles(Role.EXPORTED))
+    # A misprint leaves with the board. What may be the camera's flaw stays, and the pose must make up for it.
+    named = (each for each in fit.state if each.role == Role.NAMED)
+    has_flaw = any(each.belongs_to == "camera" or each.key in doubted for each in named)
+    if miss and (has_flaw or fit.recording.settings.seen_by or not is_favoured([(as_is, as_fitted, miss)])):
+        return Answer(solution, miss.with_best_pose(as_fitted.models, fit.T_link_camera))
+    return as_fitted

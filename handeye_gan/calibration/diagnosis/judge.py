@@ -1,21 +1,20 @@
-"""The uncertainty, the remaining findings and the verdict."""
+"""The published pose's σ, and its verdict."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm, propagated
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.variables.drift import Drift
-from handeye_gan.calibration.adjustment.variables.lens import EXPORT
 from handeye_gan.calibration.adjustment.variables.slip import Slip
+from handeye_gan.calibration.diagnosis import wording
 from handeye_gan.calibration.diagnosis.comparison import DISTANCE_SIGMAS
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings
 from handeye_gan.calibration.diagnosis.observability import undetermined
-from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
+from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.registration.plausibility import doubt_of
 from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
@@ -23,14 +22,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 MAX_OFFSET_SIGMA_S = 0.05  # a vaguer clock offset is of no use to anyone
-NOTABLE_OUTLIERS = 0.1  # every detector fails now and then
-ROWS_NAMED = 20
 UNREFINED_DEG, UNREFINED_MM = 10, 100  # a method's own answer that is further off has failed
-
-_NOT_CONVERGED = (
-    "The adjustment did not converge, so the pose may be further off than its σ. Record more, with varied rotations, "
-    "and check that nothing is loose."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,87 +37,52 @@ class Judgement:
 
 
 def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
-    fit, physical = diagnosis.published.fit, diagnosis.physical.fit
-    settings = fit.recording.settings
+    published, physical, miss = diagnosis.published, diagnosis.physical, diagnosis.miss
+    fit, recording = published.fit, published.fit.recording
+    settings, driven = recording.settings, recording.driven_excitation
     excitation = Excitation.of_visited(
-        fit.T_targetlink_cameralink, settings.known if fit.recording.excitation.is_given else None
+        fit.T_targetlink_cameralink, settings.known if recording.excitation.is_given else None
     )
-    driven = fit.recording.driven_excitation
     if excitation.is_degenerate:
         message = "Where the streams match: " + excitation.advice(settings.mounting, driven)
-        raise Refusal("degenerate_motion", message, *diagnosis.findings, *_outliers(physical))
-    if doubt := undetermined(diagnosis.physical) or doubt_of(fit):
+        raise Refusal("degenerate_motion", message, *diagnosis.findings, *wording.outliers(physical.fit))
+    if doubt := undetermined(physical) or doubt_of(fit):
         raise Refusal(doubt.code, doubt.message)
-    if not (diagnosis.published.cell.has_converged and diagnosis.physical.cell.has_converged):
-        raise Refusal("not_converged", _NOT_CONVERGED, *diagnosis.findings)
-    T_parent_child, of_physical = fit.T_link_camera @ se3.inverse(T_child_camera), diagnosis.physical.pose_covariance
-    distance = se3.local_coordinates(fit.T_link_camera, physical.T_link_camera) / DISTANCE_SIGMAS
+    if not (published.solution.cell.has_converged and physical.cell.has_converged):
+        raise Refusal("not_converged", wording.NOT_CONVERGED, *diagnosis.findings)
+
+    T_parent_child = published.T_link_camera @ se3.inverse(T_child_camera)
+    distance = se3.local_coordinates(published.T_link_camera, physical.fit.T_link_camera) / DISTANCE_SIGMAS
     doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
-    unmodelled = np.diag(sum(variable.unmodelled_sigmas**2 for variable in physical.state))
-    physical_covariance = of_physical + doubts.T @ doubts + unmodelled
-    covariance = propagated(physical_covariance + np.outer(distance, distance), fit.T_link_camera, T_parent_child)
+    unmodelled = np.diag(sum(variable.unmodelled_sigmas**2 for variable in physical.fit.state))
+    physical_covariance = physical.pose_covariance + doubts.T @ doubts + unmodelled
+    covariance = propagated(physical_covariance + np.outer(distance, distance), published.T_link_camera, T_parent_child)
+
+    # A flaw can make a result weak, but does not reject it. Paired rows get an answer however few they are.
+    is_rejected = not recording.is_paired and all(
+        _is_useless(propagated(each.pose_covariance, published.T_link_camera, T_parent_child), settings)
+        for each in (physical, published.solution)
+    )
+    is_over_limit = is_rejected or miss is None or 1e3 * miss.rms_m(published.models) > settings.good_mm
+    # No figure holds for a motion that can hide errors, or for a camera or a track that goes on moving.
+    lacks_tilt = excitation.share < 1
+    goes_on = fit.state.find(Drift) or any(slip.side == "camera" for slip in fit.state.every(Slip))
+    verdict = "rejected" if is_rejected else "weak" if is_over_limit or lacks_tilt or goes_on else "good"
 
     findings = list(diagnosis.findings)
-    # σ and the expected miss allow for a drift and a slip, but those go on.
-    is_weak = bool(fit.state.find(Drift)) or any(slip.side == "camera" for slip in fit.state.every(Slip))
-    is_uncertain = _excess(covariance, settings) > 1
     # A working robot also tilts where the target is out of sight, but a set of stops was driven to be seen.
-    if excitation.share < 1 or (is_uncertain and fit.recording.path.is_stops and excitation.has_lost_tilts_of(driven)):
-        is_weak = True
+    if lacks_tilt or (is_over_limit and recording.path.is_stops and excitation.has_lost_tilts_of(driven)):
         findings.append(Finding("degenerate_motion", excitation.advice(settings.mounting, driven)))
-    if is_uncertain:
-        is_weak = True
-        findings.append(_uncertain(fit, covariance, excitation))
-    if fit.recording.optics and fit.recording.optics.is_estimated:
-        message = f"{ESTIMATED_LENS}, so it was estimated too. The result holds only with that CameraInfo: {EXPORT}"
-        findings.append(Finding("intrinsics", message))
-    findings += [*given_findings(fit, T_parent_child), *_outliers(physical)]
-    verdict = "weak" if is_weak else "good"
-    # A flaw can make a result weak, but does not reject it. Paired rows get an answer however few they are.
-    if _excess(covariance, settings) > WEAK_FACTOR and not fit.recording.is_paired:
-        of_published = diagnosis.published.pose_covariance
-        if all(
-            _excess(propagated(each, fit.T_link_camera, T_parent_child), settings) > WEAK_FACTOR
-            for each in (of_physical, of_published)
-        ):
-            verdict = "rejected"
-    offset_s = _offset_s(diagnosis.physical)
+    if is_over_limit:
+        findings.append(wording.uncertain(published, None if is_rejected else miss, covariance, excitation))
+    findings += [*wording.estimated_lens(fit), *given_findings(fit, T_parent_child), *wording.outliers(physical.fit)]
+    offset_s = _offset_s(physical)
     return Judgement(verdict, T_parent_child, covariance, offset_s, tuple(findings), excitation, physical_covariance)
 
 
-def _excess(covariance: Array, settings: Settings) -> float:
+def _is_useless(covariance: Array, settings: Settings) -> bool:
     deg, mm = largest_deg_mm(covariance)
-    return max(deg / settings.good_deg, mm / settings.good_mm)
-
-
-def _uncertain(fit: Fit, covariance: Array, excitation: Excitation) -> Finding:
-    settings, (deg, mm), (radians, metres) = fit.recording.settings, largest_deg_mm(covariance), fit.median_residual
-    return Finding(
-        "uncertain",
-        f"σ reaches {visible(mm, 1)} mm and {visible(deg, 2)}°, and `good` needs {settings.good_mm:g} mm and "
-        f"{settings.good_deg:g}°. Residuals are {1e3 * metres:.1f} mm and {np.degrees(radians):.2f}°. Record more, "
-        f"and closer to the target, check the intrinsics, and {excitation.remedy(settings.mounting)}.",
-    )
-
-
-def _outliers(fit: Fit) -> list[Finding]:
-    if fit.recording.is_paired and fit.inlier_share < 1:
-        left_out = fit.views[~fit.inliers]
-        # Rows that were taken at one rest have become one view.
-        rows = [
-            f"{row:.0f}" + (f" (and {count - 1} more at that stop)" if count > 1 else "")
-            for row, count in zip(left_out.times_s, left_out.frame_counts, strict=True)
-        ]
-        named = ", ".join(rows[:ROWS_NAMED]) + (" and more" if len(rows) > ROWS_NAMED else "")
-        return [
-            Finding(
-                "outliers", f"Row(s) {named}, counting poses from 1, fit no pose and were left out. Are any swapped?"
-            )
-        ]
-    if fit.inlier_share >= 1 - NOTABLE_OUTLIERS:
-        return []
-    cause = "are outliers" if fit.is_timed else "are outliers or lie off the robot's recorded path"
-    return [Finding("outliers", f"{1 - fit.inlier_share:.0%} of the camera's poses {cause}, and were left out.")]
+    return max(deg / settings.good_deg, mm / settings.good_mm) > WEAK_FACTOR
 
 
 def _offset_s(physical: CameraSolution) -> float | None:

@@ -9,7 +9,6 @@ from handeye_gan.calibration.adjustment.linear import gram, schur_complement
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.adjustment.variables.lens import EstimatedLens, Lens
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.calibration.diagnosis.comparison import Comparison
@@ -23,14 +22,14 @@ MAX_FOCAL_SIGMA = 0.01  # of an estimated lens. That is 5 mm of depth at half a 
 RIDGE = 1e-9  # keeps the translation's block invertible along a planar robot's axis
 
 
-def with_unshown_values_held(variable: Variable, suspected: NormalEquations) -> Variable:
-    """Values that the views hardly show get their usual, narrow prior. Under the wide one they follow the noise."""
-    sigmas = np.sqrt(np.diag(suspected.posterior)[suspected.state.columns([variable.key])])
-    is_shown = sigmas < SHOWN * variable.prior_sigmas
-    if is_shown.all():
-        return variable
-    prior_sigmas = np.where(is_shown, variable.prior_sigmas, variable.usual_sigmas)
-    return replace(variable, values=variable.values * is_shown, prior_sigmas=prior_sigmas)
+def with_unshown_values_held(state: State, suspected: NormalEquations) -> State:
+    """A lens's values that the views hardly show get their narrow prior. Under the wide one they follow the noise."""
+    for lens in state.every(Lens):
+        sigmas = np.sqrt(np.diag(suspected.posterior)[suspected.state.columns([lens.key])])
+        is_shown = sigmas < SHOWN * lens.prior_sigmas
+        prior_sigmas = np.where(is_shown, lens.prior_sigmas, lens.usual_sigmas)
+        state = state.replacing(replace(lens, values=lens.values * is_shown, prior_sigmas=prior_sigmas))
+    return state
 
 
 def doubts_of_held_values(state: State, comparison: Comparison) -> list[Array]:

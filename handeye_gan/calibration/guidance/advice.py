@@ -7,9 +7,8 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
-from handeye_gan.calibration.findings import visible
 from handeye_gan.calibration.guidance.next_view import AHEAD, NextView, next_view
-from handeye_gan.calibration.miss.statement import LITTLE_M
+from handeye_gan.calibration.miss.statement import LITTLE_M, after_more_views_m
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -30,19 +29,21 @@ def advise(diagnosis: Diagnosis) -> Advice:
     fit, miss = diagnosis.suspected.fit, diagnosis.miss
     if diagnosis.physical.fit.state.find(Drift):  # a track has no board to place
         return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
-    view = next_view(diagnosis.suspected, miss)
-    figure, now_m = "the uncertainty of a tool near them", np.sqrt(view.variance)
-    is_stated = miss is not None and not miss.tasks.is_substitute
-    if miss and is_stated and diagnosis.corrected:
-        figure, now_m = "the expected miss, once corrected,", miss.rms_m(diagnosis.corrected.solution.fit.state)
-    elif miss and is_stated:
-        figure, now_m = "the expected miss", miss.rms_m(diagnosis.published.fit.state)
+    view, best = (
+        next_view(diagnosis.suspected, miss if miss and miss.tasks else None),
+        diagnosis.corrected or diagnosis.published,
+    )
+    now_m = miss.rms_m(best.models) if miss else np.sqrt(view.variance)
     ahead_m = np.sqrt(max(0, now_m**2 - view.gain))
-    now, then = (visible(1e3 * each, 2) for each in (now_m, ahead_m))
-    gain = f"{AHEAD} well-chosen views would take {figure} from {now} to {then} mm."
-    if now_m - ahead_m < LITTLE_M:
-        return Advice(f"More motion would gain little: {gain}", view)
-    return Advice(" ".join(filter(None, [_placing(fit, view), _posture(fit, view), gain])), view, _outline(fit, view))
+    # The best step and the findings ask the same function whether to record more.
+    least_m = after_more_views_m(miss, best.models, diagnosis.physical.fit.state) if miss else 0
+    if min(ahead_m, least_m) > now_m - LITTLE_M:
+        return Advice("More motion would gain little.", view)
+    parts = [_placing(fit, view), _posture(fit, view)]
+    if ahead_m < now_m - LITTLE_M:
+        figure = "the miss, once corrected," if diagnosis.corrected else "the miss"
+        parts.append(f"{AHEAD} well-chosen views would lower {figure} by about {1 - ahead_m / now_m:.0%}.")
+    return Advice(" ".join(filter(None, parts)), view, _outline(fit, view))
 
 
 def _edge(direction: Array) -> str:

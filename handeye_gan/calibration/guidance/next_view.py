@@ -40,7 +40,8 @@ def next_view(suspected: CameraSolution, miss: ExpectedMiss | None) -> NextView:
     if miss:
         columns = fit.state.columns(stops.state.keys)
         covariance = miss.posterior.covariance[np.ix_(columns, columns)]
-        weight, floor = gram(miss.jacobian[..., columns]) / len(miss.jacobian), np.mean(miss.hidden + miss.scatter)
+        rows = miss.jacobians[..., columns].reshape(-1, 3, len(columns))
+        weight, floor = gram(rows) / len(rows), np.mean(miss.hidden + miss.scatter)
         jacobians /= np.sqrt(miss.overdispersion)  # new views will share their errors as the old ones do
     else:
         columns = suspected.cell.state.columns(stops.state.keys)

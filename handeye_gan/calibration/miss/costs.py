@@ -19,23 +19,25 @@ class Cost(NamedTuple):
     figure: str  # the expected miss, or else the working error
     mended_m: float  # with every flaw allowed for
     ignored_m: float  # with all but this one
-    shift_m: float  # by which ignoring it moves the camera
+    shift_m: float | None = None  # by which ignoring it moves the nominal fit's camera, where that is published
 
 
-def costs_of(
-    keys: Sequence[Key], physical: CameraSolution, published: CameraSolution, miss: ExpectedMiss | None
-) -> dict[Key, Cost]:
-    """Of the flaws that the published pose ignores. An only one is given the published pose's own figure."""
-    miss = None if miss and miss.tasks.is_substitute else miss
-    costs = {key: _linearised_cost(key, physical, miss) for key in keys}
-    if len(costs) == 1:
-        ignored_m = miss.rms_m(published.fit.state) if miss else published.working_error_m
-        return {key: cost._replace(ignored_m=ignored_m) for key, cost in costs.items()}
-    return costs
+def costs_of(keys: Sequence[Key], physical: CameraSolution, miss: ExpectedMiss) -> dict[Key, Cost]:
+    """Of the flaws that the nominal models keep."""
+    return {
+        key: _by_the_miss(key, physical, miss) if miss.is_of_work_box else _by_the_views(key, physical) for key in keys
+    }
 
 
-def _linearised_cost(key: Key, physical: CameraSolution, miss: ExpectedMiss | None) -> Cost:
-    """The poses make up for the ignored flaw, as the published ones do: under a noise that holds its misfit."""
+def _by_the_miss(key: Key, physical: CameraSolution, miss: ExpectedMiss) -> Cost:
+    """The camera's pose makes up for the ignored flaw as far as it can, as the published one does."""
+    state, T_link_camera = physical.fit.state, physical.fit.T_link_camera
+    ignored = miss.with_best_pose(state.where(lambda variable: variable.key != key), T_link_camera)
+    return Cost("expected miss", miss.rms_m(miss.with_best_pose(state, T_link_camera)), miss.rms_m(ignored))
+
+
+def _by_the_views(key: Key, physical: CameraSolution) -> Cost:
+    """The poses make up for the ignored flaw, as the nominal fit's do: under a noise that holds its misfit."""
     fit, state = physical.fit, physical.fit.state
     essential, (pose,) = state.columns(state.essential.keys), state.every(CameraPose)
     jacobian, step = fit.jacobian[fit.inliers], np.zeros(state.size)
@@ -46,7 +48,5 @@ def _linearised_cost(key: Key, physical: CameraSolution, miss: ExpectedMiss | No
         whitened = (whitening @ jacobian[..., essential]).reshape(-1, len(essential))
         step[essential] -= np.linalg.lstsq(whitened, (misfit @ whitening.T).ravel(), rcond=None)[0]
     shift_m = float(np.linalg.norm(step[state.columns([pose.key])][3:]))
-    if miss:
-        return Cost("expected miss", miss.rms_m(state), miss.rms_m(state.retract(step)), shift_m)
     errors_m = target_errors_m(fit, physical.held_out_residuals + jacobian @ step)
     return Cost("working error", physical.working_error_m, float(np.sqrt(np.mean(errors_m**2))), shift_m)

@@ -4,7 +4,6 @@ A flaw that was not found may still be there. The solver's wide priors would tak
 narrow one with heavy tails: a mixture of two normals, whose weights the data update.
 """
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,8 +15,6 @@ from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Variable
 from handeye_gan.geometry.se3 import Array
 
-FLAWED_SHARE, FLAWED_FACTOR = 0.1, 10  # one print in ten is off by 1%, where the others are by 0.1%; so too the rest
-
 
 class Posterior(NamedTuple):
     """Of one camera's variables, in the order of its suspected state."""
@@ -26,11 +23,11 @@ class Posterior(NamedTuple):
     covariance: Array
 
 
-def with_usual_priors(suspected: Solution, found: Collection[Key]) -> Solution:
-    """The same equations, with the narrow priors for the flaws that were not found."""
+def with_usual_priors(suspected: Solution, found: State) -> Solution:
+    """The same equations, with the priors of the flaws that were found, and the narrow ones for the others."""
     state = State(
-        variable if variable.key in found else replace(variable, prior_sigmas=variable.usual_sigmas)
-        for variable in suspected.state
+        replace(each, prior_sigmas=found[each.key].prior_sigmas if each.key in found.keys else each.usual_sigmas)
+        for each in suspected.state
     )
     return Solution({camera: fit.with_priors_of(state) for camera, fit in suspected.fits.items()})
 
@@ -74,9 +71,10 @@ def _mixture(
 
 def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: float) -> tuple[Posterior, float]:
     """With one variable's prior widened, and the logarithm of the odds for that."""
+    share, factor = variable.tail
     marginal, mean = narrow.covariance[np.ix_(own, own)], variable.values + narrow.step[own]
     narrow_information, prior_information = inverse(marginal), np.diag(variable.prior_sigmas**-2.0)
-    wide_information = narrow_information - (1 - FLAWED_FACTOR**-2) * prior_information
+    wide_information = narrow_information - (1 - factor**-2) * prior_information
     wide_marginal = inverse(wide_information)
     wide_mean = wide_marginal @ narrow_information @ mean
 
@@ -87,8 +85,8 @@ def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: 
     # By Savage and Dickey: each model's evidence is its prior's density at zero over its posterior's.
     chi2_gain = wide_mean @ wide_information @ wide_mean - mean @ narrow_information @ mean
     log_volumes = np.linalg.slogdet(narrow_information)[1] - np.linalg.slogdet(wide_information)[1]
-    log_bayes_factor = (chi2_gain / overdispersion + log_volumes) / 2 - len(own) * np.log(FLAWED_FACTOR)
-    return Posterior(step, covariance), log_bayes_factor + np.log(FLAWED_SHARE / (1 - FLAWED_SHARE))
+    log_bayes_factor = (chi2_gain / overdispersion + log_volumes) / 2 - len(own) * np.log(factor)
+    return Posterior(step, covariance), log_bayes_factor + np.log(share / (1 - share))
 
 
 def _weights(log_weights: list[float]) -> Array:

@@ -6,13 +6,21 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose, MeasuredCameraPose
+from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.calibration.adjustment.variables.sag import Sag
+from handeye_gan.calibration.miss.sight import sight_jacobians
 from handeye_gan.calibration.miss.tasks import Tasks
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
-MEASURED_M = 0.001  # the σ of a component that was given as known: a rule cannot find a camera's centre better
+
+def camera_jacobians(fit: Fit, in_camera: Array) -> Array:
+    """Returns (ways of seeing, points, 3, size): of these points in the camera's link, by its pose and its flaws."""
+    (pose,) = fit.state.every(CameraPose)
+    R_link_camera = pose.T[:3, :3]
+    jacobians = R_link_camera @ sight_jacobians(fit, in_camera)
+    jacobians[..., fit.state.columns([pose.key])] = se3.point_jacobian(in_camera @ R_link_camera.T)
+    return jacobians
 
 
 class Sensitivity:
@@ -25,44 +33,28 @@ class Sensitivity:
         self._joints, self._every_error = joints, joints.with_every_error()
 
     @cached_property
-    def jacobian(self) -> Array:
-        """(tasks, 3, size): of the tool's position less the point, by the used value less the true one."""
-        fit, tasks, state = self._fit, self._tasks, self._fit.state
-        T_base_cameralink = np.eye(4) if tasks.look_angles is None else self._chain.hand(tasks.look_angles)
-        (pose,) = state.every(CameraPose)
-        levers = se3.transformed(se3.inverse(T_base_cameralink), tasks.points) - pose.T[:3, 3]
-        jacobian = np.zeros((len(levers), 3, state.size))
-        jacobian[..., state.columns([pose.key])] = T_base_cameralink[..., :3, :3] @ se3.point_jacobian(levers)
+    def jacobians(self) -> Array:
+        """(ways of seeing, tasks, 3, size): of the tool's position less the point, by the used value less the true."""
+        tasks, state = self._tasks, self._fit.state
+        jacobians = camera_jacobians(self._fit, tasks.in_camera)
+        if tasks.look_angles is not None:
+            jacobians = self._chain.hand(tasks.look_angles)[:, :3, :3] @ jacobians
         # What looking and reaching share is no miss.
-        jacobian[..., state.columns([self._joints.key])] = (self._looking - self._reaching)[..., self._joints.is_free]
+        jacobians[..., state.columns([self._joints.key])] = (self._looking - self._reaching)[..., self._joints.is_free]
         for sag in state.every(Sag):
             deflections = (sign * J * sag.loads(angles)[:, None] for sign, angles, J in self._moves)
-            jacobian[..., state.columns([sag.key])] = sum(deflections)
-
-        # A camera misplaces the point as it does the target in that view, and more so from further away.
-        C = fit.loop.T_camera_target[tasks.views]
-        ranges_m = np.linalg.norm(se3.transformed(C, fit.recording.target_centre), axis=1)
-        R_base_target = (T_base_cameralink @ pose.T @ C)[:, :3, :3]
-        to_point = R_base_target @ se3.point_jacobian(fit.recording.target_centre)
-        to_point *= (np.linalg.norm(levers, axis=1) / ranges_m)[:, None, None]
-        for variable in state.where(lambda variable: variable.acts_on_sight).free:
-            columns = state.columns([variable.key])
-            jacobian[..., columns] = to_point @ fit.jacobian[tasks.views][..., columns]
-        return jacobian
+            jacobians[..., state.columns([sag.key])] = sum(deflections)
+        return jacobians
 
     @property
     def hidden_variances(self) -> Array:
-        """By the errors at the arm's end, which the pose of what it holds absorbs, and its tool does not.
-
-        Nor do the views check a component of the camera's position that was measured by hand.
-        """
+        """By the errors at the arm's end, which the pose of what it holds absorbs, and its tool does not."""
         is_shown = self._joints.is_free[self._joints.rows(self._chain)].any(1)
         is_hidden = np.zeros_like(self._joints.is_free)
         at_the_end = self._joints.rows(self._chain)[np.flatnonzero(is_shown)[-1] :]
         is_hidden[at_the_end] = ~self._joints.is_free[at_the_end]
         sigmas = self._every_error.prior_sigmas.reshape(is_hidden.shape) * is_hidden
-        measured = MEASURED_M**2 if self._fit.state.find(MeasuredCameraPose) else 0
-        return ((self._reaching * sigmas) ** 2).sum((1, 2, 3)) + measured
+        return ((self._reaching * sigmas) ** 2).sum((1, 2, 3))
 
     @property
     def angle_gains(self) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment import folds
 from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, Fit
 from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE
+from handeye_gan.calibration.miss.sight import spread_over_image
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import Chain, embed
@@ -28,36 +29,45 @@ class Tasks(NamedTuple):
 
     box: WorkBox
     points: Array  # in the base
+    in_camera: Array  # the same, as the camera sees them
     cells: Array  # of the grid, counted along x first
     views: Array  # the recorded view whose posture it starts from
     look_angles: Array | None  # None if the camera is fixed to the base
     reach_angles: Array
+    target_m: list[float]  # the target's mean place in the base
     is_substitute: bool = False  # for a given box that is out of reach: good only for judging a correction
 
 
 def tasks_of(fit: Fit) -> Tasks | None:
     """None if the arm reaches no point, even around the target. `fit` must know the joint angles."""
-    given, seen = fit.recording.settings.work_box, _seen(fit)[fit.inliers]
-    if given:
+    if given := fit.recording.settings.work_box:
         tasks, arrivals = _tasks_in(given, fit)
         if len(tasks.points) >= HARDLY_REACHED * len(arrivals):
             return tasks
-    tasks, arrivals = _tasks_in(_rounded(seen.min(0) - MARGIN_M, seen.max(0) + MARGIN_M), fit)
+    tasks, arrivals = _tasks_in(_default_box(fit), fit)
     if len(tasks.points) < MOSTLY_REACHED * len(arrivals):  # as by a short arm, or a planar one
         tasks, _ = _tasks_in(_rounded(arrivals.min(0), arrivals.max(0)), fit)
     return tasks._replace(is_substitute=bool(given)) if len(tasks.points) else None
+
+
+def _default_box(fit: Fit) -> WorkBox:
+    """Returns a box around the target's places. It ends at the target's back, as a table or a wall may be there."""
+    T_base_target, C = _T_base_target(fit)[fit.inliers], fit.loop.T_camera_target[fit.inliers]
+    seen = se3.transformed(T_base_target, fit.recording.target_centre)
+    front = (T_base_target[:, :3, 2] * np.sign(se3.inverse(C)[:, 2:3, 3])).mean(0)
+    facing = np.sign(front) * (abs(front) == abs(front).max())
+    return _rounded(seen.min(0) - MARGIN_M * (facing <= 0), seen.max(0) + MARGIN_M * (facing >= 0))
 
 
 def _rounded(low: Array, high: Array) -> WorkBox:
     return WorkBox(low.round(3).tolist(), high.round(3).tolist())
 
 
-def _seen(fit: Fit) -> Array:
-    """The target's centre in the base, at each view."""
-    T_base_target = fit.loop.T_link_target
+def _T_base_target(fit: Fit) -> Array:
+    """At each view."""
     if fit.recording.is_chain_reversed:
-        T_base_target = se3.inverse(fit.loop.T_targetlink_cameralink) @ T_base_target
-    return se3.transformed(T_base_target, fit.recording.target_centre)
+        return se3.inverse(fit.loop.T_targetlink_cameralink) @ fit.loop.T_link_target
+    return fit.loop.T_link_target
 
 
 def _typical_views(fit: Fit) -> Array:
@@ -85,29 +95,35 @@ def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
     # The calibration says nothing of a joint that stood still. Those on the base's own branch stay, as a head's do.
     is_used = (np.ptp(recorded[inliers], axis=0) > IDLE) & [not joint.is_upward for joint in chain.joints]
     start, room, tool = recorded[views], np.where(is_used, np.inf, 0), np.array(recording.settings.tool)
-    limits, seen = (start - room, start + room), _seen(fit)[views]
+    limits, seen = (start - room, start + room), se3.transformed(_T_base_target(fit)[views], recording.target_centre)
     if is_used[0] and not chain.joints[0].is_prismatic:
-        start, seen = _facing(chain, points, start, seen)
+        start = _facing(chain, points, start, seen)
 
     reach_angles = _reaching(chain, points, tool, start, limits)
     arrivals = se3.transformed(chain.hand(reach_angles), tool)
     kept = np.linalg.norm(arrivals - points, axis=1) < REACHED_M
-    look_angles = None
-    if not recording.is_chain_reversed:  # the camera looks at each point as it once looked at the target
+    look_angles, T_base_camera = None, fit.T_link_camera
+    if not recording.is_chain_reversed:  # the camera is turned as it once was, and has the point anywhere in its image
         T_base_effector = chain.hand(start)
-        T_base_effector[:, :3, 3] += points - seen
+        T_base_effector[:, :3, 3] += points - se3.transformed(
+            T_base_effector @ fit.T_link_camera, spread_over_image(fit, views)
+        )
         look_angles = chain.reach(T_base_effector, start, limits, LOOK_STEPS, STRIDE_RAD)[kept]
-    return Tasks(box, points[kept], cells[kept], views[kept], look_angles, reach_angles[kept]), arrivals
+        T_base_camera = chain.hand(look_angles) @ fit.T_link_camera
+    in_camera = se3.transformed(se3.inverse(T_base_camera), points[kept])
+    target_m = seen.mean(0).round(3).tolist()
+    return Tasks(
+        box, points[kept], in_camera, cells[kept], views[kept], look_angles, reach_angles[kept], target_m
+    ), arrivals
 
 
-def _facing(chain: Chain, points: Array, start: Array, seen: Array) -> tuple[Array, Array]:
-    """The angles and the target's centre once the first joint has swung the whole scene round to each point."""
+def _facing(chain: Chain, points: Array, start: Array, seen: Array) -> Array:
+    """Returns the angles once the first joint has swung the target's centre round to each point."""
     T_base_joint, axis = chain.joints[0].before @ chain.joints[0].origin, chain.joints[0].axis
     before, wanted = (se3.transformed(se3.inverse(T_base_joint), each) for each in (seen, points))
     across = (before * wanted).sum(1) - (before @ axis) * (wanted @ axis)
     turns = np.arctan2(np.cross(before, wanted) @ axis, across)
-    swung = se3.apply(se3.rotation_exp(np.outer(turns, axis)), before)
-    return start + np.outer(turns, np.eye(start.shape[1])[0]), se3.transformed(T_base_joint, swung)
+    return start + np.outer(turns, np.eye(start.shape[1])[0])
 
 
 def _reaching(chain: Chain, points: Array, tool: Array, start: Array, limits: tuple[Array, Array]) -> Array:

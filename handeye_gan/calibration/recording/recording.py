@@ -18,7 +18,7 @@ from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import METRIC, ArmStream, Chain, embed
+from handeye_gan.geometry.chain import METRIC, NO_LIMITS, ArmStream, Chain, embed
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
@@ -149,10 +149,10 @@ class Recording:
 
     @cached_property
     def _unwrapped_angles(self) -> Array:
-        """A continuous joint may wrap between two samples."""
+        """A continuous joint may wrap between two samples. One with limits has really turned that far."""
         assert isinstance(self.robot, ArmStream)
-        is_prismatic = [joint.is_prismatic for joint in self.chain.joints]
-        return np.where(is_prismatic, self.robot.angles, np.unwrap(self.robot.angles, axis=0))
+        is_bounded = [joint.is_prismatic or joint.limits != NO_LIMITS for joint in self.chain.joints]
+        return np.where(is_bounded, self.robot.angles, np.unwrap(self.robot.angles, axis=0))
 
     @property
     def target_centre(self) -> Array:

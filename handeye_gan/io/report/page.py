@@ -40,7 +40,7 @@ summary { font-size: 1.1em; font-weight: 700; margin: 1.4em 0 .3em; cursor: poin
 MARK = b"<title>Hand-eye calibration report</title>"
 _NEXT = {
     "good": "Publish it, and check it in TF with",
-    "weak": "Use it only where errors of twice σ do no harm, and follow the findings to improve it. Check it with",
+    "weak": "Use it only where twice its miss does no harm, and follow the findings to improve it. Check it with",
     "rejected": "Do not move a robot on this run. Follow the first finding, and calibrate again.",
 }
 
@@ -103,8 +103,10 @@ def _result(calibration: Calibration, advice: str, name: str, is_usable: bool) -
     yield f'<h1><span{anchor} class="{verdict}">{verdict}</span> {title} ({calibration.mounting})</h1>'
     yield from _table(summary.headline(calibration), ' class="headline"')
     if calibration.miss_map and calibration.work_box:
-        text = "The work box from above, in the base frame. Each figure is in mm, over the box's height."
-        yield _section("Where it misses", text, plots.miss_maps(calibration.miss_map, calibration.work_box))
+        text = "The work box from above, in the base frame. Each figure is an rms in mm, over the box's height."
+        yield _section(
+            "Where it misses", text, plots.miss_maps(calibration.miss_map, calibration.work_box, calibration.target_m)
+        )
     command = f" <code>{escape(summary.printable(summary.check_command(calibration)))}</code>"
     step = _NEXT[verdict] + command * (verdict != "rejected")
     if not is_usable and verdict != "rejected":
@@ -120,7 +122,7 @@ def _corrections(calibration: Calibration, evidence: Evidence) -> Iterator[str]:
     diagnosis = evidence.diagnosis
     if diagnosis is None or calibration.working_error_m is None:
         return
-    solutions = {"as published": diagnosis.published}
+    solutions = {"with the nominal models": diagnosis.published.solution}
     solutions |= {"once corrected": diagnosis.corrected.solution} if diagnosis.corrected else {}
     text = (
         "Where the hand was, in the base frame, and how far a view from there misplaces the target when it is held out."

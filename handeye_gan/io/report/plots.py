@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from handeye_gan.calibration.adjustment.cross_validation import target_errors_m
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.clock import Clock
@@ -83,8 +84,8 @@ def residuals(fit: Fit) -> Figure:
     return figure
 
 
-def miss_maps(maps: dict[str, MissMap], box: WorkBox) -> Figure:
-    """On one scale of colours."""
+def miss_maps(maps: dict[str, MissMap], box: WorkBox, target_m: list[float] | None) -> Figure:
+    """On one scale of colours, with the robot's base and the target."""
     figure, titles = _figure(3.8), {"as_is_m": "as published", "corrected_m": "once corrected"}
     misses_mm = {name: 1e3 * np.array(rows, float) for name, rows in maps.items()}
     top = max(np.nanmax(each) for each in misses_mm.values())
@@ -96,6 +97,11 @@ def miss_maps(maps: dict[str, MissMap], box: WorkBox) -> Figure:
             text = "out of\nreach" if np.isnan(miss_mm) else f"{miss_mm:.1f}"
             colour = "w" if miss_mm > DARK_SHARE * top else "k"
             axes.text(x[column : column + 2].mean(), y[row : row + 2].mean(), text, c=colour, ha="center", va="center")
+        axes.plot(0, 0, "o", c=ROBOT, label="robot")
+        if target_m:
+            axes.plot(*target_m[:2], "s", c=ROBOT, mfc="none", ms=22, label="board")
+        axes.use_sticky_edges = False
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=0.5, frameon=False)
         axes.set(xlabel="x (m)", ylabel="y (m)", title=titles[name], box_aspect=0.8)
     return figure
 
@@ -103,7 +109,9 @@ def miss_maps(maps: dict[str, MissMap], box: WorkBox) -> Figure:
 def working_error(solutions: dict[str, CameraSolution]) -> Figure:
     """From above and from the side, on one scale of colours."""
     fits = {name: solution.fit for name, solution in solutions.items()}
-    misses = {name: 1e3 * solution.held_out_errors_m for name, solution in solutions.items()}
+    misses = {
+        name: 1e3 * target_errors_m(solution.fit, solution.held_out_residuals) for name, solution in solutions.items()
+    }
     figure = _figure(0.6 + 2.5 * len(fits))
     top, grid = max(np.quantile(each, 0.98) for each in misses.values()), figure.subplots(len(fits), 2, squeeze=False)
     for row, (name, fit) in zip(grid, fits.items(), strict=True):

@@ -59,8 +59,9 @@ def test_a_misprint_is_named_and_stays_out_of_the_exports(flaws):
 
 def test_a_loose_tolerance_widens_the_miss_and_hides_no_misprint():
     flaws = Flaws(print_scale=(1.008, 1.008))
-    for result in (solved(flaws, scale_tolerance=tolerance)[1] for tolerance in (0.001, 0.02, 0.05)):
-        assert codes(result) == ["scale"] and result.best_step.startswith("Measure the squares")
+    for cell, result in (solved(flaws, scale_tolerance=tolerance) for tolerance in (0.001, 0.02, 0.05)):
+        assert codes(result) == ["scale"] and "Measure the squares" in message(result, "scale")
+        assert cell.misses_m(result)[0] < 5e-4
     measured, guessed = (solved(Flaws(geometry=1), scale_tolerance=tolerance)[1] for tolerance in (1e-4, 0.01))
     assert guessed.corrected.expected_miss_m > 1.1 * measured.corrected.expected_miss_m
 
@@ -80,7 +81,7 @@ def test_each_finding_quotes_its_own_cost():
     assert same_arm == pytest.approx(arm, rel=0.25) and large_lens > 2 * small_lens
 
 
-def test_a_misprint_that_may_be_a_focal_length_leaves_the_users_detector_consistent():
+def test_a_misprint_that_may_be_a_focal_length_gets_a_pose_between_the_two():
     """With the board's origin always on the optical axis, poses alone cannot tell the two apart."""
     rig, rng = Rig(seed=3, flaw=1), np.random.default_rng(0)
     C = se3.from_rotvec_xyz(rng.uniform(-1, 1, (40, 6)) * [0.45, 0.45, 0.9, 0, 0, 0.06] + [0, 0, 0, 0, 0, 0.42])
@@ -93,7 +94,10 @@ def test_a_misprint_that_may_be_a_focal_length_leaves_the_users_detector_consist
     assert "about as well" in message(result, "scale")
     chain = PANDA.chain.corrected(corrections_in(result.corrected.details))
     places = (chain.hand(angles) @ result.corrected.T_parent_child @ seen)[:, :3, 3]
-    assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m < 0.001
+    assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m
+    # The true pose serves a depth image or a true print, and one that is 2% of the range further back serves this PnP.
+    back_m = -(se3.inverse(rig.X) @ result.corrected.T_parent_child)[2, 3]
+    assert 0.3 < back_m / (0.02 * 0.42) < 0.7 and result.corrected.expected_miss_m > 0.004
 
 
 def test_without_joint_angles_no_export_raises_the_working_error():

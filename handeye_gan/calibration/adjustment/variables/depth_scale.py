@@ -8,8 +8,10 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.model import MeasurementModel
 from handeye_gan.calibration.adjustment.variable import COMMON, Variable
+from handeye_gan.calibration.adjustment.variables.lens import FACTORY
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 SIGMA = 0.05  # of the logarithm. A CameraInfo is often 1% off, and one for another mode several
@@ -21,7 +23,7 @@ class DepthScale(Variable):
     name = "depth scale"
     rival_name = "a wrong focal length"
     remedy = "Calibrate the lens or give the images themselves, and calibrate again."
-    acts_on_sight = True
+    tail = FACTORY
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
@@ -42,6 +44,9 @@ class DepthScale(Variable):
 
     def jacobian(self, loop: KinematicLoop) -> Array:
         return loop.jacobian_detection[:, :, 5:] * loop.predicted_T_camera_target[:, 2:3, 3:]
+
+    def marker_jacobian(self, markers: Resection) -> Array:
+        return markers.jacobian_lens[..., :1]
 
     def finding(self, loop: KinematicLoop) -> Finding:
         error = np.expm1(-self.values[0])

@@ -82,10 +82,12 @@ class LensBias(DetectorBias):
     USUAL = np.array([0.004, 0.004, 0.005, 0.01, 2e-4, 2e-4])  # the centre is 0.2% of the pinhole's focal length
 
     name = "lens bias"
-    acts_on_sight = True
 
     def _on_stand_in(self, resection: Resection) -> Array:
         return resection.jacobian_lens[..., 2:8] * self.USUAL
+
+    def marker_jacobian(self, markers: Resection) -> Array:
+        return self._on_stand_in(markers)
 
 
 class BoardBias(DetectorBias):

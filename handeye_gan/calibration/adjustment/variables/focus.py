@@ -11,7 +11,7 @@ from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.resection import NEAREST_M
+from handeye_gan.geometry.resection import NEAREST_M, Resection
 from handeye_gan.geometry.se3 import Array
 
 SIGMA_M = 0.005  # the focal length of a webcam, which is the kind that refocuses unasked
@@ -28,7 +28,6 @@ class Focus(Variable):
     name = "focus"
     rival_name = "a lens that refocuses"
     remedy = "Switch the autofocus off, and calibrate again."
-    acts_on_sight = True
     least_effect_m = 0.00015  # as for the lens
 
     @classmethod
@@ -57,6 +56,9 @@ class Focus(Variable):
 
     def jacobian(self, loop: KinematicLoop) -> Array:
         return loop.jacobian_through_pixels(self.pixel_jacobian(loop))
+
+    def marker_jacobian(self, markers: Resection) -> Array:
+        return markers.jacobian_lens[..., :1] * (1 / markers.T_camera_target[:, 2:3, 3:] - 1 / self.usual_depth_m)
 
     def finding(self, loop: KinematicLoop) -> Finding:
         change = np.ptp(self.values[0] * self._nearness(loop.views))

@@ -18,7 +18,8 @@ from handeye_gan.geometry.se3 import Array
 
 # A joint's six errors, in a frame whose z is its axis, are of three kinds: tilts, its zero, and shifts.
 KINDS, STRAY = np.array([0, 0, 1, 2, 2, 2]), 3
-USUAL = np.array([np.radians(0.25), np.radians(0.35), 0.001])  # a Panda's. A hobby arm's zeros are off by 2°
+USUAL = np.array([np.radians(0.17), np.radians(0.3), 0.0005])  # the rms of measured Pandas, on each axis
+MOST = np.array([np.radians(5), np.radians(15), 0.02])  # no arm that was built to its drawing is further off
 USUAL_WEIGHT = 1.0  # as much as one error that the data show
 ANY_ZERO = 1.0  # radians or metres: a prior that says nothing
 IDLE = 1e-3  # radians or metres: a joint that moves less is a fixed link
@@ -100,6 +101,11 @@ class JointOrigins(Variable):
     @property
     def is_established(self) -> bool:
         return bool(self.stray_zeros)
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether a real arm can be so far from its drawing. A stray zero can have any size."""
+        return bool((abs(self._errors) <= np.append(MOST, np.inf)[self._kinds]).all())
 
     def lies_on(self, chain: Chain) -> bool:
         return chain.joints[0].child in self.joints and bool(self.is_free[self.rows(chain)].any())

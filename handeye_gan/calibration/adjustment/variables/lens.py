@@ -14,6 +14,7 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.lens import Intrinsics
+from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 # How far a camera's own file may be off. Pixels are square to far better than the focal length is known.
@@ -21,6 +22,7 @@ FOCAL, ASPECT, CENTRE_OF_WIDTH = 0.05, 0.003, 0.02
 PINHOLE = np.array([0.1, 0.2, 0.003, 0.003, 0.1, *[0.03] * 3, *[0.002] * 6])  # in OpenCV's order
 FISHEYE = np.array([0.05, 0.05, 0.02, 0.01])
 USUAL_SHARE = 0.02  # of those, in a calibrated camera: 0.1% of the focal length, and half a pixel
+FACTORY = 0.5, 7  # every other camera runs its factory's file, which is 7 times as far off: 0.5% rms over all
 PIXEL_DECIMALS, K1_DECIMALS = 1, 3  # as a finding prints them: no calibration knows a lens better
 EXPORT = "handeye-gan export CALIBRATION --format camera-info"
 
@@ -34,7 +36,7 @@ class Lens(Variable):
     rival_name = "a wrong CameraInfo"
     remedy = f"{EXPORT} (for a camera that loads no CameraInfo, use the node corrector, or calibrate with --keep-lens)"
     export_name = "CameraInfo"
-    acts_on_sight = True
+    tail = FACTORY
     least_effect_m = 0.00015  # half the miss that we aim for with a wrong lens
 
     @classmethod
@@ -60,6 +62,9 @@ class Lens(Variable):
     def pixel_jacobian(self, loop: KinematicLoop) -> Array:
         assert loop.resection
         return loop.resection.jacobian_lens
+
+    def marker_jacobian(self, markers: Resection) -> Array:
+        return markers.jacobian_lens
 
     def jacobian(self, loop: KinematicLoop) -> Array:
         return loop.jacobian_through_pixels(self.pixel_jacobian(loop))
@@ -112,6 +117,9 @@ class KeptLens(Lens):
 
     role = Role.NAMED
     remedy = "Give the camera a true CameraInfo, and calibrate again without --keep-lens."
+
+    def imported(self, details: dict[str, Any]) -> Lens:
+        return super().imported({})
 
 
 class EstimatedLens(Lens):

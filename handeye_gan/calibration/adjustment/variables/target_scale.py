@@ -14,6 +14,7 @@ from handeye_gan.calibration.settings import SCALE_TOLERANCE
 from handeye_gan.geometry.se3 import Array
 
 SIGMA = 0.05  # of the logarithm. Printers that fit to the page err by a few per cent
+MISPRINT = 0.03  # a larger error is a wrong size that was typed, or no error of the board at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,10 @@ class TargetScale(Variable):
     def is_beyond_tolerance(self) -> bool:
         """A loose tolerance widens the prior. A size that the views have measured is still worth telling."""
         return bool(abs(self.values[0]) > BEYOND_TOLERANCE * min(self.tolerance, SCALE_TOLERANCE))
+
+    @property
+    def is_plausible(self) -> bool:
+        return bool(abs(self.values[0]) <= MISPRINT)
 
     @property
     def evidence_factor(self) -> float:

@@ -33,30 +33,37 @@ export function drawJoints(svg, joints) {
   svg.replaceChildren(...(rows.length ? rows : [shape("text", { x: 70, y: 65 }, "None known yet")]));
 }
 
-// The work box from above. `most_m` takes the darkest colour.
-export function drawMiss(svg, { rows, min_m, max_m, most_m }) {
+// The work box from above, with the robot's base and the board. `most_m` takes the darkest colour.
+export function drawMiss(svg, { rows, min_m, max_m, target_m, most_m }) {
   svg.parentElement.hidden = !rows;
   if (!rows) return;
-  const [left, width, height] = [44, 200 / rows.length, 150 / rows.length];
-  svg.setAttribute("viewBox", "0 0 248 170");
+  const [left, top, width, height] = [62, 18, 200 / rows.length, 150 / rows.length];
+  svg.setAttribute("viewBox", "0 0 284 204");
   const cells = [...rows].reverse().flatMap((row, y) => row.flatMap((miss_m, x) => {
     const share = miss_m / most_m;
     const fill = miss_m === null ? "#dde3e9" : `hsl(${50 - 50 * share} 90% ${90 - 55 * share}%)`;
-    const place = { x: left + (x + 0.5) * width, y: (y + 0.5) * height + 5, "text-anchor": "middle" };
+    const place = { x: left + (x + 0.5) * width, y: top + (y + 0.5) * height + 5, "text-anchor": "middle" };
     return [
-      shape("rect", { x: left + x * width, y: y * height, width: width - 1, height: height - 1, fill }),
+      shape("rect", { x: left + x * width, y: top + y * height, width: width - 1, height: height - 1, fill }),
       shape("text", { ...place, fill: share > DARK_SHARE ? "#fff" : "#000" }, miss_m === null ? "–" : (1e3 * miss_m).toFixed(1)),
     ];
   }));
   const label = (x, y, anchor, text) => shape("text", { x, y, "text-anchor": anchor, "font-size": 11 }, text);
+  // One that lies outside the box is drawn just beyond its edge.
+  const share = (place_m, k) => Math.min(1.05, Math.max(-0.05, (place_m[k] - min_m[k]) / (max_m[k] - min_m[k]) || 0));
+  const mark = (place_m, sign) => shape("text", {
+    x: left + 200 * share(place_m, 0), y: top + 154 - 150 * share(place_m, 1), class: "place", "text-anchor": "middle",
+  }, sign);
   svg.replaceChildren(
     ...cells,
-    label(left - 4, 10, "end", max_m[1].toFixed(2)),
-    label(left - 4, 80, "end", "y, m"),
-    label(left - 4, 148, "end", min_m[1].toFixed(2)),
-    label(left, 164, "start", min_m[0].toFixed(2)),
-    label(left + 100, 164, "middle", "x, m"),
-    label(left + 200, 164, "end", max_m[0].toFixed(2)),
+    mark([0, 0], "●"),
+    ...(target_m ? [mark(target_m, "□")] : []),
+    label(left - 20, top + 10, "end", max_m[1].toFixed(2)),
+    label(left - 20, top + 80, "end", "y, m"),
+    label(left - 20, top + 148, "end", min_m[1].toFixed(2)),
+    label(left, 198, "start", min_m[0].toFixed(2)),
+    label(left + 100, 198, "middle", `x, m   ● robot${target_m ? "   □ board" : ""}`),
+    label(left + 200, 198, "end", max_m[0].toFixed(2)),
   );
 }
 

@@ -16,7 +16,7 @@ const QUESTIONS = {
   recalibrate: () => "Solve now? Unless the calibrator only proposes, a better result changes the robot's TF.",
   accept: () => (state.accepts_pose
     ? "Has only the target moved, and not the camera? The robot may then move on the calibration again."
-    : `Publish this? It changes the robot's TF.\n\n${state.proposal}`),
+    : `Publish this? It changes the robot's TF.\n\n${state.proposal?.line}`),
   restore: () => "Go back to the previous result? It changes the robot's TF, and stays withdrawn if the camera may have moved since.",
   reset: () => "Discard every collected pose? The published transform stays.",
 };
@@ -68,13 +68,26 @@ function showStanding(calibrator) {
   answered = standing;
 }
 
+function inWords({ verdict, miss, conditions }) {
+  return `${SIGNS[verdict]} ${verdict}, with an expected miss of ${miss}${conditions && `: the rms within ${conditions}`}`;
+}
+
+// All maps share one scale of colours.
+function showMaps() {
+  const [own, proposed] = [state.in_force?.map, state.proposal?.map];
+  const maps = { "as-is-map": [own, own?.as_is_m], "corrected-map": [own, own?.corrected_m], "proposed-map": [proposed, proposed?.as_is_m] };
+  const most_m = Math.max(...Object.values(maps).flatMap(([, rows]) => rows ?? []).flat());
+  for (const [id, [map, rows]] of Object.entries(maps)) update(id, { ...map, rows, most_m }, drawMiss);
+}
+
 function showMiss(calibrator) {
-  const mm = (key, words = "") => (isNaN(calibrator[key]) ? "" : `${Number(calibrator[key]).toFixed(2)} mm${words}`);
-  const [miss, error, corrected] = [mm("expected_miss_mm"), mm("working_error_mm"), mm("corrected_error_mm")];
-  const least = error && calibrator.state !== "disturbed" ? `at least ${error}` : "";
-  update("miss", miss || (calibrator.status === "none" ? "–" : "unknown"));
-  update("corrected-miss", miss ? mm("corrected_miss_mm", " once corrected") : least);
-  update("box", miss && `within ${calibrator.work_box}`);
+  const mm = (key) => (isNaN(calibrator[key]) ? "" : `${Number(calibrator[key]).toFixed(2)} mm`);
+  const [error, corrected] = [mm("working_error_mm"), mm("corrected_error_mm")];
+  // The figure is large, and whatever follows it is small.
+  const [, miss, rest] = (state.in_force?.miss ?? "unknown").match(/^(unknown|\S+ mm),? ?(.*)/);
+  update("miss", calibrator.status === "none" ? "–" : miss);
+  update("corrected-miss", rest);
+  update("box", state.in_force?.conditions ? `The rms within ${state.in_force.conditions}.` : "");
   update("step", calibrator.best_step && `Best step: ${calibrator.best_step}`);
   update("error", error || "–");
   update("corrected", corrected && `, and ${corrected} once corrected`);
@@ -91,7 +104,8 @@ function drawFindings(list, findings) {
 function show() {
   const { calibrator, pose_buffer: buffer, checkerboard: detector } = state.nodes ?? {};
   const silent = Object.entries({ calibrator, pose_buffer: buffer, checkerboard: detector === undefined || detector });
-  showTrouble(silent.filter(([, node]) => !node).map(([name]) => `⚠ The ${name} node is silent.`).join(" "));
+  const silence = silent.filter(([, node]) => !node).map(([name]) => `⚠ The ${name} node is silent.`).join(" ");
+  showTrouble(silence);
   if (calibrator) {
     const doubt = calibrator.state === "calibrated" && calibrator.level ? ", with doubts" : "";
     const withdrawn = calibrator.status === "withdrawn" ? ": withdrawn" : "";
@@ -105,9 +119,11 @@ function show() {
     showUnknown("The state is unknown");
   }
 
-  const urgent = [detector, buffer].find((node) => node?.level) ?? (calibrator?.level === 2 ? calibrator : null);
+  // What has died comes first, as it explains the rest.
+  const causes = buffer?.state.startsWith("no_robot") ? [buffer] : [detector, buffer];
+  const urgent = causes.find((node) => node?.level) ?? (calibrator?.level === 2 ? calibrator : null);
   const waiting = buffer?.state === "ready" ? "Keep moving with the target in view, or press Recalibrate." : buffer?.message;
-  update("advice", urgent?.message || state.advice || waiting || "Waiting for the nodes.");
+  update("advice", [silence, urgent?.message || (!silence && (state.advice || waiting))].filter(Boolean).join(" "));
   const outline = calibrator?.state === "disturbed" ? [] : state.outline ?? [];
   for (const id of ["halo", "outline"]) $(id).setAttribute("points", outline.join(" "));
 
@@ -117,15 +133,14 @@ function show() {
   update("troubles", [...trouble, ...event], drawFindings);
   update("findings", findings, drawFindings);
   update("details-title", ["Details", ...findings.map(([code]) => code)].join(" · "));
-  const { as_is_m, corrected_m, ...box } = state.map ?? {};
-  const most_m = Math.max(...[as_is_m, corrected_m].flat(2).filter(Boolean));
-  update("as-is-map", { rows: as_is_m, most_m, ...box }, drawMiss);
-  update("corrected-map", { rows: corrected_m, most_m, ...box }, drawMiss);
+  $("proposal").hidden = !state.proposal;
+  update("proposed", state.proposal ? inWords(state.proposal) : "");
+  showMaps();
   update("history", state.history ?? [], drawHistory);
   update("tilts", state.coverage?.tilts ?? [[0]], drawCells);
   update("places", state.coverage?.image ?? [[0]], drawCells);
   update("joints", state.coverage?.joints ?? [], drawJoints);
-  update("downloads", ["report", ...(state.exports ?? [])], (box, names) => {
+  update("downloads", state.downloads ?? [], (box, names) => {
     box.replaceChildren(...names.map((name) => (
       Object.assign(element("button", name), { id: `get-${name}`, onclick: () => download(name) })
     )));
@@ -168,12 +183,14 @@ function download(name) {
 }
 
 function ask(action) {
-  const question = QUESTIONS[action]();
-  $("question").textContent = question;
+  // A proposal keeps its number while it only improves, so an operator may take time to read it.
+  const subject = () => action === "accept" && (state.accepts_pose || state.proposal?.number);
+  const asked = subject();
+  $("question").textContent = QUESTIONS[action]();
   $("yes").textContent = $(action).textContent;
   $("yes").onclick = () => {
     $("confirm").close();
-    if (QUESTIONS[action]() !== question) return update("answer", "✖ The proposal changed meanwhile. Look again.");
+    if (subject() !== asked) return update("answer", "✖ The proposal changed meanwhile. Look again.");
     request("Working…", `do/${action}`, { method: "POST" }, async (response) => {
       const { success, message } = await response.json();
       return `${success ? "✔" : "✖"} ${message} (${$(action).textContent}, at ${time(Date.now())})`;

@@ -1,0 +1,56 @@
+"""Where the camera sees points, and how its flaws misplace them, by depth and by PnP."""
+
+import numpy as np
+
+from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.variables.detector_bias import PINHOLE
+from handeye_gan.geometry import se3
+from handeye_gan.geometry.resection import NEAREST_M, Resection
+from handeye_gan.geometry.se3 import Array
+
+USUAL_FIELD = np.array([0.69, 0.39])  # half of a RealSense's colour image, on the plane z = 1
+USED_FIELD = 0.75  # of the image's width and height, as a part must be whole in it
+NEAREST_POINT_M = 0.1  # no camera focuses closer
+WIDEST = 1.0  # on the plane z = 1. A fisheye sees further out, but nobody picks there
+TILT_RAD = 0.5  # of a part against the camera. Which way it tilts decides what PnP makes of a distortion
+MARKER = 0.02 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])  # its size hardly matters
+
+
+def spread_over_image(fit: Fit, views: Array) -> Array:
+    """Returns a point in the camera for each of the views, as far away as its target, and anywhere in the image."""
+    centres = se3.transformed(fit.loop.T_camera_target, fit.recording.target_centre)
+    ahead = centres[fit.inliers].mean(0)  # the z axis of a frame that is no optical one points elsewhere
+    offsets = np.random.default_rng(0).uniform(-1, 1, (len(views), 3)) * [*_field(fit), 0]
+    return (ahead / np.linalg.norm(ahead).clip(NEAREST_M) + offsets) * np.linalg.norm(centres[views], axis=1)[:, None]
+
+
+def sight_jacobians(fit: Fit, points: Array) -> Array:
+    """Returns (ways of seeing, points, 3, size): the error of each (n, 3) point in the camera, by the fit's variables.
+
+    A lens's polynomial means nothing outside the image, so a point there errs as one at the edge does.
+    """
+    field, optics = _field(fit), fit.recording.optics
+    rays = np.c_[(points[:, :2] / abs(points[:, 2:]).clip(NEAREST_M)).clip(-field, field), np.ones(len(points))]
+    places = rays * (np.linalg.norm(points, axis=1).clip(NEAREST_POINT_M) / np.linalg.norm(rays, axis=1))[:, None]
+    lens = optics.lens if optics else PINHOLE
+    turns = se3.rotation_exp(np.random.default_rng(0).uniform(-TILT_RAD, TILT_RAD, points.shape))
+    T_camera_marker = se3.from_parts(turns, places)
+    pixels = lens.project(se3.transformed(T_camera_marker[:, None], MARKER)).reshape(len(points), -1, 2)
+    markers = Resection.of(T_camera_marker, MARKER, pixels, lens)
+    by_pnp = np.zeros((len(points), 3, fit.state.size))
+    for variable in fit.state.free:
+        if (pixel_jacobian := variable.marker_jacobian(markers)) is not None:
+            by_pnp[..., fit.state.columns([variable.key])] = markers.pose_response(pixel_jacobian)[:, 3:]
+    # A depth sensor puts the point on the same ray, at its true depth.
+    jacobians = {"pnp": by_pnp, "depth": by_pnp - rays[..., None] * by_pnp[:, 2:]}
+    return np.array([jacobians[way] for way in fit.recording.settings.ways_of_seeing])
+
+
+def _field(fit: Fit) -> Array:
+    """Returns how far from the optical axis points are seen, on the plane z = 1."""
+    optics = fit.recording.optics
+    if optics is None:
+        return USED_FIELD * USUAL_FIELD
+    return np.minimum(
+        USED_FIELD * np.array([optics.lens.width, optics.lens.height]) / 2 / np.diag(optics.lens.K)[:2], WIDEST
+    )
