@@ -19,7 +19,10 @@ JOINTS = [f"panda_joint{k}" for k in range(1, 8)]
 
 
 def three_cameras(seed=1, flaw=1.0, stops=12):
-    """The rigs, and what each camera brings to the solve."""
+    """The rigs, and what each camera brings to the solve.
+
+    Twelve stops leave each depth scale open by 0.2%, or 1 mm, so a test that needs that much takes more.
+    """
     rigs, rng = rigs_on_one_arm(3, seed, flaw), np.random.default_rng(seed)
     return rigs, {name: at_stops(name, rig, stops, SENSORS, rng) for name, rig in rigs.items()}
 

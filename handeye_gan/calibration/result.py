@@ -24,6 +24,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 FORMAT = 1
+_WEAKENING = ("degenerate_motion", "drift", "camera_moved")  # findings that can make a result weak whatever its miss
 VERDICTS = ("rejected", "weak", "good")
 
 
@@ -70,6 +71,11 @@ class Calibration:
         if self._save is None:
             raise InputError("a changed copy of a result is not saved, nor one camera of a cell; save the cell whole")
         self._save(path)
+
+    @property
+    def miss_m(self) -> float | None:
+        """The figure behind the verdict."""
+        return self.expected_miss_m or self.nearby_miss_m
 
     def is_for(self, settings: Settings) -> bool:
         """Whether its figures are for no other box, tool or way of seeing."""
@@ -181,10 +187,21 @@ def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosi
             },
             "best_step": best_step(miss, as_is, exported, diagnosis.physical.fit.state, diagnosis.costs),
         }
-    if calibration.verdict == "good" and 1e3 * changes[figure] > settings.good_mm:
-        findings = *calibration.findings, Finding("uncertain", over_limit(settings.good_mm))
-        changes |= {"verdict": "weak", "findings": findings}
     return replace(calibration, **changes)
+
+
+def with_verdict(calibration: Calibration, good_mm: float) -> Calibration:
+    """Returns it with the verdict that its miss has under this limit. What is weak for another cause stays so."""
+    if calibration.miss_m is None:
+        return calibration
+    others = tuple(each for each in calibration.findings if each.code != "uncertain")
+    if calibration.verdict == "good" and 1e3 * calibration.miss_m > good_mm:
+        return replace(calibration, verdict="weak", findings=(*others, Finding("uncertain", over_limit(good_mm))))
+    if others != calibration.findings and 1e3 * calibration.miss_m <= good_mm:
+        return replace(
+            calibration, verdict="weak" if any(each.code in _WEAKENING for each in others) else "good", findings=others
+        )
+    return calibration
 
 
 def without_expected_miss(calibration: Calibration, best_step: str) -> Calibration:

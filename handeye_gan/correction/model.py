@@ -22,8 +22,8 @@ from handeye_gan.io.followed import FollowedFile
 from handeye_gan.io.text import path_of
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import panda_urdf
+from handeye_gan.online.displacement import is_apart
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import is_apart
 from handeye_gan.online.status import WITHDRAWN
 
 RIGID = 0.02  # what typing a rotation with two decimals can leave

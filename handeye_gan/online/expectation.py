@@ -21,9 +21,10 @@ from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.calibration.settings import SCALE_TOLERANCE
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import embed
-from handeye_gan.geometry.corners import Optics
+from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream
 
 FLOOR = np.array([np.radians(0.3), 0.002])  # a third of the knock that must be seen
 PREDICTION_CAP = 2.5 * FLOOR  # held-out or neighbouring views may predict poorly, which must not blind the watch
@@ -145,6 +146,13 @@ class CorrectedExpectation:
             optics = given, Optics(points, model.lens or given.lens)
         expected = Expectation.of(solution, fit.loop.residuals[fit.inliers], turns)
         return cls(expected, joints.corrections if joints else {}, model.position_scale, optics)
+
+    def for_lens_of(self, camera: PoseStream) -> "CorrectedExpectation":
+        """Corners come with the lens that their detector took, which may be the corrected one by now."""
+        if self.optics is None or not isinstance(camera, CornerStream):
+            return self
+        given, true = self.optics
+        return replace(self, optics=(Optics(given.points, camera.optics.lens), true))
 
     def T_camera_target(self, detected: Array) -> Array:
         """Returns the poses that a detector with the true lens and board would give. Those out of view stay."""

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.geometry.frames import Frames
+from handeye_gan.online.displacement import is_apart
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import improved, is_apart, is_no_worse, reassessed
+from handeye_gan.online.replacement import improved, is_no_worse, reassessed
 from handeye_gan.online.status import IN_FORCE, PROPOSED, WITHDRAWN, Status, now
 
 MAX_EARLIER = 20
@@ -67,7 +68,7 @@ class Ledger:
 
     def disown(self) -> None:
         """The camera has moved since the published result, so its σ excuses no difference."""
-        self._has_moved = self.published is not None
+        self._has_moved, self.proposal = self.published is not None, None
 
     def is_outdated_by(self, record: Record) -> bool:
         return self.published is not None and (self._has_moved or is_apart(record, self.published))
@@ -76,8 +77,15 @@ class Ledger:
         """Lets a new solve correct the figures of what is published and proposed, unless the camera has left them."""
         if self.published and not self._is_void_beside(record):
             self.published = reassessed(self.published, record, diagnosis)
+        if diagnosis.since_s is not None:  # the solve has found a knock
+            self.proposal = None
         if self.proposal and not is_apart(record, self.proposal):
-            self.proposal = reassessed(self.proposal, record, diagnosis)
+            self._revise_proposal(reassessed(self.proposal, record, diagnosis))
+
+    def _revise_proposal(self, record: Record) -> None:
+        old, self.proposal = self.proposal, record
+        if not (old and record.grade >= old.grade and is_no_worse(record, old) and not is_apart(record, old)):
+            self.proposals += 1
 
     def _is_void_beside(self, record: Record) -> bool:
         return bool(self.arm_fault) or self.is_outdated_by(record)
@@ -104,10 +112,8 @@ class Ledger:
 
     def propose(self, record: Record) -> str:
         """One that waits gives way as a published one does, so that a person has time to read it."""
-        if self.proposal and not is_apart(record, self.proposal):
-            self.proposal = improved(self.proposal, record)
-        else:
-            self.proposal, self.proposals = record, self.proposals + 1
+        waiting = self.proposal
+        self._revise_proposal(improved(waiting, record) if waiting and not is_apart(record, waiting) else record)
         if self.published is None and self.earlier and _is_remounted(self.earlier[0], record):  # the file's present one
             status = Status(WITHDRAWN, withdrawn=now(), cause="a newer result has the camera on the other mounting")
             self.earlier[0] = replace(self.earlier[0], status=status)

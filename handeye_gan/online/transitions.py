@@ -8,9 +8,9 @@ import numpy as np
 from handeye_gan.calibration.result import largest_sigma
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import stamps_of
+from handeye_gan.online.displacement import distance, has_stayed, is_apart
 from handeye_gan.online.job import Job, Outcome, target_moved_at
 from handeye_gan.online.record import Record
-from handeye_gan.online.replacement import distance, has_stayed, is_apart
 from handeye_gan.online.watch import WINDOW_S
 
 EARLY_S = 10.0  # so short a path can hide errors from σ, so its result needs a margin

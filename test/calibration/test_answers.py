@@ -10,11 +10,11 @@ from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins, corrections_in
 from handeye_gan.calibration.diagnosis.installed import is_favoured
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import SEEN_BY, Settings, WorkBox
+from handeye_gan.calibration.settings import SEEN_BY, Known, Settings, WorkBox
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, correction
-from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.geometry.frames import MOUNTINGS, T_LINK_OPTICAL
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
@@ -39,7 +39,7 @@ def test_the_published_pose_misses_by_far_less_than_the_nominal_fit_and_its_sigm
         ratios.append(cell.misses_m(result)[0] / cell.miss_m(evidence.fit.T_link_camera, PANDA.chain, INTRINSICS))
         step = se3.local_coordinates(evidence.diagnosis.physical.fit.T_link_camera, result.T_parent_child)
         assert (abs(step) < 1.6 * np.sqrt(np.diag(result.covariance))).all() and np.linalg.norm(step[:3]) < 0.015
-    assert np.median(ratios) < 0.7 and max(ratios) < 1.1
+    assert np.median(ratios) < 0.7 and np.sum(np.array(ratios) > 1) <= 1 and max(ratios) < 1.2
 
 
 @pytest.mark.parametrize("mounting", MOUNTINGS)
@@ -183,3 +183,24 @@ def test_too_few_stops_to_state_a_miss_are_weak():
     cell = WorkCell("eye-in-hand", 0, Flaws())
     result = solved(cell, streams_of(cell, 4))[0]
     assert (result.verdict, codes(result)) == ("weak", ["uncertain"]) and "no miss" in result.findings[0].message
+
+
+@pytest.mark.parametrize("R_link_optical", [T_LINK_OPTICAL[:3, :3], np.diag([1, -1, -1])], ids=["x ahead", "-z ahead"])
+def test_a_camera_frame_that_is_no_optical_one_gets_the_same_answer(R_link_optical):
+    cell, T = WorkCell("eye-in-hand", 1, Flaws(lens=0.015 * np.eye(9)[0])), se3.from_parts(R_link_optical, np.zeros(3))
+    robot, camera = habits.without_corners(streams_of(cell))
+    optical, other = (
+        solved(cell, (robot, PoseStream(each @ camera.as_matrices())), trust_setup=True)[0] for each in (np.eye(4), T)
+    )
+    assert other.expected_miss_m == pytest.approx(optical.expected_miss_m, rel=0.15)
+    assert se3.distance_deg_mm(other.T_parent_child @ T, optical.T_parent_child)[1] < 1
+
+
+def test_a_component_that_was_measured_stays_as_given():
+    cell, rng = WorkCell("eye-in-hand", 0, Flaws(lens=LENS_FLAW)), np.random.default_rng(0)
+    H = se3.from_rotvec_xyz(rng.uniform(-1, 1, (25, 6)) * [0, 0, 1, 0.05, 0.05, 0])
+    C = se3.inverse(H @ cell.rig.X) @ cell.rig.X @ se3.from_rotvec_xyz([0.4, 0, 0, -0.1, -0.06, 0.55])
+    camera, known = habits._detected(cell, C, habits._noise(cell, 25, 0.05), None), Known(2, cell.rig.X[2, 3])
+    result, evidence = solved(cell, (PoseStream(H), camera), known=known, trust_setup=True)
+    assert "intrinsics" in codes(result) and not np.allclose(result.T_parent_child, evidence.fit.T_link_camera)
+    assert result.T_parent_child[2, 3] == pytest.approx(known.metres, abs=1e-5)

@@ -1,5 +1,6 @@
 """The stated miss against the true one, in cells with flaws that the model lacks."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -163,7 +164,8 @@ def test_the_best_step_is_the_one_that_gains_most_by_itself():
 def test_an_only_flaw_costs_what_the_headline_states():
     result = at_stops(Flaws(geometry=1))[1]
     (finding,) = result.findings
-    assert f"to {1e3 * result.expected_miss_m:.2f} mm." in finding.message
+    added_mm = float(re.search(r"adds (\S+) mm to the expected miss", finding.message)[1])
+    assert added_mm == pytest.approx(-1e3 * np.diff(stated_m(result))[0], abs=0.1)
 
 
 def test_a_slip_stays_in_both_working_errors():

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from runs import altered
 
 from handeye_gan import Calibration
 from handeye_gan.calibration.diagnosis.answers import Corrected
@@ -129,6 +130,37 @@ def test_a_pose_that_is_shown_to_be_off_loses_its_figure_and_its_verdict():
     revised = reassessed(replace(old, calibration=replace(old.calibration, T_parent_child=T)), *solved(cell, 8))
     assert (old.calibration.verdict, revised.calibration.verdict) == ("good", "weak")
     assert revised.calibration.expected_miss_m == pytest.approx(0.02, rel=0.1)
+
+
+def test_the_verdict_in_force_follows_the_limit_both_ways():
+    cell = WorkCell("eye-in-hand", 0, Flaws(geometry=1))
+    good, _ = solved(cell, 30)
+    weak = reassessed(good, *solved(cell, 30, good_mm=1))
+    again = reassessed(weak, *solved(cell, 30))
+    assert [each.calibration.verdict for each in (good, weak, again)] == ["good", "weak", "good"]
+    assert again.calibration.findings == good.calibration.findings != weak.calibration.findings
+
+
+def test_a_proposal_gets_a_new_number_if_it_turns_out_worse():
+    cell = WorkCell("eye-in-hand", 0, Flaws(geometry=1))
+    first, _ = solved(cell, 30)
+    book = Ledger(first.frames, "eye-in-hand", [], propose_only=True)
+    book.offer(first)
+    number = book.proposals
+    book.reassess(*solved(cell, 30, good_mm=1))
+    assert book.proposal.calibration.verdict == "weak" and book.proposals > number
+
+
+def test_a_proposal_from_before_a_knock_lapses():
+    cell = WorkCell("eye-in-hand", 0, Flaws())
+    robot, camera = habits.without_corners(habits.moving(cell, 40))
+    first = Record.of(*solve(robot, camera[:200], Settings()))
+    book = Ledger(first.frames, "eye-in-hand", [], propose_only=True)
+    book.offer(replace(first, calibration=replace(first.calibration, covariance=1e-4 * np.eye(6))))
+    knocked = altered(camera, slice(240, None), left=se3.from_rotvec_xyz([0, 0, 0, 0.003, 0, 0]))
+    result, evidence = solve(robot, knocked, Settings())
+    book.reassess(Record.of(result, evidence), evidence.diagnosis)
+    assert book.proposal is None
 
 
 def test_a_figure_for_another_box_is_stated_anew():

@@ -191,12 +191,12 @@ def test_a_misprinted_board_does_not_move_a_camera_that_was_well_calibrated(scal
     assert cell.published[-1].is_same(before)
 
 
-def test_a_flawed_arm_settles_a_move_at_its_usual_verdict_though_a_better_one_is_published():
+def test_a_flawed_arm_settles_a_move_at_its_usual_verdict_though_that_is_weak():
     cell = Cell(Rig("eye-to-hand", 7, flaw=1), Sensors(joints=True), 7)
-    cell.run(56)
-    cell.session.settings = replace(cell.session.settings, good_mm=0.9e3 * cell.session.last[0].expected_miss_m)
+    cell.run(26)
+    cell.session.settings = replace(cell.session.settings, good_mm=0.6e3 * cell.session.last[0].expected_miss_m)
     cell.run(10)
-    assert (cell.published[-1].calibration.verdict, cell.session.last[0].verdict) == ("good", "weak")
+    assert (cell.session.running.verdict, cell.session.last[0].verdict) == ("weak", "weak")
     cell.rig.Y = cell.rig.Y @ se3.from_rotvec_xyz([0, 0, 0, 0.01, 0, 0])
     assert cell.run(20, until=lambda: cell.session.event.startswith("target_moved")) <= 20
 

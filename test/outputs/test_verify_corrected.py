@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import yaml
 
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
@@ -11,18 +12,35 @@ from handeye_gan.cli.main import main
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io import saved
+from handeye_gan.io.export_warnings import exported
+from handeye_gan.io.urdf import Urdf
 from handeye_gan.online import watch
 from handeye_gan.online.record import Record
 from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
+from handeye_gan.sim.rig import FRAMES
 from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 
 def calibrated(folder, seed):
     cell = WorkCell("eye-in-hand", seed, Flaws(geometry=1.5, sag=1, backlash_deg=0.03))
     streams = habits.without_corners(habits.moving(cell, 40))
-    saved.write(folder / "saved.yaml", [Record.of(*solve(*streams, Settings(work_box=TABLE)))])
+    saved.write(folder / "saved.yaml", [Record.of(*solve(*streams, Settings(work_box=TABLE), FRAMES))])
     return cell, streams
+
+
+def verified(folder, capsys, robot, camera, urdf=None):
+    files = {"--joints": "joints.csv", "--camera": "camera.csv", "--urdf": "panda.urdf"}
+    np.savetxt(folder / "joints.csv", robot.angles, delimiter=",")
+    np.savetxt(folder / "camera.csv", camera.xyz_xyzw, delimiter=",")
+    (folder / "panda.urdf").write_text(urdf or PANDA.urdf())
+    main(["verify", str(folder / "saved.yaml"), "--json", *(f"{flag}={folder / name}" for flag, name in files.items())])
+    return json.loads(capsys.readouterr().out)
+
+
+def new_stops(cell):
+    return habits.stopping(cell, cell.rig.joints(60 + 2.5 * np.arange(15)))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -30,21 +48,33 @@ def calibrated(folder, seed):
 def test_on_a_flawed_arm_it_tells_an_untouched_camera_from_a_turned_one(tmp_path, capsys, seed, turn_deg, fits):
     cell, _ = calibrated(tmp_path, seed)
     cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz([np.radians(turn_deg), 0, 0, 0, 0, 0])
-    robot, camera = habits.stopping(cell, cell.rig.joints(60 + 2.5 * np.arange(15)))
-    files = {"--joints": "joints.csv", "--camera": "camera.csv", "--urdf": "panda.urdf"}
-    np.savetxt(tmp_path / "joints.csv", robot.angles, delimiter=",")
-    np.savetxt(tmp_path / "camera.csv", camera.xyz_xyzw, delimiter=",")
-    (tmp_path / "panda.urdf").write_text(PANDA.urdf())
-    main(
-        [
-            "verify",
-            str(tmp_path / "saved.yaml"),
-            "--json",
-            *(f"{flag}={tmp_path / name}" for flag, name in files.items()),
-        ]
-    )
-    facts = json.loads(capsys.readouterr().out)
+    facts = verified(tmp_path, capsys, *new_stops(cell))
     assert facts["fits"] is fits and facts["difference_deg"] == pytest.approx(turn_deg, abs=0.15)
+
+
+@pytest.mark.parametrize("is_correction", [False, True])
+def test_a_pose_that_was_edited_in_the_file_does_not_fit(tmp_path, capsys, is_correction):
+    cell, _ = calibrated(tmp_path, 0)
+    content = yaml.safe_load((tmp_path / "saved.yaml").read_text())
+    (content["corrected"] if is_correction else content)["translation"]["x"] += 0.05
+    (tmp_path / "saved.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
+    facts = verified(tmp_path, capsys, *new_stops(cell))
+    assert facts["fits"] is False and facts["difference_mm"] == pytest.approx(50, abs=8)
+
+
+def test_a_urdf_that_is_installed_is_not_corrected_twice(tmp_path, capsys):
+    cell, _ = calibrated(tmp_path, 0)
+    urdf, _ = exported("corrected-urdf", saved.load_any(tmp_path / "saved.yaml"), Urdf("panda", PANDA.urdf()))
+    assert verified(tmp_path, capsys, *new_stops(cell), urdf)["fits"] is True
+
+
+@pytest.mark.parametrize("is_installed", [False, True])
+def test_nor_is_a_lens(tmp_path, capsys, is_installed):
+    cell = WorkCell("eye-in-hand", 0, Flaws(lens=LENS_FLAW))
+    saved.write(tmp_path / "saved.yaml", [Record.of(*solve(*habits.moving(cell, 30), Settings(), FRAMES))])
+    cell.lens = INTRINSICS if is_installed else cell.lens  # either way, the detector then has the true one
+    facts = verified(tmp_path, capsys, *new_stops(cell))
+    assert facts["fits"] is True and facts["difference_mm"] < 1
 
 
 def test_without_the_joints_the_saved_watch_compares_with_the_nominal_fit(tmp_path):

@@ -1,7 +1,8 @@
 """A camera's two answers: the pose to publish, and the correction to offer. The expected miss chooses both.
 
-The physical estimate is used only if it is sound. The published pose is then the one that misses least beside the
-nominal models, and otherwise the nominal fit's. A correction is offered if held-out views and the miss both favour it.
+The published pose is the one that misses least beside the nominal models, or the nominal fit's if the physical estimate
+is not usable. A correction is offered if held-out views and the miss both favour it. Its pose is the fitted one, unless
+that is not favoured, or unless the way of seeing matters: the camera keeps a flaw, or the user has named one way.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -12,14 +13,13 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Key, Role, Variable
+from handeye_gan.calibration.adjustment.variable import Key, Role
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.diagnosis.soundness import is_sound, is_usable
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.geometry.se3 import Array
 
-CLEARLY_LESS = 0.8  # of a figure. Two solves of one cell differ by nearly as much
-ACCOUNTED_FOR = 0.2  # of the held-out error. A wrong URDF leaves less once corrected, and a poor detector more
 NEEDED = 1.5  # times the held-out error. The views need a flaw that leaves more when it is dropped
 TOLERATED_LOSS_M = 5e-4  # in the least kind cell. A gripper's fingers forgive that much
 RISKED_SHARE = 0.5  # of the gain at held-out views, which is measured and so worth a larger risk
@@ -40,24 +40,6 @@ class Answer(NamedTuple):
     @property
     def working_error_m(self) -> float:
         return self.solution.working_error_with_m(self.models)
-
-
-def is_sound(flaw: Variable, physical: Solution) -> bool:
-    """Whether the estimate of a flaw may move a robot. With so many values, joints fit a detector's errors too."""
-    if not isinstance(flaw, JointOrigins):
-        return flaw.is_plausible and not flaw.is_surrogate
-    cameras = [physical.of(name) for name, fit in physical.fits.items() if flaw.key in fit.state.keys]
-    left = min(each.held_out_error_m() / each.held_out_error_m(without=flaw.key) for each in cameras)
-    return left < (CLEARLY_LESS if flaw.is_plausible else ACCOUNTED_FOR)
-
-
-def is_usable(physical: CameraSolution) -> bool:
-    """Whether its estimate holds a sound flaw, and none that hardware cannot have."""
-    flaws = [
-        each for each in physical.fit.state if each.role in (Role.EXPORTED, Role.NAMED) and each.is_beyond_tolerance
-    ]
-    sound = [each for each in flaws if is_sound(each, physical.cell)]
-    return bool(sound) and all(each.is_plausible or each in sound for each in flaws)
 
 
 def published(nominal: CameraSolution, physical: CameraSolution, miss: ExpectedMiss | None) -> Answer:
@@ -91,9 +73,8 @@ def is_favoured(trials: Sequence[tuple[Answer, Answer, ExpectedMiss]]) -> bool:
     held_out_gain = expected_gain = 0.0
     for before, after, miss in trials:
         before_m, after_m = before.solution.held_out_error_m(), after.solution.held_out_error_m()
-        if miss.loss_at_worst_m(before.models, after.models) > max(
-            TOLERATED_LOSS_M, RISKED_SHARE * (before_m - after_m)
-        ):
+        tolerated_m = max(TOLERATED_LOSS_M, RISKED_SHARE * (before_m - after_m))
+        if miss.loss_at_worst_m(before.models, after.models) > tolerated_m:
             return False
         held_out_gain += before_m**2 - after_m**2
         expected_gain += miss.rms_m(before.models) ** 2 - miss.rms_m(after.models) ** 2
@@ -117,7 +98,6 @@ def _without(solution: Solution, keys: Collection[Key]) -> Solution:
 
 
 def _corrected(solution: CameraSolution, as_is: Answer, miss: ExpectedMiss | None, doubted: Collection[Key]) -> Answer:
-    """The camera's pose is the fitted one, which serves the views, unless the miss has a reason against that."""
     fit = solution.fit
     as_fitted = Answer(solution, fit.state.with_roles(Role.EXPORTED))
     # A misprint leaves with the board. What may be the camera's flaw stays, and the pose must make up for it.

@@ -54,10 +54,9 @@ def findings_of(
 
 
 def _cost_in_words(cost: Cost, role: Role) -> str:
-    mended, ignored = visible(1e3 * cost.mended_m, 2), visible(1e3 * cost.ignored_m, 2)
-    text = f"This flaw by itself raises the {cost.figure} from {mended} to {ignored} mm."
-    if cost.ignored_m < cost.mended_m + LITTLE_M:
-        text = f"This flaw by itself adds little to the {cost.figure}."
+    added_m = cost.ignored_m - cost.mended_m
+    added = f"{1e3 * added_m:.1f} mm" if added_m >= LITTLE_M else "little"
+    text = f"This flaw by itself adds {added} to the {cost.figure}."
     if role == Role.EXPORTED or cost.shift_m is None:
         return text
     return f"{text} The published pose ignores it, and is {1e3 * cost.shift_m:.1f} mm off for that."

@@ -54,7 +54,7 @@ class ExpectedMiss:
             scatter = unexplained * arm.angle_gains / arm.recorded_angle_gain
         else:
             views = np.flatnonzero(fit.inliers)[np.linspace(0, fit.inliers.sum() - 1, NEARBY_VIEWS).astype(int)]
-            jacobians = camera_jacobians(fit, spread_over_image(fit, views))
+            jacobians = camera_jacobians(fit, spread_over_image(fit, views, np.arange(NEARBY_VIEWS)))
             (pose,), unmodelled = (
                 fit.state.every(CameraPose),
                 sum(each.unmodelled_sigmas**2 for each in physical.fit.state),
@@ -112,6 +112,8 @@ class ExpectedMiss:
         equations = np.concatenate([self.jacobians[..., columns], self._errors(start)[..., None]], 3)
         normals = np.array([gram(each) / len(each) for each in equations])
         normals[:, range(3), range(3)] += TURN_COST_M**2
+        measured = replace(pose, T=T_physical).prior_equations()[6:, :6]  # a component that was given stays so
+        normals[:, :6, :6] += MEASURED_M**2 * measured.T @ measured
         normals[:, -1, -1] += self.uncertainties.mean(1)
         # The least of the larger of two quadratics is the least of some weighted sum of them.
         shares = np.linspace(0, 1, WEIGHTINGS)[:, None, None]

@@ -11,16 +11,18 @@ from handeye_gan.geometry.se3 import Array
 USUAL_FIELD = np.array([0.69, 0.39])  # half of a RealSense's colour image, on the plane z = 1
 USED_FIELD = 0.75  # of the image's width and height, as a part must be whole in it
 NEAREST_POINT_M = 0.1  # no camera focuses closer
+# As shares of that field. Each four have the mean and the variance of points that are spread evenly over it.
+PLACES = np.array([[7, 4], [-7, -4], [-4, 7], [4, -7], [-7, 4], [7, -4], [4, 7], [-4, -7]]) / 10
 WIDEST = 1.0  # on the plane z = 1. A fisheye sees further out, but nobody picks there
 TILT_RAD = 0.5  # of a part against the camera. Which way it tilts decides what PnP makes of a distortion
 MARKER = 0.02 * np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])  # its size hardly matters
 
 
-def spread_over_image(fit: Fit, views: Array) -> Array:
-    """Returns a point in the camera for each of the views, as far away as its target, and anywhere in the image."""
+def spread_over_image(fit: Fit, views: Array, places: Array) -> Array:
+    """Returns a point in the camera for each of the views, as far away as its target. `places` index PLACES."""
     centres = se3.transformed(fit.loop.T_camera_target, fit.recording.target_centre)
-    ahead = centres[fit.inliers].mean(0)  # the z axis of a frame that is no optical one points elsewhere
-    offsets = np.random.default_rng(0).uniform(-1, 1, (len(views), 3)) * [*_field(fit), 0]
+    ahead = centres[fit.inliers].mean(0)
+    offsets = PLACES[places % len(PLACES)] * _field(fit) @ fit.recording.R_camera_optical[:, :2].T
     return (ahead / np.linalg.norm(ahead).clip(NEAREST_M) + offsets) * np.linalg.norm(centres[views], axis=1)[:, None]
 
 
@@ -29,7 +31,8 @@ def sight_jacobians(fit: Fit, points: Array) -> Array:
 
     A lens's polynomial means nothing outside the image, so a point there errs as one at the edge does.
     """
-    field, optics = _field(fit), fit.recording.optics
+    field, optics, R_camera_optical = _field(fit), fit.recording.optics, fit.recording.R_camera_optical
+    points = points @ R_camera_optical
     rays = np.c_[(points[:, :2] / abs(points[:, 2:]).clip(NEAREST_M)).clip(-field, field), np.ones(len(points))]
     places = rays * (np.linalg.norm(points, axis=1).clip(NEAREST_POINT_M) / np.linalg.norm(rays, axis=1))[:, None]
     lens = optics.lens if optics else PINHOLE
@@ -43,7 +46,13 @@ def sight_jacobians(fit: Fit, points: Array) -> Array:
             by_pnp[..., fit.state.columns([variable.key])] = markers.pose_response(pixel_jacobian)[:, 3:]
     # A depth sensor puts the point on the same ray, at its true depth.
     jacobians = {"pnp": by_pnp, "depth": by_pnp - rays[..., None] * by_pnp[:, 2:]}
-    return np.array([jacobians[way] for way in fit.recording.settings.ways_of_seeing])
+    # Some tools' cameras look along -z, and their errors are the mirror image.
+    sign = np.sign(np.median(fit.views.T_camera_target[:, :3, 3] @ R_camera_optical[:, 2]))
+    return (
+        R_camera_optical
+        * [1, 1, sign or 1]
+        @ np.array([jacobians[way] for way in fit.recording.settings.ways_of_seeing])
+    )
 
 
 def _field(fit: Fit) -> Array:

@@ -106,7 +106,7 @@ def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
     if not recording.is_chain_reversed:  # the camera is turned as it once was, and has the point anywhere in its image
         T_base_effector = chain.hand(start)
         T_base_effector[:, :3, 3] += points - se3.transformed(
-            T_base_effector @ fit.T_link_camera, spread_over_image(fit, views)
+            T_base_effector @ fit.T_link_camera, spread_over_image(fit, views, layers)
         )
         look_angles = chain.reach(T_base_effector, start, limits, LOOK_STEPS, STRIDE_RAD)[kept]
         T_base_camera = chain.hand(look_angles) @ fit.T_link_camera

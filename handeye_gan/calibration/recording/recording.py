@@ -30,6 +30,7 @@ NEWEST_KEPT = 100  # a change shows first in the newest poses, so thinning spare
 CENTRES = 350  # stand for the robot's path in the search, whose time grows with their square
 MORE_POSES = 3000  # beside them, for the GAN's last stages. They resolve half an hour of motion
 FINEST_RADIUS_M, COARSEST_RADIUS_M = 0.004, 0.03  # above a detector's noise; below a path's bends
+ALONG_AN_AXIS = 0.9  # the cosine of 25°, within which a target mostly is from the optical axis
 PLACE_M, MOST_IN_A_PLACE = 0.02, 40  # a rest must not crowd out the motion
 
 
@@ -158,6 +159,14 @@ class Recording:
     def target_centre(self) -> Array:
         """In its own frame. Poses alone show only its origin."""
         return self.optics.points.mean(0) if self.optics else np.zeros(3)
+
+    @cached_property
+    def R_camera_optical(self) -> Array:
+        """The identity, unless another detector's poses always have the target along another axis than z."""
+        positions = self.views.T_camera_target[:, :3, 3]
+        ahead = np.median(positions / np.linalg.norm(positions, axis=1, keepdims=True).clip(1e-9), 0)
+        is_sideways = self.optics is None and abs(ahead[:2]).max() > ALONG_AN_AXIS
+        return np.roll(np.eye(3), abs(ahead).argmax() + 1, 0) if is_sideways else np.eye(3)
 
     def when(self, stamp_s: float) -> str:
         if self.is_paired:

@@ -75,7 +75,7 @@ def test_a_lens_that_refocuses_is_no_misprint_and_is_named_once():
 def test_each_finding_quotes_its_own_cost():
     def costs_mm(**flaws):
         result = solved(Flaws(**flaws))[1]
-        return [number("miss from [\\d.]+ to # mm", message(result, code)) for code in ("kinematics", "intrinsics")]
+        return [number("adds # mm to the", message(result, code)) for code in ("kinematics", "intrinsics")]
 
     (arm, small_lens), (same_arm, large_lens) = (costs_mm(geometry=1, lens=size * LENS_FLAW) for size in (1, 6))
     assert same_arm == pytest.approx(arm, rel=0.25) and large_lens > 2 * small_lens
@@ -94,7 +94,7 @@ def test_a_misprint_that_may_be_a_focal_length_gets_a_pose_between_the_two():
     assert "about as well" in message(result, "scale")
     chain = PANDA.chain.corrected(corrections_in(result.corrected.details))
     places = (chain.hand(angles) @ result.corrected.T_parent_child @ seen)[:, :3, 3]
-    assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m
+    assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m < 0.003
     # The true pose serves a depth image or a true print, and one that is 2% of the range further back serves this PnP.
     back_m = -(se3.inverse(rig.X) @ result.corrected.T_parent_child)[2, 3]
     assert 0.3 < back_m / (0.02 * 0.42) < 0.7 and result.corrected.expected_miss_m > 0.004

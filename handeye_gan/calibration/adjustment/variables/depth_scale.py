@@ -20,6 +20,8 @@ USUAL = 0.001  # of a calibrated camera
 
 @dataclass(frozen=True, eq=False)
 class DepthScale(Variable):
+    axis: int = 2  # of the camera frame, along which it looks
+
     name = "depth scale"
     rival_name = "a wrong focal length"
     remedy = "Calibrate the lens or give the images themselves, and calibrate again."
@@ -29,7 +31,9 @@ class DepthScale(Variable):
     def candidates(cls, fit: Fit) -> list[Variable]:
         if fit.recording.optics:  # the corners show the lens itself
             return []
-        return [cls(values=np.zeros(1), prior_sigmas=np.array([SIGMA]))]
+        return [
+            cls(int(fit.recording.R_camera_optical[:, 2].argmax()), values=np.zeros(1), prior_sigmas=np.array([SIGMA]))
+        ]
 
     @property
     def usual_sigmas(self) -> Array:
@@ -40,10 +44,13 @@ class DepthScale(Variable):
         return COMMON
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
-        return replace(model, position_scale=model.position_scale * [1, 1, np.exp(self.values[0])])
+        return replace(model, position_scale=model.position_scale * np.exp(self.values[0] * np.eye(3)[self.axis]))
 
     def jacobian(self, loop: KinematicLoop) -> Array:
-        return loop.jacobian_detection[:, :, 5:] * loop.predicted_T_camera_target[:, 2:3, 3:]
+        return (
+            loop.jacobian_detection[:, :, 3 + self.axis, None]
+            * loop.predicted_T_camera_target[:, self.axis, 3, None, None]
+        )
 
     def marker_jacobian(self, markers: Resection) -> Array:
         return markers.jacobian_lens[..., :1]

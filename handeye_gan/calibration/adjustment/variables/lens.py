@@ -118,8 +118,8 @@ class KeptLens(Lens):
     role = Role.NAMED
     remedy = "Give the camera a true CameraInfo, and calibrate again without --keep-lens."
 
-    def imported(self, details: dict[str, Any]) -> Lens:
-        return super().imported({})
+    def imported(self, details: dict[str, Any]) -> "KeptLens":
+        return replace(self, values=np.zeros_like(self.values))
 
 
 class EstimatedLens(Lens):

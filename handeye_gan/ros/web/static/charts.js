@@ -51,18 +51,18 @@ export function drawMiss(svg, { rows, min_m, max_m, target_m, most_m }) {
   const label = (x, y, anchor, text) => shape("text", { x, y, "text-anchor": anchor, "font-size": 11 }, text);
   // One that lies outside the box is drawn just beyond its edge.
   const share = (place_m, k) => Math.min(1.05, Math.max(-0.05, (place_m[k] - min_m[k]) / (max_m[k] - min_m[k]) || 0));
-  const mark = (place_m, sign) => shape("text", {
-    x: left + 200 * share(place_m, 0), y: top + 154 - 150 * share(place_m, 1), class: "place", "text-anchor": "middle",
-  }, sign);
+  const at = (place_m) => [left + 200 * share(place_m, 0), top + 150 - 150 * share(place_m, 1)];
+  const [cx, cy] = at([0, 0]);
+  const boards = target_m ? [at(target_m)] : [];
   svg.replaceChildren(
     ...cells,
-    mark([0, 0], "●"),
-    ...(target_m ? [mark(target_m, "□")] : []),
+    shape("circle", { cx, cy, r: 6, class: "mark" }),
+    ...boards.map(([x, y]) => shape("rect", { x: x - 18, y: y - 13, width: 35, height: 25, class: "board" })),
     label(left - 20, top + 10, "end", max_m[1].toFixed(2)),
     label(left - 20, top + 80, "end", "y, m"),
     label(left - 20, top + 148, "end", min_m[1].toFixed(2)),
     label(left, 198, "start", min_m[0].toFixed(2)),
-    label(left + 100, 198, "middle", `x, m   ● robot${target_m ? "   □ board" : ""}`),
+    label(left + 100, 198, "middle", `x, m; ● robot${target_m ? ", □ board" : ""}`),
     label(left + 200, 198, "end", max_m[0].toFixed(2)),
   );
 }
