@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 from common import parser, print_table
+from simulation.cameras import at_stops, camera_of, rigs_on_one_arm, stop_times_s
+from simulation.corners import seen_corners
 
 from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
 from handeye_gan.calibration.cell import MAX_CAMERAS, calibrate_cell
@@ -18,8 +20,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.stream import PoseStream, stamps_of
-from handeye_gan.sim.cameras import at_stops, camera_of, rigs_on_one_arm, stop_times_s
-from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors

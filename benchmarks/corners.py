@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from common import parser, print_table
+from simulation.corners import seen_corners
 
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.stream import PoseStream
-from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import common
 import numpy as np
 from matplotlib.figure import Figure
+from simulation.papers import gaussian_motions
 from tqdm import trange
 from trials import SUMMARY, score, summary
-
-from handeye_gan.sim.papers import gaussian_motions
 
 METHODS = ("gan", "batch", "new-batch", "kl", "frobenius")
 

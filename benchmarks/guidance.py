@@ -7,6 +7,9 @@ from functools import partial
 
 import numpy as np
 from common import parser, print_table
+from simulation import habits
+from simulation.stops import star
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.pipeline import solve
@@ -14,11 +17,8 @@ from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import LENS_FLAW
-from handeye_gan.sim.stops import star
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 FLAWS = Flaws(geometry=1, sag=0.3, backlash_deg=0.02, ripple_deg=0.01, lens=LENS_FLAW)
 FIRST = 6  # both operators begin with the same random stops

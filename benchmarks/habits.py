@@ -9,6 +9,8 @@ from typing import NamedTuple
 import least_squares_peer
 import numpy as np
 from common import parser, print_table, spaced
+from simulation import habits
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Role
@@ -21,10 +23,8 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
-from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 HABITS = ("moving", "stops", "rests", "repeated stops")
 PRINTS = ("true", "true", "misprinted", "stretched", "bowed")

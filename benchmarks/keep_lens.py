@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from common import parser, print_table
+from simulation import habits
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import SEEN_BY, Settings
 from handeye_gan.geometry.frames import MOUNTINGS
-from handeye_gan.sim import habits
 from handeye_gan.sim.drivers import LENS_FLAW
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 
 def misses_mm(seed: int, lens_flaw: float) -> list[list[float]]:

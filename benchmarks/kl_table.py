@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import common
 import numpy as np
 from matplotlib.figure import Figure
+from simulation.papers import locally_shuffled, s_shaped_motions
 from trials import score
 
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.sim.papers import locally_shuffled, s_shaped_motions
 
 METHODS = ("kl", "frobenius", "kronecker")
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import common
 import numpy as np
 from matplotlib.figure import Figure
+from simulation.papers import noisy_equations
 from tqdm import tqdm
 
 from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.errors import MethodError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.sim.papers import noisy_equations
 from handeye_gan.solvers import kronecker, park
 from handeye_gan.solvers.interface import silent
 

@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from common import parser, print_table
 from habits import PRINTS, drawn_flaws
+from simulation import habits, mistakes
+from simulation.stops import PATTERNS, at_stops, steps
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.pipeline import solve
@@ -18,11 +21,8 @@ from handeye_gan.geometry.chain import ArmStream, correction
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.stream import PoseStream
-from handeye_gan.sim import habits, mistakes
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.stops import PATTERNS, at_stops, steps
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 FORMS = "paired", "stamped", "shuffled"
 CODES = {"units", "direction", "quaternion_order", "angle_convention", "joint_convention", "mirrored", "rows_shifted"}

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import common
 import numpy as np
 from matplotlib.figure import Figure
+from simulation.papers import POLYNOMIALS, polynomial_sets
 from torch import Tensor
 from tqdm import trange
 
 from handeye_gan import estimate_parameters
 from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.sim.papers import POLYNOMIALS, polynomial_sets
 
 STARTS = 8
 NEAR = 1.5  # in every coefficient: half the distance between the two answers' c0

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 import tarfile
@@ -13,6 +14,7 @@ import numpy as np
 from common import parser, print_table
 
 PROJECT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(PROJECT / "benchmarks")}
 # Runs in each release's folder, on what they have in common. It answers each case with the time of its solve.
 WORKER = """
 import json
@@ -21,7 +23,7 @@ import numpy as np
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry.corners import Optics
-from handeye_gan.sim.corners import seen_corners
+from simulation.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
@@ -49,8 +51,8 @@ CASES = {
 
 
 def worker(folder: Path | str) -> subprocess.Popen[str]:
-    pipe = subprocess.PIPE
-    return subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, stdin=pipe, stdout=pipe, text=True)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, env=ENVIRONMENT, text=True, **pipes)
 
 
 def solve_time_s(process: subprocess.Popen[str], case: Sequence[object]) -> float:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 from common import parser, print_table
+from simulation import habits
+from simulation.workcell import CENTRE, OPTICS, TABLE, Flaws, WorkCell
 
 import handeye_gan
 from handeye_gan.correction.model import CorrectedModel
@@ -16,12 +18,10 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.reaching import Reaches
 from handeye_gan.sim.rig import BOARD, SQUARE_M, TOOL
-from handeye_gan.sim.workcell import CENTRE, OPTICS, TABLE, Flaws, WorkCell
 
 FLAWS = Flaws(geometry=1, sag=1, backlash_deg=0.02, ripple_deg=0.01)
 ELBOWS_RAD = 0.0, 0.3, 1.0

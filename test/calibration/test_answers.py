@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from runs import codes
+from simulation import habits
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins, corrections_in
@@ -16,10 +18,8 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, correction
 from handeye_gan.geometry.frames import MOUNTINGS, T_LINK_OPTICAL
 from handeye_gan.geometry.stream import PoseStream
-from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 
 def streams_of(cell, count=25):

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from cells import SENSORS, three_cameras
 from runs import KNOCK, altered, codes, scaled, sigmas_off
+from simulation.cameras import at_stops, camera_of
+from simulation.corners import seen_corners
 
 from handeye_gan import PoseStream
 from handeye_gan.calibration.adjustment.solution import Solution
@@ -18,8 +20,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.sim.arms import SIX_AXES
-from handeye_gan.sim.cameras import at_stops, camera_of
-from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.vision.board import Board

@@ -9,6 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from runs import altered, codes, run, scara
+from simulation import habits
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.linear import square_root
@@ -21,11 +23,9 @@ from handeye_gan.calibration.summary import one_line
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
-from handeye_gan.sim import habits
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 REAL = Flaws(geometry=1, sag=0.5, backlash_deg=0.05, ripple_deg=0.01)
 

@@ -1,16 +1,16 @@
 """easy_handeye's star, where it goes badly."""
 
 import numpy as np
+from simulation.corners import seen_corners
+from simulation.stops import at_stops, star
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.corners import CornerStream, Optics
-from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.stops import at_stops, star
 from handeye_gan.vision.board import Board
 
 

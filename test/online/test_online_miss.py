@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+from simulation import habits
+from simulation.cell import Cell
+from simulation.workcell import Flaws, WorkCell
 
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
@@ -12,11 +15,8 @@ from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S
-from handeye_gan.sim import habits
-from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.workcell import Flaws, WorkCell
 from handeye_gan.solvers.interface import silent
 
 

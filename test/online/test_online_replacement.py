@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from runs import altered
+from simulation import habits
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import Calibration
 from handeye_gan.calibration.diagnosis.answers import Corrected
@@ -15,10 +17,8 @@ from handeye_gan.geometry import se3
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
 from handeye_gan.online.replacement import reassessed
-from handeye_gan.sim import habits
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import FRAMES
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 
 def record(miss_mm, corrected_mm=None, x_mm=0.0, sigma_mm=1.0, codes=()):

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from runs import codes, scaled
+from simulation.cell import Cell
+from simulation.misses import misses_m
 
 from handeye_gan import Calibration, PoseStream
 from handeye_gan.calibration.adjustment.variables.move import Move
@@ -18,8 +20,6 @@ from handeye_gan.online.levels import OK, WARN
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import Session
 from handeye_gan.online.snapshot import Snapshot
-from handeye_gan.sim.cell import Cell
-from handeye_gan.sim.misses import misses_m
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
 

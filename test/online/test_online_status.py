@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from runs import KNOCK, codes
+from simulation import habits
+from simulation.cell import Cell
+from simulation.workcell import Flaws, WorkCell
 
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
@@ -14,12 +17,9 @@ from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.session import Session
 from handeye_gan.online.watch import Alarm, Reading
-from handeye_gan.sim import habits
-from handeye_gan.sim.cell import Cell
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.workcell import Flaws, WorkCell
 from handeye_gan.solvers.interface import silent
 
 

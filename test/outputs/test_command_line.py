@@ -11,11 +11,11 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from runs import KNOCK, altered, run, write_tables
+from simulation.papers import gaussian_motions
 
 from handeye_gan.cli.main import main
 from handeye_gan.geometry import se3
 from handeye_gan.io import saved
-from handeye_gan.sim.papers import gaussian_motions
 from handeye_gan.sim.rig import Rig
 
 MAIN = "import sys; from handeye_gan.cli.main import main; sys.exit(main())"

@@ -11,14 +11,14 @@ import cv2
 import numpy as np
 import pytest
 from runs import run, scrambled
+from simulation import habits
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import PoseStream
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.io.report import plots, write_report
-from handeye_gan.sim import habits
 from handeye_gan.sim.rig import FRAMES
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 ODD = "<script>document.title='ran'</script><b id=\"odd\">&amp;"
 SECTIONS = [

@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pytest
 import yaml
+from simulation import habits
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
@@ -16,11 +18,9 @@ from handeye_gan.io.export_warnings import exported
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.online import watch
 from handeye_gan.online.record import Record
-from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import FRAMES
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 
 def calibrated(folder, seed):

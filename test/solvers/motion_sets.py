@@ -1,9 +1,9 @@
 """Motion sets with a known X, and one way to run any method on them."""
 
 import numpy as np
+from simulation.papers import random_pose
 
 from handeye_gan.geometry import se3
-from handeye_gan.sim.papers import random_pose
 from handeye_gan.solvers import methods
 from handeye_gan.solvers.interface import silent
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from simulation import papers
 from solvers.motion_sets import assert_near, exact, run, shuffled
 
 from handeye_gan.geometry import se3
-from handeye_gan.sim import papers
 from handeye_gan.solvers.methods import NEED_FORWARD_MOTIONS, PAIRED
 from handeye_gan.solvers.moments import Moments
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from simulation.papers import noisy_equations
 from solvers.motion_sets import assert_near, exact, run
 
 from handeye_gan.geometry import se3
-from handeye_gan.sim.papers import noisy_equations
 from handeye_gan.solvers.methods import PAIRED
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from simulation.papers import POLYNOMIALS, polynomial_sets
 
 from handeye_gan import estimate_parameters
-from handeye_gan.sim.papers import POLYNOMIALS, polynomial_sets
 
 A, B = polynomial_sets(np.random.default_rng(0))
 

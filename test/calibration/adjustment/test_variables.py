@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from simulation.corners import seen_corners
 
 from handeye_gan.calibration.adjustment import solver, variables
 from handeye_gan.calibration.adjustment.fit import Fit
@@ -34,7 +35,6 @@ from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.resection import Resection
-from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from runs import KNOCK, altered, assert_good, codes, scrambled, sigmas_off
+from simulation.misses import misses_m
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.pipeline import solve
@@ -11,7 +12,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.online.record import Record
 from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES
-from handeye_gan.sim.misses import misses_m
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 

@@ -11,6 +11,8 @@ from runs import (
     scaled,
     sigmas_off,
 )
+from simulation.stops import at_stops
+from simulation.stops import steps as hand_steps
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.pipeline import solve
@@ -18,8 +20,6 @@ from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.stops import at_stops
-from handeye_gan.sim.stops import steps as hand_steps
 
 
 @pytest.mark.parametrize("factor", [0.8, 1.1])

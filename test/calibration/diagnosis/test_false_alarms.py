@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 from runs import altered, assert_rejected, codes, run, scaled, sigmas_off, streams_of, wander
+from simulation import habits
+from simulation.corners import seen_corners
+from simulation.stops import at_stops, star
+from simulation.workcell import CENTRE, OPTICS, TABLE, Flaws, WorkCell
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.findings import Finding, once_each
@@ -13,14 +17,10 @@ from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.online.record import Record
-from handeye_gan.sim import habits
 from handeye_gan.sim.arms import FIVE_AXES
-from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.stops import at_stops, star
-from handeye_gan.sim.workcell import CENTRE, OPTICS, TABLE, Flaws, WorkCell
 
 KNOWN = Known(2, Rig().X[2, 3])
 LEVEL_X = se3.from_rotvec_xyz([0.01, 0.02, 0.3, 0.02, 0.01, 0.05])

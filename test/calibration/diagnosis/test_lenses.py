@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from runs import assert_good, codes, sigmas_off
+from simulation.corners import seen_corners
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.pipeline import solve
@@ -11,7 +12,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.resection import Resection, mirrored
-from handeye_gan.sim.corners import seen_corners
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pytest
 from runs import codes
+from simulation import habits
+from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import PoseStream
 from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
@@ -12,12 +14,10 @@ from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
-from handeye_gan.sim import habits
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.workcell import TABLE, Flaws, WorkCell
 
 
 def solved(flaws, seed=0, **settings):

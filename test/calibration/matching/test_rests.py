@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from runs import KNOCK, altered, codes, scrambled, sigmas_off
+from simulation import habits
+from simulation.workcell import Flaws, WorkCell
 
 from handeye_gan import PoseStream
 from handeye_gan.calibration.adjustment import folds
@@ -11,8 +13,6 @@ from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.frames import MOUNTINGS
-from handeye_gan.sim import habits
-from handeye_gan.sim.workcell import Flaws, WorkCell
 
 STOP_S = habits.REST_S + habits.MOVE_S
 

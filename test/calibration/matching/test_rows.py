@@ -14,13 +14,13 @@ from runs import (
     scrambled,
     sigmas_off,
 )
+from simulation.stops import at_stops, star
+from simulation.stops import steps as hand_steps
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
-from handeye_gan.sim.stops import at_stops, star
-from handeye_gan.sim.stops import steps as hand_steps
 
 
 @pytest.mark.parametrize(("count", "mounting"), [(8, MOUNTINGS[0]), (9, MOUNTINGS[1]), (30, MOUNTINGS[0])])

@@ -9,7 +9,7 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.arms import PANDA
-from handeye_gan.sim.workcell import OPTICS, WorkCell, is_in_image
+from simulation.workcell import OPTICS, WorkCell, is_in_image
 
 ROBOT_HZ, CAMERA_HZ, LATENCY_S = 30, 12, 0.04
 REST_S, MOVE_S = 2.0, 1.5

@@ -1,0 +1,1 @@
+"""Simulated cells and recordings that only the tests and the benchmarks use."""
