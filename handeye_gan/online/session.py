@@ -210,10 +210,12 @@ class Session:
         if is_trusted:
             self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
             self._diagnosis, ledger = evidence.diagnosis, self.ledger
-            is_stored = ledger.is_outdated_by(record) or (
-                ledger.published and ledger.published.expected is record.expected
-            )
-            if not is_stored and event in (Event.TARGET_MOVED, Event.TARGET_REPLACED):
+            has_old_target = ledger.published and ledger.published.expected is not record.expected
+            if (
+                has_old_target
+                and not ledger.is_outdated_by(record)
+                and event in (Event.TARGET_MOVED, Event.TARGET_REPLACED)
+            ):
                 self._target_since_s = -np.inf
         self._set_status(is_checked=is_trusted)
         return self._told(calibration, fate)

@@ -58,7 +58,7 @@ def region_of(fit: Fit) -> dict[str, list[float]]:
 
 
 def scatter_m(fit: Fit, T_link_camera: Array) -> float:
-    """The working error of another pose of the camera, to which all of these views are new."""
+    """Returns the rms distance by which these views misplace the target, with the camera at that pose."""
     loop = fit.loop
     errors = residuals(loop.T_targetlink_cameralink, T_link_camera, loop.T_camera_target, loop.T_link_target)
     at_centre = errors[fit.inliers] @ se3.point_jacobian(fit.recording.target_centre).T

@@ -48,11 +48,8 @@ def sight_jacobians(fit: Fit, points: Array) -> Array:
     jacobians = {"pnp": by_pnp, "depth": by_pnp - rays[..., None] * by_pnp[:, 2:]}
     # Some tools' cameras look along -z, and their errors are the mirror image.
     sign = np.sign(np.median(fit.views.T_camera_target[:, :3, 3] @ R_camera_optical[:, 2]))
-    return (
-        R_camera_optical
-        * [1, 1, sign or 1]
-        @ np.array([jacobians[way] for way in fit.recording.settings.ways_of_seeing])
-    )
+    to_camera = R_camera_optical * [1, 1, sign or 1]
+    return to_camera @ np.array([jacobians[way] for way in fit.recording.settings.ways_of_seeing])
 
 
 def _field(fit: Fit) -> Array:
@@ -60,6 +57,5 @@ def _field(fit: Fit) -> Array:
     optics = fit.recording.optics
     if optics is None:
         return USED_FIELD * USUAL_FIELD
-    return np.minimum(
-        USED_FIELD * np.array([optics.lens.width, optics.lens.height]) / 2 / np.diag(optics.lens.K)[:2], WIDEST
-    )
+    half_image = np.array([optics.lens.width, optics.lens.height]) / 2 / np.diag(optics.lens.K)[:2]
+    return np.minimum(USED_FIELD * half_image, WIDEST)
