@@ -144,10 +144,10 @@ def trial(held_out_mm, expected_mm, loss_mm):
         ([(2.1, 1, -1)], False),
         ([(np.nan, 1, -1)], False),
         ([(0.5, 3.1, 0.1)], False),
-        ([(1.9, 2, 0.6)], False),
-        ([(0.5, 2, 0.6)], True),
+        ([(1.9, 2, 0.3)], False),
+        ([(0.5, 2, 0.3)], True),
         ([(0.5, 1, -1), (2.1, 3.1, 0.1)], True),
-        ([(0.5, 1, -1), (2.1, 3.1, 0.6)], False),
+        ([(0.5, 1, -1), (2.1, 3.1, 0.3)], False),
     ],
 )
 def test_held_out_views_and_the_miss_must_both_gain_and_no_camera_may_lose_much(trials, offered):

@@ -21,8 +21,8 @@ from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.geometry.se3 import Array
 
 NEEDED = 1.5  # times the held-out error. The views need a flaw that leaves more when it is dropped
-TOLERATED_LOSS_M = 5e-4  # in the least kind cell. A gripper's fingers forgive that much
-RISKED_SHARE = 0.5  # of the gain at held-out views, which is measured and so worth a larger risk
+TOLERATED_LOSS_M = 2e-4  # in the least kind cell: about an arm's repeatability
+RISKED_SHARE = 0.25  # of the gain at held-out views, which is measured and so worth a larger risk
 
 
 class Answer(NamedTuple):
