@@ -16,8 +16,8 @@ def is_sound(flaw: Variable, physical: Solution) -> bool:
     if not isinstance(flaw, JointOrigins):
         return not flaw.is_surrogate and _may_be_real(flaw, physical)
     cameras = [physical.of(name) for name, fit in physical.fits.items() if flaw.key in fit.state.keys]
-    share_left = min(each.held_out_error_m() / each.held_out_error_m(without=flaw.key) for each in cameras)
-    return share_left < (CLEARLY_LESS if flaw.is_plausible else ACCOUNTED_FOR)
+    share = CLEARLY_LESS if flaw.is_plausible else ACCOUNTED_FOR
+    return any(each.held_out_error_m() < share * each.held_out_error_m(without=flaw.key) for each in cameras)
 
 
 def is_usable(physical: CameraSolution) -> bool:
