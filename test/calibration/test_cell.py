@@ -44,7 +44,7 @@ def with_box(camera, low, high):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_one_arm_is_corrected_for_all_and_the_stated_miss_covers_the_true_one(seed):
-    rigs, cameras = three_cameras(seed, flaw=1.5)
+    rigs, cameras = three_cameras(seed, flaw=1.5, stops=16)
     cell = calibrate_cell(cameras)
     steps = [[joint["step"] for joint in each.corrected.details["joints"]] for each in cell.calibrations.values()]
     assert steps[0] == steps[1] == steps[2] and shares_its_target(cell, "left1", "right1")
@@ -54,7 +54,8 @@ def test_one_arm_is_corrected_for_all_and_the_stated_miss_covers_the_true_one(se
             corrected_miss_m(rigs[name], result),
         )
         assert set(codes(result)) - {"uncertain"} == {"kinematics"} and sigmas_off(result, rigs[name].X) < 3.5
-        assert corrected_m < min(0.0015, as_is_m / 2)
+        nominal_m = rigs[name].miss_m(cell.evidence[name].fit.T_link_camera, rigs[name].arm.chain, NEW_S)
+        assert corrected_m < min(0.0015, nominal_m / 2)
         assert as_is_m < 2 * result.expected_miss_m and corrected_m < result.corrected.expected_miss_m
         assert result.corrected.expected_miss_m < result.expected_miss_m
 

@@ -40,7 +40,7 @@ def test_a_slight_misprint_is_named_and_widens_sigma_to_cover_the_error():
 def test_stretched_depth_is_blamed_on_the_lens_and_not_on_the_print():
     robot, camera, X = run()
     result = calibrate(robot, PoseStream(camera.xyz_xyzw * [1, 1, 1.01, 1, 1, 1, 1], camera.stamps_s))
-    assert codes(result) == ["intrinsics"]
+    assert codes(result) == ["intrinsics", "uncertain"], "the nominal fit stays, and misses by 5 mm from a depth image"
     assert float(re.search(r"(\S+)% too long", result.findings[0].message)[1]) == pytest.approx(1, abs=0.15)
     assert sigmas_off(result, X) < 2.5
 
