@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
@@ -12,7 +13,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import Chain, correction
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.lens import Intrinsics
-from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.arms import ERROR_M, ERROR_RAD, PANDA
 from handeye_gan.sim.drivers import INTRINSICS
@@ -124,7 +124,8 @@ class WorkCell:
         places = rays * np.linalg.norm(seen, axis=1, keepdims=True) / np.linalg.norm(rays, axis=1, keepdims=True)
         C = se3.from_parts(se3.rotation_exp(np.random.default_rng(0).uniform(-0.4, 0.4, seen.shape)), places)
         if seen_by == "pnp":
-            return Resection.of(C, PART, self.pixels(C, PART), lens).T_camera_target[:, :3, 3] - places
+            starts = zip(self.pixels(C, PART), se3.as_rotvec_xyz(C), strict=True)
+            return np.array([_position_by_pnp(pixels, start, lens) for pixels, start in starts]) - places
         plane = lens.undistort(self.pixels(C, np.zeros((1, 3)))[:, 0])
         return np.c_[plane, np.ones(len(seen))] * places[:, 2:] - places
 
@@ -132,6 +133,12 @@ class WorkCell:
 def is_in_image(pixels: Array) -> Array:
     is_inside = (pixels > 0) & (pixels < [INTRINSICS.width, INTRINSICS.height])
     return is_inside.reshape(len(pixels), -1).min(1)
+
+
+def _position_by_pnp(pixels: Array, start: Array, lens: Intrinsics) -> Array:
+    """OpenCV's steps are damped. Plain Gauss-Newton can run away on a small part that faces the camera."""
+    rotation, position = start.reshape(2, 3, 1).copy()
+    return cv2.solvePnP(PART, pixels, lens.K, lens.D, rotation, position, useExtrinsicGuess=True)[2].ravel()
 
 
 def _gravity_torques(angles: Array) -> Array:
