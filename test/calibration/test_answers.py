@@ -94,11 +94,20 @@ def test_a_small_error_of_the_lens_is_corrected_though_the_stated_miss_hardly_fa
     assert corrected_m < as_is_m / 3
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_sound_arm_is_not_bent_to_fit_a_poor_detector(seed):
     cell = WorkCell(MOUNTINGS[seed % 2], seed, Flaws())
     result = solved(cell, habits.poorly_detected(cell, streams_of(cell, 60), 0.04))[0]
-    assert result.corrected is None and result.verdict == "weak"
+    assert result.corrected is None and "kinematics" not in codes(result)
+    assert cell.misses_m(result)[0] < 2 * result.expected_miss_m
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_distortion_that_the_board_hardly_shows_does_not_spoil_the_edge_of_the_image(seed):
+    cell = WorkCell("eye-to-hand", seed, Flaws(lens=np.array([0.005, 0, -5, -1, 0.004, -0.02, 0, 0, 0])))
+    result = solved(cell, habits.stopping(cell, habits.stop_angles(cell, 20), noise_px=0.25))[0]
+    as_is_m, corrected_m = np.max([cell.misses_m(result, way) for way in SEEN_BY], 0)
+    assert corrected_m <= as_is_m < 0.0025
 
 
 def test_a_link_that_is_far_from_its_urdf_is_corrected_as_that_accounts_for_the_views():

@@ -107,10 +107,13 @@ class Variable(ABC):
         return self.prior_sigmas
 
     @property
+    def has_tolerance(self) -> bool:
+        return not np.array_equal(self.usual_sigmas, self.prior_sigmas)
+
+    @property
     def is_beyond_tolerance(self) -> bool:
         """Whether its size is worth a finding, whatever its effect."""
-        has_tolerance = not np.array_equal(self.usual_sigmas, self.prior_sigmas)
-        return not has_tolerance or bool((abs(self.values) > BEYOND_TOLERANCE * self.usual_sigmas).any())
+        return not self.has_tolerance or bool((abs(self.values) > BEYOND_TOLERANCE * self.usual_sigmas).any())
 
     @property
     def is_plausible(self) -> bool:

@@ -81,7 +81,9 @@ def compare(suspected: Solution) -> Comparison:
 
     kept = [key for key in suspected.state.keys if key in chosen or key in suspected.state.essential.keys]
     if unnamed_arms := [each.key for each in suspected.state.every(JointOrigins) if each.key in significant - chosen]:
-        doubts = {name: [*steps, *_pose_doubts(suspected, name, kept + unnamed_arms)] for name, steps in doubts.items()}
+        # The joints' prior was learned beside the nuisances, which hold a part of the same misfit.
+        free = [*kept, *unnamed_arms, *(each.key for each in suspected.state if each.role == Role.NUISANCE)]
+        doubts = {name: [*steps, *_pose_doubts(suspected, name, free)] for name, steps in doubts.items()}
     columns = suspected.state.columns(kept)
     (step,) = restricted_steps(suspected.normal[None], suspected.state.values, columns)
     state = suspected.state.retract(step[:-1]).where(lambda variable: variable.key in kept)
@@ -187,11 +189,12 @@ class _CellScores:
     def is_worth_naming(self, key: Key, keys: Keys) -> bool:
         cameras = [camera for camera in self._cameras if key in camera.suspects]
         estimate = cameras[0].estimate(key, keys)
+        # A prior that is learned without a floor fits itself to the values, so there is no σ to test them against.
+        lacks_sigma = estimate.learns_prior and not estimate.has_tolerance
         return key in self.established or (
             estimate.is_beyond_tolerance
             and any(camera.matters(estimate, keys) for camera in cameras)
-            # A learned prior fits itself to the values, so there is no σ to test them against.
-            and (estimate.learns_prior or any(each.significance(key, keys) < FALSE_ALARM_RATE for each in cameras))
+            and (lacks_sigma or any(each.significance(key, keys) < FALSE_ALARM_RATE for each in cameras))
         )
 
     def best_neighbour(self, keys: Keys) -> Keys:

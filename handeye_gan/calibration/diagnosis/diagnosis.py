@@ -19,7 +19,6 @@ from handeye_gan.calibration.diagnosis import installed
 from handeye_gan.calibration.diagnosis.comparison import compare
 from handeye_gan.calibration.diagnosis.installed import Answer
 from handeye_gan.calibration.diagnosis.nominal import last_knock, nominal_solution
-from handeye_gan.calibration.diagnosis.observability import doubts_of_held_values, with_unshown_values_held
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
 from handeye_gan.calibration.diagnosis.suspects import (
     LEAST_COMPARED,
@@ -70,7 +69,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
     suspected = without_refuted_moves(suspected, comparison.state.keys)
     doubted = {flaw.key for flaw in comparison.flaws if flaw.rival_name}  # these get no head start on their rivals
     sure = suspected.state.where(lambda each: each.key in comparison.state.keys and each.key not in doubted)
-    usual = with_usual_priors(suspected, with_unshown_values_held(sure, suspected))
+    usual = with_usual_priors(suspected, sure)
     states = {camera: _found_state(suspected.of(camera), comparison.state, usual) for camera in matched}
     states, disagreements = with_shared_targets(states, targets, comparison)
     physical = with_inliers(_physical(states, matched, suspected))
@@ -81,7 +80,7 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         with concerning(camera):
             nominal = nominal_solution(own, fit)
         miss = ExpectedMiss.of(suspected.of(camera), usual, own) if is_compared[camera] else None
-        doubts = (*comparison.doubts[camera], *doubts_of_held_values(states[camera], comparison))
+        doubts = tuple(comparison.doubts[camera])
         found[camera] = Diagnosis(
             installed.published(nominal, own, miss), own, suspected.of(camera), doubts=doubts, miss=miss
         )
@@ -112,7 +111,6 @@ def _found_state(suspected: CameraSolution, found: State, usual: Solution) -> St
     state = State(found[key] for key in fit.state.keys if key in found.keys)
     if fit.recording.excitation.is_given and state.find(Drift):  # odometry, whose scale is not the print's
         state = state.without(TargetScale, KinematicSurrogate)
-    state = with_unshown_values_held(state, suspected.cell)
     joints = state.find(JointOrigins)
     if joints is None:
         return state

@@ -6,40 +6,14 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import gram, schur_complement
-from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.lens import EstimatedLens, Lens
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose
-from handeye_gan.calibration.diagnosis.comparison import Comparison
+from handeye_gan.calibration.adjustment.variables.lens import EstimatedLens
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.motion import LEAST_TILT_RAD, direction_in_words
 from handeye_gan.geometry.chain import LEVER_M, METRIC
-from handeye_gan.geometry.se3 import Array
 
-SHOWN = 0.5  # of its prior σ: a value whose σ stays above this share is mostly the prior's
 MAX_FOCAL_SIGMA = 0.01  # of an estimated lens. That is 5 mm of depth at half a metre, the limit of a good result
 RIDGE = 1e-9  # keeps the translation's block invertible along a planar robot's axis
-
-
-def with_unshown_values_held(state: State, suspected: NormalEquations) -> State:
-    """A lens's values that the views hardly show get their narrow prior. Under the wide one they follow the noise."""
-    for lens in state.every(Lens):
-        sigmas = np.sqrt(np.diag(suspected.posterior)[suspected.state.columns([lens.key])])
-        is_shown = sigmas < SHOWN * lens.prior_sigmas
-        prior_sigmas = np.where(is_shown, lens.prior_sigmas, lens.usual_sigmas)
-        state = state.replacing(replace(lens, values=lens.values * is_shown, prior_sigmas=prior_sigmas))
-    return state
-
-
-def doubts_of_held_values(state: State, comparison: Comparison) -> list[Array]:
-    """For each value that is held, the camera's step if that were off by its σ under the wide prior."""
-    (pose,), wide, steps = state.every(CameraPose), comparison.state, []
-    for lens in state.every(Lens):
-        held = wide.columns([lens.key])[lens.prior_sigmas != wide[lens.key].prior_sigmas]
-        covariances = comparison.covariance[np.ix_(held, wide.columns([pose.key]))]
-        steps += list(covariances / np.sqrt(comparison.covariance[held, held])[:, None])
-    return steps
 
 
 def undetermined(physical: CameraSolution) -> Finding | None:

@@ -15,7 +15,7 @@ from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
-from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias
+from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias, TurnBias
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.focus import Focus
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
@@ -157,5 +157,16 @@ def test_the_stand_in_explains_what_a_real_flaw_does_to_a_detectors_poses(flaw):
     variable = DetectorBias.candidates(plain)[flaw == "board"]
     jacobian = variable.jacobian(plain.loop).reshape(len(errors), -1)
     values = np.linalg.lstsq(jacobian, errors, rcond=None)[0]
+    change = loop_at(plain, plain.state.plus(variable.retract(values))).residuals - plain.loop.residuals
+    assert np.linalg.norm(change.ravel() - errors) < 0.25 * np.linalg.norm(errors)
+
+
+def test_the_turn_bias_explains_a_blurred_marker_that_seems_further_away_as_it_tilts():
+    plain = plain_fit("eye-in-hand")
+    C = plain.views.T_camera_target
+    excess = 0.01 / abs(C[:, 2, 2])
+    steps = np.c_[np.zeros((len(C), 3)), (excess - excess.mean())[:, None] * C[:, :3, 3]]
+    errors, variable = se3.apply(plain.loop.jacobian_detection, steps).ravel(), TurnBias.of(plain)
+    values = np.linalg.lstsq(variable.jacobian(plain.loop).reshape(len(errors), -1), errors, rcond=None)[0]
     change = loop_at(plain, plain.state.plus(variable.retract(values))).residuals - plain.loop.residuals
     assert np.linalg.norm(change.ravel() - errors) < 0.25 * np.linalg.norm(errors)

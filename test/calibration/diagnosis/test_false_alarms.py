@@ -119,15 +119,20 @@ def level_board(lens, is_estimated):
     pixels += 0.05 * rng.normal(size=pixels.shape)
     seen = PoseStream(Resection.of(C, OPTICS.points, pixels, lens).T_camera_target)
     camera = CornerStream(seen, Optics(OPTICS.points, lens, is_estimated), pixels)
-    return solve(PoseStream(H), camera, Settings(paired=True, known=Known(2, 0.05), trust_setup=True))[0]  # it looks up
+    return solve(PoseStream(H), camera, Settings(paired=True, known=Known(2, 0.05), trust_setup=True))  # it looks up
 
 
 def test_a_level_board_gives_no_focal_length():
     guess = INTRINSICS.adjusted(np.eye(9)[0] * -0.14)
-    assert_rejected(level_board(guess, True), "degenerate_motion", "--intrinsics")
+    assert_rejected(level_board(guess, True)[0], "degenerate_motion", "--intrinsics")
 
 
 def test_nor_does_it_move_the_given_one():
-    result = level_board(INTRINSICS.adjusted(np.array([0, 0, 8, 0, 0.03, 0, 0, 0, 0])), False)
+    result, evidence = level_board(INTRINSICS.adjusted(np.array([0, 0, 8, 0, 0.03, 0, 0, 0, 0])), False)
     assert "intrinsics" in codes(result) and sigmas_off(result, LEVEL_X) < 3
-    assert result.corrected.details["camera_info"]["K"][0] == pytest.approx(INTRINSICS.K[0, 0], rel=0.003)
+    assert evidence.diagnosis.physical.fit.loop.model.lens.K[0, 0] == pytest.approx(INTRINSICS.K[0, 0], rel=0.003)
+
+
+def test_and_the_miss_allows_for_a_factorys_focal_length_that_it_cannot_show():
+    result = level_board(INTRINSICS.adjusted(np.array([0.01, 0, 8, 0, 0.03, 0, 0, 0, 0])), False)[0]
+    assert result.verdict == "weak" and result.nearby_miss_m > 0.01 * 0.6  # that share of the board's distance

@@ -1,7 +1,6 @@
-"""What a wrong lens or an imperfect board does to poses whose corners we do not have.
+"""The errors of poses whose corners we do not have: by a wrong lens, an imperfect board, or the detector itself.
 
-Such errors follow the view, and the joints could be bent to fit them. Their form is taken from a stand-in: a grid of
-corners about the point at which the target wobbles least, seen through a pinhole.
+Such errors follow the view, and the joints could be bent to fit them.
 """
 
 from abc import abstractmethod
@@ -23,6 +22,7 @@ from handeye_gan.geometry.se3 import Array
 PINHOLE = Intrinsics(2, 2, np.diag([2.0, 2.0, 1.0]), np.zeros(5))  # any will do, as only angles matter
 BOARD_OF_RANGE = 0.4  # people hold a board where it fills about a third of the image
 AHEAD = 0.5  # the cosine from the z axis. Further out, the frame is no optical one, or a pinhole's terms explode
+LEAST_WIDTH_RAD = 0.01  # keeps the noise of a target that never turns from counting as a turn
 USUAL_WEIGHT = 0.5  # of one value that the data show, as most lenses and boards are far better or far worse
 
 
@@ -30,28 +30,17 @@ USUAL_WEIGHT = 0.5  # of one value that the data show, as most lenses and boards
 class DetectorBias(Variable):
     """Its values are in units of an ordinary flaw's, so that they can share one prior."""
 
-    points: Array
-    _last: dict[str, Array] = field(default_factory=dict)  # shared by its copies
+    _last: dict[str, Array] = field(default_factory=dict, kw_only=True)  # shared by its copies
 
     role = Role.NUISANCE
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
-        pivot = fit.noise.pivot(fit.stop_count) * [1, 1, 0]
-        centres = se3.transformed(fit.views.T_camera_target[fit.inliers], pivot)
-        ranges_m = np.linalg.norm(centres, axis=1)
-        if fit.recording.optics or (centres[:, 2] / ranges_m).min() < AHEAD:
-            return []
-        grid = np.array([[x, y, 0] for x in (-0.5, 0, 0.5) for y in (-0.5, 0, 0.5)])
-        points = pivot + BOARD_OF_RANGE * np.median(ranges_m) * grid
-        return [
-            kind(points, values=np.zeros(size), prior_sigmas=np.ones(size), learns_prior=True)
-            for kind, size in ((LensBias, len(LensBias.USUAL)), (BoardBias, 4))
-        ]
+        return [] if fit.recording.optics else [*StandInBias.both(fit), TurnBias.of(fit)]
 
     @abstractmethod
-    def _on_stand_in(self, resection: Resection) -> Array:
-        """(n, 2m, size), of its corners' pixels."""
+    def _pose_jacobian(self, T_camera_target: Array) -> Array:
+        """Returns (n, 6, size): the step of each detected pose."""
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         shift = self._response(views) @ self.values
@@ -65,18 +54,74 @@ class DetectorBias(Variable):
         return replace(self, prior_sigmas=np.full(len(self.values), sigma))
 
     def _response(self, views: Views) -> Array:
-        """(n, 6, size): the step of each detected pose. The solver asks for the same views again and again."""
+        """Returns the pose Jacobian. The solver asks for the same views again and again."""
         if self._last.get("poses") is not views.T_camera_target:
-            in_camera = se3.transformed(views.T_camera_target[:, None], self.points)
-            pixels = PINHOLE.project(in_camera).reshape(len(views), -1, 2)
-            resection = Resection.of(views.T_camera_target, self.points, pixels, PINHOLE)
-            self._last.update(
-                poses=views.T_camera_target, response=resection.pose_response(self._on_stand_in(resection))
-            )
+            self._last.update(poses=views.T_camera_target, response=self._pose_jacobian(views.T_camera_target))
         return self._last["response"]
 
 
-class LensBias(DetectorBias):
+@dataclass(frozen=True, eq=False)
+class TurnBias(DetectorBias):
+    """A small or blurred marker's orientation and distance err by a quadratic in its turn from the middle view."""
+
+    T_camera_middle: Array
+    width_rad: float  # the rms of the views' turns, on each axis
+
+    USUAL = 2e-4  # radians, and shares of the distance, for each term: a good detector's is lost in its noise
+    SIZE = 4 * 9  # three rotations and the distance, by three linear and six quadratic terms
+
+    name = "turn bias"
+
+    @classmethod
+    def of(cls, fit: Fit) -> "TurnBias":
+        T_camera_target = fit.views.T_camera_target[fit.inliers]
+        middle = se3.nearest_pose(T_camera_target.mean(0))
+        turns = se3.local_coordinates(middle, T_camera_target)[:, :3]
+        width_rad = max(float(np.sqrt(np.mean(turns**2))), LEAST_WIDTH_RAD)
+        return cls(middle, width_rad, values=np.zeros(cls.SIZE), prior_sigmas=np.ones(cls.SIZE), learns_prior=True)
+
+    def _pose_jacobian(self, T_camera_target: Array) -> Array:
+        turns = se3.local_coordinates(self.T_camera_middle, T_camera_target)[:, :3] / self.width_rad
+        i, j = np.triu_indices(3)
+        terms = np.c_[turns, (turns[:, i] * turns[:, j] - (i == j)) / 2]  # each has a mean of about zero
+        directions = np.zeros((len(turns), 6, 4))
+        directions[:, :3, :3], directions[:, 3:, 3] = np.eye(3), T_camera_target[:, :3, 3]
+        return self.USUAL * (directions[..., None] * terms[:, None, None]).reshape(len(turns), 6, self.SIZE)
+
+
+@dataclass(frozen=True, eq=False)
+class StandInBias(DetectorBias):
+    """Its form is that for a grid of corners about the point at which the target wobbles least, under a pinhole."""
+
+    points: Array
+
+    @staticmethod
+    def both(fit: Fit) -> list[Variable]:
+        """Returns the lens's and the board's, or neither if the camera's frame is no optical one."""
+        pivot = fit.noise.pivot(fit.stop_count) * [1, 1, 0]
+        centres = se3.transformed(fit.views.T_camera_target[fit.inliers], pivot)
+        ranges_m = np.linalg.norm(centres, axis=1)
+        if (centres[:, 2] / ranges_m).min() < AHEAD:
+            return []
+        grid = np.array([[x, y, 0] for x in (-0.5, 0, 0.5) for y in (-0.5, 0, 0.5)])
+        points = pivot + BOARD_OF_RANGE * np.median(ranges_m) * grid
+        return [
+            kind(points, values=np.zeros(size), prior_sigmas=np.ones(size), learns_prior=True)
+            for kind, size in ((LensBias, len(LensBias.USUAL)), (BoardBias, 4))
+        ]
+
+    @abstractmethod
+    def _on_stand_in(self, resection: Resection) -> Array:
+        """Returns (n, 2m, size): the Jacobian of its corners' pixels."""
+
+    def _pose_jacobian(self, T_camera_target: Array) -> Array:
+        in_camera = se3.transformed(T_camera_target[:, None], self.points)
+        pixels = PINHOLE.project(in_camera).reshape(len(T_camera_target), -1, 2)
+        resection = Resection.of(T_camera_target, self.points, pixels, PINHOLE)
+        return resection.pose_response(self._on_stand_in(resection))
+
+
+class LensBias(StandInBias):
     """The centre and the distortion. The focal length is the depth scale."""
 
     USUAL = np.array([0.004, 0.004, 0.005, 0.01, 2e-4, 2e-4])  # the centre is 0.2% of the pinhole's focal length
@@ -90,7 +135,7 @@ class LensBias(DetectorBias):
         return self._on_stand_in(markers)
 
 
-class BoardBias(DetectorBias):
+class BoardBias(StandInBias):
     USUAL = 0.001  # of its length: the aspect, the bows and the twist
 
     name = "board bias"

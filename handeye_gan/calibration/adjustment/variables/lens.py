@@ -9,7 +9,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.model import MeasurementModel
-from handeye_gan.calibration.adjustment.variable import Role, Variable
+from handeye_gan.calibration.adjustment.variable import Role, Variable, estimated_prior_sigma
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry.corners import Optics
@@ -23,6 +23,8 @@ PINHOLE = np.array([0.1, 0.2, 0.003, 0.003, 0.1, *[0.03] * 3, *[0.002] * 6])  # 
 FISHEYE = np.array([0.05, 0.05, 0.02, 0.01])
 USUAL_SHARE = 0.02  # of those, in a calibrated camera: 0.1% of the focal length, and half a pixel
 FACTORY = 0.5, 7  # every other camera runs its factory's file, which is 7 times as far off: 0.5% rms over all
+FACTORY_SHARE = FACTORY[1] * USUAL_SHARE
+USUAL_WEIGHT = 1.0  # as much as one value that the data show
 PIXEL_DECIMALS, K1_DECIMALS = 1, 3  # as a finding prints them: no calibration knows a lens better
 EXPORT = "handeye-gan export CALIBRATION --format camera-info"
 
@@ -47,14 +49,19 @@ class Lens(Variable):
         kind = KeptLens if fit.recording.settings.keep_lens else Lens
         if optics.is_estimated:
             kind = EstimatedLens
-        lens = optics.lens
-        coefficients = FISHEYE if lens.model == "equidistant" else PINHOLE[: len(lens.D)]
-        sigmas = np.r_[FOCAL, ASPECT, [CENTRE_OF_WIDTH * lens.width] * 2, coefficients]
-        return [kind(optics, values=np.zeros(len(sigmas)), prior_sigmas=sigmas)]
+        sigmas = _widest_sigmas(optics.lens)
+        return [kind(optics, values=np.zeros(len(sigmas)), prior_sigmas=sigmas, learns_prior=not optics.is_estimated)]
+
+    def with_estimated_prior(self, posterior_variances: Array) -> "Lens":
+        """The values that the views show tell how far off the others are, which would otherwise follow the noise."""
+        widest = _widest_sigmas(self.optics.lens)
+        shares = self.values / widest, posterior_variances / widest**2, self.prior_sigmas / widest
+        share = estimated_prior_sigma(*shares, FACTORY_SHARE, USUAL_WEIGHT)
+        return replace(self, prior_sigmas=widest * np.clip(share, FACTORY_SHARE, 1))
 
     @property
     def usual_sigmas(self) -> Array:
-        return USUAL_SHARE * self.prior_sigmas
+        return USUAL_SHARE * _widest_sigmas(self.optics.lens)
 
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, lens=self.optics.lens.adjusted(self.values))
@@ -83,6 +90,11 @@ class Lens(Variable):
             other = given
         zoom_x, zoom_y = np.log(np.diag(other.K)[:2] / np.diag(given.K)[:2])
         return replace(self, values=np.r_[zoom_x, zoom_y - zoom_x, (other.K - given.K)[:2, 2], other.D - given.D])
+
+
+def _widest_sigmas(lens: Intrinsics) -> Array:
+    coefficients = FISHEYE if lens.model == "equidistant" else PINHOLE[: len(lens.D)]
+    return np.r_[FOCAL, ASPECT, [CENTRE_OF_WIDTH * lens.width] * 2, coefficients]
 
 
 def differences(given: Intrinsics, found: Intrinsics) -> str:
