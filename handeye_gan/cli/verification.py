@@ -20,13 +20,11 @@ from handeye_gan.geometry.frames import T_LINK_OPTICAL
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.bags import is_bag
 from handeye_gan.online import watch
-from handeye_gan.online.expectation import Expectation
 from handeye_gan.online.placement import may_carry_tool
 from handeye_gan.online.record import Record
 
 WORDS = {True: "FITS", False: "DOES NOT FIT", None: "CANNOT TELL"}
 CLEAR_SIGMAS = 3  # chance seldom takes the new estimate so far
-EDITED_SIGMAS, EDITED_DEG_MM = 4, (0.5, 5)  # no solve leaves a pose that far from its physical estimate
 _SAME_DEG = 10
 
 
@@ -80,7 +78,7 @@ def verified(old: Record, args: argparse.Namespace) -> Verification:
         fit, covariance = diagnosis.published.fit, judgement.covariance
         if corrected:
             fit, covariance = diagnosis.physical.fit, judgement.physical_covariance
-        T_old = _pose_to_check(old, corrected.expected if corrected else old.expected) @ T_old_new
+        T_old = old.T_to_check(corrected.expected if corrected else old.expected) @ T_old_new
         pair = T_old @ T_camera_compared, fit.T_link_camera @ T_camera_compared
         (deg, mm), error_m = se3.distance_deg_mm(*pair), scatter_m(fit, T_old)
         if judgement.excitation.share >= 1:
@@ -110,20 +108,6 @@ def verified(old: Record, args: argparse.Namespace) -> Verification:
 def _scatter_m(evidence: Evidence) -> float:
     """Returns how far the views misplace the target under the models that they came with."""
     return scatter_m(evidence.fit, evidence.fit.T_link_camera) if evidence.fit else np.inf
-
-
-def _pose_to_check(old: Record, expected: Expectation | None) -> Array:
-    """Returns the estimate that the earlier views gave, or else a pose of the file that no longer goes with it."""
-    if expected is None or old.expected is None:
-        return old.T_parent_camera
-    T_physical = (old.expected.corrected.expected if old.expected.corrected else old.expected).T_link_camera
-    for answer in (old.calibration, old.calibration.corrected or old.calibration):
-        assert answer.T_parent_child is not None and answer.covariance is not None
-        T_link_camera = answer.T_parent_child @ old.frames.T_child_camera
-        limits = np.maximum(EDITED_SIGMAS * np.array(largest_deg_mm(answer.covariance)), EDITED_DEG_MM)
-        if (se3.distance_deg_mm(T_link_camera, T_physical) > limits).any():
-            return T_link_camera
-    return expected.T_link_camera
 
 
 def _fits(distance: Array, sigma: Array, args: argparse.Namespace) -> bool | None:

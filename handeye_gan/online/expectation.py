@@ -52,6 +52,11 @@ class Expectation:
     reach_m: float = 0.0  # all of that path lies this near to one of them
     corrected: "CorrectedExpectation | None" = None
 
+    @property
+    def T_physical(self) -> Array:
+        """The camera's pose with the flaws taken out."""
+        return (self.corrected.expected if self.corrected else self).T_link_camera
+
     @classmethod
     def of(cls, solution: CameraSolution, errors: Array, turns: tuple[Array, ...]) -> "Expectation":
         """`errors` are the inliers' residuals, as the watch would find them."""

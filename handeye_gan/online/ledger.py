@@ -105,12 +105,12 @@ class Ledger:
             return "not published, as it does not miss by clearly less"
         is_safe = best.calibration.verdict == "good" or (old and is_no_worse(best, old))
         if self._propose_only or self._is_held or not is_safe:
-            return self.propose(best)
+            return self._propose(best)
         self._publish(best)
         is_same_pose = old and best is not record and best.has_pose_of(old)
         return "the transform stays, and the new correction is saved" if is_same_pose else "published"
 
-    def propose(self, record: Record) -> str:
+    def _propose(self, record: Record) -> str:
         """One that waits gives way as a published one does, so that a person has time to read it."""
         waiting = self.proposal
         self._revise_proposal(improved(waiting, record) if waiting and not is_apart(record, waiting) else record)

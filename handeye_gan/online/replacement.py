@@ -66,7 +66,7 @@ def improved(old: Record, new: Record) -> Record:
     # A first correction need only lower the miss, as TF stays.
     is_first = not had_correction and new.calibration.corrected is not None and after.best_m < before.best_m
     if is_first or _is_clearly_less(after.best_m, before.best_m):
-        return replace(old.with_correction_of(new), expected=new.expected, made=new.made, arm=new.arm)
+        return replace(old, expected=new.expected, made=new.made, arm=new.arm).with_correction_of(new)
     return old
 
 

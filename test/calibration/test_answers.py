@@ -1,5 +1,6 @@
 """The published pose and the correction, by the tool's true miss."""
 
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -62,6 +63,14 @@ def test_a_misprint_leaves_with_the_board(has_joints):
     robot, camera = streams_of(cell)
     result, evidence = solved(cell, (robot if has_joints else PoseStream(robot.xyz_xyzw), camera))
     assert cell.misses_m(result)[0] < 0.001 and cell.miss_m(evidence.fit.T_link_camera, PANDA.chain, INTRINSICS) > 0.004
+    assert codes(result) == ["scale"] and "ignores it" not in result.findings[0].message
+
+
+def test_from_two_streams_of_poses_a_misprint_stays_in_the_pose_and_the_finding_says_by_how_much():
+    cell = WorkCell("eye-in-hand", 0, Flaws(print_scale=(1.015, 1.015)))
+    result = solved(cell, [PoseStream(each.xyz_xyzw) for each in streams_of(cell)])[0]
+    stated_mm = float(re.search(r"ignores it, and is (\S+) mm off", result.findings[0].message)[1])
+    assert stated_mm == pytest.approx(se3.distance_deg_mm(result.T_parent_child, cell.rig.X)[1], rel=0.3)
 
 
 def test_each_way_of_seeing_gets_its_own_pose_and_the_default_serves_both():

@@ -54,12 +54,13 @@ def test_on_a_flawed_arm_it_tells_an_untouched_camera_from_a_turned_one(tmp_path
 
 @pytest.mark.parametrize("is_correction", [False, True])
 def test_a_pose_that_was_edited_in_the_file_does_not_fit(tmp_path, capsys, is_correction):
-    cell, _ = calibrated(tmp_path, 0)
+    cell, streams = calibrated(tmp_path, 0)
     content = yaml.safe_load((tmp_path / "saved.yaml").read_text())
     (content["corrected"] if is_correction else content)["translation"]["x"] += 0.05
     (tmp_path / "saved.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
     facts = verified(tmp_path, capsys, *new_stops(cell))
     assert facts["fits"] is False and facts["difference_mm"] == pytest.approx(50, abs=8)
+    assert watch.read(*streams, saved.load(tmp_path / "saved.yaml")[0], Settings()).excess > watch.CLEAR_EXCESS
 
 
 def test_a_urdf_that_is_installed_is_not_corrected_twice(tmp_path, capsys):

@@ -92,3 +92,7 @@ def unweighted(fit: Fit, weighted_residuals: Array) -> Array:
 def target_errors_m(fit: Fit, residuals: Array) -> Array:
     """How far each pose residual misplaces the target's centre."""
     return np.linalg.norm(residuals @ se3.point_jacobian(fit.recording.target_centre).T, axis=1)
+
+
+def rms_error_m(fit: Fit, residuals: Array) -> float:
+    return float(np.sqrt(np.mean(target_errors_m(fit, residuals) ** 2)))

@@ -16,6 +16,8 @@ from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.geometry.se3 import Array
 
+MORE_VIEWS = 4  # times the recording's, which is what a patient operator would add
+
 
 class NormalEquations:
     """`fits` are by camera name, and agree on the variables that they share."""
@@ -45,6 +47,11 @@ class NormalEquations:
     def posterior(self) -> Array:
         """The inverse of the information matrix."""
         return inverse(self.normal[:-1, :-1])
+
+    @cached_property
+    def posterior_with_more_views(self) -> Array:
+        """The posterior that MORE_VIEWS such recordings would give."""
+        return inverse((self.prior + MORE_VIEWS * (self.normal - self.prior))[:-1, :-1])
 
     @cached_property
     def step(self) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import Uncertainty
-from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, target_errors_m, unweighted
+from handeye_gan.calibration.adjustment.cross_validation import CrossValidation, rms_error_m, unweighted
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.state import State
@@ -49,6 +49,18 @@ class Solution(NormalEquations):
     def of(self, camera: str) -> "CameraSolution":
         return CameraSolution(self, camera)
 
+    @cached_property
+    def _held_out(self) -> dict[tuple[str, Key | None], Array]:
+        return {}
+
+    def held_out(self, camera: str, without: Key | None = None) -> Array:
+        """Returns (inliers, 6): each of that camera's residuals while its fold is left out of the fit."""
+        if (camera, without) not in self._held_out:
+            fit = self.fits[camera]
+            result = self.cross_validations[camera].with_only([key for key in fit.state.keys if key != without])
+            self._held_out[camera, without] = unweighted(fit, result.residuals)
+        return self._held_out[camera, without]
+
 
 @dataclass(frozen=True, eq=False)
 class CameraSolution:
@@ -76,22 +88,12 @@ class CameraSolution:
 
     def held_out_error_m(self, without: Key | None = None) -> float:
         """Returns the rms distance by which views misplace the target while their fold is left out of the fit."""
-        return _rms_m(self.fit, self._held_out_with_all if without is None else self._held_out(without))
-
-    def _held_out(self, without: Key | None) -> Array:
-        result = self.cell.cross_validations[self.camera].with_only(
-            [key for key in self.fit.state.keys if key != without]
-        )
-        return unweighted(self.fit, result.residuals)
-
-    @cached_property
-    def _held_out_with_all(self) -> Array:
-        return self._held_out(None)
+        return rms_error_m(self.fit, self.cell.held_out(self.camera, without))
 
     @property
     def held_out_residuals(self) -> Array:
         """(inliers, 6): each while its fold is left out. A slip stays in them, as no export follows it."""
-        return self._held_out_with_all + self._slipped
+        return self.cell.held_out(self.camera) + self._slipped
 
     @property
     def residuals(self) -> Array:
@@ -104,14 +106,14 @@ class CameraSolution:
 
     @property
     def working_error_m(self) -> float:
-        return _rms_m(self.fit, self.held_out_residuals)
+        return rms_error_m(self.fit, self.held_out_residuals)
 
     def working_error_with_m(self, models: State) -> float:
         """Returns it for a user who has the camera's pose from `models`, and none of the flaws that are only named."""
         steps = {variable.key: -variable.values for variable in self.fit.state if variable.role == Role.NAMED}
         (own,), (used,) = self.fit.state.every(CameraPose), models.every(CameraPose)
         steps[own.key] = se3.local_coordinates(own.T, used.T)
-        return _rms_m(self.fit, self.held_out_residuals + self._effect_of(steps))
+        return rms_error_m(self.fit, self.held_out_residuals + self._effect_of(steps))
 
     def _effect_of(self, steps: Mapping[Key, Array]) -> Array:
         """On the inliers' residuals, to first order. Its mean only moves the target, and is left out."""
@@ -119,7 +121,3 @@ class CameraSolution:
         for key, step in steps.items():
             effect += self.fit.jacobian[..., self.fit.state.columns([key])] @ step
         return effect[self.fit.inliers] - effect[self.fit.inliers].mean(0)
-
-
-def _rms_m(fit: Fit, residuals: Array) -> float:
-    return float(np.sqrt(np.mean(target_errors_m(fit, residuals) ** 2)))

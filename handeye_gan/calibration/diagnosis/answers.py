@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.covariance import propagated
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import residuals
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variable import Role
-from handeye_gan.calibration.diagnosis.comparison import DISTANCE_SIGMAS
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -34,10 +32,7 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
         return None
     answer, physical = diagnosis.corrected, diagnosis.physical
     T_parent_child = answer.T_link_camera @ se3.inverse(T_child_camera)
-    distance = se3.local_coordinates(answer.T_link_camera, physical.fit.T_link_camera) / DISTANCE_SIGMAS
-    covariance = propagated(
-        physical.pose_covariance + np.outer(distance, distance), answer.T_link_camera, T_parent_child
-    )
+    covariance = answer.covariance_covering(physical.fit.T_link_camera, physical.pose_covariance, T_parent_child)
     return Corrected(T_parent_child, covariance, answer.working_error_m, _exported(answer.solution))
 
 

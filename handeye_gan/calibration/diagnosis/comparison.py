@@ -7,7 +7,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.cross_validation import (
     CrossValidation,
     CrossValidationResult,
-    target_errors_m,
+    rms_error_m,
     unweighted,
 )
 from handeye_gan.calibration.adjustment.fit import Fit
@@ -135,7 +135,7 @@ class _CameraScores:
         on_camera = ((self.pose_step(keys) - self.pose_step(without)) * METRIC).reshape(2, 3)
         step = self._result(keys).step - self._result(without).step
         changes = unweighted(self._fit, self._fit.equations @ step)
-        on_centre_m = np.sqrt(np.mean(target_errors_m(self._fit, changes) ** 2))
+        on_centre_m = rms_error_m(self._fit, changes)
         by_turning_m = PIVOT_M * np.sqrt((changes[:, :3] ** 2).sum(1).mean())  # at the board's corners
         effect_m = max(on_centre_m, np.linalg.norm(on_camera, axis=1).max())
         shows = np.hypot(on_centre_m, by_turning_m) >= variable.least_misfit_m

@@ -52,11 +52,10 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
         raise Refusal("not_converged", wording.NOT_CONVERGED, *diagnosis.findings)
 
     T_parent_child = published.T_link_camera @ se3.inverse(T_child_camera)
-    distance = se3.local_coordinates(published.T_link_camera, physical.fit.T_link_camera) / DISTANCE_SIGMAS
     doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
     unmodelled = np.diag(sum(variable.unmodelled_sigmas**2 for variable in physical.fit.state))
     physical_covariance = physical.pose_covariance + doubts.T @ doubts + unmodelled
-    covariance = propagated(physical_covariance + np.outer(distance, distance), published.T_link_camera, T_parent_child)
+    covariance = published.covariance_covering(physical.fit.T_link_camera, physical_covariance, T_parent_child)
 
     # A flaw can make a result weak, but does not reject it. Paired rows get an answer however few they are.
     is_rejected = not recording.is_paired and all(

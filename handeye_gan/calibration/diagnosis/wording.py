@@ -13,6 +13,7 @@ from handeye_gan.calibration.adjustment.variables.lens import EXPORT
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.diagnosis.comparison import Flaw
 from handeye_gan.calibration.diagnosis.installed import Answer
+from handeye_gan.calibration.diagnosis.soundness import is_sound, is_usable
 from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
 from handeye_gan.calibration.miss.costs import Cost
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
@@ -45,7 +46,7 @@ def findings_of(
         if flaw.rival_name not in ("", variable.rival_name):
             parts.append(f"The data fit {flaw.rival_name} about as well, so check that too.")
         if flaw.key in costs:
-            parts.append(_cost_in_words(costs[flaw.key], variable.role))
+            parts.append(_cost_in_words(costs[flaw.key], variable.role == Role.NAMED and not is_usable(physical)))
         if variable.role == Role.EXPORTED:
             is_corrected = corrected and flaw.key in corrected.models.keys
             parts.append(f"To correct it: {variable.remedy}" if is_corrected else _not_corrected(physical))
@@ -53,18 +54,18 @@ def findings_of(
     return findings
 
 
-def _cost_in_words(cost: Cost, role: Role) -> str:
+def _cost_in_words(cost: Cost, is_ignored: bool) -> str:
     added_m = cost.ignored_m - cost.mended_m
     added = f"{1e3 * added_m:.1f} mm" if added_m >= LITTLE_M else "little"
     text = f"This flaw by itself adds {added} to the {cost.figure}."
-    if role == Role.EXPORTED or cost.shift_m is None:
+    if not is_ignored or cost.shift_m is None:
         return text
     return f"{text} The published pose ignores it, and is {1e3 * cost.shift_m:.1f} mm off for that."
 
 
 def _not_corrected(physical: CameraSolution) -> str:
     joints = physical.fit.state.find(JointOrigins)
-    if joints and not joints.is_plausible:
+    if joints and not (joints.is_plausible or is_sound(joints, physical.cell)):
         return (
             "No correction is offered, as no real arm is that far from its drawing. The errors are more likely the "
             "detector's: use a larger target or bring it nearer, and check that the URDF is this arm's."

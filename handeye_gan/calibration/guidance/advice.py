@@ -29,10 +29,8 @@ def advise(diagnosis: Diagnosis) -> Advice:
     fit, miss = diagnosis.suspected.fit, diagnosis.miss
     if diagnosis.physical.fit.state.find(Drift):  # a track has no board to place
         return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
-    view, best = (
-        next_view(diagnosis.suspected, miss if miss and miss.tasks else None),
-        diagnosis.corrected or diagnosis.published,
-    )
+    view = next_view(diagnosis.suspected, miss if miss and miss.tasks else None)
+    best = diagnosis.corrected or diagnosis.published
     now_m = miss.rms_m(best.models) if miss else np.sqrt(view.variance)
     ahead_m = np.sqrt(max(0, now_m**2 - view.gain))
     # The best step and the findings ask the same function whether to record more.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.cross_validation import target_errors_m
+from handeye_gan.calibration.adjustment.cross_validation import rms_error_m
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variable import Key
@@ -23,17 +23,17 @@ class Cost(NamedTuple):
 
 
 def costs_of(keys: Sequence[Key], physical: CameraSolution, miss: ExpectedMiss) -> dict[Key, Cost]:
-    """Of the flaws that the nominal models keep."""
-    return {
-        key: _by_the_miss(key, physical, miss) if miss.is_of_work_box else _by_the_views(key, physical) for key in keys
-    }
+    """Returns the costs of the flaws that the nominal models keep."""
+    if not (keys and miss.is_of_work_box):
+        return {key: _by_the_views(key, physical) for key in keys}
 
+    def miss_m(ignored: Key | None) -> float:
+        """The camera's pose makes up for the ignored flaw as far as it can, as the published one does."""
+        models = physical.fit.state.where(lambda variable: variable.key != ignored)
+        return miss.rms_m(miss.with_best_pose(models, physical.fit.T_link_camera))
 
-def _by_the_miss(key: Key, physical: CameraSolution, miss: ExpectedMiss) -> Cost:
-    """The camera's pose makes up for the ignored flaw as far as it can, as the published one does."""
-    state, T_link_camera = physical.fit.state, physical.fit.T_link_camera
-    ignored = miss.with_best_pose(state.where(lambda variable: variable.key != key), T_link_camera)
-    return Cost("expected miss", miss.rms_m(miss.with_best_pose(state, T_link_camera)), miss.rms_m(ignored))
+    mended_m = miss_m(None)
+    return {key: Cost("expected miss", mended_m, miss_m(key)) for key in keys}
 
 
 def _by_the_views(key: Key, physical: CameraSolution) -> Cost:
@@ -48,5 +48,5 @@ def _by_the_views(key: Key, physical: CameraSolution) -> Cost:
         whitened = (whitening @ jacobian[..., essential]).reshape(-1, len(essential))
         step[essential] -= np.linalg.lstsq(whitened, (misfit @ whitening.T).ravel(), rcond=None)[0]
     shift_m = float(np.linalg.norm(step[state.columns([pose.key])][3:]))
-    errors_m = target_errors_m(fit, physical.held_out_residuals + jacobian @ step)
-    return Cost("working error", physical.working_error_m, float(np.sqrt(np.mean(errors_m**2))), shift_m)
+    ignored_m = rms_error_m(fit, physical.held_out_residuals + jacobian @ step)
+    return Cost("working error", physical.working_error_m, ignored_m, shift_m)

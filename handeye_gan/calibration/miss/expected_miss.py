@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.linear import gram, inverse
+from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
@@ -24,7 +24,6 @@ AT_WORST_SIGMAS = 2.05  # passed once in fifty times
 TURN_COST_M = 0.2  # of a radian from the physical pose. Without it, the best pose turns by degrees for little gain
 WEIGHTINGS = 101  # of the two ways of seeing, which finds the least of the larger miss to about 1%
 MEASURED_M = 0.001  # the σ of a component that was given as known: a rule cannot find a camera's centre better
-MORE_VIEWS = 4  # times the recording's, which is what a patient operator would add
 UNSHARED = 0.5  # of the error that an unknown arm hides in the camera's pose. Looking and reaching share the rest
 NEARBY_VIEWS = 50  # stand for the distances at which the target was seen
 
@@ -33,9 +32,7 @@ NEARBY_VIEWS = 50  # stand for the distances at which the target was seen
 class ExpectedMiss:
     """For one camera and any models that a user may run. Of several ways of seeing, the worse one counts."""
 
-    tasks: (
-        Tasks | None
-    )  # None without the joints: the points then lie as far away as the target, and the arm is left out
+    tasks: Tasks | None  # None without the joints: the points then lie near the target, and the arm is left out
     suspected: Fit
     jacobians: Array  # (ways of seeing, tasks, 3, size), by that fit's variables
     posterior: Posterior
@@ -55,10 +52,8 @@ class ExpectedMiss:
         else:
             views = np.flatnonzero(fit.inliers)[np.linspace(0, fit.inliers.sum() - 1, NEARBY_VIEWS).astype(int)]
             jacobians = camera_jacobians(fit, spread_over_image(fit, views, np.arange(NEARBY_VIEWS)))
-            (pose,), unmodelled = (
-                fit.state.every(CameraPose),
-                sum(each.unmodelled_sigmas**2 for each in physical.fit.state),
-            )
+            (pose,) = fit.state.every(CameraPose)
+            unmodelled = sum(each.unmodelled_sigmas**2 for each in physical.fit.state)
             hidden = (jacobians[0][..., fit.state.columns([pose.key])] ** 2).sum(1) @ unmodelled * UNSHARED**2
             scatter = np.full(NEARBY_VIEWS, unexplained)
         hidden = hidden + (MEASURED_M**2 if fit.state.find(MeasuredCameraPose) else 0)
@@ -67,7 +62,7 @@ class ExpectedMiss:
         variance = usual.uncertainty.mean_square(camera, fit.state.keys, weight)
         overdispersion = max(1.0, variance / np.sum(weight * usual.posterior[np.ix_(columns, columns)]))
         posterior = posterior_of(camera, usual, suspected.cell, overdispersion)
-        lasting = inverse((usual.prior + MORE_VIEWS * (usual.normal - usual.prior))[:-1, :-1])[np.ix_(columns, columns)]
+        lasting = usual.posterior_with_more_views[np.ix_(columns, columns)]
         return cls(tasks, fit, jacobians, posterior, overdispersion, lasting, hidden, scatter)
 
     @property

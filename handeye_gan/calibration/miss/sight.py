@@ -46,10 +46,7 @@ def sight_jacobians(fit: Fit, points: Array) -> Array:
             by_pnp[..., fit.state.columns([variable.key])] = markers.pose_response(pixel_jacobian)[:, 3:]
     # A depth sensor puts the point on the same ray, at its true depth.
     jacobians = {"pnp": by_pnp, "depth": by_pnp - rays[..., None] * by_pnp[:, 2:]}
-    # Some tools' cameras look along -z, and their errors are the mirror image.
-    sign = np.sign(np.median(fit.views.T_camera_target[:, :3, 3] @ R_camera_optical[:, 2]))
-    to_camera = R_camera_optical * [1, 1, sign or 1]
-    return to_camera @ np.array([jacobians[way] for way in fit.recording.settings.ways_of_seeing])
+    return R_camera_optical @ np.array([jacobians[way] for way in fit.recording.settings.ways_of_seeing])
 
 
 def _field(fit: Fit) -> Array:

@@ -112,9 +112,8 @@ def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
         T_base_camera = chain.hand(look_angles) @ fit.T_link_camera
     in_camera = se3.transformed(se3.inverse(T_base_camera), points[kept])
     target_m = seen.mean(0).round(3).tolist()
-    return Tasks(
-        box, points[kept], in_camera, cells[kept], views[kept], look_angles, reach_angles[kept], target_m
-    ), arrivals
+    tasks = Tasks(box, points[kept], in_camera, cells[kept], views[kept], look_angles, reach_angles[kept], target_m)
+    return tasks, arrivals
 
 
 def _facing(chain: Chain, points: Array, start: Array, seen: Array) -> Array:

@@ -162,11 +162,13 @@ class Recording:
 
     @cached_property
     def R_camera_optical(self) -> Array:
-        """The identity, unless another detector's poses always have the target along another axis than z."""
+        """The identity, unless another detector's poses always have the target along another axis than +z."""
         positions = self.views.T_camera_target[:, :3, 3]
         ahead = np.median(positions / np.linalg.norm(positions, axis=1, keepdims=True).clip(1e-9), 0)
         is_sideways = self.optics is None and abs(ahead[:2]).max() > ALONG_AN_AXIS
-        return np.roll(np.eye(3), abs(ahead).argmax() + 1, 0) if is_sideways else np.eye(3)
+        axis = int(abs(ahead).argmax()) if is_sideways else 2
+        sign = -1 if ahead[axis] < 0 else 1
+        return np.roll(np.eye(3), axis + 1, 0) * [1, sign, sign]
 
     def when(self, stamp_s: float) -> str:
         if self.is_paired:

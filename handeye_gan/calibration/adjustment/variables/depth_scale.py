@@ -31,9 +31,8 @@ class DepthScale(Variable):
     def candidates(cls, fit: Fit) -> list[Variable]:
         if fit.recording.optics:  # the corners show the lens itself
             return []
-        return [
-            cls(int(fit.recording.R_camera_optical[:, 2].argmax()), values=np.zeros(1), prior_sigmas=np.array([SIGMA]))
-        ]
+        axis = int(abs(fit.recording.R_camera_optical[:, 2]).argmax())
+        return [cls(axis, values=np.zeros(1), prior_sigmas=np.array([SIGMA]))]
 
     @property
     def usual_sigmas(self) -> Array:
