@@ -5,6 +5,7 @@ Such errors follow the view, and the joints could be bent to fit them.
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class DetectorBias(Variable):
     _last: dict[str, Array] = field(default_factory=dict, kw_only=True)  # shared by its copies
 
     role = Role.NUISANCE
+    least_prior_sigma: ClassVar[float] = 0.0
 
     @classmethod
     def candidates(cls, fit: Fit) -> list[Variable]:
@@ -51,7 +53,7 @@ class DetectorBias(Variable):
 
     def with_estimated_prior(self, posterior_variances: Array) -> "DetectorBias":
         sigma = estimated_prior_sigma(self.values, posterior_variances, self.prior_sigmas, 1.0, USUAL_WEIGHT)
-        return replace(self, prior_sigmas=np.full(len(self.values), sigma))
+        return replace(self, prior_sigmas=np.full(len(self.values), max(sigma, self.least_prior_sigma)))
 
     def _response(self, views: Views) -> Array:
         """Returns the pose Jacobian. The solver asks for the same views again and again."""
@@ -62,15 +64,18 @@ class DetectorBias(Variable):
 
 @dataclass(frozen=True, eq=False)
 class TurnBias(DetectorBias):
-    """A small or blurred marker's orientation and distance err by a quadratic in its turn from the middle view."""
+    """A small or blurred marker's orientation errs linearly in its turn from the middle view, and its distance
+    quadratically, as blur acts alike whichever way the marker tilts.
+    """
 
     T_camera_middle: Array
     width_rad: float  # the rms of the views' turns, on each axis
 
-    USUAL = 2e-4  # radians, and shares of the distance, for each term: a good detector's is lost in its noise
-    SIZE = 4 * 9  # three rotations and the distance, by three linear and six quadratic terms
+    USUAL = 1e-4  # radians, and shares of the distance, for each term: a good detector's is lost in its noise
+    SIZE = 3 * 3 + 9  # the terms of the orientation, and of the distance
 
     name = "turn bias"
+    least_prior_sigma = 1.0  # a narrower prior changes nothing, and learning it takes iterations
 
     @classmethod
     def of(cls, fit: Fit) -> "TurnBias":
@@ -84,9 +89,10 @@ class TurnBias(DetectorBias):
         turns = se3.local_coordinates(self.T_camera_middle, T_camera_target)[:, :3] / self.width_rad
         i, j = np.triu_indices(3)
         terms = np.c_[turns, (turns[:, i] * turns[:, j] - (i == j)) / 2]  # each has a mean of about zero
-        directions = np.zeros((len(turns), 6, 4))
-        directions[:, :3, :3], directions[:, 3:, 3] = np.eye(3), T_camera_target[:, :3, 3]
-        return self.USUAL * (directions[..., None] * terms[:, None, None]).reshape(len(turns), 6, self.SIZE)
+        jacobian = np.zeros((len(turns), 6, self.SIZE))
+        jacobian[:, :3, :9] = np.kron(np.eye(3), turns[:, None])
+        jacobian[:, 3:, 9:] = T_camera_target[:, :3, 3:] * terms[:, None]
+        return self.USUAL * jacobian
 
 
 @dataclass(frozen=True, eq=False)
