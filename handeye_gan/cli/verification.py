@@ -63,7 +63,7 @@ def verified(old: Record, args: argparse.Namespace) -> Verification:
     with progress_bar() as progress:
         robot, camera, frames = read_data(args, mounting, progress)
         new, evidence = solve(robot, camera, settings, frames, progress=progress)
-        corrected = watch.correction_for(old.expected, robot) if old.expected else None
+        corrected = watch.correction_for(old.expected, robot) if old.expected and old.expected.is_physical else None
         if corrected and new.verdict != "rejected":  # left in, the flaws would pass for a move, or hide one
             streams = watch.corrected_streams(robot, camera, corrected.for_lens_of(camera), settings)
             # Data that were recorded with the exports installed are better as they are.
@@ -78,7 +78,8 @@ def verified(old: Record, args: argparse.Namespace) -> Verification:
         fit, covariance = diagnosis.published.fit, judgement.covariance
         if corrected:
             fit, covariance = diagnosis.physical.fit, judgement.physical_covariance
-        T_old = old.T_to_check(corrected.expected if corrected else old.expected) @ T_old_new
+        expected = corrected.expected if corrected else old.expected
+        T_old = (expected.T_link_camera if expected else old.T_parent_camera) @ T_old_new
         pair = T_old @ T_camera_compared, fit.T_link_camera @ T_camera_compared
         (deg, mm), error_m = se3.distance_deg_mm(*pair), scatter_m(fit, T_old)
         if judgement.excitation.share >= 1:

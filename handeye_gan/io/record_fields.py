@@ -53,6 +53,7 @@ _KEPT = (
 
 def record_dict(record: Record) -> dict[str, Any]:
     facts, expected = record.calibration.as_dict(), record.expected
+    answers = {"answers": list(map(pose_dict, record.camera_poses))} if expected and expected.is_physical else {}
     return {
         **({} if record.status == Status() else {"status": asdict(record.status)}),
         **{key: facts[key] for key in _KEPT if facts.get(key) is not None or key not in _LATER + _OF_THE_MISS},
@@ -61,17 +62,17 @@ def record_dict(record: Record) -> dict[str, Any]:
         "camera_in_child": pose_dict(record.frames.T_child_camera),
         **({"child_warning": record.frames.warning} if record.frames.warning else {}),
         **({"arm": record.arm._asdict()} if record.arm else {}),
-        "watch": expected and _watch_dict(expected, record.T_parent_camera),
+        "watch": expected and _watch_dict(expected) | answers,
     }
 
 
-def _watch_dict(expected: Expectation, T_published: Array | None = None) -> dict[str, Any]:
+def _watch_dict(expected: Expectation) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "targets": [pose_dict(Y) for Y in expected.T_link_target],
         "noise": expected.noise.ravel().tolist(),
         "limits": expected.limits.tolist(),
     }
-    if T_published is None or not np.allclose(T_published, expected.T_link_camera, rtol=0, atol=SAME_TRANSFORM):
+    if expected.is_physical:
         fields["camera"] = pose_dict(expected.T_link_camera)
     if expected.places is not None:
         fields |= {"places": se3.as_xyz_xyzw(expected.places).round(3).tolist(), "reach_m": expected.reach_m}
@@ -98,9 +99,8 @@ def _watch(fields: Any, T_published: Array) -> Expectation:
     T_link_camera = pose_from(fields["camera"]) if "camera" in fields else T_published
     noise = _numbers(fields["noise"], 36).reshape(6, 6)
     np.linalg.cholesky(noise)
-    expected = Expectation(
-        T_link_camera, np.stack([pose_from(Y) for Y in fields["targets"]]), noise, _numbers(fields["limits"], 2)
-    )
+    targets, limits = np.stack([pose_from(Y) for Y in fields["targets"]]), _numbers(fields["limits"], 2)
+    expected = Expectation(T_link_camera, targets, noise, limits, is_physical="camera" in fields)
     if "places" in fields:
         places = [
             pose_from(
@@ -119,6 +119,18 @@ def _watch(fields: Any, T_published: Array) -> Expectation:
         corrected = CorrectedExpectation(_watch(own, pose_from(own["camera"])), joints, scale, optics)
         expected = replace(expected, corrected=corrected)
     return expected
+
+
+def _following_edits(expected: Expectation, written: list[Array], present: list[Array]) -> Expectation:
+    """Moves the camera's poses as a person has moved the file's answers, so that fresh views judge that edit."""
+    edits = [T_now @ se3.inverse(T_then) for T_then, T_now in zip(written, present, strict=False)]
+    sizes = [abs(se3.as_rotvec_xyz(T)).max() for T in edits]
+    if max(sizes, default=0) < SAME_TRANSFORM:
+        return expected
+    if corrected := expected.corrected:  # it stands for both answers
+        T_link_camera = edits[np.argmax(sizes)] @ corrected.expected.T_link_camera
+        corrected = replace(corrected, expected=replace(corrected.expected, T_link_camera=T_link_camera))
+    return replace(expected, T_link_camera=edits[0] @ expected.T_link_camera, corrected=corrected)
 
 
 def _covariance(fields: Any) -> Array:
@@ -217,7 +229,10 @@ def record_from(fields: Any) -> Record:
     own = fields.get("arm")
     arm = NominalArm(list(map(_joint, own["joints"])), list(map(_pose_row, own["fixed"]))) if own else None
     record = Record(_with_later_keys(calibration, fields), frames, expected, str(fields["made"]), arm=arm)
-    return replace(record, status=_status(fields, record.is_implausible))
+    if expected:
+        written = [pose_from(each) for each in fields["watch"].get("answers", [])]
+        expected = _following_edits(expected, written, record.camera_poses)
+    return replace(record, expected=expected, status=_status(fields, record.is_implausible))
 
 
 def _name(value: Any) -> str:

@@ -51,11 +51,7 @@ class Expectation:
     places: Array | None = None  # (k, 4, 4): T_targetlink_cameralink along the path on which the limits were found
     reach_m: float = 0.0  # all of that path lies this near to one of them
     corrected: "CorrectedExpectation | None" = None
-
-    @property
-    def T_physical(self) -> Array:
-        """The camera's pose with the flaws taken out."""
-        return (self.corrected.expected if self.corrected else self).T_link_camera
+    is_physical: bool = True  # in files of earlier releases, `corrected` allows for the joints and no other flaw
 
     @classmethod
     def of(cls, solution: CameraSolution, errors: Array, turns: tuple[Array, ...]) -> "Expectation":

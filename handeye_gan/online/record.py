@@ -1,14 +1,12 @@
 """A calibration with all that is kept of it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.covariance import largest_deg_mm, propagated
+from handeye_gan.calibration.adjustment.covariance import propagated
 from handeye_gan.calibration.adjustment.variables.drift import Drift
-from handeye_gan.calibration.diagnosis.answers import Corrected
-from handeye_gan.calibration.diagnosis.comparison import DISTANCE_SIGMAS
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.findings import ESTIMATED_LENS
@@ -22,9 +20,6 @@ from handeye_gan.online.status import Status, now
 
 FLAWS = {"kinematics", "intrinsics", "rolling_shutter", "scale", "board_shape"}
 SAME_TRANSFORM = 1e-6  # radians and metres: far above the rounding of a saved file, and far below any calibration
-EDITED_SIGMAS, EDITED_DEG_MM = 4, (0.5, 5)  # no solve leaves a pose that far from its physical estimate
-
-AnyAnswer = TypeVar("AnyAnswer", Calibration, Corrected)
 
 
 class Physical(NamedTuple):
@@ -64,6 +59,12 @@ class Record:
     @property
     def T_parent_camera(self) -> Array:
         return self.T_parent_child @ self.frames.T_child_camera
+
+    @property
+    def camera_poses(self) -> list[Array]:
+        """T_parent_camera as published and, if there is a correction, with that."""
+        corrected = self.calibration.corrected
+        return [self.T_parent_camera, *([corrected.T_parent_child @ self.frames.T_child_camera] if corrected else [])]
 
     @property
     def sigma(self) -> Array:
@@ -107,18 +108,6 @@ class Record:
         """Or the given one, if that needs no correction. None for a calibration from poses."""
         corrected = self.calibration.corrected
         return (corrected.details.get("camera_info") if corrected else None) or self.calibration.camera_info
-
-    def T_to_check(self, expected: Expectation | None) -> Array:
-        """Returns the camera's pose that fresh views must fit: the one in `expected`, unless the file was edited."""
-        if expected is None or self.expected is None:
-            return self.T_parent_camera
-        for answer in (self.calibration, self.calibration.corrected or self.calibration):
-            assert answer.T_parent_child is not None and answer.covariance is not None
-            T_link_camera = answer.T_parent_child @ self.frames.T_child_camera
-            limits = np.maximum(EDITED_SIGMAS * np.array(largest_deg_mm(answer.covariance)), EDITED_DEG_MM)
-            if (se3.distance_deg_mm(T_link_camera, self.expected.T_physical) > limits).any():
-                return T_link_camera
-        return expected.T_link_camera
 
     def has_pose_of(self, other: "Record") -> bool:
         return bool(abs(se3.local_coordinates(self.T_parent_camera, other.T_parent_camera)).max() < SAME_TRANSFORM)
@@ -166,16 +155,8 @@ class Record:
         calibration = replace(
             ours,
             findings=(*flaws, *(finding for finding in ours.findings if finding.code not in FLAWS)),
-            corrected=theirs.corrected and self._covering(theirs.corrected),
+            corrected=theirs.corrected,
             best_step=theirs.best_step,
             miss_map=((theirs.miss_map or {}) | maps if theirs.work_box == ours.work_box else maps) or None,
         )
-        return replace(self, calibration=self._covering(calibration))
-
-    def _covering(self, answer: AnyAnswer) -> AnyAnswer:
-        """Returns it with a σ that covers the physical pose, which may be another solve's."""
-        if self.expected is None or answer.T_parent_child is None or answer.covariance is None:
-            return answer
-        T_physical = self.expected.T_physical @ se3.inverse(self.frames.T_child_camera)
-        sigma = se3.local_coordinates(answer.T_parent_child, T_physical) / DISTANCE_SIGMAS
-        return replace(answer, covariance=answer.covariance + np.diag((sigma**2 - np.diag(answer.covariance)).clip(0)))
+        return replace(self, calibration=calibration)

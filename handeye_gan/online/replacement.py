@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.covariance import covering
 from handeye_gan.calibration.adjustment.noise import FULL_SCATTER_VIEWS
 from handeye_gan.calibration.diagnosis.answers import Corrected, scatter_m
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
@@ -66,8 +67,17 @@ def improved(old: Record, new: Record) -> Record:
     # A first correction need only lower the miss, as TF stays.
     is_first = not had_correction and new.calibration.corrected is not None and after.best_m < before.best_m
     if is_first or _is_clearly_less(after.best_m, before.best_m):
-        return replace(old, expected=new.expected, made=new.made, arm=new.arm).with_correction_of(new)
+        return _with_pose_of(old, new)
     return old
+
+
+def _with_pose_of(old: Record, new: Record) -> Record:
+    """Returns the old transform with all that the new solve knows. Its σ then covers the new physical pose."""
+    kept, moved = old.with_correction_of(new).calibration, new.with_child(old.frames)
+    assert moved.calibration.covariance is not None
+    covariance = covering(moved.calibration.covariance, moved.T_parent_child, old.T_parent_child)
+    calibration = replace(kept, covariance=covariance)
+    return replace(old, calibration=calibration, expected=new.expected, made=new.made, arm=new.arm)
 
 
 def is_no_worse(new: Record, old: Record) -> bool:

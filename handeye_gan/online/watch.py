@@ -45,7 +45,7 @@ def read(robot: PoseStream, camera: PoseStream, record: Record, settings: Settin
         return None
     corrected = correction_for(expected, robot)
     expected = corrected.expected if corrected else expected
-    X, (robot, C) = record.T_to_check(expected), _loop_poses(robot, window, corrected, settings)
+    X, (robot, C) = expected.T_link_camera, _loop_poses(robot, window, corrected, settings)
     path = Path(robot.xyz_xyzw, continuous=True)
     whiten, candidates = np.linalg.inv(np.linalg.cholesky(expected.noise)), []
     for Y in expected.T_link_target:
@@ -79,7 +79,7 @@ def with_target_found(robot: PoseStream, camera: PoseStream, record: Record, set
     times_s = stamps_of(window) - next(each for each in offsets_s if abs(lag_s - each) < SAME_TIME_S)
 
     def moved(expected: Expectation, corrected: CorrectedExpectation | None) -> Expectation:
-        X, (hands, C) = record.T_to_check(expected), _loop_poses(robot, window, corrected, settings)
+        X, (hands, C) = expected.T_link_camera, _loop_poses(robot, window, corrected, settings)
         H = Timeline(hands.xyz_xyzw, stamps_of(hands)).at(times_s)[0]
         T_new_old = se3.median(H @ X @ C) @ se3.inverse(expected.T_link_target[0])
         places = None if expected.places is None else T_new_old @ expected.places  # those with the same views

@@ -66,6 +66,16 @@ def test_a_misprint_leaves_with_the_board(has_joints):
     assert codes(result) == ["scale"] and "ignores it" not in result.findings[0].message
 
 
+@pytest.mark.parametrize("mounting", MOUNTINGS)
+def test_a_size_that_is_too_wrong_for_a_misprint_stays_in_the_pose_and_is_charged_with_the_miss(mounting):
+    cell = WorkCell(mounting, 0, Flaws(print_scale=(1.04, 1.04)))
+    result = solved(cell, habits.without_corners(streams_of(cell)))[0]
+    message = result.findings[0].message
+    added_mm = float(re.search(r"adds (\S+) mm to the expected miss", message)[1])
+    assert added_mm == pytest.approx(1e3 * cell.misses_m(result)[0], rel=0.2) and "detector" not in message
+    assert result.verdict == "weak" and result.best_step.startswith("Measure the squares")
+
+
 def test_from_two_streams_of_poses_a_misprint_stays_in_the_pose_and_the_finding_says_by_how_much():
     cell = WorkCell("eye-in-hand", 0, Flaws(print_scale=(1.015, 1.015)))
     result = solved(cell, [PoseStream(each.xyz_xyzw) for each in streams_of(cell)])[0]
@@ -109,6 +119,12 @@ def test_a_sound_arm_is_not_bent_to_fit_a_poor_detector(seed):
     result = solved(cell, habits.poorly_detected(cell, streams_of(cell, 60), 0.04))[0]
     assert result.corrected is None and "kinematics" not in codes(result)
     assert cell.misses_m(result)[0] < 2 * result.expected_miss_m
+
+
+def test_a_scale_that_is_no_larger_than_the_detectors_errors_names_the_detector_too():
+    cell = WorkCell("eye-to-hand", 1, Flaws())
+    result = solved(cell, habits.poorly_detected(cell, streams_of(cell, 60), 0.04))[0]
+    assert "may be at fault" in next(each.message for each in result.findings if each.code == "scale")
 
 
 @pytest.mark.parametrize("seed", range(6))

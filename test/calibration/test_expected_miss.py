@@ -146,8 +146,8 @@ def test_where_there_is_no_miss_the_step_says_what_it_takes():
 
 @pytest.mark.parametrize(
     ("flaws", "mounting", "seed"),
-    [(Flaws(bow_m=0.001), "eye-in-hand", 0), (Flaws(lens=LENS_FLAW), "eye-to-hand", 1)],
-    ids=["bow", "lens"],
+    [(Flaws(bow_m=0.001), "eye-in-hand", 0), *((Flaws(lens=LENS_FLAW), "eye-to-hand", seed) for seed in (1, 14))],
+    ids=["bow", "lens", "lens, with a path that ends in new poses"],
 )
 def test_from_poses_alone_a_detectors_bias_is_not_bent_into_the_joints(flaws, mounting, seed):
     cell = WorkCell(mounting, seed, flaws)

@@ -15,7 +15,7 @@ from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings, WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.online.ledger import Ledger
-from handeye_gan.online.record import EDITED_DEG_MM, Record
+from handeye_gan.online.record import Record
 from handeye_gan.online.replacement import improved, reassessed
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import FRAMES
@@ -180,9 +180,8 @@ def test_keep_lens_replaces_a_saved_correction_that_needs_another_lens(keep_lens
 
 def test_a_pose_that_stays_beside_a_newer_correction_gets_a_sigma_that_covers_the_physical_one():
     new = solved(WorkCell("eye-in-hand", 0, Flaws(geometry=3)), 30)[0]
-    assert se3.distance_deg_mm(new.T_parent_camera, new.expected.T_physical)[1] > EDITED_DEG_MM[1]
+    T_physical = new.physical.T_parent_camera
     old = replace(new, calibration=replace(new.calibration, covariance=1e-8 * np.eye(6), corrected=None), expected=None)
     merged = improved(old, new)
     assert merged.has_pose_of(old) and merged.calibration.corrected
-    assert (abs(se3.local_coordinates(merged.T_parent_camera, new.expected.T_physical)) < 1.6 * merged.sigma).all()
-    assert merged.T_to_check(merged.expected) is new.expected.T_link_camera
+    assert (abs(se3.local_coordinates(merged.T_parent_camera, T_physical)) < 1.6 * merged.sigma).all()

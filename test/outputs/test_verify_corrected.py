@@ -53,14 +53,38 @@ def test_on_a_flawed_arm_it_tells_an_untouched_camera_from_a_turned_one(tmp_path
 
 
 @pytest.mark.parametrize("is_correction", [False, True])
-def test_a_pose_that_was_edited_in_the_file_does_not_fit(tmp_path, capsys, is_correction):
+@pytest.mark.parametrize("axis", "xz")
+def test_a_pose_that_was_edited_in_the_file_does_not_fit(tmp_path, capsys, is_correction, axis):
     cell, streams = calibrated(tmp_path, 0)
     content = yaml.safe_load((tmp_path / "saved.yaml").read_text())
-    (content["corrected"] if is_correction else content)["translation"]["x"] += 0.05
+    (content["corrected"] if is_correction else content)["translation"][axis] += 0.012
     (tmp_path / "saved.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
     facts = verified(tmp_path, capsys, *new_stops(cell))
-    assert facts["fits"] is False and facts["difference_mm"] == pytest.approx(50, abs=8)
+    assert facts["fits"] is False and facts["difference_mm"] == pytest.approx(12, abs=2)
     assert watch.read(*streams, saved.load(tmp_path / "saved.yaml")[0], Settings()).excess > watch.CLEAR_EXCESS
+
+
+def test_an_edit_counts_once_however_often_the_file_is_saved(tmp_path):
+    calibrated(tmp_path, 0)
+    content, (before,) = yaml.safe_load((path := tmp_path / "saved.yaml").read_text()), saved.load(path)
+    for answer in (content, content["corrected"]):
+        answer["translation"]["x"] += 0.012
+    path.write_text(yaml.safe_dump(content, sort_keys=False))
+    saved.write(path, saved.load(path))
+    expectations = before.expected, saved.load(path)[0].expected
+    for old, new in (expectations, [each.corrected.expected for each in expectations]):
+        assert se3.distance_deg_mm(old.T_link_camera, new.T_link_camera) == pytest.approx((0, 12), abs=1e-4)
+
+
+def test_an_earlier_releases_file_with_a_corrected_arm_and_lens_still_fits_its_cell(stored, tmp_path, capsys):
+    cell = WorkCell("eye-in-hand", 0, Flaws(geometry=0.5, lens=2 * LENS_FLAW))  # as release 208e8e3 calibrated it
+    (record,) = saved.load(stored.with_name("format1_lens.yaml"))
+    saved.write(tmp_path / "saved.yaml", [record])
+    robot, camera = habits.moving(cell, 30)
+    windows = (camera[camera.stamps_s < end_s] for end_s in range(4, 30, 3))
+    assert all(watch.read(robot, each, record, Settings()).excess < 1 for each in windows)
+    facts = verified(tmp_path, capsys, *new_stops(cell))
+    assert facts["fits"] is not False and facts["difference_mm"] < 5
 
 
 def test_a_urdf_that_is_installed_is_not_corrected_twice(tmp_path, capsys):

@@ -25,6 +25,8 @@ TAIL_SIGMAS, TAIL_RATE = 5.0, 1e-4
 ENOUGH_DEGREES = 18  # from here on, Student's t meets that rate as it is
 LEAST_DEGREES = 3  # those of three pairs, the fewest that are solved
 NOISE_SCALES = 4  # that are estimated beside the variables, each at the cost of about one view
+# A known distance counts as this many σ. With the noise on top, 1.96 σ then covers about 95% of errors.
+DISTANCE_SIGMAS = 1.5
 
 
 class Uncertainty:
@@ -137,6 +139,12 @@ def propagated(pose_covariance: Array, T_parent_a: Array, T_parent_b: Array) -> 
     """The covariance of a frame b that is fixed to a, from that of a. Both are along the parent's axes."""
     jacobian = se3.step_transfer(np.eye(3), lever=T_parent_b[:3, 3] - T_parent_a[:3, 3])
     return jacobian @ pose_covariance @ jacobian.T
+
+
+def covering(pose_covariance: Array, T_estimate: Array, T_used: Array) -> Array:
+    """Returns the covariance of a pose that is used in place of this estimate."""
+    distance = se3.local_coordinates(T_used, T_estimate) / DISTANCE_SIGMAS
+    return pose_covariance + np.outer(distance, distance)
 
 
 def largest_deg_mm(pose_covariance: Array) -> tuple[float, float]:

@@ -107,13 +107,15 @@ class Variable(ABC):
         return self.prior_sigmas
 
     @property
-    def has_tolerance(self) -> bool:
-        return not np.array_equal(self.usual_sigmas, self.prior_sigmas)
-
-    @property
     def is_beyond_tolerance(self) -> bool:
         """Whether its size is worth a finding, whatever its effect."""
-        return not self.has_tolerance or bool((abs(self.values) > BEYOND_TOLERANCE * self.usual_sigmas).any())
+        has_tolerance = not np.array_equal(self.usual_sigmas, self.prior_sigmas)
+        return not has_tolerance or bool((abs(self.values) > BEYOND_TOLERANCE * self.usual_sigmas).any())
+
+    @property
+    def has_sigma(self) -> bool:
+        """Whether its size can be tested against a σ. A learned prior fits itself to the values, and leaves none."""
+        return not self.learns_prior
 
     @property
     def is_plausible(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.covariance import covering, propagated
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import residuals
 from handeye_gan.calibration.adjustment.solution import CameraSolution
@@ -32,7 +33,8 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
         return None
     answer, physical = diagnosis.corrected, diagnosis.physical
     T_parent_child = answer.T_link_camera @ se3.inverse(T_child_camera)
-    covariance = answer.covariance_covering(physical.fit.T_link_camera, physical.pose_covariance, T_parent_child)
+    of_camera = covering(physical.pose_covariance, physical.fit.T_link_camera, answer.T_link_camera)
+    covariance = propagated(of_camera, answer.T_link_camera, T_parent_child)
     return Corrected(T_parent_child, covariance, answer.working_error_m, _exported(answer.solution))
 
 

@@ -28,8 +28,10 @@ MAX_JUMPS = 6  # bounds the time; a cell that moves more often is loose
 JUMP = 7.0  # in units of the residuals' usual wander, over six components
 LOCAL_JUMP = 2.5  # in units of the noise around it, which varies with the view
 LOCAL_VIEWS = 30
+ABRUPT_VIEWS, ABRUPT_SHARE = 3, 0.5  # a knock makes most of its change between so few views on either side
 SAMPLE = 200  # views that place a segment well enough for a proposal
 FITS = 3.5  # the median whitened distance of views that the poses explain
+EASED = 0.7  # of a segment's misfit. In poses that the anchor lacks, a true move may leave more than the gate
 OWN_SOLVE_VIEWS = 30  # a segment with fewer cannot give both poses
 LEAST_SHARE = 0.05  # of the views, for a segment before the longest
 OUTLIER_WORTH = 0.1  # of an inlier, so that the longest segment is found even where few views fit
@@ -71,7 +73,7 @@ def with_moves(fit: Fit, rng: np.random.Generator) -> Fit:
     if not moves:
         return fit
     state = with_poses(anchor.state, *present).plus(*moves)
-    return adjust(fit.recording, state, fit.views, anchor.noise, iterations=10)
+    return adjust(fit.recording, state, fit.views, iterations=10)  # the anchor's noise could gate out the other views
 
 
 def jumps(fit: Fit) -> list[int]:
@@ -123,9 +125,13 @@ def _steps(errors: Array, places: Array, is_smooth: bool) -> list[int]:
 
 
 def _lasts(errors: Array, step: int) -> bool:
+    """Whether the residuals stay changed. Near the end they must jump, as a model's error also grows in new poses."""
     before, after = errors[max(0, step - LOCAL_VIEWS) : step], errors[step : step + LOCAL_VIEWS]
     scatter = np.median(abs(np.diff(np.r_[before, after], axis=0)), 0) + 1e-5
-    return bool(np.linalg.norm((np.median(after, 0) - np.median(before, 0)) / scatter) > LOCAL_JUMP)
+    change = (np.median(after, 0) - np.median(before, 0)) / scatter
+    at_once = (np.median(after[:ABRUPT_VIEWS], 0) - np.median(before[-ABRUPT_VIEWS:], 0)) / scatter
+    is_abrupt = at_once @ change > ABRUPT_SHARE * change @ change
+    return bool(np.linalg.norm(change) > LOCAL_JUMP and (is_abrupt or len(after) == LOCAL_VIEWS))
 
 
 def _followed(
@@ -147,7 +153,7 @@ def _followed(
         best = min(camera_moved, target_moved, key=misfit)
         if misfit(best) > FITS and len(C) >= OWN_SOLVE_VIEWS:
             best = min(best, Poses(*from_pairs(H, C, rng)), key=misfit)
-        if misfit(best) < GATE:
+        if misfit(best) < max(GATE, EASED * misfit(last)):
             found[k] = best
     return found
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.covariance import DISTANCE_SIGMAS
 from handeye_gan.calibration.adjustment.cross_validation import (
     CrossValidation,
     CrossValidationResult,
@@ -28,8 +29,6 @@ BESIDE_A_SURROGATE = 3  # times the evidence, where the rest of a roughly modell
 FALSE_ALARM_RATE = 1e-3  # for each suspect, by its own size against its σ
 BARELY_SHOWN = 5  # times the least effect, for a flaw whose misfit may be an error that the model lacks
 TIE = 6.0  # a rival that comes this near cannot be ruled out
-# A known distance counts as this many σ. With the noise on top, 1.96 σ then covers about 95% of errors.
-DISTANCE_SIGMAS = 1.5
 
 Keys = frozenset[Key]
 
@@ -189,12 +188,10 @@ class _CellScores:
     def is_worth_naming(self, key: Key, keys: Keys) -> bool:
         cameras = [camera for camera in self._cameras if key in camera.suspects]
         estimate = cameras[0].estimate(key, keys)
-        # A prior that is learned without a floor fits itself to the values, so there is no σ to test them against.
-        lacks_sigma = estimate.learns_prior and not estimate.has_tolerance
         return key in self.established or (
             estimate.is_beyond_tolerance
             and any(camera.matters(estimate, keys) for camera in cameras)
-            and (lacks_sigma or any(each.significance(key, keys) < FALSE_ALARM_RATE for each in cameras))
+            and (not estimate.has_sigma or any(each.significance(key, keys) < FALSE_ALARM_RATE for each in cameras))
         )
 
     def best_neighbour(self, keys: Keys) -> Keys:

@@ -20,6 +20,7 @@ from handeye_gan.calibration.diagnosis.comparison import compare
 from handeye_gan.calibration.diagnosis.installed import Answer
 from handeye_gan.calibration.diagnosis.nominal import last_knock, nominal_solution
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
+from handeye_gan.calibration.diagnosis.soundness import is_usable
 from handeye_gan.calibration.diagnosis.suspects import (
     LEAST_COMPARED,
     with_inliers,
@@ -92,9 +93,9 @@ def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.ran
         # Without the nuisances, a flaw that was barely beyond its tolerance may have come back within it.
         flaws = [flaw for flaw in comparison.flaws if flaw.key in state.keys and _is_worth_telling(state[flaw.key])]
         keys = [flaw.key for flaw in flaws if state[flaw.key].role != Role.COMPENSATED]
-        costs = costs_of(keys, own, diagnosis.miss) if diagnosis.miss else {}
+        costs = costs_of(keys, own, diagnosis.miss, not is_usable(own)) if diagnosis.miss else {}
         with concerning(camera):
-            findings = findings_of(flaws, own, costs, corrections.get(camera))
+            findings = findings_of(flaws, own, costs, corrections.get(camera), diagnosis.suspected.fit)
         findings += [disagreements[camera]] if camera in disagreements else []
         found[camera] = replace(diagnosis, corrected=corrections.get(camera), findings=tuple(findings), costs=costs)
     return found

@@ -9,9 +9,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from handeye_gan.calibration.adjustment.covariance import propagated
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
@@ -19,10 +16,8 @@ from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Role
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
-from handeye_gan.calibration.diagnosis.comparison import DISTANCE_SIGMAS
 from handeye_gan.calibration.diagnosis.soundness import is_sound, is_usable
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
-from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 NEEDED = 1.5  # times the held-out error. The views need a flaw that leaves more when it is dropped
@@ -45,11 +40,6 @@ class Answer(NamedTuple):
     @property
     def working_error_m(self) -> float:
         return self.solution.working_error_with_m(self.models)
-
-    def covariance_covering(self, T_physical: Array, physical_covariance: Array, T_parent_child: Array) -> Array:
-        """Returns the child's covariance: the physical pose's, widened by the distance to that pose."""
-        distance = se3.local_coordinates(self.T_link_camera, T_physical) / DISTANCE_SIGMAS
-        return propagated(physical_covariance + np.outer(distance, distance), self.T_link_camera, T_parent_child)
 
 
 def published(nominal: CameraSolution, physical: CameraSolution, miss: ExpectedMiss | None) -> Answer:

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.covariance import largest_deg_mm, propagated
+from handeye_gan.calibration.adjustment.covariance import DISTANCE_SIGMAS, covering, largest_deg_mm, propagated
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.variables.drift import Drift
 from handeye_gan.calibration.adjustment.variables.slip import Slip
 from handeye_gan.calibration.diagnosis import wording
-from handeye_gan.calibration.diagnosis.comparison import DISTANCE_SIGMAS
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings
 from handeye_gan.calibration.diagnosis.observability import undetermined
@@ -55,7 +54,8 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
     unmodelled = np.diag(sum(variable.unmodelled_sigmas**2 for variable in physical.fit.state))
     physical_covariance = physical.pose_covariance + doubts.T @ doubts + unmodelled
-    covariance = published.covariance_covering(physical.fit.T_link_camera, physical_covariance, T_parent_child)
+    of_camera = covering(physical_covariance, physical.fit.T_link_camera, published.T_link_camera)
+    covariance = propagated(of_camera, published.T_link_camera, T_parent_child)
 
     # A flaw can make a result weak, but does not reject it. Paired rows get an answer however few they are.
     is_rejected = not recording.is_paired and all(

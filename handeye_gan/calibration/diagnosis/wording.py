@@ -8,12 +8,14 @@ from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variable import Key, Role
+from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
+from handeye_gan.calibration.adjustment.variables.detector_bias import TurnBias
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import EXPORT
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.diagnosis.comparison import Flaw
 from handeye_gan.calibration.diagnosis.installed import Answer
-from handeye_gan.calibration.diagnosis.soundness import is_sound, is_usable
+from handeye_gan.calibration.diagnosis.soundness import is_sound
 from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
 from handeye_gan.calibration.miss.costs import Cost
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
@@ -32,9 +34,9 @@ NOT_CONVERGED = (
 
 
 def findings_of(
-    flaws: Iterable[Flaw], physical: CameraSolution, costs: Mapping[Key, Cost], corrected: Answer | None
+    flaws: Iterable[Flaw], physical: CameraSolution, costs: Mapping[Key, Cost], corrected: Answer | None, suspected: Fit
 ) -> list[Finding]:
-    fit, findings = physical.fit, []
+    fit, findings, bias = physical.fit, [], suspected.state.find(TurnBias)
     for flaw in flaws:
         variable = fit.state[flaw.key]
         finding = variable.finding(fit.loop)
@@ -45,8 +47,10 @@ def findings_of(
         parts = [finding.message]
         if flaw.rival_name not in ("", variable.rival_name):
             parts.append(f"The data fit {flaw.rival_name} about as well, so check that too.")
+        if bias and isinstance(variable, TargetScale | DepthScale) and bias.could_explain(variable.values[0]):
+            parts.append("The detector's distances vary about as much with the target's turn, so it may be at fault.")
         if flaw.key in costs:
-            parts.append(_cost_in_words(costs[flaw.key], variable.role == Role.NAMED and not is_usable(physical)))
+            parts.append(_cost_in_words(costs[flaw.key], variable.role))
         if variable.role == Role.EXPORTED:
             is_corrected = corrected and flaw.key in corrected.models.keys
             parts.append(f"To correct it: {variable.remedy}" if is_corrected else _not_corrected(physical))
@@ -54,11 +58,11 @@ def findings_of(
     return findings
 
 
-def _cost_in_words(cost: Cost, is_ignored: bool) -> str:
+def _cost_in_words(cost: Cost, role: Role) -> str:
     added_m = cost.ignored_m - cost.mended_m
     added = f"{1e3 * added_m:.1f} mm" if added_m >= LITTLE_M else "little"
     text = f"This flaw by itself adds {added} to the {cost.figure}."
-    if not is_ignored or cost.shift_m is None:
+    if role == Role.EXPORTED or cost.shift_m is None:
         return text
     return f"{text} The published pose ignores it, and is {1e3 * cost.shift_m:.1f} mm off for that."
 

@@ -1,16 +1,20 @@
 """What each flaw costs by itself."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.cross_validation import rms_error_m
+from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
+from handeye_gan.geometry.se3 import Array
 
 REWEIGHTINGS = 4  # after which the figures change by a few per cent
 
@@ -19,34 +23,38 @@ class Cost(NamedTuple):
     figure: str  # the expected miss, or else the working error
     mended_m: float  # with every flaw allowed for
     ignored_m: float  # with all but this one
-    shift_m: float | None = None  # by which ignoring it moves the nominal fit's camera, where that is published
+    shift_m: float | None  # by which ignoring it moves the nominal fit's camera, where that is published
 
 
-def costs_of(keys: Sequence[Key], physical: CameraSolution, miss: ExpectedMiss) -> dict[Key, Cost]:
-    """Returns the costs of the flaws that the nominal models keep."""
-    if not (keys and miss.is_of_work_box):
-        return {key: _by_the_views(key, physical) for key in keys}
+def costs_of(keys: Sequence[Key], physical: CameraSolution, miss: ExpectedMiss, is_nominal: bool) -> dict[Key, Cost]:
+    """Returns the costs of the flaws that the user's models keep. `is_nominal`: the nominal fit is what is published.
 
-    def miss_m(ignored: Key | None) -> float:
-        """The camera's pose makes up for the ignored flaw as far as it can, as the published one does."""
-        models = physical.fit.state.where(lambda variable: variable.key != ignored)
-        return miss.rms_m(miss.with_best_pose(models, physical.fit.T_link_camera))
+    The camera's pose makes up for an ignored flaw as the published one does.
+    """
+    fit, costs = physical.fit, {}
+    (pose,), best = fit.state.every(CameraPose), partial(miss.with_best_pose, T_physical=fit.T_link_camera)
+    mended_m = miss.rms_m(best(fit.state)) if keys and miss.is_of_work_box else physical.working_error_m
+    for key in keys:
+        step, ignoring = _nominal_step(key, fit), State(each for each in fit.state if each.key != key)
+        pose_step = step[fit.state.columns([pose.key])]
+        shift_m = float(np.linalg.norm(pose_step[3:])) if is_nominal else None
+        if miss.is_of_work_box:
+            models = ignoring.replacing(pose.retract(pose_step)) if is_nominal else best(ignoring)
+            costs[key] = Cost("expected miss", mended_m, miss.rms_m(models), shift_m)
+        else:
+            residuals = physical.held_out_residuals + fit.jacobian[fit.inliers] @ step
+            costs[key] = Cost("working error", mended_m, rms_error_m(fit, residuals), shift_m)
+    return costs
 
-    mended_m = miss_m(None)
-    return {key: Cost("expected miss", mended_m, miss_m(key)) for key in keys}
 
-
-def _by_the_views(key: Key, physical: CameraSolution) -> Cost:
-    """The poses make up for the ignored flaw, as the nominal fit's do: under a noise that holds its misfit."""
-    fit, state = physical.fit, physical.fit.state
-    essential, (pose,) = state.columns(state.essential.keys), state.every(CameraPose)
-    jacobian, step = fit.jacobian[fit.inliers], np.zeros(state.size)
+def _nominal_step(key: Key, fit: Fit) -> Array:
+    """Returns the step that drops a flaw and fits the poses anew, under a noise that holds its misfit."""
+    state = fit.state
+    essential, jacobian, step = state.columns(state.essential.keys), fit.jacobian[fit.inliers], np.zeros(state.size)
     step[state.columns([key])] = -state[key].values
     for _ in range(REWEIGHTINGS):
         misfit = jacobian @ step
         whitening = np.linalg.inv(np.linalg.cholesky(fit.noise.scatter + gram(misfit) / len(misfit)))
         whitened = (whitening @ jacobian[..., essential]).reshape(-1, len(essential))
         step[essential] -= np.linalg.lstsq(whitened, (misfit @ whitening.T).ravel(), rcond=None)[0]
-    shift_m = float(np.linalg.norm(step[state.columns([pose.key])][3:]))
-    ignored_m = rms_error_m(fit, physical.held_out_residuals + jacobian @ step)
-    return Cost("working error", physical.working_error_m, ignored_m, shift_m)
+    return step

@@ -18,7 +18,7 @@ from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.online.record import Record
 from handeye_gan.sim.arms import FIVE_AXES
-from handeye_gan.sim.drivers import INTRINSICS
+from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 
@@ -54,6 +54,15 @@ def test_from_poses_alone_a_bow_or_a_tolerable_misprint_is_no_flaw_of_the_arm_or
         cell = WorkCell(MOUNTINGS[seed % 2], seed, flaws)
         result = solve(*habits.without_corners(habits.moving(cell, 30)), Settings(cell.mounting, method="park"))[0]
         assert set(codes(result)) - {"uncertain", "method"} == causes
+
+
+@pytest.mark.parametrize("seed", [8, 16, 17, 23])
+def test_a_small_knock_is_named_though_the_later_views_are_in_new_poses_of_a_flawed_cell(seed):
+    cell = WorkCell(MOUNTINGS[seed % 2], seed, Flaws(geometry=1, lens=LENS_FLAW * (seed % 3) / 2))
+    robot, camera = habits.without_corners(habits.moving(cell, 30))
+    knock = se3.from_rotvec_xyz(np.random.default_rng(seed).normal(size=6) * np.repeat([0.003, 0.001], 3))
+    camera = altered(camera, camera.stamps_s > 10 + 1.7 * (seed % 11), left=knock)
+    assert "camera_moved" in codes(solve(robot, camera, Settings(cell.mounting))[0])
 
 
 def test_a_camera_that_rolls_about_its_line_of_sight_is_named_though_the_target_stays_in_place():

@@ -12,7 +12,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.model import MeasurementModel
-from handeye_gan.calibration.adjustment.variable import Role, Variable, estimated_prior_sigma
+from handeye_gan.calibration.adjustment.variable import BEYOND_TOLERANCE, Role, Variable, estimated_prior_sigma
 from handeye_gan.calibration.adjustment.variables.target_shape import shape_basis
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry import se3
@@ -84,6 +84,10 @@ class TurnBias(DetectorBias):
         turns = se3.local_coordinates(middle, T_camera_target)[:, :3]
         width_rad = max(float(np.sqrt(np.mean(turns**2))), LEAST_WIDTH_RAD)
         return cls(middle, width_rad, values=np.zeros(cls.SIZE), prior_sigmas=np.ones(cls.SIZE), learns_prior=True)
+
+    def could_explain(self, distance_share: float) -> bool:
+        """Whether the detector's mean error of distance may be that large, given how much its error varies."""
+        return bool(abs(distance_share) < BEYOND_TOLERANCE * self.USUAL * np.linalg.norm(self.values[9:]))
 
     def _pose_jacobian(self, T_camera_target: Array) -> Array:
         turns = se3.local_coordinates(self.T_camera_middle, T_camera_target)[:, :3] / self.width_rad

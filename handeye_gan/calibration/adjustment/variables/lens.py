@@ -63,6 +63,11 @@ class Lens(Variable):
     def usual_sigmas(self) -> Array:
         return USUAL_SHARE * _widest_sigmas(self.optics.lens)
 
+    @property
+    def has_sigma(self) -> bool:
+        """Its prior never gets narrower than a factory's errors."""
+        return True
+
     def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
         return replace(model, lens=self.optics.lens.adjusted(self.values))
 
