@@ -39,11 +39,12 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     published, physical, miss = diagnosis.published, diagnosis.physical, diagnosis.miss
     fit, recording = published.fit, published.fit.recording
     settings, driven = recording.settings, recording.driven_excitation
-    excitation = Excitation.of_visited(
-        fit.T_targetlink_cameralink, settings.known if recording.excitation.is_given else None
-    )
-    if excitation.is_degenerate:
-        message = "Where the streams match: " + excitation.advice(settings.mounting, driven)
+    # The pose and its miss rest on the fits with flaws too, which may have left out the tilted views.
+    stricter = [each.fit for each in (physical, diagnosis.suspected) if each.fit.inlier_share < fit.inlier_share]
+    known = settings.known if recording.excitation.is_given else None
+    excitation, *others = (Excitation.of_visited(each.T_targetlink_cameralink, known) for each in (fit, *stricter))
+    if lacking := next((each for each in (excitation, *others) if each.is_degenerate), None):
+        message = "Where the streams match: " + lacking.advice(settings.mounting, driven)
         raise Refusal("degenerate_motion", message, *diagnosis.findings, *wording.outliers(physical.fit))
     if doubt := undetermined(physical) or doubt_of(fit):
         raise Refusal(doubt.code, doubt.message)

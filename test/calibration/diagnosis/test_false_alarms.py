@@ -17,7 +17,7 @@ from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.online.record import Record
-from handeye_gan.sim.arms import FIVE_AXES
+from handeye_gan.sim.arms import FIVE_AXES, PANDA
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
@@ -104,6 +104,14 @@ def test_a_star_that_loses_its_tilted_views_says_so(fate):
     result = calibrate(robot, camera, paired=True)
     assert_rejected(result, "degenerate_motion", "The tilted views were lost")
     assert "--known" not in result.findings[0].message
+
+
+def test_so_does_one_whose_tilted_views_fit_only_the_nominal_models():
+    cell = WorkCell("eye-in-hand", 46, Flaws(geometry=1, sag=0.3, backlash_deg=0.02, ripple_deg=0.01, lens=LENS_FLAW))
+    home = PANDA.homes[cell.mounting]
+    angles = PANDA.reach(PANDA.chain.hand(home) @ se3.from_rotvec_xyz(star()), home)
+    result = solve(*habits.stopping(cell, angles), Settings(paired=True, work_box=TABLE))[0]
+    assert_rejected(result, "degenerate_motion", "The tilted views were lost")
 
 
 @pytest.mark.parametrize("paired", [True, False])
