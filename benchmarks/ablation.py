@@ -84,7 +84,7 @@ def attempt(source: Source, run: Run, seed: Sequence[int]) -> tuple[bool, bool, 
     began = time.process_time()
     best = best_of(source(matcher, run, rng))
     seconds = time.process_time() - began
-    if not (best and best.holds):
+    if not (best and best.is_valid):
         return False, False, seconds
     right = bool(np.less(run.error_deg_mm(best.fit.T_link_camera), SUCCESS_DEG_MM).all())
     return right, not right, seconds

@@ -69,7 +69,7 @@ def times(robot: Robot, folder: Path, count: int, batch: int, rng: np.random.Gen
     starts = robot.home + rng.uniform(-START_RAD, START_RAD, (count, len(robot.home)))
     moves = rng.uniform(-MOVE_RAD, MOVE_RAD, starts.shape) * np.isin(range(len(robot.home)), arm.moving)
     # Poses of the nominal arm, as a program asks for. With under six joints, the true one cannot quite take them.
-    goals = truth.nominal.hand(arm.angles((starts + moves).clip(lower, upper)))
+    goals = truth.nominal.forward_kinematics(arm.angles((starts + moves).clip(lower, upper)))
     ours_s, plain_s, answered = [], [], []
     for k, (goal, q) in enumerate(zip(goals, starts, strict=True)):
         try:

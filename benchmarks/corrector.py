@@ -77,7 +77,7 @@ class Bench:
     def run(self, frame: str, age_s: float, duration_s: float) -> list[object]:
         ticks, model = np.arange(round(duration_s * JOINTS_HZ)), self._model
         angles = self._rig.joints(ticks / JOINTS_HZ)
-        T_base_goal = PANDA.chain.hand(PANDA.homes["eye-in-hand"])
+        T_base_goal = PANDA.chain.forward_kinematics(PANDA.homes["eye-in-hand"])
         T_base_goal[2, 3] -= 0.3
         T_base_frame = model.T_base_camera(angles) if frame == FRAMES.camera else np.eye(4)[None].repeat(len(ticks), 0)
         goals = se3.as_xyz_xyzw(se3.inverse(T_base_frame) @ T_base_goal)

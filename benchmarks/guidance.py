@@ -43,7 +43,7 @@ def misses_mm(counts: Sequence[int], seed: int) -> tuple[list[float], list[float
         advised.append(miss_mm)
         if (view := evidence.advice.view) and view.angles is not None:
             angles[count] = (view.angles + CLUMSY_RAD * rng.normal(size=view.angles.shape)).clip(*PANDA.limits)
-    star_angles = PANDA.reach(PANDA.chain.hand(home) @ se3.from_rotvec_xyz(star()), home)
+    star_angles = PANDA.reach(PANDA.chain.forward_kinematics(home) @ se3.from_rotvec_xyz(star()), home)
     return advised, at_random, outcome(seed, star_angles)[0]
 
 

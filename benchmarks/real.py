@@ -102,7 +102,7 @@ class Peers:
             return self._fitted(rows, C, lambda _: self._H)
 
         def H_of(steps: Array) -> Array:
-            return data.oriented(least_squares_peer.with_steps(arm.chain, steps).hand(arm.angles))
+            return data.oriented(least_squares_peer.with_steps(arm.chain, steps).forward_kinematics(arm.angles))
 
         return self._fitted(rows, C, H_of, len(arm.chain.joints), RIDGE)
 

@@ -88,7 +88,7 @@ def _with_joints(data: Path, name: str, text: str, mounting: str = "eye-in-hand"
     reference = folder / "reference.json"
     centre = json.loads(reference.read_text())["board_centre_m"] if reference.exists() else [0, 0, 0]
     camera, arm = read_table(folder / "camera.csv"), Arm(text, chain, table)
-    return RealSet(name, mounting, chain.hand(table), camera, arm, np.array(centre, float), frames)
+    return RealSet(name, mounting, chain.forward_kinematics(table), camera, arm, np.array(centre, float), frames)
 
 
 def _photographs(data: Path, name: str, mounting: str, board: Board) -> RealSet:
@@ -106,5 +106,7 @@ def _ur3e(joints: Path, T_base_effector: Array) -> Arm:
     origins = enumerate([np.eye(4), *links[:-1]])
     chain = Chain(tuple(Joint(f"link{k}", f"link{k + 1}", origin, np.eye(3)[2]) for k, origin in origins), links[-1])
     angles = np.radians(np.loadtxt(joints, delimiter=",", skiprows=1))
-    assert abs(chain.hand(angles) - T_base_effector).max() < 1e-6, "this is not the arm that gave robot.csv"
+    assert abs(chain.forward_kinematics(angles) - T_base_effector).max() < 1e-6, (
+        "this is not the arm that gave robot.csv"
+    )
     return Arm(urdf_text(chain, "link7"), chain, angles)

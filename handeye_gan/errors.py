@@ -1,5 +1,15 @@
 """Failures that are expected, and so print one message instead of a traceback."""
 
+from contextvars import ContextVar
+
+# This is off while a cell file or a call from Python is read. Each thread has its own value.
+options_are_flags = ContextVar("options_are_flags", default=True)
+
+
+def option(key: str) -> str:
+    """Returns an option's name for a message: as a flag, or as the key that a cell file and Python take."""
+    return f"--{key.replace('_', '-')}" if options_are_flags.get() else f"`{key}`"
+
 
 class HandEyeError(Exception):
     """The message says what was found, what was expected and what to do."""
@@ -14,4 +24,4 @@ class MethodError(HandEyeError):
 
 
 class Cancelled(HandEyeError):
-    """Raised from a progress callback to end a solve."""
+    """A progress callback raises this to end a solve."""

@@ -79,7 +79,7 @@ class HeadRobot:
         return np.r_[0, 0, PANDA.homes["eye-to-hand"]] + waves * [0.3, 0.4, 0.3, 0.3, 0.4, 0.3, 0.6, 0.5, 0.9]
 
     def T_camera_target(self, angles):
-        return se3.inverse(self.T_head_camera) @ self.true_chain.hand(angles) @ self.T_hand_target
+        return se3.inverse(self.T_head_camera) @ self.true_chain.forward_kinematics(angles) @ self.T_hand_target
 
     def write_tables(self, times_s):
         """Into the present folder."""
@@ -96,5 +96,7 @@ class HeadRobot:
     def scatter_mm(self, chain, T_head_camera):
         """How far the board seems to wander on the hand at new stops, to whoever believes these."""
         angles = self.angles(np.arange(500, 700, 3.7))
-        places = (se3.inverse(chain.hand(angles)) @ T_head_camera @ self.T_camera_target(angles))[:, :3, 3]
+        places = (se3.inverse(chain.forward_kinematics(angles)) @ T_head_camera @ self.T_camera_target(angles))[
+            :, :3, 3
+        ]
         return 1e3 * np.sqrt(places.var(0).sum())

@@ -19,7 +19,7 @@ TRUE_LENS = INTRINSICS.adjusted(LENS_FLAW)
 HOME = PANDA.homes["eye-in-hand"]
 T_PARENT_CAMERA = se3.from_rotvec_xyz([0.02, -0.03, 0.8, 0.05, -0.02, 0.06])
 # A goal for the flange, with the tool in the camera's view from HOME.
-GOAL = PANDA.chain.hand(HOME + [0.1, 0.35, 0, -0.25, 0, 0.6, 0.2])
+GOAL = PANDA.chain.forward_kinematics(HOME + [0.1, 0.35, 0, -0.25, 0, 0.6, 0.2])
 
 
 class Truth:
@@ -54,7 +54,7 @@ class Truth:
         self.true = Urdf("corrected", self.corrected_text).chain(frames.base, frames.effector)
 
     def T_base_camera(self, angles):
-        return self.true.hand(angles) @ T_PARENT_CAMERA
+        return self.true.forward_kinematics(angles) @ T_PARENT_CAMERA
 
     def arrival(self, commands, angles):
         """Where the effector really is, once a controller with the nominal model has gone from there to each."""
@@ -62,7 +62,7 @@ class Truth:
         limits = np.where(held, angles, -np.inf), np.where(held, angles, np.inf)
         for _ in range(3):  # each ends the pull toward the last one's start
             angles = self.nominal.reach(commands, angles, limits, steps=12)
-        return self.true.hand(angles)
+        return self.true.forward_kinematics(angles)
 
     def assert_arrives(self, commands, angles, goals, mm=0.1, deg=0.02):
         radians, metres = se3.distance(self.arrival(commands, angles), goals)

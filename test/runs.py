@@ -78,7 +78,7 @@ def scara(link_error_m, nudge_m, seed=0):
         return Chain(tuple(Joint(*links[k : k + 2], T_origin, np.eye(3)[2]) for k, T_origin in enumerate(origins)))
 
     angles, X = wander([0.4, 0.6, 0.8, 0, 0, 0])[:, :3] + [0, 1, 0], Rig().X
-    H = chain(link_error_m).hand(angles)
+    H = chain(link_error_m).forward_kinematics(angles)
     Y = se3.from_rotvec_xyz(np.outer(T > 25, [0, 0, 0, nudge_m, 0, 0]) + [0, 0, 0, 0.4, 0.2, 0.5])
     C = Sensors().noisy(se3.inverse(H @ X) @ Y, np.random.default_rng(seed))
     return ArmStream.of(chain(0), angles, T), PoseStream(C, T), X

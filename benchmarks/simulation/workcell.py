@@ -64,7 +64,7 @@ class WorkCell:
         sides = np.where(abs(torques) > HELD_NM, np.sign(torques), -np.sign(directions))
         ripple = np.radians(flaws.ripple_deg) * np.sin(5 * angles + self._ripple_phases)
         sag = flaws.sag * torques / STIFFNESS_NM_RAD
-        return self.chain.hand(angles + sag + sides * np.radians(flaws.backlash_deg) / 2 + ripple)
+        return self.chain.forward_kinematics(angles + sag + sides * np.radians(flaws.backlash_deg) / 2 + ripple)
 
     def T_camera_target(self, angles: Array, directions: Array) -> Array:
         hands = self.T_base_effector(angles, directions)
@@ -91,9 +91,9 @@ class WorkCell:
     def miss_m(self, X: Array, chain: Chain, lens: Intrinsics, seen_by: str = "pnp") -> float:
         """See a part on the table, and send the tool to its middle with these models."""
         points, looks, seen, reaches, T_base_effector = self._tasks
-        T_base_camera = X if looks is None else chain.hand(looks) @ X
+        T_base_camera = X if looks is None else chain.forward_kinematics(looks) @ X
         aims = se3.transformed(T_base_camera, seen + self._sight_errors(seen, lens, seen_by))
-        misses = aims - points + ((T_base_effector - chain.hand(reaches)) @ TOOL)[:, :3]
+        misses = aims - points + ((T_base_effector - chain.forward_kinematics(reaches)) @ TOOL)[:, :3]
         return float(np.sqrt(np.mean((misses**2).sum(1))))
 
     @cached_property
@@ -106,7 +106,7 @@ class WorkCell:
 
         def bringing(in_effector: Array) -> Array:
             turns = rng.uniform(-1, 1, (TASKS, 6)) * [0.2, 0.2, 0.9, 0, 0, 0]
-            goals = PANDA.chain.hand(start) @ se3.from_rotvec_xyz(turns)
+            goals = PANDA.chain.forward_kinematics(start) @ se3.from_rotvec_xyz(turns)
             goals[:, :3, 3] += points - se3.transformed(goals, in_effector)
             return PANDA.reach(goals, start)
 

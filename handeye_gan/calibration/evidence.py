@@ -67,7 +67,7 @@ class Evidence:
         if not self.settings.refine:
             return self.search.answer
         best = self.search.best
-        return best.start if best and best.holds else None
+        return best.start if best and best.is_valid else None
 
     def as_dict(self, solved: bool) -> dict[str, Any]:
         excitation, match, fit = self.excitation, self.search.best, self.fit

@@ -62,7 +62,7 @@ class Commander:
         if not is_reached.all():
             row = int(is_reached.argmin())
             raise _NoCommand(row, self._unreached(arrival, row))
-        T_base_nominal = self._arm.nominal.hand(self._arm.angles(arrival.positions))
+        T_base_nominal = self._arm.nominal.forward_kinematics(self._arm.angles(arrival.positions))
         self._check_plausible(T_base_nominal, arrival.T_base_tip)
         if self._solver.is_short:  # its controller can solve only for a pose that the nominal arm takes
             return Commands(arrival.positions, T_base_nominal)

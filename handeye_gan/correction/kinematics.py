@@ -53,4 +53,4 @@ class Kinematics:
 
     def T_base_link(self, q: Array) -> Array:
         """In truth."""
-        return self.corrected.hand(self.angles(q))
+        return self.corrected.forward_kinematics(self.angles(q))

@@ -87,7 +87,7 @@ class Chain:
     joints: tuple[Joint, ...]
     tip: Array = field(default_factory=lambda: np.eye(4))  # the fixed links after the last joint
 
-    def hand(self, angles: Array) -> Array:
+    def forward_kinematics(self, angles: Array) -> Array:
         """The tip in the first link."""
         return self._tip(self._links(angles), angles)
 
@@ -208,9 +208,13 @@ class Chain:
         )
         return replace(self, joints=tuple(joints))
 
-    def true_hand(self, corrections: Mapping[str, Array], reported: Array, angles: Array) -> Array:
+    def corrected_tip(self, corrections: Mapping[str, Array], reported: Array, angles: Array) -> Array:
         """The error changes slowly with the angles, so rough ones serve beside an exact reported pose."""
-        return self.corrected(corrections).hand(angles) @ se3.inverse(self.hand(angles)) @ reported
+        return (
+            self.corrected(corrections).forward_kinematics(angles)
+            @ se3.inverse(self.forward_kinematics(angles))
+            @ reported
+        )
 
 
 def _motion_weights(angles: Array, is_prismatic: Array | bool) -> Array:
@@ -238,7 +242,7 @@ class ArmStream(PoseStream):
     def of(cls, chain: Chain, angles: Array, stamps_s: Array | None) -> ArmStream:
         parts = np.array_split(angles, 1 + len(angles) // 50_000)  # bounds the memory
         with np.errstate(invalid="ignore"):
-            rows = np.concatenate([PoseStream(chain.hand(part)).xyz_xyzw for part in parts])
+            rows = np.concatenate([PoseStream(chain.forward_kinematics(part)).xyz_xyzw for part in parts])
         return cls(PoseStream(rows, stamps_s), chain, angles)
 
     def __getitem__(self, index: Array | slice) -> ArmStream:

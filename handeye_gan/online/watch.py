@@ -113,7 +113,9 @@ def corrected_streams(
 ) -> tuple[PoseStream, PoseStream]:
     """Returns the poses that a flawless arm and camera would have given."""
     if isinstance(robot, ArmStream):
-        robot = PoseStream(robot.chain.true_hand(corrected.joints, robot.as_matrices(), robot.angles), robot.stamps_s)
+        robot = PoseStream(
+            robot.chain.corrected_tip(corrected.joints, robot.as_matrices(), robot.angles), robot.stamps_s
+        )
     is_inverted = settings.camera_pose != CAMERA_POSES[0]
     detected = camera.inverted() if is_inverted else camera
     true = PoseStream(corrected.T_camera_target(detected.as_matrices()), camera.stamps_s)

@@ -37,7 +37,7 @@ class Reaches:
 
         def placing(in_effector: Array) -> Array:
             turns = rng.uniform(-1, 1, (tried, 6)) * [TILT_RAD, TILT_RAD, ROLL_RAD, 0, 0, 0]
-            T_base_effector = arm.chain.hand(start) @ se3.from_rotvec_xyz(turns)
+            T_base_effector = arm.chain.forward_kinematics(start) @ se3.from_rotvec_xyz(turns)
             T_base_effector[:, :3, 3] += points - se3.transformed(T_base_effector, in_effector)
             return T_base_effector
 
@@ -47,14 +47,14 @@ class Reaches:
         goals = placing(TOOL[:3])
         q, (lower, upper) = arm.reach(goals, looks), arm.limits
         is_clear = np.minimum(q - lower, upper - q).min(1) > CLEAR_RAD
-        kept = np.flatnonzero(is_clear & (se3.distance(arm.chain.hand(q), goals)[1] < REACHED_M))[:count]
+        kept = np.flatnonzero(is_clear & (se3.distance(arm.chain.forward_kinematics(q), goals)[1] < REACHED_M))[:count]
         looks, goals = looks[kept], goals[kept]
         T_base_camera = true_hand(looks) @ rig.X if is_on_hand else rig.X
         return cls(arm, true_hand, looks, goals, se3.inverse(T_base_camera) @ goals, is_on_hand)
 
     def as_published(self, T_parent_camera: Array) -> Array:
         """The commands that TF gives, with the nominal arm and this pose."""
-        T_base_parent = self.arm.chain.hand(self.looks) if self.is_camera_on_hand else np.eye(4)
+        T_base_parent = self.arm.chain.forward_kinematics(self.looks) if self.is_camera_on_hand else np.eye(4)
         return T_base_parent @ T_parent_camera @ self.T_camera_goal
 
     def miss_m(self, commands: Array, elbow_rad: float = 0.0) -> float:
@@ -63,5 +63,5 @@ class Reaches:
         if elbow_rad:
             q = self.arm.reach(commands, q + elbow_rad * self.arm.elbow)
         # What the controller itself leaves undone is no fault of the command.
-        misses = (self.true_hand(q) - self.T_base_goal + commands - self.arm.chain.hand(q)) @ TOOL
+        misses = (self.true_hand(q) - self.T_base_goal + commands - self.arm.chain.forward_kinematics(q)) @ TOOL
         return float(np.sqrt((misses**2).sum(1).mean()))

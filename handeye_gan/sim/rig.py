@@ -50,10 +50,10 @@ class Rig:
         mount = mount @ _about(2, rng.uniform(-np.pi, np.pi))
         facing = _views(np.zeros(6))
         if mounting == "eye-in-hand":
-            self.X, self.Y = mount, arm.chain.hand(home) @ mount @ facing
+            self.X, self.Y = mount, arm.chain.forward_kinematics(home) @ mount @ facing
         else:
             self.Y = mount @ _about(0, np.pi) @ _T_CENTRE_TARGET
-            self.X = arm.chain.hand(home) @ self.Y @ se3.inverse(facing)
+            self.X = arm.chain.forward_kinematics(home) @ self.Y @ se3.inverse(facing)
 
         count = max(4, round(cycle_s / _VIEW_S))
         amplitudes = np.r_[np.radians([tilt_deg, tilt_deg, roll_deg]), 0.05, 0.04, 0.07]
@@ -67,7 +67,7 @@ class Rig:
 
     def T_base_effector(self, times_s: Array) -> Array:
         """As the robot reports it."""
-        return self.arm.chain.hand(self.joints(times_s))
+        return self.arm.chain.forward_kinematics(self.joints(times_s))
 
     def T_camera_target(self, times_s: Array) -> Array:
         return se3.inverse(self._oriented(self.true_hand(self.joints(times_s))) @ self.X) @ self.Y
@@ -82,17 +82,17 @@ class Rig:
         reported = seen if T_camera_target is None else T_camera_target @ centre
         aim, point = se3.apply(X, reported), se3.apply(self.X, seen)
         if self.mounting == "eye-in-hand":
-            aim, point = se3.apply(chain.hand(q), aim), se3.apply(self.true_hand(q), point)
+            aim, point = se3.apply(chain.forward_kinematics(q), aim), se3.apply(self.true_hand(q), point)
         home = self.arm.homes[self.mounting]
-        goals = np.tile(chain.hand(home), (len(q), 1, 1))
+        goals = np.tile(chain.forward_kinematics(home), (len(q), 1, 1))
         goals[:, :, 3] += aim - goals @ TOOL
         q = self.arm.reach(goals, home, chain)
         # What the arm cannot reach is no fault of the calibration.
-        misses = (self.true_hand(q) @ TOOL - point) - (chain.hand(q) @ TOOL - aim)
+        misses = (self.true_hand(q) @ TOOL - point) - (chain.forward_kinematics(q) @ TOOL - aim)
         return float(np.sqrt((misses**2).sum(1).mean()))
 
     def true_hand(self, q: Array) -> Array:
-        return self.true_chain.hand(q + self._ripple_rad * np.sin(3 * q + np.arange(q.shape[-1])))
+        return self.true_chain.forward_kinematics(q + self._ripple_rad * np.sin(3 * q + np.arange(q.shape[-1])))
 
     def _oriented(self, T: Array) -> Array:
         return T if self.mounting == "eye-in-hand" else se3.inverse(T)

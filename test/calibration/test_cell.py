@@ -93,7 +93,7 @@ def test_so_does_one_that_only_the_diagnosis_rejects():
     robot, seen = MOVING.streams(rigs["wrist"], 30)
     cameras["wrist"] = camera_of("wrist", rigs["wrist"], robot, altered(seen, slice(-14, None), left=KNOCK))
     cell, without = calibrate_cell(cameras), calibrate_cell({name: cameras[name] for name in ("left1", "right1")})
-    assert cell.rejected == ["wrist"] and cell.evidence["wrist"].search.best.holds
+    assert cell.rejected == ["wrist"] and cell.evidence["wrist"].search.best.is_valid
     for name, result in without.calibrations.items():
         np.testing.assert_allclose(cell.calibrations[name].T_parent_child, result.T_parent_child, atol=1e-9)
         assert cell.calibrations[name].findings == result.findings

@@ -91,8 +91,10 @@ def test_the_jacobian_gives_the_miss_of_other_models(mounting):
 
     def aims_less_tools(models):
         chain = miss.suspected.recording.arm.chain.corrected(models[joints.key].corrections)
-        T_base_link = np.eye(4) if miss.tasks.look_angles is None else chain.hand(miss.tasks.look_angles)
-        return T_base_link @ models[pose.key].T, se3.transformed(chain.hand(miss.tasks.reach_angles), [0, 0, 0.1])
+        T_base_link = np.eye(4) if miss.tasks.look_angles is None else chain.forward_kinematics(miss.tasks.look_angles)
+        return T_base_link @ models[pose.key].T, se3.transformed(
+            chain.forward_kinematics(miss.tasks.reach_angles), [0, 0, 0.1]
+        )
 
     (true_camera, true_tool), (camera, tool) = aims_less_tools(state), aims_less_tools(state.retract(step))
     aims = se3.transformed(camera @ se3.inverse(true_camera), miss.tasks.points)

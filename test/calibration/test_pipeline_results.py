@@ -18,7 +18,7 @@ from handeye_gan.sim.rig import FRAMES, Rig
 
 
 def test_the_simulated_arm_is_a_panda_within_its_limits():
-    np.testing.assert_allclose(Rig().arm.chain.hand(np.zeros(7))[:3, 3], [0.088, 0, 0.926], atol=1e-12)
+    np.testing.assert_allclose(Rig().arm.chain.forward_kinematics(np.zeros(7))[:3, 3], [0.088, 0, 0.926], atol=1e-12)
     for seed, mounting in enumerate(MOUNTINGS * 3):
         q = Rig(mounting, seed).joints(np.arange(0, 150, 0.02))
         assert (q > panda.LOWER_RAD).all() and (q < panda.UPPER_RAD).all()

@@ -24,7 +24,7 @@ def test_a_shuffled_star_that_roughly_fits_as_it_lies_is_refused():
 def test_a_step_that_overshoots_every_view_ends_in_a_verdict():
     rig, optics = Rig(seed=8, flaw=1), Optics(Board(9, 6, 0.025).points, INTRINSICS)
     home = rig.arm.homes[rig.mounting]
-    angles = rig.arm.reach(rig.arm.chain.hand(home) @ se3.from_rotvec_xyz(star()), home)
+    angles = rig.arm.reach(rig.arm.chain.forward_kinematics(home) @ se3.from_rotvec_xyz(star()), home)
     rig.joints = lambda rows: angles[rows]
     seen = seen_corners(rig, np.arange(17), optics, INTRINSICS.adjusted(LENS_FLAW), np.random.default_rng(8))
     robot = ArmStream.of(rig.arm.chain, angles[seen.stamps_s.astype(int)], None)

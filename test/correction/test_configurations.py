@@ -37,9 +37,9 @@ def loaded(folder, text, effector):
 
 def assert_commands_lead(truth, model, starts, ends):
     """To those very joint positions, or to ones a whole turn away. Alone and in a batch."""
-    goals = truth.true.hand(ends)
+    goals = truth.true.forward_kinematics(ends)
     for commands in (model.command(goals, starts), [model.command(*each) for each in zip(goals, starts, strict=True)]):
-        assert_allclose(commands, truth.nominal.hand(ends), atol=5e-4)
+        assert_allclose(commands, truth.nominal.forward_kinematics(ends), atol=5e-4)
         truth.assert_arrives(commands, ends, goals)
 
 
@@ -63,7 +63,7 @@ def test_a_goal_across_the_wrists_singularity_is_refused_until_asked_for_from_th
     (truth, model), q = loaded(tmp_path, SIX_AXES.urdf(), "link7"), np.array([0, 0.2, 1.4, 0, 0.3, 0])
     across = q * [1, 1, 1, 1, -1, 1]
     with pytest.raises(ValueError, match="goal 1: .*beyond a singularity"):
-        model.command(truth.true.hand(np.array([q + 0.1, across])), q)
+        model.command(truth.true.forward_kinematics(np.array([q + 0.1, across])), q)
     assert_commands_lead(truth, model, [across - 0.1], across[None])
 
 
@@ -71,14 +71,14 @@ def test_a_goal_that_only_the_other_elbow_reaches_is_refused(tmp_path):
     limited = '"joint1" type="revolute"><limit lower="-1" upper="1" />'
     truth, model = loaded(tmp_path, SCARA.replace('"joint1" type="continuous">', limited), "link5")
     with pytest.raises(ValueError, match="beyond a singularity"):
-        model.command(truth.true.hand(np.array([-0.8, -0.7, 0, -1.3])), [-0.8, 0.2, 0, 0])
+        model.command(truth.true.forward_kinematics(np.array([-0.8, -0.7, 0, -1.3])), [-0.8, 0.2, 0, 0])
 
 
 @pytest.mark.parametrize("noise_rad", [0, 1e-5, -1e-5])
 def test_from_a_singular_posture_the_encoders_noise_decides_nothing(tmp_path, noise_rad):
     truth, model = loaded(tmp_path, SIX_AXES.urdf(), "link7")
     with pytest.raises(ValueError, match="goal 1: the arm stands at a singularity"):
-        model.command(truth.true.hand(HOME + 0.1), [HOME, [0, 0.2, 1.4, 0, noise_rad, 0]])
+        model.command(truth.true.forward_kinematics(HOME + 0.1), [HOME, [0, 0.2, 1.4, 0, noise_rad, 0]])
     assert_commands_lead(truth, model, [[0, 0.2, 1.4, 0, 0.05, 0]], HOME[None] + 0.1)
 
 

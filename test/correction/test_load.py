@@ -41,18 +41,18 @@ def steps(size):
 @settings(max_examples=25)
 @given(steps(0.4), steps(0.3))
 def test_a_nominal_controller_arrives_at_the_goal(truth, model, from_home, to_goal):
-    q, goal = HOME + from_home, truth.true.hand(HOME + from_home + to_goal)
-    assert_allclose(model.T_base_effector(q), truth.true.hand(q), atol=1e-9)
+    q, goal = HOME + from_home, truth.true.forward_kinematics(HOME + from_home + to_goal)
+    assert_allclose(model.T_base_effector(q), truth.true.forward_kinematics(q), atol=1e-9)
     assert_allclose(model.T_base_camera(q), truth.T_base_camera(q), atol=1e-9)
     truth.assert_arrives(model.command(goal, q), q, goal)
-    radians, metres = se3.distance(truth.true.hand(model.joint_positions(goal, q)), goal)
+    radians, metres = se3.distance(truth.true.forward_kinematics(model.joint_positions(goal, q)), goal)
     assert metres < 1e-4 and radians < 4e-4
 
 
 def test_a_universal_robot_gets_joint_positions_and_a_pose_only_on_request(tmp_path):
     truth = Truth(tmp_path, SIX_AXES.urdf().replace('"link6"', '"wrist_3_link"'), Frames("link0", "link7"))
     model, q = load(truth.path, truth.urdf_path), SIX_AXES.homes["eye-in-hand"]
-    goal = truth.true.hand(q + 0.2)
+    goal = truth.true.forward_kinematics(q + 0.2)
     assert_allclose(model.joint_positions([goal] * 2, q), [q + 0.2] * 2, atol=1e-3)
     with pytest.raises(ValueError, match="factory-calibrated"):
         model.command(goal, q)
@@ -67,7 +67,7 @@ def test_without_the_correction_it_misses(truth):
 def test_one_row_or_many_give_the_same(truth, model, monkeypatch):
     monkeypatch.setattr("handeye_gan.correction.commands.BATCH", 1000)
     q = HOME + np.random.default_rng(0).uniform(-0.3, 0.3, (1200, 7))
-    goals = truth.true.hand(q[::-1])
+    goals = truth.true.forward_kinematics(q[::-1])
     commands = model.command(goals, q)
     assert model.joint_names == JOINTS and commands.shape == model.T_base_camera(q).shape == (1200, 4, 4)
     for k in range(0, 1200, 50):
@@ -117,7 +117,7 @@ def test_there_is_no_command_for(model, goal, q, words):
 
 def test_a_redundant_arm_reaches_with_one_joint_at_its_limit(truth, model):
     q = HOME + [0, 0, 0, 0, 0, 0, 2.09]
-    goal = truth.true.hand(q + [0, 0, 0, 0, 0, 0, 0.15])
+    goal = truth.true.forward_kinematics(q + [0, 0, 0, 0, 0, 0, 0.15])
     assert se3.distance(model.command(goal, q), goal)[1] < 0.02
 
 
@@ -125,10 +125,10 @@ def test_a_goal_beyond_a_joints_limit_is_refused_by_its_name(tmp_path):
     limited = '"joint1" type="revolute"><limit lower="-0.5" upper="0.5" />'
     truth = Truth(tmp_path, SIX_AXES.urdf().replace('"joint1" type="continuous">', limited), Frames("link0", "link7"))
     model, q, turn = load(truth.path, truth.urdf_path), SIX_AXES.homes["eye-in-hand"], np.eye(6)[0]
-    goal = truth.true.hand(q + 0.49 * turn)
+    goal = truth.true.forward_kinematics(q + 0.49 * turn)
     truth.assert_arrives(model.command(goal, q), q, goal)
     with pytest.raises(ValueError, match="with 'joint1' at the joint limit"):
-        model.command(truth.true.hand(q + 0.51 * turn), q)
+        model.command(truth.true.forward_kinematics(q + 0.51 * turn), q)
 
 
 def test_an_implausible_correction_is_refused(tmp_path):
@@ -156,7 +156,9 @@ def test_without_a_correction_it_says_so_once_and_uses_the_published_pose(stored
         with pytest.warns(UserWarning, match="no correction") as said:
             model = load(path, urdf)
             assert_allclose(model.command(GOAL, HOME), GOAL, atol=1e-12)
-            assert_allclose(model.T_base_camera(HOME), PANDA.chain.hand(HOME) @ T_parent_camera, atol=1e-9)
+            assert_allclose(
+                model.T_base_camera(HOME), PANDA.chain.forward_kinematics(HOME) @ T_parent_camera, atol=1e-9
+            )
         assert len(said) == 1 and said[0].filename == __file__
         with pytest.raises(ValueError, match="beyond reach"):
             model.command(shifted(GOAL, 0, 3, 1), HOME)
@@ -205,7 +207,7 @@ def test_the_controller_may_move_another_link_on_the_flange(tmp_path):
 
 def test_another_arm_needs_its_urdf(tmp_path):
     truth, q = Truth(tmp_path, SIX_AXES.urdf(), Frames("link0", "link7")), SIX_AXES.homes["eye-in-hand"]
-    goal = SIX_AXES.chain.hand(q + 0.3)
+    goal = SIX_AXES.chain.forward_kinematics(q + 0.3)
     truth.assert_arrives(load(truth.path, truth.urdf_path).command(goal, q), q, goal)
     with pytest.raises(ValueError, match="give `urdf`"):
         load(truth.path)
@@ -216,7 +218,7 @@ def test_another_arm_needs_its_urdf(tmp_path):
 
 def test_five_joints_keep_the_position_and_give_up_a_little_of_the_orientation(tmp_path):
     truth, q = Truth(tmp_path, FIVE_AXES.urdf(), Frames("link0", "link6")), FIVE_AXES.homes["eye-in-hand"]
-    model, goal = load(truth.path, truth.urdf_path), FIVE_AXES.chain.hand(q + 0.2)
+    model, goal = load(truth.path, truth.urdf_path), FIVE_AXES.chain.forward_kinematics(q + 0.2)
     truth.assert_arrives(model.command(goal, q), q, goal, deg=1)
     with pytest.raises(ValueError, match="beyond reach"):
         model.command(se3.retract(goal, np.array([0.3, 0, 0, 0, 0, 0])), q)
@@ -226,7 +228,7 @@ def test_five_joints_stop_once_they_come_no_closer_alone_and_in_a_batch(tmp_path
     truth, q = Truth(tmp_path, FIVE_AXES.urdf(), Frames("link0", "link6")), FIVE_AXES.homes["eye-in-hand"]
     model, steps_taken, step = load(truth.path, truth.urdf_path), [], inverse_kinematics._damped_step
     monkeypatch.setattr(inverse_kinematics, "_damped_step", lambda *given: steps_taken.append(1) or step(*given))
-    goals = FIVE_AXES.chain.hand(q + np.random.default_rng(0).uniform(-0.5, 0.5, (20, 5)))
+    goals = FIVE_AXES.chain.forward_kinematics(q + np.random.default_rng(0).uniform(-0.5, 0.5, (20, 5)))
     commands = model.command(goals, q)
     assert 0 < len(steps_taken) <= 10
     assert_allclose([model.command(goal, q) for goal in goals], commands, atol=1e-9)
@@ -244,15 +246,15 @@ def test_a_slide_and_a_mimic_joint_are_followed(tmp_path):
         return np.insert(q, 4, 1.4 - 0.5 * q[1])
 
     assert model.joint_names == ["joint1", "joint2", "joint3", "joint4", "joint6"]
-    command = model.command(truth.true.hand(angles(q + 0.1)), q)
-    assert_allclose(command, truth.nominal.hand(angles(q + 0.1)), atol=5e-4)
+    command = model.command(truth.true.forward_kinematics(angles(q + 0.1)), q)
+    assert_allclose(command, truth.nominal.forward_kinematics(angles(q + 0.1)), atol=5e-4)
 
 
 def test_a_head_stays_while_the_arm_reaches(tmp_path):
     robot = HeadRobot()
     truth = Truth(tmp_path, robot.urdf_text, replace(FRAMES, base="head"), "eye-to-hand")
     model, q = load(truth.path, truth.urdf_path), robot.angles([1.0])[0]
-    goal = truth.true.hand(q + np.r_[0, 0, [0.2] * 7])
+    goal = truth.true.forward_kinematics(q + np.r_[0, 0, [0.2] * 7])
     assert model.joint_names == ["tilt", "pan", *JOINTS]
     assert_allclose(model.T_base_camera(q), T_PARENT_CAMERA, atol=1e-12)
     truth.assert_arrives(model.command(goal, q), q, goal)

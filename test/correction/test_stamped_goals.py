@@ -83,9 +83,11 @@ def test_a_goal_in_any_frame_goes_through_the_corrected_chain_at_its_own_stamp(c
     frames = {
         "panda_link0": np.eye(4),
         "table": SHIFT,
-        "tool": truth.true.hand(HOME) @ SHIFT,
-        "corrected/panda_link8": truth.true.hand(HOME),
-        "panda_link4": Urdf("true", truth.corrected_text).chain("panda_link0", "panda_link4").hand(HOME[:4]),
+        "tool": truth.true.forward_kinematics(HOME) @ SHIFT,
+        "corrected/panda_link8": truth.true.forward_kinematics(HOME),
+        "panda_link4": Urdf("true", truth.corrected_text)
+        .chain("panda_link0", "panda_link4")
+        .forward_kinematics(HOME[:4]),
         FRAMES.camera: T_base_camera,
         f"corrected/{FRAMES.camera}": T_base_camera,
         "camera_link": T_base_link,
@@ -211,7 +213,7 @@ def test_a_command_is_in_the_head_as_it_was_at_the_stamp(tmp_path):
     truth = Truth(tmp_path, robot.urdf_text, replace(FRAMES, base="head"), "eye-to-hand")
     then = robot.angles([0.0])[0]
     cell = Cell(truth, names=["tilt", "pan", *JOINTS], angles=lambda s: then + (s - THEN_S) * np.r_[0.3, 0.3, [0] * 7])
-    goal = truth.true.hand(then + np.r_[0, 0, [0.1] * 7])
+    goal = truth.true.forward_kinematics(then + np.r_[0, 0, [0.1] * 7])
     truth.assert_arrives(cell.command(FRAMES.camera, se3.inverse(T_PARENT_CAMERA) @ goal), then, goal)
 
 
@@ -317,7 +319,7 @@ def test_the_cameras_clock_offset_is_taken_off_unless_the_clocks_have_been_set_s
     cell.tf.add(edge(FRAMES.camera, "tag", THEN_S + now_s, SHIFT), static=False)
     cell.assert_arrives(FRAMES.camera, T_base_camera, THEN_S + now_s)
     cell.assert_arrives("tag", T_base_camera @ SHIFT, THEN_S + now_s)
-    cell.assert_arrives("panda_link8", truth.true.hand(HOME), THEN_S)
+    cell.assert_arrives("panda_link8", truth.true.forward_kinematics(HOME), THEN_S)
 
 
 @pytest.mark.parametrize("step_s", [0.05, 0.4, 1.5])

@@ -33,7 +33,9 @@ def test_a_chain_is_recovered_from_tf(parts, tip):
     angles[:, 0] += TIMES_S
     arm = followed([joint.T_parent_child(q) for joint, q in zip(joints, angles.T, strict=True)], tip)
     assert isinstance(arm, ArmStream)
-    np.testing.assert_allclose(arm.chain.hand(arm.angles), Chain(tuple(joints), tip).hand(angles), atol=2e-4)
+    np.testing.assert_allclose(
+        arm.chain.forward_kinematics(arm.angles), Chain(tuple(joints), tip).forward_kinematics(angles), atol=2e-4
+    )
     np.testing.assert_allclose(abs(arm.angles), abs(angles - angles[0]), atol=1e-4)
 
 
@@ -64,22 +66,28 @@ def test_a_chain_is_the_product_of_its_joints(parts, tip):
         T_first_parent = T_first_link if joint.is_upward else T_first_near
         assert abs(T_first_joints[:, k] - T_first_parent @ joint.origin).max() < 1e-9
     np.testing.assert_allclose(T_first_tip, T_first_link @ tip, atol=1e-9)
-    np.testing.assert_allclose(chain.hand(angles[0]), T_first_tip[0], atol=1e-12)
-    assert chain.hand(angles[:0]).shape == (0, 4, 4) and chain.jacobian(angles[:0])[0].shape == (0, 6, len(parts))
+    np.testing.assert_allclose(chain.forward_kinematics(angles[0]), T_first_tip[0], atol=1e-12)
+    assert chain.forward_kinematics(angles[:0]).shape == (0, 4, 4) and chain.jacobian(angles[:0])[0].shape == (
+        0,
+        6,
+        len(parts),
+    )
 
 
 @given(PARTS, poses)
 def test_a_reversed_chain_gives_the_inverse_pose(parts, tip):
     chain, angles = chain_of(parts, tip)
-    np.testing.assert_allclose(chain.reversed().hand(angles[:, ::-1]), se3.inverse(chain.hand(angles)), atol=1e-9)
+    np.testing.assert_allclose(
+        chain.reversed().forward_kinematics(angles[:, ::-1]), se3.inverse(chain.forward_kinematics(angles)), atol=1e-9
+    )
 
 
 @given(PARTS, poses)
 def test_inverse_kinematics_close_in_whichever_way_the_joints_are_passed(parts, tip):
     chain, angles = chain_of(parts, tip)
-    goals = chain.hand(angles + 0.01)
+    goals = chain.forward_kinematics(angles + 0.01)
     before, after = (
-        np.linalg.norm(se3.local_coordinates(chain.hand(q), goals) * METRIC, axis=1)
+        np.linalg.norm(se3.local_coordinates(chain.forward_kinematics(q), goals) * METRIC, axis=1)
         for q in (angles, chain.reach(goals, angles, (-np.inf, np.inf)))
     )
     assert (after < before / 5 + 2e-4).all()

@@ -53,7 +53,7 @@ def test_it_answers_in_order_refuses_with_the_cause_and_sends_the_corrected_fram
     assert [(each.header.frame_id, each.header.stamp) for each in arm.answers] == [(FRAMES.base, s) for s in arm.stamps]
     graph.wait(lambda: len(joints) == 3 and servo)
     assert [(each.name, each.header.stamp) for each in joints] == [(JOINTS, stamp) for stamp in arm.stamps]
-    assert all(is_near(truth.true.hand(np.array(each.position)), GOAL, 0.02, 0.1) for each in joints)
+    assert all(is_near(truth.true.forward_kinematics(np.array(each.position)), GOAL, 0.02, 0.1) for each in joints)
     assert stamp_of(servo[-1].header) > tag.stamp_s and servo[-1].pose in [each.pose for each in arm.answers]
 
     far = se3.retract(GOAL, np.eye(6)[3])

@@ -110,13 +110,15 @@ def test_a_frankas_state_gives_its_pose_and_its_joints(tmp_path, form):
         robot = read(path, effector_frame=effector)[0].robot
         assert isinstance(robot, ArmStream) and robot.chain.joints[0].child == panda.chain("fr3_").joints[0].child
         np.testing.assert_allclose(
-            [robot.as_matrices(), robot.chain.hand(robot.angles)], [expected, expected], atol=1e-9
+            [robot.as_matrices(), robot.chain.forward_kinematics(robot.angles)], [expected, expected], atol=1e-9
         )
 
 
 def assert_is_an_fr3(robot, expected):
     assert [joint.child for joint in robot.chain.joints] == [f"fr3_link{k}" for k in range(1, 8)]
-    np.testing.assert_allclose([robot.as_matrices(), robot.chain.hand(robot.angles)], [expected, expected], atol=1e-9)
+    np.testing.assert_allclose(
+        [robot.as_matrices(), robot.chain.forward_kinematics(robot.angles)], [expected, expected], atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("base", ["", "base", "fr3_link0"])

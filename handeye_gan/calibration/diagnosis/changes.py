@@ -51,7 +51,7 @@ def with_moves(fit: Fit, rng: np.random.Generator) -> Fit:
         return fit
     longest = int(np.argmax([fit.inliers[segment].sum() + OUTLIER_WORTH * len(segment) for segment in segments]))
     anchor = adjust(fit.recording, fit.state, fit.views[segments[longest]].at_most(SAMPLE), iterations=8)
-    if not Match(anchor).holds:
+    if not Match(anchor).is_valid:
         return fit
     loops = [Fit(replace(anchor.group, views=fit.views[segment].at_most(SAMPLE))).loop for segment in segments]
     poses = {longest: Poses(anchor.T_link_camera, anchor.T_link_target)}

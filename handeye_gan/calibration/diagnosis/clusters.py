@@ -54,7 +54,7 @@ def with_second_cluster(match: Match, rng: np.random.Generator) -> Match:
     if found.misfit > PROMISING:
         return match
     other = Match(adjust(recording, plain_state(found.T_link_camera, found.T_link_target), outliers.at_most(SAMPLE)))
-    if not other.holds or other.noise_m > NOISIER * match.noise_m:
+    if not other.is_valid or other.noise_m > NOISIER * match.noise_m:
         return match
     X, Y = other.fit.T_link_camera, other.fit.T_link_target
     if turns.quarter_turns((se3.inverse(fit.T_link_target) @ Y)[None])[0]:

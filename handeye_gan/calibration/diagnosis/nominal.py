@@ -60,7 +60,7 @@ def _since(knock: Move, group: ObservationGroup, physical: Fit) -> CameraSolutio
     views = group.views[knock.segments(group.views) == 0]
     state = group.state.where(lambda variable: not isinstance(variable, Move) or bool(variable.segments(views).any()))
     later = _alone(replace(group, views=views, state=state))
-    if later.fit.inliers.sum() < MIN_POSES or not Match(later.fit).holds:
+    if later.fit.inliers.sum() < MIN_POSES or not Match(later.fit).is_valid:
         raise Refusal("camera_moved", _JUST_MOVED)
     return later
 

@@ -46,7 +46,7 @@ def candidates(fit: Fit, rng: np.random.Generator) -> Candidates:
         hands, recorded = recording.as_base_effector(H[len(visited) :]), recording.reordered(loop.robot.angles)
         reached = _reached(recording.arm.chain, hands, recorded[near], recorded, rng)
         angles = np.r_[loop.robot.angles[visited], recording.reordered(reached)]
-        H = recording.chain.hand(angles)
+        H = recording.chain.forward_kinematics(angles)
     true_H = loop.model.corrected_chain_pose(H, recording, angles)
     C = se3.inverse(true_H @ X) @ Y
     kept = np.flatnonzero(_in_sight(fit, C) | (np.arange(len(C)) < len(visited)))

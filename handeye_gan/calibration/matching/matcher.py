@@ -31,12 +31,12 @@ CLOCKS_TRIED = 2
 
 def best_of(matches: Iterable[Match], best: Match | None = None) -> Match | None:
     """Takes no more attempts than it needs."""
-    if best is not None and best.convinces:
+    if best is not None and best.is_conclusive:
         return best
     for match in matches:
         if best is None or match.rank < best.rank:
             best = match
-        if best.convinces:
+        if best.is_conclusive:
             break
     return best
 
@@ -75,7 +75,7 @@ class Matcher:
         if clock and recording.timeline:
             state = plain_state(last.T_link_camera, last.T_link_target, clock.centred(middle_s(recording.camera)))
             match = Match(adjust(recording, state, recording.views, last.noise, iterations=15), source)
-            if match.holds and match.fit.inlier_share > MOST:
+            if match.is_valid and match.fit.inlier_share > MOST:
                 yield against_no_clock(mended(match, self._rng), self._rng)
         yield from self._from_registration(self._registrar.from_estimate(last.T_link_camera), source)
 
@@ -100,7 +100,7 @@ class Matcher:
                 source,
                 self._rng,
             )
-            yield against_no_clock(match, self._rng) if match.holds and self.recording.is_moving else match
+            yield against_no_clock(match, self._rng) if match.is_valid and self.recording.is_moving else match
 
     def from_short_motions(self) -> Iterator[Match]:
         for clock, _, _ in self.pairings[:CLOCKS_TRIED] if self.recording.is_moving else []:

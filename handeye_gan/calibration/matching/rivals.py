@@ -42,7 +42,7 @@ def without_rivals(matcher: Matcher, best: Match, rng: np.random.Generator) -> M
             continue
         rival = matcher.at(found.T_link_camera, found.T_link_target, "triples")
         if (
-            not (rival.holds and _is_distinct(rival.fit.T_link_camera, best))
+            not (rival.is_valid and _is_distinct(rival.fit.T_link_camera, best))
             or rival.noise_m > AS_LITTLE_NOISE * best.noise_m + 1e-5
         ):
             continue

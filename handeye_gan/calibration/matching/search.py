@@ -33,7 +33,7 @@ class Search:
 
     def match(self) -> Match:
         """Or the refusal that says why there is none."""
-        if self.mistakes.fitting or not (self.best and self.best.holds):
+        if self.mistakes.fitting or not (self.best and self.best.is_valid):
             finding = self.mistakes.finding()
             raise Refusal(finding.code, finding.message)
         return self.best
@@ -45,11 +45,11 @@ def search(readings: list[Recording], last: Fit | None, rng: np.random.Generator
     rows = Search()
     if readings[0].is_paired:
         rows = _by_rows(Matcher(readings[0], rng, progress), rng, progress)
-        if len(readings) == 1 or (rows.best and rows.best.holds) or rows.mistakes.convinces:
+        if len(readings) == 1 or (rows.best and rows.best.is_valid) or rows.mistakes.is_conclusive:
             return rows
         prechecks.check_motion(readings[-1])
     found = _by_path(Matcher(readings[-1], rng, progress), last, rng, progress)
-    is_explained = (found.best and found.best.holds) or found.mistakes.fitting
+    is_explained = (found.best and found.best.is_valid) or found.mistakes.fitting
     # Rows that agree in anything were in order, and have then tried more than the path could.
     has_rows = rows.mistakes.fitting or rows.mistakes.agreement
     return replace(found, mistakes=rows.mistakes) if has_rows and not is_explained else found
@@ -59,7 +59,7 @@ def _by_rows(matcher: Matcher, rng: np.random.Generator, progress: Progress) -> 
     settings = matcher.recording.settings
     best = best_of(matcher.from_pairings())
     is_in_order = best is not None and (settings.paired or _is_in_order(best))
-    if best and best.holds and is_in_order and not settings.paired:
+    if best and best.is_valid and is_in_order and not settings.paired:
         rivals.check_row_order(best)
     mistakes = inquire(matcher, best, progress)
     if mistakes.fitting and not settings.paired and not _is_in_order(mistakes.fitting[0].match):
@@ -94,7 +94,7 @@ def _by_path(matcher: Matcher, last: Fit | None, rng: np.random.Generator, progr
     # Where stamps fit nothing, a mistake is likelier than a missed start, so it is looked for first.
     early_rounds = 0 if recording.is_moving else 1
     best = best_of(matcher.from_fit(last)) if last else None
-    if not (best and best.convinces):
+    if not (best and best.is_conclusive):
         estimates = starts.first()
         attempts = chain(
             matcher.from_estimates(estimates[:FIRST_STARTS], method),
@@ -105,11 +105,11 @@ def _by_path(matcher: Matcher, last: Fit | None, rng: np.random.Generator, progr
         )
         best = best_of(attempts, best)
     mistakes = inquire(matcher, best, progress)
-    if not mistakes.convinces:
+    if not mistakes.is_conclusive:
         best = best_of(starts.further(FURTHER_ROUNDS - early_rounds), best)
     best, mistakes = _repaired(best, mistakes)
     if not mistakes.fitting:
-        if best and best.holds:
+        if best and best.is_valid:
             best = rivals.without_rivals(matcher, best, rng)
             best = replace(best, findings=(*best.findings, *frozen.camera_findings(best), *_other_start(best)))
         elif live := _without_frozen_robot(recording, last, rng, progress):
@@ -134,6 +134,6 @@ def _without_frozen_robot(
     finding = frozen.robot_finding(lost)
     if (~lost).sum() >= MIN_POSES:
         found = search([Recording((robot, camera[~lost]), recording.settings, rng)], last, rng, progress)
-        if found.best and found.best.holds:
+        if found.best and found.best.is_valid:
             return replace(found, best=replace(found.best, findings=(finding, *found.best.findings)))
     raise Refusal("no_match", NO_MATCH, finding)

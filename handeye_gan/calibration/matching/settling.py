@@ -63,18 +63,18 @@ def against_no_clock(timed: Match, rng: np.random.Generator, start: State | None
     """A clock that jumps, or stamps that mean nothing, look like a move. Then the views still lie on the path."""
     fit = timed.fit
     has_changes = bool(fit.state.find(Move) or changes.jumps(fit))
-    if timed.convinces and fit.inlier_share > MOST and not has_changes:
+    if timed.is_conclusive and fit.inlier_share > MOST and not has_changes:
         return timed
     untimed = settled(fit.recording, start or plain_state(fit.T_link_camera, fit.T_link_target), timed.source, rng)
-    if timed.holds and not _explains_more(untimed, timed):
+    if timed.is_valid and not _explains_more(untimed, timed):
         return timed
-    return min(replace(untimed, findings=(*untimed.findings, _CLOCK)), timed, key=lambda match: not match.holds)
+    return min(replace(untimed, findings=(*untimed.findings, _CLOCK)), timed, key=lambda match: not match.is_valid)
 
 
 def _explains_more(untimed: Match, timed: Match) -> bool:
     """Whether many views lie on the path, yet far from where the clock puts them."""
     free = untimed.fit
-    if not untimed.holds or free.state.find(Move) or changes.jumps(free):
+    if not untimed.is_valid or free.state.find(Move) or changes.jumps(free):
         return False
     state = plain_state(free.T_link_camera, free.T_link_target, timed.clock)
     clocked = Fit(replace(free.group, state=state, noise=None)).loop

@@ -38,7 +38,7 @@ class Sensitivity:
         tasks, state = self._tasks, self._fit.state
         jacobians = camera_jacobians(self._fit, tasks.in_camera)
         if tasks.look_angles is not None:
-            jacobians = self._chain.hand(tasks.look_angles)[:, :3, :3] @ jacobians
+            jacobians = self._chain.forward_kinematics(tasks.look_angles)[:, :3, :3] @ jacobians
         # What looking and reaching share is no miss.
         jacobians[..., state.columns([self._joints.key])] = (self._looking - self._reaching)[..., self._joints.is_free]
         for sag in state.every(Sag):
@@ -92,6 +92,6 @@ class Sensitivity:
 
     def _point_jacobian(self, angles: Array) -> Array:
         """(tasks, 3, joints, 6): of each point, were it fixed to the effector, by every error of the joints."""
-        levers = self._tasks.points - self._chain.hand(angles)[:, :3, 3]
+        levers = self._tasks.points - self._chain.forward_kinematics(angles)[:, :3, 3]
         jacobian = se3.point_jacobian(levers) @ self._every_error.tip_jacobian(self._chain, angles)
         return jacobian.reshape(len(angles), 3, -1, 6)

@@ -100,16 +100,16 @@ def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
         start = _facing(chain, points, start, seen)
 
     reach_angles = _reaching(chain, points, tool, start, limits)
-    arrivals = se3.transformed(chain.hand(reach_angles), tool)
+    arrivals = se3.transformed(chain.forward_kinematics(reach_angles), tool)
     kept = np.linalg.norm(arrivals - points, axis=1) < REACHED_M
     look_angles, T_base_camera = None, fit.T_link_camera
     if not recording.is_chain_reversed:  # the camera is turned as it once was, and has the point anywhere in its image
-        T_base_effector = chain.hand(start)
+        T_base_effector = chain.forward_kinematics(start)
         T_base_effector[:, :3, 3] += points - se3.transformed(
             T_base_effector @ fit.T_link_camera, spread_over_image(fit, views, layers)
         )
         look_angles = chain.reach(T_base_effector, start, limits, LOOK_STEPS, STRIDE_RAD)[kept]
-        T_base_camera = chain.hand(look_angles) @ fit.T_link_camera
+        T_base_camera = chain.forward_kinematics(look_angles) @ fit.T_link_camera
     in_camera = se3.transformed(se3.inverse(T_base_camera), points[kept])
     target_m = seen.mean(0).round(3).tolist()
     tasks = Tasks(box, points[kept], in_camera, cells[kept], views[kept], look_angles, reach_angles[kept], target_m)
@@ -127,10 +127,10 @@ def _facing(chain: Chain, points: Array, start: Array, seen: Array) -> Array:
 
 def _reaching(chain: Chain, points: Array, tool: Array, start: Array, limits: tuple[Array, Array]) -> Array:
     """With the effector's z axis pointing down the base's, or else as nearly so as the arm can."""
-    R = chain.hand(start)[:, :3, :3]
+    R = chain.forward_kinematics(start)[:, :3, :3]
     axes = np.cross(R[:, :, 2], [0, 0, -1])
     sines = np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-9)
     R = se3.rotation_exp(axes / sines * np.arctan2(sines, -R[:, 2:, 2])) @ R
     nearest = chain.reach(se3.from_parts(R, points - R @ tool), start, limits, STEPS, STRIDE_RAD)
-    R = chain.hand(nearest)[:, :3, :3]
+    R = chain.forward_kinematics(nearest)[:, :3, :3]
     return chain.reach(se3.from_parts(R, points - R @ tool), nearest, limits, LAST_STEPS)

@@ -68,7 +68,7 @@ class Match:
         return self.noise_m / (self.fit.white_noise_m + 1e-3 * self.noise_m / self.relative_noise + 1e-12)
 
     @property
-    def holds(self) -> bool:
+    def is_valid(self) -> bool:
         """The two streams describe one motion."""
         fit, (radians, metres) = self.fit, self.fit.median_residual
         if radians > MAX_RESIDUAL_RAD or metres > MAX_RESIDUAL_M or not self._overlaps:
@@ -94,9 +94,9 @@ class Match:
         return stray_share < MOST_STRAYS and fit.inlier_share >= LEAST_OVERLAP * (1 - stray_share)
 
     @property
-    def convinces(self) -> bool:
+    def is_conclusive(self) -> bool:
         """No other start could do much better."""
-        return self.holds and (self._is_close or (self.fit.inliers.sum() > FEW and self.misfit < WHITE))
+        return self.is_valid and (self._is_close or (self.fit.inliers.sum() > FEW and self.misfit < WHITE))
 
     @property
     def _is_close(self) -> bool:
@@ -105,8 +105,8 @@ class Match:
     @property
     def rank(self) -> tuple[bool, bool, float]:
         """Lower is better."""
-        return not self.convinces, not self.holds, self.badness
+        return not self.is_conclusive, not self.is_valid, self.cost
 
     @property
-    def badness(self) -> float:
+    def cost(self) -> float:
         return self.relative_noise / max(self.fit.inlier_share, 1e-3) ** 2

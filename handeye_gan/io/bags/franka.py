@@ -35,7 +35,7 @@ def prefix_of(state: Any, frames: Iterable[str]) -> str | None:
 def flange_to_tool(poses: PoseStream, angles: Array) -> Array | None:
     """T_flange_tool of the tool that O_T_EE is for. None if that was changed on the way."""
     usable = np.flatnonzero(usable_rows(poses) & np.isfinite(angles).all(1))[:: 1 + len(poses) // 1000]
-    tools = se3.inverse(panda.chain().hand(angles[usable])) @ poses[usable].as_matrices()
+    tools = se3.inverse(panda.chain().forward_kinematics(angles[usable])) @ poses[usable].as_matrices()
     if not len(tools) or np.ptp(tools[:, :3, 3], axis=0).max() > STEADY_M:
         return None
     return se3.median(tools)

@@ -109,7 +109,7 @@ def test_a_star_that_loses_its_tilted_views_says_so(fate):
 def test_so_does_one_whose_tilted_views_fit_only_the_nominal_models():
     cell = WorkCell("eye-in-hand", 46, Flaws(geometry=1, sag=0.3, backlash_deg=0.02, ripple_deg=0.01, lens=LENS_FLAW))
     home = PANDA.homes[cell.mounting]
-    angles = PANDA.reach(PANDA.chain.hand(home) @ se3.from_rotvec_xyz(star()), home)
+    angles = PANDA.reach(PANDA.chain.forward_kinematics(home) @ se3.from_rotvec_xyz(star()), home)
     result = solve(*habits.stopping(cell, angles), Settings(paired=True, work_box=TABLE))[0]
     assert_rejected(result, "degenerate_motion", "The tilted views were lost")
 

@@ -88,12 +88,14 @@ def test_a_misprint_that_may_be_a_focal_length_gets_a_pose_between_the_two():
     angles = PANDA.reach(
         rig.Y @ se3.inverse(rig.X @ C), PANDA.homes["eye-in-hand"] + np.outer(rng.uniform(-0.3, 0.3, 40), PANDA.elbow)
     )
-    seen = Sensors(noise_deg=0.03, noise_mm=0.15).noisy(se3.inverse(rig.true_chain.hand(angles) @ rig.X) @ rig.Y, rng)
+    seen = Sensors(noise_deg=0.03, noise_mm=0.15).noisy(
+        se3.inverse(rig.true_chain.forward_kinematics(angles) @ rig.X) @ rig.Y, rng
+    )
     seen[:, 2, 3] *= 1.02
     result = solve(ArmStream.of(PANDA.chain, angles, None), PoseStream(seen), Settings(paired=True))[0]
     assert "about as well" in message(result, "scale")
     chain = PANDA.chain.corrected(corrections_in(result.corrected.details))
-    places = (chain.hand(angles) @ result.corrected.T_parent_child @ seen)[:, :3, 3]
+    places = (chain.forward_kinematics(angles) @ result.corrected.T_parent_child @ seen)[:, :3, 3]
     assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m < 0.003
     # The true pose serves a depth image or a true print, and one that is 2% of the range further back serves this PnP.
     back_m = -(se3.inverse(rig.X) @ result.corrected.T_parent_child)[2, 3]

@@ -224,7 +224,7 @@ def six_axes(count, seed=0):
 def test_shifted_rows_of_a_regular_sweep_are_not_taken_for_another_camera_pose():
     angles = np.repeat(six_axes(5), 5, 0)
     angles[:, 5] += np.tile(np.arange(5) * 0.15, 5)
-    hands = SIX_AXES.chain.hand(angles)
+    hands = SIX_AXES.chain.forward_kinematics(angles)
     camera, X = seen_from(hands)
     result = calibrate(PoseStream(hands[1:]), camera[:-1], paired=True)
     assert_good(result, X, 0.3, 3)
@@ -232,20 +232,20 @@ def test_shifted_rows_of_a_regular_sweep_are_not_taken_for_another_camera_pose()
 
 
 def test_a_shift_beyond_the_limit_is_not_applied():
-    hands = SIX_AXES.chain.hand(six_axes(20))
+    hands = SIX_AXES.chain.forward_kinematics(six_axes(20))
     result = calibrate(PoseStream(hands[5:]), seen_from(hands)[0][:-5], paired=True)
     assert_rejected(result, "rows_shifted", "over 4 rows before")
 
 
 def test_a_methods_own_answer_is_for_the_rows_as_they_were_paired_anew():
-    hands = SIX_AXES.chain.hand(six_axes(15))
+    hands = SIX_AXES.chain.forward_kinematics(six_axes(15))
     camera, X = seen_from(hands)
     result, _ = solve(PoseStream(hands[1:]), camera[:-1], Settings(paired=True, method="park", refine=False))
     assert se3.distance_deg_mm(result.T_parent_child, X)[0] < 0.5
 
 
 def test_an_inverted_stream_is_named_among_many_bad_rows():
-    hands = SIX_AXES.chain.hand(six_axes(20))
+    hands = SIX_AXES.chain.forward_kinematics(six_axes(20))
     seen = seen_from(hands)[0].as_matrices()
     seen[::5], seen[1::5] = seen[1::5].copy(), seen[::5].copy()
     assert_rejected(calibrate(PoseStream(hands), PoseStream(seen).inverted(), paired=True), "direction")
@@ -254,7 +254,7 @@ def test_an_inverted_stream_is_named_among_many_bad_rows():
 @pytest.mark.parametrize("second_stops", [4, 8])
 def test_one_cameras_stray_zero_serves_another_that_has_few_stops(second_stops):
     reported = six_axes(16, seed=5)
-    hands = SIX_AXES.chain.hand(reported + np.radians([0, 0, 9, 0, 0, 0]))
+    hands = SIX_AXES.chain.forward_kinematics(reported + np.radians([0, 0, 9, 0, 0, 0]))
     cameras = {
         mounting: Camera(
             ArmStream.of(SIX_AXES.chain, reported[:count], None),
@@ -304,7 +304,7 @@ def test_a_mistake_in_a_prismatic_joint(factor, offset_m, words):
     joints = list(SIX_AXES.chain.joints)
     joints[2] = Joint(joints[2].parent, joints[2].child, joints[2].origin, np.eye(3)[2], is_prismatic=True, name="boom")
     chain, values = Chain(tuple(joints)), (six_axes(16) - [0, 0, 1.4, 0, 0, 0]) * [1, 1, 0.3, 1, 1, 1]
-    camera, _ = seen_from(chain.hand(values))
+    camera, _ = seen_from(chain.forward_kinematics(values))
     values[:, 2] = factor * values[:, 2] + offset_m
     result = calibrate(ArmStream.of(chain, values, None), camera, paired=True)
     assert_rejected(result, "joint_convention", "'boom'")
@@ -314,7 +314,7 @@ def test_a_mistake_in_a_prismatic_joint(factor, offset_m, words):
 def test_a_shift_that_fits_only_part_of_a_sweep_is_no_knock():
     angles = np.repeat(six_axes(3), 6, 0)
     angles[:, 5] += np.tile(np.arange(6) * 0.15, 3)
-    hands = SIX_AXES.chain.hand(angles)
+    hands = SIX_AXES.chain.forward_kinematics(angles)
     rows = np.r_[:4, 3:17]
     result = calibrate(PoseStream(hands), seen_from(hands)[0][rows], paired=True)
     assert_rejected(result, "rows_shifted", "midway")
@@ -332,5 +332,5 @@ def test_a_unit_that_only_stills_a_joint_is_not_named():
     angles = six_axes(14)
     stuck = angles.copy()
     stuck[:, 3] = 0
-    camera, _ = seen_from(SIX_AXES.chain.hand(stuck))
+    camera, _ = seen_from(SIX_AXES.chain.forward_kinematics(stuck))
     assert_rejected(calibrate(ArmStream.of(SIX_AXES.chain, angles, None), camera, paired=True), "no_match")

@@ -101,4 +101,4 @@ def test_lone_outliers_do_not_count_against_the_overlap():
 def test_too_little_overlap_and_too_many_outliers_are_refused_even_from_the_truth(late_s, outlier_share):
     rig, rng = Rig(seed=2), np.random.default_rng(0)
     recording = record(*map(scrambled, overlapping(rig, late_s, outlier_share)), Settings(), rng)[-1]
-    assert not Matcher(recording, rng, silent).at(rig.X, rig.Y, "truth").holds
+    assert not Matcher(recording, rng, silent).at(rig.X, rig.Y, "truth").is_valid

@@ -197,7 +197,7 @@ class JointOrigins(Variable):
 
     def _corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
         assert angles is not None
-        return recording.chain.true_hand(self.corrections, T_targetlink_cameralink, angles)
+        return recording.chain.corrected_tip(self.corrections, T_targetlink_cameralink, angles)
 
     def rows(self, chain: Chain) -> list[int]:
         """Of `is_free`, for that chain's joints."""

@@ -42,7 +42,7 @@ def inquire(matcher: Matcher, given: Match | None, progress: Progress) -> Outcom
 
 def _leaves_nothing_to_explain(given: Match) -> bool:
     fit = given.fit
-    if not given.convinces or fit.recording.excitation.is_given:  # a flat motion nearly fits its mirror image too
+    if not given.is_conclusive or fit.recording.excitation.is_given:  # a flat motion nearly fits its mirror image too
         return False
     if fit.recording.settings.paired and fit.inlier_share < 1:  # rows out of step fit a regular sweep, but for its ends
         return False
@@ -60,7 +60,7 @@ class _Inquiry:
     def __init__(self, matcher: Matcher, given: Match | None, progress: Progress) -> None:
         self._matcher, self._recording, self._progress = matcher, matcher.recording, progress
         self._given = given
-        self._holds, self._convinces = bool(given and given.holds), bool(given and given.convinces)
+        self._is_valid, self._is_conclusive = bool(given and given.is_valid), bool(given and given.is_conclusive)
         self._rng = np.random.default_rng(self._recording.settings.seed)
         robot, camera = self._recording.given
         self._streams = robot, camera[:: 1 + len(camera) // CAMERA_POSES] if camera.stamps_s is None else camera
@@ -75,7 +75,7 @@ class _Inquiry:
             }
             agrees = agrees or agreement(screen)
             # A kind that fits at all, though not clearly, is not ruled out.
-            unsettled = {each.kind for each, mistake in matched.items() if mistake.match.holds}
+            unsettled = {each.kind for each, mistake in matched.items() if mistake.match.is_valid}
             ruled_out = tuple(dict.fromkeys(each.kind for each in hypotheses if each.kind not in unsettled))
             outcome = Outcome.of(matched, self._given, ruled_out, agrees)
             if outcome.fitting:
@@ -87,7 +87,7 @@ class _Inquiry:
         recording = self._recording
         if recording.is_paired:
             yield PairedScreen.by_rows(recording)
-        elif self._given and self._holds:
+        elif self._given and self._is_valid:
             yield PairedScreen.by_match(self._given, recording.given)
         else:
             for clock, _, _ in self._matcher.pairings[:CLOCKS_TRIED]:
@@ -106,7 +106,7 @@ class _Inquiry:
             [*common, *others[: max(LEAST_OTHERS, MOST_MATCHED - len(common))]], key=ranked.__getitem__
         ):
             mistake = self._matched(hypothesis)
-            if mistake and mistake.match.holds:
+            if mistake and mistake.match.is_valid:
                 yield PairedScreen.by_match(mistake.match, self._streams)
                 return
 
@@ -115,7 +115,7 @@ class _Inquiry:
         if self._scales:  # two estimates of one factor are no rivals
             hypotheses.append(self._scales[screen.misfits([each.change for each in self._scales]).argmin()])
         if arm := self._recording.arm:
-            hypotheses += joint_conventions(arm, None if self._convinces else screen)
+            hypotheses += joint_conventions(arm, None if self._is_conclusive else screen)
             hypotheses += joint_zeros(self._recording, arm, screen)
         return hypotheses
 
@@ -128,12 +128,12 @@ class _Inquiry:
             poses.reflections,
             poses.shifted_rows,
         )
-        of_images = [] if self._holds else lenses(self._streams[1])  # from a match, the diagnosis corrects the lens
+        of_images = [] if self._is_valid else lenses(self._streams[1])  # from a match, the diagnosis corrects the lens
         return [*(each for kind in kinds for each in kind(self._recording)), *of_images]
 
     @cached_property
     def _scales(self) -> list[Hypothesis]:
-        return [] if self._convinces else list(scales(self._streams, self._matcher_of))
+        return [] if self._is_conclusive else list(scales(self._streams, self._matcher_of))
 
     def _shortlist(self, hypotheses: list[Hypothesis], screen: PairedScreen) -> list[Hypothesis]:
         ranked, as_given = _ranked(hypotheses, screen)
@@ -146,7 +146,7 @@ class _Inquiry:
             if misfit <= limit and misfit < HOPELESS * screen.spread_m(each.change)
         ]
         # Many bad rows blind the screen, and a full match of rows is cheap.
-        is_blind = self._recording.is_paired and not self._holds
+        is_blind = self._recording.is_paired and not self._is_valid
         return [*promising, *(each for each in ranked if is_blind and each.is_common and each not in promising)]
 
     def _matched(self, hypothesis: Hypothesis) -> Mistake | None:
@@ -165,7 +165,7 @@ class _Inquiry:
         Their motions then agree without it too.
         """
         match = mistake.match
-        if match.fit.is_timed or not self._recording.path.is_stops or not match.holds:
+        if match.fit.is_timed or not self._recording.path.is_stops or not match.is_valid:
             return False
         matched = UnpairedScreen(self._recording, PairedScreen.by_match(match, self._streams).sample)
         as_given, changed = matched.misfits([unchanged, hypothesis.change])

@@ -42,25 +42,25 @@ class Outcome:
         return replace(unexplained, fitting=(best, *rivals))
 
     @property
-    def convinces(self) -> bool:
-        return bool(self.fitting) and self.fitting[0].match.convinces
+    def is_conclusive(self) -> bool:
+        return bool(self.fitting) and self.fitting[0].match.is_conclusive
 
     def beside(self, given: Match | None) -> "Outcome":
         """Without its mistake, unless that is still the better account beside this match of the streams as they are."""
         if not (self.fitting and given):
             return self
         if given.fit.state.find(Drift):  # it takes any shape, and so fits better than the truth does
-            stands = self.convinces or not given.holds
+            stands = self.is_conclusive or not given.is_valid
         else:
             stands = _beats(self.fitting[0].match, given)
         # Streams that match are not refused for a mistake that may as well be one which we allow for.
-        may_be_harmless = given.holds and len(self.fitting) > 1 and any(each.repaired for each in self.fitting)
+        may_be_harmless = given.is_valid and len(self.fitting) > 1 and any(each.repaired for each in self.fitting)
         return self if stands and not may_be_harmless else replace(self, fitting=())
 
     def repaired(self) -> Match | None:
         """The match to go on from, with the finding, if the mistake is certain and we can allow for it."""
         mistake = self.fitting[0] if len(self.fitting) == 1 else None
-        if mistake and mistake.repaired and (match := mistake.repaired()).holds:
+        if mistake and mistake.repaired and (match := mistake.repaired()).is_valid:
             return replace(match, findings=(mistake.finding, *match.findings))
         return None
 
@@ -83,8 +83,8 @@ def _fits(hypothesis: Hypothesis, match: Match) -> bool:
     """Among so many hypotheses, one would fit half of the rows by chance, or the fewest stops in some order."""
     fit = match.fit
     if not fit.recording.is_paired:
-        return match.holds and fit.stop_count > MIN_POSES
-    return match.holds and (fit.inlier_share > MOST or (hypothesis.is_common and fit.stop_count > MIN_POSES))
+        return match.is_valid and fit.stop_count > MIN_POSES
+    return match.is_valid and (fit.inlier_share > MOST or (hypothesis.is_common and fit.stop_count > MIN_POSES))
 
 
 def _beats(match: Match, other: Match) -> bool:

@@ -43,7 +43,7 @@ class Screen(ABC):
         """With each of these added to joint k."""
         robot, camera = change(*self.sample)
         assert isinstance(robot, ArmStream)
-        hands = robot.chain.hand(robot.angles + np.outer(zeros, robot.chain.following[k])[:, None])
+        hands = robot.chain.forward_kinematics(robot.angles + np.outer(zeros, robot.chain.following[k])[:, None])
         views = np.broadcast_to(se3.from_xyz_xyzw(camera.xyz_xyzw), (len(zeros), len(camera), 4, 4))
         return self._misfits(*self.oriented(hands, views))
 
