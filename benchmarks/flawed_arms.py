@@ -9,9 +9,8 @@ from common import parser, print_table
 from simulation.misses import misses_m
 
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.online.record import Record
 from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES, Arm
 from handeye_gan.sim.rig import Rig

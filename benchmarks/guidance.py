@@ -13,9 +13,8 @@ from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import LENS_FLAW

@@ -18,9 +18,8 @@ from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrig
 from handeye_gan.calibration.adjustment.variables.lens import Lens
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.recording.timeline import Timeline
-from handeye_gan.calibration.settings import SEEN_BY, Settings
+from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Settings
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.arms import PANDA

@@ -9,8 +9,7 @@ from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import SEEN_BY, Settings
-from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Settings
 from handeye_gan.sim.drivers import LENS_FLAW
 
 

@@ -15,11 +15,10 @@ from simulation.workcell import TABLE, Flaws, WorkCell
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.result import Calibration
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, correction
 from handeye_gan.geometry.corners import CornerStream
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.sensors import Sensors

@@ -9,8 +9,8 @@ from common import parser, print_table
 from simulation.stops import PATTERNS, at_stops, steps
 
 from handeye_gan import PoseStream, calibrate
+from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 

@@ -13,9 +13,9 @@ from simulation import habits
 from simulation.workcell import CENTRE, OPTICS, TABLE, Flaws, WorkCell
 
 import handeye_gan
+from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.correction.model import CorrectedModel
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.arms import PANDA

@@ -13,8 +13,8 @@ from simulation import habits
 from simulation.cell import Cell
 from simulation.workcell import WorkCell
 
+from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.online.buffer import PoseBuffer
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from handeye_gan.errors import InputError
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.solvers.methods import METHODS
 
+MOUNTINGS = ("eye-in-hand", "eye-to-hand")
 CAMERA_POSES = ("target-in-camera", "camera-in-target")
 SEEN_BY = ("depth", "pnp")  # where a point's distance came from: a depth sensor, or its apparent size
 MAX_LENGTH_M = 20.0  # more is millimetres

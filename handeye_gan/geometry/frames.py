@@ -10,7 +10,6 @@ from handeye_gan.geometry.camera_body import CameraTree
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import TfTree
 
-MOUNTINGS = ("eye-in-hand", "eye-to-hand")
 T_LINK_OPTICAL = se3.from_xyz_xyzw([0, 0, 0, -0.5, 0.5, -0.5, 0.5])  # from x forward to z forward, as in REP 103
 
 

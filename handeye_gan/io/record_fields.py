@@ -10,10 +10,10 @@ from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.miss.statement import MissMap
 from handeye_gan.calibration.result import Calibration
-from handeye_gan.calibration.settings import SEEN_BY, WorkBox
+from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import Optics
-from handeye_gan.geometry.frames import MOUNTINGS, Frames
+from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import is_pose

@@ -16,9 +16,9 @@ from rclpy.signals import SignalHandlerOptions
 from tf2_msgs.msg import TFMessage
 from tqdm import tqdm
 
+from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.errors import HandEyeError
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.io import atomic
 from handeye_gan.io.report.page import MARK
 from handeye_gan.ros import messages

@@ -9,9 +9,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from handeye_gan.calibration.settings import SCALE_TOLERANCE, SCALE_TOLERANCES, SEEN_BY
+from handeye_gan.calibration.settings import MOUNTINGS, SCALE_TOLERANCE, SCALE_TOLERANCES, SEEN_BY
 from handeye_gan.errors import InputError
-from handeye_gan.geometry.frames import MOUNTINGS, Frames
+from handeye_gan.geometry.frames import Frames
 from handeye_gan.solvers.methods import METHODS
 
 

@@ -13,11 +13,11 @@ from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins, corrections_in
 from handeye_gan.calibration.diagnosis.installed import is_favoured
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import SEEN_BY, Known, Settings, WorkBox
+from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Known, Settings, WorkBox
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, correction
-from handeye_gan.geometry.frames import MOUNTINGS, T_LINK_OPTICAL
+from handeye_gan.geometry.frames import T_LINK_OPTICAL
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW

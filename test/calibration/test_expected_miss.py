@@ -18,11 +18,10 @@ from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrig
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.miss import posterior
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import SEEN_BY, Settings, WorkBox, parse_tool
+from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Settings, WorkBox, parse_tool
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors

@@ -14,12 +14,11 @@ from handeye_gan.calibration.guidance.candidates import JOINT_RAD, _in_sight, ca
 from handeye_gan.calibration.guidance.coverage import coverage
 from handeye_gan.calibration.guidance.next_view import _noise_factors
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.calibration.summary import summary
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import NO_LIMITS, ArmStream
 from handeye_gan.geometry.corners import Optics
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.sim.arms import PANDA, SIX_AXES

@@ -5,8 +5,8 @@ import pytest
 from runs import assert_rejected
 
 from handeye_gan import PoseStream, calibrate
+from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 

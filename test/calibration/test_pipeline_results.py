@@ -9,10 +9,9 @@ from runs import assert_good, codes, run, scrambled
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.errors import Cancelled
 from handeye_gan.geometry import panda, se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.io.tables import read_table
 from handeye_gan.sim.rig import FRAMES, Rig
 

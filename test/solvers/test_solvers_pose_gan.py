@@ -7,9 +7,9 @@ from hypothesis import given
 from solvers.motion_sets import assert_near
 from strategies import poses
 
+from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.errors import Cancelled
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers import pose_gan, pose_starts

@@ -29,10 +29,9 @@ from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurr
 from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
 from handeye_gan.calibration.adjustment.variables.target_shape import TargetShape
 from handeye_gan.calibration.recording.recording import Recording
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import Optics
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.sim.rig import Rig

@@ -7,9 +7,8 @@ from simulation.misses import misses_m
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.online.record import Record
 from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES
 from handeye_gan.sim.rig import Rig

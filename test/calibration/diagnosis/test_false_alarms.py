@@ -11,10 +11,9 @@ from simulation.workcell import CENTRE, OPTICS, TABLE, Flaws, WorkCell
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.findings import Finding, once_each
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Known, Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Known, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.online.record import Record
 from handeye_gan.sim.arms import FIVE_AXES, PANDA

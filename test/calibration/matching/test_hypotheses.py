@@ -14,11 +14,11 @@ from simulation.workcell import TABLE, Flaws, WorkCell
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.matching.mistakes import inquiry
 from handeye_gan.calibration.pipeline import Camera, solve, solve_together
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, Chain, Joint, correction
 from handeye_gan.geometry.corners import CornerStream
-from handeye_gan.geometry.frames import MOUNTINGS, Frames
+from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.io.tables.joints import arm_stream
 from handeye_gan.io.urdf import Urdf

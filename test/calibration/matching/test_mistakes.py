@@ -4,7 +4,7 @@ import pytest
 from runs import assert_rejected, run, scaled
 
 from handeye_gan import PoseStream, calibrate
-from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.calibration.settings import MOUNTINGS
 
 
 @pytest.mark.parametrize(("factors", "words"), [((1000, 1), "robot's positions"), ((1, 1000), "millimetres")])

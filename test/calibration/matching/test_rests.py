@@ -9,10 +9,9 @@ from simulation.workcell import Flaws, WorkCell
 from handeye_gan import PoseStream
 from handeye_gan.calibration.adjustment import folds
 from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
-from handeye_gan.geometry.frames import MOUNTINGS
 
 STOP_S = habits.REST_S + habits.MOVE_S
 

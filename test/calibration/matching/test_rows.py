@@ -18,7 +18,7 @@ from simulation.stops import at_stops, star
 from simulation.stops import steps as hand_steps
 
 from handeye_gan import PoseStream, calibrate
-from handeye_gan.geometry.frames import MOUNTINGS
+from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 

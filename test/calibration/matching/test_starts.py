@@ -10,9 +10,8 @@ from handeye_gan.calibration.matching.matcher import Matcher
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.recording.readings import record
 from handeye_gan.calibration.registration.register import LEAST_OVERLAP, PROMISING, Registrar
-from handeye_gan.calibration.settings import Settings
+from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.frames import MOUNTINGS
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers import pose_gan
