@@ -11,8 +11,8 @@ from common import parser, print_table
 from simulation.cameras import at_stops, camera_of, rigs_on_one_arm, stop_times_s
 from simulation.corners import seen_corners
 
-from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
 from handeye_gan.calibration.cell import MAX_CAMERAS, calibrate_cell
+from handeye_gan.calibration.corrections import corrections_in
 from handeye_gan.calibration.pipeline import Camera, solve
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import WorkBox

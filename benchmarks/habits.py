@@ -13,11 +13,11 @@ from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Role
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.lens import Lens
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.recording.timeline import Timeline
+from handeye_gan.calibration.roles import Role, role_of
 from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -144,7 +144,7 @@ def trial(seed: int) -> Trial:
     stated = 1e3 * np.array([result.expected_miss_m, (result.corrected or result).expected_miss_m])
     published, exported = 1e3 * np.transpose([case.cell.misses_m(result, way) for way in SEEN_BY])
     plain, physical = misses_mm(case.cell, least_squares_pose(case), State([])), evidence.diagnosis.physical.fit
-    is_withheld = not result.corrected and any(variable.role == Role.EXPORTED for variable in physical.state)
+    is_withheld = not result.corrected and any(role_of(variable) == Role.EXPORTED for variable in physical.state)
     withheld = misses_mm(case.cell, physical.T_link_camera, physical.state) if is_withheld else unknown
     return Trial(*facts, stated, published, exported, plain, withheld, false)
 

@@ -1,6 +1,6 @@
 """What a calibration is worth on a simulated rig."""
 
-from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
+from handeye_gan.calibration.corrections import corrections_in
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.online.record import Record
 from handeye_gan.sim.rig import Rig

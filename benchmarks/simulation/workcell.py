@@ -6,7 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
+from handeye_gan.calibration.corrections import corrections_in
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3

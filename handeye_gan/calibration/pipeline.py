@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis, diagnose
 from handeye_gan.calibration.diagnosis.judge import judge
 from handeye_gan.calibration.diagnosis.known import pinned

@@ -9,15 +9,15 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.drift import Drift
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.corrections import models_in_use
 from handeye_gan.calibration.diagnosis.answers import Corrected, corrected_of, lens_of, region_of
+from handeye_gan.calibration.diagnosis.best_step import best_step
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.judge import unrefined
 from handeye_gan.calibration.diagnosis.wording import over_limit
 from handeye_gan.calibration.evidence import Evidence, pose_dict
 from handeye_gan.calibration.findings import Finding, once_each
-from handeye_gan.calibration.miss.statement import MissMap, best_step, miss_map
+from handeye_gan.calibration.miss.expected_miss import MissMap
 from handeye_gan.calibration.settings import Settings, WorkBox
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
@@ -155,25 +155,26 @@ def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> 
 
 def models_of(calibration: Calibration, T_child_camera: Array, diagnosis: Diagnosis) -> list[State]:
     """Returns what the user of its pose runs and, if it has a correction, the user of that."""
-    assert diagnosis.miss and calibration.T_parent_child is not None
+    assert calibration.T_parent_child is not None
     nominal, corrected = diagnosis.published.fit, calibration.corrected
     lens = {"camera_info": lens_of(nominal)} if nominal.recording.optics else {}
     answers = [(calibration.T_parent_child, lens)]
     answers += [(corrected.T_parent_child, lens | corrected.details)] if corrected else []
-    return [diagnosis.miss.installed(T @ T_child_camera, exports) for T, exports in answers]
+    return [models_in_use(diagnosis.full.fit.state, T @ T_child_camera, exports) for T, exports in answers]
 
 
 def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosis: Diagnosis) -> Calibration:
     """Of its pose and its exports, in the cell as the diagnosis has it. That may be a later solve's."""
-    miss, settings = diagnosis.miss, diagnosis.suspected.fit.recording.settings
-    calibration = replace(without_expected_miss(calibration, _step_without_miss(diagnosis)), work_box=settings.work_box)
-    if miss is None:
-        return calibration
+    miss, settings = diagnosis.miss, diagnosis.full.fit.recording.settings
     models = models_of(calibration, T_child_camera, diagnosis)
     as_is, exported = models[0], models[1] if calibration.corrected else None
+    calibration = without_expected_miss(calibration, best_step(diagnosis, as_is, exported))
+    calibration = replace(calibration, work_box=settings.work_box)
+    if miss is None:
+        return calibration
     figure = "expected_miss_m" if miss.is_of_work_box else "nearby_miss_m"
     changes: dict[str, Any] = {figure: miss.rms_m(as_is), "seen_by": list(settings.ways_of_seeing)}
-    changes["working_error_m"] = diagnosis.published.solution.working_error_with_m(as_is)
+    changes["working_error_m"] = diagnosis.published._replace(models=as_is).working_error_m
     if calibration.corrected and exported:
         of_exported: dict[str, Any] = {figure: miss.rms_m(exported)}
         changes["corrected"] = replace(calibration.corrected, **of_exported)
@@ -182,10 +183,7 @@ def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosi
             "work_box": miss.tasks.box,
             "tool_m": list(settings.tool),
             "target_m": miss.tasks.target_m,
-            "miss_map": {
-                name: miss_map(miss, each) for name, each in zip(("as_is_m", "corrected_m"), models, strict=False)
-            },
-            "best_step": best_step(miss, as_is, exported, diagnosis.physical.fit.state, diagnosis.costs),
+            "miss_map": {name: miss.map(each) for name, each in zip(("as_is_m", "corrected_m"), models, strict=False)},
         }
     return replace(calibration, **changes)
 
@@ -209,18 +207,6 @@ def without_expected_miss(calibration: Calibration, best_step: str) -> Calibrati
     return replace(
         calibration, expected_miss_m=None, nearby_miss_m=None, miss_map=None, best_step=best_step, corrected=corrected
     )
-
-
-def _step_without_miss(diagnosis: Diagnosis) -> str:
-    """What it takes to have an expected miss."""
-    suspected = diagnosis.suspected.fit
-    if diagnosis.miss is None:
-        return "Record ten stops or more, as these are too few to check each other."
-    if suspected.state.find(JointOrigins):
-        return "Give a work box that the tool reaches, in metres in the base frame."
-    if diagnosis.physical.fit.state.find(Drift):
-        return ""
-    return "Give the joint angles, by --joints and --urdf or on /tf, so that the arm's share can be known."
 
 
 def largest_sigma(calibration: Calibration) -> tuple[float, float]:

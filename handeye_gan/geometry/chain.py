@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from handeye_gan.geometry.stream import PoseStream
 
 LEVER_M = 0.3  # one radian counts as this many metres
 METRIC = np.repeat([LEVER_M, 1.0], 3)  # turns a six-vector into metres
+REPEATABILITY_M = 1e-4  # of an ordinary arm, which no calibration can get below
 SAME = 2e-5  # metres and radians: /tf's single precision, and far less than any correction
 NO_LIMITS = -np.inf, np.inf
 
@@ -62,6 +64,12 @@ class Joint:
     @property
     def axis_in_parent(self) -> Array:
         return self.origin[:3, :3] @ self.axis
+
+    def as_dict(self) -> dict[str, Any]:
+        """Returns what a calibration file keeps of it. Only a URDF tells its zero."""
+        values = {"position_m": self.origin[:3, 3], "axis": self.axis_in_parent}
+        values |= {"origin_xyz_xyzw": se3.as_xyz_xyzw(self.origin)} if self.has_zero else {}
+        return {"parent": self.parent, "child": self.child} | {k: row.round(9).tolist() for k, row in values.items()}
 
     def is_same(self, other: Joint) -> bool:
         """Whether both are in one place. /tf shows no zero, and of a joint that stood still not even the kind."""

@@ -6,7 +6,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
+from handeye_gan.calibration.corrections import corrections_in
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import SAME
@@ -24,7 +24,7 @@ _UR_JOINTS = ("shoulder", "upper_arm", "forearm", "wrist_1", "wrist_2", "wrist_3
 def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
     """The corrected ones, by child link."""
     check_correctable(record, urdf)
-    corrections = corrections_in({"joints": [joint for joint in record.corrected_joints if any(joint["step"])]})
+    corrections = corrections_in([joint for joint in record.corrected_joints if any(joint["step"])])
     return {child: T @ urdf.origin(urdf.joints[child]) for child, T in corrections.items()}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from handeye_gan.calibration.diagnosis.answers import Corrected
 from handeye_gan.calibration.evidence import pose_dict
 from handeye_gan.calibration.findings import Finding
-from handeye_gan.calibration.miss.statement import MissMap
+from handeye_gan.calibration.miss.expected_miss import MissMap
 from handeye_gan.calibration.result import Calibration
 from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, WorkBox
 from handeye_gan.geometry import se3

@@ -4,20 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.loop import residuals
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.adjustment.variable import BEYOND_TOLERANCE, Role
-from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import Lens
-from handeye_gan.calibration.adjustment.variables.shift import Shift
-from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
-from handeye_gan.calibration.adjustment.variables.target_shape import TargetShape
+from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Lens
+from handeye_gan.calibration.adjustment.variables.shifts import Shift
+from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.loop import residuals
+from handeye_gan.calibration.adjustment.views.single import adjust
+from handeye_gan.calibration.diagnosis.candidates import BEYOND_TOLERANCE
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
-from handeye_gan.calibration.diagnosis.suspects import COMPARED_VIEWS
+from handeye_gan.calibration.diagnosis.full_model import COMPARED_VIEWS
 from handeye_gan.calibration.recording.thinning import Cover
+from handeye_gan.calibration.roles import Role, role_of
 from handeye_gan.calibration.settings import SCALE_TOLERANCE
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import embed
@@ -87,7 +86,9 @@ class Expectation:
         solution, physical = diagnosis.physical, diagnosis.physical.fit
         if not any(isinstance(each, _CORRECTED) for each in physical.state):
             return plain
-        state = physical.state.where(lambda each: each.role == Role.ALWAYS or isinstance(each, (Shift, *_CORRECTED)))
+        state = physical.state.where(
+            lambda each: role_of(each) == Role.ESSENTIAL or isinstance(each, (Shift, *_CORRECTED))
+        )
         if state.keys != physical.state.keys:
             # Several cameras have found the joints together, and one alone would only blur them.
             joints = [replace(each, is_fixed=len(solution.cell.fits) > 1) for each in state.every(JointOrigins)]

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.adjustment.variables.move import Move
-from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.single import adjust
+from handeye_gan.calibration.diagnosis import candidates
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.result import Calibration
@@ -80,7 +81,7 @@ class Job:
 
 def _at_any_scale(fit: Fit) -> Physical:
     others = fit.state.without(TargetScale)
-    fit = adjust(fit.recording, others.plus(*TargetScale.candidates(fit)), fit.views)
+    fit = adjust(fit.recording, others.plus(candidates.target_scale(fit)), fit.views)
     return Physical(fit.T_link_camera, np.sqrt(np.diag(CameraSolution.alone(fit).pose_covariance)))
 
 

@@ -22,10 +22,4 @@ class NominalArm(NamedTuple):
         travels = np.full(len(chain.joints), np.inf) if angles is None else np.ptp(angles, axis=0)
         known = [joint for joint, travel in zip(chain.joints, travels, strict=True) if joint.has_zero or travel > IDLE]
         fixed = se3.as_xyz_xyzw(np.array([*(joint.before for joint in chain.joints), chain.tip]))
-        return cls(list(map(_fields, known)), fixed.round(9).tolist() if len(known) == len(chain.joints) else [])
-
-
-def _fields(joint: Joint) -> dict[str, Any]:
-    values = {"position_m": joint.origin[:3, 3], "axis": joint.axis_in_parent}
-    values |= {"origin_xyz_xyzw": se3.as_xyz_xyzw(joint.origin)} if joint.has_zero else {}
-    return {"parent": joint.parent, "child": joint.child} | {key: row.round(9).tolist() for key, row in values.items()}
+        return cls(list(map(Joint.as_dict, known)), fixed.round(9).tolist() if len(known) == len(chain.joints) else [])

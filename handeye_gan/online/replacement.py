@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import covering
-from handeye_gan.calibration.adjustment.noise import FULL_SCATTER_VIEWS
+from handeye_gan.calibration.adjustment.views.noise import FULL_SCATTER_VIEWS
 from handeye_gan.calibration.diagnosis.answers import Corrected, scatter_m
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.soundness import CLEARLY_LESS
-from handeye_gan.calibration.miss.statement import LITTLE_M
 from handeye_gan.calibration.result import Calibration, models_of, with_verdict
-from handeye_gan.geometry.chain import METRIC
+from handeye_gan.geometry.chain import METRIC, REPEATABILITY_M
 from handeye_gan.online.record import Record
 
 WORSENED = 1.5  # times the working error, which a shorter path only lowers
@@ -35,7 +34,7 @@ class Misses(NamedTuple):
 
 def reassessed(old: Record, new: Record, diagnosis: Diagnosis) -> Record:
     """Returns the old one with the figures that count now, and with the verdict that goes with them."""
-    settings, restated = diagnosis.suspected.fit.recording.settings, old.restated(diagnosis)
+    settings, restated = diagnosis.full.fit.recording.settings, old.restated(diagnosis)
     stated = Misses.of(old)
     knows_as_much = not _is_clearly_less(stated.best_m, Misses.of(new).best_m)
     # Small changes are left out, or each solve would rewrite the file.
@@ -92,4 +91,4 @@ def _rough_miss_m(answer: Calibration | Corrected) -> float:
 
 
 def _is_clearly_less(miss_m: float, other_m: float) -> bool:
-    return miss_m < min(CLEARLY_LESS * other_m, other_m - LITTLE_M)
+    return miss_m < min(CLEARLY_LESS * other_m, other_m - REPEATABILITY_M)

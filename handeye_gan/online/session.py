@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import VERDICTS, Calibration, without_expected_miss

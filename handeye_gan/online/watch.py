@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment import loop
+from handeye_gan.calibration.adjustment.views import loop
 from handeye_gan.calibration.recording.cleaning import oriented
 from handeye_gan.calibration.recording.path import Path
 from handeye_gan.calibration.recording.timeline import Timeline

@@ -10,8 +10,9 @@ from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import calibrate
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins, corrections_in
-from handeye_gan.calibration.diagnosis.installed import is_favoured
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.corrections import corrections_in
+from handeye_gan.calibration.diagnosis.offer import is_favoured
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Known, Settings, WorkBox
 from handeye_gan.errors import InputError

@@ -11,9 +11,10 @@ from simulation.corners import seen_corners
 
 from handeye_gan import PoseStream
 from handeye_gan.calibration.adjustment.solution import Solution
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins, corrections_in
+from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import TargetPose
 from handeye_gan.calibration.cell import calibrate_cell
+from handeye_gan.calibration.corrections import corrections_in
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3

@@ -15,7 +15,7 @@ from simulation.workcell import TABLE, Flaws, WorkCell
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.linear import square_root
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
+from handeye_gan.calibration.adjustment.variables.target import TargetScale
 from handeye_gan.calibration.miss import posterior
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Settings, WorkBox, parse_tool
@@ -82,14 +82,14 @@ def test_a_component_that_was_measured_by_hand_counts_as_a_millimetre_off():
 @pytest.mark.parametrize("mounting", MOUNTINGS)
 def test_the_jacobian_gives_the_miss_of_other_models(mounting):
     diagnosis = at_stops(Flaws(), mounting=mounting)[2].diagnosis
-    miss, state = diagnosis.miss, diagnosis.suspected.fit.state
+    miss, state = diagnosis.miss, diagnosis.full.fit.state
     (joints,), pose = state.every(JointOrigins), next(iter(state))
     step, rng = np.zeros(state.size), np.random.default_rng(0)
     columns = state.columns([pose.key, joints.key])
     step[columns] = 1e-4 * rng.normal(size=len(columns))
 
     def aims_less_tools(models):
-        chain = miss.suspected.recording.arm.chain.corrected(models[joints.key].corrections)
+        chain = miss.full.recording.arm.chain.corrected(models[joints.key].corrections)
         T_base_link = np.eye(4) if miss.tasks.look_angles is None else chain.forward_kinematics(miss.tasks.look_angles)
         return T_base_link @ models[pose.key].T, se3.transformed(
             chain.forward_kinematics(miss.tasks.reach_angles), [0, 0, 0.1]

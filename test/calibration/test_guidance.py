@@ -56,7 +56,7 @@ def test_no_view_lies_beyond_a_joints_limits_unless_the_joint_has_been_there(mou
     def spans(lower, upper):
         joints = (replace(j, limits=(a, b)) for j, a, b in zip(robot.chain.joints, lower, upper, strict=True))
         limited = ArmStream(robot, replace(robot.chain, joints=tuple(joints)), robot.angles)
-        fit = solve(limited, camera, Settings(mounting, paired=True))[1].diagnosis.suspected.fit
+        fit = solve(limited, camera, Settings(mounting, paired=True))[1].diagnosis.full.fit
         angles = fit.recording.reordered(candidates(fit, np.random.default_rng(0)).robot.angles)
         return (least - angles.min(0)).max(), (angles.max(0) - most).max()
 
@@ -72,7 +72,7 @@ def test_a_joint_with_limits_that_turns_by_over_half_a_turn_between_stops_keeps_
     joints = tuple(replace(joint, limits=(-2.9, 2.9)) for joint in PANDA.chain.joints)
     robot = ArmStream.of(replace(PANDA.chain, joints=joints), angles, None)
     evidence = solve(robot, PoseStream(cell.T_camera_target(angles, angles)), Settings(paired=True))[1]
-    assert abs(candidates(evidence.diagnosis.suspected.fit, np.random.default_rng(0)).robot.angles[:, 6]).max() < 2.9
+    assert abs(candidates(evidence.diagnosis.full.fit, np.random.default_rng(0)).robot.angles[:, 6]).max() < 2.9
 
 
 @pytest.mark.parametrize(

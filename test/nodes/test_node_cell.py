@@ -9,7 +9,7 @@ from ros_graph import OK, WARN, StaticListener
 from scenarios import is_near
 from tf2_msgs.msg import TFMessage
 
-from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
+from handeye_gan.calibration.corrections import corrections_in
 from handeye_gan.io import saved
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched

@@ -9,7 +9,7 @@ from simulation.cell import Cell
 from simulation.misses import misses_m
 
 from handeye_gan import Calibration, PoseStream
-from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.shifts import Move
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.camera_body import CameraBody

@@ -3,7 +3,7 @@ import pytest
 from simulation.stops import at_stops, steps
 
 from handeye_gan import Calibration, PoseStream, calibrate
-from handeye_gan.calibration.adjustment.variables.lens import differences
+from handeye_gan.calibration.diagnosis.flaw_wording import differences
 from handeye_gan.calibration.summary import one_line, rows
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.sim.rig import Rig

@@ -1,13 +1,13 @@
-"""Robust least squares over a cell's cameras. docs/adjustment.md gives the equations.
+"""Robust least squares over a cell. docs/adjustment.md gives the equations.
 
 Read it in this order:
 
 linear                 least squares on augmented matrices
-model, loop            what is predicted for one camera's views, with the residuals and their Jacobians
-variable, variables/   what is estimated, one file for each effect
-state                  a set of variables, by key
-group, noise, fit      one camera's views, weighted into linear equations
-normal_equations       all cameras' equations, summed over the keys that they share
-folds, cross_validation, covariance   how good an answer is
-solution, solver       the answer, and the iteration that finds it
+variable, state        a block of parameters, and a set of them by key
+residual               what the solver asks of any kind of measurement
+normal_equations       all residuals and the priors, summed over the keys that they share
+solver, solution       the iteration, and its answer
+folds, cross_validation, covariance   how good that answer is
+variables/             what is estimated
+views/                 the residual of a camera's views of a target
 """

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from handeye_gan.calibration.adjustment import folds
-from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, POSE_ROWS, Fit
 from handeye_gan.calibration.adjustment.linear import eigen_decomposition, gram, solution_of, square_root
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
+from handeye_gan.calibration.adjustment.residual import INDEPENDENT_STOPS, Residual
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.geometry import se3
@@ -33,10 +33,10 @@ class Uncertainty:
     def __init__(self, equations: NormalEquations) -> None:
         self._equations = equations
 
-    def covariance(self, camera: str, keys: Sequence[Key]) -> Array:
-        """Of some of the variables that this camera's views depend on, in that order."""
-        analytic, jackknives = self._estimates(camera, keys)
-        analytic = analytic * self._small_sample_factor(camera)
+    def covariance(self, name: str, keys: Sequence[Key]) -> Array:
+        """Returns the covariance of some of the variables that this residual depends on, in that order."""
+        analytic, jackknives = self._estimates(name, keys)
+        analytic = analytic * self._small_sample_factor(name)
         if not jackknives:
             return analytic
         cholesky = np.linalg.cholesky(analytic)
@@ -44,31 +44,31 @@ class Uncertainty:
         larger = max((whitening @ each @ whitening.T for each in jackknives), key=np.trace)
         ratios, axes = eigen_decomposition(larger)
         # Eight folds cannot fix a matrix's shape, so no direction may fall below their average.
-        variances = self._widened(camera, np.maximum(ratios, ratios.mean()))
+        variances = self._widened(name, np.maximum(ratios, ratios.mean()))
         return (cholesky @ axes * variances) @ (cholesky @ axes).T
 
-    def mean_square(self, camera: str, keys: Sequence[Key], weight: Array) -> float:
+    def mean_square(self, name: str, keys: Sequence[Key], weight: Array) -> float:
         """The expectation of δᵀ·weight·δ, for those variables' error δ. Unlike σ, it is not widened to a bound."""
-        analytic, jackknives = self._estimates(camera, keys)
+        analytic, jackknives = self._estimates(name, keys)
         expected = np.sum(weight * analytic)
         excess = np.mean([np.sum(weight * each) - expected for each in jackknives or [analytic]])
         # Few stops hardly share their errors, and a fit without some of them is far vaguer than the fit itself.
-        fit = self._equations.fits[camera]
-        return float(expected + min(1, fit.stop_count / INDEPENDENT_VIEWS) * _crowding(fit) * max(0, excess))
+        residual = self._equations.residuals[name]
+        return float(expected + min(1, residual.stop_count / INDEPENDENT_STOPS) * _crowding(residual) * max(0, excess))
 
-    def _estimates(self, camera: str, keys: Sequence[Key]) -> tuple[Array, list[Array]]:
+    def _estimates(self, name: str, keys: Sequence[Key]) -> tuple[Array, list[Array]]:
         """The covariance by the Jacobian, and by each jackknife if there are enough views for one."""
-        fit, (from_data, from_priors) = self._equations.fits[camera], self._sandwich(keys)
+        residual, (from_data, from_priors) = self._equations.residuals[name], self._sandwich(keys)
         jackknives = []
-        for steps in self._jackknife_steps if fit.stop_count >= FOLDS else []:
-            count = len(steps[camera])
-            scatter = np.cov(steps[camera][:, fit.state.columns(keys)].T) * (count - 1) ** 2 / count
+        for steps in self._jackknife_steps if residual.stop_count >= FOLDS else []:
+            count = len(steps[name])
+            scatter = np.cov(steps[name][:, residual.state.columns(keys)].T) * (count - 1) ** 2 / count
             jackknives.append(scatter + from_priors)  # leaving out views does not show the priors' errors
         return from_data + from_priors, jackknives
 
-    def _widened(self, camera: str, ratios: Array) -> Array:
+    def _widened(self, name: str, ratios: Array) -> Array:
         """Factors on the Jacobian's variances. Those are well known, and only the jackknife's excess is rough."""
-        return 1 + JACKKNIFE_WIDENING * _crowding(self._equations.fits[camera]) * np.maximum(ratios - 1, 0)
+        return 1 + JACKKNIFE_WIDENING * _crowding(self._equations.residuals[name]) * np.maximum(ratios - 1, 0)
 
     def _sandwich(self, keys: Sequence[Key]) -> tuple[Array, Array]:
         """How the solver's answer scatters if the views are independent: by their noise, and by the priors' errors.
@@ -79,45 +79,46 @@ class Uncertainty:
         sensitivity = equations.posterior[:, equations.state.columns(keys)]
         from_priors = sensitivity.T @ equations.prior[:-1, :-1] @ sensitivity
         from_data = np.zeros_like(from_priors)
-        for camera, fit in equations.fits.items():
-            responses = self._information_roots[camera] @ sensitivity[equations.columns(camera)]
-            from_data += fit.data_weight * fit.repeats * gram(responses) / fit.noise.curvature
+        for name, residual in equations.residuals.items():
+            responses = self._information_roots[name] @ sensitivity[equations.columns(name)]
+            from_data += residual.data_weight * residual.repeats * gram(responses) / residual.curvature
         return from_data, from_priors
 
     @cached_property
     def _information_roots(self) -> dict[str, Array]:
         """Products of these stay positive definite, however ill-conditioned the information is."""
-        return {camera: square_root(fit.normal[:-1, :-1]) for camera, fit in self._equations.fits.items()}
+        return {name: square_root(residual.normal[:-1, :-1]) for name, residual in self._equations.residuals.items()}
 
-    def _small_sample_factor(self, camera: str) -> float:
-        fit, columns = self._equations.fits[camera], self._equations.columns(camera)
-        views, tail_factor = fit.stop_count, 1.0
-        if _degrees(views, len(columns)) < ENOUGH_DEGREES:
-            information = fit.data_weight * gram(fit.equations[:, :POSE_ROWS, :-1])
-            effective_parameters = np.sum(self._equations.posterior[np.ix_(columns, columns)] * information)
-            tail_factor = _tail_factor(_degrees(views, effective_parameters))
-        return tail_factor + NOISE_SCALES / views
+    def _small_sample_factor(self, name: str) -> float:
+        residual, columns = self._equations.residuals[name], self._equations.columns(name)
+        rows, parameters = residual.size * residual.stop_count, len(columns)
+        if _degrees(rows, parameters) < ENOUGH_DEGREES:  # only the effective number counts, which takes time
+            information = residual.data_weight * gram(residual.equations[:, : residual.size, :-1])
+            parameters = np.sum(self._equations.posterior[np.ix_(columns, columns)] * information)
+        return _tail_factor(_degrees(rows, parameters)) + NOISE_SCALES / residual.stop_count
 
     @cached_property
     def _jackknife_steps(self) -> list[dict[str, Array]]:
-        """For each way to split the views and each camera, (folds, size): how leaving out a fold moves the answer."""
-        fits = self._equations.fits
+        """The (folds, size) steps of the answer without each fold, for each way to split and each residual."""
+        residuals = self._equations.residuals
         # By place, it shows errors that return with the pose on every work cycle.
-        by_place = folds.by_place(fits, HALVINGS, within_segments=True)
-        by_time = {camera: folds.by_time(fit, FOLDS) for camera, fit in fits.items() if fit.views.stamps_s is not None}
+        by_place = folds.by_place(residuals, HALVINGS, within_segments=True)
+        by_time = {
+            name: folds.by_time(residual, FOLDS) for name, residual in residuals.items() if residual.is_in_time_order
+        }
         found = []
         for split in [by_place, by_place | by_time] if by_time else [by_place]:
             steps = {}
-            for camera, normals in self._equations.leaving_out(split).items():
+            for name, normals in self._equations.leaving_out(split).items():
                 step = -solution_of(normals[1:, :-1, :-1], normals[1:, :-1, -1])
-                steps[camera] = step / fits[camera].noise.curvature
+                steps[name] = step / residuals[name].curvature
             found.append(steps)
         return found
 
 
-def _degrees(views: int, parameters: float) -> float:
-    """Of freedom, that are left for the noise in rotation. As many are left for that in translation."""
-    return (POSE_ROWS * views - parameters) / 2
+def _degrees(rows: int, parameters: float) -> float:
+    """Returns the degrees of freedom that are left for the noise in rotation, and as many for that in translation."""
+    return (rows - parameters) / 2
 
 
 def _tail_factor(degrees: float) -> float:
@@ -128,11 +129,11 @@ def _tail_factor(degrees: float) -> float:
     return max(1.0, float(stdtrit(max(degrees, LEAST_DEGREES), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2)
 
 
-def _crowding(fit: Fit) -> float:
+def _crowding(residual: Residual) -> float:
     """On a short path the folds share their errors, and the fit absorbs much of those. Separate stops do not."""
-    poses = fit.T_targetlink_cameralink
+    poses = residual.robot_poses
     places = len(Cover.of(poses, 2 * FOLDS, PLACE_M).index)
-    return min(MAX_CROWDING, 2 * FOLDS / places) if fit.stop_count > VIEWS_IN_A_PLACE * places else 1
+    return min(MAX_CROWDING, 2 * FOLDS / places) if residual.stop_count > VIEWS_IN_A_PLACE * places else 1
 
 
 def propagated(pose_covariance: Array, T_parent_a: Array, T_parent_b: Array) -> Array:

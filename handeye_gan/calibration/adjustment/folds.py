@@ -4,46 +4,41 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.residual import Residual
 from handeye_gan.geometry.chain import embed
 from handeye_gan.geometry.se3 import Array
 
-SHARED_ERROR_M = 0.01  # cameras that looked from nearer poses than this share the robot's error there
+SHARED_ERROR_M = 0.01  # measurements from nearer poses than this share the robot's error there
 
 
-def by_place(fits: Mapping[str, Fit], halvings: int, within_segments: bool = False) -> dict[str, Array]:
-    """For each camera, a fold's number for each inlier. Views of one stop stay together, by whichever camera."""
+def by_place(residuals: Mapping[str, Residual], halvings: int, within_segments: bool = False) -> dict[str, Array]:
+    """Returns each inlier's fold, for each residual. The measurements of one stop stay together, whoever took them."""
     folds: dict[str, Array] = {}
     places, labels = np.empty((0, 12)), np.empty(0, int)
-    # A camera with few views chooses first. In another's folds, they might all fall into one or two.
-    for camera, fit in sorted(fits.items(), key=lambda item: (item[1].inliers.sum(), item[0])):
-        segments = _segments(fit) if within_segments else np.zeros(fit.inliers.sum(), int)
-        folds[camera] = _compact_folds(embed(fit.T_targetlink_cameralink), fit.stops, segments, halvings)
-        if len(fits) == 1:
+    # One with few measurements chooses first. In another's folds, they might all fall into one or two.
+    for name, residual in sorted(residuals.items(), key=lambda item: (len(item[1].stops), item[0])):
+        segments = residual.segments * within_segments
+        folds[name] = _compact_folds(embed(residual.robot_poses), residual.stops, segments, halvings)
+        if len(residuals) == 1:
             break
-        own_places = embed(fit.recording.as_base_effector(fit.loop.robot.T_targetlink_cameralink[fit.inliers]))
+        own_places = embed(residual.T_base_effector)
         if len(places) and not segments.any():
             from scipy.spatial import cKDTree  # slow to import
 
             distances, nearest = cKDTree(places).query(own_places, distance_upper_bound=SHARED_ERROR_M)
             is_repeat = np.isfinite(distances)
-            folds[camera][is_repeat] = labels[nearest[is_repeat]]
-        places, labels = np.r_[places, own_places], np.r_[labels, folds[camera]]
+            folds[name][is_repeat] = labels[nearest[is_repeat]]
+        places, labels = np.r_[places, own_places], np.r_[labels, folds[name]]
     return folds
 
 
-def by_time(fit: Fit, count: int) -> Array:
-    """Each fold takes a part of every segment. Without a whole one, a pose would be left to its prior."""
-    segments, labels = _segments(fit), np.empty(len(fit.stops), int)
-    for segment in range(segments.max() + 1):
-        for label, part in enumerate(np.array_split(np.flatnonzero(segments == segment), count)):
+def by_time(residual: Residual, count: int) -> Array:
+    """Returns folds that each take a part of every segment. Without a whole one, a pose would be left to its prior."""
+    labels = np.empty(len(residual.stops), int)
+    for segment in range(residual.segments.max() + 1):
+        for label, part in enumerate(np.array_split(np.flatnonzero(residual.segments == segment), count)):
             labels[part] = label
     return labels
-
-
-def _segments(fit: Fit) -> Array:
-    labels = np.array([variable.segments(fit.views) for variable in fit.state])[:, fit.inliers]
-    return np.unique(labels, axis=1, return_inverse=True)[1].ravel() if labels.any() else labels[0]
 
 
 def _compact_folds(points: Array, stops: Array, segments: Array, halvings: int) -> Array:

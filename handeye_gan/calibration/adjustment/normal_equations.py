@@ -1,4 +1,4 @@
-"""All groups' equations and the priors, summed over the keys that they share.
+"""All residuals' equations and the priors, summed over the keys that they share.
 
 This is the one place where the priors are weighed against the data. The solver, the covariance, the cross-validation
 and the advice all start from here.
@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import gram, inverse, schur_complement, with_fixed_steps
+from handeye_gan.calibration.adjustment.residual import Residual
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.geometry.se3 import Array
@@ -20,15 +20,15 @@ MORE_VIEWS = 4  # times the recording's, which is what a patient operator would 
 
 
 class NormalEquations:
-    """`fits` are by camera name, and agree on the variables that they share."""
+    """`residuals` are by name, and agree on the variables that they share."""
 
-    def __init__(self, fits: Mapping[str, Fit]) -> None:
-        self.fits = fits
-        self.state = State(variable for fit in fits.values() for variable in fit.state)
+    def __init__(self, residuals: Mapping[str, Residual]) -> None:
+        self.residuals = residuals
+        self.state = State(variable for residual in residuals.values() for variable in residual.state)
 
-    def columns(self, camera: str) -> Array:
-        """Where that camera's variables stand among the cell's, in the order of its own state."""
-        return self.state.columns(self.fits[camera].state.keys)
+    def columns(self, name: str) -> Array:
+        """Returns where that residual's variables stand among the cell's, in the order of its own state."""
+        return self.state.columns(self.residuals[name].state.keys)
 
     @cached_property
     def prior(self) -> Array:
@@ -38,9 +38,9 @@ class NormalEquations:
     def normal(self) -> Array:
         """Augmented."""
         normal = self.prior.copy()
-        for fit in self.fits.values():
-            columns = self.state.augmented_columns(fit.state.keys)
-            normal[np.ix_(columns, columns)] += fit.normal
+        for residual in self.residuals.values():
+            columns = self.state.augmented_columns(residual.state.keys)
+            normal[np.ix_(columns, columns)] += residual.normal
         return normal
 
     @cached_property
@@ -65,40 +65,40 @@ class NormalEquations:
 
     @cached_property
     def shared(self) -> State:
-        """The free variables that several cameras depend on."""
-        users = Counter(variable.key for fit in self.fits.values() for variable in fit.state.free)
+        """The free variables that several residuals depend on."""
+        users = Counter(variable.key for residual in self.residuals.values() for variable in residual.state.free)
         return self.state.where(lambda variable: users[variable.key] > 1)
 
     def leaving_out(self, folds: Mapping[str, Array], absent: Collection[Key] = ()) -> dict[str, Array]:
-        """For each camera, (1 + folds, size + 1, size + 1): the normal matrix of its own variables.
+        """Returns for each residual (1 + folds, size + 1, size + 1): the normal matrix of its own variables.
 
-        The first holds all views, and each further one lacks a fold of every camera's. `folds` numbers the inliers.
-        Variables that only other cameras have are zero if they are `absent`, and else marginalised out.
+        The first holds all measurements, and each further one lacks a fold of every residual's.
+        `folds` numbers the inliers. Variables that only the others have are zero if `absent`, or else marginalised out.
         """
         count, normals = 1 + max(int(labels.max()) for labels in folds.values()), {}
-        for camera, fit in self.fits.items():
-            whole = fit.normal + fit.state.prior(key for key in fit.state.keys if key not in self.shared.keys)
-            left_out = [fit.data_weight * gram(fit.equations[folds[camera] == fold]) for fold in range(count)]
-            normals[camera] = np.array([whole, *(whole - part for part in left_out)])
-        return self._with_other_cameras(normals, absent) if self.shared.keys else normals
+        for name, residual in self.residuals.items():
+            whole = residual.normal + residual.state.prior(
+                key for key in residual.state.keys if key not in self.shared.keys
+            )
+            left_out = [residual.data_weight * gram(residual.equations[folds[name] == fold]) for fold in range(count)]
+            normals[name] = np.array([whole, *(whole - part for part in left_out)])
+        return self._with_the_others(normals, absent) if self.shared.keys else normals
 
-    def _with_other_cameras(self, normals: dict[str, Array], absent: Collection[Key]) -> dict[str, Array]:
-        """Adds to each camera's matrices what the priors and the other cameras say of the shared variables.
+    def _with_the_others(self, normals: dict[str, Array], absent: Collection[Key]) -> dict[str, Array]:
+        """Adds to each residual's matrices what the priors and the others say of the shared variables.
 
-        Each camera is reduced to the shared variables only once, so the time grows linearly with the cameras.
+        Each is reduced to the shared variables only once, so the time grows linearly with their number.
         """
         shared, common, reduced = self.shared, {}, {}
-        for camera, fit in self.fits.items():
-            common[camera] = [key for key in shared.keys if key in fit.state.keys]
-            columns = shared.augmented_columns(common[camera])
-            reduced[camera] = np.zeros((len(normals[camera]), shared.size + 1, shared.size + 1))
-            reduced[camera][:, columns[:, None], columns] = _reduced(normals[camera], fit.state, common[camera], absent)
+        for name, residual in self.residuals.items():
+            common[name] = [key for key in shared.keys if key in residual.state.keys]
+            columns = shared.augmented_columns(common[name])
+            reduced[name] = np.zeros((len(normals[name]), shared.size + 1, shared.size + 1))
+            reduced[name][:, columns[:, None], columns] = _reduced(normals[name], residual.state, common[name], absent)
         total = shared.prior(shared.keys) + sum(reduced.values())
-        for camera, fit in self.fits.items():
-            columns = fit.state.augmented_columns(common[camera])
-            normals[camera][:, columns[:, None], columns] += _reduced(
-                total - reduced[camera], shared, common[camera], absent
-            )
+        for name, residual in self.residuals.items():
+            columns = residual.state.augmented_columns(common[name])
+            normals[name][:, columns[:, None], columns] += _reduced(total - reduced[name], shared, common[name], absent)
         return normals
 
 

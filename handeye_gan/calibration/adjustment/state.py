@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from handeye_gan.calibration.adjustment.linear import gram
-from handeye_gan.calibration.adjustment.model import MeasurementModel
-from handeye_gan.calibration.adjustment.variable import AnyVariable, Key, Role, Variable
-from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.adjustment.variable import AnyVariable, Key, Variable
 from handeye_gan.geometry.se3 import Array
 
 
@@ -37,6 +35,11 @@ class State:
     def find(self, kind: type[AnyVariable]) -> AnyVariable | None:
         return next(iter(self.every(kind)), None)
 
+    def only(self, kind: type[AnyVariable]) -> AnyVariable:
+        """Returns the one variable of that kind."""
+        (variable,) = self.every(kind)
+        return variable
+
     def plus(self, *variables: Variable) -> "State":
         return State((*self, *variables))
 
@@ -50,25 +53,14 @@ class State:
     def without(self, *kinds: type[Variable]) -> "State":
         return self.where(lambda variable: not isinstance(variable, kinds))
 
-    @property
-    def essential(self) -> "State":
-        """Those that every model has."""
-        return self.where(lambda variable: variable.role == Role.ALWAYS)
-
-    def with_roles(self, *roles: Role) -> "State":
-        """The essential ones, and those with one of the roles."""
-        return self.where(lambda variable: variable.role in (Role.ALWAYS, *roles))
+    def subset(self, keys: Iterable[Key]) -> "State":
+        """Returns those of these variables that it has, in the order of `keys`."""
+        return State(self[key] for key in keys if key in self._variables)
 
     def owned_by(self, camera: str, target: str) -> "State":
         """One camera's variables, with the keys that they have in a cell."""
         owners = {"camera": camera, "target": target}
         return State(replace(variable, owner=owners.get(variable.belongs_to, variable.owner)) for variable in self)
-
-    def model(self, views: Views) -> MeasurementModel:
-        model = MeasurementModel()
-        for variable in self:
-            model = variable.applied_to(model, views)
-        return model
 
     @cached_property
     def free(self) -> list[Variable]:
@@ -109,7 +101,7 @@ class State:
         return self.replacing(*(self[key].retract(step[columns]) for key, columns in self._columns.items()))
 
     def with_estimated_priors(self, posterior_variances: Array) -> "State":
-        learning = (variable for variable in self.free if variable.learns_prior)
+        learning = (variable for variable in self.free if variable.hyperprior)
         return self.replacing(
             *(each.with_estimated_prior(posterior_variances[self._columns[each.key]]) for each in learning)
         )

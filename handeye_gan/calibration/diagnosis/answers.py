@@ -1,16 +1,14 @@
 """What a result says beside the published pose: where its working error holds, and the corrected cell."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import covering, propagated
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.loop import residuals
-from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.variable import Role
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.loop import residuals
+from handeye_gan.calibration.corrections import details_of
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -35,21 +33,13 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
     T_parent_child = answer.T_link_camera @ se3.inverse(T_child_camera)
     of_camera = covering(physical.pose_covariance, physical.fit.T_link_camera, answer.T_link_camera)
     covariance = propagated(of_camera, answer.T_link_camera, T_parent_child)
-    return Corrected(T_parent_child, covariance, answer.working_error_m, _exported(answer.solution))
-
-
-def _exported(solution: CameraSolution) -> dict[str, Any]:
-    details: dict[str, Any] = {}
-    for variable in solution.fit.state.with_roles(Role.COMPENSATED, Role.EXPORTED).free:
-        details |= variable.exported(solution.fit.loop, partial(solution.covariance, variable.key))
-    return details
+    return Corrected(T_parent_child, covariance, answer.working_error_m, details_of(answer.solution))
 
 
 def region_of(fit: Fit) -> dict[str, list[float]]:
     """The box in the base frame that the effector stayed in, and the target's distances from the camera."""
     hands = fit.recording.as_base_effector(fit.T_targetlink_cameralink)[:, :3, 3]
-    centres = se3.transformed(fit.views.T_camera_target[fit.inliers], fit.recording.target_centre)
-    ranges = np.linalg.norm(centres, axis=1)
+    ranges = np.linalg.norm(fit.target_centres, axis=1)
     parts = {"effector_min_m": hands.min(0), "effector_max_m": hands.max(0), "range_m": [ranges.min(), ranges.max()]}
     return {name: np.round(values, 3).tolist() for name, values in parts.items()}
 

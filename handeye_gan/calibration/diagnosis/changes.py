@@ -3,7 +3,6 @@
 Single letters are the poses of the loop H·X·C = Y.
 """
 
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.loop import KinematicLoop, residuals
-from handeye_gan.calibration.adjustment.noise import GATE, Noise
-from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.adjustment.variables.poses import with_poses
+from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.loop import KinematicLoop, residuals
+from handeye_gan.calibration.adjustment.views.noise import GATE, Noise
+from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import MOST, WHITE, Match
 from handeye_gan.calibration.registration.pairs import from_pairs
@@ -53,7 +52,7 @@ def with_moves(fit: Fit, rng: np.random.Generator) -> Fit:
     anchor = adjust(fit.recording, fit.state, fit.views[segments[longest]].at_most(SAMPLE), iterations=8)
     if not Match(anchor).is_valid:
         return fit
-    loops = [Fit(replace(anchor.group, views=fit.views[segment].at_most(SAMPLE))).loop for segment in segments]
+    loops = [anchor.on(fit.views[segment].at_most(SAMPLE)).loop for segment in segments]
     poses = {longest: Poses(anchor.T_link_camera, anchor.T_link_target)}
     # Leaving out a few old views costs nothing, and they prove no move. A few new ones may be all there is of one.
     earlier = [k for k in range(longest - 1, -1, -1) if len(segments[k]) >= LEAST_SHARE * len(known)]

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
+from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration import turns
 from handeye_gan.calibration.registration.match import WHITE, Match

@@ -5,48 +5,47 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Key, Role, Variable
-from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.adjustment.variable import Key, Variable
+from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
-from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
-from handeye_gan.calibration.diagnosis import installed
-from handeye_gan.calibration.diagnosis.comparison import compare
-from handeye_gan.calibration.diagnosis.installed import Answer
-from handeye_gan.calibration.diagnosis.nominal import last_knock, nominal_solution
-from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
-from handeye_gan.calibration.diagnosis.soundness import is_usable
-from handeye_gan.calibration.diagnosis.suspects import (
+from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.diagnosis.candidates import exceeds_tolerance
+from handeye_gan.calibration.diagnosis.full_model import (
     LEAST_COMPARED,
+    full_solution,
     with_inliers,
-    with_suspects,
     without_refuted_moves,
 )
+from handeye_gan.calibration.diagnosis.nominal import last_knock, nominal_solution
+from handeye_gan.calibration.diagnosis.offer import Answer, offered_corrections, published
+from handeye_gan.calibration.diagnosis.selection import select
+from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
 from handeye_gan.calibration.diagnosis.wording import findings_of
 from handeye_gan.calibration.findings import Finding, concerning
 from handeye_gan.calibration.miss.costs import Cost, costs_of
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.miss.posterior import as_normal_prior, with_usual_priors
+from handeye_gan.calibration.roles import Role, role_of
 from handeye_gan.geometry.se3 import Array
 
-KEPT_SHARE = 0.9  # of the inliers. With fewer, the suspects that were dropped had left too small a noise to start from
+KEPT_SHARE = 0.9  # of the inliers. With fewer, the dropped candidates had left too small a noise to start from
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """One camera's."""
+    """What was found for one camera."""
 
     published: Answer  # the best for the models that the user runs
     physical: CameraSolution  # with every flaw that was found
-    suspected: CameraSolution  # with every flaw that was looked for
+    full: CameraSolution  # with every flaw that was looked for
     corrected: Answer | None = None  # with the flaws that can be exported
     findings: tuple[Finding, ...] = ()
-    doubts: tuple[Array, ...] = ()  # steps from the physical pose to others that the data allow
+    alternative_steps: tuple[Array, ...] = ()  # from the physical pose to others that the data allow
     miss: ExpectedMiss | None = None  # None with too few stops to check each other
     costs: Mapping[Key, Cost] = field(default_factory=dict)  # of the flaws that the published pose does not allow for
 
@@ -58,86 +57,80 @@ class Diagnosis:
 
 
 def diagnose(matched: Mapping[str, Fit], targets: Mapping[str, str], rng: np.random.Generator) -> dict[str, Diagnosis]:
-    """By camera name. Cameras that see one target have the same name in `targets`. A Refusal names its camera."""
-    is_compared = {camera: fit.stop_count >= LEAST_COMPARED for camera, fit in matched.items()}
-    if not any(is_compared.values()):
+    """Returns each camera's. Those that see one target have the same name in `targets`. A Refusal names its camera."""
+    if all(fit.stop_count < LEAST_COMPARED for fit in matched.values()):
         solutions = {camera: CameraSolution.alone(fit) for camera, fit in matched.items()}
-        return {
-            camera: Diagnosis(installed.published(each, each, None), each, each) for camera, each in solutions.items()
-        }
-    suspected = with_suspects(matched, targets, rng)
-    comparison = compare(suspected)
-    suspected = without_refuted_moves(suspected, comparison.state.keys)
-    doubted = {flaw.key for flaw in comparison.flaws if flaw.rival_name}  # these get no head start on their rivals
-    sure = suspected.state.where(lambda each: each.key in comparison.state.keys and each.key not in doubted)
-    usual = with_usual_priors(suspected, sure)
-    states = {camera: _found_state(suspected.of(camera), comparison.state, usual) for camera in matched}
-    states, disagreements = with_shared_targets(states, targets, comparison)
-    physical = with_inliers(_physical(states, matched, suspected))
+        return {camera: Diagnosis(published(each, each, None), each, each) for camera, each in solutions.items()}
+    full = full_solution(matched, targets, rng)
+    selection = select(full)
+    full = without_refuted_moves(full, selection.state.keys)
+    ambiguous = {flaw.key for flaw in selection.flaws if flaw.alternative}  # these get no wider prior than the others
+    usual = with_usual_priors(full, set(selection.state.keys) - ambiguous)
+    states = {camera: _found_state(full.of(camera), selection.state, usual) for camera in matched}
+    states, disagreements = with_shared_targets(states, targets, selection)
+    physical = with_inliers(_physical(states, matched, full))
+
+    as_is, misses = {}, {}
+    for camera, fit in matched.items():
+        with concerning(camera):
+            nominal = nominal_solution(physical.of(camera), fit)
+        if fit.stop_count >= LEAST_COMPARED:
+            misses[camera] = ExpectedMiss.of(full.of(camera), usual, physical.of(camera))
+        as_is[camera] = published(nominal, physical.of(camera), misses.get(camera))
+    corrections = offered_corrections(physical, as_is, misses, ambiguous)
 
     found = {}
-    for camera, fit in matched.items():
-        own = physical.of(camera)
+    for camera in matched:
+        own, miss, corrected = physical.of(camera), misses.get(camera), corrections.get(camera)
+        state = own.fit.state
+        flaws = [flaw for flaw in selection.flaws if flaw.key in state.keys and _is_worth_telling(state[flaw.key])]
+        kept = [flaw.key for flaw in flaws if role_of(state[flaw.key]) != Role.COMPENSATED]
+        costs = costs_of(kept, own, miss, as_is[camera].is_as_fitted) if miss and kept else {}
         with concerning(camera):
-            nominal = nominal_solution(own, fit)
-        miss = ExpectedMiss.of(suspected.of(camera), usual, own) if is_compared[camera] else None
-        doubts = tuple(comparison.doubts[camera])
-        found[camera] = Diagnosis(
-            installed.published(nominal, own, miss), own, suspected.of(camera), doubts=doubts, miss=miss
-        )
-    as_is = {camera: each.published for camera, each in found.items()}
-    misses = {camera: each.miss for camera, each in found.items() if each.miss}
-    corrections = installed.corrections(physical, as_is, misses, doubted)
-    for camera, diagnosis in found.items():
-        own, state = diagnosis.physical, diagnosis.physical.fit.state
-        # Without the nuisances, a flaw that was barely beyond its tolerance may have come back within it.
-        flaws = [flaw for flaw in comparison.flaws if flaw.key in state.keys and _is_worth_telling(state[flaw.key])]
-        keys = [flaw.key for flaw in flaws if state[flaw.key].role != Role.COMPENSATED]
-        costs = costs_of(keys, own, diagnosis.miss, not is_usable(own)) if diagnosis.miss else {}
-        with concerning(camera):
-            findings = findings_of(flaws, own, costs, corrections.get(camera), diagnosis.suspected.fit)
+            findings = findings_of(flaws, own, costs, corrected, full.fits[camera])
         findings += [disagreements[camera]] if camera in disagreements else []
-        found[camera] = replace(diagnosis, corrected=corrections.get(camera), findings=tuple(findings), costs=costs)
+        steps = tuple(selection.alternative_steps[camera])
+        found[camera] = Diagnosis(as_is[camera], own, full.of(camera), corrected, tuple(findings), steps, miss, costs)
     return found
 
 
-def _is_worth_telling(variable: Variable) -> bool:
-    """One that the published pose or an export holds is always told."""
-    return variable.role != Role.NAMED or variable.is_beyond_tolerance
+def _is_worth_telling(flaw: Variable) -> bool:
+    """Returns False for one that is only reported, and has come back within its tolerance without the nuisances."""
+    return role_of(flaw) != Role.REPORTED or exceeds_tolerance(flaw)
 
 
-def _found_state(suspected: CameraSolution, found: State, usual: Solution) -> State:
-    """One camera's variables among those that the comparison has kept."""
-    fit = suspected.fit
-    state = State(found[key] for key in fit.state.keys if key in found.keys)
+def _found_state(full: CameraSolution, found: State, usual: Solution) -> State:
+    """One camera's variables among those that were selected."""
+    fit = full.fit
+    state = found.subset(fit.state.keys)
     if fit.recording.excitation.is_given and state.find(Drift):  # odometry, whose scale is not the print's
         state = state.without(TargetScale, KinematicSurrogate)
     joints = state.find(JointOrigins)
     if joints is None:
         return state
     # Joint angles carry no length, so beside the joints the print's size is always free, within its tolerance.
-    # Their prior was learned beside a free size. Learning on, it would widen until the links held the misprint.
+    # Their prior was estimated beside a free size, and must stay, or it would widen until the links held that error.
     scales = [
-        as_normal_prior(scale, suspected.camera, usual, suspected.cell)
+        as_normal_prior(scale, full.camera, usual, full.cell)
         for scale in fit.state.every(TargetScale)
         if scale.key not in found.keys
     ]
-    return state.replacing(replace(joints, learns_prior=False)).plus(*scales)
+    return state.replacing(replace(joints, hyperprior=None)).plus(*scales)
 
 
-def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], suspected: Solution) -> Solution:
+def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], full: Solution) -> Solution:
     """On all views, and not only those that were compared."""
     if all(states[camera].keys == fit.state.keys for camera, fit in matched.items()):  # one camera, and no flaw
         known = Solution(matched)
         if known.has_converged:
             return known
-    groups = {}
-    for camera, compared in suspected.fits.items():
+    starts = {}
+    for camera, compared in full.fits.items():
         views = compared.views if len(compared.views) == len(matched[camera].views) else matched[camera].views
         # Starting from another camera's target pose, the residuals are at first far larger than the noise.
         has_own_start = set(states[camera].keys) <= set(compared.state.keys)
         noise = compared.noise if has_own_start else None
-        groups[camera] = ObservationGroup(compared.recording, views, states[camera], noise)
-    physical = solve(groups)
+        starts[camera] = Fit(compared.recording, views, states[camera], noise)
+    physical = solve(starts)
     lost = [name for name, fit in physical.fits.items() if fit.inlier_share <= KEPT_SHARE * matched[name].inlier_share]
-    return solve(groups | {camera: replace(groups[camera], noise=None) for camera in lost}) if lost else physical
+    return solve(starts | {camera: starts[camera].with_noise_reset() for camera in lost}) if lost else physical

@@ -6,9 +6,9 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import DISTANCE_SIGMAS, covering, largest_deg_mm, propagated
 from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variables.arm import unmodelled_variances
 from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.drift import Drift
-from handeye_gan.calibration.adjustment.variables.slip import Slip
+from handeye_gan.calibration.adjustment.variables.shifts import Drift, Slip
 from handeye_gan.calibration.diagnosis import wording
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings
@@ -40,7 +40,7 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     fit, recording = published.fit, published.fit.recording
     settings, driven = recording.settings, recording.driven_excitation
     # The pose and its miss rest on the fits with flaws too, which may have left out the tilted views.
-    stricter = [each.fit for each in (physical, diagnosis.suspected) if each.fit.inlier_share < fit.inlier_share]
+    stricter = [each.fit for each in (physical, diagnosis.full) if each.fit.inlier_share < fit.inlier_share]
     known = settings.known if recording.excitation.is_given else None
     excitation, *others = (Excitation.of_visited(each.T_targetlink_cameralink, known) for each in (fit, *stricter))
     if lacking := next((each for each in (excitation, *others) if each.is_degenerate), None):
@@ -52,9 +52,9 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
         raise Refusal("not_converged", wording.NOT_CONVERGED, *diagnosis.findings)
 
     T_parent_child = published.T_link_camera @ se3.inverse(T_child_camera)
-    doubts = np.reshape(diagnosis.doubts, (-1, 6)) / DISTANCE_SIGMAS
-    unmodelled = np.diag(sum(variable.unmodelled_sigmas**2 for variable in physical.fit.state))
-    physical_covariance = physical.pose_covariance + doubts.T @ doubts + unmodelled
+    steps = np.reshape(diagnosis.alternative_steps, (-1, 6)) / DISTANCE_SIGMAS
+    unmodelled = np.diag(unmodelled_variances(physical.fit.state))
+    physical_covariance = physical.pose_covariance + steps.T @ steps + unmodelled
     of_camera = covering(physical_covariance, physical.fit.T_link_camera, published.T_link_camera)
     covariance = propagated(of_camera, published.T_link_camera, T_parent_child)
 

@@ -1,15 +1,15 @@
 """A component of the camera's position that the motion cannot show, and the user has measured."""
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose, MeasuredCameraPose
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 
 def pinned(fit: Fit, T_child_camera: Array) -> Fit:
-    known, (pose,) = fit.recording.settings.known, fit.state.every(CameraPose)
+    known, pose = fit.recording.settings.known, fit.state.only(CameraPose)
     if known is None or not fit.recording.excitation.is_given:
         return fit
     point = se3.inverse(T_child_camera)[:3, 3]

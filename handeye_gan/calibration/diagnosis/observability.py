@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import gram, schur_complement
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.lens import EstimatedLens
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.motion import LEAST_TILT_RAD, direction_in_words
 from handeye_gan.geometry.chain import LEVER_M, METRIC

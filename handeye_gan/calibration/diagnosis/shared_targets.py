@@ -6,8 +6,8 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variables.poses import TargetPose
-from handeye_gan.calibration.adjustment.variables.shift import size_in_words
-from handeye_gan.calibration.diagnosis.comparison import Comparison
+from handeye_gan.calibration.diagnosis.flaw_wording import size_in_words
+from handeye_gan.calibration.diagnosis.selection import Selection, Thresholds
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC
@@ -17,16 +17,16 @@ DIFFERENT_CHI2 = 27.9  # of six degrees of freedom: chance exceeds it once in 10
 
 
 def with_shared_targets(
-    states: Mapping[str, State], targets: Mapping[str, str], comparison: Comparison
+    states: Mapping[str, State], targets: Mapping[str, str], selection: Selection
 ) -> tuple[dict[str, State], dict[str, Finding]]:
     """Each camera's state, in which those that agree name one key, and a finding for each that does not agree."""
-    poses = {camera: state.every(TargetPose)[0] for camera, state in states.items()}
+    poses = {camera: state.only(TargetPose) for camera, state in states.items()}
     shared, findings = dict(states), {}
     places: dict[str, list[list[TargetPose]]] = {}  # by target: the poses that agree, for each place it was seen in
     # The sharpest come first, as a vague one agrees with everyone.
-    for camera in sorted(poses, key=lambda name: np.trace(_covariance(comparison, poses[name]))):
+    for camera in sorted(poses, key=lambda name: np.trace(_covariance(selection, poses[name]))):
         own, known = poses[camera], places.setdefault(targets[camera], [])
-        agreeing = [place for place in known if all(_agree(pose, own, comparison) for pose in place)]
+        agreeing = [place for place in known if all(_agree(pose, own, selection) for pose in place)]
         if len(agreeing) == 1:
             shared[camera] = State(agreeing[0][0] if variable is own else variable for variable in states[camera])
             agreeing[0].append(own)
@@ -35,7 +35,7 @@ def with_shared_targets(
         known.append([own])
         first = known[0][0]
         step = se3.local_coordinates(first.T, own.T)
-        if np.linalg.norm(step * METRIC) > TargetPose.least_effect_m:
+        if np.linalg.norm(step * METRIC) > Thresholds().effect_m:
             findings[camera] = Finding(
                 "target_moved",
                 f"This camera sees the target {size_in_words(step)} from where {first.owner!r} sees it, so they do not "
@@ -44,12 +44,12 @@ def with_shared_targets(
     return shared, findings
 
 
-def _agree(a: TargetPose, b: TargetPose, comparison: Comparison) -> bool:
+def _agree(a: TargetPose, b: TargetPose, selection: Selection) -> bool:
     step, jacobian = se3.local_coordinates(a.T, b.T), np.c_[-np.eye(6), np.eye(6)]
-    covariance = jacobian @ _covariance(comparison, a, b) @ jacobian.T
+    covariance = jacobian @ _covariance(selection, a, b) @ jacobian.T
     return bool(step @ np.linalg.solve(covariance, step) < DIFFERENT_CHI2)
 
 
-def _covariance(comparison: Comparison, *poses: TargetPose) -> Array:
-    columns = comparison.state.columns(pose.key for pose in poses)
-    return comparison.covariance[np.ix_(columns, columns)]
+def _covariance(selection: Selection, *poses: TargetPose) -> Array:
+    columns = selection.state.columns(pose.key for pose in poses)
+    return selection.covariance[np.ix_(columns, columns)]

@@ -1,26 +1,28 @@
 """A diagnosis's findings in words: each flaw with what it costs by itself, the outliers, and why a result is weak."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.variable import Key, Role
-from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
+from handeye_gan.calibration.adjustment.variable import Key, Variable
 from handeye_gan.calibration.adjustment.variables.detector_bias import TurnBias
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import EXPORT
-from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
-from handeye_gan.calibration.diagnosis.comparison import Flaw
-from handeye_gan.calibration.diagnosis.installed import Answer
-from handeye_gan.calibration.diagnosis.soundness import is_sound
+from handeye_gan.calibration.adjustment.variables.lens import DepthScale
+from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.diagnosis.candidates import BEYOND_TOLERANCE
+from handeye_gan.calibration.diagnosis.flaw_wording import EXPORT_LENS, NAMES, REMEDIES, finding_of
+from handeye_gan.calibration.diagnosis.offer import Answer
+from handeye_gan.calibration.diagnosis.selection import Flaw
+from handeye_gan.calibration.diagnosis.soundness import MAX_PRINT_ERROR, is_sound
 from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
 from handeye_gan.calibration.miss.costs import Cost
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
-from handeye_gan.calibration.miss.statement import LITTLE_M, after_more_views_m
 from handeye_gan.calibration.recording.motion import Excitation
+from handeye_gan.calibration.roles import Role, role_of
+from handeye_gan.geometry.chain import REPEATABILITY_M
 from handeye_gan.geometry.se3 import Array
 
 NOTABLE_OUTLIERS = 0.1  # every detector fails now and then
@@ -34,33 +36,36 @@ NOT_CONVERGED = (
 
 
 def findings_of(
-    flaws: Iterable[Flaw], physical: CameraSolution, costs: Mapping[Key, Cost], corrected: Answer | None, suspected: Fit
+    flaws: Iterable[Flaw], physical: CameraSolution, costs: Mapping[Key, Cost], corrected: Answer | None, full: Fit
 ) -> list[Finding]:
-    fit, findings, bias = physical.fit, [], suspected.state.find(TurnBias)
+    fit, findings = physical.fit, []
     for flaw in flaws:
         variable = fit.state[flaw.key]
-        finding = variable.finding(fit.loop)
-        assert finding
-        is_misprint = isinstance(variable, TargetScale) and not variable.is_plausible
-        if is_misprint and flaw.evidence > CERTAIN and not fit.recording.is_paired:
+        finding, role = finding_of(variable, fit), role_of(variable)
+        is_wrong_size = isinstance(variable, TargetScale) and abs(variable.values[0]) > MAX_PRINT_ERROR
+        if is_wrong_size and flaw.evidence > CERTAIN and not fit.recording.is_paired:
             raise Refusal(finding.code, finding.message)
-        parts = [finding.message]
-        if flaw.rival_name not in ("", variable.rival_name):
-            parts.append(f"The data fit {flaw.rival_name} about as well, so check that too.")
-        if bias and isinstance(variable, TargetScale | DepthScale) and bias.could_explain(variable.values[0]):
-            parts.append("The detector's distances vary about as much with the target's turn, so it may be at fault.")
+        parts = [finding.message, *_other_causes(variable, flaw.alternative, full)]
         if flaw.key in costs:
-            parts.append(_cost_in_words(costs[flaw.key], variable.role))
-        if variable.role == Role.EXPORTED:
+            parts.append(_cost_in_words(costs[flaw.key], role))
+        if role == Role.EXPORTED:
             is_corrected = corrected and flaw.key in corrected.models.keys
-            parts.append(f"To correct it: {variable.remedy}" if is_corrected else _not_corrected(physical))
+            parts.append(f"To correct it: {REMEDIES[type(variable)]}" if is_corrected else _not_corrected(physical))
         findings.append(Finding(finding.code, " ".join(parts)))
     return findings
 
 
+def _other_causes(flaw: Variable, alternative: Variable | None, full: Fit) -> Iterator[str]:
+    if alternative and (name := NAMES[type(alternative)]) != NAMES.get(type(flaw)):
+        yield f"The data fit {name} about as well, so check that too."
+    bias, is_of_distance = full.state.find(TurnBias), isinstance(flaw, TargetScale | DepthScale)
+    if bias and is_of_distance and abs(flaw.values[0]) < BEYOND_TOLERANCE * bias.distance_share:
+        yield "The detector's distances vary about as much with the target's turn, so it may be at fault."
+
+
 def _cost_in_words(cost: Cost, role: Role) -> str:
     added_m = cost.ignored_m - cost.mended_m
-    added = f"{1e3 * added_m:.1f} mm" if added_m >= LITTLE_M else "little"
+    added = f"{1e3 * added_m:.1f} mm" if added_m >= REPEATABILITY_M else "little"
     text = f"This flaw by itself adds {added} to the {cost.figure}."
     if role == Role.EXPORTED or cost.shift_m is None:
         return text
@@ -88,7 +93,7 @@ def uncertain(published: Answer, miss: ExpectedMiss | None, covariance: Array, e
         else f"σ reaches {visible(mm, 1)} mm and {visible(deg, 2)}°, and no miss can be stated."
     ]
     parts.append(f"Residuals are {1e3 * metres:.1f} mm and {np.degrees(radians):.2f}°.")
-    if miss is None or after_more_views_m(miss, published.models) < miss.rms_m(published.models) - LITTLE_M:
+    if miss is None or miss.after_more_views_m(published.models) < miss.rms_m(published.models) - REPEATABILITY_M:
         parts.append(
             f"Record more, and closer to the target, check the intrinsics, and {excitation.remedy(settings.mounting)}."
         )
@@ -102,7 +107,7 @@ def over_limit(good_mm: float) -> str:
 def estimated_lens(fit: Fit) -> list[Finding]:
     if not (fit.recording.optics and fit.recording.optics.is_estimated):
         return []
-    message = f"{ESTIMATED_LENS}, so it was estimated too. The result holds only with that CameraInfo: {EXPORT}"
+    message = f"{ESTIMATED_LENS}, so it was estimated too. The result holds only with that CameraInfo: {EXPORT_LENS}"
     return [Finding("intrinsics", message)]
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.guidance.next_view import AHEAD, NextView, next_view
-from handeye_gan.calibration.miss.statement import LITTLE_M, after_more_views_m
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import REPEATABILITY_M
 from handeye_gan.geometry.se3 import Array
 
 NOTABLE_RAD = np.radians(8)  # nobody sets a smaller angle by eye
@@ -26,19 +26,19 @@ class Advice:
 
 
 def advise(diagnosis: Diagnosis) -> Advice:
-    fit, miss = diagnosis.suspected.fit, diagnosis.miss
+    fit, miss = diagnosis.full.fit, diagnosis.miss
     if diagnosis.physical.fit.state.find(Drift):  # a track has no board to place
         return Advice(f"To improve it, {fit.recording.excitation.remedy(fit.recording.settings.mounting)}.")
-    view = next_view(diagnosis.suspected, miss if miss and miss.tasks else None)
+    view = next_view(diagnosis.full, miss if miss and miss.tasks else None)
     best = diagnosis.corrected or diagnosis.published
     now_m = miss.rms_m(best.models) if miss else np.sqrt(view.variance)
     ahead_m = np.sqrt(max(0, now_m**2 - view.gain))
     # The best step and the findings ask the same function whether to record more.
-    least_m = after_more_views_m(miss, best.models, diagnosis.physical.fit.state) if miss else 0
-    if min(ahead_m, least_m) > now_m - LITTLE_M:
+    least_m = miss.after_more_views_m(best.models, diagnosis.physical.fit.state) if miss else 0
+    if min(ahead_m, least_m) > now_m - REPEATABILITY_M:
         return Advice("More motion would gain little.", view)
     parts = [_placing(fit, view), _posture(fit, view)]
-    if ahead_m < now_m - LITTLE_M:
+    if ahead_m < now_m - REPEATABILITY_M:
         figure = "the miss, once corrected," if diagnosis.corrected else "the miss"
         parts.append(f"{AHEAD} well-chosen views would lower {figure} by about {1 - ahead_m / now_m:.0%}.")
     return Advice(" ".join(filter(None, parts)), view, _outline(fit, view))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.loop import RobotSamples
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.loop import RobotSamples
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import Chain
 from handeye_gan.geometry.se3 import Array
@@ -77,7 +77,7 @@ def _varied(C: Array, centre: Array, rng: np.random.Generator) -> Array:
 
 def _in_sight(fit: Fit, C: Array) -> Array:
     optics, seen = fit.recording.optics, fit.views.T_camera_target[fit.inliers]
-    middle, before = (se3.transformed(each, fit.recording.target_centre) for each in (C, seen))
+    middle, before = se3.transformed(C, fit.recording.target_centre), fit.target_centres
     ranges, ranges_before = (np.linalg.norm(each, axis=1).clip(1e-6) for each in (middle, before))
     rays, rays_before = middle / ranges[:, None], before / ranges_before[:, None]
     facing, facing_before = (rays * C[:, :3, 2]).sum(1), (rays_before * seen[:, :3, 2]).sum(1)

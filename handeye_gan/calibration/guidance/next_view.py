@@ -4,17 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
-from handeye_gan.calibration.adjustment.group import ObservationGroup
 from handeye_gan.calibration.adjustment.linear import gram
-from handeye_gan.calibration.adjustment.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables.detector_bias import exact_resection
+from handeye_gan.calibration.adjustment.variables.lens import Readout
 from handeye_gan.calibration.adjustment.variables.poses import TargetPose
+from handeye_gan.calibration.adjustment.variables.shifts import Shift
+from handeye_gan.calibration.adjustment.views.fit import POSE_ROWS, Fit
+from handeye_gan.calibration.adjustment.views.loop import KinematicLoop
 from handeye_gan.calibration.guidance.candidates import Candidates, candidates
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
 AHEAD = 10  # views: what one more minute of an operator's time would give
@@ -30,9 +32,9 @@ class NextView:
     gain: float  # the part of it that AHEAD such views would remove
 
 
-def next_view(suspected: CameraSolution, miss: ExpectedMiss | None) -> NextView:
+def next_view(full: CameraSolution, miss: ExpectedMiss | None) -> NextView:
     """With every suspect, a flaw that has not shown yet gets its chance."""
-    fit, recording = suspected.fit, suspected.fit.recording
+    fit, recording = full.fit, full.fit.recording
     options = candidates(fit, np.random.default_rng(recording.settings.seed))
     stops = _as_stops(fit, options)
     jacobians = stops.equations[..., :-1] / np.sqrt(stops.robust_weights)[:, None, None]
@@ -44,8 +46,8 @@ def next_view(suspected: CameraSolution, miss: ExpectedMiss | None) -> NextView:
         weight, floor = gram(rows) / len(rows), np.mean(miss.hidden + miss.scatter)
         jacobians /= np.sqrt(miss.overdispersion)  # new views will share their errors as the old ones do
     else:
-        columns = suspected.cell.state.columns(stops.state.keys)
-        covariance, weight, floor = suspected.cell.posterior[np.ix_(columns, columns)], _target_weight(stops), 0.0
+        columns = full.cell.state.columns(stops.state.keys)
+        covariance, weight, floor = full.cell.posterior[np.ix_(columns, columns)], _target_weight(stops), 0.0
 
     # Each candidate would be a Kalman update. The one that lowers the miss most is applied, and so on.
     chosen, before = [], np.sum(weight * covariance)
@@ -61,16 +63,14 @@ def next_view(suspected: CameraSolution, miss: ExpectedMiss | None) -> NextView:
 
 def _noise_factors(fit: Fit, T_camera_target: Array) -> Array:
     """The fit has one noise for all views, but a detector's grows with the range."""
-    ranges_m, seen_m = (
-        np.linalg.norm(se3.transformed(each, fit.recording.target_centre), axis=1)
-        for each in (T_camera_target, fit.views.T_camera_target[fit.inliers])
-    )
+    ranges_m = np.linalg.norm(se3.transformed(T_camera_target, fit.recording.target_centre), axis=1)
+    seen_m = np.linalg.norm(fit.target_centres, axis=1)
     return np.clip((ranges_m / np.sqrt(np.mean(seen_m**2))) ** RANGE_EXPONENT, *NOISE_FACTORS)
 
 
 def _target_weight(stops: Fit) -> Array:
     """Without an expected miss: the mean square by which a view misplaces the target, as a quadratic form."""
-    (target,) = stops.state.every(TargetPose)
+    target = stops.state.only(TargetPose)
     jacobian = se3.point_jacobian(stops.recording.target_centre) @ stops.jacobian
     jacobian[..., stops.state.columns([target.key])] = 0  # a robot aims by the view, not by the target's fitted place
     return gram(jacobian) / len(jacobian)
@@ -79,16 +79,14 @@ def _target_weight(stops: Fit) -> Array:
 def _as_stops(fit: Fit, options: Candidates) -> Fit:
     """The candidates as stops that came out just as predicted."""
     recording, T_camera_target, count = fit.recording, options.T_camera_target, len(options.T_camera_target)
-    model = replace(
-        fit.loop.model, camera_shift=None, target_shift=None, detection_shift=None, robot_times_s=np.zeros(count)
-    )
+    model = replace(fit.loop.model, shifts={}, robot_times_s=np.zeros(count))
     resection, optics = None, recording.optics
     if optics and fit.loop.resection:
-        lens = model.lens or optics.lens
-        pixels = lens.project(se3.transformed(T_camera_target[:, None], optics.points)).reshape(count, -1, 2)
-        resection = Resection.of(T_camera_target, optics.points, pixels, lens)
+        resection = exact_resection(T_camera_target, optics.points, model.lens or optics.lens)
     views = Views(T_camera_target, None, np.arange(count))
-    loop = KinematicLoop(
+    state = fit.state.without(Clock, Readout, Shift)  # these need motion, or concern the past
+    stops = Fit(recording, views, state, replace(fit.noise, pixel_sigma_px=fit.pixel_sigma_px))
+    stops.loop = KinematicLoop(
         recording,
         views,
         model,
@@ -99,5 +97,4 @@ def _as_stops(fit: Fit, options: Candidates) -> Fit:
         np.broadcast_to(fit.loop.T_link_target[-1], T_camera_target.shape),
         resection,
     )
-    state = fit.state.where(lambda variable: variable.shows_in_a_new_stop)
-    return Fit(ObservationGroup(recording, views, state, replace(fit.noise, pixel_sigma_px=fit.pixel_sigma_px)), loop)
+    return stops

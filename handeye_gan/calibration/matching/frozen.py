@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import Match

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.solver import adjust
 from handeye_gan.calibration.adjustment.variables.clock import Clock, middle_s
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.matching.clock import ClockSearch
 from handeye_gan.calibration.matching.settling import against_no_clock, mended, settled
 from handeye_gan.calibration.matching.short_motions import drifting_state

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.recording.recording import Views
 from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.geometry import se3
@@ -38,7 +39,7 @@ def with_rests_averaged(fit: Fit) -> Fit:
     if ends_in_a_rest and averaged.loop.robot.is_known[-1] and not averaged.inliers[-1]:
         # These frames may be all that there is of a move, and one view could not show it.
         newest = _averaged(views, rests[:-1])[np.union1d(kept, groups[-1])]
-        return Fit(replace(averaged.group, views=newest))
+        return averaged.on(newest)
     return averaged
 
 
@@ -81,7 +82,7 @@ def _clusters(fit: Fit) -> list[Array]:
     implied = embed(fit.loop.T_link_target @ se3.inverse(fit.loop.T_link_camera @ fit.loop.T_camera_target))
     distances_m = np.linalg.norm(implied[:, None] - rests, axis=2)
     near = np.flatnonzero(distances_m.min(1) < max(NEAR_A_REST_M, STRAY * fit.noise.size_m))
-    labels = np.array([distances_m.argmin(1), *(variable.segments(fit.views) for variable in fit.state)])
+    labels = np.array([distances_m.argmin(1), *(move.is_earlier(fit.views) for move in fit.state.every(Move))])
     labels = np.unique(labels[:, near], axis=1, return_inverse=True)[1].ravel()
     return [near[labels == label] for label in np.flatnonzero(np.bincount(labels) > 1)]
 

@@ -5,8 +5,8 @@ from itertools import chain
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.matching import frozen, rivals
 from handeye_gan.calibration.matching.matcher import Matcher, best_of

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, Fit
-from handeye_gan.calibration.adjustment.solver import adjust
+from handeye_gan.calibration.adjustment.residual import INDEPENDENT_STOPS
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.move import Move
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
+from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis import changes, clusters
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching import frozen
@@ -22,7 +23,7 @@ ROUGH_VIEWS = 200  # show whether all of them are worth the time
 NEAR_CHANCE = 0.7  # of the residual that a wrong pose reaches: the rough fit has found nothing
 # A fit that blends two camera poses is noisier than one that has both. An estimate of the noise from n views of three
 # components varies by 1/√(6n), so 39 times in 40 one estimate stays within this factor of another.
-AS_LITTLE_NOISE = 1 + 1.96 * np.sqrt(2 / (6 * INDEPENDENT_VIEWS))
+AS_LITTLE_NOISE = 1 + 1.96 * np.sqrt(2 / (6 * INDEPENDENT_STOPS))
 MISPLACED = 4  # times the noise. An arm's own misfit lies as much across the path as along it
 RUN = 7  # views in a row
 
@@ -77,7 +78,7 @@ def _explains_more(untimed: Match, timed: Match) -> bool:
     if not untimed.is_valid or free.state.find(Move) or changes.jumps(free):
         return False
     state = plain_state(free.T_link_camera, free.T_link_target, timed.clock)
-    clocked = Fit(replace(free.group, state=state, noise=None)).loop
+    clocked = Fit(free.recording, free.views, state).loop
     misplaced = np.linalg.norm(clocked.residuals * METRIC, axis=1) > MISPLACED * untimed.noise_m
     misplaced &= clocked.robot.is_known & free.inliers
     # In runs: single planar flips can slide onto the path too.

@@ -7,8 +7,8 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.drift import LEAST_VIEWS, Drift
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
+from handeye_gan.calibration.adjustment.variables.shifts import LEAST_DRIFT_VIEWS, Drift
 from handeye_gan.calibration.matching.rests import STILL_M
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.geometry import se3
@@ -26,7 +26,7 @@ def drifting_state(recording: Recording, clock: Clock) -> State | None:
     later = np.searchsorted(views.times_s, views.times_s + SPAN_S)
     first = np.flatnonzero(later < len(views))
     is_resting = np.linalg.norm(np.diff(embed(H), axis=0), axis=1) < STILL_M
-    if len(first) - is_resting.sum() < LEAST_VIEWS:  # a drift could fit any set of rests
+    if len(first) - is_resting.sum() < LEAST_DRIFT_VIEWS:  # a drift could fit any set of rests
         return None
     A, B = (
         se3.inverse(H[first]) @ H[later[first]],

@@ -5,7 +5,6 @@ sight           where the camera sees them, and how its flaws misplace them by d
 sensitivity     how each task's miss follows from an error in each variable
 posterior       what is known of the variables, with the flaws that were looked for and not found
 scatter         what the views leave unexplained, less the detector's noise
-expected_miss   the sum of these, and the pose that makes it least
+expected_miss   the sum of these, its map, and the pose that makes it least
 costs           what each flaw adds by itself
-statement       the map and the best step that a result gives
 """

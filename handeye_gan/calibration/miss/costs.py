@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.cross_validation import rms_error_m
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
+from handeye_gan.calibration.roles import Role, with_role
 from handeye_gan.geometry.se3 import Array
 
 REWEIGHTINGS = 4  # after which the figures change by a few per cent
@@ -32,25 +32,31 @@ def costs_of(keys: Sequence[Key], physical: CameraSolution, miss: ExpectedMiss, 
     The camera's pose makes up for an ignored flaw as the published one does.
     """
     fit, costs = physical.fit, {}
-    (pose,), best = fit.state.every(CameraPose), partial(miss.with_best_pose, T_physical=fit.T_link_camera)
-    mended_m = miss.rms_m(best(fit.state)) if keys and miss.is_of_work_box else physical.working_error_m
+    pose, best = fit.state.only(CameraPose), partial(miss.with_best_pose, T_physical=fit.T_link_camera)
+    mended_m = miss.rms_m(best(fit.state)) if miss.is_of_work_box else fit.rms_error_m(physical.held_out_residuals)
     for key in keys:
-        step, ignoring = _nominal_step(key, fit), State(each for each in fit.state if each.key != key)
+        ignoring = State(each for each in fit.state if each.key != key)
+        if miss.is_of_work_box and not is_nominal:
+            costs[key] = Cost("expected miss", mended_m, miss.rms_m(best(ignoring)), None)
+            continue
+        step = _nominal_step(key, fit)
         pose_step = step[fit.state.columns([pose.key])]
         shift_m = float(np.linalg.norm(pose_step[3:])) if is_nominal else None
         if miss.is_of_work_box:
-            models = ignoring.replacing(pose.retract(pose_step)) if is_nominal else best(ignoring)
-            costs[key] = Cost("expected miss", mended_m, miss.rms_m(models), shift_m)
+            costs[key] = Cost(
+                "expected miss", mended_m, miss.rms_m(ignoring.replacing(pose.retract(pose_step))), shift_m
+            )
         else:
             residuals = physical.held_out_residuals + fit.jacobian[fit.inliers] @ step
-            costs[key] = Cost("working error", mended_m, rms_error_m(fit, residuals), shift_m)
+            costs[key] = Cost("working error", mended_m, fit.rms_error_m(residuals), shift_m)
     return costs
 
 
 def _nominal_step(key: Key, fit: Fit) -> Array:
     """Returns the step that drops a flaw and fits the poses anew, under a noise that holds its misfit."""
     state = fit.state
-    essential, jacobian, step = state.columns(state.essential.keys), fit.jacobian[fit.inliers], np.zeros(state.size)
+    essential = state.columns(with_role(state, Role.ESSENTIAL).keys)
+    jacobian, step = fit.jacobian[fit.inliers], np.zeros(state.size)
     step[state.columns([key])] = -state[key].values
     for _ in range(REWEIGHTINGS):
         misfit = jacobian @ step

@@ -2,21 +2,22 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variables.arm import unmodelled_variances
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose, MeasuredCameraPose
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.posterior import Posterior, posterior_of
 from handeye_gan.calibration.miss.scatter import unexplained_variance
 from handeye_gan.calibration.miss.sensitivity import Sensitivity, camera_jacobians
 from handeye_gan.calibration.miss.sight import spread_over_image
-from handeye_gan.calibration.miss.tasks import Tasks, tasks_of
+from handeye_gan.calibration.miss.tasks import GRID, Tasks, tasks_of
+from handeye_gan.calibration.roles import Role, with_role
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
@@ -27,13 +28,15 @@ MEASURED_M = 0.001  # the σ of a component that was given as known: a rule cann
 UNSHARED = 0.5  # of the error that an unknown arm hides in the camera's pose. Looking and reaching share the rest
 NEARBY_VIEWS = 50  # stand for the distances at which the target was seen
 
+MissMap = list[list[float | None]]  # rows by rising y, of cells by rising x. None where the arm does not reach
+
 
 @dataclass(frozen=True, eq=False)
 class ExpectedMiss:
     """For one camera and any models that a user may run. Of several ways of seeing, the worse one counts."""
 
     tasks: Tasks | None  # None without the joints: the points then lie near the target, and the arm is left out
-    suspected: Fit
+    full: Fit
     jacobians: Array  # (ways of seeing, tasks, 3, size), by that fit's variables
     posterior: Posterior
     overdispersion: float  # the factor by which correlated errors have widened its covariance
@@ -42,8 +45,8 @@ class ExpectedMiss:
     scatter: Array  # and by what the views leave unexplained
 
     @classmethod
-    def of(cls, suspected: CameraSolution, usual: Solution, physical: CameraSolution) -> "ExpectedMiss":
-        fit, camera, unexplained = suspected.fit, suspected.camera, unexplained_variance(physical)
+    def of(cls, full: CameraSolution, usual: Solution, physical: CameraSolution) -> "ExpectedMiss":
+        fit, camera, unexplained = full.fit, full.camera, unexplained_variance(physical)
         if tasks := tasks_of(fit) if fit.state.find(JointOrigins) else None:
             arm = Sensitivity(fit, tasks)
             # Backlash, ripple and sag are all errors of the joints' angles, and grow with the levers as those do.
@@ -52,8 +55,8 @@ class ExpectedMiss:
         else:
             views = np.flatnonzero(fit.inliers)[np.linspace(0, fit.inliers.sum() - 1, NEARBY_VIEWS).astype(int)]
             jacobians = camera_jacobians(fit, spread_over_image(fit, views, np.arange(NEARBY_VIEWS)))
-            (pose,) = fit.state.every(CameraPose)
-            unmodelled = sum(each.unmodelled_sigmas**2 for each in physical.fit.state)
+            pose = fit.state.only(CameraPose)
+            unmodelled = unmodelled_variances(physical.fit.state)
             hidden = (jacobians[0][..., fit.state.columns([pose.key])] ** 2).sum(1) @ unmodelled * UNSHARED**2
             scatter = np.full(NEARBY_VIEWS, unexplained)
         hidden = hidden + (MEASURED_M**2 if fit.state.find(MeasuredCameraPose) else 0)
@@ -61,7 +64,7 @@ class ExpectedMiss:
         # The jackknife shows how far the errors are correlated, in the directions that matter here.
         variance = usual.uncertainty.mean_square(camera, fit.state.keys, weight)
         overdispersion = max(1.0, variance / np.sum(weight * usual.posterior[np.ix_(columns, columns)]))
-        posterior = posterior_of(camera, usual, suspected.cell, overdispersion)
+        posterior = posterior_of(camera, usual, full.cell, overdispersion)
         lasting = usual.posterior_with_more_views[np.ix_(columns, columns)]
         return cls(tasks, fit, jacobians, posterior, overdispersion, lasting, hidden, scatter)
 
@@ -70,19 +73,26 @@ class ExpectedMiss:
         """Whether it is the figure that the user asked for, and not only the nearest to that."""
         return self.tasks is not None and not self.tasks.is_substitute
 
-    def installed(self, T_link_camera: Array, exports: dict[str, Any]) -> State:
-        """The models of a user who has this pose, and these details of a corrected result."""
-        state = self.suspected.state
-        (pose,) = state.every(CameraPose)
-        exported = (variable.imported(exports) for variable in state if variable.export_name)
-        return State([replace(pose, T=T_link_camera), *exported])
-
     def mean_squares(self, in_use: State) -> Array:
         """Returns each task's."""
         return max(self._known(in_use) + self.uncertainties, key=np.mean) + self.hidden + self.scatter
 
     def rms_m(self, in_use: State) -> float:
         return float(np.sqrt(self.mean_squares(in_use).mean()))
+
+    def map(self, in_use: State) -> MissMap:
+        assert self.tasks
+        counts, sums = (np.bincount(self.tasks.cells, each, GRID**2) for each in (None, self.mean_squares(in_use)))
+        rms_m = np.sqrt(sums / counts.clip(1)).round(6).tolist()
+        cells = [miss_m if count else None for miss_m, count in zip(rms_m, counts, strict=True)]
+        return [cells[k : k + GRID] for k in range(0, GRID**2, GRID)]
+
+    def after_more_views_m(self, in_use: State, withheld: State | None = None) -> float:
+        """Returns the miss after far more views, which may also let the exports of a `withheld` state be offered."""
+        now_m = self.rms_m(in_use)
+        if withheld and with_role(withheld, Role.EXPORTED).keys:
+            now_m = min(now_m, self.rms_m(with_role(withheld, Role.ESSENTIAL, Role.EXPORTED)))
+        return float(np.sqrt(max(0, now_m**2 - self._removable_variance)))
 
     def least_rms_m(self, in_use: State) -> float:
         """Returns the miss in the kindest cell that is still plausible."""
@@ -101,9 +111,9 @@ class ExpectedMiss:
 
     def with_best_pose(self, in_use: State, T_physical: Array) -> State:
         """Returns these models with the camera's pose that misses least, and turns little from the physical one."""
-        (pose,) = in_use.every(CameraPose)
+        pose = in_use.only(CameraPose)
         start = in_use.replacing(replace(pose, T=T_physical))
-        columns = self.suspected.state.columns(each.key for each in self.suspected.state.every(CameraPose))
+        columns = self.full.state.columns(each.key for each in self.full.state.every(CameraPose))
         equations = np.concatenate([self.jacobians[..., columns], self._errors(start)[..., None]], 3)
         normals = np.array([gram(each) / len(each) for each in equations])
         normals[:, range(3), range(3)] += TURN_COST_M**2
@@ -124,7 +134,7 @@ class ExpectedMiss:
         return (rows @ self.posterior.covariance * rows).reshape(*self.jacobians.shape[:2], -1).sum(2)
 
     @cached_property
-    def removable_variance(self) -> float:
+    def _removable_variance(self) -> float:
         """The part of the mean square that far more views would remove."""
         lasting = max(np.sum(gram(each) * self.lasting) / len(each) for each in self.jacobians)
         return max(0.0, float(self.uncertainties.mean(1).max() - lasting))
@@ -137,8 +147,8 @@ class ExpectedMiss:
         return self.jacobians @ (self._step_to(in_use) - self.posterior.step)
 
     def _step_to(self, in_use: State) -> Array:
-        """From the suspected state. A flaw that the models in use lack is zero there."""
-        state, used = self.suspected.state, {variable.name: variable for variable in in_use}
+        """From the full state. A flaw that the models in use lack is zero there."""
+        state, used = self.full.state, {variable.name: variable for variable in in_use}
         step = -state.values
         for variable in state.free:
             columns, own = state.columns([variable.key]), used.get(variable.name)

@@ -4,6 +4,7 @@ A flaw that was not found may still be there. The solver's wide priors would tak
 narrow one with heavy tails: a mixture of two normals, whose weights the data update.
 """
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,40 +14,52 @@ from handeye_gan.calibration.adjustment.linear import inverse
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Variable
+from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Lens
 from handeye_gan.geometry.se3 import Array
 
 
+class Tail(NamedTuple):
+    """In this share of the cells, a flaw's σ is this many times its tolerance."""
+
+    share: float
+    factor: float
+
+
+TAIL = Tail(0.1, 10)  # one board in ten is printed 1% off, and not 0.1%
+FACTORY_TAIL = Tail(0.5, 7)  # every other camera runs its factory's file, which gives a focal length 0.5% rms over all
+
+
 class Posterior(NamedTuple):
-    """Of one camera's variables, in the order of its suspected state."""
+    """Of one camera's variables, in the order of its full state."""
 
     step: Array  # from that state to the mean
     covariance: Array
 
 
-def with_usual_priors(suspected: Solution, found: State) -> Solution:
-    """The same equations, with the priors of the flaws that were found, and the narrow ones for the others."""
+def with_usual_priors(full: Solution, found: Container[Key]) -> Solution:
+    """Returns the same equations, in which each flaw that was not found has its tolerance as its prior."""
     state = State(
-        replace(each, prior_sigmas=found[each.key].prior_sigmas if each.key in found.keys else each.usual_sigmas)
-        for each in suspected.state
+        each if each.key in found or each.tolerance is None else replace(each, prior_sigmas=each.tolerance)
+        for each in full.state
     )
-    return Solution({camera: fit.with_priors_of(state) for camera, fit in suspected.fits.items()})
+    return Solution({name: residual.with_priors_of(state) for name, residual in full.residuals.items()})
 
 
-def as_normal_prior(variable: Variable, camera: str, usual: Solution, suspected: Solution) -> Variable:
+def as_normal_prior(variable: Variable, camera: str, usual: Solution, full: Solution) -> Variable:
     """A variable of one value, with the normal prior that leads to about the same estimate as its heavy-tailed one."""
-    components, weights = _mixture(camera, usual, suspected, 1.0)
+    components, weights = _mixture(camera, usual, full, 1.0)
     if variable.key not in components:  # its tolerance is as wide as its prior
         return variable
     (own,), share = usual.fits[camera].state.columns([variable.key]), weights[variable.key]
     narrow, wide = (components[key].covariance[own, own] for key in (None, variable.key))
-    data_information = 1 / narrow - variable.usual_sigmas**-2.0
+    data_information = 1 / narrow - usual.state[variable.key].prior_sigmas ** -2.0
     prior_sigmas = (1 / ((1 - share) * narrow + share * wide) - data_information) ** -0.5
     return replace(variable, values=np.zeros(1), prior_sigmas=prior_sigmas)
 
 
-def posterior_of(camera: str, usual: Solution, suspected: Solution, overdispersion: float) -> Posterior:
+def posterior_of(camera: str, usual: Solution, full: Solution, overdispersion: float) -> Posterior:
     """The mixture's mean and covariance."""
-    components, weights = _mixture(camera, usual, suspected, overdispersion)
+    components, weights = _mixture(camera, usual, full, overdispersion)
     steps, covariances = (np.array(each) for each in zip(*components.values(), strict=True))
     shares = list(weights.values())
     mean = np.average(steps, 0, shares)
@@ -55,7 +68,7 @@ def posterior_of(camera: str, usual: Solution, suspected: Solution, overdispersi
 
 
 def _mixture(
-    camera: str, usual: Solution, suspected: Solution, overdispersion: float
+    camera: str, usual: Solution, full: Solution, overdispersion: float
 ) -> tuple[dict[Key | None, Posterior], dict[Key | None, float]]:
     """The components and their probabilities, by the one flaw that is far larger than usual in each, or by None."""
     state, columns = usual.fits[camera].state, usual.columns(camera)
@@ -63,7 +76,7 @@ def _mixture(
     components: dict[Key | None, Posterior] = {None: narrow}
     log_odds = [0.0]
     for variable in state.free:
-        if not np.array_equal(variable.prior_sigmas, suspected.state[variable.key].prior_sigmas):
+        if not np.array_equal(variable.prior_sigmas, full.state[variable.key].prior_sigmas):
             components[variable.key], own = _widened(narrow, state.columns([variable.key]), variable, overdispersion)
             log_odds.append(own)
     return components, dict(zip(components, _weights(log_odds), strict=True))
@@ -71,7 +84,7 @@ def _mixture(
 
 def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: float) -> tuple[Posterior, float]:
     """With one variable's prior widened, and the logarithm of the odds for that."""
-    share, factor = variable.tail
+    share, factor = FACTORY_TAIL if isinstance(variable, Lens | DepthScale) else TAIL
     marginal, mean = narrow.covariance[np.ix_(own, own)], variable.values + narrow.step[own]
     narrow_information, prior_information = inverse(marginal), np.diag(variable.prior_sigmas**-2.0)
     wide_information = narrow_information - (1 - factor**-2) * prior_information

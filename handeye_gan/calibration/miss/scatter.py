@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import Resection
 

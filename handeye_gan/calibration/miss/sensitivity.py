@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.variables.arm import Sag
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
 from handeye_gan.calibration.adjustment.variables.poses import CameraPose
-from handeye_gan.calibration.adjustment.variables.sag import Sag
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.sight import sight_jacobians
 from handeye_gan.calibration.miss.tasks import Tasks
 from handeye_gan.geometry import se3
@@ -16,7 +16,7 @@ from handeye_gan.geometry.se3 import Array
 
 def camera_jacobians(fit: Fit, in_camera: Array) -> Array:
     """Returns (ways of seeing, points, 3, size): of these points in the camera's link, by its pose and its flaws."""
-    (pose,) = fit.state.every(CameraPose)
+    pose = fit.state.only(CameraPose)
     R_link_camera = pose.T[:3, :3]
     jacobians = R_link_camera @ sight_jacobians(fit, in_camera)
     jacobians[..., fit.state.columns([pose.key])] = se3.point_jacobian(in_camera @ R_link_camera.T)
@@ -29,7 +29,7 @@ class Sensitivity:
     def __init__(self, fit: Fit, tasks: Tasks) -> None:
         assert fit.recording.arm
         self._fit, self._tasks, self._chain = fit, tasks, fit.recording.arm.chain
-        (joints,) = fit.state.every(JointOrigins)
+        joints = fit.state.only(JointOrigins)
         self._joints, self._every_error = joints, joints.with_every_error()
 
     @cached_property
@@ -65,8 +65,7 @@ class Sensitivity:
     def recorded_angle_gain(self) -> float:
         """The same for the target's centre in the recorded views."""
         recording, loop, views = self._fit.recording, self._fit.loop, np.unique(self._tasks.views)
-        assert loop.robot.angles is not None
-        jacobian_angles = loop.jacobian_chain[views] @ recording.chain.jacobian(loop.robot.angles[views])[0]
+        jacobian_angles = loop.jacobian_chain[views] @ recording.chain.jacobian(loop.angles[views])[0]
         return float(((se3.point_jacobian(recording.target_centre) @ jacobian_angles) ** 2).sum() / len(views))
 
     @cached_property

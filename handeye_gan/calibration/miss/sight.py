@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.variables.detector_bias import PINHOLE
+from handeye_gan.calibration.adjustment.variable import Variable
+from handeye_gan.calibration.adjustment.variables.detector_bias import PINHOLE, LensBias, exact_resection
+from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, Lens
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import NEAREST_M, Resection
 from handeye_gan.geometry.se3 import Array
@@ -37,16 +39,28 @@ def sight_jacobians(fit: Fit, points: Array) -> Array:
     places = rays * (np.linalg.norm(points, axis=1).clip(NEAREST_POINT_M) / np.linalg.norm(rays, axis=1))[:, None]
     lens = optics.lens if optics else PINHOLE
     turns = se3.rotation_exp(np.random.default_rng(0).uniform(-TILT_RAD, TILT_RAD, points.shape))
-    T_camera_marker = se3.from_parts(turns, places)
-    pixels = lens.project(se3.transformed(T_camera_marker[:, None], MARKER)).reshape(len(points), -1, 2)
-    markers = Resection.of(T_camera_marker, MARKER, pixels, lens)
+    markers = exact_resection(se3.from_parts(turns, places), MARKER, lens)
     by_pnp = np.zeros((len(points), 3, fit.state.size))
     for variable in fit.state.free:
-        if (pixel_jacobian := variable.marker_jacobian(markers)) is not None:
+        if (pixel_jacobian := _marker_jacobian(variable, markers)) is not None:
             by_pnp[..., fit.state.columns([variable.key])] = markers.pose_response(pixel_jacobian)[:, 3:]
     # A depth sensor puts the point on the same ray, at its true depth.
     jacobians = {"pnp": by_pnp, "depth": by_pnp - rays[..., None] * by_pnp[:, 2:]}
     return R_camera_optical @ np.array([jacobians[way] for way in fit.recording.settings.ways_of_seeing])
+
+
+def _marker_jacobian(flaw: Variable, markers: Resection) -> Array | None:
+    """Returns the Jacobian of any markers' pixels, if the flaw misplaces all that is seen and not the target alone."""
+    match flaw:
+        case Lens():
+            return markers.jacobian_lens
+        case LensBias():
+            return flaw.pixel_jacobian(markers)
+        case DepthScale():
+            return markers.jacobian_lens[..., :1]
+        case Focus():
+            return markers.jacobian_lens[..., :1] * (1 / markers.T_camera_target[:, 2:3, 3:] - 1 / flaw.usual_depth_m)
+    return None
 
 
 def _field(fit: Fit) -> Array:

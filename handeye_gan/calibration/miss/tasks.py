@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment import folds
-from handeye_gan.calibration.adjustment.fit import INDEPENDENT_VIEWS, Fit
+from handeye_gan.calibration.adjustment.residual import INDEPENDENT_STOPS
 from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.sight import spread_over_image
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
@@ -72,7 +73,7 @@ def _T_base_target(fit: Fit) -> Array:
 
 def _typical_views(fit: Fit) -> Array:
     """The most central one of each compact part of the path, so that more of the same motion changes little."""
-    halvings = HALVINGS if fit.stop_count > INDEPENDENT_VIEWS else FEW_HALVINGS
+    halvings = HALVINGS if fit.stop_count > INDEPENDENT_STOPS else FEW_HALVINGS
     labels, points, views = folds.by_place({"": fit}, halvings)[""], embed(fit.T_targetlink_cameralink), []
     for label in np.unique(labels):
         own = np.flatnonzero(labels == label)
@@ -83,8 +84,8 @@ def _typical_views(fit: Fit) -> Array:
 def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
     """And for every point, the nearest that the tool comes to it."""
     recording = fit.recording
-    assert recording.arm and fit.loop.robot.angles is not None
-    chain, recorded = recording.arm.chain, recording.reordered(fit.loop.robot.angles)
+    assert recording.arm
+    chain, recorded = recording.arm.chain, recording.reordered(fit.loop.angles)
     # Every cell takes the same postures, or the map would show their differences and not the places'.
     postures, inliers = _typical_views(fit), np.flatnonzero(fit.inliers)
     cells, layers = np.divmod(np.arange(GRID**2 * len(postures)), len(postures))

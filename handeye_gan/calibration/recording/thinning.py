@@ -8,6 +8,8 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import LEVER_M, embed
 from handeye_gan.geometry.se3 import Array
 
+SAMPLE = 100  # poses give a mean or a quantile to about a tenth of their spread, and fix twelve unknowns
+
 
 def spread(T: Array) -> float:
     """How far a typical pose lies from the middle of them all."""
@@ -15,12 +17,13 @@ def spread(T: Array) -> float:
     return float(np.median(np.linalg.norm(points - np.median(points, 0), axis=1)))
 
 
-def gaps(T: Array) -> Array:
-    """How far each pose lies from the nearest other."""
-    from scipy.spatial import cKDTree  # slow to import, and seldom needed
+def nearest_others(T: Array) -> tuple[Array, Array]:
+    """Returns how far each pose lies from the nearest other, and that one's index."""
+    from scipy.spatial import cKDTree  # slow to import, and paired rows never need it
 
     points = embed(T)
-    return cKDTree(points).query(points, 2)[0][:, 1]
+    distances, indices = cKDTree(points).query(points, [2])
+    return distances[:, 0], indices[:, 0]
 
 
 def median_range(positions: Array) -> float:

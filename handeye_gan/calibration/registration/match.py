@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning
 from handeye_gan.calibration.recording.path import MAX_CHORD_M
@@ -89,7 +89,7 @@ class Match:
         if fit.recording.path.is_stops or fit.recording.is_paired or fit.inliers.sum() <= FEW:  # there all are lone
             return False
         is_known, frames = fit.loop.robot.is_known, fit.views.frame_counts
-        is_lone = thinning.gaps(se3.inverse(fit.views.T_camera_target)) > MAX_CHORD_M
+        is_lone = thinning.nearest_others(se3.inverse(fit.views.T_camera_target))[0] > MAX_CHORD_M
         stray_share = frames[is_lone & is_known & ~fit.inliers].sum() / frames[is_known].sum()
         return stray_share < MOST_STRAYS and fit.inlier_share >= LEAST_OVERLAP * (1 - stray_share)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import Fit
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.recording import MIN_PAIRS
 from handeye_gan.calibration.registration.pairs import loop_distances, solve_pairs
@@ -115,7 +115,7 @@ def _turned_over(fit: Fit) -> str:
         return "the base's z axis does not say which way is up"
     up = axis * np.sign(in_base[2])
     up_in_camera, X = up @ fit.T_link_camera[:3, :3], fit.T_link_camera
-    target = se3.transformed(fit.views.T_camera_target[fit.inliers], fit.recording.target_centre).mean(0)
+    target = fit.target_centres.mean(0)
     height_m, range_m = target @ up_in_camera, np.linalg.norm(target)  # of the target over the camera
     if abs(height_m) < ALONG_COSINE * range_m:
         is_optical = target[2] > ALONG_COSINE * range_m  # then y is down. Otherwise x is forward, and z is up

@@ -3,12 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from handeye_gan.calibration.adjustment.cross_validation import target_errors_m
-from handeye_gan.calibration.adjustment.fit import Fit
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.miss.statement import MissMap
+from handeye_gan.calibration.miss.expected_miss import MissMap
 from handeye_gan.calibration.recording.motion import Excitation
 from handeye_gan.calibration.recording.thinning import at_most
 from handeye_gan.calibration.settings import WorkBox
@@ -110,7 +109,7 @@ def working_error(solutions: dict[str, CameraSolution]) -> Figure:
     """From above and from the side, on one scale of colours."""
     fits = {name: solution.fit for name, solution in solutions.items()}
     misses = {
-        name: 1e3 * target_errors_m(solution.fit, solution.held_out_residuals) for name, solution in solutions.items()
+        name: 1e3 * solution.fit.target_errors_m(solution.held_out_residuals) for name, solution in solutions.items()
     }
     figure = _figure(0.6 + 2.5 * len(fits))
     top, grid = max(np.quantile(each, 0.98) for each in misses.values()), figure.subplots(len(fits), 2, squeeze=False)
@@ -139,7 +138,7 @@ def corners(given: Resection, found: Resection, pixels: Array, size: tuple[int, 
 
 def clock(fit: Fit) -> Figure:
     """Each part's own best offset against the fitted line."""
-    (fitted,) = fit.state.every(Clock)
+    fitted = fit.state.only(Clock)
     stamps, (times, label) = fit.views.times_s, _times(fit)
     line = stamps - fitted.robot_times(stamps)
     whole_s = np.round(np.median(line))

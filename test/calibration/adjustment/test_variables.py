@@ -1,5 +1,6 @@
 """Each variable's Jacobian against finite differences."""
 
+import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -10,24 +11,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from simulation.corners import seen_corners
 
-from handeye_gan.calibration.adjustment import solver, variables
-from handeye_gan.calibration.adjustment.fit import Fit
-from handeye_gan.calibration.adjustment.group import ObservationGroup
+from handeye_gan.calibration.adjustment import solver
+from handeye_gan.calibration.adjustment.variable import Variable
+from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate, Sag
 from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.depth_scale import DepthScale
-from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias, TurnBias
-from handeye_gan.calibration.adjustment.variables.drift import Drift
-from handeye_gan.calibration.adjustment.variables.focus import Focus
+from handeye_gan.calibration.adjustment.variables.detector_bias import BoardBias, DetectorBias, LensBias, TurnBias
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import Lens
-from handeye_gan.calibration.adjustment.variables.move import Move
+from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, Lens, Readout
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
-from handeye_gan.calibration.adjustment.variables.readout import Readout
-from handeye_gan.calibration.adjustment.variables.sag import Sag
-from handeye_gan.calibration.adjustment.variables.slip import Slip
-from handeye_gan.calibration.adjustment.variables.surrogate import KinematicSurrogate
-from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale
-from handeye_gan.calibration.adjustment.variables.target_shape import TargetShape
+from handeye_gan.calibration.adjustment.variables.shifts import Drift, Move, Slip
+from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
+from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.adjustment.views.jacobians import pixel_jacobian, pose_jacobian
+from handeye_gan.calibration.diagnosis import candidates
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
@@ -45,20 +41,31 @@ LENSES = [
     Intrinsics(640, 480, K, [0.1, -0.02, 0.01, 0.001], "equidistant"),
 ]
 SIDES = ("camera", "target")
+
+
+def offered(*kinds):
+    def offer(fit):
+        arms = JointOrigins.shown_by([fit.recording.arm])
+        found = [*candidates.of_camera(fit), *candidates.of_arm(fit, arms), candidates.surrogate(fit)]
+        return [each for each in found if isinstance(each, kinds)]
+
+    return offer
+
+
 OFFERS = {
     "poses": lambda fit: [],
     "clock": lambda fit: [],
-    "target_scale": TargetScale.candidates,
-    "depth_scale": DepthScale.candidates,
-    "surrogate": KinematicSurrogate.candidates,
-    "joint_origins": lambda fit: JointOrigins.shown_by([fit.recording.arm]),
-    "slip": lambda fit: [Slip(side, 0, 6, values=np.zeros(6), prior_sigmas=np.full(6, 0.05)) for side in SIDES],
-    "lens": Lens.candidates,
-    "readout": Readout.candidates,
-    "focus": Focus.candidates,
-    "target_shape": TargetShape.candidates,
-    "sag": Sag.candidates,
-    "detector_bias": DetectorBias.candidates,
+    "target_scale": offered(TargetScale),
+    "depth_scale": offered(DepthScale),
+    "surrogate": offered(KinematicSurrogate),
+    "joint_origins": offered(JointOrigins),
+    "slip": lambda fit: [Slip.zero(side, 0, 6, sigmas=np.full(6, 0.05)) for side in SIDES],
+    "lens": offered(Lens),
+    "readout": offered(Readout),
+    "focus": offered(Focus),
+    "target_shape": offered(TargetShape),
+    "sag": offered(Sag),
+    "detector_bias": offered(DetectorBias),
     "move": lambda fit: Move.either(fit.views.ids[:9], np.zeros(6), np.zeros(6)),
     "drift": lambda fit: [Drift.through(fit.views.times_s, np.zeros((len(fit.views), 6)))],
 }
@@ -73,11 +80,11 @@ def plain_fit(mounting, lens=None):
         camera = seen_corners(rig, np.arange(0, 6, 0.1), Optics(POINTS, lens), lens, rng, 0)
     recording = Recording((robot, camera), Settings(mounting), rng)
     state = plain_state(rig.X, rig.Y, Clock.at(0 if lens else 0.04, 3))
-    return Fit(ObservationGroup(recording, recording.views[5:-5].at_most(20), state))
+    return Fit(recording, recording.views[5:-5].at_most(20), state)
 
 
 def loop_at(plain, state, views=None):
-    return Fit(ObservationGroup(plain.recording, plain.views if views is None else views, state)).loop
+    return Fit(plain.recording, plain.views if views is None else views, state).loop
 
 
 def disturbed(state, rng):
@@ -86,9 +93,14 @@ def disturbed(state, rng):
 
 
 def test_every_variable_is_checked_and_the_solver_names_none():
-    files = {file.stem for file in Path(variables.__file__).parent.glob("*.py")}
-    assert files - {"__init__", "shift"} == set(OFFERS)
-    assert "variables." not in Path(solver.__file__).read_text().split('"""', 2)[2]
+    def names(kind):
+        own = {kind.name} if hasattr(kind, "name") and kind.__module__.startswith("handeye_gan") else set()
+        return own.union(*map(names, kind.__subclasses__()))
+
+    fits = plain_fit(MOUNTINGS[0]), plain_fit(MOUNTINGS[0], LENSES[0])
+    checked = {each.name for fit in fits for offer in OFFERS.values() for each in [*fit.state, *offer(fit)]}
+    assert checked == names(Variable)
+    assert not re.search(r"import .*Fit|adjustment\.(variables|views)", Path(solver.__file__).read_text())
 
 
 @pytest.mark.parametrize("name", sorted(OFFERS.keys() - ON_PIXELS - {"detector_bias"}))
@@ -110,7 +122,7 @@ def test_a_jacobian_is_the_residuals_derivative(name, mounting, seed):
         ahead, behind = (loop_at(plain, state.retract(sign * step), views).residuals for sign in (1, -1))
         # The path's slope is smoothed over 80 ms, against a fast driver's noise.
         tolerance = (0.03 if name == "clock" else 1e-4) * abs(ahead).max()
-        np.testing.assert_allclose(variable.jacobian(loop) @ step[columns], (ahead - behind) / 2, atol=tolerance)
+        np.testing.assert_allclose(pose_jacobian(variable, loop) @ step[columns], (ahead - behind) / 2, atol=tolerance)
 
 
 @pytest.mark.parametrize("name", sorted(ON_PIXELS))
@@ -122,8 +134,8 @@ def test_so_is_that_of_a_variable_that_moves_the_pixels(name, mounting, lens, se
     step = 1e-4 * variable.prior_sigmas * np.random.default_rng(seed).normal(size=len(variable.values))
     behind, here, ahead = (loop_at(plain, plain.state.plus(variable.retract(k * step))) for k in (-1, 0, 1))
     change = (ahead.residuals - behind.residuals) / 2
-    np.testing.assert_allclose(variable.jacobian(here) @ step, change, atol=2e-3 * abs(change).max())
-    jacobian = variable.pixel_jacobian(here)
+    np.testing.assert_allclose(pose_jacobian(variable, here) @ step, change, atol=2e-3 * abs(change).max())
+    jacobian = pixel_jacobian(variable, here)
     predicted = (jacobian + here.resection.jacobian_pose @ here.resection.pose_response(jacobian)) @ step
     change = (ahead.resection.residuals_px - behind.resection.residuals_px) / 2
     np.testing.assert_allclose(predicted, change, atol=2e-3 * abs(predicted).max())
@@ -153,8 +165,8 @@ def test_the_stand_in_explains_what_a_real_flaw_does_to_a_detectors_poses(flaw):
     pixels = true_lens.project(se3.transformed(C[:, None], bowed if flaw == "board" else points)).reshape(len(C), -1, 2)
     steps = se3.local_coordinates(Resection.of(C, points, pixels, lens).T_camera_target, C)
     errors = se3.apply(plain.loop.jacobian_detection, steps).ravel()
-    variable = DetectorBias.candidates(plain)[flaw == "board"]
-    jacobian = variable.jacobian(plain.loop).reshape(len(errors), -1)
+    (variable,) = offered(BoardBias if flaw == "board" else LensBias)(plain)
+    jacobian = pose_jacobian(variable, plain.loop).reshape(len(errors), -1)
     values = np.linalg.lstsq(jacobian, errors, rcond=None)[0]
     change = loop_at(plain, plain.state.plus(variable.retract(values))).residuals - plain.loop.residuals
     assert np.linalg.norm(change.ravel() - errors) < 0.25 * np.linalg.norm(errors)
@@ -165,7 +177,7 @@ def test_the_turn_bias_explains_a_blurred_marker_that_seems_further_away_as_it_t
     C = plain.views.T_camera_target
     excess = 0.01 / abs(C[:, 2, 2])
     steps = np.c_[np.zeros((len(C), 3)), (excess - excess.mean())[:, None] * C[:, :3, 3]]
-    errors, variable = se3.apply(plain.loop.jacobian_detection, steps).ravel(), TurnBias.of(plain)
-    values = np.linalg.lstsq(variable.jacobian(plain.loop).reshape(len(errors), -1), errors, rcond=None)[0]
+    errors, variable = se3.apply(plain.loop.jacobian_detection, steps).ravel(), offered(TurnBias)(plain)[0]
+    values = np.linalg.lstsq(pose_jacobian(variable, plain.loop).reshape(len(errors), -1), errors, rcond=None)[0]
     change = loop_at(plain, plain.state.plus(variable.retract(values))).residuals - plain.loop.residuals
     assert np.linalg.norm(change.ravel() - errors) < 0.25 * np.linalg.norm(errors)

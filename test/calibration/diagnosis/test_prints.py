@@ -9,7 +9,7 @@ from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import PoseStream
-from handeye_gan.calibration.adjustment.variables.joint_origins import corrections_in
+from handeye_gan.calibration.corrections import corrections_in
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3

@@ -1,1 +1,1 @@
-"""One file for each effect. `diagnosis/suspects.py` lists those that every solve tries."""
+"""What is estimated. `diagnosis/candidates.py` gives the flaws their priors."""

@@ -4,15 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.loop import KinematicLoop
-from handeye_gan.calibration.adjustment.model import MeasurementModel
-from handeye_gan.calibration.adjustment.variable import Role, Variable
-from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, stamps_of
 
 SIGMAS = np.array([1.0, 1e-3])  # the offset is free; crystals differ by far less than a thousandth
-STRAY_SPAN = 10  # stamps that stretch a recording to this many times its length are strays
+OUTLIER_SPAN = 10  # stamps that stretch a recording to this many times its length are outliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +20,6 @@ class Clock(Variable):
     middle_s: float
 
     name = "clock"
-    role = Role.ALWAYS
-    shows_in_a_new_stop = False
 
     @classmethod
     def at(cls, offset_s: float, middle_s: float, drift: float = 0.0) -> "Clock":
@@ -40,17 +35,11 @@ class Clock(Variable):
     def centred(self, middle_s: float) -> "Clock":
         return Clock.at(self.offset_s + self.drift * (middle_s - self.middle_s), middle_s, self.drift)
 
-    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
-        return replace(model, robot_times_s=self.robot_times(views.times_s))
-
-    def jacobian(self, loop: KinematicLoop) -> Array:
-        return -np.stack([loop.tangent, loop.tangent * (loop.views.times_s - self.middle_s)[:, None]], 2)
-
     def retract(self, step: Array) -> "Clock":
         return replace(self, offset_s=self.offset_s + step[0], values=np.array([0, self.drift + step[1]]))
 
 
 def middle_s(stream: PoseStream) -> float:
-    """Mid-recording, whatever a few stray stamps say."""
+    """Returns the middle of the recording, whatever a few wrong stamps say."""
     first, early, middle, late, last = np.quantile(stamps_of(stream), [0, 0.01, 0.5, 0.99, 1])
-    return float((first + last) / 2 if last - first < STRAY_SPAN * (late - early) else middle)
+    return float((first + last) / 2 if last - first < OUTLIER_SPAN * (late - early) else middle)

@@ -1,27 +1,22 @@
 """Where the robot's joints really are. Every camera whose chain passes a joint shares that joint's origin."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.loop import KinematicLoop
-from handeye_gan.calibration.adjustment.model import MeasurementModel
-from handeye_gan.calibration.adjustment.variable import Role, Variable, estimated_prior_sigma
-from handeye_gan.calibration.findings import Finding, sentences
-from handeye_gan.calibration.recording.recording import Recording, Views
+from handeye_gan.calibration.adjustment.variable import Hyperprior, Variable
+from handeye_gan.calibration.adjustment.variables.poses import DAMPING_SIGMA
+from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, Chain, Joint, correction
 from handeye_gan.geometry.se3 import Array
 
 # A joint's six errors, in a frame whose z is its axis, are of three kinds: tilts, its zero, and shifts.
-KINDS, STRAY = np.array([0, 0, 1, 2, 2, 2]), 3
-USUAL = np.array([np.radians(0.17), np.radians(0.3), 0.0005])  # the rms of measured Pandas, on each axis
-MOST = np.array([np.radians(5), np.radians(15), 0.02])  # no arm that was built to its drawing is further off
-USUAL_WEIGHT = 1.0  # as much as one error that the data show
-ANY_ZERO = 1.0  # radians or metres: a prior that says nothing
+KINDS = np.array([0, 0, 1, 2, 2, 2])
+TYPICAL = np.array([np.radians(0.17), np.radians(0.3), 0.0005])[KINDS]  # the rms of measured Pandas
+MOST = np.array([np.radians(5), np.radians(15), 0.02])[KINDS]  # no arm that was built to its drawing is further off
 IDLE = 1e-3  # radians or metres: a joint that moves less is a fixed link
 
 
@@ -31,18 +26,10 @@ class JointOrigins(Variable):
 
     joints: Mapping[str, Joint]  # nominal, by child link
     is_free: Array  # (joints, 6): which of their errors are in `values`
-    stray_zeros: frozenset[str] = frozenset()  # children. Such a zero has any size, and says nothing of the others'
+    # The child links of joints that were homed wrongly. Such a zero has any size, and says nothing of the others'.
+    zero_offsets: frozenset[str] = frozenset()
 
     name, belongs_to = "joint origins", "arm"
-    role = Role.EXPORTED
-    rival_name = "errors of the arm"
-    remedy = (
-        "handeye-gan export CALIBRATION --format corrected-urdf --urdf FILE "
-        "(for a controller that keeps its own model, use the node corrector or handeye_gan.load)"
-    )
-    export_name = "URDF"
-    least_effect_m = 0.0003  # a third of the miss that we aim for
-    least_misfit_m = 0.0001  # an arm's repeatability. With so many values, the joints fit some of any smooth error
 
     @classmethod
     def shown_by(cls, streams: Sequence[ArmStream]) -> list["JointOrigins"]:
@@ -64,17 +51,9 @@ class JointOrigins(Variable):
         for arm in arms:
             own_joints = {child: joint for child, joint in joints.items() if child in arm}
             mask = np.array([is_free[child] for child in own_joints])
-            sigmas = np.broadcast_to(USUAL[KINDS], mask.shape)[mask]
-            variables.append(
-                cls(
-                    own_joints,
-                    mask,
-                    values=np.zeros(len(sigmas)),
-                    prior_sigmas=sigmas,
-                    owner=min(arm),
-                    learns_prior=True,
-                )
-            )
+            sigmas, kinds = (np.broadcast_to(each, mask.shape)[mask] for each in (TYPICAL, KINDS))
+            hyperprior = Hyperprior(sigmas, groups=kinds)
+            variables.append(cls.zero(own_joints, mask, sigmas=sigmas, owner=min(arm), hyperprior=hyperprior))
         return variables
 
     @classmethod
@@ -83,51 +62,46 @@ class JointOrigins(Variable):
         joints = {each.child: each for each in recording.chain.joints}
         is_free = np.zeros((len(joints), 6), bool)
         is_free[list(joints).index(joint.child), _zero_column(joint)] = True
-        values, sigmas = np.array([value]), np.array([ANY_ZERO])
+        values, sigmas = np.array([value]), np.array([DAMPING_SIGMA])
         return cls(joints, is_free, frozenset([joint.child]), values=values, prior_sigmas=sigmas)
 
-    def with_stray_zeros_of(self, others: Iterable["JointOrigins"]) -> "JointOrigins":
+    def with_zero_offsets_of(self, others: Iterable["JointOrigins"]) -> "JointOrigins":
         """Each starts at its value there, under a prior as wide as that."""
         steps = {
             child: step
             for other in others
-            for child, step in zip(other.joints, other._steps, strict=True)
-            if child in other.stray_zeros and child in self.joints
+            for child, step in zip(other.joints, other.steps, strict=True)
+            if child in other.zero_offsets and child in self.joints
         }
-        started = replace(self._with_steps(steps), stray_zeros=frozenset(steps))
-        is_stray = started._kinds[self.is_free] == STRAY
-        return replace(started, prior_sigmas=np.where(is_stray, abs(started.values), self.prior_sigmas))
-
-    @property
-    def is_established(self) -> bool:
-        return bool(self.stray_zeros)
+        started = replace(self.with_steps(steps), zero_offsets=frozenset(steps))
+        assert self.hyperprior
+        is_offset = started._is_offset[self.is_free]
+        return replace(
+            started,
+            prior_sigmas=np.where(is_offset, abs(started.values), self.prior_sigmas),
+            hyperprior=self.hyperprior._replace(groups=np.where(is_offset, -1, self.hyperprior.groups)),
+        )
 
     @property
     def is_plausible(self) -> bool:
-        """Whether a real arm can be so far from its drawing. A stray zero can have any size."""
-        return bool((abs(self._errors) <= np.append(MOST, np.inf)[self._kinds]).all())
+        """Whether a real arm can be so far from its drawing."""
+        return bool(((abs(self.errors) <= MOST) | self._is_offset).all())
 
     def lies_on(self, chain: Chain) -> bool:
         return chain.joints[0].child in self.joints and bool(self.is_free[self.rows(chain)].any())
 
     def with_every_error(self) -> "JointOrigins":
         """Those that the chains do not show are zero, with the prior of their kind."""
-        errors, kinds, sigmas = self._errors, self._kinds, np.tile(USUAL[KINDS], (len(self.joints), 1))
+        kinds, sigmas = np.where(self._is_offset, -1, KINDS), np.tile(TYPICAL, (len(self.joints), 1))
         for kind, sigma in zip(kinds[self.is_free], self.prior_sigmas, strict=True):
             sigmas[kinds == kind] = sigma
-        return replace(self, is_free=np.ones_like(self.is_free), values=errors.ravel(), prior_sigmas=sigmas.ravel())
-
-    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
-        return replace(model, chain_corrections=(*model.chain_corrections, self._corrected))
-
-    def jacobian(self, loop: KinematicLoop) -> Array:
-        assert loop.robot.angles is not None
-        return loop.jacobian_chain @ self.tip_jacobian(loop.recording.chain, loop.robot.angles)
+        is_free = np.ones_like(self.is_free)
+        return replace(self, is_free=is_free, values=self.errors.ravel(), prior_sigmas=sigmas.ravel(), hyperprior=None)
 
     def tip_jacobian(self, chain: Chain, angles: Array) -> Array:
         """(n, 6, size): the step of a nominal chain's tip, along the axes of its first link."""
         rows = self.rows(chain)
-        steps, signs = self._steps[rows], np.array([joint.sign for joint in chain.joints])[:, None, None]
+        steps, signs = self.steps[rows], np.array([joint.sign for joint in chain.joints])[:, None, None]
         # In each parent: the axes of its three turns, those of its three shifts, and the pivot.
         in_parents = np.zeros((len(rows), 4, 7))
         in_parents[:, :3, 3:6] = signs * self._axes[rows]
@@ -141,61 +115,25 @@ class JointOrigins(Variable):
         transposed[:, rows, :3, 3:] = se3.cross(turns, T_first_tip[:, None, None, :3, 3] - pivots)
         return transposed[:, self.is_free].swapaxes(1, 2)
 
-    def with_estimated_prior(self, posterior_variances: Array) -> "JointOrigins":
-        kinds, sigmas = self._kinds[self.is_free], self.prior_sigmas.copy()
-        for kind, usual in enumerate(USUAL):
-            own = kinds == kind
-            estimates = self.values[own], posterior_variances[own], self.prior_sigmas[own]
-            sigmas[own] = estimated_prior_sigma(*estimates, usual, USUAL_WEIGHT)
-        return replace(self, prior_sigmas=sigmas)
+    def zero_offset(self, child: str) -> float:
+        return self.errors[list(self.joints).index(child), _zero_column(self.joints[child])]
 
-    def finding(self, loop: KinematicLoop) -> Finding:
-        assert loop.recording.arm
-        steps = self._steps[self.rows(loop.recording.arm.chain)]
-        radians, metres = np.linalg.norm(steps.reshape(-1, 2, 3), axis=2).max(0)
-        size = f"{np.degrees(radians):.2f}° and {1e3 * metres:.1f} mm"
-        zeros = [
-            zero_in_words(joint, self._errors[row, _zero_column(joint)])
-            for row, joint in enumerate(self.joints.values())
-            if joint.child in self.stray_zeros
-        ]
-        return Finding(
-            "kinematics", sentences(f"The arm's joints are up to {size} from where its model has them.", *zeros)
-        )
-
-    def exported(self, loop: KinematicLoop, covariance: Callable[[], Array]) -> dict[str, Any]:
-        assert loop.recording.arm
+    def step_sigmas(self, covariance: Array) -> Array:
+        """Returns the (joints, 6) σ of `steps`, from the covariance of `values`."""
         variances = np.zeros(self.is_free.shape)
-        variances[self.is_free] = np.diag(covariance())
-        sigmas = np.sqrt(variances.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2) ** 2).reshape(-1, 6)
-        chain = loop.recording.arm.chain
-        joints = [
-            {
-                "parent": joint.parent,
-                "child": joint.child,
-                "position_m": self._positions[row].tolist(),
-                "axis": self._axes[row, :, 2].tolist(),
-                "step": self._steps[row].tolist(),
-                "sigma": sigmas[row].tolist(),
-            }
-            | _nominal_fields(joint)
-            for joint, row in zip(chain.joints, self.rows(chain), strict=True)
-        ]
-        return {"joints": joints}
+        variances[self.is_free] = np.diag(covariance)
+        return np.sqrt(variances.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2) ** 2).reshape(-1, 6)
 
-    def imported(self, details: dict[str, Any]) -> "JointOrigins":
-        return self._with_steps({joint["child"]: joint["step"] for joint in details.get("joints", [])})
-
-    def _with_steps(self, by_child: Mapping[str, Array]) -> "JointOrigins":
+    def with_steps(self, by_child: Mapping[str, Array]) -> "JointOrigins":
         steps = np.array([by_child.get(child, np.zeros(6)) for child in self.joints])
         return replace(self, values=(steps.reshape(-1, 2, 3) @ self._axes).reshape(-1, 6)[self.is_free])
 
     @cached_property
     def corrections(self) -> dict[str, Array]:
         """For `Chain.corrected`."""
-        return dict(zip(self.joints, correction(self._positions, self._steps), strict=True))
+        return dict(zip(self.joints, correction(self._positions, self.steps), strict=True))
 
-    def _corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
+    def corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
         assert angles is not None
         return recording.chain.corrected_tip(self.corrections, T_targetlink_cameralink, angles)
 
@@ -205,13 +143,12 @@ class JointOrigins(Variable):
         return [children.index(joint.child) for joint in chain.joints]
 
     @cached_property
-    def _kinds(self) -> Array:
-        """(joints, 6): errors of one kind share a prior."""
-        kinds = np.tile(KINDS, (len(self.joints), 1))
+    def _is_offset(self) -> Array:
+        """The (joints, 6) mask of the `zero_offsets`."""
+        is_offset = np.zeros_like(self.is_free)
         for row, (child, joint) in enumerate(self.joints.items()):
-            if child in self.stray_zeros:
-                kinds[row, _zero_column(joint)] = STRAY
-        return kinds
+            is_offset[row, _zero_column(joint)] = child in self.zero_offsets
+        return is_offset
 
     @cached_property
     def _positions(self) -> Array:
@@ -226,26 +163,16 @@ class JointOrigins(Variable):
         return np.stack([first, se3.cross(along, first), along], 2)
 
     @cached_property
-    def _steps(self) -> Array:
+    def steps(self) -> Array:
         """(joints, 6), along each parent's axes."""
-        return (self._errors.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2)).reshape(-1, 6)
+        return (self.errors.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2)).reshape(-1, 6)
 
     @cached_property
-    def _errors(self) -> Array:
+    def errors(self) -> Array:
         """(joints, 6), along `_axes`."""
         errors = np.zeros(self.is_free.shape)
         errors[self.is_free] = self.values
         return errors
-
-
-def _nominal_fields(joint: Joint) -> dict[str, Any]:
-    """What a URDF tells beyond /tf, by which a changed one is noticed: the zero, and the sense of the axis.
-
-    The shared joint's axis may be from another camera's /tf, and point the other way.
-    """
-    if not joint.has_zero:
-        return {}
-    return {"axis": joint.axis_in_parent.tolist(), "origin_xyz_xyzw": se3.as_xyz_xyzw(joint.origin).tolist()}
 
 
 def _observable(stream: ArmStream) -> Array:
@@ -270,17 +197,6 @@ def shown_zeros(stream: ArmStream) -> list[int]:
     return [k for k, joint in enumerate(stream.chain.joints) if is_shown[k, _zero_column(joint)]]
 
 
-def zero_in_words(joint: Joint, zero: float) -> str:
-    size = f"{1e3 * abs(zero):.0f} mm" if joint.is_prismatic else f"{np.degrees(abs(zero)):.0f}°"
-    way = "more" if zero > 0 else "less"
-    return f"The zero of {joint.label} is off: its true value is about {size} {way} than reported."
-
-
 def _zero_column(joint: Joint) -> int:
     """Among its six errors."""
     return 5 if joint.is_prismatic else 2
-
-
-def corrections_in(exported: dict[str, Any]) -> dict[str, Array]:
-    """For `Chain.corrected`."""
-    return {j["child"]: correction(np.array(j["position_m"]), np.array(j["step"])) for j in exported.get("joints", [])}

@@ -4,11 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.loop import KinematicLoop
-from handeye_gan.calibration.adjustment.model import MeasurementModel
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variable import Role, Variable
-from handeye_gan.calibration.recording.recording import Views
+from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.settings import Known
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -23,20 +20,12 @@ class _Pose(Variable):
 
     T: Array
 
-    role = Role.ALWAYS
-
     def retract(self, step: Array) -> "_Pose":
         return replace(self, T=se3.retract(self.T, step))
 
 
 class CameraPose(_Pose):
     name = "camera pose"
-
-    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
-        return replace(model, T_link_camera=self.T)
-
-    def jacobian(self, loop: KinematicLoop) -> Array:
-        return _through_shift(loop.jacobian_camera, loop.model.camera_shift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,29 +47,15 @@ class TargetPose(_Pose):
 
     name = "target pose"
 
-    def applied_to(self, model: MeasurementModel, views: Views) -> MeasurementModel:
-        return replace(model, T_link_target=self.T)
-
-    def jacobian(self, loop: KinematicLoop) -> Array:
-        return _through_shift(loop.jacobian_target, loop.model.target_shift)
-
-
-def _through_shift(jacobian: Array, shift: Array | None) -> Array:
-    """A view's shift turns the axes of a rotation that is applied before it."""
-    if shift is None:
-        return jacobian
-    return np.concatenate([jacobian[..., :3] @ se3.rotation_exp(shift[:, :3]), jacobian[..., 3:]], 2)
-
 
 def plain_state(T_link_camera: Array, T_link_target: Array, clock: Variable | None = None) -> State:
-    """A flawless cell."""
-    values, sigmas = np.zeros(6), np.full(6, DAMPING_SIGMA)
-    camera = CameraPose(T_link_camera, values=values, prior_sigmas=sigmas)
-    target = TargetPose(T_link_target, values=values, prior_sigmas=sigmas)
+    """Returns the state of a flawless cell."""
+    sigmas = np.full(6, DAMPING_SIGMA)
+    camera, target = CameraPose.zero(T_link_camera, sigmas=sigmas), TargetPose.zero(T_link_target, sigmas=sigmas)
     return State([camera, target, clock] if clock else [camera, target])
 
 
 def with_poses(state: State, T_link_camera: Array, T_link_target: Array) -> State:
-    """For one camera's state."""
-    (camera,), (target,) = state.every(CameraPose), state.every(TargetPose)
+    """Returns one camera's state with these poses."""
+    camera, target = state.only(CameraPose), state.only(TargetPose)
     return state.replacing(replace(camera, T=T_link_camera), replace(target, T=T_link_target))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.lens import differences
+from handeye_gan.calibration.diagnosis.flaw_wording import differences
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, on_side, refusing
 from handeye_gan.geometry.corners import CornerStream

@@ -6,8 +6,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.matching.matcher import CLOCKS_TRIED, Matcher, best_of
 from handeye_gan.calibration.matching.mistakes import poses
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake, unchanged

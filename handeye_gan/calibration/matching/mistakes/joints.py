@@ -7,10 +7,11 @@ from itertools import combinations, product
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE, JointOrigins, shown_zeros, zero_in_words
+from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE, JointOrigins, shown_zeros
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
-from handeye_gan.calibration.diagnosis.suspects import LEAST_COMPARED
+from handeye_gan.calibration.adjustment.views.single import adjust
+from handeye_gan.calibration.diagnosis.flaw_wording import zero_in_words
+from handeye_gan.calibration.diagnosis.full_model import LEAST_COMPARED
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import (
     Change,
@@ -112,7 +113,7 @@ def _best_zero(screen: Screen, change: Change, joint: Joint, k: int) -> float:
 def _concluded(recording: Recording, joint: Joint, rough_zero: float, rough: Match) -> Mistake | None:
     fit = rough.fit
     fit = adjust(fit.recording, fit.state.plus(JointOrigins.zero_of(recording, joint, 0)), fit.views)
-    zero = rough_zero + float(fit.state.every(JointOrigins)[0].values[0])
+    zero = rough_zero + float(fit.state.only(JointOrigins).values[0])
     if not joint.is_prismatic:
         zero = (zero + np.pi) % (2 * np.pi) - np.pi
     size_rad, match = abs(zero) / _per_radian(joint), replace(rough, fit=fit)

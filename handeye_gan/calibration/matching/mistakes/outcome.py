@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.fit import POSE_ROWS, Fit
-from handeye_gan.calibration.adjustment.noise import FLOOR, GATE
-from handeye_gan.calibration.adjustment.variables.drift import Drift
+from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.views.fit import POSE_ROWS, Fit
+from handeye_gan.calibration.adjustment.views.noise import FLOOR, GATE
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake
 from handeye_gan.calibration.matching.mistakes.no_match import no_match

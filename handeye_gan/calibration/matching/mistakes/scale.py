@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.solver import adjust
-from handeye_gan.calibration.adjustment.variables.target_scale import TargetScale, scale_finding
+from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.views.single import adjust
+from handeye_gan.calibration.diagnosis import candidates
+from handeye_gan.calibration.diagnosis.flaw_wording import scale_finding
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.matcher import Matcher
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake
@@ -38,8 +40,8 @@ def scales(given: Streams, matcher_of: Callable[[Streams], Matcher | None]) -> I
 
 def _concluded(rough_factor: float, rough: Match) -> Mistake | None:
     fit = rough.fit
-    fit = adjust(fit.recording, fit.state.plus(*TargetScale.candidates(fit)), fit.views)
-    factor = rough_factor * fit.state.every(TargetScale)[0].factor
+    fit = adjust(fit.recording, fit.state.plus(candidates.target_scale(fit)), fit.views)
+    factor = rough_factor * fit.state.only(TargetScale).factor
     # A hand that only pivots fits at any scale, and best where the noise has shrunk with the distances.
     if abs(factor - 1) <= SLIGHT_SCALE or median_range(fit.loop.T_camera_target[:, :3, 3]) < LEAST_RANGE_M:
         return None

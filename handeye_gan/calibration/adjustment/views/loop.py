@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.model import MeasurementModel
+from handeye_gan.calibration.adjustment.views.model import MeasurementModel
 from handeye_gan.calibration.recording.recording import Recording, Views
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import Resection
@@ -54,8 +54,8 @@ class KinematicLoop:
         cls, recording: Recording, views: Views, model: MeasurementModel, whitening: Array | None = None
     ) -> "KinematicLoop":
         """Without a clock, `whitening` says which point of the robot's path is the nearest."""
-        X = _at_each_view(model.T_link_camera, model.camera_shift, len(views))
-        Y = _at_each_view(model.T_link_target, model.target_shift, len(views))
+        X = _at_each_view(model.T_link_camera, model.shifts.get("camera"), len(views))
+        Y = _at_each_view(model.T_link_target, model.shifts.get("target"), len(views))
         if model.robot_times_s is None:
             C, resection = _detected(recording, views, model, None)
             robot = _nearest_samples(recording, model, X, C, Y, whitening)
@@ -97,11 +97,11 @@ class KinematicLoop:
         """(n, 6): the residual's change as the robot goes on along its path."""
         return se3.apply(self.jacobian_chain, self.robot.rate)
 
-    def jacobian_through_pixels(self, pixel_jacobian: Array) -> Array:
-        """For parameters that move the corners' pixels, and with them each view's own pose."""
-        assert self.resection
-        scaled = self.jacobian_detection * np.r_[1, 1, 1, self.model.position_scale]
-        return scaled @ self.resection.pose_response(pixel_jacobian)
+    @property
+    def angles(self) -> Array:
+        """The joint angles along the chain, of a robot that is known to give them."""
+        assert self.robot.angles is not None
+        return self.robot.angles
 
     @property
     def _poses(self) -> tuple[Array, Array, Array, Array]:
@@ -140,8 +140,8 @@ def _detected(
             pixels = centre + (pixels - centre) / model.zoom[:, None, None]
         resection = Resection.of(start, points, pixels, lens, readout_s, twist)
         C = resection.T_camera_target
-    if model.detection_shift is not None:
-        C = se3.retract(C, model.detection_shift)
+    if "detection" in model.shifts:
+        C = se3.retract(C, model.shifts["detection"])
     return se3.from_parts(C[:, :3, :3], C[:, :3, 3] * model.position_scale), resection
 
 
@@ -160,7 +160,7 @@ def _timed_samples(recording: Recording, model: MeasurementModel) -> RobotSample
     error_m = timeline.interpolation_error_m(times_s)
     if error_m[is_known].any():
         is_known &= error_m <= max(NEGLIGIBLE_INTERPOLATION_M, np.quantile(error_m[is_known], LEAST_TRUSTED_SHARE))
-    return RobotSamples(H, recording.angles_at(times_s) if model.chain_corrections else None, rate, is_known)
+    return RobotSamples(H, recording.angles_at(times_s) if model.arm_errors else None, rate, is_known)
 
 
 def _nearest_samples(
@@ -171,7 +171,7 @@ def _nearest_samples(
     # The path holds what the robot reported, so the corrections are undone first. They change slowly along it,
     # and two fixed-point steps suffice.
     reported_H, angles = true_H, None
-    for _ in range(2 if model.chain_corrections else 0):
+    for _ in range(2 if model.arm_errors else 0):
         angles = recording.angles_near(reported_H)
         reported_H = true_H @ se3.inverse(model.corrected_chain_pose(reported_H, recording, angles)) @ reported_H
     H, direction = recording.path.nearest(reported_H, metric)
