@@ -1,4 +1,8 @@
-"""Hong and Ha's section VI protocol on the ETH recordings, with their 5% offset and without."""
+"""Hong and Ha's section VI protocol on the ETH recordings, with their 5% offset and without.
+
+The paper's own recordings are not public. We take 40,000 random pairs of poses in place of all pairs. The batch methods
+get forward pairs, as pairs in both orders would leave them no signs.
+"""
 
 import time
 from collections.abc import Sequence

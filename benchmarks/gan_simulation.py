@@ -1,4 +1,7 @@
-"""Hong and Ha's section V: the unpaired methods on Gaussian motion sets, without noise and with."""
+"""Hong and Ha's section V: the unpaired methods on Gaussian motion sets, without noise and with.
+
+The paper gives no noise level. We use a deviation of 0.1 rad and 12.5 mm on each axis, right-multiplied onto A and B.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,12 @@
-"""The stated miss against the true one, on cells that mix people's habits with flaws that the model lacks."""
+"""The stated miss against the true one, on cells that mix people's habits with flaws that the model lacks.
+
+The simulated Pandas have both mountings, and are recorded in four ways. They mix errors of every joint, sag, backlash,
+gear ripple, and boards that are the wrong size, stretched or bowed. Two lenses in three are off, 15 in 100 of the
+arms are perfect, and a tenth of the cells have a sound arm and a poor detector.
+
+The true miss is a tool's on a table, for a part that is seen through the lens in use: the larger of that by depth and
+by PnP. Least squares gets the true pairing. The manual's figures are for seed 5, on which no threshold was chosen.
+"""
 
 import sys
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""Ackerman, Cheng and Chirikjian's Table 1: exact motions of a simulated probe, with their pairing and without."""
+"""Ackerman, Cheng and Chirikjian's Table 1: exact motions of a simulated probe, with their pairing and without.
+
+The paper gives no sizes for its two s-shaped sweeps. Ours have 100 motions each, on a sphere of 150 mm, with a waver of
+2 mm that keeps the covariance invertible. Its swaps get a deviation of one place, and our `kronecker` stands in for the
+Kronecker solver that it cites.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,8 @@
-"""The linear decomposition paper's sweep of noise and equation count: kronecker against park."""
+"""The linear decomposition paper's sweep of noise and equation count: kronecker against park.
+
+The paper gives no law for its noise. Ours is uniform on each of the twelve entries, over a width of the noise level,
+and X has length 1. Its "classic approach" is not named, so we take `park` on the nearest rigid motions.
+"""
 
 from collections.abc import Sequence
 

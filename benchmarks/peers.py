@@ -1,4 +1,8 @@
-"""OpenCV's and KinHEC's solvers, given the true pairing, against ours on the same streams shuffled and unstamped."""
+"""OpenCV's and KinHEC's solvers, given the true pairing, against ours on the same streams shuffled and unstamped.
+
+KinHEC gets every pose, and OpenCV 300 of them. The real ETH sets rank nothing, as their reference is a robust fit much
+like ours.
+"""
 
 import json
 import os

@@ -1,4 +1,13 @@
-"""Every real recording: how far views that a solver never saw misplace the target, for ours and for its peers."""
+"""Every real recording: how far views that a solver never saw misplace the target, for ours and for its peers.
+
+The stops take turns in four folds, each with its repeats; under ten views, each is held out alone. The second table
+holds out quarters of the path instead. Every view is scored, outliers too, by its distance from where the fitted views
+put the target. Our answers are read back from the saved file.
+
+The peers get a symmetric board's half turns undone, and up to two refits without their outliers. For each set they get
+the best in hindsight of OpenCV's five methods, and of three lenses: the given one, calibrateCamera's and
+calibrateCameraRO's. Least squares weighs a radian as 0.1 m, and has one fixed ridge penalty on the joints' origins.
+"""
 
 import sys
 import tempfile

@@ -1,7 +1,13 @@
-"""The manual names everything that a user can set or be told, and its links lead somewhere."""
+"""The manual names everything that a user can set or be told, its links lead somewhere, and its figures hold."""
 
 import ast
 import re
+from itertools import pairwise
+
+import cv2
+import pytest
+import real
+from real_sets import real_sets
 
 from handeye_gan.calibration.findings import CODES
 from handeye_gan.cli.main import parser
@@ -78,12 +84,44 @@ def test_the_readme_lists_every_page(project):
     assert sorted(listed) == sorted(page.name for page in (project / "docs").glob("*.md"))
 
 
-def first_table(page, heading):
-    table = re.search(r"(^\|.*\n)+", page.read_text().partition(heading)[2], re.MULTILINE)[0]
-    return [[entry.strip() for entry in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+def section(page, anchor):
+    parts = re.split(r"^## (.*)\n", page.read_text(), flags=re.MULTILINE)
+    return next(text for heading, text in pairwise(parts) if heading.lower().replace(" ", "-") == anchor)
 
 
-def test_the_readme_repeats_the_verdict_and_the_medians_of_every_real_set(project):
-    sets = [row for row in first_table(project / "docs/results.md", "## Real recordings") if row[0].startswith("`")]
-    medians = [[entry.partition(" / ")[0] for entry in row[2:]] for row in sets]
-    assert medians and [row[1:] for row in first_table(project / "README.md", "## Figures")] == medians
+def table_rows(text):
+    """Returns the entries of a section's one table, by each row's first entry."""
+    rows = [[entry.strip() for entry in line.split("|")[1:-1]] for line in re.findall(r"^\|.*", text, re.MULTILINE)]
+    return {row[0]: row[1:] for row in rows[2:]}
+
+
+def assert_rounds_to(measured, shown):
+    """Allows half of the last digit that is shown, and 2% for another BLAS."""
+    for value, text in zip(measured, shown, strict=True):
+        half_digit = 0.5 * 10.0 ** -len(text.partition(".")[2])
+        assert value == pytest.approx(float(text), abs=half_digit + 0.02 * value), (measured, shown)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.skipif(not hasattr(cv2, "calibrateHandEye"), reason="the peers need OpenCV's calibrateHandEye")
+def test_the_readmes_table_is_what_the_benchmark_measures(project, data, tmp_path):
+    readme = table_rows(section(project / "README.md", "figures"))
+    results = table_rows(section(project / "docs/results.md", "real-recordings"))
+    assert len(readme) == 2
+    # The README has the benchmark's first sets, in its order.
+    for (label, shown), recording in zip(readme.items(), real_sets(data), strict=False):
+        name, views, verdict, *errors, _, _ = real.row(recording, tmp_path, by_region=False)
+        medians_mm = [float(each.partition(" / ")[0]) for each in errors]
+        opencv, _, nominal, least_squares_on_all, corrected = medians_mm
+        assert label.endswith(f", {views} views") and verdict == "weak"
+        assert_rounds_to([opencv, nominal, corrected, least_squares_on_all], shown)
+        assert_rounds_to([views, *medians_mm], results[f"`{name}`"])
+
+
+def test_the_readmes_other_figures_stand_in_the_section_that_it_links_to(project):
+    number = r"\d+(?:[.,]\d+)*"
+    claims = section(project / "README.md", "figures").split("\n- ")[1:]
+    assert claims
+    for claim in claims:
+        page, anchor = re.search(r"\((docs/[\w-]+\.md)#([\w-]+)\)", claim).groups()
+        assert set(re.findall(number, claim)) <= set(re.findall(number, section(project / page, anchor))), claim
