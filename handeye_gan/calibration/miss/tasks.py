@@ -77,7 +77,8 @@ def _typical_views(fit: Fit) -> Array:
     labels, points, views = folds.by_place({"": fit}, halvings)[""], embed(fit.T_targetlink_cameralink), []
     for label in np.unique(labels):
         own = np.flatnonzero(labels == label)
-        views.append(own[np.linalg.norm(points[own] - points[own].mean(0), axis=1).argmin()])
+        distances_m = np.linalg.norm(points[own] - points[own].mean(0), axis=1)
+        views.append(own[distances_m.round(9).argmin()])  # or rounding errors would choose between a pair
     return np.flatnonzero(fit.inliers)[views]
 
 
