@@ -1,103 +1,149 @@
-"""One camera's data, of which each side may be a file or in memory."""
+"""One camera's data, of which each side may be in a bag, in files or in memory."""
 
+import difflib
 import os
 from collections.abc import Mapping, Sized
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from handeye_gan.api.arguments import Arguments
+from handeye_gan.api.messages import warn
+from handeye_gan.api.options import BOARD_KEYS, FRAME_KEYS, TOPIC_KEYS, Options
 from handeye_gan.calibration.pipeline import Camera
-from handeye_gan.cli.board_options import FLAGS as BOARD_KEYS
-from handeye_gan.cli.board_options import required_board
-from handeye_gan.cli.console import warn
-from handeye_gan.cli.data_options import (
-    arm_of,
-    check_urdf_without_joints,
-    named_frames,
-    read_camera_table,
-    read_robot,
-)
-from handeye_gan.cli.keys import require_one_of
-from handeye_gan.cli.solve_options import NO_LENS_TO_KEEP, read_camera, settings_from, warn_of_idle_keep_lens
-from handeye_gan.cli.table_options import table_options_from
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
+from handeye_gan.geometry.chain import Chain
+from handeye_gan.geometry.corners import CornerStream
+from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream, numbers, restamped
-from handeye_gan.io.folders import MAX_FILES, files_in
+from handeye_gan.io.bags import BagOptions, is_bag, read_bag
+from handeye_gan.io.folders import MAX_FILES, files_in, read_file_or_folder
 from handeye_gan.io.intrinsics import read_intrinsics
-from handeye_gan.io.tables.joints import arm_stream, in_si
+from handeye_gan.io.samples import is_samples_file, read_samples
+from handeye_gan.io.tables import TableOptions, read_table
+from handeye_gan.io.tables.joints import arm_stream, in_si, read_joints
+from handeye_gan.io.targets import target_from
 from handeye_gan.io.urdf import Urdf
-from handeye_gan.solvers.interface import silent
+from handeye_gan.solvers.interface import Progress
+from handeye_gan.vision.tags import Target
 
-_ROBOT_KEYS, _CAMERA_KEYS = ("robot", "joints", "bag"), ("camera", "images", "corners", "bag")
+MISSPELT = 0.9  # the likeness of two names that differ by a letter or two, and not by `left` and `right`
+_OF_A_BAG = ("robot_topic", "camera_topic", "image_topic", "camera_info_topic")
+_OF_IMAGES = ("rectified", "board", "marker", "aprilgrid", "charuco_layout")
 
 
-def camera_of(arguments: Arguments) -> Camera:
-    options, in_memory = arguments
-    has_pixels = arguments.has("images") or arguments.has("corners")
-    _check(arguments, has_pixels)
-    if not in_memory:
-        return read_camera(options, settings_from(options), silent)
-    # Photographs go with the rows of the robot, unless they have stamps of their own.
-    is_paired = options.paired or (has_pixels and "camera_stamps_s" not in in_memory)
-    options.intrinsics = in_memory.get("intrinsics", options.intrinsics)
-    settings = replace(settings_from(options), paired=is_paired)
+def read_camera(options: Options, progress: Progress) -> Camera:
     urdf = Urdf(options.urdf) if options.urdf else None
-    robot = _stamped(_robot(arguments, urdf), arguments, "robot_stamps_s")
-    frames = named_frames(options, urdf, allowed=("rectified", *BOARD_KEYS) if has_pixels else ())
-    if frames.warning:
-        warn(frames.warning)
-    views = _corners(arguments) if has_pixels else _stream(arguments, "camera")
-    if has_pixels and is_paired and len(views) != len(robot):
-        raise InputError(
-            f"there are {len(views)} views, but {len(robot)} poses of the robot; each view needs its own, "
-            "or else `camera_stamps_s`"
+    options = replace(options, square_m=options.square or options.marker or 0.0)
+    camera = _from_bag(options, urdf, progress) if options.bag else _from_both_sides(options, urdf, progress)
+    if camera.frames.warning:
+        warn(camera.frames.warning)
+    if options.keep_lens and not isinstance(camera.detections, CornerStream):
+        warn(
+            f"{option('keep_lens')} does nothing without images: from poses alone, no lens is corrected or allowed for"
         )
-    warn_of_idle_keep_lens(settings, views)
-    return Camera(robot, _stamped(views, arguments, "camera_stamps_s"), settings, frames)
+    return camera._replace(target=options.target)
 
 
-def _check(arguments: Arguments, has_pixels: bool) -> None:
-    options, in_memory = arguments
-    for keys in (_ROBOT_KEYS, _CAMERA_KEYS):
-        require_one_of(keys, arguments.has)
-    if options.bag and in_memory:
-        raise InputError(f"a bag has its own stamps and CameraInfo; leave out `{next(iter(in_memory))}`")
-    for key in ("robot", "camera"):
-        if key in in_memory and getattr(options, f"{key}_format"):
-            raise InputError(f"`{key}_format` describes a file; a PoseStream is in metres, with quaternions as xyzw")
-    if arguments.has("intrinsics") and not has_pixels:
-        raise InputError("`intrinsics` goes with `images` or `corners`")
-    if "intrinsics" in in_memory and not (isinstance(in_memory["intrinsics"], Mapping) and in_memory["intrinsics"]):
-        raise InputError("`intrinsics` must be a file, or a dict with width, height, K and D")
-    if has_pixels and options.camera_pose != "target-in-camera":
-        raise InputError("`camera_pose` describes poses, and not images or corners")
-    if arguments.has("corners") and not arguments.has("intrinsics"):
-        raise InputError("`corners` needs the camera's lens as `intrinsics`, with the size of its images")
-    if options.keep_lens and has_pixels and not arguments.has("intrinsics"):
-        raise InputError(NO_LENS_TO_KEEP)
+def board_of(options: Options) -> Target | None:
+    """Returns None if no option describes one."""
+    return required_board(options) if any(map(options.has, BOARD_KEYS)) else None
 
 
-def _stream(arguments: Arguments, key: str) -> PoseStream:
-    if key not in arguments.in_memory:
-        return read_camera_table(arguments.options)
-    stream = arguments.in_memory[key]
-    if not isinstance(stream, PoseStream):
+def required_board(options: Options) -> Target:
+    board, square, marker = map(option, ("board", "square", "marker"))
+    if options.has("dictionary") and not options.marker:
+        raise InputError(f"{option('dictionary')} describes a ChArUco board or a marker, which also needs {marker}")
+    if options.has("marker_id") and (options.board or not options.marker):
+        raise InputError(f"{option('marker_id')} describes a single marker: give {marker}, and no {board}")
+    target = target_from(
+        options.board or "",
+        options.square or 0.0,
+        options.marker or 0.0,
+        options.dictionary or "",
+        options.marker_id or 0,
+        str(options.aprilgrid or ""),
+        options.charuco_layout or "",
+    )
+    if target is None:
+        raise InputError(
+            f"a board needs both {board} and {square}, as in 9x6 and 0.025; one marker needs {marker} alone"
+        )
+    return target
+
+
+def table_options(options: Options, side: str) -> TableOptions:
+    """Returns those of the "robot" or the "camera"."""
+    table = TableOptions.parse(getattr(options, f"{side}_format"), option(f"{side}_format"))
+    if side == "camera" and options.has("camera_pose"):  # that states the direction
+        table = replace(table, direction=table.direction or "as-written")
+    files = [options.files[each].resolve() for each in ("robot", "camera") if each in options.files]
+    return replace(table, key=getattr(options, f"{side}_key"), side=side if len(set(files)) < len(files) else "")
+
+
+def bag_options(options: Options, urdf: Urdf | None) -> BagOptions:
+    names = {key: getattr(options, key) for key in (*FRAME_KEYS, *TOPIC_KEYS)}
+    return BagOptions(**names, rectified=options.rectified, board=board_of(options), urdf=urdf)
+
+
+def _from_bag(options: Options, urdf: Urdf | None, progress: Progress) -> Camera:
+    path = options.bag
+    assert path
+    if not is_bag(path) and is_samples_file(path):
+        robot, detections = read_samples(path, options.mounting)
+        return Camera(robot, detections, replace(options, paired=True), _named_frames(options, urdf))
+    if not is_bag(path) and path.is_file():
+        raise InputError(
+            f"{path} is neither a bag nor a samples file; pose tables go after {option('robot')} and "
+            f"{option('camera')}, and a cell file after {option('cell')}"
+        )
+    recording = read_bag(path, bag_options(options, urdf), warn, progress)
+    return Camera(recording.robot, recording.camera, options, recording.frames)
+
+
+def _from_both_sides(options: Options, urdf: Urdf | None, progress: Progress) -> Camera:
+    if options.has("joints"):
+        if urdf is None:
+            raise InputError(
+                f"{option('joints')} and {option('urdf')} go together: the angles, and the arm that they move"
+            )
+        base, effector = urdf.ends(options.base_frame, options.effector_frame)
+        options = replace(options, base_frame=base, effector_frame=effector)
+        robot = _joints(options, urdf, urdf.chain(base, effector))
+    elif urdf and options.camera_frame not in urdf.links:
+        raise InputError(
+            f"without {option('joints')}, {option('urdf')} only gives the camera's frames, so "
+            f"{option('camera_frame')} must be in {urdf.path}"
+        )
+    else:
+        robot = _poses(options, "robot")
+    robot, frames = _stamped(robot, options, "robot_stamps_s"), _named_frames(options, urdf)
+    if options.has_pixels:  # these go with the robot's rows, unless they have stamps of their own
+        options = replace(options, paired=options.paired or not options.has("camera_stamps_s"))
+        detections = _corners(options, len(robot), progress)
+    else:
+        detections = _poses(options, "camera")
+        if table_options(options, "camera").side and np.array_equal(
+            robot.xyz_xyzw, detections.xyz_xyzw, equal_nan=True
+        ):
+            raise InputError(f"{option('robot')} and {option('camera')} both read the same columns of {options.robot}")
+    return Camera(robot, _stamped(detections, options, "camera_stamps_s"), options, frames)
+
+
+def _poses(options: Options, side: str) -> PoseStream:
+    source, table = getattr(options, side), table_options(options, side)
+    if isinstance(source, Path):
+        return read_file_or_folder(source, lambda file, warn: read_table(file, table, warn), warn)
+    if not isinstance(source, PoseStream):
         raise InputError("robot and camera must each be a file or a PoseStream, as in PoseStream(poses, stamps_s)")
-    return stream
+    return source
 
 
-def _robot(arguments: Arguments, urdf: Urdf | None) -> PoseStream:
-    options, in_memory = arguments
-    if "robot" in in_memory:
-        check_urdf_without_joints(options, urdf)
-        return _stream(arguments, "robot")
-    if "joints" not in in_memory:
-        return read_robot(options, urdf)
-    urdf, chain = arm_of(options, urdf)
-    drivers, joints = [name for name, _, _ in urdf.drivers(chain)], in_memory["joints"]
+def _joints(options: Options, urdf: Urdf, chain: Chain) -> PoseStream:
+    joints, table = options.joints, table_options(options, "robot")
+    if isinstance(joints, Path):
+        return read_file_or_folder(joints, lambda file, warn: read_joints(file, urdf, chain, table, warn), warn)
+    drivers = [name for name, _, _ in urdf.drivers(chain)]
     names = list(dict.fromkeys(drivers))
     if isinstance(joints, Mapping):
         if missing := [name for name in names if name not in joints]:
@@ -109,39 +155,62 @@ def _robot(arguments: Arguments, urdf: Urdf | None) -> PoseStream:
         raise InputError(f"`joints` has the shape {values.shape}; expected rows of finite {', '.join(names)}")
     reported, units = values[:, [names.index(name) for name in drivers]], [""] * len(drivers)
     reported[~np.isfinite(reported)] = np.nan
-    reported = in_si(reported, units, drivers, chain, table_options_from(options, "robot"), "`joints`")
-    return arm_stream(urdf, chain, reported, None)
+    return arm_stream(urdf, chain, in_si(reported, units, drivers, chain, table, "`joints`"), None)
 
 
-def _corners(arguments: Arguments) -> PoseStream:
+def _corners(options: Options, robot_poses: int, progress: Progress) -> PoseStream:
     from handeye_gan.io.photographs import InMemory, read_corners, read_photographs  # these load OpenCV
 
-    options, in_memory = arguments
-    target, lens = required_board(options), options.intrinsics
-    if "corners" in in_memory:
-        corners = _listed(in_memory["corners"], "corners")
-        return read_corners(
-            corners, target, read_intrinsics(lens, options.rectified, None, options.intrinsics_key), warn
+    target, key = required_board(options), "images" if options.has("images") else "corners"
+    views = files_in(options.images, images=True) if key in options.files else getattr(options, key)
+    count = len(views) if isinstance(views, Sized) else 0
+    if not 0 < count <= MAX_FILES:
+        raise InputError(f"`{key}` holds {count:,} views; expected a list or an array of 1 to {MAX_FILES:,}")
+    if options.paired and count != robot_poses:
+        source, robot = options.files.get(key, option(key)), options.files.get("robot") or options.files.get("joints")
+        raise InputError(
+            f"{source} holds {count} {'images' if key == 'images' else 'views'}, but {robot or 'the robot'} "
+            f"{robot_poses} poses; each needs its own" + ", or else `camera_stamps_s`" * bool(options.in_memory)
         )
-    images = _listed(in_memory["images"], "images") if "images" in in_memory else files_in(options.images, images=True)
+    lens, rectified, lens_key = options.intrinsics, options.rectified, options.intrinsics_key
+    if key == "corners":
+        return read_corners(list(views), target, read_intrinsics(lens, rectified, None, lens_key), warn)
     photographs = [
         Path(image) if isinstance(image, str | os.PathLike) else InMemory(f"image {k}", image)
-        for k, image in enumerate(images)
+        for k, image in enumerate(views)
     ]
-    return read_photographs(photographs, target, lens, options.rectified, warn, silent, options.intrinsics_key)
+    return read_photographs(photographs, target, lens, rectified, warn, progress, lens_key)
 
 
-def _stamped(stream: PoseStream, arguments: Arguments, key: str) -> PoseStream:
-    if key not in arguments.in_memory:
+def _stamped(stream: PoseStream, options: Options, key: str) -> PoseStream:
+    if not options.has(key):
         return stream
-    stamps_s = numbers(arguments.in_memory[key], f"`{key}`")
+    stamps_s = numbers(getattr(options, key), f"`{key}`")
     if stamps_s.shape != (len(stream),):
         raise InputError(f"`{key}` has the shape {stamps_s.shape}; expected one for each of the {len(stream)} rows")
     return restamped(stream, stamps_s)
 
 
-def _listed(views: Any, key: str) -> list[Any]:
-    count = len(views) if isinstance(views, Sized) else 0
-    if not 0 < count <= MAX_FILES:
-        raise InputError(f"`{key}` holds {count:,} views; expected a list or an array of 1 to {MAX_FILES:,}")
-    return list(views)
+def _named_frames(options: Options, urdf: Urdf | None) -> Frames:
+    """Returns the frames of data that name none. Unless a URDF holds the camera, the options only name the result."""
+    if unused := [option(key) for key in _OF_A_BAG + _OF_IMAGES * (not options.has_pixels) if getattr(options, key)]:
+        raise InputError(f"only a bag takes {', '.join(unused)}")
+    roles = ("base", "effector", "camera", "target")
+    base, effector, camera, target = (getattr(options, f"{role}_frame") or role for role in roles)
+    if len({base, effector, camera, target}) < len(roles):
+        raise InputError(f"the four frames must differ; they are {base!r}, {effector!r}, {camera!r} and {target!r}")
+    if urdf and camera in urdf.links:
+        if missing := [name for name in (base, effector) if name not in urdf.links]:
+            ends = f"{option('base_frame')} and {option('effector_frame')}"
+            raise InputError(f"{urdf.path} has no link {missing[0]!r}; name its own with {ends}")
+        # `known` is a component of the child's position, and for tables that is the camera frame's.
+        child = options.child_frame or (camera if options.known else "")
+        return Frames.in_tree(urdf.tree, base, effector, camera, target, child)
+    if urdf and (near := difflib.get_close_matches(camera, sorted(urdf.links), 1, MISSPELT)):
+        warn(f"{urdf.path} has no link {camera!r}, so it is taken as a new frame. Is {near[0]!r} meant?")
+    if options.child_frame not in ("", camera):
+        raise InputError(
+            f"{option('child_frame')} needs a bag or a {option('urdf')} whose fixed links lead from it to the camera "
+            f"frame {camera!r}"
+        )
+    return Frames(base, effector, camera, target, camera)

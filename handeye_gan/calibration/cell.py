@@ -1,4 +1,4 @@
-"""Several cameras on one robot, solved together."""
+"""The cameras of one robot, solved together. A single camera is a cell of one, whose name is empty."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ MAX_CAMERAS = 16  # the normal matrix is dense, so beyond this its inverse outwe
 
 @dataclass(frozen=True, eq=False)
 class CellCalibration:
-    """By camera name."""
+    """Each camera's result and evidence, by its name."""
 
     calibrations: dict[str, Calibration]
     evidence: dict[str, Evidence] = field(repr=False)
@@ -47,14 +47,17 @@ class CellCalibration:
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         cameras = {name: calibration.as_dict() for name, calibration in self.calibrations.items()}
-        return {"format": FORMAT, "verdict": self.verdict, "cameras": cameras}
+        return cameras.get("") or {"format": FORMAT, "verdict": self.verdict, "cameras": cameras}
 
     def summary(self) -> str:
-        parts = [
-            f"Camera {printable(name)}\n{summary(calibration, self.evidence[name].advice.text)}"
-            for name, calibration in self.calibrations.items()
-        ]
-        return "\n\n".join([*parts, f"The cell is {self.verdict.upper()}: {self.headline}."])
+        texts = {name: summary(each, self.evidence[name].advice.text) for name, each in self.calibrations.items()}
+        return joined(texts, f"The cell is {self.verdict.upper()}: {self.headline}.")
+
+
+def joined(texts: Mapping[str, str], of_the_cell: str) -> str:
+    """Returns a single camera's text, or each one's under its name and then the cell's."""
+    parts = (f"Camera {printable(name)}\n{text}" for name, text in texts.items())
+    return texts.get("") or "\n\n".join([*parts, of_the_cell])
 
 
 def calibrate_cell(cameras: Mapping[str, Camera], progress: Progress = silent) -> CellCalibration:

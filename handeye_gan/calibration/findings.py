@@ -39,8 +39,6 @@ CODES = (
     "unrefined",
 )
 
-ESTIMATED_LENS = "No lens was given"  # what that finding says, in stored files too
-
 
 @dataclass(frozen=True)
 class Finding:

@@ -1,9 +1,10 @@
-"""What a caller can choose about a solve."""
+"""What a caller can choose about a solve. It needs no NumPy, as --help and the launch files load it."""
 
 import math
 import re
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 from handeye_gan.errors import InputError
 from handeye_gan.solvers.methods import METHODS
@@ -66,26 +67,51 @@ def _lengths(text: str, name: str, meaning: str, example: str) -> list[float]:
     return numbers
 
 
+class Description(NamedTuple):
+    """What the readers of options and --help know of a setting."""
+
+    text: str
+    metavar: str
+    read: Callable[[str], Any]
+    choices: tuple[str, ...]
+
+
+def described(
+    default: Any, text: str, metavar: str = "", read: Callable[[str], Any] | None = None, choices: tuple[str, ...] = ()
+) -> Any:
+    """Returns a field that users can set. Unless `read` turns text into its value, the default's type does."""
+    read = read or (str if default is None else type(default))
+    return field(default=default, metadata={"is": Description(text, metavar, read, choices)})
+
+
 @dataclass(frozen=True)
 class Settings:
-    mounting: str = MOUNTINGS[0]
-    camera_pose: str = CAMERA_POSES[0]
-    method: str | None = None  # None: the GAN, unless the rows are paired
+    mounting: str = described(MOUNTINGS[0], f"default: {MOUNTINGS[0]}", choices=MOUNTINGS)
+    camera_pose: str = described(
+        CAMERA_POSES[0], "what the detector's poses are (default: the first)", choices=CAMERA_POSES
+    )
+    method: str | None = described(
+        None, "gives the initial guess (default: gan, and none for paired rows)", choices=METHODS
+    )
+    ignore_time: bool = described(False, "match poses without their stamps")
+    paired: bool = described(False, "row k of the robot belongs to row k of the camera")
+    known: Known | None = described(None, "the component that a planar robot cannot show", "z=METRES", Known.parse)
+    trust_setup: bool = described(False, "take an implausible result, as you have checked the set-up")
+    seed: int = described(0, "the same seed gives the same result", "N")
+    good_mm: float = described(5.0, "the largest expected miss of a good result (default: 5)", "MM")
+    good_deg: float = described(0.5, "a σ of four times this in rotation is rejected (default: 0.5)", "DEG")
+    keep_lens: bool = described(False, "correct the arm for the CameraInfo as it is")
+    work_box: WorkBox | None = described(
+        None, "where the robot works, in the base, in metres", "X0,Y0,Z0,X1,Y1,Z1", WorkBox.parse
+    )
+    tool: tuple[float, ...] = described(TOOL, "the tip, in the hand's frame (default: 0,0,0.1)", "X,Y,Z", parse_tool)
+    seen_by: str | None = described(None, "how your program measures points (default: either way)", choices=SEEN_BY)
+    scale_tolerance: float = described(
+        SCALE_TOLERANCE, "the σ of the board's measured size (default: 0.001, which is 0.1%)", "SHARE"
+    )
     refine: bool = True
-    ignore_time: bool = False
-    seed: int = 0
     threads: int = 1
-    good_mm: float = 5.0
-    good_deg: float = 0.5
-    paired: bool = False  # row k of one stream belongs to row k of the other
-    known: Known | None = None
-    trust_setup: bool = False  # the mounting and the poses' direction are right, however implausible the result
-    keep_lens: bool = False  # the camera cannot load another CameraInfo, so no correction may need one
     square_m: float = 0.0  # only to name the square size that would fit
-    work_box: WorkBox | None = None  # of the expected miss. None: around the places where the target was seen
-    tool: tuple[float, ...] = TOOL
-    scale_tolerance: float = SCALE_TOLERANCE  # the σ of the target's size, as a share of it
-    seen_by: str | None = None  # how the user's program will measure points. None: in either way
 
     @property
     def ways_of_seeing(self) -> tuple[str, ...]:
@@ -96,15 +122,10 @@ class Settings:
         return self.method or METHODS[0]
 
     def __post_init__(self) -> None:
-        for name, choices in (
-            ("mounting", MOUNTINGS),
-            ("camera_pose", CAMERA_POSES),
-            ("method", METHODS),
-            ("seen_by", SEEN_BY),
-        ):
-            is_left_open = name in ("method", "seen_by") and getattr(self, name) is None
-            if getattr(self, name) not in choices and not is_left_open:
-                raise InputError(f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}")
+        for each in fields(self):
+            choices, value = each.metadata["is"].choices if each.metadata else (), getattr(self, each.name)
+            if choices and value not in (each.default, *choices):
+                raise InputError(f"{each.name} is {value!r}; choose from {', '.join(choices)}")
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}; expected 0 or more")
         if not SCALE_TOLERANCES[0] <= self.scale_tolerance <= SCALE_TOLERANCES[1]:

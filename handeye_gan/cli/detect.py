@@ -6,36 +6,39 @@ import sys
 from pathlib import Path
 from statistics import mode
 
-from handeye_gan.cli.board_options import add_board_arguments, required_board
+from handeye_gan.api.messages import warn
+from handeye_gan.api.options import BOARD_KEYS, Options, read_values
 from handeye_gan.cli.console import progress_bar
+from handeye_gan.cli.flags import add_flags, given
 from handeye_gan.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="one row is printed for each, in order")
+    parser.add_argument("files", nargs="+", type=Path, metavar="IMAGE", help="one row is printed for each, in order")
     parser.add_argument(
         "--intrinsics", required=True, type=Path, metavar="FILE", help="of ROS, OpenCV or Kalibr; JSON or .npz"
     )
-    parser.add_argument("--intrinsics-key", default="", metavar="KEY", help="of a file that holds several lenses")
-    parser.add_argument("--rectified", action="store_true", help="the images are rectified: use the projection matrix")
-    add_board_arguments(parser)
+    add_flags(parser, ("intrinsics_key", "rectified", *BOARD_KEYS))
 
 
 def run(args: argparse.Namespace) -> int:
+    from handeye_gan.api.reading import required_board
     from handeye_gan.geometry import se3
     from handeye_gan.io.photographs import detect_all, lens_for
     from handeye_gan.vision.detector import Detector
     from handeye_gan.vision.layout import settled_together
 
-    board = required_board(args)
-    detector, intrinsics = Detector(board), lens_for(args.images, args.intrinsics, args.rectified, args.intrinsics_key)
-    for warning in filter(None, [board.warning, _order_warning(args.images)]):
-        print(f"warning: {warning}", file=sys.stderr)
+    options = Options(**read_values(given(args)))
+    board = required_board(options)
+    detector = Detector(board)
+    intrinsics = lens_for(args.files, options.intrinsics, options.rectified, options.intrinsics_key)
+    for warning in filter(None, [board.warning, _order_warning(args.files)]):
+        warn(warning)
     with progress_bar() as progress:
-        detections = settled_together(board, detect_all(args.images, detector, intrinsics, progress))
+        detections = settled_together(board, detect_all(args.files, detector, intrinsics, progress))
 
     rows, errors_px, advice = [], [], []
-    for path, detection in zip(args.images, detections, strict=True):
+    for path, detection in zip(args.files, detections, strict=True):
         if detection.T_camera_target is None:
             print(f"{path}: {detection.reason}", file=sys.stderr)
             rows.append(",".join(["nan"] * 7))

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from handeye_gan.cli.console import warn, warn_of_placeholders
+from handeye_gan.api.messages import warn, warn_of_placeholders
 from handeye_gan.errors import InputError
 
 FORMATS = ("command", "launch", "urdf", "easy-handeye2", "matrix", "camera-info", "corrected-pose")

@@ -35,9 +35,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # σ and ° on a terminal that lacks them
     root = parser()
     args, extra = root.parse_known_args(argv)
-    # argparse cannot tell a default from the same value given.
-    words = sys.argv[1:] if argv is None else argv
-    args.flags_given = [word.partition("=")[0] for word in words if word.startswith("--")]
     if extra:
         two_tables = hasattr(args, "robot") and not extra[0].startswith("-")
         root.error(f"unrecognized arguments: {' '.join(extra)}" + "; tables go after --robot and --camera" * two_tables)

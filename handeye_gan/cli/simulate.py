@@ -4,8 +4,8 @@ import argparse
 import re
 from pathlib import Path
 
+from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.cli.console import progress_bar
-from handeye_gan.cli.data_options import MOUNTINGS
 from handeye_gan.errors import InputError
 
 MAX_DURATION_S = 3600

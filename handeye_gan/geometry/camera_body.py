@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from handeye_gan.geometry.frame_names import NOT_THE_ARM, FrameNames, is_mount, is_optical, says_camera
 from handeye_gan.geometry.tf_tree import TfTree
 
-CARRIER = "is not the camera's own"  # a saved warning with these words is of a child that carries more than the camera
-
 
 @dataclass(frozen=True)
 class CameraBody:
@@ -34,7 +32,7 @@ class CameraBody:
         """What is wrong with a transform to this child, if anything is."""
         if child in self.above:
             return (
-                f"The child frame {child!r} {CARRIER}: a transform to it also moves the gripper, or "
+                f"The child frame {child!r} is not the camera's own: a transform to it also moves the gripper, or "
                 f"whatever else hangs on it. Calibrate with {self.root!r} as the child frame."
             )
         if self.carried:

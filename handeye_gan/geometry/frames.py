@@ -24,6 +24,7 @@ class Frames:
     child: str = "camera"
     T_child_camera: Array = field(default_factory=lambda: np.eye(4))
     warning: str = ""  # if a transform to the child moves more than the camera, or less
+    carries_tool: bool = False  # the child may carry the gripper, which a transform to it would move
 
     def parent(self, mounting: str) -> str:
         return self.effector if mounting == "eye-in-hand" else self.base
@@ -41,4 +42,4 @@ class Frames:
         T_child_camera = tree.static_pose(child, camera, steady=True)
         if T_child_camera is None:
             raise InputError(f"no static transforms lead from the child frame {child!r} to the camera {camera!r}")
-        return cls(base, effector, camera, target, child, T_child_camera, body.warning(child))
+        return cls(base, effector, camera, target, child, T_child_camera, body.warning(child), child in body.above)

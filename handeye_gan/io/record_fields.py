@@ -1,5 +1,6 @@
 """One result as the calibration file holds it, and the checks on reading it back."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import is_pose
+from handeye_gan.io.migrations import upgraded
 from handeye_gan.online.expectation import CorrectedExpectation, Expectation
 from handeye_gan.online.nominal_arm import NominalArm
 from handeye_gan.online.record import SAME_TRANSFORM, Record
@@ -24,31 +26,7 @@ from handeye_gan.online.status import STATES, WITHDRAWN, Status
 
 ROLES = ("base", "effector", "camera", "target")
 UNIT_TOLERANCE = 0.01  # of a quaternion's length: what typing it with two decimals can leave
-_LATER = ("working_error_m", "working_region", "corrected", "camera_info")  # files of the first release lack these
-# And those of the second lack these.
-_OF_THE_MISS = (
-    "expected_miss_m",
-    "nearby_miss_m",
-    "work_box",
-    "tool_m",
-    "seen_by",
-    "target_m",
-    "miss_map",
-    "best_step",
-)
-_KEPT = (
-    "verdict",
-    "parent_frame",
-    "child_frame",
-    "mounting",
-    "translation",
-    "rotation",
-    "sigma",
-    *_LATER,
-    *_OF_THE_MISS,
-    "time_offset_s",
-    "findings",
-)
+_KEYS = ("verdict", "parent_frame", "child_frame", "mounting", "translation", "rotation", "sigma")
 
 
 def record_dict(record: Record) -> dict[str, Any]:
@@ -56,11 +34,16 @@ def record_dict(record: Record) -> dict[str, Any]:
     answers = {"answers": list(map(pose_dict, record.camera_poses))} if expected and expected.is_physical else {}
     return {
         **({} if record.status == Status() else {"status": asdict(record.status)}),
-        **{key: facts[key] for key in _KEPT if facts.get(key) is not None or key not in _LATER + _OF_THE_MISS},
+        **{key: facts[key] for key in _KEYS},
+        **{key: facts[key] for key in _OPTIONAL if facts[key] is not None},
+        "time_offset_s": facts["time_offset_s"],
+        "findings": facts["findings"],
         "made": record.made,
         "frames": {role: getattr(record.frames, role) for role in ROLES},
         "camera_in_child": pose_dict(record.frames.T_child_camera),
         **({"child_warning": record.frames.warning} if record.frames.warning else {}),
+        **({"child_carries_tool": True} if record.frames.carries_tool else {}),
+        **({"lens_is_estimated": True} if record.has_estimated_lens else {}),
         **({"arm": record.arm._asdict()} if record.arm else {}),
         "watch": expected and _watch_dict(expected) | answers,
     }
@@ -102,16 +85,8 @@ def _watch(fields: Any, T_published: Array) -> Expectation:
     targets, limits = np.stack([pose_from(Y) for Y in fields["targets"]]), _numbers(fields["limits"], 2)
     expected = Expectation(T_link_camera, targets, noise, limits, is_physical="camera" in fields)
     if "places" in fields:
-        places = [
-            pose_from(
-                {
-                    "translation": dict(zip("xyz", row, strict=False)),
-                    "rotation": dict(zip("xyzw", row[3:], strict=True)),
-                }
-            )
-            for row in fields["places"]
-        ]
-        expected = replace(expected, places=np.stack(places), reach_m=_number(fields["reach_m"]))
+        places = np.stack([se3.from_xyz_xyzw(_pose_row(row)) for row in fields["places"]])
+        expected = replace(expected, places=places, reach_m=_number(fields["reach_m"]))
     if "arm" in fields:
         own = fields["arm"]
         joints = {_name(child): pose_from(pose) for child, pose in dict(own["joints"]).items()}
@@ -171,12 +146,7 @@ def _pose_row(values: Any) -> list[float]:
     return row
 
 
-def _status(fields: Any, is_implausible: bool) -> Status:
-    """Files of earlier releases hold none."""
-    if "status" not in fields:
-        doubt = "it may be of inverted streams or the wrong mounting; calibrate again"
-        return Status(WITHDRAWN, cause=doubt) if is_implausible else Status()
-    own = dict(fields["status"])
+def _status(own: dict[str, Any]) -> Status:
     if own["state"] not in STATES:
         raise ValueError(f"the status must be one of {', '.join(STATES)}")
     checked, withdrawn, cause = (str(own.get(key) or "") for key in ("checked", "withdrawn", "cause"))
@@ -189,31 +159,12 @@ def _miss_map(rows: Any) -> MissMap:
     return [[_optional_number(cell) for cell in row] for row in rows]
 
 
-def _with_later_keys(calibration: Calibration, fields: Any) -> Calibration:
-    error_m, region, corrected, lens = (fields.get(key) for key in _LATER)
-    miss_m, nearby_m, box, tool_m, seen_by, target_m, maps, best_step = (fields.get(key) for key in _OF_THE_MISS)
-    sizes = {"effector_min_m": 3, "effector_max_m": 3, "range_m": 2}
-    return replace(
-        calibration,
-        working_error_m=_optional_number(error_m),
-        expected_miss_m=_optional_number(miss_m),
-        nearby_miss_m=_optional_number(nearby_m),
-        seen_by=[way for way in SEEN_BY if way in seen_by] if seen_by else None,
-        target_m=_numbers(target_m, 3).tolist() if target_m else None,
-        work_box=WorkBox(*(_numbers(box[key], 3).tolist() for key in WorkBox._fields)) if box else None,
-        tool_m=_numbers(tool_m, 3).tolist() if tool_m else None,
-        miss_map={_name(name): _miss_map(rows) for name, rows in dict(maps).items()} if maps else None,
-        best_step=str(best_step or ""),
-        working_region=region and {key: _numbers(region[key], size).tolist() for key, size in sizes.items()},
-        corrected=_corrected(corrected) if corrected else None,
-        camera_info=_lens(lens) if lens else None,
-    )
-
-
 def record_from(fields: Any) -> Record:
-    roles = [_name(fields["frames"][role]) for role in ROLES]
+    fields = upgraded(fields)
+    base, effector, camera, target = (_name(fields["frames"][role]) for role in ROLES)
     child, T_child_camera = _name(fields["child_frame"]), pose_from(fields["camera_in_child"])
-    frames = Frames(roles[0], roles[1], roles[2], roles[3], child, T_child_camera, str(fields.get("child_warning", "")))
+    warning, carries_tool = str(fields.get("child_warning", "")), fields["child_carries_tool"] is True
+    frames = Frames(base, effector, camera, target, child, T_child_camera, warning, carries_tool)
     verdict, mounting, offset = fields["verdict"], fields["mounting"], fields["time_offset_s"]
     if verdict not in ("good", "weak") or mounting not in MOUNTINGS:
         raise ValueError(f"the verdict must be good or weak, and the mounting {' or '.join(MOUNTINGS)}")
@@ -222,17 +173,22 @@ def record_from(fields: Any) -> Record:
         raise ValueError(f"parent_frame {parent!r} does not go with its `frames`, child and mounting")
     findings = tuple(Finding(str(each["code"]), str(each["message"])) for each in fields["findings"])
     offset = None if offset is None else float(offset)
+    optional = {key: read(fields[key]) for key, read in _OPTIONAL.items() if fields.get(key) is not None}
     calibration = Calibration(
-        verdict, parent, frames.child, mounting, pose_from(fields), _covariance(fields), offset, 0, findings
+        verdict, parent, child, mounting, pose_from(fields), _covariance(fields), offset, 0, findings, **optional
     )
     expected = _watch(fields["watch"], pose_from(fields) @ T_child_camera) if fields["watch"] else None
     own = fields.get("arm")
     arm = NominalArm(list(map(_joint, own["joints"])), list(map(_pose_row, own["fixed"]))) if own else None
-    record = Record(_with_later_keys(calibration, fields), frames, expected, str(fields["made"]), arm=arm)
+    record = Record(
+        calibration, frames, None, str(fields["made"]), arm=arm, has_estimated_lens=fields["lens_is_estimated"] is True
+    )
     if expected:
         written = [pose_from(each) for each in fields["watch"].get("answers", [])]
         expected = _following_edits(expected, written, record.camera_poses)
-    return replace(record, expected=expected, status=_status(fields, record.is_implausible))
+    return replace(
+        record, expected=expected, status=_status(dict(fields["status"])) if "status" in fields else Status()
+    )
 
 
 def _name(value: Any) -> str:
@@ -262,3 +218,25 @@ def pose_from(fields: Any) -> Array:
     if not is_pose(row.tolist()) or abs(np.linalg.norm(row[3:]) - 1) > UNIT_TOLERANCE:
         raise ValueError("a rotation is not a quaternion of length 1")
     return se3.from_xyz_xyzw(row)
+
+
+def _region(fields: Any) -> dict[str, list[float]]:
+    sizes = {"effector_min_m": 3, "effector_max_m": 3, "range_m": 2}
+    return {key: _numbers(fields[key], size).tolist() for key, size in sizes.items()}
+
+
+# The readers of a Calibration's fields that a result or an earlier release may lack.
+_OPTIONAL: dict[str, Callable[[Any], Any]] = {
+    "working_error_m": _number,
+    "working_region": _region,
+    "corrected": _corrected,
+    "camera_info": _lens,
+    "expected_miss_m": _number,
+    "nearby_miss_m": _number,
+    "work_box": lambda box: WorkBox(*(_numbers(box[key], 3).tolist() for key in WorkBox._fields)),
+    "tool_m": lambda point: _numbers(point, 3).tolist(),
+    "seen_by": lambda ways: [way for way in SEEN_BY if way in ways],
+    "target_m": lambda point: _numbers(point, 3).tolist(),
+    "miss_map": lambda maps: {_name(name): _miss_map(rows) for name, rows in dict(maps).items()},
+    "best_step": str,
+}

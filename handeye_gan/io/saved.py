@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,9 @@ from handeye_gan.calibration.result import FORMAT, Calibration
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.io import atomic
+from handeye_gan.io.migrations import upgraded_text
 from handeye_gan.io.record_fields import ROLES, pose_from, record_dict, record_from
-from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text, read_yaml, yaml_text
+from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text, yaml_text
 from handeye_gan.online.ledger import MAX_EARLIER
 from handeye_gan.online.record import Record
 
@@ -30,30 +30,25 @@ class CellFileError(InputError):
     """A cell's file, where one camera's was expected."""
 
 
-def save_on_top(path: Path, record: Record) -> Path | None:
-    """Saves one record, with what the file holds as its history.
+def save_on_top(path: Path, cameras: Cameras) -> Path | None:
+    """Saves the cameras, with what the file holds as their history.
 
-    An unreadable file in the way is copied aside, and the copy's path is returned.
+    A file in the way that is unreadable or of the other format is copied aside, and the copy's path is returned.
     """
     with atomic.exclusive(path):
-        earlier, aside = _kept(path, load)
-        write(path, [record, *earlier])
-    return aside
-
-
-def save_cell(path: Path, cameras: Cameras) -> Path | None:
-    """The same for a cell. Its history is shorter by the number of cameras, so that the file loads as quickly."""
-    with atomic.exclusive(path):
-        earlier, aside = _kept(path, load_cells)
-        cells = [cameras, *earlier[: max(1, MAX_EARLIER // len(cameras))]]
-        present, *history = ({"cameras": {name: record_dict(cell[name]) for name in cell}} for cell in cells)
-        _write(path, CELL_FORMAT, present, [yaml_text([each], compact=True) for each in history])
+        try:
+            earlier = load_history(path) if os.path.isfile(path) and os.path.getsize(path) else []
+            is_foreign = bool(earlier) and _format_of(earlier[0]) != _format_of(cameras)
+        except InputError:
+            is_foreign = True
+        aside = atomic.copy_aside(path) if is_foreign else None
+        _write_history(path, [cameras] if is_foreign else [cameras, *earlier])
     return aside
 
 
 def write(path: Path, records: Sequence[Record]) -> None:
-    """Writes one camera's records, newest first, in place of whatever is there."""
-    _write(path, FORMAT, record_dict(records[0]), [_history_text(each) for each in records[1 : 1 + MAX_EARLIER]])
+    """Writes a single camera's records, newest first, in place of whatever is there."""
+    _write_history(path, [{"": record} for record in records])
 
 
 def version(path: Path) -> object:
@@ -65,19 +60,22 @@ def version(path: Path) -> object:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
+def load_history(path: Path | str) -> list[Cameras]:
+    """Returns the present result and the earlier ones."""
+    return _history(_parsed(read_text(path, YAML_LIMIT_BYTES), path), path)
+
+
 def load(path: Path | str) -> list[Record]:
-    """One camera's, newest first."""
-    return _records(read_yaml(path), path)
-
-
-def load_cells(path: Path | str) -> list[Cameras]:
-    """A cell's, newest first."""
-    return _cells(read_yaml(path), path)
+    """Returns a single camera's records, newest first."""
+    history = load_history(path)
+    if "" not in history[0]:
+        raise CellFileError(f"{path} holds a whole cell, in format {CELL_FORMAT}, and not one camera")
+    return [cameras[""] for cameras in history]
 
 
 def load_any(path: Path | str) -> Cameras:
-    """The present result in a cell's file, in one camera's, or in easy_handeye2's."""
-    return _present(read_yaml(path), path)
+    """Returns the present result in our file or in easy_handeye2's."""
+    return _present(read_text(path, YAML_LIMIT_BYTES), path)
 
 
 def without_history(path: Path | str) -> str:
@@ -87,18 +85,23 @@ def without_history(path: Path | str) -> str:
 
 def present_in(text: str, path: Path | str) -> Cameras:
     try:
-        return _present(parse_yaml(text, path), path)
+        return _present(text, path)
     except InputError:  # someone has edited the history, or else the error should name the file's own line
         return load_any(path)
 
 
-def _present(content: Any, path: Path | str) -> Cameras:
+def _parsed(text: str, path: Path | str) -> Any:
+    return parse_yaml(upgraded_text(text), path)
+
+
+def _present(text: str, path: Path | str) -> Cameras:
+    content = _parsed(text, path)
     if isinstance(content, dict) and "transform" in content and "parameters" in content:
         try:
             return {"": _from_easy(content)}
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is not a whole easy_handeye2 calibration: {_cause(error)}") from error
-    return _cells(content, path)[0] if _format(content, path) == CELL_FORMAT else {"": _records(content, path)[0]}
+    return _history(content, path)[0]
 
 
 def chosen(cameras: Cameras, name: str, path: Path | str) -> Record:
@@ -109,18 +112,30 @@ def chosen(cameras: Cameras, name: str, path: Path | str) -> Record:
     raise InputError(f"{path} has no camera {name!r}; it has {', '.join(map(repr, cameras))}")
 
 
-def _write(path: Path, number: int, present: dict[str, Any], history: list[str]) -> None:
-    earlier = "earlier:\n" + "".join(history) if history else "earlier: []\n"
+def _format_of(cameras: Cameras) -> int:
+    return FORMAT if "" in cameras else CELL_FORMAT
+
+
+def _write_history(path: Path, history: Sequence[Cameras]) -> None:
+    """Keeps a history that is shorter by the number of cameras, so that a cell's file loads as quickly."""
+    present = history[0]
+    earlier = "".join(_entry_text(tuple(each.items())) for each in history[1 : 1 + max(1, MAX_EARLIER // len(present))])
+    text = yaml_text({"format": _format_of(present), **_entry(present)}, compact=True)
     # The key at the very end shows that the file was not cut short.
-    atomic.write(path, yaml_text({"format": number, **present}, compact=True) + earlier + "complete: true\n")
+    atomic.write(path, text + (f"earlier:\n{earlier}" if earlier else "earlier: []\n") + "complete: true\n")
+
+
+def _entry(cameras: Cameras) -> dict[str, Any]:
+    fields = {name: record_dict(record) for name, record in cameras.items()}
+    return fields.get("") or {"cameras": fields}
 
 
 @lru_cache(2 * MAX_EARLIER)  # so that a withdrawal is on the disk at once
-def _history_text(record: Record) -> str:
-    return yaml_text([record_dict(record)], compact=True)
+def _entry_text(cameras: tuple[tuple[str, Record], ...]) -> str:
+    return yaml_text([_entry(dict(cameras))], compact=True)
 
 
-def _format(content: Any, path: Path | str) -> int:
+def _history(content: Any, path: Path | str) -> list[Cameras]:
     number = content.get("format") if isinstance(content, dict) else None
     if type(number) is not int:
         raise InputError(f"{path} is not a calibration file: it has no whole number as `format`")
@@ -128,21 +143,13 @@ def _format(content: Any, path: Path | str) -> int:
         raise InputError(
             f"{path} has format {str(number)[:20]}, and this release reads {FORMAT} and {CELL_FORMAT}; upgrade it"
         )
-    return number
-
-
-def _records(content: Any, path: Path | str) -> list[Record]:
-    if _format(content, path) == CELL_FORMAT:
-        raise CellFileError(f"{path} holds a whole cell, in format {CELL_FORMAT}, and not one camera")
-    with _reading(content, path) as entries:
-        return [record_from(entry) for entry in entries]
-
-
-def _cells(content: Any, path: Path | str) -> list[Cameras]:
-    if _format(content, path) != CELL_FORMAT:
-        raise InputError(f"{path} holds one camera, and not a cell")
-    with _reading(content, path) as entries:
-        return [_cameras(entry["cameras"]) for entry in entries]
+    try:
+        if content.get("complete") is not True:
+            raise ValueError("its last line, `complete: true`, is missing")
+        entries = [content, *content["earlier"]]
+        return [{"": record_from(each)} if number == FORMAT else _cameras(each["cameras"]) for each in entries]
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is damaged: {_cause(error)}") from error
 
 
 def _cameras(fields: Any) -> Cameras:
@@ -154,27 +161,8 @@ def _cameras(fields: Any) -> Cameras:
     return cameras
 
 
-@contextmanager
-def _reading(content: dict[str, Any], path: Path | str) -> Iterator[list[Any]]:
-    """The present entry and the earlier ones. What fails on them is damage."""
-    try:
-        if content.get("complete") is not True:
-            raise ValueError("its last line, `complete: true`, is missing")
-        yield [content, *content["earlier"]]
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path} is damaged: {_cause(error)}") from error
-
-
 def _cause(error: Exception) -> str:
     return f"{error} is missing" if isinstance(error, KeyError) else str(error)
-
-
-def _kept(path: Path, read: Callable[[Path], list[Any]]) -> tuple[list[Any], Path | None]:
-    """Returns what the file holds, or else where it was copied to."""
-    try:
-        return read(path) if os.path.isfile(path) and os.path.getsize(path) else [], None
-    except InputError:
-        return [], atomic.copy_aside(path)
 
 
 def _from_easy(content: dict[str, Any]) -> Record:

@@ -1,6 +1,6 @@
 """Which frame takes a saved result's transform: the root of the camera's own frames, and never one with the gripper."""
 
-from handeye_gan.geometry.camera_body import CARRIER, CameraBody
+from handeye_gan.geometry.camera_body import CameraBody
 from handeye_gan.geometry.frame_names import FrameNames
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.online.record import Record
@@ -21,9 +21,9 @@ def needs_tree(frames: Frames) -> bool:
 
 
 def may_carry_tool(frames: Frames) -> bool:
-    """Judges without a tree, by the child's name and by the warning of its solve."""
+    """Judges without a tree, by the child's name and by what its solve saw."""
     is_tool = frames.child != frames.camera and FrameNames(frames.camera).is_tool(frames.child)
-    return is_tool or CARRIER in frames.warning
+    return is_tool or frames.carries_tool
 
 
 def child_fault(frames: Frames, body: CameraBody | None) -> str:

@@ -9,7 +9,6 @@ from handeye_gan.calibration.adjustment.covariance import propagated
 from handeye_gan.calibration.adjustment.variables.shifts import Drift
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.findings import ESTIMATED_LENS
 from handeye_gan.calibration.result import VERDICTS, Calibration, with_expected_miss
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
@@ -38,6 +37,7 @@ class Record:
     physical: Physical | None = None  # is not stored, so only a new result has it
     status: Status = Status()
     arm: NominalArm | None = None  # the model that the robot ran, if the solve saw its joints
+    has_estimated_lens: bool = False  # nobody gave one, so the driver's is unknown
 
     @classmethod
     def of(cls, calibration: Calibration, evidence: Evidence) -> "Record":
@@ -47,9 +47,12 @@ class Record:
         expected = None if drifts else Expectation.after(evidence.diagnosis, evidence.search.best.turns)
         sigma = np.sqrt(np.diag(evidence.judgement.physical_covariance))
         physical = Physical(evidence.diagnosis.physical.fit.T_link_camera, sigma)
-        made, robot = now(), evidence.diagnosis.physical.fit.recording.arm
-        arm = NominalArm.of(robot.chain, robot.angles) if robot else None
-        return cls(calibration, evidence.frames, expected, made, physical, Status(checked=made), arm)
+        made, recording = now(), evidence.diagnosis.physical.fit.recording
+        arm = NominalArm.of(recording.arm.chain, recording.arm.angles) if recording.arm else None
+        has_estimated_lens = bool(recording.optics and recording.optics.is_estimated)
+        return cls(
+            calibration, evidence.frames, expected, made, physical, Status(checked=made), arm, has_estimated_lens
+        )
 
     @property
     def T_parent_child(self) -> Array:
@@ -97,11 +100,6 @@ class Record:
     @property
     def corrects_joints(self) -> bool:
         return bool(self.corrected_joints)
-
-    @property
-    def has_estimated_lens(self) -> bool:
-        """Nobody gave one, so the driver's is unknown."""
-        return any(ESTIMATED_LENS in finding.message for finding in self.calibration.findings)
 
     @property
     def corrected_lens(self) -> dict[str, Any] | None:
@@ -159,4 +157,4 @@ class Record:
             best_step=theirs.best_step,
             miss_map=((theirs.miss_map or {}) | maps if theirs.work_box == ours.work_box else maps) or None,
         )
-        return replace(self, calibration=calibration)
+        return replace(self, calibration=calibration, has_estimated_lens=other.has_estimated_lens)

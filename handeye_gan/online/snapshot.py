@@ -53,7 +53,9 @@ class Snapshot:
         """With that frame as the child, and as the root of the camera's own."""
         assert self.body and self.T_loose_camera
         body, T = self.body.loosened(), np.array(self.T_loose_camera)
-        frames = replace(self.frames, child=body.root, T_child_camera=T, warning=body.warning(body.root))
+        frames = replace(
+            self.frames, child=body.root, T_child_camera=T, warning=body.warning(body.root), carries_tool=False
+        )
         return replace(self, frames=frames, body=body, moving_parent="")
 
     def as_text(self) -> str:

@@ -12,10 +12,10 @@ from corrections import GOAL, HOME, Truth
 from runs import run, write_tables
 
 from handeye_gan import load
+from handeye_gan.api.outputs import save_record
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.cli.export import ARM_FORMATS, FORMATS
 from handeye_gan.cli.main import main
-from handeye_gan.cli.outputs import save_record
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.io import saved

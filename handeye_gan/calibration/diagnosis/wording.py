@@ -17,7 +17,7 @@ from handeye_gan.calibration.diagnosis.flaw_wording import EXPORT_LENS, NAMES, R
 from handeye_gan.calibration.diagnosis.offer import Answer
 from handeye_gan.calibration.diagnosis.selection import Flaw
 from handeye_gan.calibration.diagnosis.soundness import MAX_PRINT_ERROR, is_sound
-from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding, Refusal, visible
+from handeye_gan.calibration.findings import Finding, Refusal, visible
 from handeye_gan.calibration.miss.costs import Cost
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.recording.motion import Excitation
@@ -107,7 +107,7 @@ def over_limit(good_mm: float) -> str:
 def estimated_lens(fit: Fit) -> list[Finding]:
     if not (fit.recording.optics and fit.recording.optics.is_estimated):
         return []
-    message = f"{ESTIMATED_LENS}, so it was estimated too. The result holds only with that CameraInfo: {EXPORT_LENS}"
+    message = f"No lens was given, so it was estimated too. The result holds only with that CameraInfo: {EXPORT_LENS}"
     return [Finding("intrinsics", message)]
 
 

@@ -13,10 +13,7 @@ from handeye_gan.geometry.stream import PoseStream
 
 def record(robot: PoseStream, camera: PoseStream, settings: Settings, rng: np.random.Generator) -> list[Recording]:
     """The likelier reading first. Refuses streams that no search could use."""
-    if settings.paired and len(robot) != len(camera):
-        raise InputError(
-            f"paired rows must be as many in both streams; there are {len(robot)} robot and {len(camera)} camera poses"
-        )
+    check_row_counts(robot, camera, settings)
     free = cleaned(robot, rng, settings.ignore_time), cleaned(camera, rng, settings.ignore_time)
     is_few = min(map(len, free)) < MIN_POSES
     part, findings = shortened(free, settings)
@@ -35,3 +32,10 @@ def record(robot: PoseStream, camera: PoseStream, settings: Settings, rng: np.ra
         prechecks.check_streams(free, (robot, camera), MIN_POSES)
         readings.append(Recording(free, settings, rng))
     return readings
+
+
+def check_row_counts(robot: PoseStream, camera: PoseStream, settings: Settings) -> None:
+    if settings.paired and len(robot) != len(camera):
+        raise InputError(
+            f"paired rows must be as many in both streams; there are {len(robot)} robot and {len(camera)} camera poses"
+        )

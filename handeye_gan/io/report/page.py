@@ -45,23 +45,12 @@ _NEXT = {
 }
 
 
-def write_report(path: Path | str, calibration: Calibration, evidence: Evidence, note: str = "") -> Path | None:
+def write_report(path: Path | str, cell: CellCalibration, note: str = "") -> Path | None:
     """Returns where another file of that name was copied to. `note` says what the report is of."""
-    return _write(path, _camera(calibration, evidence), note)
-
-
-def write_cell_report(path: Path | str, cell: CellCalibration) -> Path | None:
-    parts = list(_overview(cell))
+    parts = [] if "" in cell.calibrations else list(_overview(cell))
     for k, (name, calibration) in enumerate(cell.calibrations.items()):
-        parts += [
-            f'<section id="camera{k}">',
-            *_camera(calibration, cell.evidence[name], name, not cell.rejected),
-            "</section>",
-        ]
-    return _write(path, parts)
-
-
-def _write(path: Path | str, parts: Iterable[str], note: str = "") -> Path | None:
+        own = _camera(calibration, cell.evidence[name], name, not cell.rejected)
+        parts += [f'<section id="camera{k}">', *own, "</section>"] if name else own
     note = f"Written at {now()}. {note or 'It is of one solve, and knows of no later move of the camera.'}"
     text = _HEAD + "\n".join([f'<p id="note">{escape(note)}</p>', *parts, "</body></html>\n"])
     return atomic.replace_own(path, text, MARK)
@@ -80,7 +69,7 @@ def _overview(cell: CellCalibration) -> Iterator[str]:
     yield "</table>"
 
 
-def _camera(calibration: Calibration, evidence: Evidence, name: str = "", is_usable: bool = True) -> Iterator[str]:
+def _camera(calibration: Calibration, evidence: Evidence, name: str, is_usable: bool) -> Iterator[str]:
     yield from _result(calibration, evidence.advice.text, name, is_usable)
     # Without a result, the details are all there is to look at.
     yield f"<details{' open' * (calibration.verdict == 'rejected')}><summary>Details</summary>"

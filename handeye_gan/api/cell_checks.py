@@ -1,36 +1,32 @@
-"""Each camera's data from a cell file, and the checks that the cameras describe one cell."""
+"""Each camera's data, and the checks that the cameras describe one cell."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 
+from handeye_gan.api.cell_file import CellOptions, concerning_camera
+from handeye_gan.api.messages import warn
+from handeye_gan.api.options import Options
+from handeye_gan.api.reading import board_of, read_camera
 from handeye_gan.calibration.pipeline import Camera
-from handeye_gan.cli.board_options import board_from
-from handeye_gan.cli.cell_file import concerning_camera
-from handeye_gan.cli.console import warn
-from handeye_gan.cli.keys import Options
-from handeye_gan.cli.solve_options import read_camera, settings_from
-from handeye_gan.errors import InputError
+from handeye_gan.calibration.recording.readings import check_row_counts
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry.chain import ArmStream
+from handeye_gan.solvers.interface import Progress
 from handeye_gan.vision.tags import Target
 
-Progress = Callable[[str, float], None]
 
-
-def read_cameras(path: Path, options: Mapping[str, Options], progress: Progress) -> dict[str, Camera]:
-    """What the file alone shows to be wrong is refused first, as finding the boards can take minutes."""
-    settings, boards = {}, {}
-    for name, own in options.items():
-        with concerning_camera(path, name):
-            settings[name] = settings_from(own)
-            boards[name] = board_from(own) if not own.camera else None
+def read_cameras(cell: CellOptions, progress: Progress) -> dict[str, Camera]:
+    """Refuses first what the options alone show to be wrong, as finding the boards can take minutes."""
+    boards: dict[str, Target | None] = {}
+    for name, own in cell.cameras.items():
+        with concerning_camera(cell.path, name):
+            boards[name] = board_of(own) if cell.path and not own.camera else None
             for earlier in list(boards)[:-1]:
-                _check_options(own, boards[name], earlier, options[earlier], boards[earlier])
+                _check_options(own, boards[name], earlier, cell.cameras[earlier], boards[earlier])
     cameras: dict[str, Camera] = {}
-    for name, own in options.items():
-        with concerning_camera(path, name):
-            camera = read_camera(own, settings[name], partial(_named, progress, name))._replace(target=own.target)
+    for name, own in cell.cameras.items():
+        with concerning_camera(cell.path, name):
+            camera = read_camera(own, partial(_named, progress, name))
             _check_alone(camera)
             for other_name, other in cameras.items():
                 _check_frames(camera, other_name, other)
@@ -46,17 +42,14 @@ def read_cameras(path: Path, options: Mapping[str, Options], progress: Progress)
 
 
 def _named(progress: Progress, name: str, stage: str, share: float) -> None:
-    progress(f"{name}: {stage}", share)
+    progress(f"{name}: {stage}" if name else stage, share)
 
 
 def _check_alone(camera: Camera) -> None:
-    robot, detections, frames = camera.robot, camera.detections, camera.frames
-    if camera.settings.paired and len(robot) != len(detections):
-        raise InputError(
-            f"`paired` needs as many rows in both, and the robot has {len(robot)}, the camera {len(detections)}"
-        )
-    if isinstance(robot, ArmStream) and frames.camera in (joint.child for joint in robot.chain.joints):
-        raise InputError(f"`camera_frame` {frames.camera!r} is a link of the arm; give the camera's optical frame")
+    robot, frame = camera.robot, camera.frames.camera
+    check_row_counts(robot, camera.detections, camera.settings)
+    if isinstance(robot, ArmStream) and frame in (joint.child for joint in robot.chain.joints):
+        raise InputError(f"{option('camera_frame')} {frame!r} is a link of the arm; give the camera's optical frame")
 
 
 def _check_options(own: Options, board: Target | None, name: str, other: Options, other_board: Target | None) -> None:
