@@ -1,6 +1,5 @@
 """The arrays of numbers in a .npy, .npz, .mat, JSON or OpenCV YAML file, by key. Nothing is unpickled."""
 
-import json
 import re
 import zipfile
 from collections.abc import Callable, Iterator
@@ -12,7 +11,7 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io import matlab
-from handeye_gan.io.text import YAML_LIMIT_BYTES, first_bytes, parse_yaml, read_text
+from handeye_gan.io.text import YAML_LIMIT_BYTES, first_bytes, parse_json, parse_yaml, read_text
 
 LIMIT_BYTES = 1_000_000_000  # unpacked, too
 MAX_DEPTH = 8
@@ -41,14 +40,14 @@ def read_arrays(path: Path, kind: str, labels: bool = False) -> Arrays:
     With `labels`, an .npz also gives its texts and flags, and PICKLED for each Python object.
     """
     if kind in ("json", "yaml"):
-        return dict(_walk(_document(path, kind), "", 0))
+        text = read_text(path, YAML_LIMIT_BYTES if kind == "yaml" else LIMIT_BYTES)
+        return dict(_walk(parse_document(text, path, kind), "", 0))
     try:
-        arrays = _npz(path, labels) if kind == "npz" else {"npy": _npy, "mat": _mat}[kind](path)
+        return _npz(path, labels) if kind == "npz" else {"npy": _npy, "mat": _mat}[kind](path)
     except InputError:
         raise
     except Exception as error:  # damaged bytes make these readers fail in many ways
         raise InputError(f"{path} is damaged or is not an array of plain numbers: {error}") from error
-    return arrays
 
 
 def _npy(path: Path) -> Arrays:
@@ -64,7 +63,8 @@ def _check_size(path: Path, size: float) -> None:
         raise InputError(f"{path} unpacks to {size / 1e6:,.0f} MB; the limit is {LIMIT_BYTES / 1e6:,g} MB")
 
 
-def _npz(path: Path, labels: bool = False) -> Arrays:
+def _npz(path: Path, labels: bool) -> Arrays:
+    """Returns the archive's arrays. `np.load` would refuse a pickled member and a damaged one with the same error."""
     arrays = {}
     with zipfile.ZipFile(path) as archive:
         _check_size(path, sum(member.file_size for member in archive.infolist()))
@@ -99,22 +99,14 @@ def read_nested(path: Path, note: Callable[[str], None]) -> Arrays:
     return {key: array for name, value in variables.items() for key, array in _walk(value, name, 0)}
 
 
-def plain_yaml(text: str) -> str:
-    """Without OpenCV's own directive and tags, and the line that ends `ros2 topic echo`. Line numbers stay."""
-    text = re.sub(r"(?m)^%YAML[: ].*|!!opencv-[a-z-]+", "", text).rstrip()
+def parse_document(text: str, path: Path, kind: str) -> Any:
+    """Returns the data in JSON, or in YAML as OpenCV and `ros2 topic echo` write it."""
+    if kind == "json":
+        return parse_json(text, path)
+    # OpenCV's own directive and tags go, and the line that ends an echo. Line numbers stay.
+    text = re.sub(r"(?m)^%YAML[: ].*|!!opencv-[a-z-]+", "", text).rstrip().removesuffix("\n---")
     # Pasting from a web page or an editor brings these in, and no text in such a file depends on them.
-    return text.removesuffix("\n---").replace("\N{NO-BREAK SPACE}", " ").expandtabs(2)
-
-
-def _document(path: Path, kind: str) -> Any:
-    if kind == "yaml":
-        return parse_yaml(plain_yaml(read_text(path, YAML_LIMIT_BYTES)), path)
-    try:
-        return json.loads(read_text(path, LIMIT_BYTES))
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from error
+    return parse_yaml(text.replace("\N{NO-BREAK SPACE}", " ").expandtabs(2), path)
 
 
 def _is_opencv_matrix(value: Any) -> bool:

@@ -1,6 +1,5 @@
 """The entries of a camera file, whatever its syntax, and which of them belong to one lens."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from handeye_gan.errors import InputError
-from handeye_gan.io.arrays import MAX_DEPTH, plain_yaml, read_arrays
-from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text
+from handeye_gan.io.arrays import MAX_DEPTH, parse_document, read_arrays
+from handeye_gan.io.text import YAML_LIMIT_BYTES, read_text
 
 MAX_NUMBERS = 16  # a larger array is no part of a lens
 LEAST_NUMBERS = 4  # a `k` with fewer is no camera matrix
@@ -32,10 +31,7 @@ def read_entries(path: Path, kind: str) -> Entries:
         document = _from_arrays(path, kind)
     else:
         text = read_text(path, YAML_LIMIT_BYTES)
-        if text.lstrip().startswith("<"):
-            document = _from_xml(text, path)
-        else:
-            document = _from_json(text, path) if kind == "json" else parse_yaml(plain_yaml(text), path)
+        document = _from_xml(text, path) if text.lstrip().startswith("<") else parse_document(text, path, kind)
     entries = dict(_walk(document, ()))
     numeric = [value for value in entries.values() if not isinstance(value, str | bool)]
     if kind in ("npy", "npz", "json") and len(numeric) == 1 and _count(numeric[0]) == 9:  # a lone matrix
@@ -121,21 +117,6 @@ def _from_arrays(path: Path, kind: str) -> dict[str, Any]:
         else:
             document[key] = value
     return document
-
-
-def _from_json(text: str, path: Path) -> Any:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in mapping:
-                raise ValueError(f"the key {key!r} is repeated")
-            mapping[key] = value
-        return mapping
-
-    try:
-        return json.loads(text, object_pairs_hook=unique)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from error
 
 
 def _from_xml(text: str, path: Path) -> Any:

@@ -94,7 +94,7 @@ def _from_kalibr(fields: Fields) -> Fields:
 
 def _check_all_read(fields: Fields) -> None:
     for name, value in fields.items():
-        neutral = {"", "none", "false", "1" if re.match("decim|downs", name) else "0"}
+        neutral = {"", "none", "false", "no", "off", "1" if re.match("decim|downs", name) else "0"}
         if _CHANGES_IMAGES.fullmatch(name) and not neutral.issuperset(re.findall(r"[a-z]+|[\d.]+", _as_words(value))):
             raise InputError(
                 f"{name} is {str(value)[:40]!r}, which may move the images against the camera matrix. Give a crop as "
@@ -173,7 +173,7 @@ def _model(fields: Fields) -> str:
     # OpenCV's calibration tutorial marks its fisheye model with a flag.
     flags = [str(value).lower() for name, value in fields.items() if "fisheye" in name]
     is_named = any(_FISHEYE.search(_words(label)) for label in labels.values())
-    return "equidistant" if is_named or {"1", "1.0", "true", "yes"}.intersection(flags) else "plumb_bob"
+    return "equidistant" if is_named or {"1", "1.0", "true", "yes", "on"}.intersection(flags) else "plumb_bob"
 
 
 def _words(label: str) -> str:

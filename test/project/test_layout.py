@@ -27,12 +27,14 @@ LAYERS = (
     "__init__",
 )
 LIBRARIES = {
+    "chardet",
     "cv2",
     "lz4",
     "matplotlib",
     "mcap",
     "numpy",
     "rosbags",
+    "ruamel",
     "scipy",
     "threadpoolctl",
     "tqdm",

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.io.samples import is_samples_file, read_samples
-from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_yaml
+from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text, read_yaml, yaml_text
 
 HANDS, SEEN = se3.from_rotvec_xyz(np.random.default_rng(0).normal(size=(2, 4, 6)))
 
@@ -78,13 +78,16 @@ def test_tables_and_folders_are_no_sample_files(tmp_path):
     ("text", "cause"),
     [
         ("a: !!python/object/apply:os.getcwd []", "line 1.*constructor"),
-        ("a: 1\na: 2", "line 2.*repeated"),
+        ("a: 1\na: 2", "line 2.*duplicate key"),
         ("[" * 1000, "nested deeper"),
         ("&a [*a]", "aliases included"),
         ("a0: &a0 [1]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(40)), "aliases included"),
+        ("a0: &a0 {x: 1}\n" + "".join(f"a{k + 1}: &a{k + 1} {{<<: [*a{k}, *a{k}]}}\n" for k in range(40)), "aliases"),
+        ("[" * 51 + "]" * 51, "nested deeper"),
+        ("a: 1\nb: \x01", "line 2"),
         ("a: 2024-13-45", "unreadable value"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_yaml_is_loaded_safely(text, cause):
     with pytest.raises(InputError, match=cause):
@@ -96,6 +99,27 @@ def test_yaml_limit_and_exponents_as_cpp_writes_them(tmp_path):
     (tmp_path / "a.yaml").write_text("#" * (YAML_LIMIT_BYTES + 1))
     with pytest.raises(InputError, match="limit is 4 MB"):
         read_yaml(tmp_path / "a.yaml")
+
+
+@given(st.floats(allow_nan=False) | st.text("0123456789+-._eEoxb:", max_size=5) | st.sampled_from(["no", "On", "~"]))
+def test_written_yaml_reads_alike_in_both_versions(value):
+    shared = [value]
+    text = yaml_text({"a": shared, "b": shared}, compact=True)
+    assert parse_yaml(text, "a.yaml") == yaml.safe_load(text) == {"a": shared, "b": shared}
+    assert "&" not in text
+
+
+def test_a_letter_that_yaml_1_1_takes_for_a_boolean_is_quoted_unless_it_names_the_axis():
+    assert yaml_text({"y": "y", "frame": "N"}) == "y: 'y'\nframe: 'N'\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("header", ["t [µs],a [°]", "°", "t;x;y;z;a°;b°;c°"])
+@pytest.mark.parametrize(("rows_above", "zeros"), [(0, 0), (30_000, 0), (30, 4095)])
+def test_a_units_sign_survives_every_encoding(tmp_path, encoding, header, rows_above, zeros):
+    text = "1.5,2,3,4\n" * rows_above + header + "\n" + "1.5,2,3,4\n" * 3 + "\0" * zeros
+    (tmp_path / "a.csv").write_text(text, encoding, newline="\r\n")
+    assert read_text(tmp_path / "a.csv", YAML_LIMIT_BYTES) == text
 
 
 VALUES = st.recursive(

@@ -149,6 +149,12 @@ def test_settings_that_change_nothing_are_passed(read, syntax):
     assert read(syntax, {"K": K, "D": D, **SIZE} | idle) == PINHOLE.as_dict()
 
 
+def test_yaml_1_1s_words_for_true_and_false_still_count(tmp_path):
+    text = json.dumps({"K": K, "D": FISHEYE.D.tolist(), **SIZE})[:-1] + ", flip: no, mirror: Off, fisheye: on}"
+    (tmp_path / "a.yaml").write_text(text)
+    assert read_intrinsics(tmp_path / "a.yaml").model == "equidistant"
+
+
 def test_opencvs_valid_region_crops_nothing(read):
     assert read("npz", {"mtx": K, "dist": D, "roi": [5, 4, 630, 470]}, size=(640, 480)) == PINHOLE.as_dict()
 
