@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.io.arrays import MAX_DEPTH, parse_document, read_arrays
 from handeye_gan.io.text import YAML_LIMIT_BYTES, read_text
 
@@ -57,7 +57,7 @@ def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fi
     chosen = [key] if key in lenses else [name for name in lenses if not key or f".{key}." in f".{name}."]
     if len(chosen) != 1:
         cause = f"it holds {len(chosen)} lenses" if chosen else f"it holds no lens {key!r}"
-        raise InputError(f"{cause}; choose with --intrinsics-key: {', '.join(chosen or lenses)}")
+        raise InputError(f"{cause}; choose with {option('intrinsics_key')}: {', '.join(chosen or lenses)}")
 
     lens, nearest = lenses[chosen[0]], dict[str, tuple[tuple[int, int], Place]]()
     own = {place: value for place, value in entries.items() if lens in _owners(place[:-1], list(lenses.values()))}

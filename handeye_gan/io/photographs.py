@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry import lens_estimate
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
@@ -144,9 +144,11 @@ def _estimated(detections: list[Detection], target: Target, rough: Intrinsics) -
     if not lens_estimate.are_enough(pixels):
         raise InputError(
             f"{len(pixels)} image(s) show {np.isfinite(pixels[..., 0]).sum()} corners, and estimating the lens needs "
-            f"{lens_estimate.LEAST_VIEWS} and {lens_estimate.LEAST_CORNERS}; take more, or give --intrinsics"
+            f"{lens_estimate.LEAST_VIEWS} and {lens_estimate.LEAST_CORNERS}; take more, or give {option('intrinsics')}"
         )
     lens = lens_estimate.estimated_lens(target.points, pixels, rough.width, rough.height)
     if lens is None:
-        raise InputError("these images do not determine the lens; tilt the target more, or give --intrinsics")
+        raise InputError(
+            f"these images do not determine the lens; tilt the target more, or give {option('intrinsics')}"
+        )
     return lens

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry.stream import PoseStream, usable_rows
 from handeye_gan.io.text import YAML_LIMIT_BYTES, open_text, read_yaml
 
@@ -36,7 +36,7 @@ def read_samples(path: Path | str, mounting: str) -> tuple[PoseStream, PoseStrea
     if is_easy and isinstance(content.get("parameters"), dict):
         stated = _EASY_MOUNTINGS.get(str(content["parameters"].get("calibration_type")), mounting)
         if stated != mounting:
-            raise InputError(f"{path} was recorded {stated}, not {mounting}; pass --mounting {stated}")
+            raise InputError(f"{path} was recorded {stated}, not {mounting}; pass {option('mounting')} {stated}")
     robot, camera = (_stream(samples, key, path) for key in (_EASY_KEYS if is_easy else _MOVEIT_KEYS))
     # For a fixed camera easy_handeye2 saves the base in the effector's frame.
     return robot.inverted() if is_easy and mounting == "eye-to-hand" else robot, camera

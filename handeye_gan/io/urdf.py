@@ -12,7 +12,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import NO_LIMITS, Chain, Joint
 from handeye_gan.geometry.frame_names import FLANGE, NOT_THE_ARM
@@ -165,7 +165,8 @@ class Urdf:
             tips = sorted(arm - {frame for child in arm for frame in tree.ancestry(child)[1:]})
             if len(tips) != 1:
                 raise InputError(
-                    f"{self.path} has {len(tips)} moving chains; choose with --effector-frame: {', '.join(tips[:20])}"
+                    f"{self.path} has {len(tips)} moving chains; "
+                    f"choose with {option('effector_frame')}: {', '.join(tips[:20])}"
                 )
             fixed_on = [c for c in self.joints if next((f for f in tree.ancestry(c) if f in moving), "") == tips[0]]
             effector = max(filter(FLANGE.search, fixed_on), key=lambda c: len(tree.ancestry(c)), default=tips[0])

@@ -7,12 +7,14 @@ edge then fits both exactly, one square apart, so only the other views can tell.
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 
+from handeye_gan.errors import option
 from handeye_gan.vision.board import LAYOUTS, Board
 from handeye_gan.vision.detector import Detection
 from handeye_gan.vision.tags import Target
 
-STATE_IT = "state the layout with --charuco-layout or charuco_layout"
-UNDECIDED = f"the view fits both ChArUco layouts, one square apart; show the whole board once, or {STATE_IT}"
+
+def _advice() -> str:
+    return f"state the layout with {option('charuco_layout')} or charuco_layout"
 
 
 class LayoutVotes:
@@ -43,7 +45,7 @@ class LayoutVotes:
         """For a calibration: one wrong layout in every view shifts the target's origin, and not the camera."""
         if not self._votes and not self._stated:
             self._assumed = LAYOUTS[0]
-            warn(f"no view shows the ChArUco layout, so the target's origin may be one square off; {STATE_IT}")
+            warn(f"no view shows the ChArUco layout, so the target's origin may be one square off; {_advice()}")
 
     def fault(self, layouts: Iterable[str]) -> str:
         """Why a view that fits these layouts cannot be used, if it cannot."""
@@ -57,7 +59,9 @@ class LayoutVotes:
             return (
                 f"the markers are not in the {self.layout} ChArUco layout of the other views; is there a second board?"
             )
-        return UNDECIDED if len(layouts) > 1 else f"the views show both ChArUco layouts; {STATE_IT}"
+        if len(layouts) > 1:
+            return f"the view fits both ChArUco layouts, one square apart; show the whole board once, or {_advice()}"
+        return f"the views show both ChArUco layouts; {_advice()}"
 
     def settled(self, detection: Detection) -> Detection:
         if fault := self.fault(detection.readings):

@@ -3,6 +3,7 @@
 import argparse
 import json
 import struct
+from contextvars import copy_context
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.io import savemat
 from scipy.spatial.transform import Rotation
 
 from handeye_gan.cli.table_options import add_table_arguments, table_options_from
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, options_are_flags
 from handeye_gan.geometry import se3
 from handeye_gan.io import matlab
 from handeye_gan.io.folders import read_file_or_folder
@@ -138,6 +139,17 @@ def test_a_whole_array_comes_first_and_the_others_are_named(tmp_path):
     assert_allclose(read(path, warnings=warnings).as_matrices(), ROBOT, atol=1e-9)
     assert "--robot-key rvec" in warnings[0]
     assert_allclose(read(path, key="rvec").as_matrices(), CAMERA, atol=1e-9)
+
+
+def test_a_cell_file_and_python_are_told_keys_in_place_of_flags(tmp_path):
+    path = saved(tmp_path / "a.npz", {"a": ROBOT, "b": ROBOT})
+    options = TableOptions.parse("", "robot_format")
+    context = copy_context()
+    context.run(options_are_flags.set, False)
+    with pytest.raises(InputError, match="`robot_key` a, `robot_key` b"):
+        context.run(read_table, path, options)
+    with pytest.raises(InputError, match="--robot-key a, --robot-key b"):
+        read_table(path, options)
 
 
 def arguments(name, T, is_vector=False, shape=(3,)):

@@ -118,7 +118,7 @@ def test_format_flags():
     parser = argparse.ArgumentParser()
     add_table_arguments(parser)
     args = parser.parse_args(["--robot-format", "MM, deg,rpy", "--camera-format", "furlong"])
-    assert table_options_from(args, "robot") == TableOptions("mm", "deg", rotation="rpy", flag="--robot-format")
+    assert table_options_from(args, "robot") == TableOptions("mm", "deg", rotation="rpy", name="robot_format")
     with pytest.raises(InputError, match="--camera-format does not know 'furlong'"):
         table_options_from(args, "camera")
     with pytest.raises(InputError, match="both m and mm"):

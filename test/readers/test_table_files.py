@@ -103,7 +103,7 @@ def test_both_streams_in_one_file(tmp_path, capsys, name):
 def test_candidates_are_listed_and_picked_by_key_within_the_size_limit(tmp_path, monkeypatch):
     np.savez_compressed(path := tmp_path / "a.npz", first=H, second=C, blank=np.zeros(50_000))
     with pytest.raises(InputError, match="--robot-key first, --robot-key second"):
-        read_table(path, TableOptions(flag="--robot-format"))
+        read_table(path, TableOptions(name="robot_format"))
     np.testing.assert_allclose(read_table(path, TableOptions(key="second")).as_matrices(), C, atol=1e-9)
     monkeypatch.setattr(arrays, "LIMIT_BYTES", 100_000)
     with pytest.raises(InputError, match="unpacks to"):

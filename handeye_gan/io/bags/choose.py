@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
+from handeye_gan.errors import option
 from handeye_gan.geometry.frame_names import FLANGE, NOT_THE_ARM
 from handeye_gan.geometry.tf_tree import ChainFollower
 from handeye_gan.io.bags import codec
@@ -133,7 +134,7 @@ def choose_robot(survey: Survey, options: BagOptions) -> Source:
     if is_unnamed and source.parent in survey.tree.frames():
         raise survey.refuse(
             f"{source.topic} does not say which frame its poses are of",
-            [f"{robot_flags(source)} --effector-frame FRAME"],
+            [f"{robot_flags(source)} {option('effector_frame')} FRAME"],
         )
     return source
 
@@ -146,7 +147,8 @@ def choose_camera(survey: Survey, options: BagOptions, robot: Source) -> Source:
     likely = [source for source in likely if source.topic not in survey.franka_states]
     # A chain through the robot would only repeat the calibration that is already in the bag.
     avoid = (robot.parent, robot.child or options.effector_frame)
-    has_images = survey.topics(codec.IMAGE, codec.COMPRESSED_IMAGE)
-    advice = "; to find the board in the bag's images, pass --board and --square" if has_images else ""
+    advice = ""
+    if {codec.IMAGE, codec.COMPRESSED_IMAGE}.intersection(survey.types.values()):
+        advice = f"; to find the board in the bag's images, pass {option('board')} and {option('square')}"
     guesses = list(_tf_detections(survey, options).values())
     return _choose(survey, "camera", wanted, guesses, likely, avoid, camera_flags, advice)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from handeye_gan.errors import option
 from handeye_gan.geometry import panda
 from handeye_gan.geometry.chain import ArmStream, Chain
 from handeye_gan.geometry.se3 import Array
@@ -33,7 +34,9 @@ class FrankaStream(TopicStream):
         clues = source.parent, options.base_frame, options.effector_frame, *(bases if len(bases) == 1 else [])
         prefix = franka.prefix_of(survey.franka_states[source.topic], clues)
         if prefix is None and not self._urdf:
-            survey.bag.warn(f"{self._where} does not name the arm, so it is taken for a Panda; --urdf names it")
+            survey.bag.warn(
+                f"{self._where} does not name the arm, so it is taken for a Panda; {option('urdf')} names it"
+            )
         self._prefix = "panda_" if prefix is None else prefix
         self._flange = f"{self._prefix}link8"
         # A result needs a parent that the bag's tree has, and the message names none.
@@ -81,7 +84,7 @@ class FrankaStream(TopicStream):
         if len(chain.joints) != JOINTS:
             raise self.survey.refuse(
                 f"{self.source.topic} has {JOINTS} joints, and {urdf.path} {len(chain.joints)} from {base!r} to "
-                f"{effector!r}; name the arm's own ends with --base-frame and --effector-frame"
+                f"{effector!r}; name the arm's own ends with {option('base_frame')} and {option('effector_frame')}"
             )
         return chain
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
@@ -63,7 +63,9 @@ class ImageStream(TopicStream):
     def __init__(self, survey: Survey, options: BagOptions) -> None:
         topic = _image_topic(survey, options)
         if options.board is None:
-            raise InputError(f"finding the board in {topic} needs its size: pass --board and --square")
+            raise InputError(
+                f"finding the board in {topic} needs its size: pass {option('board')} and {option('square')}"
+            )
         self.info_topic = _info_topic(survey, options, topic)
         super().__init__(survey, Source(survey.image_frames[topic], "", topic))
         self.topics.add(self.info_topic)
@@ -78,7 +80,9 @@ class ImageStream(TopicStream):
         self._votes, self._views = LayoutVotes(options.board), list[_View]()
         self._lenses: dict[str, Intrinsics] = {}
         if "_rect" in topic and not options.rectified and any(self._info.d):
-            survey.bag.warn(f"{topic} is read as raw, with lens distortion; if it is rectified, pass --rectified")
+            survey.bag.warn(
+                f"{topic} is read as raw, with lens distortion; if it is rectified, pass {option('rectified')}"
+            )
 
     def take(self, message: Message) -> None:
         content = self.survey.bag.decoded(message, codec.as_object)

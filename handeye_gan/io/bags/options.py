@@ -6,6 +6,8 @@ import shlex
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from handeye_gan.errors import option
+
 if TYPE_CHECKING:
     from handeye_gan.io.urdf import Urdf
     from handeye_gan.vision.tags import Target
@@ -41,7 +43,7 @@ class BagOptions:
 def as_flags(**options: str) -> str:
     """Options as they are typed in a shell. Empty ones are left out."""
     return " ".join(
-        f"--{name.replace('_', '-')}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+        f"{option(name)}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
         for name, value in options.items()
         if value
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.geometry.tf_tree import TfTree
@@ -29,7 +29,9 @@ class BagRecording:
 def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callable[[str, float], None]) -> BagRecording:
     """Reads the bag twice: for what it holds, then for the poses. `progress` gets a stage's name and its share."""
     if options.camera_topic and options.image_topic:
-        raise InputError("--camera-topic and --image-topic are two sources of the same poses; give one of them")
+        raise InputError(
+            f"{option('camera_topic')} and {option('image_topic')} are two sources of the same poses; give one of them"
+        )
     bag = Bag(path, warn)
     survey = Survey(bag, partial(progress, "scanning the bag"), options.pose_index)
     on_topics: dict[Source, TopicStream]
@@ -61,7 +63,7 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
         on_topics |= {camera: TopicStream(survey, camera)} if camera.topic else {}
         chosen |= {"camera_topic": camera.topic}
         if options.board is not None:
-            bag.warn(f"{bag.path}: --board is not used; the camera's poses come from {camera.topic or 'TF'}")
+            bag.warn(f"{bag.path}: {option('board')} is not used; the camera's poses come from {camera.topic or 'TF'}")
     frames = _frames(survey, options, robot, camera, chosen)
     on_tf = TfStreams(survey, [source for source in (robot, camera) if not source.topic])
 
@@ -93,7 +95,7 @@ def _frames(survey: Survey, options: BagOptions, robot: Source, camera: Source, 
     for role, frame in found.items():
         names.append(getattr(options, f"{role}_frame") or frame)
         if not names[-1] and role != "target":  # the target's name is in no result
-            survey.bag.warn(f"{survey.bag.path} does not name the {role} frame; --{role}-frame does")
+            survey.bag.warn(f"{survey.bag.path} does not name the {role} frame; {option(f'{role}_frame')} does")
     base, effector, camera_frame, target = (name or role for name, role in zip(names, found, strict=True))
     tree = _with_urdf(survey.tree, options, camera_frame)
     return Frames.in_tree(tree, base, effector, camera_frame, target, options.child_frame)

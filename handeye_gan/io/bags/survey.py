@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry.tf_tree import Edge, TfTree, is_pose
 from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.bag import Bag, TimeOrder
@@ -70,15 +70,12 @@ class Survey:
             tree.add(edge, static=True)
         return tree
 
-    def topics(self, *types: str) -> list[str]:
-        return sorted(topic for topic, type_name in self.types.items() if type_name in types)
-
     def edges(self, message: Message) -> list[Edge]:
         edges = self.bag.decoded(message, partial(codec.as_edges, index=self.pose_index))
         if edges == [] and self.pose_index < 0 and codec.as_object(message).poses:
             self.bag.warn(
                 f"{self.bag.path}: skipped the PoseArrays of several poses on {message.channel.topic}; "
-                "--pose-index picks one"
+                f"{option('pose_index')} picks one"
             )
         return edges or []
 

@@ -40,7 +40,7 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(_bare(cell)))
 
 
-def number(cell: str, decimal: str, stated: bool = False) -> float:
+def number(cell: str, decimal: str, stated: bool = False, flag: str = "") -> float:
     """NaN for a missing value. `decimal` is the table's usual mark, and `stated` says that the user gave it."""
     if is_missing(cell) or _bare(cell).lstrip("+-") in ("inf", "infinity"):
         return math.nan
@@ -53,7 +53,9 @@ def number(cell: str, decimal: str, stated: bool = False) -> float:
     if not grouped:
         raise ValueError("is not a number")
     if plain and not stated:
-        raise ValueError("has the other decimal mark or a thousands separator; {flag} decimal-point or decimal-comma")
+        raise ValueError(
+            f"has the other decimal mark or a thousands separator; pass {flag} decimal-point or decimal-comma"
+        )
     return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry.angles import EULER
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "inch": 0.0254}
@@ -26,7 +26,7 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Each setting overrides the file; an empty one leaves it to the file. `flag` is named in messages."""
+    """Each setting overrides the file; an empty one leaves it to the file."""
 
     length: str = ""
     angle: str = ""
@@ -34,29 +34,34 @@ class TableOptions:
     rotation: str = ""
     decimal: str = ""
     columns: tuple[str, ...] = ()
-    flag: str = "--format"
+    name: str = "format"  # of the option that gave the settings, such as robot_format
     key: str = ""  # picks one of several arrays in a file
     side: str = ""  # "robot" or "camera", where one file holds both
     direction: str = ""  # "inverse" inverts every pose; "as-written" overrules a name such as base2gripper
 
+    @property
+    def flag(self) -> str:
+        """Returns the option's name as a message gives it."""
+        return option(self.name)
+
     @classmethod
-    def parse(cls, text: str, flag: str = "--format") -> "TableOptions":
+    def parse(cls, text: str, name: str = "format") -> "TableOptions":
         """From words such as `mm,deg,rpy`. Any other words name the columns, in order."""
+        name = name.strip("-`").replace("-", "_")  # it may be spelt as in a message
         settings: dict[str, str] = {}
         columns = []
         for word in re.findall(r"[^,\s]+", text.replace("µ", "u").replace("μ", "u")):
-            word = (
-                word if set(word.lower()) <= set("xyz") and len(word) == 3 else word.lower()
-            )  # an order's case counts
+            if not re.fullmatch("[xyzXYZ]{3}", word):  # an Euler order's case counts
+                word = word.lower()
             kind = next((kind for kind, words in _WORDS.items() if word in words), None)
             if kind is None:
                 columns.append(word)
             elif settings.setdefault(kind, word) != word:
-                raise InputError(f"{flag} has both {settings[kind]} and {word}; give one of them")
+                raise InputError(f"{option(name)} has both {settings[kind]} and {word}; give one of them")
         if 0 < len(columns) < LEAST_COLUMNS:
             known = "; ".join(", ".join(w for w in words if EULER.get(w) != w) for words in _WORDS.values())
             raise InputError(
-                f"{flag} does not know {columns[0]!r}. It takes {known}; an Euler order such as XYZ; "
+                f"{option(name)} does not know {columns[0]!r}. It takes {known}; an Euler order such as XYZ; "
                 "or a name for every column, as in t,_,x,y,z,qx,qy,qz,qw"
             )
-        return cls(columns=tuple(columns), flag=flag, **settings)
+        return cls(columns=tuple(columns), name=name, **settings)

@@ -93,7 +93,7 @@ def _with_clock(layout: Layout, dialect: Dialect) -> Layout:
 class _Parser:
     def __init__(self, path: Path, dialect: Dialect, layout: Layout, options: TableOptions) -> None:
         self.path, self.dialect, self.layout, self.options = path, dialect, layout, options
-        self.columns = layout.columns
+        self.columns, self._flag = layout.columns, options.flag
         self.decimal = DECIMALS.get(options.decimal, dialect.decimal)
         self.text_lines: list[int] = []
         self.cut_line = 0
@@ -147,13 +147,12 @@ class _Parser:
         for k, cell in enumerate(stamp + pose):
             try:
                 if k >= len(stamp) or not layout.is_clock:
-                    values.append(cells.number(cell, self.decimal, bool(self.options.decimal)))
+                    values.append(cells.number(cell, self.decimal, bool(self.options.decimal), self._flag))
                 else:
                     values.append(0.0 if k else cells.clock_s(" ".join(stamp)))
             except ValueError as error:
-                cause = str(error).replace("{flag}", f"pass {self.options.flag}")
                 where = f"{self.path}, line {number}, column {self.columns[k] + 1}"
-                raise InputError(f"{where}: {cell.strip()[:60]!r} {cause}") from error
+                raise InputError(f"{where}: {cell.strip()[:60]!r} {error}") from error
         return values
 
     def block(self, first: int, lines: list[str], is_last: bool) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.io.arrays import Arrays, read_arrays, read_nested
 from handeye_gan.io.tables.candidates import Candidate, Candidates, as_regrouped, as_stored
 from handeye_gan.io.tables.layout import FOUR_AXES
@@ -82,7 +82,7 @@ def _chosen(path: Path, found: list[str], options: TableOptions, warn: Callable[
 
 
 def _key_flag(options: TableOptions) -> str:
-    return options.flag.replace("-format", "-key")
+    return option(options.name.replace("format", "key"))
 
 
 def _choices(keys: Iterable[str], options: TableOptions) -> str:
