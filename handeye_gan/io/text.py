@@ -47,7 +47,7 @@ def first_bytes(path: Path | str, limit_bytes: int, count: int = 4096) -> bytes:
         if size > limit_bytes:
             raise InputError(f"{path} holds {size / 1e6:,.1f} MB; the limit is {limit_bytes / 1e6:,g} MB")
         with path.open("rb") as file:
-            return file.read(count)
+            return file.read(min(count, size))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
 

@@ -7,7 +7,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.tf_tree import Edge
-from handeye_gan.io.bags import BagOptions, codec, raw_messages, read_bag
+from handeye_gan.io.bags import BagOptions, codec, read_bag
+from handeye_gan.io.bags.bag import Bag, TimeOrder
 from handeye_gan.io.bags.writer import BagWriter
 
 START_S = 1_700_000_000
@@ -101,5 +102,12 @@ def write_ros1(path, messages, compression=""):
 
 
 def messages_of(path, topics=None):
-    warnings = []
-    return list(raw_messages(path, topics, warnings.append)), warnings
+    """Returns each message's topic, type, receive time and CDR bytes in order of time, and the warnings."""
+    warnings, order, messages = [], TimeOrder(), []
+    bag = Bag(path, warnings.append)
+    for message in bag.messages():
+        is_wanted = topics is None or message.channel.topic in topics
+        if is_wanted and (data := bag.decoded(message, codec.as_cdr)) is not None:
+            order.note(message)
+            messages.append(message._replace(data=data))
+    return [(channel.topic, codec.ros2_type(channel), *rest) for channel, *rest in order.sorted(messages)], warnings

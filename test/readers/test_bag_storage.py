@@ -14,8 +14,8 @@ from mcap.reader import make_reader
 from mcap.writer import CompressionType, Writer
 
 from handeye_gan.errors import InputError
-from handeye_gan.io.bags import is_bag, raw_messages, records
-from handeye_gan.io.bags.bag import TimeOrder
+from handeye_gan.io.bags import is_bag, records
+from handeye_gan.io.bags.bag import Bag, TimeOrder
 from handeye_gan.io.bags.writer import BagWriter
 
 FILES = ["plain.mcap", "zstd.mcap", "lz4.mcap", "plain.db3", "plain.bag", "bz2.bag", "lz4.bag"]
@@ -188,7 +188,10 @@ def test_a_large_bag_is_streamed(tmp_path):
     path = write_rig(tmp_path / "bag", 400, lambda bag, t: bag.image("/image", START_S + t, "camera", gray))
     tracemalloc.start()
     try:
-        count, peak = sum(1 for _ in raw_messages(path)), tracemalloc.get_traced_memory()[1]
+        bag, order = Bag(path, pytest.fail), TimeOrder()
+        for message in bag.messages():
+            order.note(message)
+        count, peak = sum(1 for _ in order.sorted(bag.messages())), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert count == 801 and peak < 400 * gray.nbytes / 3

@@ -31,7 +31,7 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.tf_tree import HISTORY, Edge
 from handeye_gan.io.bags import BagOptions, codec, read_bag
-from handeye_gan.io.bags.writer import BagWriter
+from handeye_gan.io.bags.writer import BagWriter, _header, _new
 
 
 def offered(path, **options):
@@ -45,8 +45,12 @@ def offered(path, **options):
 
 
 def write_poses(bag, t):
-    bag.pose("/current_pose", START_S + t, "panda_link0", T_base_effector(t))
-    bag.pose("/detector/pose", START_S + t, OPTICAL, T_camera_target(t))
+    streams = ("/current_pose", "panda_link0", T_base_effector(t)), ("/detector/pose", OPTICAL, T_camera_target(t))
+    for topic, frame, T in streams:
+        row = se3.as_xyz_xyzw(T)
+        xyz, xyzw = _new("geometry_msgs/Point", *row[:3]), _new("geometry_msgs/Quaternion", *row[3:])
+        pose = _new("geometry_msgs/Pose", xyz, xyzw)
+        bag._write(topic, START_S + t, _new("geometry_msgs/PoseStamped", _header(START_S + t, frame), pose))
 
 
 @pytest.mark.parametrize("calibrated_on", ["", "panda_link8", "panda_hand", "panda_link0"])

@@ -1,8 +1,7 @@
 """ROS 2 and ROS 1 bags, read without ROS."""
 
-from handeye_gan.io.bags.bag import raw_messages
 from handeye_gan.io.bags.files import is_bag
 from handeye_gan.io.bags.options import BagOptions
 from handeye_gan.io.bags.recording import BagRecording, read_bag
 
-__all__ = ["BagOptions", "BagRecording", "is_bag", "raw_messages", "read_bag"]
+__all__ = ["BagOptions", "BagRecording", "is_bag", "read_bag"]

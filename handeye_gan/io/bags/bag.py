@@ -1,9 +1,8 @@
 """A bag's messages, across its files and in order of time."""
 
 import heapq
-import logging
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
@@ -13,7 +12,6 @@ from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.files import find_files, read_file
 from handeye_gan.io.bags.records import Message, Warn
 
-_LOG = logging.getLogger(__name__).warning
 _Decoded = TypeVar("_Decoded")
 
 
@@ -91,23 +89,3 @@ class TimeOrder:
             heapq.heappush(waiting, (message.received_ns, index, message))
         while waiting:
             yield heapq.heappop(waiting)[2]
-
-
-def raw_messages(
-    path: Path | str, topics: Collection[str] | None = None, warn: Warn = _LOG
-) -> Iterator[tuple[str, str, int, bytes]]:
-    """Topic, type name, receive time in ns and CDR bytes, in order of time. ROS 1 messages are converted."""
-    bag, order = Bag(path, warn), TimeOrder()
-
-    def wanted() -> Iterator[Message]:
-        return (message for message in bag.messages() if topics is None or message.channel.topic in topics)
-
-    def converted() -> Iterator[Message]:
-        for message in wanted():
-            if (data := bag.decoded(message, codec.as_cdr)) is not None:
-                yield message._replace(data=data)
-
-    for message in converted():
-        order.note(message)
-    for channel, received_ns, data in order.sorted(converted()):
-        yield channel.topic, codec.ros2_type(channel), received_ns, data

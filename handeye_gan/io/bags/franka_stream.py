@@ -29,7 +29,7 @@ class FrankaStream(TopicStream):
     def __init__(self, survey: Survey, source: Source, options: BagOptions) -> None:
         super().__init__(survey, source)
         self._angles, self._urdf = array("d"), options.urdf
-        self._where, frames = f"{survey.bag.path}, {source.topic}", survey.tree.frames()
+        frames = survey.tree.frames()
         bases = [frame for frame in frames if frame.endswith("link0")]
         clues = source.parent, options.base_frame, options.effector_frame, *(bases if len(bases) == 1 else [])
         prefix = franka.prefix_of(survey.franka_states[source.topic], clues)
@@ -39,15 +39,13 @@ class FrankaStream(TopicStream):
             )
         self._prefix = "panda_" if prefix is None else prefix
         self._flange = f"{self._prefix}link8"
+        self._advice = f"pass {as_flags(effector_frame=self._flange)}"
         # A result needs a parent that the bag's tree has, and the message names none.
         self.named = source._replace(child=self._flange) if source.parent in frames else source
         if prefix is not None and source.parent not in frames:  # nothing says where the arm stands on that frame
             self.named = source._replace(parent=f"{prefix}link0")
         if not options.effector_frame and not self.named.child:
-            advice = as_flags(effector_frame=self._flange)
-            survey.bag.warn(
-                f"{self._where}: O_T_EE is the configured tool; for a result that fits a URDF, pass {advice}"
-            )
+            self._warn(f"O_T_EE is the configured tool; for a result that fits a URDF, {self._advice}")
 
     def take(self, message: Message) -> None:
         with suppress(codec.DecodeError, AttributeError, ValueError):  # the survey has reported it
@@ -67,15 +65,14 @@ class FrankaStream(TopicStream):
         if T_flange_effector is not None:
             return ArmStream.of(replace(chain, tip=chain.tip @ T_flange_effector), angles, tools.stamps_s)
         if _ARM_LINK.search(child):
-            self.survey.bag.warn(
-                f"{self._where}: no static transform leads from the flange to {child!r}, so the configured tool "
-                f"gets that name; if they differ, pass {as_flags(effector_frame=self._flange)}"
+            self._warn(
+                f"no static transform leads from the flange to {child!r}, so the configured tool "
+                f"gets that name; if they differ, {self._advice}"
             )
         poses = PoseStream(T_base_link0 @ tools.as_matrices(), tools.stamps_s)
         T_flange_tool = franka.flange_to_tool(tools, angles)
         if T_flange_tool is None:
-            advice = as_flags(effector_frame=self._flange)
-            self.survey.bag.warn(f"{self._where}: the tool changes, so the joints are not checked; pass {advice}")
+            self._warn(f"the tool changes, so the joints are not checked; {self._advice}")
             return poses
         return ArmStream(poses, replace(chain, tip=chain.tip @ T_flange_tool), angles)
 

@@ -112,10 +112,10 @@ class ImageStream(TopicStream):
         if len(self._lenses) < 2:
             self._lenses.setdefault(str(intrinsics.as_dict()), intrinsics)
 
-    def _add_views(self, where: str) -> list[Array]:
+    def _add_views(self) -> list[Array]:
         """Only now can every view have its say on the ChArUco layout. Returns the pixels of those that were added."""
         if any("" not in view.readings for view in self._views):
-            self._votes.assume_if_unseen(lambda text: self.survey.bag.warn(f"{where}: {text}"))
+            self._votes.assume_if_unseen(self._warn)
         layout, pixels = self._votes.layout, []
         for view in self._views:
             if reading := view.readings.get("") or view.readings.get(layout):
@@ -126,22 +126,21 @@ class ImageStream(TopicStream):
         return pixels
 
     def stream(self, parent: str, child: str) -> PoseStream:
-        where = f"{self.survey.bag.path}, {self.source.topic}"
-        pixels = self._add_views(where)
+        pixels = self._add_views()
         stream = super().stream(parent, child)
         if self._unusable:
-            fault = f"{where}: {self._unusable} of {self._images} image(s) cannot be used: {self._first_fault}"
+            fault = f"{self._where}: {self._unusable} of {self._images} image(s) cannot be used: {self._first_fault}"
             if self._unusable == self._images:
                 raise InputError(fault)
             self.survey.bag.warn(fault)
         if not len(stream):
             advice = "".join(f": {text}" for text, _ in self._advice.most_common(1))
-            raise InputError(f"{where}: none of the {self._images} image(s) gives a pose{advice}")
+            raise InputError(f"{self._where}: none of the {self._images} image(s) gives a pose{advice}")
         if 2 * len(stream) < self._images:
-            self.survey.bag.warn(f"{where}: the board is in only {len(stream)} of {self._images} images")
+            self._warn(f"the board is in only {len(stream)} of {self._images} images")
         if len(self._lenses) > 1 or self.source.parent not in ("", parent):
             cause = "the CameraInfo changes" if len(self._lenses) > 1 else f"{parent!r} is not the images' frame"
-            self.survey.bag.warn(f"{where}: {cause}, so the lens is not checked")
+            self._warn(f"{cause}, so the lens is not checked")
             return stream
         optics = Optics(self._detector.board.points, next(iter(self._lenses.values())))
         return CornerStream(stream, optics, np.array(pixels)[self.order()])

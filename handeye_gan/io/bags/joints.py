@@ -12,20 +12,19 @@ from handeye_gan.io.bags.records import Message
 from handeye_gan.io.bags.streams import TopicStream
 from handeye_gan.io.bags.survey import Source, Survey
 from handeye_gan.io.tables.joints import arm_stream
+from handeye_gan.io.urdf import Urdf
 
 
-def has_arm(survey: Survey, options: BagOptions) -> bool:
-    """Whether a JointState holds all the joints of the URDF's arm."""
-    assert options.urdf
-    chain = options.urdf.chain(*options.urdf.ends(options.base_frame, options.effector_frame))
-    wanted = {name for name, _, _ in options.urdf.drivers(chain)}
+def has_arm(survey: Survey, urdf: Urdf, options: BagOptions) -> bool:
+    """Returns whether a JointState holds all the joints of the URDF's arm."""
+    chain = urdf.chain(*urdf.ends(options.base_frame, options.effector_frame))
+    wanted = {name for name, _, _ in urdf.drivers(chain)}
     return any(wanted <= names for names in survey.joint_names.values())
 
 
 class JointStream(TopicStream):
-    def __init__(self, survey: Survey, options: BagOptions) -> None:
-        assert options.urdf
-        self._urdf, ends = options.urdf, options.urdf.ends(options.base_frame, options.effector_frame)
+    def __init__(self, survey: Survey, urdf: Urdf, options: BagOptions) -> None:
+        self._urdf, ends = urdf, urdf.ends(options.base_frame, options.effector_frame)
         self._chain = self._urdf.chain(*ends)
         self._names = [name for name, _, _ in self._urdf.drivers(self._chain)]
         topics = {topic: names for topic, names in survey.joint_names.items() if options.robot_topic in ("", topic)}

@@ -37,8 +37,8 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
     on_topics: dict[Source, TopicStream]
     has_joint_states = survey.joint_names and options.robot_topic in ("", *survey.joint_names)
     # Beside a Franka's state, the only JointState may be the gripper's.
-    if options.urdf and has_joint_states and (not survey.franka_states or has_arm(survey, options)):
-        joints = JointStream(survey, options)
+    if options.urdf and has_joint_states and (not survey.franka_states or has_arm(survey, options.urdf, options)):
+        joints = JointStream(survey, options.urdf, options)
         robot, on_topics = joints.source, {joints.source: joints}
     else:
         if options.urdf:

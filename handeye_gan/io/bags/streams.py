@@ -71,6 +71,10 @@ class TopicStream:
         self.topics = {source.topic}
         self._rows = array("d")
         self._unstamped = 0
+        self._where = f"{survey.bag.path}, {source.topic}"
+
+    def _warn(self, text: str) -> None:
+        self.survey.bag.warn(f"{self._where}: {text}")
 
     def take(self, message: Message) -> None:
         for edge in self.survey.edges(message):

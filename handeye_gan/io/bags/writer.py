@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 
 from handeye_gan.errors import InputError
-from handeye_gan.geometry import se3
+from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import Edge
 from handeye_gan.io.bags import codec
-
-if TYPE_CHECKING:
-    from handeye_gan.geometry.lens import Intrinsics
 
 
 def _qos(topic: str) -> Qos:
@@ -69,12 +66,6 @@ class BagWriter:
     def tf(self, time_s: float, edges: list[Edge], static: bool = False) -> None:
         message = _new("tf2_msgs/TFMessage", [_transform(edge) for edge in edges])
         self._write("/tf_static" if static else "/tf", time_s, message)
-
-    def pose(self, topic: str, time_s: float, frame: str, T: Array) -> None:
-        row = se3.as_xyz_xyzw(T)
-        xyz, xyzw = _new("geometry_msgs/Point", *row[:3]), _new("geometry_msgs/Quaternion", *row[3:])
-        pose = _new("geometry_msgs/Pose", xyz, xyzw)
-        self._write(topic, time_s, _new("geometry_msgs/PoseStamped", _header(time_s, frame), pose))
 
     def image(self, topic: str, time_s: float, frame: str, gray: Array, stamp_s: float | None = None) -> None:
         if gray.ndim != 2 or gray.dtype != np.uint8:
