@@ -1,1 +1,1 @@
-"""AX = XB on motion sets, one file for each method."""
+"""The methods that solve AX = XB on sets of motions, and the GAN on poses."""

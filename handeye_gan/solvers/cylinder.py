@@ -1,4 +1,4 @@
-"""The search that `kl` and `frobenius` share, over every X(φ, s) that maps one mean onto the other."""
+"""Ackerman, Cheng and Chirikjian's two methods, which search every X(φ, s) that maps one mean onto the other."""
 
 from collections.abc import Callable
 
@@ -8,10 +8,30 @@ from scipy.optimize import minimize_scalar
 from handeye_gan.errors import MethodError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.solvers.interface import Estimate, Progress, require_motions
 from handeye_gan.solvers.moments import Moments
 
 
-def minimise(a: Moments, b: Moments, residual: Callable[[Array], Array]) -> Array:
+def solve_frobenius(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
+    """Returns the X with the least Frobenius distance between the covariances, as in their section 3.1."""
+    require_motions(A, B, 4)
+    a, b = Moments.logarithmic(A), Moments.logarithmic(B)
+    X = _minimise(a, b, lambda X: se3.adjoint(se3.inverse(X)) @ a.covariance - b.covariance @ se3.adjoint(X).T)
+    return [Estimate(X, "frobenius")]
+
+
+def solve_kl(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
+    """Returns the X with the least KL divergence between two Gaussians on SE(3), as in their section 3.2."""
+    require_motions(A, B, 7)
+    a, b = Moments.logarithmic(A), Moments.logarithmic(B)
+    if max(np.linalg.cond(a.covariance), np.linalg.cond(b.covariance)) > 1e13:
+        raise MethodError("it inverts the covariance, so the motions must scatter in all six directions")
+    # tr(Σ_A⁻¹ Ad Σ_B Adᵀ) is the squared norm of L_A⁻¹ Ad L_B.
+    left, right = np.linalg.inv(np.linalg.cholesky(a.covariance)), np.linalg.cholesky(b.covariance)
+    return [Estimate(_minimise(a, b, lambda X: left @ se3.adjoint(X) @ right), "kl")]
+
+
+def _minimise(a: Moments, b: Moments, residual: Callable[[Array], Array]) -> Array:
     """The X with the least squared `residual(X)`, a matrix that must be linear in X's translation."""
     frame_a, frame_b = _axis_frame(a.screw()), _axis_frame(b.screw())
 

@@ -25,11 +25,15 @@ def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effo
     """The GAN alone: all starts compete, and the best few train on. `effort` scales the number of steps."""
     require_motions(A, B, 7)
     contest, polish = (replace(full, steps=math.ceil(effort * full.steps)) for full in (CONTEST, POLISH))
-    origins, trainer = _trainer(A, B, untrained_starts(A, B, STARTS, rng), rng)
+    starts = untrained_starts(A, B, STARTS, rng)
+    generator = Conjugation(A, B, starts)
+    trainer = Trainer(generator, len(A), generator.real, HIDDEN, rng)
     _, quality = trainer.train(contest, progress)
     best = np.argsort(-quality)[:4]
     trainer.keep(best)
-    return _ranked([origins[k] for k in best], *trainer.train(polish, progress))
+    averaged, quality = trainer.train(polish, progress)
+    X = se3.nearest_pose(averaged)
+    return [Estimate(X[k], starts[best[k]].origin, float(quality[k])) for k in np.argsort(-quality)]
 
 
 def untrained_starts(A: Array, B: Array, count: int, rng: np.random.Generator) -> list[Estimate]:
@@ -40,35 +44,22 @@ def untrained_starts(A: Array, B: Array, count: int, rng: np.random.Generator) -
     mean_a, mean_b = A.mean(0), B.mean(0)
     lever = mean_a[:3, :3] - np.eye(3)
     normal = lever.T @ lever
-    t = (
-        (R @ mean_b[:3, 3] - mean_a[:3, 3])
-        @ lever
-        @ np.linalg.inv(normal + (1e-3 + 1e-2 * np.trace(normal)) * np.eye(3))
-    )
+    damped = normal + (1e-3 + 1e-2 * np.trace(normal)) * np.eye(3)
+    t = (R @ mean_b[:3, 3] - mean_a[:3, 3]) @ lever @ np.linalg.inv(damped)
     return [Estimate(X, "moments" if k < 4 else "random") for k, X in enumerate(se3.from_parts(R, t))]
 
 
-def _trainer(A: Array, B: Array, starts: list[Estimate], rng: np.random.Generator) -> tuple[list[str], Trainer]:
-    real = entries(B)
-    mean, whiten = whitening(real[:, :12], FLOOR)
-    features = np.r_[whiten, [-mean @ whiten]]
-    generator = _Conjugation(A, real, features, np.array([start.X for start in starts]))
-    return [start.origin for start in starts], Trainer(generator, len(A), real @ features, HIDDEN, rng)
-
-
-def _ranked(origins: list[str], averaged: Array, quality: Array) -> list[Estimate]:
-    X = se3.nearest_pose(averaged)
-    return [Estimate(X[k], origins[k], float(quality[k])) for k in np.argsort(-quality)]
-
-
-class _Conjugation:
+class Conjugation:
     """The generator X⁻¹AX. It is linear in A, so with the whitening it is one matrix product."""
 
-    def __init__(self, A: Array, real: Array, features: Array, X: Array) -> None:
-        self.state, self._features = X, features
+    def __init__(self, A: Array, B: Array, starts: list[Estimate]) -> None:
+        self.state, real = np.array([start.X for start in starts]), entries(B)
+        mean, whiten = whitening(real[:, :12], FLOOR)
+        self._features = np.r_[whiten, [-mean @ whiten]]
+        self.real = real @ self._features
         self._inputs = torch.tensor(entries(A), dtype=torch.float32)
         on_left, on_right = step_derivatives()
-        self._slopes = (on_right - on_left) @ features
+        self._slopes = (on_right - on_left) @ self._features
         self._directions = unit_directions((real[:: 1 + len(real) // 2000] @ self._slopes).reshape(6, -1))
 
     def generate(self, rows: Tensor) -> tuple[Tensor, Tensor]:

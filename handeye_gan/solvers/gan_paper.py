@@ -1,6 +1,7 @@
 """Hong and Ha's GAN as their section IV describes it, one start after another."""
 
 import math
+from operator import attrgetter
 
 import numpy as np
 import torch
@@ -28,14 +29,14 @@ def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effo
     scale = _position_scale(A.mean(0), B.mean(0))
     normalised = [torch.tensor(se3.from_parts(M[:, :3, :3], M[:, :3, 3] / scale), dtype=torch.float32) for M in (A, B)]
     estimates: list[Estimate] = []
-    qualities: list[float] = []
-    while len(estimates) < STARTS and max(qualities, default=0) < ENOUGH_QUALITY:
+    for _ in range(STARTS):
         with torch.random.fork_rng([]):  # dropout draws from the global generator
             torch.manual_seed(int(rng.integers(2**31)))
             X, quality = _train(normalised[0], normalised[1], se3.random_rotations(rng, 1)[0], steps, progress)
         estimates.append(Estimate(se3.from_parts(X[:3, :3], X[:3, 3] * scale), "random", quality))
-        qualities.append(quality)
-    return [estimates[k] for k in np.argsort(qualities)[::-1]]
+        if quality >= ENOUGH_QUALITY:
+            break
+    return sorted(estimates, key=attrgetter("quality"), reverse=True)
 
 
 def _position_scale(mean_a: Array, mean_b: Array) -> float:

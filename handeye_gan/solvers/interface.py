@@ -45,8 +45,15 @@ def require_motions(A: Array, B: Array, least: int, *, paired: bool = False, rig
             raise MethodError(f"the motions {name} turn about one axis or none, which leaves X undetermined")
 
 
-def with_translation(R_X: Array, A: Array, B: Array) -> Array:
-    """X from its rotation and paired motions: least squares on (R_A − I) t = R_X t_B − t_A."""
-    left = (A[:, :3, :3] - np.eye(3)).reshape(-1, 3)
-    right = (B[:, :3, 3] @ R_X.T - A[:, :3, 3]).ravel()
-    return se3.from_parts(R_X, np.linalg.lstsq(left, right, rcond=None)[0])
+def with_translation(R_X: Array, A: Array, B: Array, damping: Array | float = 0.0) -> Array:
+    """Returns X from its rotation and paired motions (..., k, 4, 4), by solving (R_A − I) t = R_X t_B − t_A."""
+    left = (A[..., :3, :3] - np.eye(3)).reshape(*R_X.shape[:-2], -1, 3)
+    right = B[..., :3, 3] @ R_X.swapaxes(-1, -2) - A[..., :3, 3]
+    return se3.from_parts(R_X, least_squares(left, right, damping))
+
+
+def least_squares(left: Array, right: Array, damping: Array | float) -> Array:
+    """Returns the damped least-squares solution of each system. `np.linalg.lstsq` takes only one at a time."""
+    transposed = left.swapaxes(-1, -2)
+    normal = transposed @ left + np.multiply.outer(damping, np.eye(left.shape[-1]))
+    return np.linalg.solve(normal, transposed @ right.reshape(*left.shape[:-1], 1))[..., 0]

@@ -12,10 +12,19 @@ from handeye_gan.errors import InputError
 if TYPE_CHECKING:
     from handeye_gan.solvers.interface import Method
 
-METHODS = ("gan", "gan-paper", "batch", "new-batch", "kl", "frobenius", "kronecker", "park")
+_FUNCTIONS = {
+    "gan": ("gan", "solve"),
+    "gan-paper": ("gan_paper", "solve"),
+    "batch": ("moments", "solve_batch"),
+    "new-batch": ("moments", "solve_new_batch"),
+    "kl": ("cylinder", "solve_kl"),
+    "frobenius": ("cylinder", "solve_frobenius"),
+    "kronecker": ("kronecker", "solve"),
+    "park": ("park", "solve"),
+}
+METHODS = tuple(_FUNCTIONS)
 PAIRED = ("kronecker", "park")
 NEED_FORWARD_MOTIONS = ("batch", "new-batch", "kl", "frobenius")
-
 
 _loads_s: dict[str, float] = {}
 
@@ -28,7 +37,8 @@ def loading_s() -> float:
 def load(name: str) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
-    return _imported(name.replace("-", "_"), name).solve
+    module, function = _FUNCTIONS[name]
+    return getattr(_imported(module, name), function)
 
 
 def preload(name: str) -> None:

@@ -1,4 +1,4 @@
-"""Means and covariances of motion sets, and the X that match them."""
+"""Means and covariances of motion sets, and the two batch methods that match them."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,10 @@ import numpy as np
 from handeye_gan.errors import MethodError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.solvers.interface import Estimate, Progress, require_motions
+
+# The four rotations that keep each principal axis on its line: none, and a half turn about each.
+AXIS_FLIPS = np.array([np.diag(signs) for signs in ([1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1])], float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +52,28 @@ class Moments:
         return twist
 
 
+def solve_batch(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
+    """Returns X by Ackerman and Chirikjian's batch method, which matches the log-means and covariances."""
+    require_motions(A, B, 4)
+    return [Estimate(_matching_solution(Moments.logarithmic(A), Moments.logarithmic(B)), "batch")]
+
+
+def solve_new_batch(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
+    """Returns X by Ma, Li and Chirikjian's first-order method, which is `batch` about the arithmetic mean."""
+    require_motions(A, B, 4)
+    return [Estimate(_matching_solution(Moments.first_order(A), Moments.first_order(B)), "new-batch")]
+
+
 def covariance_solutions(a: Moments, b: Moments) -> Array:
     """The four X, (4, 4, 4), whose rotations align the principal axes of the two covariances."""
     (_, Q_A), (_, Q_B) = np.linalg.eigh(a.covariance[:3, :3]), np.linalg.eigh(b.covariance[:3, :3])
-    signs = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) * np.sign(np.linalg.det(Q_A @ Q_B))
-    R = (Q_A * signs[:, None]) @ Q_B.T
+    R = Q_A @ AXIS_FLIPS @ Q_B.T * np.sign(np.linalg.det(Q_A @ Q_B))
     Rt = R.swapaxes(1, 2)
     skew = np.linalg.pinv(Rt @ a.covariance[:3, :3] @ R) @ (b.covariance[:3, 3:] - Rt @ a.covariance[:3, 3:] @ R)
     return se3.from_parts(R, se3.apply(R, se3.vee(skew)))
 
 
-def matching_solution(a: Moments, b: Moments) -> Array:
+def _matching_solution(a: Moments, b: Moments) -> Array:
     """Of the four, the X that also aligns the axes of the two means."""
     for moments in (a, b):
         variances = np.linalg.eigvalsh(moments.covariance[:3, :3])

@@ -5,7 +5,7 @@ import numpy as np
 from handeye_gan.errors import MethodError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.solvers.interface import Estimate, Progress, require_motions
+from handeye_gan.solvers.interface import Estimate, Progress, least_squares, require_motions, with_translation
 
 ONE_AXIS = 2e-3  # a second axis with under 5% of the first one's turning is lost in the noise
 DAMPING = 1e-6  # keeps the offset along a single axis, which nothing shows, at zero
@@ -16,12 +16,12 @@ def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> l
     require_motions(A, B, 2, paired=True)
     alpha, beta = se3.rotation_log(A[:, :3, :3]), se3.rotation_log(B[:, :3, :3])
     # Near a half turn, noise decides the sign of an axis.
-    signed = np.linalg.norm(alpha, axis=1) < 3.0
+    signed = np.linalg.norm(alpha, axis=1) < se3.NEAR_HALF_TURN_RAD
     correlation = alpha[signed].T @ beta[signed]
     singular = np.linalg.svd(correlation, compute_uv=False)
     if singular[1] <= 1e-8 * singular[0]:
         raise MethodError("it cannot use half turns, and the other motions share an axis; add some about another axis")
-    return [Estimate(_closed_form(A, B, correlation, is_planar=np.array(False)), "park")]
+    return [Estimate(with_translation(se3.nearest_rotation(correlation), A, B, NEGLIGIBLE_DAMPING), "park")]
 
 
 def solve_sets(A: Array, B: Array) -> Array:
@@ -29,26 +29,19 @@ def solve_sets(A: Array, B: Array) -> Array:
     # sin(angle)·axis has no sign trouble near a half turn.
     correlation = se3.vee(A[..., :3, :3]).swapaxes(-1, -2) @ se3.vee(B[..., :3, :3])
     singular = np.linalg.svd(correlation, compute_uv=False)
-    return _closed_form(A, B, correlation, is_planar=singular[..., 1] < ONE_AXIS * singular[..., 0])
-
-
-def _closed_form(A: Array, B: Array, correlation: Array, is_planar: Array) -> Array:
-    """The rotation that best aligns the motions' axes, then least squares on (R_A − I) t = R t_B − t_A."""
-    R, t_A, t_B = se3.nearest_rotation(correlation), A[..., :3, 3], B[..., :3, 3]
-    left = (A[..., :3, :3] - np.eye(3)).reshape(*R.shape[:-2], -1, 3)
-    damping = np.where(is_planar, DAMPING, NEGLIGIBLE_DAMPING)
+    R, is_planar = se3.nearest_rotation(correlation), singular[..., 1] < ONE_AXIS * singular[..., 0]
     if is_planar.any():
-        # The turn about a common axis shows only in the translations, which are linear in its cosine and sine.
-        axis, shifts = np.linalg.svd(correlation)[0][..., None, :, 0], t_B @ R.swapaxes(-1, -2)
-        along = axis * (shifts * axis).sum(-1, keepdims=True)
-        turning = np.stack([along - shifts, -np.cross(axis, shifts)], -1).reshape(*left.shape[:-1], 2)
-        unknowns = _least_squares(np.concatenate([left, turning], -1), along - t_A, np.array(DAMPING))
-        angle = is_planar * np.arctan2(unknowns[..., 4], unknowns[..., 3])
-        R = se3.rotation_exp(axis[..., 0, :] * angle[..., None]) @ R
-    return se3.from_parts(R, _least_squares(left, t_B @ R.swapaxes(-1, -2) - t_A, damping))
+        R = _turned_about_axis(R, A, B, correlation, is_planar)
+    return with_translation(R, A, B, np.where(is_planar, DAMPING, NEGLIGIBLE_DAMPING))
 
 
-def _least_squares(left: Array, right: Array, damping: Array) -> Array:
-    transposed = left.swapaxes(-1, -2)
-    normal = transposed @ left + damping[..., None, None] * np.eye(left.shape[-1])
-    return np.linalg.solve(normal, transposed @ right.reshape(*left.shape[:-1], 1))[..., 0]
+def _turned_about_axis(R: Array, A: Array, B: Array, correlation: Array, is_planar: Array) -> Array:
+    """Returns R with the turn about a planar set's common axis, which shows only in the translations."""
+    # They are linear in the turn's cosine and sine, which join X's translation as unknowns.
+    left = (A[..., :3, :3] - np.eye(3)).reshape(*R.shape[:-2], -1, 3)
+    axis, shifts = np.linalg.svd(correlation)[0][..., None, :, 0], B[..., :3, 3] @ R.swapaxes(-1, -2)
+    along = axis * (shifts * axis).sum(-1, keepdims=True)
+    turning = np.stack([along - shifts, -np.cross(axis, shifts)], -1).reshape(*left.shape[:-1], 2)
+    unknowns = least_squares(np.concatenate([left, turning], -1), along - A[..., :3, 3], DAMPING)
+    angle = is_planar * np.arctan2(unknowns[..., 4], unknowns[..., 3])
+    return se3.rotation_exp(axis[..., 0, :] * angle[..., None]) @ R

@@ -36,7 +36,7 @@ class Round(NamedTuple):
     stages: tuple[Stage, ...]
 
 
-# Much noise lets a start travel far, and only little tells the right one from its rivals.
+# Much noise lets a start travel far, and only little tells the right one from the wrong ones.
 QUICK = Round(
     whole_set_starts=32,
     regions=0,
@@ -65,26 +65,27 @@ CONTEST = (
 
 def solve(H: Array, C: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
     """The GAN alone: every round, and then a contest among their best."""
-    finalists = [estimate for each in ROUNDS for estimate in one_round(H, C, each, rng, progress)]
-    return train(H, C, finalists, CONTEST, progress)
+    generator, finalists = PoseGenerator(H, C), []
+    for plan in ROUNDS:
+        finalists += train(generator, untrained_starts(H, C, plan, rng), plan.stages, progress)
+    return train(generator, finalists, CONTEST, progress)
 
 
 def one_round(H: Array, C: Array, plan: Round, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
     """Starts for a caller that verifies them."""
-    return train(H, C, untrained_starts(H, C, plan, rng), plan.stages, progress)
+    return train(PoseGenerator(H, C), untrained_starts(H, C, plan, rng), plan.stages, progress)
 
 
 def untrained_starts(H: Array, C: Array, plan: Round, rng: np.random.Generator) -> list[Estimate]:
-    H, C = H[:ROBOT_SAMPLE], C[:CAMERA_SAMPLE]
-    of_whole_sets = pose_starts.from_whole_sets(H, C, plan.whole_set_starts, rng)
-    return of_whole_sets + pose_starts.from_regions(H, C, plan.regions, rng)
+    return pose_starts.draw(H[:ROBOT_SAMPLE], C[:CAMERA_SAMPLE], plan.whole_set_starts, plan.regions, rng)
 
 
 def train(
-    H: Array, C: Array, starts: Sequence[Estimate], stages: Sequence[Stage], progress: Progress
+    generator: PoseGenerator, starts: Sequence[Estimate], stages: Sequence[Stage], progress: Progress
 ) -> list[Estimate]:
     """The last stage's distinct results, the best first. Q is their fakes' mean probability of being real."""
-    generator, ranking = PoseGenerator(H, C, starts), list(range(len(starts)))
+    generator.restart(starts)
+    ranking = list(range(len(starts)))
     for number, stage in enumerate(stages):
         progress("GAN", number / len(stages))
         generator.keep(ranking[: stage.starts])

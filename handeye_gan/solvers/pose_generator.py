@@ -26,14 +26,9 @@ class PoseGenerator:
     It works between the principal frames of the two sets, so that nothing depends on where their origins lie.
     """
 
-    def __init__(self, H: Array, C: Array, starts: Sequence[Estimate]) -> None:
-        self._origins = [start.origin for start in starts]
+    def __init__(self, H: Array, C: Array) -> None:
         T_target_camera = se3.inverse(C)
         self._robot, self._camera = robot, camera = PrincipalFrames.of(H), PrincipalFrames.of(T_target_camera)
-        X, Y = np.array([start.X for start in starts]), np.array([start.Y for start in starts])
-        self._left = se3.inverse(robot.T_parent_mean) @ Y @ camera.T_parent_mean
-        self._right = se3.inverse(X @ camera.T_body_pivot) @ robot.T_body_pivot
-        self._velocity = np.zeros((len(starts), 12))  # a step on the left, and one on the right
         self._inputs, real = entries(camera.centred(T_target_camera)), robot.centred(H)
         usual = entries(without_far(real))
         self._to_features = _whitening(usual)
@@ -42,6 +37,13 @@ class PoseGenerator:
         self._slope_products = np.einsum("kaf,lbf->abkl", self._slopes, self._slopes).reshape(13 * 13, 12 * 12)
         (metric,) = self._metric(usual.T @ usual / len(usual))
         self._damping = DAMPING * metric + RIDGE * np.diag(np.diag(metric))
+
+    def restart(self, starts: Sequence[Estimate]) -> None:
+        self._origins = [start.origin for start in starts]
+        X, Y = np.array([start.X for start in starts]), np.array([start.Y for start in starts])
+        self._left = se3.inverse(self._robot.T_parent_mean) @ Y @ self._camera.T_parent_mean
+        self._right = se3.inverse(X @ self._camera.T_body_pivot) @ self._robot.T_body_pivot
+        self._velocity = np.zeros((len(starts), 12))  # a step on the left, and one on the right
 
     def keep(self, starts: list[int]) -> None:
         """Drop every other start."""

@@ -8,31 +8,28 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import embed
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.solvers.interface import Estimate
+from handeye_gan.solvers.moments import AXIS_FLIPS
 from handeye_gan.solvers.principal_frames import PrincipalFrames
 
 REGION_SHARES = 0.1, 0.6  # of the robot's poses. For more, the whole set's mean is near enough
 LEAST_REGION = 3  # poses, for turns about two axes
 
-_AXIS_SIGNS = np.array([np.diag(signs) for signs in ([1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1])], float)
 
+def draw(H: Array, C: Array, whole_set_starts: int, regions: int, rng: np.random.Generator) -> list[Estimate]:
+    """Returns starts for the whole sets, and four for each random region, in case the camera saw no more than that.
 
-def from_whole_sets(H: Array, C: Array, count: int, rng: np.random.Generator) -> list[Estimate]:
-    """The four that align the principal axes, and random rotations about the pivot for the rest."""
+    Of the former, four align the principal axes, and the rest are random rotations about the pivot.
+    """
     robot, camera = PrincipalFrames.of(H), PrincipalFrames.of(se3.inverse(C))
-    random = se3.random_rotations(rng, count - len(_AXIS_SIGNS))
-    return _aligned(robot, camera, _AXIS_SIGNS, "moments") + _aligned(robot, camera, random, "random")
-
-
-def from_regions(H: Array, C: Array, regions: int, rng: np.random.Generator) -> list[Estimate]:
-    """Four for each random region of the robot's poses, in case the camera saw no more than that."""
-    camera, starts = PrincipalFrames.of(se3.inverse(C)), []
+    random = se3.random_rotations(rng, whole_set_starts - len(AXIS_FLIPS))
+    starts = _aligned(robot, camera, AXIS_FLIPS, "moments") + _aligned(robot, camera, random, "random")
     # Near poses can have far inverses, and which of the two follows the hand depends on the mounting.
     as_points = [embed(poses) for poses in (H, se3.inverse(H))]
     for points in islice(cycle(as_points), regions):
         size = max(LEAST_REGION, int(len(H) * rng.uniform(*REGION_SHARES)))
         around_a_pose = _nearest(points, points[rng.integers(len(H))], size)
         region = _nearest(points, points[around_a_pose].mean(0), size)  # that pose may lie at the rim of a cluster
-        starts += _aligned(PrincipalFrames.of(H[region]), camera, _AXIS_SIGNS, "region")
+        starts += _aligned(PrincipalFrames.of(H[region]), camera, AXIS_FLIPS, "region")
     return starts
 
 

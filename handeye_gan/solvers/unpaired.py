@@ -9,6 +9,7 @@ from torch import Tensor
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import numbers
 from handeye_gan.solvers.adversarial import Schedule, Trainer, unit_directions, whitening
 from handeye_gan.solvers.interface import silent
 
@@ -43,10 +44,7 @@ def estimate_parameters(
 
 
 def _rows(name: str, given: ArrayLike, least: int) -> Array:
-    try:
-        values = np.asarray(given, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from error
+    values = numbers(given, name)
     if values.ndim == 0 or len(values) < least or not values.size or not np.isfinite(values).all():
         raise InputError(f"{name} must hold at least {least} row(s) of finite numbers; its shape is {values.shape}")
     return values

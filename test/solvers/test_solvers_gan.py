@@ -6,6 +6,7 @@ from solvers.motion_sets import assert_near, exact, run, shuffled
 from handeye_gan.errors import Cancelled
 from handeye_gan.geometry import se3
 from handeye_gan.solvers import gan, gan_paper
+from handeye_gan.solvers.adversarial import Trainer
 from handeye_gan.solvers.interface import silent
 
 BRIEF = [("gan", 0.02), ("gan-paper", 0.002)]
@@ -29,9 +30,11 @@ def test_training_alone_finds_x_from_a_random_start_in_any_unit(unit):
     for T in (A, B, X):
         T[..., :3, 3] *= unit
     rng = np.random.default_rng(0)
-    origins, trainer = gan._trainer(A, shuffled(B), gan.untrained_starts(A, B, gan.STARTS, rng), rng)
-    estimates = gan._ranked(origins, *trainer.train(gan.CONTEST, silent))
-    assert_near(X, next(found.X for found in estimates if found.origin == "random"), 5, 30 * unit)
+    starts = gan.untrained_starts(A, B, gan.STARTS, rng)
+    generator = gan.Conjugation(A, shuffled(B), starts)
+    averaged, quality = Trainer(generator, len(A), generator.real, gan.HIDDEN, rng).train(gan.CONTEST, silent)
+    best = next(k for k in np.argsort(-quality) if starts[k].origin == "random")
+    assert_near(X, se3.nearest_pose(averaged[best]), 5, 30 * unit)
 
 
 def test_gan_paper_approaches_x_in_few_steps(monkeypatch):

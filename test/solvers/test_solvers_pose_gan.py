@@ -16,6 +16,7 @@ from handeye_gan.solvers import pose_gan, pose_starts
 from handeye_gan.solvers.entries import entries, product_matrices
 from handeye_gan.solvers.interface import Estimate, silent
 from handeye_gan.solvers.partial_discriminator import PartialDiscriminator
+from handeye_gan.solvers.pose_generator import PoseGenerator
 
 
 def sets(rig, robot_s=(0, 40), camera_s=(0, 40), outliers=0.0, count=350):
@@ -39,7 +40,7 @@ def test_a_product_of_poses_is_one_matrix_on_the_middle_ones_entries(left, middl
 @given(poses, poses)
 def test_one_of_the_moment_starts_is_exact_whatever_x_and_y_are(X, Y):
     H = se3.from_rotvec_xyz(np.random.default_rng(0).uniform(-1, 1, (50, 6)) * [0.9, 0.7, 0.5, 0.1, 0.1, 0.1])
-    starts = pose_starts.from_whole_sets(H, se3.inverse(H @ X) @ Y, 4, np.random.default_rng(0))
+    starts = pose_starts.draw(H, se3.inverse(H @ X) @ Y, 4, 0, np.random.default_rng(0))
     nearest = min(starts, key=lambda start: se3.distance(start.X, X)[0])
     assert_near(X, nearest.X, 1e-3, 1e-3)
     assert_near(Y, nearest.Y, 1e-3, 1e-3)
@@ -102,7 +103,7 @@ def test_training_finds_x_and_y_from_a_start_that_is_far_off():
     H, C = sets(rig)
     X = rig.X @ se3.from_rotvec_xyz([0, 0, 0.7, 0.05, 0, 0])
     start = Estimate(X, "given", Y=se3.median(H[:300] @ X @ C))
-    assert_near(rig.X, pose_gan.train(H, C, [start], pose_gan.QUICK.stages, silent)[0].X, 1, 10)
+    assert_near(rig.X, pose_gan.train(PoseGenerator(H, C), [start], pose_gan.QUICK.stages, silent)[0].X, 1, 10)
 
 
 @pytest.mark.parametrize("frame", ["base", "hand", "target", "camera"])
