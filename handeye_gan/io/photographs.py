@@ -18,8 +18,8 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, numbers
 from handeye_gan.io.intrinsics import LensSource, read_intrinsics
 from handeye_gan.solvers.interface import Progress
-from handeye_gan.vision.corners import NOT_FOUND, Sighting
-from handeye_gan.vision.detector import Detection, Detector
+from handeye_gan.vision.corners import Sighting
+from handeye_gan.vision.detector import NOT_FOUND, Detection, Detector
 from handeye_gan.vision.images import gray_from_array, gray_from_file
 from handeye_gan.vision.layout import settled_together
 from handeye_gan.vision.tags import Target
@@ -65,10 +65,8 @@ def detect_all(
     def detect(file: Photograph) -> Detection:
         gray = _gray(file)
         if gray.shape != first_size:
-            sizes = ("{1}x{0}".format(*shape) for shape in (gray.shape, first_size))
-            raise InputError(
-                f"{file} is {next(sizes)}, but {files[0].name} is {next(sizes)}; all images must have one size"
-            )
+            size, first = (f"{width}x{height}" for height, width in (gray.shape, first_size))
+            raise InputError(f"{file} is {size}, but {files[0].name} is {first}; all images must have one size")
         try:
             return detector.detect(gray, lens)
         except InputError as error:
@@ -118,7 +116,7 @@ def read_corners(views: Sequence[Any], target: Target, lens: Intrinsics, warn: C
             raise InputError(f"view {k} has corners outside the {lens.width}x{lens.height} image of `intrinsics`")
         is_pose = len(ids) >= LEAST_CORNERS
         sighting = Sighting(ids, pixels[ids], np.zeros(len(ids)))
-        detections.append(detector.pose(sighting, lens) if is_pose else Detection(None, NOT_FOUND))
+        detections.append(detector.pose(sighting, lens) if is_pose else NOT_FOUND)
     names = [f"view {k}" for k in range(len(views))]
     return _corner_stream(detections, names, detector, Optics(target.points, lens), warn)
 

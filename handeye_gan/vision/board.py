@@ -30,6 +30,12 @@ def dictionary_name(text: str) -> str:
     return "DICT_" + text.strip().upper().removeprefix("DICT_")
 
 
+def dictionary_size(name: str) -> int:
+    if name not in MARKER_COUNTS:
+        raise InputError(f"the dictionary is {name[:40]!r}; expected one of {', '.join(MARKER_COUNTS)}")
+    return MARKER_COUNTS[name]
+
+
 @dataclass(frozen=True)
 class Board:
     """A checkerboard of `columns` by `rows` inner corners, or a ChArUco board if `marker_m` is positive."""
@@ -72,15 +78,13 @@ class Board:
                 f"the marker length is {self.marker_m:g}; expected {MIN_MARKER_SHARE * self.square_m:g} to "
                 f"{MAX_MARKER_SHARE * self.square_m:g} metres for this square, or 0 for a plain checkerboard"
             )
-        if self.dictionary not in MARKER_COUNTS:
-            raise InputError(f"the dictionary is {self.dictionary[:40]!r}; expected one of {', '.join(MARKER_COUNTS)}")
+        available = dictionary_size(self.dictionary)
         if self.layout not in ("", *LAYOUTS):
             raise InputError(f"the ChArUco layout is {self.layout[:40]!r}; expected {' or '.join(LAYOUTS)}")
-        needed = (self.columns + 1) * (self.rows + 1) // 2
-        if needed > MARKER_COUNTS[self.dictionary]:
+        if self.marker_count > available:
             raise InputError(
-                f"a {self.size} ChArUco board needs {needed} markers, but {self.dictionary} holds "
-                f"{MARKER_COUNTS[self.dictionary]}; choose a larger dictionary"
+                f"a {self.size} ChArUco board needs {self.marker_count} markers, but {self.dictionary} holds "
+                f"{available}; choose a larger dictionary"
             )
 
     @property
@@ -90,6 +94,10 @@ class Board:
     @property
     def is_charuco(self) -> bool:
         return self.marker_m != 0
+
+    @property
+    def marker_count(self) -> int:
+        return (self.columns + 1) * (self.rows + 1) // 2
 
     @property
     def has_two_layouts(self) -> bool:

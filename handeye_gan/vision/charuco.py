@@ -8,8 +8,8 @@ import numpy as np
 
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.board import LAYOUTS, Board
-from handeye_gan.vision.corners import NOT_FOUND, Sighting
-from handeye_gan.vision.markers import CROWDED, SPARE_TILES, MarkerReader, is_crowded
+from handeye_gan.vision.corners import Search, Sighting
+from handeye_gan.vision.markers import CROWDED, SPARE_TILES, MarkerReader, is_crowded, sides_px
 from handeye_gan.vision.pattern import squares
 
 _CLOCKWISE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
@@ -20,34 +20,31 @@ class CharucoFinder:
         self._board, self._reader = board, MarkerReader(board.dictionary)
         layouts = LAYOUTS if board.has_two_layouts else ("",)
         self._places = {layout: squares(board, dark=False, layout=layout) for layout in layouts}
-        self._count = (board.columns + 1) * (board.rows + 1) // 2
+        self._count = board.marker_count
 
-    def find(self, gray: Array) -> dict[str, Sighting] | str:
-        """Every corner that lies between two markers that were read, under each layout that fits best.
-
-        Or the reason why there is none. A board that has only one layout gets the key "".
-        """
+    def find(self, gray: Array) -> Search:
+        """Returns every corner that lies between two markers that were read, under each layout that fits best."""
         if is_crowded(gray, SPARE_TILES + 4 * self._count):
             return CROWDED
         ids, quads = self._reader.read(gray)
         # An id that is seen twice may belong to another board.
         ours = (ids < self._count) & ((ids[:, None] == ids).sum(1) == 1)
         if ours.sum() < 2:
-            return NOT_FOUND
+            return Search({})
         sightings = {layout: self._between(places[ids[ours]], quads[ours]) for layout, places in self._places.items()}
         most = max(len(sighting.ids) for sighting in sightings.values())
         if not most:
-            return f"read {len(ids)} markers, but none lie side by side as on a {self._board.size} ChArUco board"
-        return {layout: sighting for layout, sighting in sightings.items() if len(sighting.ids) == most}
+            fault = f"read {len(ids)} markers, but none lie side by side as on a {self._board.size} ChArUco board"
+            return Search({}, fault)
+        return Search({layout: sighting for layout, sighting in sightings.items() if len(sighting.ids) == most})
 
     def _between(self, places: Array, quads: Array) -> Sighting:
         board, share = self._board, self._board.marker_m / self._board.square_m
         # Each marker predicts the four corners of its square.
         middle = quads.mean(1, keepdims=True)
         predicted = (middle + (quads - middle) / share).reshape(-1, 2)
-        sides = np.linalg.norm(quads - np.roll(quads, 1, axis=1), axis=-1).max(1)
         areas = np.array([cv2.contourArea(quad) for quad in quads.astype(np.float32)])
-        square_px = np.repeat(areas / sides / share, 4)
+        square_px = np.repeat(areas / sides_px(quads).max(1) / share, 4)
         x, y = (places[:, None] + _CLOCKWISE).reshape(-1, 2).T
         inner = np.flatnonzero((x >= 0) & (y >= 0) & (x < board.columns) & (y < board.rows))
         ids = y * board.columns + x

@@ -1,4 +1,4 @@
-"""A checkerboard's corners, by growing a grid through the image's saddles.
+"""A checkerboard's corners, by growing a grid through the saddles of the image's brightness.
 
 cv2.findChessboardCorners can take seconds on a cluttered frame. Here the work is bounded whatever the image shows.
 """
@@ -6,13 +6,19 @@ cv2.findChessboardCorners can take seconds on a cluttered frame. Here the work i
 from collections import deque
 from collections.abc import Iterator
 
+import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.board import Board
-from handeye_gan.vision.corners import NOT_FOUND, Sighting
-from handeye_gan.vision.saddles import find_saddles, sample
+from handeye_gan.vision.corners import Search, Sighting
+
+_MAX_PEAKS = 6000
+_SMOOTHING_PX = 1.4
+_MIN_RESPONSE = 6.0  # a sharp crossing with about 10 gray levels between its squares
+_RING_PX = 3.5
+_RING = np.exp(2j * np.pi * np.arange(16) / 16)
 
 _NEIGHBOURS = 12
 _MAX_SEEDS = 20
@@ -26,22 +32,22 @@ class CheckerboardFinder:
     def __init__(self, board: Board) -> None:
         self._board = board
 
-    def find(self, gray: Array) -> Sighting | str:
+    def find(self, gray: Array) -> Search:
         """The whole board, or the reason why not."""
         board = self._board
         largest: tuple[int, ...] = (0, 0)
-        points, polarity = find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
+        points, polarity = _find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
         for grid, seen in _Lattice(points, polarity, _SPARE_STEPS + board.columns + board.rows).grids():
             shades = _shades(gray, grid)
             if not _alternates(shades):
                 continue
             if sorted(seen.shape) == sorted((board.rows, board.columns)):
-                return self._labelled(gray, grid, seen)
+                return Search({"": self._labelled(gray, grid, seen)})
             largest = max(largest, seen.shape, key=np.prod)
         if np.prod(largest) < 12:
-            return NOT_FOUND
+            return Search({})
         columns, rows = sorted(largest, reverse=board.columns > board.rows)
-        return f"found {columns}x{rows} inner corners instead of {board.size}"
+        return Search({}, f"found {columns}x{rows} inner corners instead of {board.size}")
 
     def _labelled(self, gray: Array, grid: Array, seen: Array) -> Sighting:
         if _cross(grid[0, 1] - grid[0, 0], grid[1, 0] - grid[0, 0]) < 0:  # z must point away from the camera
@@ -51,9 +57,8 @@ class CheckerboardFinder:
             # Where the colours leave a choice, x points to the image's right.
             turned = np.rot90(grid, turns)
             shades = _shades(gray, turned)
-            return bool((shades - shades.mean()).ravel() @ _signs(shades).ravel() < 0), (turned[0, -1] - turned[0, 0])[
-                0
-            ]
+            starts_dark = (shades - shades.mean()).ravel() @ _signs(shades).ravel() < 0
+            return bool(starts_dark), turned[0, -1, 0] - turned[0, 0, 0]
 
         shape = (self._board.rows, self._board.columns)
         turns = max((k for k in range(4) if np.rot90(seen, k).shape == shape), key=preference)
@@ -70,7 +75,7 @@ def _cross(a: Array, b: Array) -> Array:
 
 def _shades(gray: Array, grid: Array) -> Array:
     """The brightness in the middle of each square."""
-    return sample(gray, (grid[:-1, :-1] + grid[1:, :-1] + grid[:-1, 1:] + grid[1:, 1:]) / 4).astype(float)
+    return _sample(gray, (grid[:-1, :-1] + grid[1:, :-1] + grid[:-1, 1:] + grid[1:, 1:]) / 4).astype(float)
 
 
 def _signs(shades: Array) -> Array:
@@ -149,3 +154,34 @@ class _Lattice:
             grid, polarity, index = np.rot90(grid), np.rot90(polarity), np.rot90(index)
             open_sides.rotate()
         return grid, index
+
+
+def _sample(image: Array, points: Array) -> Array:
+    """Interpolated brightness at (n, m, 2) points."""
+    return cv2.remap(image, points.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _find_saddles(gray: Array, limit: int) -> tuple[Array, Array]:
+    """(n, 2) pixels, strongest first, and (n,) complex polarities, which are opposite at neighbouring corners."""
+    smooth = cv2.GaussianBlur(gray.astype(np.float32), (9, 9), _SMOOTHING_PX)
+    xx, yy, xy = (cv2.Sobel(smooth, cv2.CV_32F, *order) for order in ((2, 0), (0, 2), (1, 1)))
+    response = xy * xy - xx * yy
+    peaks = np.flatnonzero((response >= cv2.dilate(response, np.ones((5, 5), np.uint8))) & (response > _MIN_RESPONSE))
+    peaks = peaks[np.argsort(-response.ravel()[peaks], kind="stable")[:_MAX_PEAKS]]
+    y, x = np.divmod(peaks, gray.shape[1])
+    inside = (x > 2) & (y > 2) & (x < gray.shape[1] - 3) & (y < gray.shape[0] - 3)
+    y, x = y[inside], x[inside]
+    if not len(x):
+        return np.zeros((0, 2)), np.zeros(0, complex)
+
+    # One Newton step to where the gradient vanishes. Sobel's second derivatives are four times too large.
+    gx, gy = 2 * (smooth[y, x + 1] - smooth[y, x - 1]), 2 * (smooth[y + 1, x] - smooth[y - 1, x])
+    step = np.stack([yy[y, x] * gx - xy[y, x] * gy, xx[y, x] * gy - xy[y, x] * gx], -1) / response[y, x, None]
+    points = np.stack([x, y], -1) + np.clip(step, -2, 2)
+
+    # Around a crossing, opposite points match. Around an edge, an L or a T they do not.
+    ring = _sample(smooth, points[:, None] + _RING_PX * np.stack([_RING.real, _RING.imag], -1))
+    polarity = (ring * _RING**2).mean(1)
+    mismatch = np.sqrt(((ring[:, :8] - ring[:, 8:]) ** 2).mean(1))
+    crossing = (mismatch < abs(polarity)) & (abs(step).max(1) < 1.5)
+    return points[crossing][:limit], polarity[crossing][:limit]

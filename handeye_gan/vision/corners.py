@@ -7,8 +7,6 @@ import numpy as np
 
 from handeye_gan.geometry.se3 import Array
 
-NOT_FOUND = "no board found"
-
 _MIN_WINDOW_PX, _MAX_WINDOW_PX = 2, 9
 _UNTIL_STILL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 0.003)
 
@@ -21,6 +19,13 @@ class Sighting(NamedTuple):
     def enlarged(self, factor: int) -> "Sighting":
         """In the image that was shrunk by this factor."""
         return Sighting(self.ids, (self.pixels + 0.5) * factor - 0.5, self.clearance_px * factor)
+
+
+class Search(NamedTuple):
+    """What a finder saw of its target. It holds neither sightings nor a fault if there was no trace of one."""
+
+    sightings: dict[str, Sighting]  # by ChArUco layout, or under "" for a target that has only one
+    fault: str = ""  # why what was seen gives no sighting
 
 
 def refine(gray: Array, sighting: Sighting, coarseness: int) -> Sighting:

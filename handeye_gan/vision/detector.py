@@ -11,7 +11,7 @@ from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.charuco import CharucoFinder
 from handeye_gan.vision.checkerboard import CheckerboardFinder
-from handeye_gan.vision.corners import NOT_FOUND, Sighting, refine
+from handeye_gan.vision.corners import Sighting, refine
 from handeye_gan.vision.pnp import is_ambiguous, planar_fits
 from handeye_gan.vision.tag_finders import GridFinder, MarkerFinder, along_edges
 from handeye_gan.vision.tags import AprilGrid, Marker, Target
@@ -37,12 +37,13 @@ class Detection:
     guess: Array | None = None  # the likelier pose, also where only a calibration could confirm it
     sighting: Sighting | None = None
     layout: str = ""  # of a ChArUco board, if the view fits only one
-    rivals: dict[str, "Detection"] = field(default_factory=dict)  # by layout, if it fits both
+    alternatives: dict[str, "Detection"] = field(default_factory=dict)  # by layout, if it fits both
+    is_blank: bool = False  # the image shows no trace of the target
 
     @property
     def readings(self) -> dict[str, "Detection"]:
         """Under each layout that the view fits. Empty where the target has only one."""
-        return self.rivals or ({self.layout: self} if self.layout else {})
+        return self.alternatives or ({self.layout: self} if self.layout else {})
 
     def pixels(self, count: int) -> Array:
         """(count, 2), with NaN for the corners that were not seen."""
@@ -50,6 +51,9 @@ class Detection:
         if self.sighting:
             pixels[self.sighting.ids] = self.sighting.pixels
         return pixels
+
+
+NOT_FOUND = Detection(None, "no board found", is_blank=True)
 
 
 class Detector:
@@ -67,7 +71,7 @@ class Detector:
                 f"the image is {gray.shape[1]}x{gray.shape[0]}, but the camera's calibration is for "
                 f"{intrinsics.width}x{intrinsics.height}; use the calibration of this stream and resolution"
             )
-        first = Detection(None, NOT_FOUND)
+        first = NOT_FOUND
         best, shown = {"": first}, ""
         for factor, image in _sizes(gray):
             readings = self._read(gray, image, factor, intrinsics)
@@ -79,17 +83,17 @@ class Detector:
             if first.T_camera_target is not None and len(first.corners) >= _ENOUGH_SHARE * len(self.board.points):
                 break
         if len(best) > 1 and not shown and first.sighting:
-            return Detection(None, "the view fits both ChArUco layouts", first.corners, first.rms_px, rivals=best)
+            return Detection(None, "the view fits both ChArUco layouts", first.corners, first.rms_px, alternatives=best)
         if shown in best:
             return replace(best[shown], layout=shown)
         return replace(first, layout=next(iter(best)) if len(best) == 1 else "")
 
     def _read(self, gray: Array, shrunken: Array, factor: int, intrinsics: Intrinsics) -> dict[str, Detection]:
         """By ChArUco layout."""
-        found = self._finder.find(shrunken)
-        if isinstance(found, str):
-            return {"": Detection(None, found)}
-        sightings, readings = found if isinstance(found, dict) else {"": found}, {}
+        sightings, fault = self._finder.find(shrunken)
+        if not sightings:
+            return {"": Detection(None, fault) if fault else NOT_FOUND}
+        readings = {}
         for layout, rough in sightings.items():
             if isinstance(self.board, Marker):
                 readings[layout] = self.pose(along_edges(gray, rough.enlarged(factor), intrinsics), intrinsics)
@@ -143,7 +147,7 @@ def _first(readings: dict[str, Detection]) -> Detection:
 
 
 def _merit(detection: Detection) -> tuple[bool, int, bool]:
-    return detection.T_camera_target is not None, len(detection.corners), detection.reason != NOT_FOUND
+    return detection.T_camera_target is not None, len(detection.corners), not detection.is_blank
 
 
 def _sizes(gray: Array) -> Iterator[tuple[int, Array]]:

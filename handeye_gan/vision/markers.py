@@ -8,9 +8,10 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.vision.corners import Search
 
 SPARE_TILES = 500  # beyond the target's own, before the search for markers gets slow
-CROWDED = "too many small tiles to search for markers; use a plainer background"
+CROWDED = Search({}, "too many small tiles to search for markers; use a plainer background")
 
 _WINDOW_PX = 13
 
@@ -29,6 +30,11 @@ def marker_cells(name: str, numbers: Iterable[int]) -> Array:
     dictionary = _dictionary(name)
     draw = getattr(cv2.aruco, "generateImageMarker", None) or cv2.aruco.drawMarker
     return np.array([draw(dictionary, index, dictionary.markerSize + 2) < 128 for index in numbers])
+
+
+def sides_px(quads: Array) -> Array:
+    """Returns the (n, 4) lengths of the sides of (n, 4, 2) quadrilaterals."""
+    return np.linalg.norm(quads - np.roll(quads, 1, axis=1), axis=2)
 
 
 def is_crowded(gray: Array, limit: int) -> bool:

@@ -6,8 +6,8 @@ from scipy.ndimage import map_coordinates
 
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.corners import NOT_FOUND, Sighting
-from handeye_gan.vision.markers import CROWDED, SPARE_TILES, MarkerReader, is_crowded, marker_cells
+from handeye_gan.vision.corners import Search, Sighting
+from handeye_gan.vision.markers import CROWDED, SPARE_TILES, MarkerReader, is_crowded, marker_cells, sides_px
 from handeye_gan.vision.tags import AprilGrid, Marker
 
 THINNINGS_PX = (1, 2)  # the small squares of a grid touch the tags' corners, and thinning the ink parts them
@@ -20,16 +20,15 @@ class MarkerFinder:
     def __init__(self, marker: Marker) -> None:
         self._marker, self._reader = marker, MarkerReader(marker.dictionary)
 
-    def find(self, gray: Array) -> Sighting | str:
+    def find(self, gray: Array) -> Search:
         if is_crowded(gray, SPARE_TILES):
             return CROWDED
         ids, quads = self._reader.read(gray)
         ours = quads[ids == self._marker.number]
         if len(ours) != 1:
             others = f"found the marker(s) {sorted(ids.tolist())[:10]}, and expected one number {self._marker.number}"
-            return others if len(ids) else NOT_FOUND
-        side_px = np.linalg.norm(ours[0] - np.roll(ours[0], 1, 0), axis=1).min()
-        return Sighting(np.arange(4), ours[0], np.full(4, side_px / CELLS))
+            return Search({}, others if len(ids) else "")
+        return Search({"": Sighting(np.arange(4), ours[0], np.full(4, sides_px(ours).min() / CELLS))})
 
 
 def along_edges(gray: Array, sighting: Sighting, lens: Intrinsics) -> Sighting:
@@ -64,22 +63,22 @@ class GridFinder:
         bits = marker_cells(grid.dictionary, range(grid.columns * grid.rows))[:, -2:0:-1, -2:0:-1]
         self._codes = np.pad(bits, ((0, 0), (2, 2), (2, 2)), constant_values=True)
 
-    def find(self, gray: Array) -> Sighting | str:
+    def find(self, gray: Array) -> Search:
         if is_crowded(gray, SPARE_TILES + 8 * len(self._codes)):
             return CROWDED
         found: dict[int, Array] = {}
         for thinning_px in THINNINGS_PX:
             quads = self._reader.outlines(cv2.dilate(gray, np.ones((2 * thinning_px + 1,) * 2, np.uint8)))
-            quads += 1.5 * thinning_px * _unit(quads - quads.mean(1, keepdims=True))
+            outward = quads - quads.mean(1, keepdims=True)
+            quads += 1.5 * thinning_px * (outward / np.linalg.norm(outward, axis=2, keepdims=True))
             found = dict(filter(None, (self._read(gray, quad) for quad in quads))) | found
             if len(found) == len(self._codes):
                 break
         if not found:
-            return NOT_FOUND
+            return Search({})
         ids, quads = np.array(list(found)), np.array(list(found.values()))
-        sides_px = np.linalg.norm(quads - np.roll(quads, 1, 1), axis=2).min(1)
-        clearance_px = np.repeat(sides_px * min(0.2, self._grid.spacing), 4)
-        return Sighting((4 * ids[:, None] + np.arange(4)).ravel(), quads.reshape(-1, 2), clearance_px)
+        clearance_px = np.repeat(sides_px(quads).min(1) * min(0.2, self._grid.spacing), 4)
+        return Search({"": Sighting((4 * ids[:, None] + np.arange(4)).ravel(), quads.reshape(-1, 2), clearance_px)})
 
     def _read(self, gray: Array, quad: Array) -> tuple[int, Array] | None:
         """The tag's id, and its corners from its own top left."""
@@ -90,7 +89,3 @@ class GridFinder:
         wrong = np.array([(np.rot90(dark, turns) != self._codes).sum((1, 2)) for turns in range(4)])
         turns, number = np.unravel_index(wrong.argmin(), wrong.shape)
         return (int(number), np.roll(quad, -turns, 0)) if wrong.min() <= WRONG_BITS else None
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.board import MARKER_COUNTS, MAX_SQUARE_M, MIN_SQUARE_M, Board, dictionary_name
+from handeye_gan.vision.board import MAX_SQUARE_M, MIN_SQUARE_M, Board, dictionary_name, dictionary_size
 
 CLOCKWISE = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]]) / 2  # from a marker's own top left
 
@@ -34,12 +34,9 @@ class Marker:
     def __post_init__(self) -> None:
         _check_side(self.square_m)
         object.__setattr__(self, "dictionary", dictionary_name(self.dictionary))
-        if self.dictionary not in MARKER_COUNTS:
-            raise InputError(f"the dictionary is {self.dictionary[:40]!r}; expected one of {', '.join(MARKER_COUNTS)}")
-        if not 0 <= self.number < MARKER_COUNTS[self.dictionary]:
-            raise InputError(
-                f"the marker's id is {self.number}; {self.dictionary} has 0 to {MARKER_COUNTS[self.dictionary] - 1}"
-            )
+        count = dictionary_size(self.dictionary)
+        if not 0 <= self.number < count:
+            raise InputError(f"the marker's id is {self.number}; {self.dictionary} has 0 to {count - 1}")
 
     @property
     def points(self) -> Array:
@@ -68,14 +65,11 @@ class AprilGrid:
 
     def __post_init__(self) -> None:
         _check_side(self.square_m)
-        if (
-            min(self.columns, self.rows) < 2
-            or self.columns * self.rows > MARKER_COUNTS[self.dictionary]
-            or not 0 < self.spacing <= 1
-        ):
+        most = dictionary_size(self.dictionary)
+        if min(self.columns, self.rows) < 2 or self.columns * self.rows > most or not 0 < self.spacing <= 1:
             raise InputError(
                 f"the grid is {self.columns}x{self.rows} with a spacing of {self.spacing:g}; expected at least 2 tags "
-                f"a side, at most {MARKER_COUNTS[self.dictionary]} in all, and a spacing above 0 and up to 1"
+                f"a side, at most {most} in all, and a spacing above 0 and up to 1"
             )
 
     @property
