@@ -20,9 +20,8 @@ def quaternions(radians: Array, word: str) -> Array:
 
     rows, known = np.full((len(radians), 4), np.nan), np.flatnonzero((abs(radians) < 1e6).all(1))
     for part in np.array_split(known, len(known) // 100_000 + 1) if len(known) else []:
-        turns = (
-            Rotation.from_euler(EULER[word], radians[part]) if word in EULER else Rotation.from_rotvec(radians[part])
-        )
+        angles = radians[part]
+        turns = Rotation.from_euler(EULER[word], angles) if word in EULER else Rotation.from_rotvec(angles)
         rows[part] = turns.as_quat()
     return rows
 
@@ -44,4 +43,5 @@ class AngleStream(PoseStream):
 
 def conventions() -> Iterator[tuple[str, str]]:
     """Each unit and convention once, under its commonest word."""
-    return product(("deg", "rad"), ["rotvec", *{order: word for word, order in reversed(EULER.items())}.values()])
+    first_words = {order: word for word, order in reversed(EULER.items())}
+    return product(("deg", "rad"), ["rotvec", *first_words.values()])

@@ -65,10 +65,8 @@ class Intrinsics:
         else:
             K, D, model = _camera_matrix(numbers("k")), numbers("d"), camera_info.distortion_model
         R = numbers("r") if rectified else np.eye(3)
-        sensor, roi = (
-            cls(int(camera_info.width), int(camera_info.height), K, D, model, R),
-            getattr(camera_info, "roi", None),
-        )
+        sensor = cls(int(camera_info.width), int(camera_info.height), K, D, model, R)
+        roi = getattr(camera_info, "roi", None)
         region = (0, 0, 0, 0) if roi is None else (roi.x_offset, roi.y_offset, roi.width, roi.height)
         return sensor.windowed(region, [getattr(camera_info, f"binning_{axis}", 1) for axis in "xy"])
 

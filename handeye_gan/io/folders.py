@@ -25,11 +25,8 @@ def natural_order(path: Path) -> str:
 def files_in(folder: Path, images: bool) -> list[Path]:
     """The images, or all else, as both may share a folder."""
     try:
-        files = [
-            each
-            for each in folder.iterdir()
-            if not (each.name.startswith(".") or each.name.lower() in _SYSTEM_FILES or each.is_dir())
-        ]
+        visible = [each for each in folder.iterdir() if not each.name.startswith(".")]
+        files = [each for each in visible if each.name.lower() not in _SYSTEM_FILES and not each.is_dir()]
     except OSError as error:
         raise InputError(f"cannot read the folder {folder}: {error.strerror}") from error
     files = [file for file in files if (file.suffix.lower() in IMAGE_SUFFIXES) == images]

@@ -63,12 +63,13 @@ def read_intrinsics(
             fields["d"] = [0.0]
         _check_all_read(fields)
         binning = _binning(fields)
-        region = _region(fields, size and (size[0] * max(1, binning[0]), size[1] * max(1, binning[1])))
-        if size is None or _has(fields, _WIDTH + _HEIGHT):
+        unbinned = size and (size[0] * max(1, binning[0]), size[1] * max(1, binning[1]))
+        region = _region(fields, unbinned)
+        if unbinned is None or _has(fields, _WIDTH + _HEIGHT):
             whole = _intrinsics(fields, rectified)
             _check_region(region, whole)
             return whole.windowed(region, binning)
-        sensor = {"width": size[0] * max(1, binning[0]), "height": size[1] * max(1, binning[1])}
+        sensor = {"width": unbinned[0], "height": unbinned[1]}
         lens = _intrinsics(fields | sensor, rectified).windowed(region, binning)
         return lens if all(region[2:]) else _centred(lens)
     except InputError as error:
@@ -100,12 +101,8 @@ def _check_all_read(fields: Fields) -> None:
                 f"{name} is {str(value)[:40]!r}, which may move the images against the camera matrix. Give a crop as "
                 "roi with x_offset, y_offset, width and height; if the matrix is for the images as they are, remove it"
             )
-    if (
-        "skew" in fields
-        and _has(fields, _K)
-        and _numbers(fields, ("skew",)).any()
-        and not _numbers(fields, _K)[1:2].any()
-    ):
+    has_skew = "skew" in fields and _has(fields, _K) and _numbers(fields, ("skew",)).any()
+    if has_skew and not _numbers(fields, _K)[1:2].any():
         raise InputError("skew is not zero, but the camera matrix holds none; write it there, as its second number")
 
 
@@ -124,9 +121,8 @@ def _region(fields: Fields, size: tuple[int, int] | None) -> list[int]:
         return [0] * 4
     try:
         if isinstance(given, dict):
-            roi = {
-                {"w": "width", "h": "height"}.get(key := plain(str(name)), key): each for name, each in given.items()
-            }
+            roi = {plain(str(name)): value for name, value in given.items()}
+            roi = {{"w": "width", "h": "height"}.get(key, key): value for key, value in roi.items()}
         else:
             roi = dict(zip(_RECT, _numbers(fields, ("roi",)).tolist(), strict=False))
         if _has(roi, _ROI[:2]):

@@ -16,11 +16,10 @@ def target_from(
         raise InputError("a ChArUco layout needs a ChArUco board: give its size and its markers' side too")
     if aprilgrid:
         return read_aprilgrid(aprilgrid)
+    dictionary = dictionary or DEFAULT_DICTIONARY
     if board and square_m:
-        return Board.parse(board, square_m, marker_m, dictionary or DEFAULT_DICTIONARY, layout)
-    return (
-        Marker(marker_m, dictionary or DEFAULT_DICTIONARY, marker_id) if marker_m and not (board or square_m) else None
-    )
+        return Board.parse(board, square_m, marker_m, dictionary, layout)
+    return Marker(marker_m, dictionary, marker_id) if marker_m and not (board or square_m) else None
 
 
 def read_aprilgrid(path: str) -> AprilGrid:
@@ -31,10 +30,8 @@ def read_aprilgrid(path: str) -> AprilGrid:
     values = []
     for key, kinds in (("tagCols", [int]), ("tagRows", [int]), ("tagSize", [int, float]), ("tagSpacing", [int, float])):
         if type(content.get(key)) not in kinds:
-            raise InputError(
-                f"{path}: {key} is {str(content.get(key))[:40]}; "
-                f"expected a {'number' if float in kinds else 'whole number'}"
-            )
+            expected = "a number" if float in kinds else "a whole number"
+            raise InputError(f"{path}: {key} is {str(content.get(key))[:40]}; expected {expected}")
         values.append(content[key])
     try:
         return AprilGrid(*values)

@@ -63,15 +63,16 @@ def _square(M: Array) -> Array:
     return M.copy() if M.shape[1] == 4 else se3.from_parts(M[:, :, :3], M[:, :, 3])
 
 
+def _are_quaternions(rows: Array) -> bool:
+    return bool(np.mean(abs(np.linalg.norm(rows, axis=1) - 1) < UNIT) > 1 / 2)
+
+
 def _rigid_rows(table: Table, options: TableOptions, warn: Callable[[str], None]) -> Array:
     if len(table.layout.pose) < 12:
         rows = poses.as_rows(table, options, warn)
         cause = "quaternion is not of length 1, or the position is out of range"
         advice = f"If these are three angles or other columns, say so with {options.flag}, as in mm,deg,rpy"
-        if (
-            len(table.layout.pose) == 7
-            and np.mean(abs(np.linalg.norm(table.values[:, -7:-3], axis=1) - 1) < UNIT) > 1 / 2
-        ):
+        if len(table.layout.pose) == 7 and _are_quaternions(table.values[:, -7:-3]):
             names = "t," * len(table.layout.stamp) + "qx,qy,qz,qw,x,y,z"
             advice = (
                 f"The rotation seems to come before the position: pass {options.flag} {names}, with qw first if it is"

@@ -121,11 +121,8 @@ def _labels(fields: Arrays) -> list[str]:
 
 def _stamps(arrays: Arrays, key: str, count: int) -> Arrays:
     """The nearest list of times beside or above the key."""
-    times = [
-        k
-        for k, a in arrays.items()
-        if a.size == count and count in a.shape and parse_name(k.rpartition(".")[2]).is_time
-    ]
+    vectors = [k for k, a in arrays.items() if a.size == count and count in a.shape]
+    times = [k for k in vectors if parse_name(k.rpartition(".")[2]).is_time]
     above = [k for k in times if key.startswith(k.rpartition(".")[0])]
     nearest = [k for k in above if k.count(".") == max(each.count(".") for each in above)]
     return {nearest[0].rpartition(".")[2]: arrays[nearest[0]].ravel()} if len(nearest) == 1 else {}
@@ -141,9 +138,8 @@ def _unnamed(path: Path, array: Array, stamps: Arrays, options: TableOptions, ha
     rows = array.reshape(len(array), -1)
     columns = list(range(rows.shape[1]))
     if not options.columns:
-        layout = layout_by_count(
-            own_columns(columns, options) if has_both and array.ndim == 2 else columns, options, str(path)
-        )
+        own = own_columns(columns, options) if has_both and array.ndim == 2 else columns
+        layout = layout_by_count(own, options, str(path))
     elif len(options.columns) == len(columns):
         layout = layout_by_names(options.columns, options, str(path))
     else:

@@ -182,7 +182,7 @@ def layout_by_names(labels: Sequence[str], options: TableOptions, where: str) ->
         if ROTATION_WIDTHS.get(options.rotation, 0) != (0 if is_matrix else len(layout.pose) - 3):
             raise InputError(f"{where}: {options.flag} {options.rotation} does not fit the columns that are named here")
         layout.rotation, layout.controller = options.rotation, ""
-    if len(layout.pose) == 12 and header.numbered([9]) and layout.pose[3:] in header.numbered([9]):
+    if len(layout.pose) == 12 and layout.pose[3:] in header.numbered([9]):
         layout.lengths = tuple(names[i].unit for i in layout.pose[:3])
         R = layout.pose[3:]
         rows = [R[k::3] if layout.rotation == "column-major" else R[3 * k : 3 * k + 3] for k in range(3)]

@@ -66,11 +66,8 @@ def _layout(
         warn(f"{path} has no header, and is read as {', '.join(labels)}")
     where, columns, units = f"{path}, line {dialect.header_line}", list[int](), list[str]()
     for name in names:
-        found = {
-            k: unit
-            for k, label in enumerate(labels[: dialect.width])
-            if (unit := _unit_if_named(label, name)) is not None
-        }
+        named_units = [_unit_if_named(label, name) for label in labels[: dialect.width]]
+        found = {k: unit for k, unit in enumerate(named_units) if unit is not None}
         if len(found) != 1:
             raise InputError(f"{where}: {len(found)} columns for the joint {name!r}, among {', '.join(labels[:40])}")
         columns += found

@@ -15,6 +15,7 @@ _INVERSE = re.compile(
     rf"|cam(era)?{_TO}(target|marker|board|chess|tag|pattern|object|world)|(?<![a-z])(b2g|c2t)(?![a-z])",
     re.IGNORECASE,
 )
+_INDEX_OR_ANGLE = re.compile(r"(\d|(?<![a-z])[abcpr])\W*$", re.IGNORECASE)  # ends a name such as m03 or tcp_a
 LEAST_FOR_BOTH = 9  # columns with known names: a pose of six, and the position of a four-axis arm
 
 
@@ -39,9 +40,7 @@ def own_labels(labels: Sequence[str], side: str) -> list[str]:
     """The header with the other side's columns blanked. A single stamp serves both."""
     times = [k for k, label in enumerate(labels) if parse_name(label).is_time]
     others = [k for k, label in enumerate(labels) if k not in times and label.strip()]
-    pose = [
-        k for k in others if parse_name(labels[k]).is_known or re.search(r"(\d|(?<![a-z])[abcpr])\W*$", labels[k], re.I)
-    ]
+    pose = [k for k in others if parse_name(labels[k]).is_known or _INDEX_OR_ANGLE.search(labels[k])]
     if len(pose) < LEAST_FOR_BOTH:
         return list(labels)
     kept = [pose[k] for k in own_part([labels[k] for k in pose], side) or []]
