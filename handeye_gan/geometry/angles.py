@@ -15,7 +15,7 @@ EULER |= {order: order for order in [*_ORDERS, *map(str.upper, _ORDERS)] if orde
 
 
 def quaternions(radians: Array, word: str) -> Array:
-    """`word` is one of EULER, or else it means a rotation vector. NaN where the angles are no numbers."""
+    """Returns (n, 4) quaternions, NaN where an angle is. `word` is one of EULER, or else means a rotation vector."""
     from scipy.spatial.transform import Rotation  # slow to import
 
     rows, known = np.full((len(radians), 4), np.nan), np.flatnonzero((abs(radians) < 1e6).all(1))
@@ -27,7 +27,7 @@ def quaternions(radians: Array, word: str) -> Array:
 
 
 class AngleStream(PoseStream):
-    """`written` is (n, 3): the angles as the file has them."""
+    """A stream that keeps, in `written`, the (n, 3) angles as its file has them."""
 
     def __init__(self, poses: PoseStream, written: Array) -> None:
         super().__init__(poses.xyz_xyzw, poses.stamps_s)
@@ -42,6 +42,6 @@ class AngleStream(PoseStream):
 
 
 def conventions() -> Iterator[tuple[str, str]]:
-    """Each unit and convention once, under its commonest word."""
+    """Returns each unit and convention once, under its commonest word."""
     first_words = {order: word for word, order in reversed(EULER.items())}
     return product(("deg", "rad"), ["rotvec", *first_words.values()])

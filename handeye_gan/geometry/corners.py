@@ -32,7 +32,7 @@ class Optics:
 
 
 class CornerStream(PoseStream):
-    """`pixels` is (n, m, 2), with NaN for a corner that was not seen."""
+    """A stream whose `pixels` are each view's corners, (n, m, 2), with NaN for one that was not seen."""
 
     def __init__(self, poses: PoseStream, optics: Optics, pixels: Array) -> None:
         super().__init__(poses.xyz_xyzw, poses.stamps_s)

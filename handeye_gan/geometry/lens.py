@@ -30,7 +30,7 @@ def check_size(width: int, height: int, what: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Intrinsics:
-    """After construction `model` is plumb_bob, rational_polynomial or equidistant, and `D` has a length to match.
+    """A lens whose `model` is plumb_bob, rational_polynomial or equidistant, with a `D` of a length to match.
 
     `R` turns the camera's frame into that of its rectified images. Points and poses are always in the former.
     """
@@ -51,7 +51,7 @@ class Intrinsics:
 
     @classmethod
     def from_message(cls, camera_info: Any, rectified: bool) -> "Intrinsics":
-        """The model of the images that go with a CameraInfo: P and R if they are rectified, otherwise K and D."""
+        """Returns the model of the images that go with a CameraInfo: P and R if they are rectified, else K and D."""
 
         def numbers(name: str) -> Array:
             return np.array(getattr(camera_info, name if hasattr(camera_info, name) else name.upper()), float).ravel()
@@ -71,7 +71,7 @@ class Intrinsics:
         return sensor.windowed(region, [getattr(camera_info, f"binning_{axis}", 1) for axis in "xy"])
 
     def windowed(self, region: Sequence[int], binning: Sequence[int]) -> "Intrinsics":
-        """CameraInfo describes the whole sensor, while images are cropped to its region and then binned.
+        """Returns the model of images that are cropped to a region of this sensor and then binned.
 
         `region` is x, y, width and height. As in ROS, zeros stand for the whole sensor and for no binning.
         """
@@ -85,12 +85,12 @@ class Intrinsics:
         return replace(self, width=int(width), height=int(height), K=K)
 
     def is_in_image(self, pixels: Array, margin: float) -> Array:
-        """For (n, 2) pixels. They may lie beyond it by `margin`, a share of its size."""
+        """Returns whether each of (n, 2) pixels lies in the image, or beyond it by at most the share `margin`."""
         shares = pixels / [self.width, self.height]
         return np.minimum(shares, 1 - shares).min(1) >= -margin
 
     def project(self, points: Array) -> Array:
-        """(n, 2) pixels of (n, 3) points in front of the camera."""
+        """Returns the (n, 2) pixels of (n, 3) points in front of the camera."""
         import cv2
 
         points, zero = (np.reshape(points, (-1, 3)) @ self.R.T).reshape(-1, 1, 3), np.zeros((3, 1))
@@ -98,7 +98,7 @@ class Intrinsics:
         return project(points, zero, zero, np.eye(3), self.D)[0].reshape(-1, 2) @ self.K[:2, :2].T + self.K[:2, 2]
 
     def linearised(self, points: Array) -> tuple[Array, Array, Array]:
-        """Pixels, and their derivatives by the points (n, 2, 3) and by the values of `adjusted` (n, 2, 4 + len(D))."""
+        """Returns the pixels and their derivatives by the points (n, 2, 3) and by `adjusted`'s values (n, 2, k)."""
         import cv2
 
         points, zero = (points @ self.R.T).reshape(-1, 1, 3), np.zeros((3, 1))
@@ -115,19 +115,19 @@ class Intrinsics:
         return centred + self.K[:2, 2], F @ (jacobian_point @ self.R).reshape(-1, 2, 3), jacobian_lens
 
     def adjusted(self, values: Array) -> "Intrinsics":
-        """By the logarithms of the focal length and of fy / fx, the centre in pixels, and each coefficient."""
+        """Returns the lens after a step in log focal length, log fy / fx, the centre's pixels and each coefficient."""
         K = self.K.copy()
         K[:2, :2] *= np.exp([[values[0]], [values[0] + values[1]]])
         K[:2, 2] += values[2:4]
         return replace(self, K=K, D=self.D + values[4:])
 
     def as_dict(self) -> dict[str, Any]:
-        """The constructor's arguments as plain data."""
+        """Returns the constructor's arguments as plain data."""
         matrices = {name: getattr(self, name).ravel().tolist() for name in "KDR"}
         return {"width": self.width, "height": self.height, "model": self.model, **matrices}
 
     def undistort(self, pixels: Array) -> Array:
-        """The (n, 2) points on the plane z = 1 that (n, 2) pixels see."""
+        """Returns the (n, 2) points on the plane z = 1 that (n, 2) pixels see."""
         rays = np.c_[self._without_distortion(pixels), np.ones(len(pixels))] @ self.R
         return rays[:, :2] / rays[:, 2:]
 

@@ -21,9 +21,9 @@ def are_enough(pixels: Array) -> bool:
 
 
 def estimated_lens(points: Array, pixels: Array, width: int, height: int) -> Intrinsics | None:
-    """A pinhole with square pixels, k1 and k2. `pixels` is (n, m, 2), with NaN for a corner that was not seen.
+    """Returns a pinhole with square pixels, k1 and k2, or None if the views do not determine one.
 
-    None if the views do not determine one.
+    `pixels` is (n, m, 2), with NaN for a corner that was not seen.
     """
     import cv2  # slow to import
 

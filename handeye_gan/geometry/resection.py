@@ -29,7 +29,7 @@ NOISE_FLOOR_PX = 0.05  # a real detector's best
 
 @dataclass(frozen=True, eq=False)
 class Resection:
-    """Pixel arrays have two rows for each corner, which are zero if it was not seen."""
+    """A fit of each view's pose. Its pixel arrays have two rows for each corner, which are zero if it was not seen."""
 
     T_camera_target: Array
     seen: Array  # (n, m)
@@ -49,7 +49,10 @@ class Resection:
         readout_s: float = 0,
         twist: Array | None = None,
     ) -> Resection:
-        """Gauss-Newton from these poses on. `twist` is (n, 6): the camera's motion each second, along its own axes."""
+        """Returns the Gauss-Newton fit that starts from these poses.
+
+        `twist` is (n, 6): the camera's motion each second, along its own axes.
+        """
         seen, count = np.isfinite(pixels[..., 0]), len(pixels)
         pixels = np.nan_to_num(pixels)
         row_delay = pixels[..., 1:] / lens.height - 0.5  # in readouts. The stamp is the middle row's
@@ -85,16 +88,16 @@ class Resection:
         return np.sqrt((self.residuals_px**2).sum(1) / self.seen.sum(1))
 
     def jacobian_shape(self, offsets: Array) -> Array:
-        """(n, 2m, k), by k parameters that each move the corners by (m, 3, k) along the target's axes."""
+        """Returns the (n, 2m, k) Jacobian by k parameters that move the corners by (m, 3, k) in the target's frame."""
         in_target = self.jacobian_pose[..., 3:] @ self.T_camera_target[:, :3, :3]
         return np.einsum("nri,rik->nrk", in_target, offsets.repeat(2, 0), optimize=True)
 
     def pose_response(self, pixel_jacobian: Array) -> Array:
-        """(n, 6, k): how each pose follows k parameters that move the pixels."""
+        """Returns how each pose follows k parameters that move the pixels, as (n, 6, k)."""
         return -np.linalg.solve(self.pose_information, self.jacobian_pose.swapaxes(1, 2) @ pixel_jacobian)
 
     def marginal_equations(self, pixel_jacobian: Array) -> Array:
-        """(n, k, k + 1): the Schur complement of each pose, as k equations for those parameters with their residuals.
+        """Returns each pose's Schur complement, as (n, k, k + 1): k equations in the parameters, with residuals.
 
         Only smooth patterns across the board are kept, so their scatter also holds the errors that corners share.
         """
@@ -111,7 +114,7 @@ class Resection:
 
 
 def mirrored(T_camera_target: Array, centre: Array) -> Array:
-    """A plane's pose with the opposite tilt about the line of sight, which looks the same from far away."""
+    """Returns a plane's pose with the opposite tilt about the line of sight, which looks the same from far away."""
     R = T_camera_target[:3, :3]
     sight = R @ centre + T_camera_target[:3, 3]
     R = (np.eye(3) - 2 * np.outer(sight, sight) / (sight @ sight)) @ R @ np.diag([1, 1, -1])
@@ -121,7 +124,7 @@ def mirrored(T_camera_target: Array, centre: Array) -> Array:
 def allows_other_pose(
     T_best: Array, best_rms_px: Array | float, T_other: Array, other_rms_px: Array | float, corners: Array | int
 ) -> Array:
-    """Whether a clearly different pose explains a view's corners about as well as the best one."""
+    """Returns whether a clearly different pose explains a view's corners about as well as the best one."""
     variance = np.maximum(corners * best_rms_px**2 / (2 * corners - 6), NOISE_FLOOR_PX**2)
     chi_squared = corners * (other_rms_px**2 - best_rms_px**2) / variance
     fits_as_well = (other_rms_px < MIN_RMS_RATIO * best_rms_px) | (chi_squared < MIN_CHI_SQUARED)

@@ -18,7 +18,7 @@ def from_parts(R: ArrayLike, t: ArrayLike) -> Array:
 
 
 def from_xyz_xyzw(rows: ArrayLike) -> Array:
-    """Poses from (..., 7) rows. Quaternions are normalised."""
+    """Returns poses from (..., 7) rows. Quaternions are normalised."""
     rows = np.asarray(rows, float)
     return from_parts(_matrix(rows[..., 3:]), rows[..., :3]) if rows.size else np.zeros(rows.shape[:-1] + (4, 4))
 
@@ -37,12 +37,12 @@ def _matrix(xyzw: Array) -> Array:
 
 
 def as_xyz_xyzw(T: Array) -> Array:
-    """(..., 7) rows with w >= 0."""
+    """Returns (..., 7) rows with w >= 0."""
     return np.concatenate([T[..., :3, 3], _quaternion(T[..., :3, :3])], -1)
 
 
 def from_rotvec_xyz(vectors: ArrayLike) -> Array:
-    """Poses from (..., 6) rotation vectors and plain translations. Unlike `exp`, the two do not mix."""
+    """Returns poses from (..., 6) rotation vectors and plain translations. Unlike `exp`, the two do not mix."""
     vectors = np.asarray(vectors, float)
     return from_parts(rotation_exp(vectors[..., :3]), vectors[..., 3:])
 
@@ -52,7 +52,7 @@ def as_rotvec_xyz(T: Array) -> Array:
 
 
 def as_rpy(T: Array) -> Array:
-    """URDF's fixed-axis roll, pitch and yaw of one pose. Roll is taken from what yaw leaves, so ±90° pitch is exact."""
+    """Returns URDF's roll, pitch and yaw of one pose. Roll is taken from what yaw leaves, so ±90° pitch is exact."""
     yaw = np.arctan2(T[1, 0], T[0, 0]) if np.hypot(T[0, 0], T[1, 0]) > 1e-12 else 0.0
     R = rotation_exp(np.array([0, 0, -yaw])) @ T[:3, :3]
     return np.array([np.arctan2(-R[1, 2], R[1, 1]), np.arctan2(-R[2, 0], R[0, 0]), yaw])
@@ -64,12 +64,12 @@ def inverse(T: Array) -> Array:
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
-    """Batched matrix times vector."""
+    """Returns each matrix times its vector."""
     return np.einsum("...ij,...j->...i", matrices, vectors)
 
 
 def cross(a: Array, b: Array) -> Array:
-    """np.cross, whose checks take longer than a few hundred products."""
+    """Returns what np.cross does, without its checks, which take longer than a few hundred products."""
     (ax, ay, az), (bx, by, bz) = ((each[..., 0], each[..., 1], each[..., 2]) for each in (a, b))
     product = np.empty(np.broadcast(a, b).shape)
     product[..., 0], product[..., 1], product[..., 2] = ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx
@@ -77,14 +77,14 @@ def cross(a: Array, b: Array) -> Array:
 
 
 def hat(w: Array) -> Array:
-    """The matrix of the cross product with w."""
+    """Returns the matrix of the cross product with w."""
     W = np.zeros(w.shape + (3,))
     W[..., 2, 1], W[..., 0, 2], W[..., 1, 0] = w[..., 0], w[..., 1], w[..., 2]
     return W - np.swapaxes(W, -1, -2)
 
 
 def vee(M: Array) -> Array:
-    """The vector of M's antisymmetric part."""
+    """Returns the vector of M's antisymmetric part."""
     return np.stack([M[..., 2, 1] - M[..., 1, 2], M[..., 0, 2] - M[..., 2, 0], M[..., 1, 0] - M[..., 0, 1]], -1) / 2
 
 
@@ -124,7 +124,7 @@ def _quaternion(R: Array) -> Array:
 
 
 def left_jacobian(w: Array) -> Array:
-    """How the rotation turns, about its parent's axes, as its vector w changes."""
+    """Returns how the rotation turns, about its parent's axes, as its vector w changes."""
     angle = np.linalg.norm(w, axis=-1)[..., None, None]
     safe, W = np.maximum(angle, 1e-4), hat(w)
     return np.eye(3) + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * W + (safe - np.sin(safe)) / safe**3 * W @ W
@@ -159,25 +159,25 @@ def nearest_pose(M: Array) -> Array:
 
 
 def local_coordinates(T_a: Array, T_b: Array) -> Array:
-    """The (..., 6) step from a to b, along the axes of their common parent frame."""
+    """Returns the (..., 6) step from a to b, along the axes of their common parent frame."""
     R = T_b[..., :3, :3] @ T_a[..., :3, :3].swapaxes(-1, -2)
     return np.concatenate([rotation_log(R), T_b[..., :3, 3] - T_a[..., :3, 3]], -1)
 
 
 def retract(T: Array, step: Array) -> Array:
-    """Apply a step. It undoes `local_coordinates`: retract(a, local_coordinates(a, b)) is b."""
+    """Returns the pose after a step, so that retract(a, local_coordinates(a, b)) is b."""
     return from_parts(rotation_exp(step[..., :3]) @ T[..., :3, :3], T[..., :3, 3] + step[..., 3:])
 
 
 def retract_jacobian(step: Array) -> Array:
-    """(..., 6, 6): the further step that a change of `step` amounts to."""
+    """Returns the (..., 6, 6) map from a change of `step` to the further step that it amounts to."""
     J = np.zeros(step.shape + (6,))
     J[..., :3, :3], J[..., 3:, 3:] = left_jacobian(step[..., :3]), np.eye(3)
     return J
 
 
 def step_transfer(R: Array, lever: Array | None = None) -> Array:
-    """(..., 6, 6): from a body's step to that of a point on it, `lever` further out, along axes turned by R."""
+    """Returns the (..., 6, 6) map from a body's step to that of a point `lever` further out, in axes turned by R."""
     J = np.zeros(R.shape[:-2] + (6, 6))
     J[..., :3, :3] = J[..., 3:, 3:] = R
     if lever is not None:
@@ -186,14 +186,14 @@ def step_transfer(R: Array, lever: Array | None = None) -> Array:
 
 
 def point_jacobian(lever: Array) -> Array:
-    """(..., 3, 6): how a body's step moves the points on it that lie `lever` from its origin."""
+    """Returns the (..., 3, 6) map from a body's step to the shift of its points at `lever` from its origin."""
     J = np.empty(lever.shape + (6,))
     J[..., :3], J[..., 3:] = -hat(lever), np.eye(3)
     return J
 
 
 def transformed(T: Array, points: Array) -> Array:
-    """Points in the parent frame. (..., 4, 4) poses broadcast against (..., 3) points."""
+    """Returns the points in the parent frame. (..., 4, 4) poses broadcast against (..., 3) points."""
     return apply(T[..., :3, :3], points) + T[..., :3, 3]
 
 
@@ -202,7 +202,7 @@ def interpolate(T_a: Array, T_b: Array, share: Array) -> Array:
 
 
 def distance(T_a: Array, T_b: Array) -> tuple[Any, Any]:
-    """Radians and metres between poses."""
+    """Returns the radians and the metres between poses."""
     step = local_coordinates(T_a, T_b)
     return np.linalg.norm(step[..., :3], axis=-1), np.linalg.norm(step[..., 3:], axis=-1)
 
@@ -213,7 +213,7 @@ def distance_deg_mm(T_a: Array, T_b: Array) -> tuple[float, float]:
 
 
 def median(T: Array) -> Array:
-    """A centre of (n, 4, 4) poses that a minority of outliers does not move."""
+    """Returns a centre of (n, 4, 4) poses that a minority of outliers does not move."""
     return nearest_pose(np.median(T, axis=0))
 
 

@@ -18,7 +18,7 @@ QUATERNION_NORM_TOLERANCE = 0.1
 
 
 class PoseStream:
-    """Poses in any order, with stamps in seconds or without.
+    """A set of poses in any order, with stamps in seconds or without.
 
     `poses` is (n, 7) as x, y, z, qx, qy, qz, qw, or (n, 4, 4), in metres. A row that is not finite or holds no
     rotation stands for a failed measurement: `calibrate` leaves it out and says how many there were.
@@ -44,19 +44,19 @@ class PoseStream:
         return PoseStream(self.xyz_xyzw[index], None if self.stamps_s is None else self.stamps_s[index])
 
     def as_matrices(self) -> Array:
-        """(n, 4, 4), with NaN for failed measurements."""
+        """Returns the poses as (n, 4, 4), with NaN for failed measurements."""
         usable = usable_rows(self)
         T = np.full((len(self), 4, 4), np.nan)
         T[usable] = se3.from_xyz_xyzw(self.xyz_xyzw[usable])
         return T
 
     def inverted(self) -> PoseStream:
-        """The parent frame in the child's."""
+        """Returns the poses of the parent frame in the child's."""
         return PoseStream(se3.inverse(self.as_matrices()), self.stamps_s)
 
 
 def numbers(values: Any, what: str) -> Array:
-    """A caller's array. `what` names it in the error."""
+    """Returns a caller's values as an array of floats. `what` names them in the error."""
     try:
         return np.asarray(values, float)
     except (TypeError, ValueError) as error:
@@ -74,7 +74,7 @@ def _rows_of(T: Array) -> Array:
 
 
 def usable_rows(stream: PoseStream) -> Array:
-    """A mask of the rows that hold a pose, and a finite stamp if there are stamps."""
+    """Returns a mask of the rows that hold a pose, and a finite stamp if there are stamps."""
     xyz, quaternion = stream.xyz_xyzw[:, :3], stream.xyz_xyzw[:, 3:]
     with np.errstate(all="ignore"):
         usable = np.einsum("ni,ni->n", xyz, xyz) < MAX_POSITION**2
@@ -83,20 +83,20 @@ def usable_rows(stream: PoseStream) -> Array:
 
 
 def stamps_of(stream: PoseStream) -> Array:
-    """The stamps of a stream that is known to have them."""
+    """Returns the stamps of a stream that is known to have them."""
     assert stream.stamps_s is not None
     return stream.stamps_s
 
 
 def restamped(stream: PoseStream, stamps_s: Array | None) -> PoseStream:
-    """With all else that the stream carries."""
+    """Returns a copy with these stamps, and with all else that the stream carries."""
     result = copy.copy(stream)
     result.stamps_s = stamps_s
     return result
 
 
 def join(streams: Sequence[PoseStream]) -> PoseStream:
-    """Stamped streams, one after another."""
+    """Returns stamped streams as one, in the order given."""
     return PoseStream(
         np.concatenate([np.empty((0, 7)), *(stream.xyz_xyzw for stream in streams)]),
         np.concatenate([np.empty(0), *map(stamps_of, streams)]),

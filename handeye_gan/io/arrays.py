@@ -21,7 +21,7 @@ Arrays = dict[str, Array]
 
 
 def kind_of(path: Path) -> str:
-    """Empty for a file that is none of these."""
+    """Returns npy, npz, mat, json or yaml, or "" for any other file."""
     start, suffix = first_bytes(path, LIMIT_BYTES), path.suffix.lower()
     if start.startswith(b"\x93NUMPY"):
         return "npy"
@@ -35,7 +35,7 @@ def kind_of(path: Path) -> str:
 
 
 def read_arrays(path: Path, kind: str, labels: bool = False) -> Arrays:
-    """Keys of nested parts are joined by points. A list of records gives one array for each field.
+    """Returns the arrays by key, with nested keys joined by points. A list of records gives an array a field.
 
     With `labels`, an .npz also gives its texts and flags, and PICKLED for each Python object.
     """
@@ -94,7 +94,7 @@ def _mat(path: Path) -> Arrays:
 
 
 def read_nested(path: Path, note: Callable[[str], None]) -> Arrays:
-    """The arrays in a .mat file's cells and structs, keyed as JSON's are. `note` is told of those left out."""
+    """Returns the arrays in a .mat file's cells and structs, keyed as JSON's are. `note` hears of those left out."""
     variables = matlab.cells_and_structs(path, note)
     return {key: array for name, value in variables.items() for key, array in _walk(value, name, 0)}
 
@@ -142,7 +142,7 @@ def _walk(value: Any, key: str, depth: int) -> Iterator[tuple[str, Array]]:
 
 
 def _stacked(records: list[Arrays], key: str) -> Iterator[tuple[str, Array]]:
-    """Each field of a list's records as one array, with NaN where a record lacks it."""
+    """Yields each field of a list's records as one array, with NaN where a record lacks it."""
     shapes: dict[str, tuple[int, ...]] = {}
     for record in records:
         for name, array in record.items():

@@ -1,4 +1,4 @@
-"""Replace a file so that a crash or a full disk leaves either the old one or the new, and no other file is lost."""
+"""Atomic writes, after which a crash or a full disk leaves either the old file or the new, and loses no other."""
 
 import glob
 import os
@@ -54,7 +54,7 @@ def exclusive(path: Path | str) -> Iterator[None]:
 
 
 def write(path: Path | str, content: str | bytes) -> None:
-    """Call it within `exclusive`."""
+    """Replaces the file's content in one step. Call it within `exclusive`."""
     if Path(path).exists() and not Path(path).is_file():
         raise InputError(f"cannot write {path}: it is a folder, a pipe or a device")
     target = Path(os.path.realpath(path))  # a link stays a link

@@ -33,7 +33,7 @@ _FOOTER_MM = 18.0  # below the margin: white space, the ruler and the caption
 
 
 def choose_paper(board: Board | Marker, paper: str | None = None) -> str:
-    """The given paper if the board fits on it, or by default the smallest A size on which it does."""
+    """Returns the given paper if the board fits on it, or by default the smallest A size on which it does."""
     if paper is not None and paper not in PAPERS_MM:
         raise InputError(f"the paper is {paper[:40]!r}; expected one of {', '.join(PAPERS_MM)}")
     fitting = [name for name in PAPERS_MM if _page_mm(board, name) is not None]

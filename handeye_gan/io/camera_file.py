@@ -22,7 +22,7 @@ Fields = dict[str, Any]  # by plain key
 
 
 def plain(key: str) -> str:
-    """Keys are compared in lower case and without underscores."""
+    """Returns a key as it is compared: in lower case and without underscores."""
     return key.lower().replace("_", "")
 
 
@@ -40,13 +40,13 @@ def read_entries(path: Path, kind: str) -> Entries:
 
 
 def entries_of(mapping: Mapping[str, Any]) -> Entries:
-    """Of a program's own dict, which may hold arrays."""
+    """Returns the entries of a program's own dict, which may hold arrays."""
     document = {key: value.tolist() if hasattr(value, "tolist") else value for key, value in mapping.items()}
     return {place: value for place, value in _walk(document, ()) if place}
 
 
 def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fields:
-    """Each place that holds a camera matrix is a lens. `key` picks one by its place, or by a part of that."""
+    """Returns one lens's fields. Each place with a camera matrix is a lens, and `key` is all or part of a place."""
     names = set(map(plain, matrix_keys))
     found = (
         place[:-1] for place, value in entries.items() if plain(place[-1]) in names and _count(value) >= LEAST_NUMBERS
@@ -73,7 +73,7 @@ def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fi
 
 
 def _owners(place: Place, lenses: list[Place]) -> list[Place]:
-    """The nearest lenses share an entry, as they may an image size, unless it stands right beside one of them."""
+    """Returns the lenses that an entry belongs to: the one right beside it, or else all of the nearest."""
     most = max(_shared(place, lens) for lens in lenses)
     nearest = [lens for lens in lenses if _shared(place, lens) == most]
     return [lens for lens in nearest if len(lens) == most] or nearest
@@ -84,7 +84,7 @@ def _shared(a: Place, b: Place) -> int:
 
 
 def _count(value: Any) -> int:
-    """Of the values in a list, or in a list of rows."""
+    """Returns the number of values in a list, or in a list of rows."""
     values = value.get("data") if isinstance(value, dict) else value
     return sum(len(row) if isinstance(row, list) else 1 for row in values) if isinstance(values, list) else 1
 
@@ -94,7 +94,7 @@ def _is_matrix(value: dict[str, Any]) -> bool:
 
 
 def _walk(value: Any, place: Place) -> Iterator[tuple[Place, Any]]:
-    """A matrix with its `data`, and a region with its own width and height, are each one entry."""
+    """Yields each entry with its place. A matrix with its `data` is one entry, and so is a region with its size."""
     is_records = isinstance(value, list) and any(isinstance(part, dict) for part in value)
     is_group = isinstance(value, dict) and not _is_matrix(value) and place[-1:] not in _WHOLE
     if len(place) < MAX_DEPTH and (is_records or is_group):
@@ -120,7 +120,7 @@ def _from_arrays(path: Path, kind: str) -> dict[str, Any]:
 
 
 def _from_xml(text: str, path: Path) -> Any:
-    """As cv2.FileStorage writes it."""
+    """Returns the data in XML as cv2.FileStorage writes it."""
     if "<!ENTITY" in text:
         raise InputError(f"{path} declares XML entities, which a camera file has no use for")
 

@@ -18,12 +18,12 @@ _SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 
 
 def natural_order(path: Path) -> str:
-    """`2` before `10`."""
+    """Returns a key that sorts the name `2` before `10`."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)
 
 
 def files_in(folder: Path, images: bool) -> list[Path]:
-    """The images, or all else, as both may share a folder."""
+    """Returns the folder's images or else all its other files, as images and poses may share a folder."""
     try:
         visible = [each for each in folder.iterdir() if not each.name.startswith(".")]
         files = [each for each in visible if each.name.lower() not in _SYSTEM_FILES and not each.is_dir()]

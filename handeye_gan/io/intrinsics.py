@@ -44,7 +44,7 @@ _UNSUPPORTED = re.compile(
 def read_intrinsics(
     source: LensSource, rectified: bool = False, size: tuple[int, int] | None = None, key: str = ""
 ) -> Intrinsics:
-    """The model of raw images (K and D), or of rectified ones (P and R).
+    """Returns the model of raw images (K and D), or of rectified ones (P and R).
 
     `size` is that of the images, for a file that gives none. `key` picks among several lenses.
     """
@@ -77,7 +77,7 @@ def read_intrinsics(
 
 
 def _from_kalibr(fields: Fields) -> Fields:
-    """Its `intrinsics` are fu, fv, pu and pv."""
+    """Returns the fields with Kalibr's `intrinsics`, which are fu, fv, pu and pv, as a camera matrix."""
     if "cameramodel" not in fields or "intrinsics" not in fields or _has(fields, _K[:3]):
         return fields
     values = _numbers(fields, ("intrinsics",))

@@ -24,7 +24,10 @@ _CELL, _STRUCT, _OBJECT = 1, 2, 3
 
 
 def matrices_first(array: Array) -> Array:
-    """MATLAB stacks matrices along the last axis, and `savemat` along the first. Where both fit, the values tell."""
+    """Returns a stack of matrices along its first axis.
+
+    MATLAB stacks them along the last axis, and `savemat` along the first. Where both fit, the values tell.
+    """
     if array.shape == (3, 3, 3):
         is_last = _are_rotations(np.moveaxis(array, -1, 0)) and not _are_rotations(array)
     elif array.shape in ((4, 4, 4), (3, 4, 4)):
@@ -39,7 +42,7 @@ def _are_rotations(R: Array) -> bool:
 
 
 def cells_and_structs(path: Path, note: Callable[[str], None]) -> dict[str, Any]:
-    """One that is too large or damaged is left out, as it may only hold images beside the poses."""
+    """Returns the cells and structs by name. One too large or damaged is left out, as it may only hold images."""
     from scipy.io import loadmat, whosmat
 
     content, bytes_left, elements_left = {}, LIMIT_BYTES, MAX_ELEMENTS
@@ -61,7 +64,7 @@ def _byte_order(header: bytes) -> str:
 
 
 def _variables(path: Path) -> Iterator[tuple[bytes, Callable[[int], bytes]]]:
-    """The file's header, and a function that unpacks the next variable up to a number of bytes."""
+    """Yields, for each variable, the file's header and a function that unpacks it up to a number of bytes."""
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
 
@@ -80,7 +83,7 @@ def _variables(path: Path) -> Iterator[tuple[bytes, Callable[[int], bytes]]]:
 
 
 def _count_elements(data: bytes, order: str, limit: int) -> int:
-    """From the tags alone, since SciPy takes the memory for a cell before it reads what the cell holds."""
+    """Returns the count from the tags alone, since SciPy takes a cell's memory before it reads what the cell holds."""
     at, count, ends = 0, 0, list[int]()
     while at < len(data):
         kind, size = struct.unpack_from(f"{order}II", data, at)
@@ -101,7 +104,7 @@ def _count_elements(data: bytes, order: str, limit: int) -> int:
 
 
 def _plain(value: Any) -> Any:
-    """Vectors become columns. Empty arrays, text and objects become None, which is a missing value."""
+    """Returns the value as lists, dicts and arrays. Vectors become columns; empty arrays, text and objects, None."""
     if type(value) is not np.ndarray or not value.size:
         return None
     if value.dtype.kind in "fiu":

@@ -50,7 +50,7 @@ def _gray(photograph: Photograph) -> Array:
 
 
 def lens_for(files: Sequence[Photograph], intrinsics: LensSource | None, rectified: bool, key: str = "") -> Intrinsics:
-    """Without a file, a rough one that serves to find the corners."""
+    """Returns the lens in `intrinsics` or, without that, a rough one that serves to find the corners."""
     height, width = _gray(files[0]).shape
     if intrinsics:
         return read_intrinsics(intrinsics, rectified, (width, height), key)
@@ -91,7 +91,7 @@ def read_photographs(
     progress: Progress,
     intrinsics_key: str = "",
 ) -> CornerStream:
-    """A row for each file, with NaN where the target was not found."""
+    """Returns a row for each file, with NaN where the target was not found."""
     detector, lens = Detector(target), lens_for(files, intrinsics, rectified, intrinsics_key)
     detections = settled_together(target, detect_all(files, detector, lens, progress), warn)
     if not intrinsics and any(each.sighting for each in detections):
@@ -103,7 +103,7 @@ def read_photographs(
 
 
 def read_corners(views: Sequence[Any], target: Target, lens: Intrinsics, warn: Callable[[str], None]) -> CornerStream:
-    """From another detector's pixels of each of the target's points. NaN is a hidden corner, and None a failed view."""
+    """Returns poses from another detector's pixels of the target. NaN is a hidden corner, and None a failed view."""
     detector, count, detections = Detector(target), len(target.points), []
     for k, view in enumerate(views):
         pixels = np.full((count, 2), np.nan) if view is None else np.squeeze(numbers(view, f"view {k}"))

@@ -16,7 +16,7 @@ _EASY_MOUNTINGS = {"eye_in_hand": "eye-in-hand", "eye_on_base": "eye-to-hand"}
 
 
 def is_samples_file(path: Path | str) -> bool:
-    """By content, or by a name that only these files have, so that a broken one gets this reader's message."""
+    """Returns whether the content or the name is a sample file's, so that a broken one gets this reader's error."""
     try:
         with open_text(path, 1000 * YAML_LIMIT_BYTES) as file:
             start = file.read(65536)
@@ -27,7 +27,7 @@ def is_samples_file(path: Path | str) -> bool:
 
 
 def read_samples(path: Path | str, mounting: str) -> tuple[PoseStream, PoseStream]:
-    """T_base_effector and T_camera_target, both stamped with the sample's index."""
+    """Returns T_base_effector and T_camera_target, both stamped with the sample's index."""
     content = read_yaml(path)
     is_easy = isinstance(content, dict)
     samples = content.get("samples") if is_easy else content

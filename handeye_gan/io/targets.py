@@ -9,7 +9,7 @@ from handeye_gan.vision.tags import AprilGrid, Marker, Target
 def target_from(
     board: str, square_m: float, marker_m: float, dictionary: str, marker_id: int, aprilgrid: str, layout: str = ""
 ) -> Target | None:
-    """None if they describe none."""
+    """Returns the target that these values describe, or None if they describe none."""
     if aprilgrid and (board or marker_m):
         raise InputError("an AprilGrid's file describes it whole; give no board or marker beside it")
     if layout and not (board and marker_m):
@@ -23,7 +23,7 @@ def target_from(
 
 
 def read_aprilgrid(path: str) -> AprilGrid:
-    """From Kalibr's target YAML."""
+    """Returns the grid in Kalibr's target YAML."""
     content = read_yaml(path)
     if not isinstance(content, dict) or content.get("target_type") != "aprilgrid":
         raise InputError(f"{path} is not Kalibr's description of an AprilGrid: it lacks `target_type: aprilgrid`")

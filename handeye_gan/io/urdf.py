@@ -30,7 +30,7 @@ _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
 
 @dataclass
 class Element:
-    """`start` and `end` are offsets into the file's UTF-8, and `inside` is where its content begins."""
+    """An XML element. `start` and `end` are offsets into the file's UTF-8, and its content begins at `inside`."""
 
     tag: str
     attributes: dict[str, str]
@@ -57,7 +57,7 @@ class Element:
 
 class Urdf:
     def __init__(self, path: Path | str, text: str | None = None) -> None:
-        """With `text`, `path` only names it in errors."""
+        """Reads the file, or else `text`, which `path` then only names in errors."""
         if text is None:
             with open_text(path, LIMIT_BYTES, newline="") as file:
                 text = file.read()
@@ -154,7 +154,7 @@ class Urdf:
         return self.tree.ancestry(link)
 
     def ends(self, base: str = "", effector: str = "") -> tuple[str, str]:
-        """What is not given is that end of the moving chain."""
+        """Returns the base and the effector. One that is not given is that end of the moving chain."""
         tree = self.tree
         for name in filter(None, (base, effector)):
             if name not in tree.frames():
@@ -200,7 +200,7 @@ class Urdf:
         return Chain(tuple(joints), before)
 
     def drivers(self, chain: Chain) -> list[tuple[str, float, float]]:
-        """For each joint, the name under which its angle is reported, and the factor and offset of a mimic."""
+        """Returns for each joint the name under which its angle is reported, and a mimic's factor and offset."""
         return [self._driver(self.joints[joint.child]) for joint in chain.joints]
 
     def _driver(self, joint: Element) -> tuple[str, float, float]:
@@ -212,7 +212,7 @@ class Urdf:
 
 
 def _limits(joint: Element) -> tuple[float, float]:
-    """A calibration can do without them, so ones that are missing or unusable are no error."""
+    """Returns the joint's limits. A calibration can do without them, so missing or unusable ones are no error."""
     try:
         lower, upper = (float(joint.get("limit", side, "0")) for side in ("lower", "upper"))
     except ValueError:

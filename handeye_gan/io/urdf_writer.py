@@ -10,7 +10,7 @@ from handeye_gan.io.urdf import Urdf
 
 
 def urdf_text(chain: Chain, effector: str) -> str:
-    """Of revolute joints that follow each other directly. Each is named after its link."""
+    """Returns a URDF of revolute joints that follow each other directly. Each is named after its link."""
     joints = chain.joints
     lines = [f"<link name={quoteattr(name)} />" for name in (joints[0].parent, *(j.child for j in joints), effector)]
     for joint in joints:
@@ -30,7 +30,7 @@ def urdf_text(chain: Chain, effector: str) -> str:
 
 
 def panda_urdf(base: str, effector: str) -> Urdf | None:
-    """None unless these are a Panda's base and flange."""
+    """Returns the built-in URDF if these are a Panda's base and flange, and otherwise None."""
     found = re.fullmatch(r"(\w+)link0", base)
     if not (found and found[1] in panda.PREFIXES and effector == f"{found[1]}link8"):
         return None

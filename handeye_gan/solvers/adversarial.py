@@ -1,4 +1,4 @@
-"""Train many small GANs as one batch. A generator here is a few parameters, not a network."""
+"""The training of many small GANs as one batch. A generator here is a few parameters, not a network."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,10 +17,10 @@ class Generator(Protocol):
     state: Array  # (starts, ...): what is averaged over the last iterates
 
     def generate(self, rows: Tensor) -> tuple[Tensor, Tensor]:
-        """Whitened fakes (starts, batch, features) from the given inputs, and the leaf tensor behind them."""
+        """Returns whitened fakes (starts, batch, features) from these inputs, and the leaf tensor behind them."""
 
     def pull_back(self, leaf_gradient: Tensor) -> Array:
-        """The gradient (starts, parameters) in the coordinates of `move`."""
+        """Returns the gradient (starts, parameters) in the coordinates of `move`."""
 
     def move(self, step: Array) -> None: ...
 
@@ -36,14 +36,14 @@ class Schedule:
 
 
 def whitening(real: Array, floor: float) -> tuple[Array, Array]:
-    """A mean and a matrix that give unit covariance. `floor` keeps directions of pure noise from being amplified."""
+    """Returns a mean and a matrix that give unit covariance. `floor` keeps pure noise from being amplified."""
     scale = np.maximum(real.std(0), 1e-9)
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((real / scale).T)))
     return real.mean(0), axes / np.sqrt(np.maximum(variances, 0) + floor) / scale[:, None]
 
 
 def unit_directions(shifts: Array) -> Array:
-    """Steps, one in each row, that each move the whitened fakes by about 1, so that one rate suits any unit.
+    """Returns steps, one to a row, that each move the whitened fakes by about 1, so that one rate suits any unit.
 
     `shifts` has a row for each parameter: the derivatives of some whitened fakes by it.
     """
@@ -54,7 +54,7 @@ def unit_directions(shifts: Array) -> Array:
 
 
 class Trainer:
-    """One discriminator for each start, all multiplied at once with `baddbmm`."""
+    """A trainer with one discriminator for each start, all multiplied at once with `baddbmm`."""
 
     def __init__(self, generator: Generator, inputs: int, real: Array, hidden: int, rng: np.random.Generator) -> None:
         self.generator, self._inputs, self._rng = generator, inputs, rng
@@ -66,12 +66,12 @@ class Trainer:
         self._weights = torch.tensor(np.concatenate(layers, 1), dtype=torch.float32)
 
     def keep(self, starts: Array) -> None:
-        """Drop every other start."""
+        """Keeps only these starts."""
         self.generator.state, self._weights = self.generator.state[starts], self._weights[starts.copy()]
 
     @torch.enable_grad()
     def train(self, schedule: Schedule, progress: Progress) -> tuple[Array, Array]:
-        """Each start's averaged state, and its quality Q over the same last steps."""
+        """Trains, and returns each start's averaged state and its quality Q over the same last steps."""
         starts, batch = len(self._weights), schedule.batch
         parts = self._weights.split([a * b for a, b in self._shapes], 1)
         layers = [
@@ -108,7 +108,7 @@ class Trainer:
         return total / averaged, 1 - 4 * doubt.numpy().astype(float) / averaged
 
     def _batches(self, count: int, batch: int) -> Iterator[Tensor]:
-        """Whole passes over the data, so that sampling noise cancels in the average of the iterates."""
+        """Yields rows in whole passes over the data, so that sampling noise cancels in the average of the iterates."""
         while True:
             rows = np.concatenate([self._rng.permutation(count) for _ in range(1 + 8 * batch // count)])
             yield from torch.from_numpy(rows[: len(rows) // batch * batch]).view(-1, batch)
@@ -121,7 +121,7 @@ def _discriminate(layers: list[Tensor], features: Tensor) -> Tensor:
 
 
 class _Adam:
-    """Adam's direction for one flat tensor. torch.optim takes longer to import than a solve takes to run."""
+    """An Adam optimiser for one flat tensor. torch.optim takes longer to import than a solve takes to run."""
 
     def __init__(self) -> None:
         self._steps = 0

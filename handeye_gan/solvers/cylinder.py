@@ -32,7 +32,7 @@ def solve_kl(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -
 
 
 def _minimise(a: Moments, b: Moments, residual: Callable[[Array], Array]) -> Array:
-    """The X with the least squared `residual(X)`, a matrix that must be linear in X's translation."""
+    """Returns the X with the least squared `residual(X)`, a matrix that must be linear in X's translation."""
     frame_a, frame_b = _axis_frame(a.screw()), _axis_frame(b.screw())
 
     def at(phi: float, s: float) -> Array:
@@ -64,7 +64,7 @@ def _minimise(a: Moments, b: Moments, residual: Callable[[Array], Array]) -> Arr
 
 
 def _axis_frame(twist: Array) -> Array:
-    """A frame whose z axis is the screw's axis."""
+    """Returns a frame whose z axis is the screw's axis."""
     w, v = twist[:3], twist[3:]
     z = w / np.linalg.norm(w)
     x = np.cross(np.eye(3)[np.argmin(abs(z))], z)

@@ -22,7 +22,7 @@ POLISH = Schedule(1200, 512, generator_rate=0.01, discriminator_rate=5e-3, final
 
 
 def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effort: float = 1.0) -> list[Estimate]:
-    """The GAN alone: all starts compete, and the best few train on. `effort` scales the number of steps."""
+    """Returns the best few starts of a contest, after training them on. `effort` scales the number of steps."""
     require_motions(A, B, 7)
     contest, polish = (replace(full, steps=math.ceil(effort * full.steps)) for full in (CONTEST, POLISH))
     starts = untrained_starts(A, B, STARTS, rng)
@@ -37,7 +37,7 @@ def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effo
 
 
 def untrained_starts(A: Array, B: Array, count: int, rng: np.random.Generator) -> list[Estimate]:
-    """The four rotations that match the moments, and random ones for the rest."""
+    """Returns the four rotations that match the moments, and random ones for the rest."""
     moments = covariance_solutions(Moments.first_order(A), Moments.first_order(B))
     R = np.concatenate([moments[:, :3, :3], se3.random_rotations(rng, count - 4)])
     # Ā X = X B̄ gives each rotation a translation. Damped, as it explodes where the motions hardly turn.
@@ -50,7 +50,7 @@ def untrained_starts(A: Array, B: Array, count: int, rng: np.random.Generator) -
 
 
 class Conjugation:
-    """The generator X⁻¹AX. It is linear in A, so with the whitening it is one matrix product."""
+    """A generator X⁻¹AX. It is linear in A, so with the whitening it is one matrix product."""
 
     def __init__(self, A: Array, B: Array, starts: list[Estimate]) -> None:
         self.state, real = np.array([start.X for start in starts]), entries(B)

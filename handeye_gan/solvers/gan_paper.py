@@ -23,7 +23,7 @@ POSITION_RATE = 1e-3  # lower, as equation 13 makes its unit many times the leng
 
 
 def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effort: float = 1.0) -> list[Estimate]:
-    """Random starts until one has enough Q. `effort` scales the number of steps."""
+    """Returns the results of random starts, tried until one has enough Q. `effort` scales the number of steps."""
     require_motions(A, B, 7)
     steps = math.ceil(effort * STEPS)
     scale = _position_scale(A.mean(0), B.mean(0))
@@ -40,7 +40,7 @@ def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress, effo
 
 
 def _position_scale(mean_a: Array, mean_b: Array) -> float:
-    """The paper's equation 13."""
+    """Returns the unit of length that the paper's equation 13 gives."""
     smallest = np.linalg.svd(mean_a[:3, :3] - np.eye(3), compute_uv=False)[-1]
     return max(float((np.linalg.norm(mean_a[:3, 3]) + np.linalg.norm(mean_b[:3, 3])) / smallest), 1e-9)
 

@@ -10,11 +10,11 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 Progress = Callable[[str, float], None]
-"""Called with a stage and the share of it that is done. It may raise Cancelled."""
+"""A function that is called with a stage and the share of it that is done. It may raise Cancelled."""
 
 
 def silent(stage: str, share: float) -> None:
-    """The Progress that shows nothing."""
+    """Takes a report of progress and shows nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Estimate:
 
 
 Method = Callable[[Array, Array, np.random.Generator, Progress], list[Estimate]]
-"""From (n, 4, 4) motions A and (m, 4, 4) motions B to estimates of X, the method's own choice first."""
+"""A function from (n, 4, 4) motions A and (m, 4, 4) motions B to estimates of X, its own choice first."""
 
 
 def require_motions(A: Array, B: Array, least: int, *, paired: bool = False, rigid: bool = True) -> None:

@@ -30,7 +30,7 @@ _loads_s: dict[str, float] = {}
 
 
 def loading_s() -> float:
-    """How long this process has spent on loading methods."""
+    """Returns how long this process has spent on loading methods."""
     return sum(_loads_s.values())
 
 
@@ -42,7 +42,7 @@ def load(name: str) -> Method:
 
 
 def preload(name: str) -> None:
-    """What a calibration by this method will need."""
+    """Imports what a calibration by this method will need."""
     if name == "gan":
         pose_gan()
     else:
@@ -50,7 +50,7 @@ def preload(name: str) -> None:
 
 
 def pose_gan() -> ModuleType:
-    """What `gan` means where there are poses, and not only motions."""
+    """Returns the module that `gan` stands for where there are poses, and not only motions."""
     return _imported("pose_gan", "gan")
 
 

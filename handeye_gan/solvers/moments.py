@@ -26,12 +26,12 @@ class Moments:
 
     @classmethod
     def first_order(cls, motions: Array) -> "Moments":
-        """About the arithmetic mean, with its rotation projected onto SO(3)."""
+        """Returns the moments about the arithmetic mean, with its rotation projected onto SO(3)."""
         return cls.about(se3.nearest_pose(motions.mean(0)), motions)
 
     @classmethod
     def logarithmic(cls, motions: Array) -> "Moments":
-        """About the pose from which the motions' logarithms sum to zero."""
+        """Returns the moments about the pose from which the motions' logarithms sum to zero."""
         mean = se3.nearest_pose(motions.mean(0))
         for _ in range(100):
             step = se3.log(se3.inverse(mean) @ motions).mean(0)
@@ -41,7 +41,7 @@ class Moments:
         return cls.about(mean, motions)
 
     def screw(self) -> Array:
-        """The mean's twist, if its axis stands out from the scatter."""
+        """Returns the mean's twist, and raises unless its axis stands out from the scatter."""
         twist = se3.log(self.mean)
         standard_error = np.sqrt(np.trace(self.covariance[:3, :3]) / self.count)
         if np.linalg.norm(twist[:3]) < max(2 * standard_error, 1e-9):
@@ -65,7 +65,7 @@ def solve_new_batch(A: Array, B: Array, rng: np.random.Generator, progress: Prog
 
 
 def covariance_solutions(a: Moments, b: Moments) -> Array:
-    """The four X, (4, 4, 4), whose rotations align the principal axes of the two covariances."""
+    """Returns the four X, (4, 4, 4), whose rotations align the principal axes of the two covariances."""
     (_, Q_A), (_, Q_B) = np.linalg.eigh(a.covariance[:3, :3]), np.linalg.eigh(b.covariance[:3, :3])
     R = Q_A @ AXIS_FLIPS @ Q_B.T * np.sign(np.linalg.det(Q_A @ Q_B))
     Rt = R.swapaxes(1, 2)
@@ -74,7 +74,7 @@ def covariance_solutions(a: Moments, b: Moments) -> Array:
 
 
 def _matching_solution(a: Moments, b: Moments) -> Array:
-    """Of the four, the X that also aligns the axes of the two means."""
+    """Returns the one of the four `covariance_solutions` that also aligns the axes of the two means."""
     for moments in (a, b):
         variances = np.linalg.eigvalsh(moments.covariance[:3, :3])
         if min(variances[0], *np.diff(variances)) < 1e-4 * max(variances[2], 1e-9):

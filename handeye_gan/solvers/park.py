@@ -25,7 +25,7 @@ def solve(A: Array, B: Array, rng: np.random.Generator, progress: Progress) -> l
 
 
 def solve_sets(A: Array, B: Array) -> Array:
-    """X for each set of paired motions (..., k, 4, 4). It refuses none: planar robots need a start too."""
+    """Returns X for each set of paired motions (..., k, 4, 4). It refuses none, as planar robots need a start too."""
     # sin(angle)·axis has no sign trouble near a half turn.
     correlation = se3.vee(A[..., :3, :3]).swapaxes(-1, -2) @ se3.vee(B[..., :3, :3])
     singular = np.linalg.svd(correlation, compute_uv=False)

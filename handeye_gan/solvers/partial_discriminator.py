@@ -21,7 +21,7 @@ LEAST_LOAD = 1e-6  # keeps a logarithm finite
 
 
 class Response(NamedTuple):
-    """The gradients are written out, so that the large array of activations can be changed in place."""
+    """A discriminator's output, with its gradients written out so that the activations can be changed in place."""
 
     value: Tensor  # (starts,)
     probability: Tensor  # (starts, fakes): that each is real
@@ -30,7 +30,7 @@ class Response(NamedTuple):
 
 
 class PartialDiscriminator:
-    """One for each start, all evaluated at once."""
+    """A batch of discriminators, one for each start, that are all evaluated at once."""
 
     def __init__(self, real: Tensor, starts: int, fakes: int) -> None:
         self.log_weights = torch.zeros(starts, 1, len(real))
@@ -39,7 +39,7 @@ class PartialDiscriminator:
         self._capacity = 1 / min(len(real), fakes)  # so that the smaller set can be matched whole
 
     def respond(self, fake: Tensor, noise: float) -> Response:
-        """`fake` is (starts, fakes, features). `noise` is the deviation of the Gaussian that blurs the real samples."""
+        """Returns the response to (starts, fakes, features), with the real samples blurred by a σ of `noise`."""
         # The squared distances, expanded into one product.
         padded = torch.cat([fake, -_half_square(fake), -torch.ones_like(fake[..., :1])], 2)
         exponents = (padded @ (self._units / noise**2)).add_(self.log_weights + THRESHOLD)
@@ -54,7 +54,7 @@ class PartialDiscriminator:
         )
 
     def descend(self, response: Response, rate: float) -> None:
-        """Weaken the units that fakes crowd on. The step is the load's logarithm, so one rate suits any crowd."""
+        """Weakens the units that fakes crowd on. The step is the load's logarithm, so one rate suits any crowd."""
         self.log_weights.sub_(response.load.clamp(min=LEAST_LOAD).log(), alpha=rate).clamp_(max=0)
 
 

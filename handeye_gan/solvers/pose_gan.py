@@ -64,7 +64,7 @@ CONTEST = (
 
 
 def solve(H: Array, C: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
-    """The GAN alone: every round, and then a contest among their best."""
+    """Returns the result of the GAN alone: every round, and then a contest among their best."""
     generator, finalists = PoseGenerator(H, C), []
     for plan in ROUNDS:
         finalists += train(generator, untrained_starts(H, C, plan, rng), plan.stages, progress)
@@ -72,7 +72,7 @@ def solve(H: Array, C: Array, rng: np.random.Generator, progress: Progress) -> l
 
 
 def one_round(H: Array, C: Array, plan: Round, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
-    """Starts for a caller that verifies them."""
+    """Returns one round's best estimates, for a caller that verifies them."""
     return train(PoseGenerator(H, C), untrained_starts(H, C, plan, rng), plan.stages, progress)
 
 
@@ -83,7 +83,7 @@ def untrained_starts(H: Array, C: Array, plan: Round, rng: np.random.Generator) 
 def train(
     generator: PoseGenerator, starts: Sequence[Estimate], stages: Sequence[Stage], progress: Progress
 ) -> list[Estimate]:
-    """The last stage's distinct results, the best first. Q is their fakes' mean probability of being real."""
+    """Returns the last stage's distinct results, the best first. Q is their fakes' mean probability of being real."""
     generator.restart(starts)
     ranking = list(range(len(starts)))
     for number, stage in enumerate(stages):
@@ -97,7 +97,7 @@ def train(
 
 
 def _trained(generator: PoseGenerator, stage: Stage) -> Response:
-    """The two players step in turn. Returns the discriminator's response to the final fakes."""
+    """Steps the two players in turn, and returns the discriminator's response to the final fakes."""
     fake = generator.generate(stage.fakes)
     discriminator = PartialDiscriminator(generator.real[: stage.reals], *fake.shape[:2])
     *annealed, last = np.geomspace(*stage.noise, stage.steps + 1)
@@ -110,6 +110,6 @@ def _trained(generator: PoseGenerator, stage: Stage) -> Response:
 
 
 def _is_repeated(fakes: Tensor, distance: float) -> Array:
-    """For each start, whether an earlier one's fakes lie within this rms distance."""
+    """Returns for each start whether an earlier one's fakes lie within this rms distance."""
     rows = fakes.flatten(1).double() / np.sqrt(fakes.shape[1])
     return (torch.cdist(rows, rows) < distance).tril(-1).any(1).numpy()

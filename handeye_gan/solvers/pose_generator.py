@@ -21,7 +21,7 @@ RIDGE = 1e-6  # of the metric's diagonal, for motions that leave a direction ope
 
 
 class PoseGenerator:
-    """It is linear in the entries of C⁻¹, so with the whitening it is one matrix product for each start.
+    """A generator that is linear in the entries of C⁻¹, and so one matrix product for each start.
 
     It works between the principal frames of the two sets, so that nothing depends on where their origins lie.
     """
@@ -46,17 +46,17 @@ class PoseGenerator:
         self._velocity = np.zeros((len(starts), 12))  # a step on the left, and one on the right
 
     def keep(self, starts: list[int]) -> None:
-        """Drop every other start."""
+        """Keeps only these starts."""
         self._left, self._right, self._velocity = self._left[starts], self._right[starts], self._velocity[starts]
         self._origins = [self._origins[k] for k in starts]
 
     def generate(self, count: int) -> Tensor:
-        """(starts, count, 12) whitened fakes, from the first camera poses."""
+        """Returns (starts, count, 12) whitened fakes, from the first camera poses."""
         self._matrices = product_matrices(self._left, self._right)
         return _tensor(self._inputs[:count]) @ _tensor(self._matrices @ self._to_features)
 
     def ascend(self, fake_gradient: Tensor, probability: Tensor, noise: float) -> None:
-        """A Gauss-Newton step up the discriminator's gradient at the last fakes, each weighted by its probability."""
+        """Takes a Gauss-Newton step up the gradient at the last fakes, each weighted by its probability."""
         starts, count = probability.shape
         inputs, transposed = self._inputs[:count], self._matrices.swapaxes(1, 2)
         matrix_gradient = transposed @ inputs.T @ fake_gradient.numpy()
@@ -77,12 +77,12 @@ class PoseGenerator:
         return Estimate(X, self._origins[start], quality, Y)
 
     def _metric(self, moments: Array) -> Array:
-        """(n, 12, 12): how far steps move poses whose entries have these (n, 13, 13) second moments."""
+        """Returns the (n, 12, 12) metric of how far steps move poses with these (n, 13, 13) second moments."""
         return (moments.reshape(-1, 13 * 13) @ self._slope_products).reshape(-1, 12, 12)
 
 
 def _whitening(rows: Array) -> Array:
-    """(13, 12): from a pose's entries to features in which these have a mean of zero and a total variance of 1."""
+    """Returns the (13, 12) map from entries to features in which these rows have mean 0 and total variance 1."""
     to_points = embed(as_matrices(np.eye(13)))
     points = rows @ to_points
     variances, axes = np.linalg.eigh(np.cov(points.T))

@@ -13,7 +13,7 @@ LEAST_TURNING = 1e-3  # of the rotations' largest variance. With less, noise wou
 
 
 class PrincipalFrames(NamedTuple):
-    """The pivot is the point of a body that moves least, with the principal axes of the body's rotations.
+    """A body's pivot, which is the point that moves least, with the principal axes of the body's rotations.
 
     The hand and the camera are one body, so the same poses give both the same pivot, up to the signs of its axes.
     """
@@ -34,7 +34,7 @@ class PrincipalFrames(NamedTuple):
         return cls(se3.nearest_pose(mean @ T_body_pivot), T_body_pivot)
 
     def centred(self, T_parent_body: Array) -> Array:
-        """T_mean_pivot, which is near the identity."""
+        """Returns T_mean_pivot, which is near the identity."""
         return se3.inverse(self.T_parent_mean) @ T_parent_body @ self.T_body_pivot
 
 

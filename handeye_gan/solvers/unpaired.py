@@ -21,7 +21,7 @@ _NOT_FINITE = "g_a gave values that are not finite from every start"
 def estimate_parameters(
     g_a: Callable[[Tensor, Tensor], Tensor], a: ArrayLike, b: ArrayLike, starts: ArrayLike, *, seed: int = 0
 ) -> tuple[Array, float]:
-    """The x for which g_a(a, x) is distributed like b, and its quality Q between 0 and 1.
+    """Returns the x for which g_a(a, x) is distributed like b, and its quality Q between 0 and 1.
 
     `g_a` maps a batch of `a` and one parameter vector, both float32, to a batch shaped like `b`, in differentiable
     torch operations. Apply any g_b to `b` beforehand. `starts` holds one guess of x in each row; some guess must put
@@ -51,7 +51,7 @@ def _rows(name: str, given: ArrayLike, least: int) -> Array:
 
 
 class _Function:
-    """The generator g_a(a, x), with whitened output."""
+    """A generator g_a(a, x) with whitened output."""
 
     def __init__(self, g_a: Callable[[Tensor, Tensor], Tensor], a: Array, x: Array, mean: Array, whiten: Array) -> None:
         self.state, self._g_a = x, g_a

@@ -101,12 +101,12 @@ class Board:
 
     @property
     def has_two_layouts(self) -> bool:
-        """With an even number of rows of squares, OpenCV before 4.6 starts on a light one."""
+        """Returns whether it has an even number of rows of squares, which OpenCV before 4.6 starts on a light one."""
         return self.is_charuco and self.rows % 2 == 1
 
     @property
     def symmetric(self) -> bool:
-        """Whether it looks the same after a half turn about `centre`."""
+        """Returns whether it looks the same after a half turn about `centre`."""
         return not self.is_charuco and (self.columns + self.rows) % 2 == 0
 
     @property
@@ -120,7 +120,7 @@ class Board:
 
     @property
     def hint(self) -> str:
-        """What to check when nothing is found."""
+        """Returns what to check when nothing is found."""
         count = (
             f"check that {self.size} counts inner corners, not squares "
             f"(the board should have {self.columns + 1} by {self.rows + 1} squares)"
@@ -135,6 +135,6 @@ class Board:
 
     @property
     def points(self) -> Array:
-        """The (rows · columns, 3) inner corners, row by row."""
+        """Returns the (rows · columns, 3) inner corners, row by row."""
         row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
         return np.stack([column, row, np.zeros_like(row)], -1) * self.square_m

@@ -33,7 +33,7 @@ class CheckerboardFinder:
         self._board = board
 
     def find(self, gray: Array) -> Search:
-        """The whole board, or the reason why not."""
+        """Returns the whole board's corners, or the size of another grid that was found instead."""
         board = self._board
         largest: tuple[int, ...] = (0, 0)
         points, polarity = _find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
@@ -74,7 +74,7 @@ def _cross(a: Array, b: Array) -> Array:
 
 
 def _shades(gray: Array, grid: Array) -> Array:
-    """The brightness in the middle of each square."""
+    """Returns the brightness in the middle of each square."""
     return _sample(gray, (grid[:-1, :-1] + grid[1:, :-1] + grid[:-1, 1:] + grid[1:, 1:]) / 4).astype(float)
 
 
@@ -93,7 +93,7 @@ class _Lattice:
         self._used, self._steps_left = np.zeros(len(points), bool), steps
 
     def grids(self) -> Iterator[tuple[Array, Array]]:
-        """(rows, columns, 2) grids of pixels, each with a mask of the corners that were seen and not inferred."""
+        """Yields (rows, columns, 2) grids of pixels, each with a mask of the corners that were seen, not inferred."""
         if len(self._points) < 9:
             return
         tries = 0
@@ -112,7 +112,7 @@ class _Lattice:
                 yield grid, index >= 0
 
     def _seeds(self) -> tuple[Array, Array, Array]:
-        """Saddles midway between two pairs of opposite ones, with the (n, 2) steps to those."""
+        """Returns the saddles midway between two pairs of opposite ones, with the (n, 2) steps to those."""
         distance, near = self._tree.query(self._points, range(2, min(_NEIGHBOURS + 1, len(self._points)) + 1))
         steps = self._points[near] - self._points[:, None]
         opposite = (self._polarity[near] * self._polarity[:, None].conj()).real < 0
@@ -129,12 +129,12 @@ class _Lattice:
         return centres, steps[centres, first[centres]], steps[centres, second[centres]]
 
     def _match(self, expected: Array, reach: Array | float, polarity: Array) -> Array:
-        """The saddle at each expected place, or -1."""
+        """Returns the saddle at each expected place, or -1."""
         distance, index = self._tree.query(expected)
         return np.where((distance < reach) & ((self._polarity[index] * polarity.conj()).real > 0), index, -1)
 
     def _grow(self, index: Array) -> tuple[Array, Array] | None:
-        """None if the steps run out."""
+        """Returns the pixels and the saddles of the grid grown on every side, or None if the steps run out."""
         grid, polarity = self._points[index], self._polarity[index]
         open_sides = deque([True] * 4)
         while any(open_sides):
@@ -157,12 +157,15 @@ class _Lattice:
 
 
 def _sample(image: Array, points: Array) -> Array:
-    """Interpolated brightness at (n, m, 2) points."""
+    """Returns the interpolated brightness at (n, m, 2) points."""
     return cv2.remap(image, points.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
 def _find_saddles(gray: Array, limit: int) -> tuple[Array, Array]:
-    """(n, 2) pixels, strongest first, and (n,) complex polarities, which are opposite at neighbouring corners."""
+    """Returns the (n, 2) pixels where four squares meet, strongest first, and their (n,) complex polarities.
+
+    The polarities of neighbouring corners are opposite.
+    """
     smooth = cv2.GaussianBlur(gray.astype(np.float32), (9, 9), _SMOOTHING_PX)
     xx, yy, xy = (cv2.Sobel(smooth, cv2.CV_32F, *order) for order in ((2, 0), (0, 2), (1, 1)))
     response = xy * xy - xx * yy

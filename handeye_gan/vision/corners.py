@@ -17,19 +17,19 @@ class Sighting(NamedTuple):
     clearance_px: Array  # (n,) how far around each corner only its own two edges are seen
 
     def enlarged(self, factor: int) -> "Sighting":
-        """In the image that was shrunk by this factor."""
+        """Returns the sighting in the full image, if it was made in one shrunk by this factor."""
         return Sighting(self.ids, (self.pixels + 0.5) * factor - 0.5, self.clearance_px * factor)
 
 
 class Search(NamedTuple):
-    """What a finder saw of its target. It holds neither sightings nor a fault if there was no trace of one."""
+    """A finder's result. It holds neither sightings nor a fault if there was no trace of the target."""
 
     sightings: dict[str, Sighting]  # by ChArUco layout, or under "" for a target that has only one
     fault: str = ""  # why what was seen gives no sighting
 
 
 def refine(gray: Array, sighting: Sighting, coarseness: int) -> Sighting:
-    """Leaves out corners that are too near the image's edge, or that slide away from where they were seen."""
+    """Returns the corners to a fraction of a pixel, without those too near the edge or that slide far away."""
     ids, pixels, clearance_px = sighting
     size = np.array(gray.shape[::-1])
     to_edge = np.minimum(pixels, size - 1 - pixels).min(1)

@@ -1,4 +1,4 @@
-"""From one gray image to the board's pose."""
+"""The detector, which finds the target's pose in one gray image."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -28,7 +28,7 @@ _ENOUGH_SHARE = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """A pose, or None and the reason. `corners` holds the (n, 2) pixels that were found in either case."""
+    """A result that holds a pose, or else the reason why not, and in either case the (n, 2) `corners` found."""
 
     T_camera_target: Array | None
     reason: str = ""
@@ -42,11 +42,11 @@ class Detection:
 
     @property
     def readings(self) -> dict[str, "Detection"]:
-        """Under each layout that the view fits. Empty where the target has only one."""
+        """Returns the detection under each layout that the view fits. It is empty if the target has only one."""
         return self.alternatives or ({self.layout: self} if self.layout else {})
 
     def pixels(self, count: int) -> Array:
-        """(count, 2), with NaN for the corners that were not seen."""
+        """Returns all the target's (count, 2) pixels, with NaN for the corners that were not seen."""
         pixels = np.full((count, 2), np.nan)
         if self.sighting:
             pixels[self.sighting.ids] = self.sighting.pixels
@@ -57,7 +57,7 @@ NOT_FOUND = Detection(None, "no board found", is_blank=True)
 
 
 class Detector:
-    """Keeps nothing between frames. A view that fits two ChArUco layouts gets its pose from `LayoutVotes`."""
+    """A detector that keeps nothing between frames. `LayoutVotes` settles a view that fits two ChArUco layouts."""
 
     def __init__(self, board: Target) -> None:
         self.board = board
@@ -89,7 +89,7 @@ class Detector:
         return replace(first, layout=next(iter(best)) if len(best) == 1 else "")
 
     def _read(self, gray: Array, shrunken: Array, factor: int, intrinsics: Intrinsics) -> dict[str, Detection]:
-        """By ChArUco layout."""
+        """Returns what one size of the image shows, by ChArUco layout."""
         sightings, fault = self._finder.find(shrunken)
         if not sightings:
             return {"": Detection(None, fault) if fault else NOT_FOUND}
@@ -102,7 +102,7 @@ class Detector:
         return readings
 
     def advice(self, failed: Detection) -> str:
-        """Why there is no pose. The board's description is in doubt only while no pose was fitted to it."""
+        """Returns why there is no pose. The board's description is in doubt only while no pose was fitted to it."""
         return failed.reason if np.isfinite(failed.rms_px) else f"{failed.reason}; {self.board.hint}"
 
     def pose(self, sighting: Sighting, intrinsics: Intrinsics, trim: bool = True) -> Detection:
@@ -151,7 +151,7 @@ def _merit(detection: Detection) -> tuple[bool, int, bool]:
 
 
 def _sizes(gray: Array) -> Iterator[tuple[int, Array]]:
-    """Shrunken images with their factors: the usual size, one for a far board, and one for a near, blurred one."""
+    """Yields factors and shrunken images: the usual size, one for a far board, and one for a near, blurred one."""
     usual = int(np.ceil(np.sqrt(gray.size / _FIRST_SEARCH_PIXELS)))
     for factor in (usual, usual // 2, usual * 2):
         if factor and min(gray.shape) >= _MIN_SIDE_PX * factor:

@@ -43,12 +43,12 @@ _ENCODINGS |= dict.fromkeys(_PLANAR, _ENCODINGS["mono8"])
 
 
 def info_topic_beside(image_topic: str) -> str:
-    """Where image_transport puts the CameraInfo."""
+    """Returns the topic on which image_transport puts the CameraInfo."""
     return posixpath.join(posixpath.dirname(image_topic.removesuffix("/compressed")), "camera_info")
 
 
 def gray_from_message(msg: Any) -> Array:
-    """From a sensor_msgs Image or CompressedImage. The result may share the message's memory."""
+    """Returns the pixels of a sensor_msgs Image or CompressedImage. They may share the message's memory."""
     data = np.frombuffer(bytes(msg.data) if isinstance(msg.data, list | tuple) else msg.data, np.uint8)
     if hasattr(msg, "encoding"):
         return _from_raw(msg, data)
@@ -61,7 +61,7 @@ def gray_from_message(msg: Any) -> Array:
 
 
 def gray_from_file(path: Path | str) -> Array:
-    """Pixels as the sensor took them: an EXIF orientation is ignored, since the intrinsics do not turn with it."""
+    """Returns the pixels as the sensor took them. EXIF's orientation is ignored, as the intrinsics do not turn."""
     path = Path(path)
     try:
         size = path.stat().st_size
@@ -75,7 +75,7 @@ def gray_from_file(path: Path | str) -> Array:
 
 
 def gray_from_array(pixels: Any, what: str) -> Array:
-    """Gray, or BGR as OpenCV reads it. RGB serves as well, as a target is black and white."""
+    """Returns the gray of a gray or BGR array. RGB serves as well, as a target is black and white."""
     pixels = np.asarray(pixels)
     channels = pixels.shape[2] if pixels.ndim == 3 else int(pixels.ndim == 2)
     if pixels.dtype not in (np.uint8, np.uint16) or channels not in (1, 3, 4):
@@ -117,7 +117,7 @@ def _to_gray(pixels: Array, conversion: int | None) -> Array:
 
 
 def _declared_size(data: Array) -> tuple[int, int] | None:
-    """The size in a PNG or JPEG header, so that a small file cannot make the decoder allocate gigabytes."""
+    """Returns the size in a PNG or JPEG header, so that a small file cannot make the decoder allocate gigabytes."""
     start = data[:8].tobytes()
     if start == b"\x89PNG\r\n\x1a\n" and data.size >= 24:
         return struct.unpack_from(">II", data.data, 16)

@@ -18,7 +18,7 @@ def _advice() -> str:
 
 
 class LayoutVotes:
-    """Each view that fits only one layout is a vote for it. With `memory`, only so many of the newest count."""
+    """A tally in which each view that fits only one layout votes for it. With `memory`, only the newest count."""
 
     def __init__(self, target: Target, memory: int | None = None) -> None:
         self._stated = target.layout if isinstance(target, Board) else ""
@@ -35,20 +35,20 @@ class LayoutVotes:
 
     @property
     def layout(self) -> str:
-        """Empty while it is unknown, and where the views contradict the stated one."""
+        """Returns the layout, or "" while it is unknown or the views contradict the stated one."""
         shown = self._shown()
         if self._stated:
             return self._stated if shown in ("", self._stated) else ""
         return shown or self._assumed
 
     def assume_if_unseen(self, warn: Callable[[str], None]) -> None:
-        """For a calibration: one wrong layout in every view shifts the target's origin, and not the camera."""
+        """Assumes a layout if none is known. A wrong one shifts only the target's origin, so a calibration holds."""
         if not self._votes and not self._stated:
             self._assumed = LAYOUTS[0]
             warn(f"no view shows the ChArUco layout, so the target's origin may be one square off; {_advice()}")
 
     def fault(self, layouts: Iterable[str]) -> str:
-        """Why a view that fits these layouts cannot be used, if it cannot."""
+        """Returns why a view that fits these layouts cannot be used, or "" if it can."""
         layouts = set(layouts)
         if not layouts or self.layout in layouts:
             return ""
@@ -76,7 +76,7 @@ class LayoutVotes:
 def settled_together(
     target: Target, detections: Sequence[Detection], warn: Callable[[str], None] | None = None
 ) -> list[Detection]:
-    """With `warn`, the poses serve only a calibration, which can do without the layout."""
+    """Returns the detections under the layout that they vote for. With `warn`, one is assumed if none shows."""
     votes = LayoutVotes(target)
     for detection in detections:
         votes.add(detection)

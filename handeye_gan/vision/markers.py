@@ -26,7 +26,7 @@ def _dictionary(name: str) -> Any:
 
 
 def marker_cells(name: str, numbers: Iterable[int]) -> Array:
-    """Markers of a dictionary as (count, n, n) booleans, border included, true where dark."""
+    """Returns markers of a dictionary as (count, n, n) booleans, border included, true where dark."""
     dictionary = _dictionary(name)
     draw = getattr(cv2.aruco, "generateImageMarker", None) or cv2.aruco.drawMarker
     return np.array([draw(dictionary, index, dictionary.markerSize + 2) < 128 for index in numbers])
@@ -38,7 +38,7 @@ def sides_px(quads: Array) -> Array:
 
 
 def is_crowded(gray: Array, limit: int) -> bool:
-    """Whether too many light tiles look like markers: OpenCV's time grows with the square of their number."""
+    """Returns whether too many light tiles look like markers. OpenCV's time grows with their number squared."""
     light = cv2.adaptiveThreshold(gray, 255, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY, _WINDOW_PX, 7)
     if cv2.connectedComponents(light, connectivity=4)[0] <= limit:  # several times faster than their sizes
         return False
@@ -57,12 +57,12 @@ class MarkerReader:
             self._parameters.adaptiveThreshWinSizeMax = _WINDOW_PX + self._parameters.adaptiveThreshWinSizeStep
 
     def read(self, gray: Array) -> tuple[Array, Array]:
-        """(n,) ids and (n, 4, 2) corners, clockwise from each marker's own top left."""
+        """Returns (n,) ids and (n, 4, 2) corners, clockwise from each marker's own top left."""
         corners, ids, _ = self._detect(gray)
         return np.array([] if ids is None else ids, int).ravel(), np.array(corners, float).reshape(-1, 4, 2)
 
     def outlines(self, gray: Array) -> Array:
-        """(n, 4, 2): every dark quadrilateral, clockwise."""
+        """Returns the (n, 4, 2) corners of every dark quadrilateral, clockwise."""
         corners, _, others = self._detect(gray)
         return np.array([*corners, *others], float).reshape(-1, 4, 2)
 

@@ -14,7 +14,7 @@ _RED, _GREEN, _BLUE, _YELLOW, _ORANGE = (0, 0, 255), (0, 255, 0), (255, 0, 0), (
 
 
 def draw_overlay(gray: Array, detection: Detection, intrinsics: Intrinsics, board: Target) -> Array:
-    """BGR uint8: the corners, the target's axes in RViz's colours, and the fit or the reason for dropping the frame."""
+    """Returns a BGR image with the corners, the target's axes in RViz's colours, and the fit or why there is none."""
     image = cv2.cvtColor(gray, cv2.COLOR_GRAY2BGR)
     unit, T_camera_target = max(1, round(gray.shape[1] / 640)), detection.T_camera_target
     colour = _ORANGE if T_camera_target is None else _YELLOW

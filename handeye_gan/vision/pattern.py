@@ -9,7 +9,7 @@ from handeye_gan.vision.tags import Marker
 
 
 def squares(board: Board, dark: bool, layout: str = "") -> Array:
-    """The (n, 2) top left corners of the dark or the light squares, row by row: the order of a ChArUco board's ids."""
+    """Returns the (n, 2) top left corners of the dark or the light squares, in the order of ChArUco's ids."""
     y, x = np.mgrid[-1 : board.rows, -1 : board.columns].reshape(2, -1)
     starts_dark = not (board.has_two_layouts and (layout or board.layout) == "legacy")
     is_dark = ((x + y) % 2 == 0) == starts_dark
@@ -17,7 +17,7 @@ def squares(board: Board, dark: bool, layout: str = "") -> Array:
 
 
 def ink(board: Board) -> Array:
-    """Everything dark, as (n, 4) rectangles x0, y0, x1, y1 that do not overlap."""
+    """Returns everything dark, as (n, 4) rectangles x0, y0, x1, y1 that do not overlap."""
     dark = squares(board, dark=True)
     rectangles = [np.hstack([dark, dark + 1.0])]
     if board.is_charuco:
@@ -31,7 +31,7 @@ def ink(board: Board) -> Array:
 
 
 def marker_ink(marker: Marker) -> Array:
-    """The same for one marker, in units of its side from its top left."""
+    """Returns the rectangles of `ink` for one marker, in units of its side from its top left."""
     (cells,) = marker_cells(marker.dictionary, [marker.number])
     start = np.argwhere(cells)[:, ::-1]
     return np.hstack([start, start + 1]) / len(cells)

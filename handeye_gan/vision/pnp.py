@@ -21,7 +21,7 @@ class PlanarPose(NamedTuple):
 
 
 def planar_fits(points: Array, pixels: Array, intrinsics: Intrinsics) -> list[PlanarPose]:
-    """The finite ones of a plane's two poses, the better first. The (n, 3) points have z = 0."""
+    """Returns the finite ones of a plane's two poses, the better first. The (n, 3) points have z = 0."""
     start = _start(points, pixels, intrinsics)
     if start is None:
         return []
@@ -35,7 +35,7 @@ def planar_fits(points: Array, pixels: Array, intrinsics: Intrinsics) -> list[Pl
 
 
 def _start(points: Array, pixels: Array, intrinsics: Intrinsics) -> Array | None:
-    """IPPE would give both poses at once, but it can return NaN for a board that faces the camera squarely."""
+    """Returns one rough pose. IPPE would give both, but can return NaN for a board that faces the camera squarely."""
     focal = float(intrinsics.K[0, 0])
     try:
         solved, rotvec, xyz = cv2.solvePnP(
@@ -48,7 +48,7 @@ def _start(points: Array, pixels: Array, intrinsics: Intrinsics) -> Array | None
 
 
 def is_ambiguous(fits: list[PlanarPose]) -> bool:
-    """Whether a clearly different pose explains the pixels about as well as the best one."""
+    """Returns whether a clearly different pose explains the pixels about as well as the best one."""
     if len(fits) < 2:
         return False
     best, other = fits

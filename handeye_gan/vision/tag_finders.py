@@ -32,7 +32,7 @@ class MarkerFinder:
 
 
 def along_edges(gray: Array, sighting: Sighting, lens: Intrinsics) -> Sighting:
-    """A marker's corners, where its sides meet. Blur rounds a lone corner off, and would shrink the marker."""
+    """Returns a marker's corners where its sides meet. Blur rounds a lone corner off, and would shrink the marker."""
     corners, reach_px = sighting.pixels, float(np.clip(0.7 * sighting.clearance_px[0], 2, 8))
     across = np.linspace(-reach_px, reach_px, 33)
     for _ in range(2):
@@ -55,7 +55,7 @@ def along_edges(gray: Array, sighting: Sighting, lens: Intrinsics) -> Sighting:
 
 
 class GridFinder:
-    """OpenCV finds the outlines in an image with thinned ink. That spoils the bits, so they are read here."""
+    """A finder that lets OpenCV outline the tags in thinned ink. That spoils their bits, so it reads them itself."""
 
     def __init__(self, grid: AprilGrid) -> None:
         self._grid, self._reader = grid, MarkerReader(grid.dictionary)
@@ -81,7 +81,7 @@ class GridFinder:
         return Search({"": Sighting((4 * ids[:, None] + np.arange(4)).ravel(), quads.reshape(-1, 2), clearance_px)})
 
     def _read(self, gray: Array, quad: Array) -> tuple[int, Array] | None:
-        """The tag's id, and its corners from its own top left."""
+        """Returns the tag's id, and its corners from its own top left."""
         side = self._codes.shape[1]
         square = side * np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32) - 0.5
         shades = cv2.warpPerspective(gray, cv2.getPerspectiveTransform(quad.astype(np.float32), square), (side, side))

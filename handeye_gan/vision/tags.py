@@ -20,7 +20,7 @@ def _check_side(side_m: float) -> None:
 
 @dataclass(frozen=True)
 class Marker:
-    """One ArUco or AprilTag marker. The origin is its centre, with x to the right and y up as OpenCV draws it.
+    """An ArUco or AprilTag marker whose origin is its centre, with x to the right and y up as OpenCV draws it.
 
     OpenCV draws AprilTags upside down, so this frame is half a turn about z from apriltag_ros's.
     """
@@ -53,7 +53,7 @@ class Marker:
 
 @dataclass(frozen=True)
 class AprilGrid:
-    """Kalibr's. The origin is the outer corner of tag 0; ids run along x, and then up along y."""
+    """A Kalibr grid whose origin is the outer corner of tag 0. Its ids run along x, and then up along y."""
 
     columns: int
     rows: int
@@ -74,7 +74,7 @@ class AprilGrid:
 
     @property
     def points(self) -> Array:
-        """Four for each tag, clockwise from its top left."""
+        """Returns four corners for each tag, clockwise from its top left."""
         row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
         centres = np.c_[column, row, 0 * row] * (1 + self.spacing) + [0.5, 0.5, 0]
         return (centres[:, None] + CLOCKWISE).reshape(-1, 3) * self.square_m

@@ -78,7 +78,7 @@ def test_a_failed_measurement_keeps_its_row(tmp_path, cell, column):
     assert list(np.flatnonzero(np.isnan(stream.as_matrices()).any((1, 2)))) == [0, 5]
 
 
-def test_a_stray_nul_is_not_binary_data(tmp_path):
+def test_a_lone_nul_is_not_binary_data(tmp_path):
     assert len(read(tmp_path, "# controller 7\0\n" + ROWS)[0]) == 4
 
 

@@ -16,7 +16,7 @@ _Decoded = TypeVar("_Decoded")
 
 
 class Bag:
-    """Can be read any number of times, and gives each warning once."""
+    """A bag that can be read any number of times, and gives each warning once."""
 
     def __init__(self, path: Path | str, warn: Warn) -> None:
         self.path, self._warn = Path(path), warn
@@ -34,7 +34,7 @@ class Bag:
             self._warn(text)
 
     def messages(self, progress: Callable[[float], None] = lambda share: None) -> Iterator[Message]:
-        """All of them, as they are stored."""
+        """Yields every message, in the order in which they are stored."""
         count, done, reported, total = 0, 0, -1.0, sum(self._sizes)
         self._undecoded.clear()
         for file, size in zip(self._files, self._sizes, strict=True):
@@ -54,7 +54,7 @@ class Bag:
             self.warn(f"{self.path}: skipped {lost:,} message(s) on {topic} that cannot be decoded")
 
     def decoded(self, message: Message, decode: Callable[[Message], _Decoded]) -> _Decoded | None:
-        """None for a damaged message. Those are counted, and reported at the end of the pass."""
+        """Returns the decoded message, or None for a damaged one. Those are reported at the end of the pass."""
         try:
             return decode(message)
         except codec.DecodeError:
@@ -63,7 +63,7 @@ class Bag:
 
 
 class TimeOrder:
-    """Sorts a second pass by what a first pass saw, so that only messages stored too early wait in memory."""
+    """A sorter that learns from a first pass, so that in the second only messages stored too early wait in memory."""
 
     BLOCK = 64
 
@@ -78,7 +78,7 @@ class TimeOrder:
         self._count += 1
 
     def sorted(self, messages: Iterable[Message]) -> Iterator[Message]:
-        """Takes the messages that were noted, in the same order."""
+        """Yields the messages in order of time. They must come in the order in which they were noted."""
         to_come_ns = list(accumulate(reversed(self._earliest_ns), min))
         waiting: list[tuple[int, int, Message]] = []
         for index, message in enumerate(messages):

@@ -33,7 +33,7 @@ def _is_detection(source: Source, options: BagOptions) -> bool:
 
 
 def _tf_detections(survey: Survey, options: BagOptions) -> dict[str, Source]:
-    """Camera and target, by the frame whose link joins them. Some detectors hang the camera on the target."""
+    """Returns each camera and target, by the frame whose link joins them. The camera may hang on the target."""
     found = {}
     for child, link in survey.tree.links.items():
         if link.has_moved and _is_detection(Source(link.parent, child), options):
@@ -44,7 +44,7 @@ def _tf_detections(survey: Survey, options: BagOptions) -> dict[str, Source]:
 
 
 def _tf_arms(survey: Survey, options: BagOptions) -> list[Source]:
-    """Base and effector for each branch of moving links."""
+    """Returns the base and effector for each branch of moving links."""
     tree, detections = survey.tree, _tf_detections(survey, options)
     joints = {
         frame
@@ -68,14 +68,14 @@ def _tf_arms(survey: Survey, options: BagOptions) -> list[Source]:
 
 
 def _on_tf(survey: Survey, guesses: list[Source], wanted: Source, avoid: Sequence[str]) -> list[Source]:
-    """The guesses, with the frames that the user named in their place, that moving links join."""
+    """Returns the guesses that moving links join, after putting in the frames that the user named."""
     guesses = [wanted] if wanted.parent and wanted.child else guesses
     pairs = dict.fromkeys(Source(wanted.parent or guess.parent, wanted.child or guess.child) for guess in guesses)
     return [pair for pair in pairs if ChainFollower(survey.tree, pair.parent, pair.child, avoid).chain()]
 
 
 def _on_topics(survey: Survey, sources: list[Source], wanted: Source) -> list[Source]:
-    """The sources whose frames are the wanted ones or, failing that, are fixed to them."""
+    """Returns the sources whose frames are the wanted ones or, failing that, are fixed to them."""
 
     def fixed(a: str, b: str) -> bool:
         return not a or not b or survey.tree.static_pose(a, b, steady=True) is not None
@@ -102,7 +102,7 @@ def _choose(
     flags: Callable[[Source], str],
     advice: str = "",
 ) -> Source:
-    """A named topic comes first, then TF, then the `likely` pose topics."""
+    """Returns the one source that fits. A named topic comes first, then TF, then the `likely` pose topics."""
     detections = _tf_detections(survey, BagOptions())
     if wanted.topic:
         on_topic = [source for source in survey.poses if source.topic == wanted.topic]

@@ -26,12 +26,12 @@ _HEADER = "std_msgs/msg/Header"
 
 
 class DecodeError(Exception):
-    """The bytes are not a message of their channel's type."""
+    """An error for bytes that are not a message of their channel's type."""
 
 
 @cache
 def typestore() -> Typestore:
-    """The types above have the same fields in every ROS 2 distribution."""
+    """Returns Jazzy's message types. Those above have the same fields in every ROS 2 distribution."""
     return get_typestore(Stores.ROS2_JAZZY)
 
 
@@ -41,7 +41,7 @@ def ros2_type(channel: Channel) -> str:
 
 @lru_cache(maxsize=256)
 def _own_typestore(type_name: str, definition: str) -> Typestore:
-    """From the definition that the bag holds."""
+    """Returns the message types of a definition that the bag holds."""
     store, types = get_typestore(Stores.EMPTY), get_types_from_msg(definition, type_name)
     common = {name: typestore().fielddefs[name] for name in (_HEADER, "builtin_interfaces/msg/Time")}
     store.register({**types, **common})  # the conversion from ROS 1 drops the header's `seq`
@@ -75,7 +75,7 @@ def as_object(message: Message) -> Any:
 
 
 def as_edges(message: Message, index: int = -1) -> list[Edge]:
-    """None from a PoseArray that lacks the pose `index`."""
+    """Returns the message's poses as TF edges. A PoseArray that lacks the pose `index` has none."""
     content, kind = as_object(message), ros2_type(message.channel)
     try:
         if kind in FRANKA:

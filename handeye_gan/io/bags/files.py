@@ -50,7 +50,7 @@ def _reader(path: Path) -> Callable[[Path, Warn], Messages] | None:
 
 
 def read_file(path: Path, warn: Warn) -> Messages:
-    """The messages of one file, as they are stored."""
+    """Yields the messages of one file, as they are stored."""
     reader = _reader(path)
     if reader is None:
         warn(f"{path} is empty or is not a bag file; it is skipped")
@@ -59,7 +59,7 @@ def read_file(path: Path, warn: Warn) -> Messages:
 
 
 def is_bag(path: Path | str) -> bool:
-    """By content, or by a name that only bags have, so that a broken one gets this reader's message."""
+    """Returns whether the content or the name is a bag's. The name counts so that a broken bag gets a bag's error."""
     path = Path(path)
     try:
         if path.is_dir():
@@ -70,7 +70,7 @@ def is_bag(path: Path | str) -> bool:
 
 
 def _stored(folder: Path) -> dict[str, Path]:
-    """The folder's bag files in the order of their numbers, by their names once unpacked."""
+    """Returns the folder's bag files in the order of their numbers, by their names once unpacked."""
     files = [file for file in folder.iterdir() if _SUFFIX.search(file.name) and file.is_file()]
     files.sort(key=natural_order)
     stored: dict[str, Path] = {}
@@ -87,7 +87,7 @@ def _recording_name(file_name: str) -> str:
 
 
 def _listed(folder: Path, warn: Warn) -> tuple[list[str], int]:
-    """The file names and the message count that the metadata gives, if it does."""
+    """Returns the file names and the message count that the metadata gives, if it does."""
     if not (folder / METADATA).is_file():
         return [], 0
     try:
@@ -101,7 +101,7 @@ def _listed(folder: Path, warn: Warn) -> tuple[list[str], int]:
 
 
 def find_files(path: Path, warn: Warn) -> tuple[list[Path], int]:
-    """The bag's files in order, and how many messages its metadata promises (0 without any)."""
+    """Returns the bag's files in order, and how many messages its metadata promises (0 without any)."""
     path = path.parent if path.name == METADATA and path.is_file() else path
     if not path.is_dir():
         path.stat()

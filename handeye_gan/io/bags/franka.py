@@ -15,7 +15,7 @@ STEADY_M = 0.001  # O_T_EE beside the nominal flange wanders more only if the to
 
 
 def state_of(state: Any) -> tuple[Edge, Array]:
-    """O_T_EE, and the seven joint angles."""
+    """Returns O_T_EE and the seven joint angles."""
     pose = state.O_T_EE if hasattr(state, "O_T_EE") else state.o_t_ee
     angles = np.reshape(state.q if hasattr(state, "q") else state.measured_joint_state.position, 7)
     if hasattr(pose, "pose"):
@@ -26,14 +26,14 @@ def state_of(state: Any) -> tuple[Edge, Array]:
 
 
 def prefix_of(state: Any, frames: Iterable[str]) -> str | None:
-    """As in fr3_link0: from the message's joint names, or else from the first of these frames that tells."""
+    """Returns the prefix, as in fr3_link0, of the message's joint names or else of the first frame that has one."""
     joints = state.measured_joint_state.name if hasattr(state, "measured_joint_state") else []
     names = (re.fullmatch(r"(|.*_)(joint1|link0|link8|hand|hand_tcp|EE)", name) for name in (*joints, *frames))
     return next((name[1] for name in names if name), None)
 
 
 def flange_to_tool(poses: PoseStream, angles: Array) -> Array | None:
-    """T_flange_tool of the tool that O_T_EE is for. None if that was changed on the way."""
+    """Returns T_flange_tool of the tool that O_T_EE is for, or None if that was changed on the way."""
     usable = np.flatnonzero(usable_rows(poses) & np.isfinite(angles).all(1))[:: 1 + len(poses) // 1000]
     tools = se3.inverse(panda.chain().forward_kinematics(angles[usable])) @ poses[usable].as_matrices()
     if not len(tools) or np.ptp(tools[:, :3, 3], axis=0).max() > STEADY_M:

@@ -24,7 +24,7 @@ _ARM_LINK = re.compile(r"(link\d|hand)$")  # frames of the URDF that are seldom 
 
 
 class FrankaStream(TopicStream):
-    """O_T_EE is in link0. franka_ros2 stamps it with the URDF's root all the same, wherever the arm stands on that."""
+    """A stream of O_T_EE, which is in link0 although franka_ros2 stamps it with the URDF's root."""
 
     def __init__(self, survey: Survey, source: Source, options: BagOptions) -> None:
         super().__init__(survey, source)

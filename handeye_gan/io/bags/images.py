@@ -113,7 +113,7 @@ class ImageStream(TopicStream):
             self._lenses.setdefault(str(intrinsics.as_dict()), intrinsics)
 
     def _add_views(self) -> list[Array]:
-        """Only now can every view have its say on the ChArUco layout. Returns the pixels of those that were added."""
+        """Adds the views that fit the ChArUco layout, now that all have voted on it, and returns their pixels."""
         if any("" not in view.readings for view in self._views):
             self._votes.assume_if_unseen(self._warn)
         layout, pixels = self._votes.layout, []

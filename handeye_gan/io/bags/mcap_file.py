@@ -42,7 +42,7 @@ def _chunk_records(body: bytes, is_whole: bool) -> Iterator[tuple[int, bytes]]:
 
 
 class _Catalogue:
-    """The schemas and channels met so far."""
+    """A record of the schemas and channels met so far."""
 
     def __init__(self) -> None:
         self.schemas: dict[int, records.Schema] = {}

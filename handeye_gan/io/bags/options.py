@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BagOptions:
-    """An empty frame or topic is chosen from the bag. With a `board`, the camera's poses come from its images."""
+    """A choice of what to read from a bag, which fills in empty frames and topics. With a `board`, images are read."""
 
     base_frame: str = ""
     effector_frame: str = ""
@@ -41,7 +41,7 @@ class BagOptions:
 
 
 def as_flags(**options: str) -> str:
-    """Options as they are typed in a shell. Empty ones are left out."""
+    """Returns the options that are not empty, each with its value quoted for a shell."""
     return " ".join(
         f"{option(name)}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
         for name, value in options.items()

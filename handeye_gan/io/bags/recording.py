@@ -27,7 +27,7 @@ class BagRecording:
 
 
 def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callable[[str, float], None]) -> BagRecording:
-    """Reads the bag twice: for what it holds, then for the poses. `progress` gets a stage's name and its share."""
+    """Returns the bag's two streams. It is read twice: for what it holds, and then for the poses."""
     if options.camera_topic and options.image_topic:
         raise InputError(
             f"{option('camera_topic')} and {option('image_topic')} are two sources of the same poses; give one of them"
@@ -86,7 +86,7 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
 
 
 def _frames(survey: Survey, options: BagOptions, robot: Source, camera: Source, topics: dict[str, str]) -> Frames:
-    """Names the frames, and tells the user of every choice that was made for them."""
+    """Returns the frames' names, and tells the user of every choice that was made for them."""
     found = dict(zip(("base", "effector", "camera", "target"), robot[:2] + camera[:2], strict=True))
     chosen = {f"{role}_frame": frame for role, frame in found.items()} | topics
     if flags := as_flags(**{name: value for name, value in chosen.items() if not getattr(options, name)}):
@@ -102,7 +102,7 @@ def _frames(survey: Survey, options: BagOptions, robot: Source, camera: Source, 
 
 
 def _with_urdf(recorded: TfTree, options: BagOptions, camera: str) -> TfTree:
-    """A bag of joint states may hold none of the camera's frames, and one of TF may lack the gripper's."""
+    """Returns the bag's tree with the URDF's links added, as a bag may lack the camera's frames or the gripper's."""
     if options.urdf is None:
         return recorded
     tree = TfTree()

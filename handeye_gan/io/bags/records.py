@@ -25,7 +25,7 @@ class Channel(NamedTuple):
 
     @classmethod
     def named(cls, topic: str, type_name: str, encoding: str, definition: str = "") -> "Channel":
-        """With the topic and the type spelled as ROS 2 spells them."""
+        """Returns a channel whose topic and type are spelled as ROS 2 spells them."""
         type_name = type_name.replace("/", "/msg/") if type_name.count("/") == 1 else type_name
         return cls("/" + topic.lstrip("/"), type_name, encoding, definition)
 
@@ -40,7 +40,7 @@ Messages = Iterator[tuple[Message, float]]  # each with the share of its file th
 
 
 def read_block(file: BinaryIO, length: int, file_bytes: int) -> bytes:
-    """Up to `length` bytes. A damaged length takes no more memory than the rest of the file would."""
+    """Returns up to `length` bytes. A damaged length takes no more memory than the rest of the file would."""
     length = min(length, file_bytes - file.tell())
     if length > MAX_BLOCK_BYTES:
         raise ValueError(f"a record of {length:,} bytes, where the limit is {MAX_BLOCK_BYTES:,}")
@@ -48,7 +48,7 @@ def read_block(file: BinaryIO, length: int, file_bytes: int) -> bytes:
 
 
 def unpacked(data: bytes, compression: str) -> bytes:
-    """As much as can be unpacked: of a block that is cut short or damaged, the start."""
+    """Returns as much as can be unpacked, which is only the start of a block that is cut short or damaged."""
     if compression in ("", "none"):
         return data
     source = io.BytesIO(data)

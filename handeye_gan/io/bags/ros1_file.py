@@ -26,7 +26,7 @@ def _fields(data: bytes) -> Fields:
 
 
 def _records(file: BinaryIO, size: int) -> Iterator[tuple[Fields, bytes]]:
-    """Whole records, with those inside chunks in their chunks' place."""
+    """Yields whole records, with those inside chunks in their chunks' place."""
     while file.tell() < size:
         header = _fields(read_block(file, struct.unpack("<I", file.read(4))[0], size))
         (length,) = struct.unpack("<I", file.read(4))

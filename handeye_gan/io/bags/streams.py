@@ -15,7 +15,7 @@ from handeye_gan.io.bags.survey import Source, Survey
 
 
 class TfStreams:
-    """Chains of the TF tree, with every static link in place from the start."""
+    """A collector of poses along chains of the TF tree, with every static link in place from the start."""
 
     def __init__(self, survey: Survey, sources: Sequence[Source]) -> None:
         self._survey, self._tree = survey, survey.static_tree()
@@ -64,7 +64,7 @@ class TfStreams:
 
 
 class TopicStream:
-    """The poses of one pair of frames on one topic."""
+    """A collector of the poses of one pair of frames on one topic."""
 
     def __init__(self, survey: Survey, source: Source) -> None:
         self.survey, self.source = survey, source
@@ -86,7 +86,7 @@ class TopicStream:
         self._rows.extend((received_ns / 1e9, stamp_s or received_ns / 1e9, *xyz_xyzw))
 
     def order(self) -> Array:
-        """In which the poses were received."""
+        """Returns the indices that sort the poses by the time at which they were received."""
         return np.argsort(self._rows[::9], kind="stable")
 
     def as_sent(self) -> PoseStream:
@@ -97,7 +97,7 @@ class TopicStream:
         return PoseStream(rows[:, 2:], rows[:, 1])
 
     def stream(self, parent: str, child: str) -> PoseStream:
-        """T_parent_child, for frames that are the source's or are fixed to them."""
+        """Returns T_parent_child, for frames that are the source's or are fixed to them."""
         stream, source = self.as_sent(), self.source
         if source.parent in ("", parent) and source.child in ("", child):
             return stream

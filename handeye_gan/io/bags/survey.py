@@ -18,7 +18,7 @@ MAX_LISTED = 200
 
 
 class Source(NamedTuple):
-    """Poses of `child` in `parent`, on a topic or, without one, through TF."""
+    """A place that has poses of `child` in `parent`: a topic or, without one, TF."""
 
     parent: str
     child: str
@@ -80,7 +80,7 @@ class Survey:
         return edges or []
 
     def refuse(self, cause: str, choices: Iterable[str] = ()) -> InputError:
-        """The cause, flags to paste, and what the bag holds."""
+        """Returns an error with the cause, options to paste, and what the bag holds."""
         pasted = [f"  {choice}" for choice in dict.fromkeys(choices)][:MAX_LISTED]
         topics = (f"{topic} ({self.types[topic].split('/')[-1]}, {self.counts[topic]})" for topic in sorted(self.types))
         return InputError(

@@ -43,7 +43,7 @@ def _transform(edge: Edge) -> Any:
 
 
 class BagWriter:
-    """A context manager. `time_s` is when a message is received, and is its stamp too unless `stamp_s` is given."""
+    """A context manager that writes a bag. `time_s` is a message's receive time, and by default its stamp too."""
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)

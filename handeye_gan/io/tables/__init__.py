@@ -27,7 +27,7 @@ _BATCH = 50_000  # matrices converted at a time, which bounds the memory
 
 
 def read_table(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: Callable[[str], None] = _LOG) -> PoseStream:
-    """One pose for each row, in the file's order, with NaN for failed measurements."""
+    """Returns one pose for each row, in the file's order, with NaN for failed measurements."""
     with np.errstate(all="ignore"):
         table = _read(Path(path), options, warn)
         stream = PoseStream(_rigid_rows(table, options, warn), stamps_s(table, options, warn))
@@ -37,7 +37,7 @@ def read_table(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: Call
 
 
 def read_matrices(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: Callable[[str], None] = _LOG) -> Array:
-    """(n, 4, 4) motions. Matrices stay as they are written, rigid or not."""
+    """Returns (n, 4, 4) motions. Matrices stay as they are written, rigid or not."""
     with np.errstate(all="ignore"):
         table = _read(Path(path), options, warn)
         if len(table.layout.pose) < 12:

@@ -40,13 +40,13 @@ Candidates = dict[str, Candidate]
 
 
 def as_stored(path: Path, arrays: Arrays, options: TableOptions) -> Candidates:
-    """With a pose to a row, or else with the whole file as one pose."""
+    """Returns the sets of poses that need no regrouping: with a pose to a row, or else with the file as one pose."""
     one_pose = {key: array[None] for key, array in arrays.items()}
     return _search(path, arrays, options, is_regrouped=False) or _search(path, one_pose, options, is_regrouped=False)
 
 
 def as_regrouped(path: Path, arrays: Arrays, options: TableOptions) -> Candidates:
-    """Also of vectors stored as columns, of parts that only their names pair, and of four axes."""
+    """Returns the sets of poses after regrouping, which finds column vectors, parts paired by name and four axes."""
     for is_one_pose in (False, True):
         renamed, sources = regrouped(arrays, is_one_pose)
         found = _search(path, renamed, options, is_regrouped=True)
@@ -61,7 +61,7 @@ def as_regrouped(path: Path, arrays: Arrays, options: TableOptions) -> Candidate
 
 
 def _may_be_angles(array: Array, is_one_pose: bool) -> bool:
-    """Two or three numbers to a pose, such as an axis or two tilts. Beside them, one angle is no rotation."""
+    """Returns whether a pose has two or three numbers here, such as tilts. Beside those, one angle is no rotation."""
     return np.squeeze(array).shape[0 if is_one_pose else 1 :] in ((2,), (3,))
 
 
@@ -100,7 +100,7 @@ def _search(path: Path, arrays: Arrays, options: TableOptions, is_regrouped: boo
 
 
 def _pose_fields(fields: Arrays, may_have_four_axes: bool) -> list[str]:
-    """The keys of those that make a pose. Empty if they make none."""
+    """Returns the keys of the fields that make a pose, if any do."""
     if len({len(array) for array in fields.values()}) != 1:
         return []
     # Whether these fields hold a pose does not depend on the order of a quaternion's numbers.
@@ -120,7 +120,7 @@ def _labels(fields: Arrays) -> list[str]:
 
 
 def _stamps(arrays: Arrays, key: str, count: int) -> Arrays:
-    """The nearest list of times beside or above the key."""
+    """Returns the nearest list of times beside or above the key."""
     vectors = [k for k, a in arrays.items() if a.size == count and count in a.shape]
     times = [k for k in vectors if parse_name(k.rpartition(".")[2]).is_time]
     above = [k for k in times if key.startswith(k.rpartition(".")[0])]

@@ -19,7 +19,7 @@ _CLOCK = re.compile(
 
 
 def _bare(cell: str) -> str:
-    """Without padding, and without the brackets of a printed list or of URScript's p[...]."""
+    """Returns the cell without padding, and without the brackets of a printed list or of URScript's p[...]."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2013: "-", 0xFEFF: None, 0x200B: None})
     cell = cell.strip().lower().removeprefix("p[").strip("[]()'\" ")
@@ -41,7 +41,10 @@ def is_clock(cell: str) -> bool:
 
 
 def number(cell: str, decimal: str, stated: bool = False, flag: str = "") -> float:
-    """NaN for a missing value. `decimal` is the table's usual mark, and `stated` says that the user gave it."""
+    """Returns the cell's value, or NaN for a missing one.
+
+    `decimal` is the table's usual mark, `stated` says that the user gave it, and `flag` is the option that does.
+    """
     if is_missing(cell) or _bare(cell).lstrip("+-") in ("inf", "infinity"):
         return math.nan
     if re.fullmatch(r"\([\d.,' ]+\)", cell.strip()):
@@ -60,7 +63,7 @@ def number(cell: str, decimal: str, stated: bool = False, flag: str = "") -> flo
 
 
 def clock_s(cell: str) -> float:
-    """Seconds since 1970 for a date with a time, in UTC unless it names a zone; since midnight for a time alone."""
+    """Returns seconds since 1970 for a date, in UTC unless it names a zone, or since midnight for a time alone."""
     if is_missing(cell):
         return math.nan
     match = _CLOCK.fullmatch(_bare(cell))

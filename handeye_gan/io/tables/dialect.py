@@ -25,7 +25,7 @@ def is_comment(line: str) -> bool:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The cells of a line, without a comment at its end."""
+    """Returns the cells of a line, without a comment at its end."""
     line = line.rstrip("\n\0\x1a")
     if "#" in line and '"' not in line:
         line = line.partition(" # ")[0]
@@ -56,7 +56,10 @@ def _numbers(row: list[str]) -> int:
 
 
 def sniff(lines: list[str], names: Collection[str] = (), least: int = MIN_NUMBERS) -> Dialect | None:
-    """From the first lines of a file. None if no row has `least` numbers. `names` are columns that are expected."""
+    """Returns the dialect of a file's first lines, or None if no row has `least` numbers.
+
+    `names` are the columns that are expected.
+    """
     least = min(least, len(names) or least)
     likely = (i for i, line in enumerate(lines) if len(re.findall(r"\d+", line)) >= least and not is_comment(line))
     indices = list(islice(likely, 5 * SAMPLE_ROWS))
@@ -85,7 +88,7 @@ def sniff(lines: list[str], names: Collection[str] = (), least: int = MIN_NUMBER
 
 
 def column_as_row(lines: list[str]) -> list[str] | None:
-    """One pose with a number to a line, as its title and then one row. None for any other text."""
+    """Returns a pose that has a number to a line as its title and then one row, or None for any other text."""
     texts = {i: text for i, line in enumerate(lines) if not is_comment(line) and (text := _lone_cell(line))}
     first = next((i for i, text in texts.items() if cells.is_number(text) or cells.is_missing(text)), len(lines))
     column = [text for i, text in texts.items() if i >= first]
@@ -117,7 +120,7 @@ def _labels(line: str, separator: str) -> list[str]:
 
 
 def _header(lines: list[str], separator: str, width: int, expected: Collection[str]) -> tuple[list[str], int, int]:
-    """The names above the first row, the index of their line, and the index of the line where rows start."""
+    """Returns the names above the first row, the index of their line, and the index of the line where rows start."""
     units: list[str] = []
     unknown: tuple[list[str], int, int] = ([], 0, 0)
     end = 0

@@ -21,7 +21,10 @@ _UNNAMED, _SOLVE_PNP = "pose", "rvec"  # the owners of parts whose names give no
 
 
 def regrouped(arrays: Arrays, is_one_pose: bool) -> tuple[Arrays, dict[str, str]]:
-    """`R_target2cam` becomes `target2cam.r`, and `ee_x` becomes `ee.x`. Also gives the file's key for each new one."""
+    """Returns the arrays under new keys, and the file's key for each new one.
+
+    `R_target2cam` becomes `target2cam.r`, and `ee_x` becomes `ee.x`.
+    """
     result, sources = {}, {}
     for source, stored in arrays.items():
         array = np.squeeze(stored)[None] if is_one_pose else np.squeeze(stored)
@@ -33,7 +36,7 @@ def regrouped(arrays: Arrays, is_one_pose: bool) -> tuple[Arrays, dict[str, str]
 
 
 def have_one_owner(keys: list[str]) -> bool:
-    """Of new keys below a common parent. One side's position must never be paired with the other's rotation."""
+    """Returns whether the keys below a parent are one side's, so that no position meets the other side's rotation."""
     return all(key.rpartition(".")[0] in ("", _UNNAMED, _SOLVE_PNP) for key in keys)
 
 
@@ -62,5 +65,5 @@ def _renamed(key: str, array: Array) -> Arrays:
 
 
 def _kind(word: str) -> str:
-    """The word in the singular, if it names a part of a pose."""
+    """Returns the word in the singular, if it names a part of a pose."""
     return next((form for form in (word.lower(), word.lower().removesuffix("s")) if form in _SHAPES), "")

@@ -32,7 +32,7 @@ Groups = dict[tuple[str, ...], dict[str, int]]
 
 
 def _groups(names: list[Name]) -> Groups:
-    """Columns by all words but the last: pose.position holds x, y and z."""
+    """Returns the columns grouped by all words but the last, so that pose.position holds x, y and z."""
     groups: Groups = defaultdict(dict)
     for column, (words, _) in enumerate(names):
         if words and _NOT_A_POSE.isdisjoint(words):
@@ -54,14 +54,14 @@ def _indexed(group: dict[str, int]) -> list[int]:
 
 
 def _is_grid(group: dict[str, int]) -> bool:
-    """Whether the indices give row and column, as m00 to m33 and r11 to r33 do."""
+    """Returns whether the indices give row and column, as m00 to m33 and r11 to r33 do."""
     keys = sorted(filter(str.isdigit, group))
     shapes = [(rows, columns, k) for rows, columns in ((3, 3), (3, 4), (4, 4)) for k in (0, 1)]
     return any(keys == [f"{i + k}{j + k}" for i in range(m) for j in range(n)] for m, n, k in shapes)
 
 
 def _is_yaw(words: tuple[str, ...], allowed: set[str]) -> bool:
-    """`allowed` are the words that it may have, so that `tool_angle` goes with `tool_x`, but `tilt_angle` does not."""
+    """Returns whether `allowed` words name a turn about z. `tool_angle` goes with `tool_x`; `tilt_angle` does not."""
     words = words[:-1] if words[-1:] == ("z",) else words
     return bool(words) and words[-1] in _YAW and allowed.issuperset(words)
 
@@ -112,7 +112,7 @@ class _Header:
         return dates[:1] + stamp
 
     def rotation(self) -> tuple[list[int], str, str]:
-        """Its columns, its form, and the maker whose controllers name them so."""
+        """Returns the rotation's columns, its form, and the maker whose controllers name them so."""
         stated = self.options.rotation
         if columns := self.only(self.find("xyzw", QUATERNION | ROTATION | {"again"}), "quaternion"):
             return (sorted(columns), stated, "") if stated in ("xyzw", "wxyz") else (columns, "xyzw", "")
@@ -138,7 +138,7 @@ class _Header:
         return self.only(self.find("xyz", ROTATION), "rotation"), "rxyz", ""
 
     def four_axes(self, position: list[int]) -> Layout | None:
-        """A position and one angle about z, if no other column could be an angle under a name that is not known."""
+        """Returns the layout of a position and one angle about z, unless an unknown column could be another angle."""
         allowed = {*self.names[position[0]].words[:-1], *ROTATION, *_YAW}
         others = [i for i, name in enumerate(self.names) if i not in position and not name.is_time]
         angles = [i for i in others if _is_yaw(self.names[i].words, allowed)]
@@ -197,7 +197,7 @@ def layout_by_names(labels: Sequence[str], options: TableOptions, where: str) ->
 
 
 def stamp_by_names(labels: Sequence[str], options: TableOptions, where: str) -> tuple[list[int], str]:
-    """Its columns, and its unit if the header gives one."""
+    """Returns the stamp's columns, and its unit if the header gives one."""
     header = _Header(labels, options, where)
     stamp = header.stamp()
     if not stamp:

@@ -34,13 +34,16 @@ def read_joints(path: Path, urdf: Urdf, chain: Chain, options: TableOptions, war
 
 
 def arm_stream(urdf: Urdf, chain: Chain, reported: Array, stamps: Array | None) -> ArmStream:
-    """`reported` has a column for each of `urdf.drivers`."""
+    """Returns the arm's poses from `reported`, which has a column for each of `urdf.drivers`."""
     _, factors, offsets = zip(*urdf.drivers(chain), strict=True)
     return ArmStream.of(chain, reported * factors + offsets, stamps)
 
 
 def _unit_if_named(label: str, name: str) -> str | None:
-    """As in `joint1`, `joint1 [deg]`, `joint1_deg` or `/joint_states/joint1/position`."""
+    """Returns the label's unit if it names this joint, and otherwise None.
+
+    Labels look like `joint1`, `joint1 [deg]`, `joint1_deg` or `/joint_states/joint1/position`.
+    """
     found = re.fullmatch(
         rf"(?:.*[/.])?{re.escape(name)}(?:[/._ ]pos(?:ition)?)?(?:[ _]*[\[(](.*)[\])]|[ _]+(\w+|°))?",
         label.strip(),
@@ -79,7 +82,7 @@ def _layout(
 def in_si(
     values: Array, units: Sequence[str], names: list[str], chain: Chain, options: TableOptions, source: object
 ) -> Array:
-    """`units` are those that the columns name, or empty. `source` names the values in errors."""
+    """Returns the values in radians and metres. `units` are the columns' own, and `source` names them in errors."""
     values = values.copy()
     for k, (name, joint) in enumerate(zip(names, chain.joints, strict=True)):
         scales, stated, most = (

@@ -14,7 +14,7 @@ FOUR_AXES = "If a row is a position and one angle about z, name its columns, as 
 
 @dataclass
 class Layout:
-    """`pose` lists x, y, z and then the rotation's columns, or a whole matrix's 12 or 16.
+    """A table's columns: `pose` lists x, y, z and then the rotation's, or a whole matrix's 12 or 16.
 
     `rotation` is a word of the format flag, `yaw` for one angle about z, or one that the values must settle: `matrix`,
     `rxyz`, or `stacked` for a matrix written over several lines. `stamp` is one column, or two: seconds and
@@ -37,7 +37,7 @@ class Layout:
 
 
 def layout_by_count(columns: list[int], options: TableOptions, where: str) -> Layout:
-    """For a table without names: an optional stamp, then the pose."""
+    """Returns the layout of a table without names: an optional stamp, and then the pose."""
     count, rotation = len(columns), options.rotation
     if rotation in ROTATION_WIDTHS:
         forms = {3 + ROTATION_WIDTHS[rotation]: rotation}

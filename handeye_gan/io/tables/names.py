@@ -25,7 +25,7 @@ _COMPACT = re.compile(r"([pqrt]|pos|position|trans|translation|rot|rotation|quat
 
 
 class Name(NamedTuple):
-    """`pose.position.x [mm]` has the words pose, position and x, and the unit mm. An unknown unit stays as written."""
+    """A column's name: `pose.position.x [mm]` has three words and the unit mm. An unknown unit stays as written."""
 
     words: tuple[str, ...]
     unit: str

@@ -26,7 +26,7 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Each setting overrides the file; an empty one leaves it to the file."""
+    """A set of settings that override the file. An empty one is left to the file."""
 
     length: str = ""
     angle: str = ""
@@ -46,7 +46,7 @@ class TableOptions:
 
     @classmethod
     def parse(cls, text: str, name: str = "format") -> "TableOptions":
-        """From words such as `mm,deg,rpy`. Any other words name the columns, in order."""
+        """Returns the settings in words such as `mm,deg,rpy`. Any other words name the columns, in order."""
         name = name.strip("-`").replace("-", "_")  # it may be spelt as in a message
         settings: dict[str, str] = {}
         columns = []

@@ -17,7 +17,7 @@ SAMPLE_ROWS = 2000
 
 
 def _scales(units: tuple[str, ...], scales: dict[str, float], table: Table, flag: str) -> Array:
-    """One factor for each of three columns. A unit on one of them stands for those that have none."""
+    """Returns one factor for each of three columns. A unit on one of them stands for those that have none."""
     units = tuple(unit or max(units) for unit in units)
     for unit in units:
         if unit not in scales:
@@ -40,7 +40,7 @@ def _metres(xyz: Array, table: Table, options: TableOptions, warn: Callable[[str
 
 
 def as_rows(table: Table, options: TableOptions, warn: Callable[[str], None]) -> Array:
-    """(n, 7) from a position with a quaternion, three angles or one."""
+    """Returns (n, 7) poses from a position with a quaternion, with three angles or with one."""
     values, form = table.values[:, len(table.layout.stamp) :], table.layout.rotation
     rows = np.full((len(values), 7), np.nan)
     np.multiply(values[:, :3], _metres(values[:, :3], table, options, warn), out=rows[:, :3])
@@ -83,7 +83,7 @@ def _shaped(flat: Array, order: str) -> Array:
 
 
 def _misfit(M: Array) -> float:
-    """How far typical matrices are from poses: by the last row if they have one, as the rest need not be rigid."""
+    """Returns how far typical matrices are from poses. Of a 4x4, which need not be rigid, only the last row counts."""
     if M.shape[1] == 4:
         return float(np.median(abs(M[:, 3] - [0, 0, 0, 1]).max(1)))
     R = M[:, :, :3]
@@ -108,7 +108,7 @@ def _order(flat: Array, table: Table, flag: str) -> str:
 
 
 def unstack(table: Table, options: TableOptions) -> Table:
-    """One row for each matrix that is written over three or four lines."""
+    """Returns the table with one row for each matrix that is written over three or four lines."""
     values = table.values
     last_row: Array = np.asarray((abs(values - [0, 0, 0, 1]) < 1e-6).all(1))
     height = 4 if last_row[3::4].any() or options.rotation == "column-major" else 3
@@ -125,7 +125,7 @@ def unstack(table: Table, options: TableOptions) -> Table:
 
 
 def as_matrices(table: Table, options: TableOptions, warn: Callable[[str], None]) -> Array:
-    """(n, 3, 4) or (n, 4, 4), as a view of the table, whose positions are scaled in place."""
+    """Returns (n, 3, 4) or (n, 4, 4) matrices as a view of the table, whose positions are scaled in place."""
     flat, order = table.values[:, len(table.layout.stamp) :], table.layout.rotation
     M = _shaped(flat, _order(flat, table, options.flag) if order == "matrix" else order)
     M[:, :3, 3] *= _metres(M[:, :3, 3], table, options, warn)

@@ -27,7 +27,7 @@ MAX_LINE_CHARS = 100_000
 
 @dataclass
 class Table:
-    """`values` has the layout's stamp columns and then its pose columns. `lines` numbers its rows for messages."""
+    """A table whose `values` are the stamp's columns and then the pose's. `lines` numbers its rows for messages."""
 
     path: Path
     layout: Layout
@@ -40,7 +40,7 @@ class Table:
 
 
 def _blocks(file: TextIO, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Lines, with the number of the first. The last line of a file that lacks its newline comes as a block alone."""
+    """Yields blocks of lines, each with the number of its first. A last line without a newline is a block alone."""
     number, rest = 1, ""
     while text := file.read(BLOCK_CHARS):
         *lines, rest = (rest + text).split("\n")
@@ -99,7 +99,7 @@ class _Parser:
         self.cut_line = 0
 
     def fast(self, lines: list[str]) -> Array | None:
-        """NumPy's parser, for a block of nothing but full rows of plain numbers."""
+        """Returns the block as NumPy parses it, or None unless it holds nothing but full rows of plain numbers."""
         separator, width, text = self.dialect.separator, self.dialect.width, "\n".join(lines)
         if self.layout.is_clock or not text.strip() or any(mark in text for mark in ('"', "#", "%", "//")):
             return None
@@ -118,7 +118,7 @@ class _Parser:
             return None
 
     def row(self, line: str, number: int, is_last: bool) -> list[float] | None:
-        """None for a line that is not a row."""
+        """Returns the line's stamp and pose, or None for a line that is not a row."""
         dialect, layout = self.dialect, self.layout
         row = split(line, dialect.separator)
         if is_comment(line) or not "".join(row).strip():
@@ -172,7 +172,7 @@ def read_rows(
     layout_of: Callable[[Dialect, TableOptions, Path], Layout] = _layout,
     names: Collection[str] = (),
 ) -> Table:
-    """Of poses, unless `layout_of` picks the columns that `names` stand for."""
+    """Returns a text table's poses, or the columns that `layout_of` picks and that `names` stand for."""
     # A bytearray grows in place; joining a list of blocks would need the memory twice.
     values, numbers = bytearray(), bytearray()
     with open_text(path, LIMIT_BYTES) as file:

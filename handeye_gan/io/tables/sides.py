@@ -20,12 +20,12 @@ LEAST_FOR_BOTH = 9  # columns with known names: a pose of six, and the position 
 
 
 def states_inverse(name: str) -> bool:
-    """Whether OpenCV would mean the base in the effector, or the camera in the target, by this name."""
+    """Returns whether OpenCV would mean the base in the effector, or the camera in the target, by this name."""
     return bool(_INVERSE.search(name))
 
 
 def own_part(names: Sequence[str], side: str) -> list[int] | None:
-    """Of the names, those that are this side's. Where they do not say, the robot comes first."""
+    """Returns the indices of the names that are this side's. Where they do not say, the robot comes first."""
     is_camera = [bool(_CAMERA.search(name)) for name in names]
     if not 0 < sum(is_camera) < len(names):
         is_camera = [not _ROBOT.search(name) for name in names]
@@ -37,7 +37,7 @@ def own_part(names: Sequence[str], side: str) -> list[int] | None:
 
 
 def own_labels(labels: Sequence[str], side: str) -> list[str]:
-    """The header with the other side's columns blanked. A single stamp serves both."""
+    """Returns the header with the other side's columns blanked. A single stamp serves both."""
     times = [k for k, label in enumerate(labels) if parse_name(label).is_time]
     others = [k for k, label in enumerate(labels) if k not in times and label.strip()]
     pose = [k for k in others if parse_name(labels[k]).is_known or _INDEX_OR_ANGLE.search(labels[k])]
@@ -51,7 +51,7 @@ def own_labels(labels: Sequence[str], side: str) -> list[str]:
 
 
 def own_columns(columns: list[int], options: TableOptions) -> list[int]:
-    """Without a header: two equal halves, each with its stamp or after a common one. One pose is left whole."""
+    """Returns this side's half of columns without names, with its own stamp or a common one. One pose stays whole."""
     widths = [3 + ROTATION_WIDTHS[options.rotation]] if options.rotation in ROTATION_WIDTHS else [7, 12, 16]
     shared, half = columns[: len(columns) % 2], len(columns) // 2
     if half not in widths and (shared or half - 1 not in widths):

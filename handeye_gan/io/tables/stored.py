@@ -24,7 +24,7 @@ _NO_POSES = re.compile(
 
 
 def read_stored(path: Path, kind: str, options: TableOptions, warn: Callable[[str], None]) -> Table:
-    """Poses that can be read as they are stored come before those that need their arrays regrouped."""
+    """Returns the file's poses. Those that can be read as they are stored come before those that need regrouping."""
     arrays, notes = read_arrays(path, kind), list[str]()
     if len(arrays) > MAX_FIELDS:
         raise InputError(f"{path} has more than the limit of {MAX_FIELDS:,} fields")
@@ -100,7 +100,7 @@ def _nothing_found(path: Path, arrays: Arrays, options: TableOptions) -> str:
 
 
 def _doubts(chosen: Candidate, arrays: Arrays, kind: str, options: TableOptions) -> Iterator[str]:
-    """What the names and shapes leave open, where either reading gives rigid poses."""
+    """Yields what the names and shapes leave open, where either reading gives rigid poses."""
     flag, inverse = options.flag, [key for key in chosen.sources if states_inverse(key)]
     if inverse and not options.direction:
         yield (
