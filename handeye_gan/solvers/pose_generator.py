@@ -11,7 +11,7 @@ from handeye_gan.geometry.chain import embed
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.solvers.entries import as_matrices, entries, product_matrices, step_derivatives
 from handeye_gan.solvers.interface import Estimate
-from handeye_gan.solvers.principal_frames import PrincipalFrames, without_far
+from handeye_gan.solvers.pose_starts import PrincipalFrames, without_far
 
 WHITENING_FLOOR = 0.05  # of the total variance. Where the poses hardly vary, a fake differs mostly by noise
 RATE, MOMENTUM = 1.5, 0.6  # fakes slide slowly along a path, so overshoot. Beyond 2·(1 + MOMENTUM) it diverges

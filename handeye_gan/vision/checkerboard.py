@@ -28,45 +28,41 @@ _MIN_STEP_PX = 5.0
 _HIDDEN_SHARE = 0.25  # of a row's corners, which glare or a cable may hide
 
 
-class CheckerboardFinder:
-    def __init__(self, board: Board) -> None:
-        self._board = board
+def find_checkerboard(board: Board, gray: Array) -> Search:
+    """Returns the whole board's corners, or the size of another grid that was found instead."""
+    largest: tuple[int, ...] = (0, 0)
+    points, polarity = _find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
+    for grid, seen in _Lattice(points, polarity, _SPARE_STEPS + board.columns + board.rows).grids():
+        shades = _shades(gray, grid)
+        if not _alternates(shades):
+            continue
+        if sorted(seen.shape) == sorted((board.rows, board.columns)):
+            return Search({"": _labelled(board, gray, grid, seen)})
+        largest = max(largest, seen.shape, key=np.prod)
+    if np.prod(largest) < 12:
+        return Search({})
+    columns, rows = sorted(largest, reverse=board.columns > board.rows)
+    return Search({}, f"found {columns}x{rows} inner corners instead of {board.size}")
 
-    def find(self, gray: Array) -> Search:
-        """Returns the whole board's corners, or the size of another grid that was found instead."""
-        board = self._board
-        largest: tuple[int, ...] = (0, 0)
-        points, polarity = _find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
-        for grid, seen in _Lattice(points, polarity, _SPARE_STEPS + board.columns + board.rows).grids():
-            shades = _shades(gray, grid)
-            if not _alternates(shades):
-                continue
-            if sorted(seen.shape) == sorted((board.rows, board.columns)):
-                return Search({"": self._labelled(gray, grid, seen)})
-            largest = max(largest, seen.shape, key=np.prod)
-        if np.prod(largest) < 12:
-            return Search({})
-        columns, rows = sorted(largest, reverse=board.columns > board.rows)
-        return Search({}, f"found {columns}x{rows} inner corners instead of {board.size}")
 
-    def _labelled(self, gray: Array, grid: Array, seen: Array) -> Sighting:
-        if _cross(grid[0, 1] - grid[0, 0], grid[1, 0] - grid[0, 0]) < 0:  # z must point away from the camera
-            grid, seen = grid[::-1], seen[::-1]
+def _labelled(board: Board, gray: Array, grid: Array, seen: Array) -> Sighting:
+    if _cross(grid[0, 1] - grid[0, 0], grid[1, 0] - grid[0, 0]) < 0:  # z must point away from the camera
+        grid, seen = grid[::-1], seen[::-1]
 
-        def preference(turns: int) -> tuple[bool, float]:
-            # Where the colours leave a choice, x points to the image's right.
-            turned = np.rot90(grid, turns)
-            shades = _shades(gray, turned)
-            starts_dark = (shades - shades.mean()).ravel() @ _signs(shades).ravel() < 0
-            return bool(starts_dark), turned[0, -1, 0] - turned[0, 0, 0]
+    def preference(turns: int) -> tuple[bool, float]:
+        # Where the colours leave a choice, x points to the image's right.
+        turned = np.rot90(grid, turns)
+        shades = _shades(gray, turned)
+        starts_dark = (shades - shades.mean()).ravel() @ _signs(shades).ravel() < 0
+        return bool(starts_dark), turned[0, -1, 0] - turned[0, 0, 0]
 
-        shape = (self._board.rows, self._board.columns)
-        turns = max((k for k in range(4) if np.rot90(seen, k).shape == shape), key=preference)
-        grid, seen = np.rot90(grid, turns), np.rot90(seen, turns)
-        down, across = np.gradient(grid, axis=(0, 1))
-        height = abs(_cross(across, down)) / np.maximum(np.linalg.norm(across, axis=-1), np.linalg.norm(down, axis=-1))
-        # The outer squares are often cut short, so stay well inside them.
-        return Sighting(np.flatnonzero(seen), grid[seen], 0.3 * height[seen])
+    shape = (board.rows, board.columns)
+    turns = max((k for k in range(4) if np.rot90(seen, k).shape == shape), key=preference)
+    grid, seen = np.rot90(grid, turns), np.rot90(seen, turns)
+    down, across = np.gradient(grid, axis=(0, 1))
+    height = abs(_cross(across, down)) / np.maximum(np.linalg.norm(across, axis=-1), np.linalg.norm(down, axis=-1))
+    # The outer squares are often cut short, so stay well inside them.
+    return Sighting(np.flatnonzero(seen), grid[seen], 0.3 * height[seen])
 
 
 def _cross(a: Array, b: Array) -> Array:

@@ -1,7 +1,8 @@
 """The detector, which finds the target's pose in one gray image."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -10,8 +11,8 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.charuco import CharucoFinder
-from handeye_gan.vision.checkerboard import CheckerboardFinder
-from handeye_gan.vision.corners import Sighting, refine
+from handeye_gan.vision.checkerboard import find_checkerboard
+from handeye_gan.vision.corners import Search, Sighting, refine
 from handeye_gan.vision.pnp import is_ambiguous, planar_fits
 from handeye_gan.vision.tag_finders import GridFinder, MarkerFinder, along_edges
 from handeye_gan.vision.tags import AprilGrid, Marker, Target
@@ -61,7 +62,7 @@ class Detector:
 
     def __init__(self, board: Target) -> None:
         self.board = board
-        self._finder = _finder(board)
+        self._find = _finder(board)
 
     def detect(self, gray: Array, intrinsics: Intrinsics) -> Detection:
         if gray.ndim != 2 or gray.dtype != np.uint8:
@@ -90,7 +91,7 @@ class Detector:
 
     def _read(self, gray: Array, shrunken: Array, factor: int, intrinsics: Intrinsics) -> dict[str, Detection]:
         """Returns what one size of the image shows, by ChArUco layout."""
-        sightings, fault = self._finder.find(shrunken)
+        sightings, fault = self._find(shrunken)
         if not sightings:
             return {"": Detection(None, fault) if fault else NOT_FOUND}
         readings = {}
@@ -134,12 +135,12 @@ class Detector:
         return Detection(best.T_camera_target, "", pixels, best.rms_px, best.T_camera_target, sighting)
 
 
-def _finder(target: Target) -> CharucoFinder | CheckerboardFinder | GridFinder | MarkerFinder:
+def _finder(target: Target) -> Callable[[Array], Search]:
     if isinstance(target, Marker):
-        return MarkerFinder(target)
+        return MarkerFinder(target).find
     if isinstance(target, AprilGrid):
-        return GridFinder(target)
-    return CharucoFinder(target) if target.is_charuco else CheckerboardFinder(target)
+        return GridFinder(target).find
+    return CharucoFinder(target).find if target.is_charuco else partial(find_checkerboard, target)
 
 
 def _first(readings: dict[str, Detection]) -> Detection:

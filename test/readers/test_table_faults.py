@@ -78,6 +78,10 @@ def test_a_failed_measurement_keeps_its_row(tmp_path, cell, column):
     assert list(np.flatnonzero(np.isnan(stream.as_matrices()).any((1, 2)))) == [0, 5]
 
 
+def test_a_micro_sign_in_capitals_is_still_one(tmp_path):
+    assert read(tmp_path, HEADER.replace("t,", "t [µs],").upper() + ROWS)[0].stamps_s[0] == 0.5e-6
+
+
 def test_a_lone_nul_is_not_binary_data(tmp_path):
     assert len(read(tmp_path, "# controller 7\0\n" + ROWS)[0]) == 4
 

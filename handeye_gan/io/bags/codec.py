@@ -3,12 +3,14 @@
 from functools import cache, lru_cache
 from typing import Any
 
+import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from handeye_gan.errors import InputError
-from handeye_gan.geometry.tf_tree import Edge, edge_of
-from handeye_gan.io.bags import franka
+from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.geometry.tf_tree import Edge, edge_of, stamp_of
 from handeye_gan.io.bags.records import ZSTD_MAGIC, Channel, Message, unpacked
 
 TF = "tf2_msgs/msg/TFMessage"
@@ -79,9 +81,20 @@ def as_edges(message: Message, index: int = -1) -> list[Edge]:
     content, kind = as_object(message), ros2_type(message.channel)
     try:
         if kind in FRANKA:
-            return [franka.state_of(content)[0]]
+            return [franka_state(content)[0]]
         return [edge_of(each, index) for each in (content.transforms if kind == TF else [content])]
     except InputError:
         return []
     except (AttributeError, ValueError) as error:  # another type under a Franka's name
         raise DecodeError from error
+
+
+def franka_state(state: Any) -> tuple[Edge, Array]:
+    """Returns O_T_EE and the seven angles of franka_ros's FrankaState, or of either FrankaRobotState of ROS 2."""
+    pose = state.O_T_EE if hasattr(state, "O_T_EE") else state.o_t_ee
+    angles = np.reshape(state.q if hasattr(state, "q") else state.measured_joint_state.position, 7)
+    if hasattr(pose, "pose"):
+        edge = edge_of(pose)
+        return edge._replace(stamp_s=edge.stamp_s or stamp_of(state.header)), angles
+    row = PoseStream(np.reshape(pose, (1, 4, 4)).swapaxes(1, 2)).xyz_xyzw[0]  # it is stored column by column
+    return Edge(state.header.frame_id.lstrip("/"), "", stamp_of(state.header), tuple(row)), angles

@@ -11,7 +11,7 @@ from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.geometry.tf_tree import TfTree
 from handeye_gan.io.bags.bag import Bag
 from handeye_gan.io.bags.choose import choose_camera, choose_robot
-from handeye_gan.io.bags.franka_stream import FrankaStream
+from handeye_gan.io.bags.franka import FrankaStream
 from handeye_gan.io.bags.joints import JointStream, has_arm
 from handeye_gan.io.bags.options import BagOptions, as_flags
 from handeye_gan.io.bags.records import Message, Warn

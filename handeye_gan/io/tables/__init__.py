@@ -12,11 +12,10 @@ from handeye_gan.geometry.angles import AngleStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, usable_rows
 from handeye_gan.io.arrays import kind_of
-from handeye_gan.io.tables import poses
 from handeye_gan.io.tables.options import TableOptions
 from handeye_gan.io.tables.rows import Table, read_rows
-from handeye_gan.io.tables.stamps import stamps_s
 from handeye_gan.io.tables.stored import read_stored
+from handeye_gan.io.tables.values import as_matrices, as_rows, stamps_s, unstack
 
 __all__ = ["TableOptions", "read_matrices", "read_table"]
 
@@ -43,7 +42,7 @@ def read_matrices(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: C
         if len(table.layout.pose) < 12:
             T = PoseStream(_rigid_rows(table, options, warn)).as_matrices()
         else:
-            T = _square(poses.as_matrices(table, options, warn))
+            T = _square(as_matrices(table, options, warn))
     # Leaving a motion out would shift the pairing of two files.
     broken = np.flatnonzero(~np.isfinite(T).all((1, 2)) | (abs(T[:, 3] - [0, 0, 0, 1]) > 1e-6).any(1))
     if len(broken):
@@ -56,7 +55,7 @@ def _read(path: Path, options: TableOptions, warn: Callable[[str], None]) -> Tab
     if options.key and not kind:
         raise InputError(f"{path} is a text table, which has no keys; name its columns with {options.flag}")
     table = read_stored(path, kind, options, warn) if kind else read_rows(path, options, warn)
-    return poses.unstack(table, options) if table.layout.rotation == "stacked" else table
+    return unstack(table, options) if table.layout.rotation == "stacked" else table
 
 
 def _square(M: Array) -> Array:
@@ -69,7 +68,7 @@ def _are_quaternions(rows: Array) -> bool:
 
 def _rigid_rows(table: Table, options: TableOptions, warn: Callable[[str], None]) -> Array:
     if len(table.layout.pose) < 12:
-        rows = poses.as_rows(table, options, warn)
+        rows = as_rows(table, options, warn)
         cause = "quaternion is not of length 1, or the position is out of range"
         advice = f"If these are three angles or other columns, say so with {options.flag}, as in mm,deg,rpy"
         if len(table.layout.pose) == 7 and _are_quaternions(table.values[:, -7:-3]):
@@ -78,7 +77,7 @@ def _rigid_rows(table: Table, options: TableOptions, warn: Callable[[str], None]
                 f"The rotation seems to come before the position: pass {options.flag} {names}, with qw first if it is"
             )
     else:
-        M = poses.as_matrices(table, options, warn)
+        M = as_matrices(table, options, warn)
         rows = np.empty((len(M), 7))
         for k in range(0, len(M), _BATCH):
             rows[k : k + _BATCH] = PoseStream(_square(M[k : k + _BATCH])).xyz_xyzw

@@ -15,9 +15,8 @@ from handeye_gan.io.tables.header import stamp_by_names
 from handeye_gan.io.tables.layout import Layout
 from handeye_gan.io.tables.names import UNITS
 from handeye_gan.io.tables.options import METRES, RADIANS, TableOptions
-from handeye_gan.io.tables.poses import FULL_TURN
 from handeye_gan.io.tables.rows import read_rows
-from handeye_gan.io.tables.stamps import stamps_s
+from handeye_gan.io.tables.values import FULL_TURN, stamps_s
 from handeye_gan.io.urdf import Urdf
 
 MAX_TRAVEL_M = 20.0  # no rail is longer, and no travel in millimetres shorter

@@ -42,8 +42,8 @@ class Name(NamedTuple):
 
 
 def parse_name(text: str) -> Name:
-    text = unicodedata.normalize("NFKC", text).replace("μ", "u").replace("°", " deg")
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[XYZW]\b)", " ", text).lower()
+    text = unicodedata.normalize("NFKC", text).replace("°", " deg")
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[XYZW]\b)", " ", text).lower().replace("μ", "u")
     unit = ""
     if bracket := re.search(r"[\[(] *(?:in )?([^\d\[\]() ][^\[\]()]*?) *[\])] *$", text):
         text, unit = text[: bracket.start()], UNITS.get(bracket[1], bracket[1].strip("-"))
