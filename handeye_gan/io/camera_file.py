@@ -1,15 +1,14 @@
 """The entries of a camera file, whatever its syntax, and which of them belong to one lens."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from handeye_gan.errors import InputError
-from handeye_gan.io.arrays import MAX_DEPTH, plain_yaml, read_arrays
-from handeye_gan.io.text import YAML_LIMIT_BYTES, parse_yaml, read_text
+from handeye_gan.errors import InputError, option
+from handeye_gan.io.arrays import MAX_DEPTH, parse_document, read_arrays
+from handeye_gan.io.text import YAML_LIMIT_BYTES, read_text
 
 MAX_NUMBERS = 16  # a larger array is no part of a lens
 LEAST_NUMBERS = 4  # a `k` with fewer is no camera matrix
@@ -23,7 +22,7 @@ Fields = dict[str, Any]  # by plain key
 
 
 def plain(key: str) -> str:
-    """Keys are compared in lower case and without underscores."""
+    """Returns a key as it is compared: in lower case and without underscores."""
     return key.lower().replace("_", "")
 
 
@@ -32,10 +31,7 @@ def read_entries(path: Path, kind: str) -> Entries:
         document = _from_arrays(path, kind)
     else:
         text = read_text(path, YAML_LIMIT_BYTES)
-        if text.lstrip().startswith("<"):
-            document = _from_xml(text, path)
-        else:
-            document = _from_json(text, path) if kind == "json" else parse_yaml(plain_yaml(text), path)
+        document = _from_xml(text, path) if text.lstrip().startswith("<") else parse_document(text, path, kind)
     entries = dict(_walk(document, ()))
     numeric = [value for value in entries.values() if not isinstance(value, str | bool)]
     if kind in ("npy", "npz", "json") and len(numeric) == 1 and _count(numeric[0]) == 9:  # a lone matrix
@@ -44,13 +40,13 @@ def read_entries(path: Path, kind: str) -> Entries:
 
 
 def entries_of(mapping: Mapping[str, Any]) -> Entries:
-    """Of a program's own dict, which may hold arrays."""
+    """Returns the entries of a program's own dict, which may hold arrays."""
     document = {key: value.tolist() if hasattr(value, "tolist") else value for key, value in mapping.items()}
     return {place: value for place, value in _walk(document, ()) if place}
 
 
 def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fields:
-    """Each place that holds a camera matrix is a lens. `key` picks one by its place, or by a part of that."""
+    """Returns one lens's fields. Each place with a camera matrix is a lens, and `key` is all or part of a place."""
     names = set(map(plain, matrix_keys))
     found = (
         place[:-1] for place, value in entries.items() if plain(place[-1]) in names and _count(value) >= LEAST_NUMBERS
@@ -61,7 +57,7 @@ def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fi
     chosen = [key] if key in lenses else [name for name in lenses if not key or f".{key}." in f".{name}."]
     if len(chosen) != 1:
         cause = f"it holds {len(chosen)} lenses" if chosen else f"it holds no lens {key!r}"
-        raise InputError(f"{cause}; choose with --intrinsics-key: {', '.join(chosen or lenses)}")
+        raise InputError(f"{cause}; choose with {option('intrinsics_key')}: {', '.join(chosen or lenses)}")
 
     lens, nearest = lenses[chosen[0]], dict[str, tuple[tuple[int, int], Place]]()
     own = {place: value for place, value in entries.items() if lens in _owners(place[:-1], list(lenses.values()))}
@@ -77,7 +73,7 @@ def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fi
 
 
 def _owners(place: Place, lenses: list[Place]) -> list[Place]:
-    """The nearest lenses share an entry, as they may an image size, unless it stands right beside one of them."""
+    """Returns the lenses that an entry belongs to: the one right beside it, or else all of the nearest."""
     most = max(_shared(place, lens) for lens in lenses)
     nearest = [lens for lens in lenses if _shared(place, lens) == most]
     return [lens for lens in nearest if len(lens) == most] or nearest
@@ -88,7 +84,7 @@ def _shared(a: Place, b: Place) -> int:
 
 
 def _count(value: Any) -> int:
-    """Of the values in a list, or in a list of rows."""
+    """Returns the number of values in a list, or in a list of rows."""
     values = value.get("data") if isinstance(value, dict) else value
     return sum(len(row) if isinstance(row, list) else 1 for row in values) if isinstance(values, list) else 1
 
@@ -98,7 +94,7 @@ def _is_matrix(value: dict[str, Any]) -> bool:
 
 
 def _walk(value: Any, place: Place) -> Iterator[tuple[Place, Any]]:
-    """A matrix with its `data`, and a region with its own width and height, are each one entry."""
+    """Yields each entry with its place. A matrix with its `data` is one entry, and so is a region with its size."""
     is_records = isinstance(value, list) and any(isinstance(part, dict) for part in value)
     is_group = isinstance(value, dict) and not _is_matrix(value) and place[-1:] not in _WHOLE
     if len(place) < MAX_DEPTH and (is_records or is_group):
@@ -123,23 +119,8 @@ def _from_arrays(path: Path, kind: str) -> dict[str, Any]:
     return document
 
 
-def _from_json(text: str, path: Path) -> Any:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in mapping:
-                raise ValueError(f"the key {key!r} is repeated")
-            mapping[key] = value
-        return mapping
-
-    try:
-        return json.loads(text, object_pairs_hook=unique)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from error
-
-
 def _from_xml(text: str, path: Path) -> Any:
-    """As cv2.FileStorage writes it."""
+    """Returns the data in XML as cv2.FileStorage writes it."""
     if "<!ENTITY" in text:
         raise InputError(f"{path} declares XML entities, which a camera file has no use for")
 

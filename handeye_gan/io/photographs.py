@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry import lens_estimate
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
@@ -18,8 +18,8 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, numbers
 from handeye_gan.io.intrinsics import LensSource, read_intrinsics
 from handeye_gan.solvers.interface import Progress
-from handeye_gan.vision.corners import NOT_FOUND, Sighting
-from handeye_gan.vision.detector import Detection, Detector
+from handeye_gan.vision.corners import Sighting
+from handeye_gan.vision.detector import NOT_FOUND, Detection, Detector
 from handeye_gan.vision.images import gray_from_array, gray_from_file
 from handeye_gan.vision.layout import settled_together
 from handeye_gan.vision.tags import Target
@@ -50,7 +50,7 @@ def _gray(photograph: Photograph) -> Array:
 
 
 def lens_for(files: Sequence[Photograph], intrinsics: LensSource | None, rectified: bool, key: str = "") -> Intrinsics:
-    """Without a file, a rough one that serves to find the corners."""
+    """Returns the lens in `intrinsics` or, without that, a rough one that serves to find the corners."""
     height, width = _gray(files[0]).shape
     if intrinsics:
         return read_intrinsics(intrinsics, rectified, (width, height), key)
@@ -65,10 +65,8 @@ def detect_all(
     def detect(file: Photograph) -> Detection:
         gray = _gray(file)
         if gray.shape != first_size:
-            sizes = ("{1}x{0}".format(*shape) for shape in (gray.shape, first_size))
-            raise InputError(
-                f"{file} is {next(sizes)}, but {files[0].name} is {next(sizes)}; all images must have one size"
-            )
+            size, first = (f"{width}x{height}" for height, width in (gray.shape, first_size))
+            raise InputError(f"{file} is {size}, but {files[0].name} is {first}; all images must have one size")
         try:
             return detector.detect(gray, lens)
         except InputError as error:
@@ -93,7 +91,7 @@ def read_photographs(
     progress: Progress,
     intrinsics_key: str = "",
 ) -> CornerStream:
-    """A row for each file, with NaN where the target was not found."""
+    """Returns a row for each file, with NaN where the target was not found."""
     detector, lens = Detector(target), lens_for(files, intrinsics, rectified, intrinsics_key)
     detections = settled_together(target, detect_all(files, detector, lens, progress), warn)
     if not intrinsics and any(each.sighting for each in detections):
@@ -105,7 +103,7 @@ def read_photographs(
 
 
 def read_corners(views: Sequence[Any], target: Target, lens: Intrinsics, warn: Callable[[str], None]) -> CornerStream:
-    """From another detector's pixels of each of the target's points. NaN is a hidden corner, and None a failed view."""
+    """Returns poses from another detector's pixels of the target. NaN is a hidden corner, and None a failed view."""
     detector, count, detections = Detector(target), len(target.points), []
     for k, view in enumerate(views):
         pixels = np.full((count, 2), np.nan) if view is None else np.squeeze(numbers(view, f"view {k}"))
@@ -118,7 +116,7 @@ def read_corners(views: Sequence[Any], target: Target, lens: Intrinsics, warn: C
             raise InputError(f"view {k} has corners outside the {lens.width}x{lens.height} image of `intrinsics`")
         is_pose = len(ids) >= LEAST_CORNERS
         sighting = Sighting(ids, pixels[ids], np.zeros(len(ids)))
-        detections.append(detector.pose(sighting, lens) if is_pose else Detection(None, NOT_FOUND))
+        detections.append(detector.pose(sighting, lens) if is_pose else NOT_FOUND)
     names = [f"view {k}" for k in range(len(views))]
     return _corner_stream(detections, names, detector, Optics(target.points, lens), warn)
 
@@ -144,9 +142,11 @@ def _estimated(detections: list[Detection], target: Target, rough: Intrinsics) -
     if not lens_estimate.are_enough(pixels):
         raise InputError(
             f"{len(pixels)} image(s) show {np.isfinite(pixels[..., 0]).sum()} corners, and estimating the lens needs "
-            f"{lens_estimate.LEAST_VIEWS} and {lens_estimate.LEAST_CORNERS}; take more, or give --intrinsics"
+            f"{lens_estimate.LEAST_VIEWS} and {lens_estimate.LEAST_CORNERS}; take more, or give {option('intrinsics')}"
         )
     lens = lens_estimate.estimated_lens(target.points, pixels, rough.width, rough.height)
     if lens is None:
-        raise InputError("these images do not determine the lens; tilt the target more, or give --intrinsics")
+        raise InputError(
+            f"these images do not determine the lens; tilt the target more, or give {option('intrinsics')}"
+        )
     return lens

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry.stream import PoseStream, usable_rows
 from handeye_gan.io.text import YAML_LIMIT_BYTES, open_text, read_yaml
 
@@ -16,7 +16,7 @@ _EASY_MOUNTINGS = {"eye_in_hand": "eye-in-hand", "eye_on_base": "eye-to-hand"}
 
 
 def is_samples_file(path: Path | str) -> bool:
-    """By content, or by a name that only these files have, so that a broken one gets this reader's message."""
+    """Returns whether the content or the name is a sample file's, so that a broken one gets this reader's error."""
     try:
         with open_text(path, 1000 * YAML_LIMIT_BYTES) as file:
             start = file.read(65536)
@@ -27,7 +27,7 @@ def is_samples_file(path: Path | str) -> bool:
 
 
 def read_samples(path: Path | str, mounting: str) -> tuple[PoseStream, PoseStream]:
-    """T_base_effector and T_camera_target, both stamped with the sample's index."""
+    """Returns T_base_effector and T_camera_target, both stamped with the sample's index."""
     content = read_yaml(path)
     is_easy = isinstance(content, dict)
     samples = content.get("samples") if is_easy else content
@@ -36,7 +36,7 @@ def read_samples(path: Path | str, mounting: str) -> tuple[PoseStream, PoseStrea
     if is_easy and isinstance(content.get("parameters"), dict):
         stated = _EASY_MOUNTINGS.get(str(content["parameters"].get("calibration_type")), mounting)
         if stated != mounting:
-            raise InputError(f"{path} was recorded {stated}, not {mounting}; pass --mounting {stated}")
+            raise InputError(f"{path} was recorded {stated}, not {mounting}; pass {option('mounting')} {stated}")
     robot, camera = (_stream(samples, key, path) for key in (_EASY_KEYS if is_easy else _MOVEIT_KEYS))
     # For a fixed camera easy_handeye2 saves the base in the effector's frame.
     return robot.inverted() if is_easy and mounting == "eye-to-hand" else robot, camera

@@ -9,32 +9,29 @@ from handeye_gan.vision.tags import AprilGrid, Marker, Target
 def target_from(
     board: str, square_m: float, marker_m: float, dictionary: str, marker_id: int, aprilgrid: str, layout: str = ""
 ) -> Target | None:
-    """None if they describe none."""
+    """Returns the target that these values describe, or None if they describe none."""
     if aprilgrid and (board or marker_m):
         raise InputError("an AprilGrid's file describes it whole; give no board or marker beside it")
     if layout and not (board and marker_m):
         raise InputError("a ChArUco layout needs a ChArUco board: give its size and its markers' side too")
     if aprilgrid:
         return read_aprilgrid(aprilgrid)
+    dictionary = dictionary or DEFAULT_DICTIONARY
     if board and square_m:
-        return Board.parse(board, square_m, marker_m, dictionary or DEFAULT_DICTIONARY, layout)
-    return (
-        Marker(marker_m, dictionary or DEFAULT_DICTIONARY, marker_id) if marker_m and not (board or square_m) else None
-    )
+        return Board.parse(board, square_m, marker_m, dictionary, layout)
+    return Marker(marker_m, dictionary, marker_id) if marker_m and not (board or square_m) else None
 
 
 def read_aprilgrid(path: str) -> AprilGrid:
-    """From Kalibr's target YAML."""
+    """Returns the grid in Kalibr's target YAML."""
     content = read_yaml(path)
     if not isinstance(content, dict) or content.get("target_type") != "aprilgrid":
         raise InputError(f"{path} is not Kalibr's description of an AprilGrid: it lacks `target_type: aprilgrid`")
     values = []
     for key, kinds in (("tagCols", [int]), ("tagRows", [int]), ("tagSize", [int, float]), ("tagSpacing", [int, float])):
         if type(content.get(key)) not in kinds:
-            raise InputError(
-                f"{path}: {key} is {str(content.get(key))[:40]}; "
-                f"expected a {'number' if float in kinds else 'whole number'}"
-            )
+            expected = "a number" if float in kinds else "a whole number"
+            raise InputError(f"{path}: {key} is {str(content.get(key))[:40]}; expected {expected}")
         values.append(content[key])
     try:
         return AprilGrid(*values)

@@ -12,7 +12,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import NO_LIMITS, Chain, Joint
 from handeye_gan.geometry.frame_names import FLANGE, NOT_THE_ARM
@@ -30,7 +30,7 @@ _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
 
 @dataclass
 class Element:
-    """`start` and `end` are offsets into the file's UTF-8, and `inside` is where its content begins."""
+    """An XML element. `start` and `end` are offsets into the file's UTF-8, and its content begins at `inside`."""
 
     tag: str
     attributes: dict[str, str]
@@ -57,7 +57,7 @@ class Element:
 
 class Urdf:
     def __init__(self, path: Path | str, text: str | None = None) -> None:
-        """With `text`, `path` only names it in errors."""
+        """Reads the file, or else `text`, which `path` then only names in errors."""
         if text is None:
             with open_text(path, LIMIT_BYTES, newline="") as file:
                 text = file.read()
@@ -154,7 +154,7 @@ class Urdf:
         return self.tree.ancestry(link)
 
     def ends(self, base: str = "", effector: str = "") -> tuple[str, str]:
-        """What is not given is that end of the moving chain."""
+        """Returns the base and the effector. One that is not given is that end of the moving chain."""
         tree = self.tree
         for name in filter(None, (base, effector)):
             if name not in tree.frames():
@@ -165,7 +165,8 @@ class Urdf:
             tips = sorted(arm - {frame for child in arm for frame in tree.ancestry(child)[1:]})
             if len(tips) != 1:
                 raise InputError(
-                    f"{self.path} has {len(tips)} moving chains; choose with --effector-frame: {', '.join(tips[:20])}"
+                    f"{self.path} has {len(tips)} moving chains; "
+                    f"choose with {option('effector_frame')}: {', '.join(tips[:20])}"
                 )
             fixed_on = [c for c in self.joints if next((f for f in tree.ancestry(c) if f in moving), "") == tips[0]]
             effector = max(filter(FLANGE.search, fixed_on), key=lambda c: len(tree.ancestry(c)), default=tips[0])
@@ -199,7 +200,7 @@ class Urdf:
         return Chain(tuple(joints), before)
 
     def drivers(self, chain: Chain) -> list[tuple[str, float, float]]:
-        """For each joint, the name under which its angle is reported, and the factor and offset of a mimic."""
+        """Returns for each joint the name under which its angle is reported, and a mimic's factor and offset."""
         return [self._driver(self.joints[joint.child]) for joint in chain.joints]
 
     def _driver(self, joint: Element) -> tuple[str, float, float]:
@@ -211,7 +212,7 @@ class Urdf:
 
 
 def _limits(joint: Element) -> tuple[float, float]:
-    """A calibration can do without them, so ones that are missing or unusable are no error."""
+    """Returns the joint's limits. A calibration can do without them, so missing or unusable ones are no error."""
     try:
         lower, upper = (float(joint.get("limit", side, "0")) for side in ("lower", "upper"))
     except ValueError:

@@ -10,11 +10,11 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 Progress = Callable[[str, float], None]
-"""Called with a stage and the share of it that is done. It may raise Cancelled."""
+"""A function that is called with a stage and the share of it that is done. It may raise Cancelled."""
 
 
 def silent(stage: str, share: float) -> None:
-    """The Progress that shows nothing."""
+    """Takes a report of progress and shows nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Estimate:
 
 
 Method = Callable[[Array, Array, np.random.Generator, Progress], list[Estimate]]
-"""From (n, 4, 4) motions A and (m, 4, 4) motions B to estimates of X, the method's own choice first."""
+"""A function from (n, 4, 4) motions A and (m, 4, 4) motions B to estimates of X, its own choice first."""
 
 
 def require_motions(A: Array, B: Array, least: int, *, paired: bool = False, rigid: bool = True) -> None:
@@ -45,8 +45,15 @@ def require_motions(A: Array, B: Array, least: int, *, paired: bool = False, rig
             raise MethodError(f"the motions {name} turn about one axis or none, which leaves X undetermined")
 
 
-def with_translation(R_X: Array, A: Array, B: Array) -> Array:
-    """X from its rotation and paired motions: least squares on (R_A − I) t = R_X t_B − t_A."""
-    left = (A[:, :3, :3] - np.eye(3)).reshape(-1, 3)
-    right = (B[:, :3, 3] @ R_X.T - A[:, :3, 3]).ravel()
-    return se3.from_parts(R_X, np.linalg.lstsq(left, right, rcond=None)[0])
+def with_translation(R_X: Array, A: Array, B: Array, damping: Array | float = 0.0) -> Array:
+    """Returns X from its rotation and paired motions (..., k, 4, 4), by solving (R_A − I) t = R_X t_B − t_A."""
+    left = (A[..., :3, :3] - np.eye(3)).reshape(*R_X.shape[:-2], -1, 3)
+    right = B[..., :3, 3] @ R_X.swapaxes(-1, -2) - A[..., :3, 3]
+    return se3.from_parts(R_X, least_squares(left, right, damping))
+
+
+def least_squares(left: Array, right: Array, damping: Array | float) -> Array:
+    """Returns the damped least-squares solution of each system. `np.linalg.lstsq` takes only one at a time."""
+    transposed = left.swapaxes(-1, -2)
+    normal = transposed @ left + np.multiply.outer(damping, np.eye(left.shape[-1]))
+    return np.linalg.solve(normal, transposed @ right.reshape(*left.shape[:-1], 1))[..., 0]

@@ -12,27 +12,37 @@ from handeye_gan.errors import InputError
 if TYPE_CHECKING:
     from handeye_gan.solvers.interface import Method
 
-METHODS = ("gan", "gan-paper", "batch", "new-batch", "kl", "frobenius", "kronecker", "park")
+_FUNCTIONS = {
+    "gan": ("gan", "solve"),
+    "gan-paper": ("gan_paper", "solve"),
+    "batch": ("moments", "solve_batch"),
+    "new-batch": ("moments", "solve_new_batch"),
+    "kl": ("cylinder", "solve_kl"),
+    "frobenius": ("cylinder", "solve_frobenius"),
+    "kronecker": ("kronecker", "solve"),
+    "park": ("park", "solve"),
+}
+METHODS = tuple(_FUNCTIONS)
 PAIRED = ("kronecker", "park")
 NEED_FORWARD_MOTIONS = ("batch", "new-batch", "kl", "frobenius")
-
 
 _loads_s: dict[str, float] = {}
 
 
 def loading_s() -> float:
-    """How long this process has spent on loading methods."""
+    """Returns how long this process has spent on loading methods."""
     return sum(_loads_s.values())
 
 
 def load(name: str) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
-    return _imported(name.replace("-", "_"), name).solve
+    module, function = _FUNCTIONS[name]
+    return getattr(_imported(module, name), function)
 
 
 def preload(name: str) -> None:
-    """What a calibration by this method will need."""
+    """Imports what a calibration by this method will need."""
     if name == "gan":
         pose_gan()
     else:
@@ -40,7 +50,7 @@ def preload(name: str) -> None:
 
 
 def pose_gan() -> ModuleType:
-    """What `gan` means where there are poses, and not only motions."""
+    """Returns the module that `gan` stands for where there are poses, and not only motions."""
     return _imported("pose_gan", "gan")
 
 

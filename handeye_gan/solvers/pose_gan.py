@@ -36,7 +36,7 @@ class Round(NamedTuple):
     stages: tuple[Stage, ...]
 
 
-# Much noise lets a start travel far, and only little tells the right one from its rivals.
+# Much noise lets a start travel far, and only little tells the right one from the wrong ones.
 QUICK = Round(
     whole_set_starts=32,
     regions=0,
@@ -64,27 +64,28 @@ CONTEST = (
 
 
 def solve(H: Array, C: Array, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
-    """The GAN alone: every round, and then a contest among their best."""
-    finalists = [estimate for each in ROUNDS for estimate in one_round(H, C, each, rng, progress)]
-    return train(H, C, finalists, CONTEST, progress)
+    """Returns the result of the GAN alone: every round, and then a contest among their best."""
+    generator, finalists = PoseGenerator(H, C), []
+    for plan in ROUNDS:
+        finalists += train(generator, untrained_starts(H, C, plan, rng), plan.stages, progress)
+    return train(generator, finalists, CONTEST, progress)
 
 
 def one_round(H: Array, C: Array, plan: Round, rng: np.random.Generator, progress: Progress) -> list[Estimate]:
-    """Starts for a caller that verifies them."""
-    return train(H, C, untrained_starts(H, C, plan, rng), plan.stages, progress)
+    """Returns one round's best estimates, for a caller that verifies them."""
+    return train(PoseGenerator(H, C), untrained_starts(H, C, plan, rng), plan.stages, progress)
 
 
 def untrained_starts(H: Array, C: Array, plan: Round, rng: np.random.Generator) -> list[Estimate]:
-    H, C = H[:ROBOT_SAMPLE], C[:CAMERA_SAMPLE]
-    of_whole_sets = pose_starts.from_whole_sets(H, C, plan.whole_set_starts, rng)
-    return of_whole_sets + pose_starts.from_regions(H, C, plan.regions, rng)
+    return pose_starts.draw(H[:ROBOT_SAMPLE], C[:CAMERA_SAMPLE], plan.whole_set_starts, plan.regions, rng)
 
 
 def train(
-    H: Array, C: Array, starts: Sequence[Estimate], stages: Sequence[Stage], progress: Progress
+    generator: PoseGenerator, starts: Sequence[Estimate], stages: Sequence[Stage], progress: Progress
 ) -> list[Estimate]:
-    """The last stage's distinct results, the best first. Q is their fakes' mean probability of being real."""
-    generator, ranking = PoseGenerator(H, C, starts), list(range(len(starts)))
+    """Returns the last stage's distinct results, the best first. Q is their fakes' mean probability of being real."""
+    generator.restart(starts)
+    ranking = list(range(len(starts)))
     for number, stage in enumerate(stages):
         progress("GAN", number / len(stages))
         generator.keep(ranking[: stage.starts])
@@ -96,7 +97,7 @@ def train(
 
 
 def _trained(generator: PoseGenerator, stage: Stage) -> Response:
-    """The two players step in turn. Returns the discriminator's response to the final fakes."""
+    """Steps the two players in turn, and returns the discriminator's response to the final fakes."""
     fake = generator.generate(stage.fakes)
     discriminator = PartialDiscriminator(generator.real[: stage.reals], *fake.shape[:2])
     *annealed, last = np.geomspace(*stage.noise, stage.steps + 1)
@@ -109,6 +110,6 @@ def _trained(generator: PoseGenerator, stage: Stage) -> Response:
 
 
 def _is_repeated(fakes: Tensor, distance: float) -> Array:
-    """For each start, whether an earlier one's fakes lie within this rms distance."""
+    """Returns for each start whether an earlier one's fakes lie within this rms distance."""
     rows = fakes.flatten(1).double() / np.sqrt(fakes.shape[1])
     return (torch.cdist(rows, rows) < distance).tril(-1).any(1).numpy()

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.geometry.stream import numbers
 from handeye_gan.solvers.adversarial import Schedule, Trainer, unit_directions, whitening
 from handeye_gan.solvers.interface import silent
 
@@ -20,7 +21,7 @@ _NOT_FINITE = "g_a gave values that are not finite from every start"
 def estimate_parameters(
     g_a: Callable[[Tensor, Tensor], Tensor], a: ArrayLike, b: ArrayLike, starts: ArrayLike, *, seed: int = 0
 ) -> tuple[Array, float]:
-    """The x for which g_a(a, x) is distributed like b, and its quality Q between 0 and 1.
+    """Returns the x for which g_a(a, x) is distributed like b, and its quality Q between 0 and 1.
 
     `g_a` maps a batch of `a` and one parameter vector, both float32, to a batch shaped like `b`, in differentiable
     torch operations. Apply any g_b to `b` beforehand. `starts` holds one guess of x in each row; some guess must put
@@ -43,17 +44,14 @@ def estimate_parameters(
 
 
 def _rows(name: str, given: ArrayLike, least: int) -> Array:
-    try:
-        values = np.asarray(given, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from error
+    values = numbers(given, name)
     if values.ndim == 0 or len(values) < least or not values.size or not np.isfinite(values).all():
         raise InputError(f"{name} must hold at least {least} row(s) of finite numbers; its shape is {values.shape}")
     return values
 
 
 class _Function:
-    """The generator g_a(a, x), with whitened output."""
+    """A generator g_a(a, x) with whitened output."""
 
     def __init__(self, g_a: Callable[[Tensor, Tensor], Tensor], a: Array, x: Array, mean: Array, whiten: Array) -> None:
         self.state, self._g_a = x, g_a

@@ -30,6 +30,12 @@ def dictionary_name(text: str) -> str:
     return "DICT_" + text.strip().upper().removeprefix("DICT_")
 
 
+def dictionary_size(name: str) -> int:
+    if name not in MARKER_COUNTS:
+        raise InputError(f"the dictionary is {name[:40]!r}; expected one of {', '.join(MARKER_COUNTS)}")
+    return MARKER_COUNTS[name]
+
+
 @dataclass(frozen=True)
 class Board:
     """A checkerboard of `columns` by `rows` inner corners, or a ChArUco board if `marker_m` is positive."""
@@ -72,15 +78,13 @@ class Board:
                 f"the marker length is {self.marker_m:g}; expected {MIN_MARKER_SHARE * self.square_m:g} to "
                 f"{MAX_MARKER_SHARE * self.square_m:g} metres for this square, or 0 for a plain checkerboard"
             )
-        if self.dictionary not in MARKER_COUNTS:
-            raise InputError(f"the dictionary is {self.dictionary[:40]!r}; expected one of {', '.join(MARKER_COUNTS)}")
+        available = dictionary_size(self.dictionary)
         if self.layout not in ("", *LAYOUTS):
             raise InputError(f"the ChArUco layout is {self.layout[:40]!r}; expected {' or '.join(LAYOUTS)}")
-        needed = (self.columns + 1) * (self.rows + 1) // 2
-        if needed > MARKER_COUNTS[self.dictionary]:
+        if self.marker_count > available:
             raise InputError(
-                f"a {self.size} ChArUco board needs {needed} markers, but {self.dictionary} holds "
-                f"{MARKER_COUNTS[self.dictionary]}; choose a larger dictionary"
+                f"a {self.size} ChArUco board needs {self.marker_count} markers, but {self.dictionary} holds "
+                f"{available}; choose a larger dictionary"
             )
 
     @property
@@ -92,13 +96,17 @@ class Board:
         return self.marker_m != 0
 
     @property
+    def marker_count(self) -> int:
+        return (self.columns + 1) * (self.rows + 1) // 2
+
+    @property
     def has_two_layouts(self) -> bool:
-        """With an even number of rows of squares, OpenCV before 4.6 starts on a light one."""
+        """Returns whether it has an even number of rows of squares, which OpenCV before 4.6 starts on a light one."""
         return self.is_charuco and self.rows % 2 == 1
 
     @property
     def symmetric(self) -> bool:
-        """Whether it looks the same after a half turn about `centre`."""
+        """Returns whether it looks the same after a half turn about `centre`."""
         return not self.is_charuco and (self.columns + self.rows) % 2 == 0
 
     @property
@@ -112,7 +120,7 @@ class Board:
 
     @property
     def hint(self) -> str:
-        """What to check when nothing is found."""
+        """Returns what to check when nothing is found."""
         count = (
             f"check that {self.size} counts inner corners, not squares "
             f"(the board should have {self.columns + 1} by {self.rows + 1} squares)"
@@ -127,6 +135,6 @@ class Board:
 
     @property
     def points(self) -> Array:
-        """The (rows · columns, 3) inner corners, row by row."""
+        """Returns the (rows · columns, 3) inner corners, row by row."""
         row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
         return np.stack([column, row, np.zeros_like(row)], -1) * self.square_m

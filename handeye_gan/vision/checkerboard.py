@@ -1,4 +1,4 @@
-"""A checkerboard's corners, by growing a grid through the image's saddles.
+"""A checkerboard's corners, by growing a grid through the saddles of the image's brightness.
 
 cv2.findChessboardCorners can take seconds on a cluttered frame. Here the work is bounded whatever the image shows.
 """
@@ -6,13 +6,19 @@ cv2.findChessboardCorners can take seconds on a cluttered frame. Here the work i
 from collections import deque
 from collections.abc import Iterator
 
+import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.board import Board
-from handeye_gan.vision.corners import NOT_FOUND, Sighting
-from handeye_gan.vision.saddles import find_saddles, sample
+from handeye_gan.vision.corners import Search, Sighting
+
+_MAX_PEAKS = 6000
+_SMOOTHING_PX = 1.4
+_MIN_RESPONSE = 6.0  # a sharp crossing with about 10 gray levels between its squares
+_RING_PX = 3.5
+_RING = np.exp(2j * np.pi * np.arange(16) / 16)
 
 _NEIGHBOURS = 12
 _MAX_SEEDS = 20
@@ -22,46 +28,41 @@ _MIN_STEP_PX = 5.0
 _HIDDEN_SHARE = 0.25  # of a row's corners, which glare or a cable may hide
 
 
-class CheckerboardFinder:
-    def __init__(self, board: Board) -> None:
-        self._board = board
+def find_checkerboard(board: Board, gray: Array) -> Search:
+    """Returns the whole board's corners, or the size of another grid that was found instead."""
+    largest: tuple[int, ...] = (0, 0)
+    points, polarity = _find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
+    for grid, seen in _Lattice(points, polarity, _SPARE_STEPS + board.columns + board.rows).grids():
+        shades = _shades(gray, grid)
+        if not _alternates(shades):
+            continue
+        if sorted(seen.shape) == sorted((board.rows, board.columns)):
+            return Search({"": _labelled(board, gray, grid, seen)})
+        largest = max(largest, seen.shape, key=np.prod)
+    if np.prod(largest) < 12:
+        return Search({})
+    columns, rows = sorted(largest, reverse=board.columns > board.rows)
+    return Search({}, f"found {columns}x{rows} inner corners instead of {board.size}")
 
-    def find(self, gray: Array) -> Sighting | str:
-        """The whole board, or the reason why not."""
-        board = self._board
-        largest: tuple[int, ...] = (0, 0)
-        points, polarity = find_saddles(gray, _SPARE_SADDLES + board.columns * board.rows)
-        for grid, seen in _Lattice(points, polarity, _SPARE_STEPS + board.columns + board.rows).grids():
-            shades = _shades(gray, grid)
-            if not _alternates(shades):
-                continue
-            if sorted(seen.shape) == sorted((board.rows, board.columns)):
-                return self._labelled(gray, grid, seen)
-            largest = max(largest, seen.shape, key=np.prod)
-        if np.prod(largest) < 12:
-            return NOT_FOUND
-        columns, rows = sorted(largest, reverse=board.columns > board.rows)
-        return f"found {columns}x{rows} inner corners instead of {board.size}"
 
-    def _labelled(self, gray: Array, grid: Array, seen: Array) -> Sighting:
-        if _cross(grid[0, 1] - grid[0, 0], grid[1, 0] - grid[0, 0]) < 0:  # z must point away from the camera
-            grid, seen = grid[::-1], seen[::-1]
+def _labelled(board: Board, gray: Array, grid: Array, seen: Array) -> Sighting:
+    if _cross(grid[0, 1] - grid[0, 0], grid[1, 0] - grid[0, 0]) < 0:  # z must point away from the camera
+        grid, seen = grid[::-1], seen[::-1]
 
-        def preference(turns: int) -> tuple[bool, float]:
-            # Where the colours leave a choice, x points to the image's right.
-            turned = np.rot90(grid, turns)
-            shades = _shades(gray, turned)
-            return bool((shades - shades.mean()).ravel() @ _signs(shades).ravel() < 0), (turned[0, -1] - turned[0, 0])[
-                0
-            ]
+    def preference(turns: int) -> tuple[bool, float]:
+        # Where the colours leave a choice, x points to the image's right.
+        turned = np.rot90(grid, turns)
+        shades = _shades(gray, turned)
+        starts_dark = (shades - shades.mean()).ravel() @ _signs(shades).ravel() < 0
+        return bool(starts_dark), turned[0, -1, 0] - turned[0, 0, 0]
 
-        shape = (self._board.rows, self._board.columns)
-        turns = max((k for k in range(4) if np.rot90(seen, k).shape == shape), key=preference)
-        grid, seen = np.rot90(grid, turns), np.rot90(seen, turns)
-        down, across = np.gradient(grid, axis=(0, 1))
-        height = abs(_cross(across, down)) / np.maximum(np.linalg.norm(across, axis=-1), np.linalg.norm(down, axis=-1))
-        # The outer squares are often cut short, so stay well inside them.
-        return Sighting(np.flatnonzero(seen), grid[seen], 0.3 * height[seen])
+    shape = (board.rows, board.columns)
+    turns = max((k for k in range(4) if np.rot90(seen, k).shape == shape), key=preference)
+    grid, seen = np.rot90(grid, turns), np.rot90(seen, turns)
+    down, across = np.gradient(grid, axis=(0, 1))
+    height = abs(_cross(across, down)) / np.maximum(np.linalg.norm(across, axis=-1), np.linalg.norm(down, axis=-1))
+    # The outer squares are often cut short, so stay well inside them.
+    return Sighting(np.flatnonzero(seen), grid[seen], 0.3 * height[seen])
 
 
 def _cross(a: Array, b: Array) -> Array:
@@ -69,8 +70,8 @@ def _cross(a: Array, b: Array) -> Array:
 
 
 def _shades(gray: Array, grid: Array) -> Array:
-    """The brightness in the middle of each square."""
-    return sample(gray, (grid[:-1, :-1] + grid[1:, :-1] + grid[:-1, 1:] + grid[1:, 1:]) / 4).astype(float)
+    """Returns the brightness in the middle of each square."""
+    return _sample(gray, (grid[:-1, :-1] + grid[1:, :-1] + grid[:-1, 1:] + grid[1:, 1:]) / 4).astype(float)
 
 
 def _signs(shades: Array) -> Array:
@@ -88,7 +89,7 @@ class _Lattice:
         self._used, self._steps_left = np.zeros(len(points), bool), steps
 
     def grids(self) -> Iterator[tuple[Array, Array]]:
-        """(rows, columns, 2) grids of pixels, each with a mask of the corners that were seen and not inferred."""
+        """Yields (rows, columns, 2) grids of pixels, each with a mask of the corners that were seen, not inferred."""
         if len(self._points) < 9:
             return
         tries = 0
@@ -107,7 +108,7 @@ class _Lattice:
                 yield grid, index >= 0
 
     def _seeds(self) -> tuple[Array, Array, Array]:
-        """Saddles midway between two pairs of opposite ones, with the (n, 2) steps to those."""
+        """Returns the saddles midway between two pairs of opposite ones, with the (n, 2) steps to those."""
         distance, near = self._tree.query(self._points, range(2, min(_NEIGHBOURS + 1, len(self._points)) + 1))
         steps = self._points[near] - self._points[:, None]
         opposite = (self._polarity[near] * self._polarity[:, None].conj()).real < 0
@@ -124,12 +125,12 @@ class _Lattice:
         return centres, steps[centres, first[centres]], steps[centres, second[centres]]
 
     def _match(self, expected: Array, reach: Array | float, polarity: Array) -> Array:
-        """The saddle at each expected place, or -1."""
+        """Returns the saddle at each expected place, or -1."""
         distance, index = self._tree.query(expected)
         return np.where((distance < reach) & ((self._polarity[index] * polarity.conj()).real > 0), index, -1)
 
     def _grow(self, index: Array) -> tuple[Array, Array] | None:
-        """None if the steps run out."""
+        """Returns the pixels and the saddles of the grid grown on every side, or None if the steps run out."""
         grid, polarity = self._points[index], self._polarity[index]
         open_sides = deque([True] * 4)
         while any(open_sides):
@@ -149,3 +150,37 @@ class _Lattice:
             grid, polarity, index = np.rot90(grid), np.rot90(polarity), np.rot90(index)
             open_sides.rotate()
         return grid, index
+
+
+def _sample(image: Array, points: Array) -> Array:
+    """Returns the interpolated brightness at (n, m, 2) points."""
+    return cv2.remap(image, points.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _find_saddles(gray: Array, limit: int) -> tuple[Array, Array]:
+    """Returns the (n, 2) pixels where four squares meet, strongest first, and their (n,) complex polarities.
+
+    The polarities of neighbouring corners are opposite.
+    """
+    smooth = cv2.GaussianBlur(gray.astype(np.float32), (9, 9), _SMOOTHING_PX)
+    xx, yy, xy = (cv2.Sobel(smooth, cv2.CV_32F, *order) for order in ((2, 0), (0, 2), (1, 1)))
+    response = xy * xy - xx * yy
+    peaks = np.flatnonzero((response >= cv2.dilate(response, np.ones((5, 5), np.uint8))) & (response > _MIN_RESPONSE))
+    peaks = peaks[np.argsort(-response.ravel()[peaks], kind="stable")[:_MAX_PEAKS]]
+    y, x = np.divmod(peaks, gray.shape[1])
+    inside = (x > 2) & (y > 2) & (x < gray.shape[1] - 3) & (y < gray.shape[0] - 3)
+    y, x = y[inside], x[inside]
+    if not len(x):
+        return np.zeros((0, 2)), np.zeros(0, complex)
+
+    # One Newton step to where the gradient vanishes. Sobel's second derivatives are four times too large.
+    gx, gy = 2 * (smooth[y, x + 1] - smooth[y, x - 1]), 2 * (smooth[y + 1, x] - smooth[y - 1, x])
+    step = np.stack([yy[y, x] * gx - xy[y, x] * gy, xx[y, x] * gy - xy[y, x] * gx], -1) / response[y, x, None]
+    points = np.stack([x, y], -1) + np.clip(step, -2, 2)
+
+    # Around a crossing, opposite points match. Around an edge, an L or a T they do not.
+    ring = _sample(smooth, points[:, None] + _RING_PX * np.stack([_RING.real, _RING.imag], -1))
+    polarity = (ring * _RING**2).mean(1)
+    mismatch = np.sqrt(((ring[:, :8] - ring[:, 8:]) ** 2).mean(1))
+    crossing = (mismatch < abs(polarity)) & (abs(step).max(1) < 1.5)
+    return points[crossing][:limit], polarity[crossing][:limit]

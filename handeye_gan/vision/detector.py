@@ -1,7 +1,8 @@
-"""From one gray image to the board's pose."""
+"""The detector, which finds the target's pose in one gray image."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -10,8 +11,8 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.charuco import CharucoFinder
-from handeye_gan.vision.checkerboard import CheckerboardFinder
-from handeye_gan.vision.corners import NOT_FOUND, Sighting, refine
+from handeye_gan.vision.checkerboard import find_checkerboard
+from handeye_gan.vision.corners import Search, Sighting, refine
 from handeye_gan.vision.pnp import is_ambiguous, planar_fits
 from handeye_gan.vision.tag_finders import GridFinder, MarkerFinder, along_edges
 from handeye_gan.vision.tags import AprilGrid, Marker, Target
@@ -28,7 +29,7 @@ _ENOUGH_SHARE = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """A pose, or None and the reason. `corners` holds the (n, 2) pixels that were found in either case."""
+    """A result that holds a pose, or else the reason why not, and in either case the (n, 2) `corners` found."""
 
     T_camera_target: Array | None
     reason: str = ""
@@ -37,27 +38,31 @@ class Detection:
     guess: Array | None = None  # the likelier pose, also where only a calibration could confirm it
     sighting: Sighting | None = None
     layout: str = ""  # of a ChArUco board, if the view fits only one
-    rivals: dict[str, "Detection"] = field(default_factory=dict)  # by layout, if it fits both
+    alternatives: dict[str, "Detection"] = field(default_factory=dict)  # by layout, if it fits both
+    is_blank: bool = False  # the image shows no trace of the target
 
     @property
     def readings(self) -> dict[str, "Detection"]:
-        """Under each layout that the view fits. Empty where the target has only one."""
-        return self.rivals or ({self.layout: self} if self.layout else {})
+        """Returns the detection under each layout that the view fits. It is empty if the target has only one."""
+        return self.alternatives or ({self.layout: self} if self.layout else {})
 
     def pixels(self, count: int) -> Array:
-        """(count, 2), with NaN for the corners that were not seen."""
+        """Returns all the target's (count, 2) pixels, with NaN for the corners that were not seen."""
         pixels = np.full((count, 2), np.nan)
         if self.sighting:
             pixels[self.sighting.ids] = self.sighting.pixels
         return pixels
 
 
+NOT_FOUND = Detection(None, "no board found", is_blank=True)
+
+
 class Detector:
-    """Keeps nothing between frames. A view that fits two ChArUco layouts gets its pose from `LayoutVotes`."""
+    """A detector that keeps nothing between frames. `LayoutVotes` settles a view that fits two ChArUco layouts."""
 
     def __init__(self, board: Target) -> None:
         self.board = board
-        self._finder = _finder(board)
+        self._find = _finder(board)
 
     def detect(self, gray: Array, intrinsics: Intrinsics) -> Detection:
         if gray.ndim != 2 or gray.dtype != np.uint8:
@@ -67,7 +72,7 @@ class Detector:
                 f"the image is {gray.shape[1]}x{gray.shape[0]}, but the camera's calibration is for "
                 f"{intrinsics.width}x{intrinsics.height}; use the calibration of this stream and resolution"
             )
-        first = Detection(None, NOT_FOUND)
+        first = NOT_FOUND
         best, shown = {"": first}, ""
         for factor, image in _sizes(gray):
             readings = self._read(gray, image, factor, intrinsics)
@@ -79,17 +84,17 @@ class Detector:
             if first.T_camera_target is not None and len(first.corners) >= _ENOUGH_SHARE * len(self.board.points):
                 break
         if len(best) > 1 and not shown and first.sighting:
-            return Detection(None, "the view fits both ChArUco layouts", first.corners, first.rms_px, rivals=best)
+            return Detection(None, "the view fits both ChArUco layouts", first.corners, first.rms_px, alternatives=best)
         if shown in best:
             return replace(best[shown], layout=shown)
         return replace(first, layout=next(iter(best)) if len(best) == 1 else "")
 
     def _read(self, gray: Array, shrunken: Array, factor: int, intrinsics: Intrinsics) -> dict[str, Detection]:
-        """By ChArUco layout."""
-        found = self._finder.find(shrunken)
-        if isinstance(found, str):
-            return {"": Detection(None, found)}
-        sightings, readings = found if isinstance(found, dict) else {"": found}, {}
+        """Returns what one size of the image shows, by ChArUco layout."""
+        sightings, fault = self._find(shrunken)
+        if not sightings:
+            return {"": Detection(None, fault) if fault else NOT_FOUND}
+        readings = {}
         for layout, rough in sightings.items():
             if isinstance(self.board, Marker):
                 readings[layout] = self.pose(along_edges(gray, rough.enlarged(factor), intrinsics), intrinsics)
@@ -98,7 +103,7 @@ class Detector:
         return readings
 
     def advice(self, failed: Detection) -> str:
-        """Why there is no pose. The board's description is in doubt only while no pose was fitted to it."""
+        """Returns why there is no pose. The board's description is in doubt only while no pose was fitted to it."""
         return failed.reason if np.isfinite(failed.rms_px) else f"{failed.reason}; {self.board.hint}"
 
     def pose(self, sighting: Sighting, intrinsics: Intrinsics, trim: bool = True) -> Detection:
@@ -130,12 +135,12 @@ class Detector:
         return Detection(best.T_camera_target, "", pixels, best.rms_px, best.T_camera_target, sighting)
 
 
-def _finder(target: Target) -> CharucoFinder | CheckerboardFinder | GridFinder | MarkerFinder:
+def _finder(target: Target) -> Callable[[Array], Search]:
     if isinstance(target, Marker):
-        return MarkerFinder(target)
+        return MarkerFinder(target).find
     if isinstance(target, AprilGrid):
-        return GridFinder(target)
-    return CharucoFinder(target) if target.is_charuco else CheckerboardFinder(target)
+        return GridFinder(target).find
+    return CharucoFinder(target).find if target.is_charuco else partial(find_checkerboard, target)
 
 
 def _first(readings: dict[str, Detection]) -> Detection:
@@ -143,11 +148,11 @@ def _first(readings: dict[str, Detection]) -> Detection:
 
 
 def _merit(detection: Detection) -> tuple[bool, int, bool]:
-    return detection.T_camera_target is not None, len(detection.corners), detection.reason != NOT_FOUND
+    return detection.T_camera_target is not None, len(detection.corners), not detection.is_blank
 
 
 def _sizes(gray: Array) -> Iterator[tuple[int, Array]]:
-    """Shrunken images with their factors: the usual size, one for a far board, and one for a near, blurred one."""
+    """Yields factors and shrunken images: the usual size, one for a far board, and one for a near, blurred one."""
     usual = int(np.ceil(np.sqrt(gray.size / _FIRST_SEARCH_PIXELS)))
     for factor in (usual, usual // 2, usual * 2):
         if factor and min(gray.shape) >= _MIN_SIDE_PX * factor:

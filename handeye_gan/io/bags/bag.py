@@ -1,9 +1,8 @@
 """A bag's messages, across its files and in order of time."""
 
 import heapq
-import logging
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
@@ -13,12 +12,11 @@ from handeye_gan.io.bags import codec
 from handeye_gan.io.bags.files import find_files, read_file
 from handeye_gan.io.bags.records import Message, Warn
 
-_LOG = logging.getLogger(__name__).warning
 _Decoded = TypeVar("_Decoded")
 
 
 class Bag:
-    """Can be read any number of times, and gives each warning once."""
+    """A bag that can be read any number of times, and gives each warning once."""
 
     def __init__(self, path: Path | str, warn: Warn) -> None:
         self.path, self._warn = Path(path), warn
@@ -36,7 +34,7 @@ class Bag:
             self._warn(text)
 
     def messages(self, progress: Callable[[float], None] = lambda share: None) -> Iterator[Message]:
-        """All of them, as they are stored."""
+        """Yields every message, in the order in which they are stored."""
         count, done, reported, total = 0, 0, -1.0, sum(self._sizes)
         self._undecoded.clear()
         for file, size in zip(self._files, self._sizes, strict=True):
@@ -56,7 +54,7 @@ class Bag:
             self.warn(f"{self.path}: skipped {lost:,} message(s) on {topic} that cannot be decoded")
 
     def decoded(self, message: Message, decode: Callable[[Message], _Decoded]) -> _Decoded | None:
-        """None for a damaged message. Those are counted, and reported at the end of the pass."""
+        """Returns the decoded message, or None for a damaged one. Those are reported at the end of the pass."""
         try:
             return decode(message)
         except codec.DecodeError:
@@ -65,7 +63,7 @@ class Bag:
 
 
 class TimeOrder:
-    """Sorts a second pass by what a first pass saw, so that only messages stored too early wait in memory."""
+    """A sorter that learns from a first pass, so that in the second only messages stored too early wait in memory."""
 
     BLOCK = 64
 
@@ -80,7 +78,7 @@ class TimeOrder:
         self._count += 1
 
     def sorted(self, messages: Iterable[Message]) -> Iterator[Message]:
-        """Takes the messages that were noted, in the same order."""
+        """Yields the messages in order of time. They must come in the order in which they were noted."""
         to_come_ns = list(accumulate(reversed(self._earliest_ns), min))
         waiting: list[tuple[int, int, Message]] = []
         for index, message in enumerate(messages):
@@ -91,23 +89,3 @@ class TimeOrder:
             heapq.heappush(waiting, (message.received_ns, index, message))
         while waiting:
             yield heapq.heappop(waiting)[2]
-
-
-def raw_messages(
-    path: Path | str, topics: Collection[str] | None = None, warn: Warn = _LOG
-) -> Iterator[tuple[str, str, int, bytes]]:
-    """Topic, type name, receive time in ns and CDR bytes, in order of time. ROS 1 messages are converted."""
-    bag, order = Bag(path, warn), TimeOrder()
-
-    def wanted() -> Iterator[Message]:
-        return (message for message in bag.messages() if topics is None or message.channel.topic in topics)
-
-    def converted() -> Iterator[Message]:
-        for message in wanted():
-            if (data := bag.decoded(message, codec.as_cdr)) is not None:
-                yield message._replace(data=data)
-
-    for message in converted():
-        order.note(message)
-    for channel, received_ns, data in order.sorted(converted()):
-        yield channel.topic, codec.ros2_type(channel), received_ns, data

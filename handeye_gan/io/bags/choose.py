@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
+from handeye_gan.errors import option
 from handeye_gan.geometry.frame_names import FLANGE, NOT_THE_ARM
 from handeye_gan.geometry.tf_tree import ChainFollower
 from handeye_gan.io.bags import codec
@@ -32,7 +33,7 @@ def _is_detection(source: Source, options: BagOptions) -> bool:
 
 
 def _tf_detections(survey: Survey, options: BagOptions) -> dict[str, Source]:
-    """Camera and target, by the frame whose link joins them. Some detectors hang the camera on the target."""
+    """Returns each camera and target, by the frame whose link joins them. The camera may hang on the target."""
     found = {}
     for child, link in survey.tree.links.items():
         if link.has_moved and _is_detection(Source(link.parent, child), options):
@@ -43,7 +44,7 @@ def _tf_detections(survey: Survey, options: BagOptions) -> dict[str, Source]:
 
 
 def _tf_arms(survey: Survey, options: BagOptions) -> list[Source]:
-    """Base and effector for each branch of moving links."""
+    """Returns the base and effector for each branch of moving links."""
     tree, detections = survey.tree, _tf_detections(survey, options)
     joints = {
         frame
@@ -67,14 +68,14 @@ def _tf_arms(survey: Survey, options: BagOptions) -> list[Source]:
 
 
 def _on_tf(survey: Survey, guesses: list[Source], wanted: Source, avoid: Sequence[str]) -> list[Source]:
-    """The guesses, with the frames that the user named in their place, that moving links join."""
+    """Returns the guesses that moving links join, after putting in the frames that the user named."""
     guesses = [wanted] if wanted.parent and wanted.child else guesses
     pairs = dict.fromkeys(Source(wanted.parent or guess.parent, wanted.child or guess.child) for guess in guesses)
     return [pair for pair in pairs if ChainFollower(survey.tree, pair.parent, pair.child, avoid).chain()]
 
 
 def _on_topics(survey: Survey, sources: list[Source], wanted: Source) -> list[Source]:
-    """The sources whose frames are the wanted ones or, failing that, are fixed to them."""
+    """Returns the sources whose frames are the wanted ones or, failing that, are fixed to them."""
 
     def fixed(a: str, b: str) -> bool:
         return not a or not b or survey.tree.static_pose(a, b, steady=True) is not None
@@ -101,7 +102,7 @@ def _choose(
     flags: Callable[[Source], str],
     advice: str = "",
 ) -> Source:
-    """A named topic comes first, then TF, then the `likely` pose topics."""
+    """Returns the one source that fits. A named topic comes first, then TF, then the `likely` pose topics."""
     detections = _tf_detections(survey, BagOptions())
     if wanted.topic:
         on_topic = [source for source in survey.poses if source.topic == wanted.topic]
@@ -133,7 +134,7 @@ def choose_robot(survey: Survey, options: BagOptions) -> Source:
     if is_unnamed and source.parent in survey.tree.frames():
         raise survey.refuse(
             f"{source.topic} does not say which frame its poses are of",
-            [f"{robot_flags(source)} --effector-frame FRAME"],
+            [f"{robot_flags(source)} {option('effector_frame')} FRAME"],
         )
     return source
 
@@ -146,7 +147,8 @@ def choose_camera(survey: Survey, options: BagOptions, robot: Source) -> Source:
     likely = [source for source in likely if source.topic not in survey.franka_states]
     # A chain through the robot would only repeat the calibration that is already in the bag.
     avoid = (robot.parent, robot.child or options.effector_frame)
-    has_images = survey.topics(codec.IMAGE, codec.COMPRESSED_IMAGE)
-    advice = "; to find the board in the bag's images, pass --board and --square" if has_images else ""
+    advice = ""
+    if {codec.IMAGE, codec.COMPRESSED_IMAGE}.intersection(survey.types.values()):
+        advice = f"; to find the board in the bag's images, pass {option('board')} and {option('square')}"
     guesses = list(_tf_detections(survey, options).values())
     return _choose(survey, "camera", wanted, guesses, likely, avoid, camera_flags, advice)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.lens import Intrinsics
@@ -63,7 +63,9 @@ class ImageStream(TopicStream):
     def __init__(self, survey: Survey, options: BagOptions) -> None:
         topic = _image_topic(survey, options)
         if options.board is None:
-            raise InputError(f"finding the board in {topic} needs its size: pass --board and --square")
+            raise InputError(
+                f"finding the board in {topic} needs its size: pass {option('board')} and {option('square')}"
+            )
         self.info_topic = _info_topic(survey, options, topic)
         super().__init__(survey, Source(survey.image_frames[topic], "", topic))
         self.topics.add(self.info_topic)
@@ -78,7 +80,9 @@ class ImageStream(TopicStream):
         self._votes, self._views = LayoutVotes(options.board), list[_View]()
         self._lenses: dict[str, Intrinsics] = {}
         if "_rect" in topic and not options.rectified and any(self._info.d):
-            survey.bag.warn(f"{topic} is read as raw, with lens distortion; if it is rectified, pass --rectified")
+            survey.bag.warn(
+                f"{topic} is read as raw, with lens distortion; if it is rectified, pass {option('rectified')}"
+            )
 
     def take(self, message: Message) -> None:
         content = self.survey.bag.decoded(message, codec.as_object)
@@ -108,10 +112,10 @@ class ImageStream(TopicStream):
         if len(self._lenses) < 2:
             self._lenses.setdefault(str(intrinsics.as_dict()), intrinsics)
 
-    def _add_views(self, where: str) -> list[Array]:
-        """Only now can every view have its say on the ChArUco layout. Returns the pixels of those that were added."""
+    def _add_views(self) -> list[Array]:
+        """Adds the views that fit the ChArUco layout, now that all have voted on it, and returns their pixels."""
         if any("" not in view.readings for view in self._views):
-            self._votes.assume_if_unseen(lambda text: self.survey.bag.warn(f"{where}: {text}"))
+            self._votes.assume_if_unseen(self._warn)
         layout, pixels = self._votes.layout, []
         for view in self._views:
             if reading := view.readings.get("") or view.readings.get(layout):
@@ -122,22 +126,21 @@ class ImageStream(TopicStream):
         return pixels
 
     def stream(self, parent: str, child: str) -> PoseStream:
-        where = f"{self.survey.bag.path}, {self.source.topic}"
-        pixels = self._add_views(where)
+        pixels = self._add_views()
         stream = super().stream(parent, child)
         if self._unusable:
-            fault = f"{where}: {self._unusable} of {self._images} image(s) cannot be used: {self._first_fault}"
+            fault = f"{self._where}: {self._unusable} of {self._images} image(s) cannot be used: {self._first_fault}"
             if self._unusable == self._images:
                 raise InputError(fault)
             self.survey.bag.warn(fault)
         if not len(stream):
             advice = "".join(f": {text}" for text, _ in self._advice.most_common(1))
-            raise InputError(f"{where}: none of the {self._images} image(s) gives a pose{advice}")
+            raise InputError(f"{self._where}: none of the {self._images} image(s) gives a pose{advice}")
         if 2 * len(stream) < self._images:
-            self.survey.bag.warn(f"{where}: the board is in only {len(stream)} of {self._images} images")
+            self._warn(f"the board is in only {len(stream)} of {self._images} images")
         if len(self._lenses) > 1 or self.source.parent not in ("", parent):
             cause = "the CameraInfo changes" if len(self._lenses) > 1 else f"{parent!r} is not the images' frame"
-            self.survey.bag.warn(f"{where}: {cause}, so the lens is not checked")
+            self._warn(f"{cause}, so the lens is not checked")
             return stream
         optics = Optics(self._detector.board.points, next(iter(self._lenses.values())))
         return CornerStream(stream, optics, np.array(pixels)[self.order()])

@@ -6,6 +6,8 @@ import shlex
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from handeye_gan.errors import option
+
 if TYPE_CHECKING:
     from handeye_gan.io.urdf import Urdf
     from handeye_gan.vision.tags import Target
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BagOptions:
-    """An empty frame or topic is chosen from the bag. With a `board`, the camera's poses come from its images."""
+    """A choice of what to read from a bag, which fills in empty frames and topics. With a `board`, images are read."""
 
     base_frame: str = ""
     effector_frame: str = ""
@@ -39,9 +41,9 @@ class BagOptions:
 
 
 def as_flags(**options: str) -> str:
-    """Options as they are typed in a shell. Empty ones are left out."""
+    """Returns the options that are not empty, each with its value quoted for a shell."""
     return " ".join(
-        f"--{name.replace('_', '-')}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+        f"{option(name)}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
         for name, value in options.items()
         if value
     )

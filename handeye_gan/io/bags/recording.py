@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, option
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.geometry.tf_tree import TfTree
 from handeye_gan.io.bags.bag import Bag
 from handeye_gan.io.bags.choose import choose_camera, choose_robot
-from handeye_gan.io.bags.franka_stream import FrankaStream
+from handeye_gan.io.bags.franka import FrankaStream
 from handeye_gan.io.bags.joints import JointStream, has_arm
 from handeye_gan.io.bags.options import BagOptions, as_flags
 from handeye_gan.io.bags.records import Message, Warn
@@ -27,16 +27,18 @@ class BagRecording:
 
 
 def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callable[[str, float], None]) -> BagRecording:
-    """Reads the bag twice: for what it holds, then for the poses. `progress` gets a stage's name and its share."""
+    """Returns the bag's two streams. It is read twice: for what it holds, and then for the poses."""
     if options.camera_topic and options.image_topic:
-        raise InputError("--camera-topic and --image-topic are two sources of the same poses; give one of them")
+        raise InputError(
+            f"{option('camera_topic')} and {option('image_topic')} are two sources of the same poses; give one of them"
+        )
     bag = Bag(path, warn)
     survey = Survey(bag, partial(progress, "scanning the bag"), options.pose_index)
     on_topics: dict[Source, TopicStream]
     has_joint_states = survey.joint_names and options.robot_topic in ("", *survey.joint_names)
     # Beside a Franka's state, the only JointState may be the gripper's.
-    if options.urdf and has_joint_states and (not survey.franka_states or has_arm(survey, options)):
-        joints = JointStream(survey, options)
+    if options.urdf and has_joint_states and (not survey.franka_states or has_arm(survey, options.urdf, options)):
+        joints = JointStream(survey, options.urdf, options)
         robot, on_topics = joints.source, {joints.source: joints}
     else:
         if options.urdf:
@@ -61,7 +63,7 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
         on_topics |= {camera: TopicStream(survey, camera)} if camera.topic else {}
         chosen |= {"camera_topic": camera.topic}
         if options.board is not None:
-            bag.warn(f"{bag.path}: --board is not used; the camera's poses come from {camera.topic or 'TF'}")
+            bag.warn(f"{bag.path}: {option('board')} is not used; the camera's poses come from {camera.topic or 'TF'}")
     frames = _frames(survey, options, robot, camera, chosen)
     on_tf = TfStreams(survey, [source for source in (robot, camera) if not source.topic])
 
@@ -84,7 +86,7 @@ def read_bag(path: Path | str, options: BagOptions, warn: Warn, progress: Callab
 
 
 def _frames(survey: Survey, options: BagOptions, robot: Source, camera: Source, topics: dict[str, str]) -> Frames:
-    """Names the frames, and tells the user of every choice that was made for them."""
+    """Returns the frames' names, and tells the user of every choice that was made for them."""
     found = dict(zip(("base", "effector", "camera", "target"), robot[:2] + camera[:2], strict=True))
     chosen = {f"{role}_frame": frame for role, frame in found.items()} | topics
     if flags := as_flags(**{name: value for name, value in chosen.items() if not getattr(options, name)}):
@@ -93,14 +95,14 @@ def _frames(survey: Survey, options: BagOptions, robot: Source, camera: Source, 
     for role, frame in found.items():
         names.append(getattr(options, f"{role}_frame") or frame)
         if not names[-1] and role != "target":  # the target's name is in no result
-            survey.bag.warn(f"{survey.bag.path} does not name the {role} frame; --{role}-frame does")
+            survey.bag.warn(f"{survey.bag.path} does not name the {role} frame; {option(f'{role}_frame')} does")
     base, effector, camera_frame, target = (name or role for name, role in zip(names, found, strict=True))
     tree = _with_urdf(survey.tree, options, camera_frame)
     return Frames.in_tree(tree, base, effector, camera_frame, target, options.child_frame)
 
 
 def _with_urdf(recorded: TfTree, options: BagOptions, camera: str) -> TfTree:
-    """A bag of joint states may hold none of the camera's frames, and one of TF may lack the gripper's."""
+    """Returns the bag's tree with the URDF's links added, as a bag may lack the camera's frames or the gripper's."""
     if options.urdf is None:
         return recorded
     tree = TfTree()

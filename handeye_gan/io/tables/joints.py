@@ -15,9 +15,8 @@ from handeye_gan.io.tables.header import stamp_by_names
 from handeye_gan.io.tables.layout import Layout
 from handeye_gan.io.tables.names import UNITS
 from handeye_gan.io.tables.options import METRES, RADIANS, TableOptions
-from handeye_gan.io.tables.poses import FULL_TURN
 from handeye_gan.io.tables.rows import read_rows
-from handeye_gan.io.tables.stamps import stamps_s
+from handeye_gan.io.tables.values import FULL_TURN, stamps_s
 from handeye_gan.io.urdf import Urdf
 
 MAX_TRAVEL_M = 20.0  # no rail is longer, and no travel in millimetres shorter
@@ -34,13 +33,16 @@ def read_joints(path: Path, urdf: Urdf, chain: Chain, options: TableOptions, war
 
 
 def arm_stream(urdf: Urdf, chain: Chain, reported: Array, stamps: Array | None) -> ArmStream:
-    """`reported` has a column for each of `urdf.drivers`."""
+    """Returns the arm's poses from `reported`, which has a column for each of `urdf.drivers`."""
     _, factors, offsets = zip(*urdf.drivers(chain), strict=True)
     return ArmStream.of(chain, reported * factors + offsets, stamps)
 
 
 def _unit_if_named(label: str, name: str) -> str | None:
-    """As in `joint1`, `joint1 [deg]`, `joint1_deg` or `/joint_states/joint1/position`."""
+    """Returns the label's unit if it names this joint, and otherwise None.
+
+    Labels look like `joint1`, `joint1 [deg]`, `joint1_deg` or `/joint_states/joint1/position`.
+    """
     found = re.fullmatch(
         rf"(?:.*[/.])?{re.escape(name)}(?:[/._ ]pos(?:ition)?)?(?:[ _]*[\[(](.*)[\])]|[ _]+(\w+|°))?",
         label.strip(),
@@ -66,11 +68,8 @@ def _layout(
         warn(f"{path} has no header, and is read as {', '.join(labels)}")
     where, columns, units = f"{path}, line {dialect.header_line}", list[int](), list[str]()
     for name in names:
-        found = {
-            k: unit
-            for k, label in enumerate(labels[: dialect.width])
-            if (unit := _unit_if_named(label, name)) is not None
-        }
+        named_units = [_unit_if_named(label, name) for label in labels[: dialect.width]]
+        found = {k: unit for k, unit in enumerate(named_units) if unit is not None}
         if len(found) != 1:
             raise InputError(f"{where}: {len(found)} columns for the joint {name!r}, among {', '.join(labels[:40])}")
         columns += found
@@ -82,7 +81,7 @@ def _layout(
 def in_si(
     values: Array, units: Sequence[str], names: list[str], chain: Chain, options: TableOptions, source: object
 ) -> Array:
-    """`units` are those that the columns name, or empty. `source` names the values in errors."""
+    """Returns the values in radians and metres. `units` are the columns' own, and `source` names them in errors."""
     values = values.copy()
     for k, (name, joint) in enumerate(zip(names, chain.joints, strict=True)):
         scales, stated, most = (

@@ -25,7 +25,7 @@ _COMPACT = re.compile(r"([pqrt]|pos|position|trans|translation|rot|rotation|quat
 
 
 class Name(NamedTuple):
-    """`pose.position.x [mm]` has the words pose, position and x, and the unit mm. An unknown unit stays as written."""
+    """A column's name: `pose.position.x [mm]` has three words and the unit mm. An unknown unit stays as written."""
 
     words: tuple[str, ...]
     unit: str
@@ -42,8 +42,8 @@ class Name(NamedTuple):
 
 
 def parse_name(text: str) -> Name:
-    text = unicodedata.normalize("NFKC", text).replace("μ", "u").replace("°", " deg")
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[XYZW]\b)", " ", text).lower()
+    text = unicodedata.normalize("NFKC", text).replace("°", " deg")
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[XYZW]\b)", " ", text).lower().replace("μ", "u")
     unit = ""
     if bracket := re.search(r"[\[(] *(?:in )?([^\d\[\]() ][^\[\]()]*?) *[\])] *$", text):
         text, unit = text[: bracket.start()], UNITS.get(bracket[1], bracket[1].strip("-"))

@@ -27,7 +27,7 @@ MAX_LINE_CHARS = 100_000
 
 @dataclass
 class Table:
-    """`values` has the layout's stamp columns and then its pose columns. `lines` numbers its rows for messages."""
+    """A table whose `values` are the stamp's columns and then the pose's. `lines` numbers its rows for messages."""
 
     path: Path
     layout: Layout
@@ -40,7 +40,7 @@ class Table:
 
 
 def _blocks(file: TextIO, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Lines, with the number of the first. The last line of a file that lacks its newline comes as a block alone."""
+    """Yields blocks of lines, each with the number of its first. A last line without a newline is a block alone."""
     number, rest = 1, ""
     while text := file.read(BLOCK_CHARS):
         *lines, rest = (rest + text).split("\n")
@@ -93,13 +93,13 @@ def _with_clock(layout: Layout, dialect: Dialect) -> Layout:
 class _Parser:
     def __init__(self, path: Path, dialect: Dialect, layout: Layout, options: TableOptions) -> None:
         self.path, self.dialect, self.layout, self.options = path, dialect, layout, options
-        self.columns = layout.columns
+        self.columns, self._flag = layout.columns, options.flag
         self.decimal = DECIMALS.get(options.decimal, dialect.decimal)
         self.text_lines: list[int] = []
         self.cut_line = 0
 
     def fast(self, lines: list[str]) -> Array | None:
-        """NumPy's parser, for a block of nothing but full rows of plain numbers."""
+        """Returns the block as NumPy parses it, or None unless it holds nothing but full rows of plain numbers."""
         separator, width, text = self.dialect.separator, self.dialect.width, "\n".join(lines)
         if self.layout.is_clock or not text.strip() or any(mark in text for mark in ('"', "#", "%", "//")):
             return None
@@ -118,7 +118,7 @@ class _Parser:
             return None
 
     def row(self, line: str, number: int, is_last: bool) -> list[float] | None:
-        """None for a line that is not a row."""
+        """Returns the line's stamp and pose, or None for a line that is not a row."""
         dialect, layout = self.dialect, self.layout
         row = split(line, dialect.separator)
         if is_comment(line) or not "".join(row).strip():
@@ -147,13 +147,12 @@ class _Parser:
         for k, cell in enumerate(stamp + pose):
             try:
                 if k >= len(stamp) or not layout.is_clock:
-                    values.append(cells.number(cell, self.decimal, bool(self.options.decimal)))
+                    values.append(cells.number(cell, self.decimal, bool(self.options.decimal), self._flag))
                 else:
                     values.append(0.0 if k else cells.clock_s(" ".join(stamp)))
             except ValueError as error:
-                cause = str(error).replace("{flag}", f"pass {self.options.flag}")
                 where = f"{self.path}, line {number}, column {self.columns[k] + 1}"
-                raise InputError(f"{where}: {cell.strip()[:60]!r} {cause}") from error
+                raise InputError(f"{where}: {cell.strip()[:60]!r} {error}") from error
         return values
 
     def block(self, first: int, lines: list[str], is_last: bool) -> tuple[Array, Array]:
@@ -173,7 +172,7 @@ def read_rows(
     layout_of: Callable[[Dialect, TableOptions, Path], Layout] = _layout,
     names: Collection[str] = (),
 ) -> Table:
-    """Of poses, unless `layout_of` picks the columns that `names` stand for."""
+    """Returns a text table's poses, or the columns that `layout_of` picks and that `names` stand for."""
     # A bytearray grows in place; joining a list of blocks would need the memory twice.
     values, numbers = bytearray(), bytearray()
     with open_text(path, LIMIT_BYTES) as file:
