@@ -74,7 +74,7 @@ def required_board(options: Options) -> Target:
 
 def table_options(options: Options, side: str) -> TableOptions:
     """Returns those of the "robot" or the "camera"."""
-    table = TableOptions.parse(getattr(options, f"{side}_format"), option(f"{side}_format"))
+    table = TableOptions.parse(getattr(options, f"{side}_format"), f"{side}_format")
     if side == "camera" and options.has("camera_pose"):  # that states the direction
         table = replace(table, direction=table.direction or "as-written")
     files = [options.files[each].resolve() for each in ("robot", "camera") if each in options.files]

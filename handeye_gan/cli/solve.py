@@ -38,8 +38,8 @@ def run(args: argparse.Namespace) -> int:
 
     if args.seed < 0:
         raise InputError(f"--seed is {args.seed}; expected 0 or more")
-    A = read_matrices(args.a, replace(TableOptions.parse(args.a_format, "--a-format"), key=args.a_key), warn)
-    B = read_matrices(args.b, replace(TableOptions.parse(args.b_format, "--b-format"), key=args.b_key), warn)
+    A = read_matrices(args.a, replace(TableOptions.parse(args.a_format, "a_format"), key=args.a_key), warn)
+    B = read_matrices(args.b, replace(TableOptions.parse(args.b_format, "b_format"), key=args.b_key), warn)
     method, began = load(args.method), time.perf_counter()
     try:
         with progress_bar() as progress, capped_threads(1):

@@ -9,6 +9,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
+from handeye_gan.calibration.cell import CellCalibration
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.findings import sentences
 from handeye_gan.calibration.result import Calibration
@@ -171,7 +172,8 @@ class CalibratorNode(BaseNode):
         def write(_: Progress) -> None:
             from handeye_gan.io.report import write_report  # Matplotlib is slow to load, and seldom needed
 
-            if aside := write_report(path, *content):
+            calibration, evidence, note = content
+            if aside := write_report(path, CellCalibration({"": calibration}, {"": evidence}), note):
                 self.get_logger().warning(f"{path} held something else, which is kept as {aside}.")
 
         future = Future(executor=self.executor)

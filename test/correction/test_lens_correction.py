@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from handeye_gan import load
-from handeye_gan.calibration.findings import ESTIMATED_LENS, Finding
 from handeye_gan.geometry import se3
 from handeye_gan.io import saved
 from handeye_gan.sim.drivers import INTRINSICS
@@ -90,7 +89,6 @@ def test_a_sound_lens_changes_nothing_and_an_estimated_one_is_not_taken_for_the_
     truth = Truth(tmp_path)
     assert_array_equal(load(truth.path).corrected_points([[0.1, 0.2, 1]]), [[0.1, 0.2, 1]])
     assert_array_equal(load(truth.path).corrected_pixels([3, 4]), [3, 4])
-    calibration = replace(truth.record.calibration, findings=(Finding("intrinsics", f"{ESTIMATED_LENS}, so."),))
-    saved.write(truth.path, [replace(truth.record, calibration=calibration)])
+    saved.write(truth.path, [replace(truth.record, has_estimated_lens=True)])
     with pytest.raises(ValueError, match="does not know the driver's"):
         load(truth.path).corrected_pixels([3, 4])

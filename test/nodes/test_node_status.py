@@ -119,5 +119,5 @@ def test_a_running_calibrator_keeps_its_file_from_another_and_publishes_what_the
     graph.status("calibrator")
     graph.start("/left/calibrator", calibration_file=path)
     assert graph.ended("/left/calibrator") == 2 and "another calibrator" in graph.log("/left/calibrator")
-    saved.save_on_top(path, record := saved.load(stored)[0])
+    saved.save_on_top(path, {"": (record := saved.load(stored)[0])})
     assert is_near(sees(graph, listener, record.T_parent_child), record.T_parent_child, 1e-6, 1e-6)

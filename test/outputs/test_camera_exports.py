@@ -9,7 +9,6 @@ import pytest
 from runs import write_tables
 
 from handeye_gan import Calibration
-from handeye_gan.calibration.findings import Finding
 from handeye_gan.cli.main import main
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.frames import Frames
@@ -158,8 +157,7 @@ def test_every_pose_that_depends_on_the_lens_says_so(stored):
     assert "--keep-lens" in exported("corrected-pose", {"": lens}, None)[1][0]
     assert not warned_of_the_lens(with_details()) and not exported("camera-info", {"": with_details()}, None)[1]
 
-    finding = Finding("intrinsics", "No lens was given, so it was estimated too.")
-    estimated = replace(record, calibration=replace(record.calibration, corrected=None, findings=(finding,)))
+    estimated = replace(record, calibration=replace(record.calibration, corrected=None), has_estimated_lens=True)
     assert warned_of_the_lens(estimated) == {*EXPORTS, *ARM_EXPORTS} - {"ur-kinematics", "camera-info"}
 
 

@@ -111,7 +111,7 @@ def test_verify_finds_the_one_camera_that_was_knocked(call):
 
 def test_saving_keeps_the_history_and_the_other_kind_of_file(call, stored):
     call("calibrate --cell cell.yaml --output saved.yaml")
-    assert [list(cell) for cell in saved.load_cells("saved.yaml")] == [list(CAMERAS)] * 2
+    assert [list(cell) for cell in saved.load_history("saved.yaml")] == [list(CAMERAS)] * 2
     shutil.copy(stored, "one.yaml")
     assert "one.yaml.unread1" in call("calibrate --cell cell.yaml --output one.yaml").err
     assert Path("one.yaml.unread1").read_bytes() == stored.read_bytes()

@@ -19,7 +19,7 @@ from handeye_gan.sim.rig import FRAMES
 def test_a_child_that_carries_the_gripper_is_refused_whatever_its_name(tmp_path):
     body = CameraBody("camera_link", ["camera_mount", FRAMES.effector], below=[FRAMES.camera])
     unwarned = replace(FRAMES, child="camera_mount")
-    warned = replace(unwarned, warning=body.warning("camera_mount"))
+    warned = replace(unwarned, carries_tool=True)
     assert needs_tree(unwarned) and child_fault(unwarned, body) and child_fault(warned, None)
     assert not needs_tree(FRAMES) and not child_fault(FRAMES, body)
     with pytest.raises(InputError, match="gripper"):

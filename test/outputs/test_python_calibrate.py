@@ -128,7 +128,7 @@ Q, CORNERS = (
     [
         ({"sqare": 0.02}, "did you mean `square`"),
         ({"output": "a.yaml"}, "call `save`"),
-        ({"square": "wide"}, "`square`: invalid float"),
+        ({"square": "wide"}, "`square`: found 'wide'; expected a number"),
         ({"urdf": None}, "`joints` and `urdf` go together"),
         ({"urdf": "other.urdf"}, "other.urdf does not exist"),
         ({"joints": None}, "found none"),
@@ -137,7 +137,7 @@ Q, CORNERS = (
         ({"joints": Q * np.nan}, "rows of finite"),
         ({"joints": np.degrees(Q)}, "looks like degrees.*`robot_format` deg"),
         ({"joints": {"panda_joint1": [0]}}, "lacks panda_joint2"),
-        ({"joints": Q[:2]}, "3 views, but 2 poses"),
+        ({"joints": Q[:2]}, "3 views, but the robot 2 poses"),
         ({"robot_stamps_s": [1, 2]}, "each of the 3 rows"),
         ({"intrinsics": None}, "needs the camera's lens"),
         ({"intrinsics": INTRINSICS.K}, "a dict with width"),
@@ -149,6 +149,7 @@ Q, CORNERS = (
         ({"corners": iter(CORNERS)}, "expected a list"),
         ({"corners": None, "images": [np.zeros((480, 640))] * 3}, "image 0 is float64"),
         ({"joints": None, "robot": PoseStream([]), "robot_format": "mm"}, "describes a file"),
+        ({"corners": None, "images": ".", "intrinsics": None, "intrinsics_key": "left"}, "`intrinsics_key` picks"),
         ({"report": "panda.urdf"}, "uses already"),
     ],
 )

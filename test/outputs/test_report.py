@@ -15,7 +15,8 @@ from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import PoseStream
-from handeye_gan.calibration.pipeline import solve
+from handeye_gan.calibration.cell import CellCalibration, calibrate_cell
+from handeye_gan.calibration.pipeline import Camera, solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.io.report import plots, write_report
 from handeye_gan.sim.rig import FRAMES
@@ -33,7 +34,8 @@ SECTIONS = [
 
 
 def report(folder, robot, camera):
-    write_report(folder / "report.html", *solve(robot, camera, Settings(), replace(FRAMES, child=ODD)))
+    cell = calibrate_cell({"": Camera(robot, camera, Settings(), replace(FRAMES, child=ODD))})
+    write_report(folder / "report.html", cell)
     return folder / "report.html"
 
 
@@ -81,7 +83,7 @@ def test_every_run_gets_a_report(tmp_path, camera, verdict, sections):
 def test_the_miss_and_its_map_come_before_the_details(tmp_path):
     cell = WorkCell("eye-in-hand", 0, Flaws(geometry=1))
     result, evidence = solve(*habits.stopping(cell, habits.stop_angles(cell, 20)), Settings(work_box=TABLE))
-    write_report(tmp_path / "report.html", result, evidence)
+    write_report(tmp_path / "report.html", CellCalibration({"": result}, {"": evidence}))
     first = (tmp_path / "report.html").read_text().partition("<details>")[0]
     assert re.findall("<th>(.*?)</th>", first) == ["expected miss", "work box", "best step"]
     assert f"{1e3 * result.expected_miss_m:.2f} mm" in first and '<img alt="Where it misses"' in first

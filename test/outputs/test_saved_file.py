@@ -33,12 +33,12 @@ def test_format_1_opens_whole(stored, path):
 
 def test_format_2_opens_whole(stored, path):
     cell = stored.with_name("format2_cell.yaml")
-    present, earlier = saved.load_cells(cell)
+    present, earlier = saved.load_history(cell)
     assert list(present) == list(saved.load_any(cell)) == ["wrist", "left1"] and list(earlier) == ["wrist"]
     assert present["left1"].calibration.corrected.expected_miss_m < present["left1"].calibration.expected_miss_m
     path.unlink(missing_ok=True)
     for cameras in (earlier, present):
-        saved.save_cell(path, cameras)
+        saved.save_on_top(path, cameras)
     again, content = (dict(leaves(yaml.safe_load(each.read_text()))) for each in (path, cell))
     # The watch's places are rounded to a millimetre each time, and their quaternions normalised.
     assert again == {at: pytest.approx(value, abs=1.1e-3 if "places" in at else 1e-12) for at, value in content.items()}
@@ -112,7 +112,7 @@ def test_a_later_format_is_refused_and_copied_before_it_is_replaced(stored, tmp_
     path.write_text(later := stored.read_text().replace("format: 1", "format: 3"))
     with pytest.raises(InputError, match="format 3"):
         saved.load(path)
-    assert saved.save_on_top(path, saved.load(stored)[0]).read_text() == later
+    assert saved.save_on_top(path, {"": saved.load(stored)[0]}).read_text() == later
 
 
 @pytest.mark.parametrize("version", ["'1'", "true", "one"])
@@ -130,7 +130,7 @@ def test_a_full_disk_leaves_the_old_file_and_no_draft(stored, tmp_path, monkeypa
     path.write_bytes(stored.read_bytes())
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(InputError, match="No space left"):
-        saved.save_on_top(path, saved.load(stored)[1])
+        saved.save_on_top(path, {"": saved.load(stored)[1]})
     assert path.read_bytes() == stored.read_bytes() and list(tmp_path.iterdir()) == [path]
 
 
@@ -139,7 +139,7 @@ def test_a_link_stays_a_link_and_the_mode_stays(stored, tmp_path):
     target.write_bytes(stored.read_bytes())
     target.chmod(0o640)
     link.symlink_to(target)
-    saved.save_on_top(link, saved.load(stored)[1])
+    saved.save_on_top(link, {"": saved.load(stored)[1]})
     assert link.is_symlink() and len(saved.load(target)) == 3 and target.stat().st_mode & 0o777 == 0o640
 
 
@@ -161,3 +161,26 @@ def test_a_quick_load_skips_the_history_but_still_notices_a_cut(stored, tmp_path
     path.write_text(text[: text.index("\n", history + 200) + 1])
     with pytest.raises(InputError, match="complete"):
         load_quickly(path)
+
+
+def test_what_an_earlier_release_says_only_in_words_is_migrated_and_then_stored(stored, tmp_path):
+    content = yaml.safe_load(stored.read_text())
+    content["findings"] = [{"code": "intrinsics", "message": "No lens was given, so it was estimated too."}]
+    content["child_warning"] = "The child frame 'camera_mount' is not the camera's own: a transform to it also moves"
+    (path := tmp_path / "old.yaml").write_text(yaml.safe_dump(content))
+    old, earlier = saved.load(path)
+    assert old.has_estimated_lens and old.frames.carries_tool
+    assert not earlier.has_estimated_lens and not earlier.frames.carries_tool
+    wordless = replace(old, calibration=replace(old.calibration, findings=()), frames=replace(old.frames, warning=""))
+    saved.write(path, [wordless])
+    (again,) = saved.load(path)
+    assert again.has_estimated_lens and again.frames.carries_tool
+
+
+def test_a_camera_that_an_earlier_release_named_by_its_serial_number_keeps_that_name(stored, tmp_path):
+    text = stored.with_name("format2_cell.yaml").read_text()
+    name = next(iter(yaml.safe_load(text)["cameras"]))
+    (path := tmp_path / "cell.yaml").write_text(text.replace(f"  {name}:\n", "  036322250789:\n"))
+    assert next(iter(saved.load_any(path))) == "036322250789"
+    saved.save_on_top(path, saved.load_any(path))
+    assert [next(iter(cameras)) for cameras in saved.load_history(path)] == ["036322250789"] * 3

@@ -12,7 +12,7 @@ from corrections import GOAL, HOME, Truth
 from runs import run, write_tables
 
 from handeye_gan import load
-from handeye_gan.api.outputs import save_record
+from handeye_gan.api.outputs import save
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.cli.export import ARM_FORMATS, FORMATS
 from handeye_gan.cli.main import main
@@ -102,7 +102,7 @@ def test_a_running_program_stops_once_the_command_has_found_the_camera_elsewhere
     path = truth.path.with_name("new.yaml")
 
     def save(record):
-        saved.save_cell(path, {"wrist": record}) if is_cell else saved.save_on_top(path, record)
+        saved.save_on_top(path, {"wrist" if is_cell else "": record})
 
     save(truth.record)
     model = load(path)
@@ -144,7 +144,7 @@ def test_a_copy_with_a_full_history_does_not_push_out_the_result_that_was_in_for
 
 def test_a_file_that_is_still_being_copied_is_left_alone(truth):
     (store, ledger), other = opened(truth.path), truth.path.with_name("other.yaml")
-    saved.save_on_top(other, new := later(truth.record, 1))
+    saved.save_on_top(other, {"": (new := later(truth.record, 1))})
     with truth.path.open("wb") as file:
         store.update()
         file.write(other.read_bytes())
@@ -154,10 +154,10 @@ def test_a_file_that_is_still_being_copied_is_left_alone(truth):
 def test_a_weak_result_of_the_command_does_not_reach_a_running_calibrator_unread(truth):
     (store, _), weak = opened(truth.path), later(truth.record, 1, verdict="weak")
     aside = truth.path.with_suffix(".weak.yaml")
-    pytest.raises(InputError, save_record, weak, truth.path).match(aside.name)
+    pytest.raises(InputError, save, {"": weak}, None, truth.path).match(aside.name)
     assert not store.update()[0] and saved.load(aside)[0].is_same(weak)
     store.close()
-    save_record(weak, truth.path)
+    save({"": weak}, None, truth.path)
     assert saved.load(truth.path)[0].is_same(weak)
 
 
@@ -184,7 +184,7 @@ def test_the_calibrator_takes_what_another_program_saves_and_loses_nothing(truth
     (store, ledger), records = opened(truth.path), [later(truth.record, k) for k in range(1, 4)]
     publish(ledger, records[0])
     store.update()
-    saved.save_on_top(other := truth.path.with_name("other.yaml") if is_copied else truth.path, records[1])
+    saved.save_on_top(other := truth.path.with_name("other.yaml") if is_copied else truth.path, {"": records[1]})
     if is_copied:
         shutil.copyfile(other, truth.path)
     assert store.update()[0] and ledger.in_force.is_same(records[1]) and len(saved.load(truth.path)) == 3
@@ -213,7 +213,7 @@ def test_another_cameras_result_outlasts_a_long_history(truth):
 def test_writers_at_the_same_time_lose_no_result_and_clear_a_killed_ones_draft(truth):
     (draft := truth.path.with_name(f".{truth.path.name}.4242.tmp")).write_text("format")
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda k: saved.save_on_top(truth.path, later(truth.record, k)), range(4)))
+        list(pool.map(lambda k: saved.save_on_top(truth.path, {"": later(truth.record, k)}), range(4)))
     assert len(saved.load(truth.path)) == 5 and not draft.exists()
 
 

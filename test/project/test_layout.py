@@ -22,8 +22,8 @@ LAYERS = (
     "correction",
     "sim",
     "ros",
-    "cli",
     "api",
+    "cli",
     "__init__",
 )
 LIBRARIES = {
@@ -89,6 +89,8 @@ STEPS = (
     "threads",
     "recording",
     "adjustment",
+    "roles",
+    "corrections",
     "registration",
     "miss",
     "diagnosis",

@@ -1,5 +1,3 @@
-import argparse
-import shlex
 import subprocess
 import sys
 
@@ -24,9 +22,10 @@ from bag_builders import (
     write_ros2,
     write_statics,
 )
+from flags import options_of
 from numpy.testing import assert_allclose
 
-from handeye_gan.cli.bag_options import add_bag_arguments, bag_options_from
+from handeye_gan.api.reading import bag_options
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.tf_tree import HISTORY, Edge
@@ -38,10 +37,8 @@ def offered(path, **options):
     """The choices in the error, as they arrive after pasting them into a shell."""
     with pytest.raises(InputError) as error:
         read(path, **options)
-    parser = argparse.ArgumentParser()
-    add_bag_arguments(parser)
     lines = [line for line in str(error.value).splitlines() if line.startswith("  --")]
-    return [vars(bag_options_from(parser.parse_args(shlex.split(line)), None, None)) for line in lines]
+    return [vars(bag_options(options_of(line), None)) for line in lines]
 
 
 def write_poses(bag, t):
@@ -185,7 +182,7 @@ def test_public_wheeled_robot(data):
 
 def test_flags_load_nothing_heavy_and_poses_need_no_opencv(tmp_path):
     script = (
-        "import sys, handeye_gan.cli.bag_options, handeye_gan.cli.table_options\n"
+        "import sys, handeye_gan.cli.main\n"
         "assert 'numpy' not in sys.modules\n"
         "from handeye_gan.io.bags import BagOptions, read_bag\n"
         "read_bag(sys.argv[1], BagOptions(), print, print)\n"

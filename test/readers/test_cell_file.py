@@ -1,7 +1,7 @@
 """The file that describes a cell."""
 
 import copy
-from argparse import Namespace
+from pathlib import Path
 
 import pytest
 import yaml
@@ -9,8 +9,9 @@ from cells import three_cameras, write_cell
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from handeye_gan.api.cell_file import CellOptions
 from handeye_gan.calibration.cell import MAX_CAMERAS
-from handeye_gan.cli.cell_file import read_cell
+from handeye_gan.cli import flags as cli_flags
 from handeye_gan.cli.main import main, parser
 from handeye_gan.errors import InputError
 
@@ -33,7 +34,7 @@ def written(cell, top=(), **cameras):
 
 
 def options(path, *flags):
-    return read_cell(parser().parse_args(["calibrate", "--cell", path, *flags], Namespace(flags_given=[])))
+    return CellOptions.of(cli_flags.given(parser().parse_args(["calibrate", *flags])), Path(path)).cameras
 
 
 PHOTOS = {"camera": None, "images": "photos", "board": "9x6", "square": 0.025}
@@ -44,8 +45,8 @@ FAULTS = [
     ({"top": {"output": "x"}}, "give it as the flag --output"),
     ({"left1": {"joints": "gone.csv"}}, "camera 'left1': `joints`: "),
     ({"top": {"urdf": "gone.urdf"}}, "camera 'wrist': `urdf`: "),
-    ({"left1": {"mounting": "fixed"}}, "camera 'left1': `mounting`: invalid choice: 'fixed'"),
-    ({"left1": {"square": "25 mm"}}, "camera 'left1': `square`: invalid float value: '25 mm'"),
+    ({"left1": {"mounting": "fixed"}}, "camera 'left1': mounting is 'fixed'; choose from eye-in-hand"),
+    ({"left1": {"square": "25 mm"}}, "camera 'left1': `square`: found '25 mm'; expected a number"),
     ({"left1": {"paired": "maybe"}}, "camera 'left1': `paired`: found 'maybe'; expected true or false"),
     ({"left1": {"work_box": [0, 0, 0, 700, 300, 200]}}, "camera 'left1': the work box is"),
     (
@@ -69,7 +70,7 @@ FAULTS = [
     ({f"c{k}": {} for k in range(MAX_CAMERAS)}, f"the limit is {MAX_CAMERAS}"),
     ({"right1": {"camera_frame": "/left1_optical"}}, "camera 'right1': `camera_frame` '/left1_optical' is also"),
     ({"left1": {"camera_frame": "panda_link3"}}, "camera 'left1': `camera_frame` 'panda_link3' is a link of the arm"),
-    ({"left1": {"camera": "short.csv"}}, "camera 'left1': `paired` needs as many rows"),
+    ({"left1": {"camera": "short.csv"}}, "camera 'left1': paired rows must be as many"),
     ({"left1": {"square": 0.025}, "right1": {"square": 0.03}}, "camera 'right1': `target` 'held1' is shared"),
     ({"top": {"cameras": {1: {}}}}, "in quotes"),
     ({"top": {"cameras": []}}, "`cameras` must hold"),
@@ -87,9 +88,9 @@ def test_an_error_names_the_camera_and_the_key(cell, changes, words, capsys):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (["--keep-lens"], "as `keep_lens`"),
-        (["--seed=0"], "as `seed`"),
-        (["run"], "as `bag`"),
+        (["--keep-lens"], "found `keep_lens`"),
+        (["--seed=0"], "found `seed`"),
+        (["run"], "found `bag`"),
         (["--no-refine"], "leave out --cell"),
     ],
 )
@@ -105,13 +106,20 @@ def test_defaults_reach_only_the_cameras_that_can_use_them(cell, capsys):
     assert "no camera takes `camera` from" in capsys.readouterr().err and (b.paired, c.paired) == (True, False)
     assert (a.board, a.intrinsics, a.joints, a.good_mm) == ("9x6", cell[0] / "panda.urdf", cell[0] / top["joints"], 3)
     assert (b.board, b.intrinsics, b.joints, b.good_mm) == (None, None, a.joints, 5)
-    assert (c.board, c.intrinsics, c.joints, c.data) == ("9x6", None, None, cell[0] / "photos")
+    assert (c.board, c.intrinsics, c.joints, c.bag) == ("9x6", None, None, cell[0] / "photos")
 
 
 def test_the_flags_box_replaces_the_files(cell):
     path = written(cell, {"work_box": "0,0,0,1,1,1"}, left1={"work_box": [0, 0, 0, 2, 2, 2]})
-    assert [each.work_box[-1] for each in options(path).values()] == ["1", "2", "1"]
-    assert {each.work_box for each in options(path, "--work-box=0,0,0,3,3,3").values()} == {"0,0,0,3,3,3"}
+    assert [each.work_box.max_m[-1] for each in options(path).values()] == [1, 2, 1]
+    assert [each.work_box.max_m[-1] for each in options(path, "--work-box=0,0,0,3,3,3").values()] == [3, 3, 3]
+
+
+@pytest.mark.parametrize(("word", "value"), [("yes", True), ("Off", False), ("true", True)])
+def test_a_switch_takes_the_words_of_both_yaml_versions(cell, word, value):
+    path = Path(written(cell, {"ignore_time": "WORD"}))
+    path.write_text(path.read_text().replace("WORD", word))
+    assert options(path)["wrist"].ignore_time is value
 
 
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.sampled_from(["--", "-h", "~x"])

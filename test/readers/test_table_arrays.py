@@ -1,6 +1,5 @@
 """One pose to a file, records of both sides, calibrateHandEye's arguments, and MATLAB's cells and structs."""
 
-import argparse
 import json
 import struct
 from contextvars import copy_context
@@ -9,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
+from flags import options_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 from scipy.spatial.transform import Rotation
 
-from handeye_gan.cli.table_options import add_table_arguments, table_options_from
+from handeye_gan.api.reading import table_options
 from handeye_gan.errors import InputError, options_are_flags
 from handeye_gan.geometry import se3
 from handeye_gan.io import matlab
@@ -42,7 +42,7 @@ def saved(path, content):
 
 
 def read(path, words="", warnings=None, **settings):
-    options = replace(TableOptions.parse(words, "--robot-format"), **settings)
+    options = replace(TableOptions.parse(words, "robot_format"), **settings)
     warn = ([] if warnings is None else warnings).append
     return read_file_or_folder(path, lambda file, warn: read_table(file, options, warn), warn)
 
@@ -195,9 +195,8 @@ def test_a_name_that_states_the_inverse_needs_a_word(tmp_path, side, name):
 
 
 def test_the_camera_pose_flag_states_the_direction():
-    add_table_arguments(parser := argparse.ArgumentParser())
-    args = parser.parse_args([], argparse.Namespace(camera_pose="camera-in-target"))
-    assert [table_options_from(args, side).direction for side in ("robot", "camera")] == ["", "as-written"]
+    options = options_of("--camera-pose camera-in-target")
+    assert [table_options(options, side).direction for side in ("robot", "camera")] == ["", "as-written"]
 
 
 MATLAB_FORMS = [

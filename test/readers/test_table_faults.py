@@ -1,14 +1,14 @@
 """Nothing is guessed or dropped in silence, and errors say where and why."""
 
-import argparse
 import gzip
 
 import numpy as np
 import pytest
+from flags import options_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from handeye_gan.cli.table_options import add_table_arguments, table_options_from
+from handeye_gan.api.reading import table_options
 from handeye_gan.errors import InputError
 from handeye_gan.io.tables import TableOptions, cells, read_matrices, read_table, rows
 
@@ -19,7 +19,7 @@ ROWS = "".join(f"{t}.5,0.1,-0.2,0.3,0,0.6,0,0.8\n" for t in range(4))
 def read(folder, content, words=""):
     (folder / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     warnings = []
-    return read_table(folder / "a.csv", TableOptions.parse(words, "--robot-format"), warnings.append), warnings
+    return read_table(folder / "a.csv", TableOptions.parse(words, "robot_format"), warnings.append), warnings
 
 
 @pytest.mark.parametrize(
@@ -119,12 +119,10 @@ def test_npy_files_run_no_pickle_and_claim_no_memory(tmp_path):
 
 
 def test_format_flags():
-    parser = argparse.ArgumentParser()
-    add_table_arguments(parser)
-    args = parser.parse_args(["--robot-format", "MM, deg,rpy", "--camera-format", "furlong"])
-    assert table_options_from(args, "robot") == TableOptions("mm", "deg", rotation="rpy", name="robot_format")
+    options = options_of("--robot-format 'MM, deg,rpy' --camera-format furlong")
+    assert table_options(options, "robot") == TableOptions("mm", "deg", rotation="rpy", name="robot_format")
     with pytest.raises(InputError, match="--camera-format does not know 'furlong'"):
-        table_options_from(args, "camera")
+        table_options(options, "camera")
     with pytest.raises(InputError, match="both m and mm"):
         TableOptions.parse("m,mm")
 

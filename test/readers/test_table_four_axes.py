@@ -27,7 +27,7 @@ def saved(folder, header, *columns):
 
 
 def read(path, words="", side=""):
-    return read_table(path, replace(TableOptions.parse(words, "--robot-format"), side=side), lambda _: None)
+    return read_table(path, replace(TableOptions.parse(words, "robot_format"), side=side), lambda _: None)
 
 
 @settings(max_examples=40)

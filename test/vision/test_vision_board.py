@@ -1,12 +1,12 @@
-import argparse
 from contextlib import suppress
 
 import numpy as np
 import pytest
+from flags import options_of
 from hypothesis import given
 from hypothesis import strategies as st
 
-from handeye_gan.cli.board_options import add_board_arguments, board_from
+from handeye_gan.api.reading import board_of
 from handeye_gan.errors import InputError
 from handeye_gan.vision.board import Board
 
@@ -54,9 +54,7 @@ def test_any_input_gives_a_board_or_an_input_error(size, square_m, marker_m):
 
 
 def from_flags(flags):
-    parser = argparse.ArgumentParser()
-    add_board_arguments(parser)
-    return board_from(parser.parse_args(flags.split()))
+    return board_of(options_of(flags))
 
 
 def test_flags():

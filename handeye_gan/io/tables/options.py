@@ -47,7 +47,6 @@ class TableOptions:
     @classmethod
     def parse(cls, text: str, name: str = "format") -> "TableOptions":
         """Returns the settings in words such as `mm,deg,rpy`. Any other words name the columns, in order."""
-        name = name.strip("-`").replace("-", "_")  # it may be spelt as in a message
         settings: dict[str, str] = {}
         columns = []
         for word in re.findall(r"[^,\s]+", text.replace("µ", "u").replace("μ", "u")):
