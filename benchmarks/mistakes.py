@@ -144,7 +144,7 @@ def no_mistake(seeds: range, verbose: bool) -> None:
     print_table("No mistake", ("recordings with", "count", "refused", "a mistake is named"), rows)
 
 
-def stray_zero_misses_mm(seed: int) -> tuple[float, float]:
+def zero_offset_misses_mm(seed: int) -> tuple[float, float]:
     """As published and as exported, of a rough arm with one zero that is 3° to 13° off. NaN if it is not named."""
     rng, mounting = np.random.default_rng(seed), MOUNTINGS[seed % 2]
     flaws = Flaws(rng.choice([1, 3]), rng.choice([1, 4]), backlash_deg=rng.choice([0.03, 0.5]), ripple_deg=0.02)
@@ -162,8 +162,8 @@ def stray_zero_misses_mm(seed: int) -> tuple[float, float]:
     return 1e3 * as_is, 1e3 * exported
 
 
-def stray_zeros(seeds: range) -> None:
-    misses = np.array([stray_zero_misses_mm(seed) for seed in seeds])
+def zero_offsets(seeds: range) -> None:
+    misses = np.array([zero_offset_misses_mm(seed) for seed in seeds])
     as_is, exported = misses[np.isfinite(misses[:, 0])].T
     counts = len(seeds), len(as_is), int((exported != as_is).sum()), int((exported > as_is).sum())
     medians = f"{np.median(as_is):.1f} / {np.median(exported):.1f}"
@@ -186,7 +186,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "one": lambda: one_mistake(seeds(10), forms, spoilers, args.verbose),
         "unlisted": lambda: unlisted_mistakes(seeds(30), forms, args.verbose),
         "none": lambda: no_mistake(seeds(200), args.verbose),
-        "zeros": lambda: stray_zeros(seeds(200, quick=3)),
+        "zeros": lambda: zero_offsets(seeds(200, quick=3)),
     }
     for name in args.parts:
         parts[name]()

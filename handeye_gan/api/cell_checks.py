@@ -64,7 +64,7 @@ def _check_options(own: Options, board: Target | None, name: str, other: Options
 
 
 def _is_same(a: Target, b: Target) -> bool:
-    """One camera may name a ChArUco board's layout, and another leave it to the views."""
+    """Returns whether both are one board. One camera may name a ChArUco layout, and another leave it to the views."""
     fields = [{key: value for key, value in asdict(each).items() if key != "layout"} for each in (a, b)]
     return fields[0] == fields[1]
 

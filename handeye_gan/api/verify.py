@@ -158,7 +158,7 @@ def _scatter_m(evidence: Evidence) -> float:
 
 
 def _fits(distance: Array, sigma: Array, options: Options) -> bool | None:
-    """Both are in degrees and millimetres. None if the new data are too uncertain to tell."""
+    """Returns None if the new data are too uncertain to tell. Both arguments are in degrees and millimetres."""
     tolerance = np.array([options.good_deg, options.good_mm])
     if (sigma > tolerance).any():
         return None

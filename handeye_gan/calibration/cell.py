@@ -45,7 +45,7 @@ class CellCalibration:
         return printable(", ".join(f"{name} {each.verdict}" for name, each in self.calibrations.items()))
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Returns what `--json` prints."""
         cameras = {name: calibration.as_dict() for name, calibration in self.calibrations.items()}
         return cameras.get("") or {"format": FORMAT, "verdict": self.verdict, "cameras": cameras}
 

@@ -49,7 +49,7 @@ class Evidence:
 
     @cached_property
     def advice(self) -> Advice:
-        """Empty without a result to improve: the findings then say what to do."""
+        """The next view. It is empty without a result to improve, as the findings then say what to do."""
         if not (self.diagnosis and self.judgement) or self.judgement.verdict == "rejected":
             return Advice()
         with capped_threads(self.settings.threads):

@@ -49,7 +49,7 @@ class Finding:
 
 
 def once_each(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """Those of one code become one, in the place of the first."""
+    """Merges the findings of each code into one, in the place of the first."""
     messages: dict[str, list[str]] = {}
     for finding in findings:
         messages.setdefault(finding.code, []).append(finding.message)
@@ -57,7 +57,7 @@ def once_each(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 
 def sentences(*parts: str) -> str:
-    """Joined so that none runs into the next. Empty ones are left out."""
+    """Joins them so that none runs into the next. Empty ones are left out."""
     *first, last = [part for part in parts if part] or [""]
     return " ".join([*(part if part.endswith(".") else f"{part}." for part in first), last])
 
@@ -83,7 +83,7 @@ def concerning(camera: str) -> Iterator[None]:
 
 
 def visible(size: float, decimals: int) -> str:
-    """With more decimals where it would round to zero, which would claim a perfect result."""
+    """Formats a size, with more decimals where it would round to zero and so claim a perfect result."""
     if 0 < size < 10.0**-decimals:
         return np.format_float_positional(size, 1, fractional=False)
     return f"{size:.{decimals}f}"

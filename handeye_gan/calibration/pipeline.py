@@ -9,7 +9,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis, diagnose
 from handeye_gan.calibration.diagnosis.judge import judge
-from handeye_gan.calibration.diagnosis.known import pinned
+from handeye_gan.calibration.diagnosis.known import with_known_component
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.findings import Refusal, concerning
 from handeye_gan.calibration.matching.search import search
@@ -42,12 +42,12 @@ def solve(
     last: Fit | None = None,
     progress: Progress = silent,
 ) -> tuple[Calibration, Evidence]:
-    """A cell with one camera."""
+    """Solves a cell of one camera."""
     return solve_together({"": Camera(robot, camera, settings, frames or Frames(), last=last)}, progress)[""]
 
 
 def solve_together(cameras: Mapping[str, Camera], progress: Progress) -> dict[str, tuple[Calibration, Evidence]]:
-    """Match each camera alone, then diagnose and judge all that have a match. If one drops out, do so again."""
+    """Matches each camera alone, then diagnoses and judges all that have a match, and again if one drops out."""
     elapsed_s, runs = stopwatch(), {name: _Run(camera) for name, camera in cameras.items()}
     with capped_threads(min(camera.settings.threads for camera in cameras.values())):
         for run in runs.values():
@@ -81,7 +81,7 @@ class _Run:
             self.refuse(refusal)
             return
         self.findings = [*match.findings, *match.fit.recording.findings, *self.findings]
-        self.fit = pinned(match.fit, camera.frames.T_child_camera)
+        self.fit = with_known_component(match.fit, camera.frames.T_child_camera)
 
     def refuse(self, refusal: Refusal) -> None:
         self.fit, self.findings = None, [*refusal.findings, *self.findings]

@@ -78,13 +78,13 @@ class Calibration:
         return self.expected_miss_m or self.nearby_miss_m
 
     def is_for(self, settings: Settings) -> bool:
-        """Whether its figures are for no other box, tool or way of seeing."""
+        """Returns whether its figures are for no other box, tool or way of seeing."""
         ours = self.work_box, self.tool_m, self.seen_by
         wanted = settings.work_box, list(settings.tool), list(settings.ways_of_seeing)
         return all(one == other for one, other in zip(ours, wanted, strict=True) if one and other)
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Returns what `--json` prints."""
         corrected = self.corrected and {
             **pose_dict(self.corrected.T_parent_child),
             "sigma": _sigma_dict(self.corrected.covariance),
@@ -128,7 +128,7 @@ def _sigma_dict(covariance: Array | None) -> dict[str, list[float]] | None:
 
 
 def concluded(evidence: Evidence, findings: list[Finding], elapsed_s: float) -> Calibration:
-    """`findings` are those from before the judgement."""
+    """Returns the result of a solve. `findings` are those from before the judgement."""
     frames, mounting, judged = evidence.frames, evidence.settings.mounting, evidence.judgement
     if judged and not evidence.settings.refine and evidence.winner:
         judged = unrefined(judged, evidence.winner.X @ se3.inverse(frames.T_child_camera))
@@ -164,7 +164,7 @@ def models_of(calibration: Calibration, T_child_camera: Array, diagnosis: Diagno
 
 
 def with_expected_miss(calibration: Calibration, T_child_camera: Array, diagnosis: Diagnosis) -> Calibration:
-    """Of its pose and its exports, in the cell as the diagnosis has it. That may be a later solve's."""
+    """Returns it with the miss of its pose and its exports, by a diagnosis that may be a later solve's."""
     miss, settings = diagnosis.miss, diagnosis.full.fit.recording.settings
     models = models_of(calibration, T_child_camera, diagnosis)
     as_is, exported = models[0], models[1] if calibration.corrected else None
@@ -210,6 +210,6 @@ def without_expected_miss(calibration: Calibration, best_step: str) -> Calibrati
 
 
 def largest_sigma(calibration: Calibration) -> tuple[float, float]:
-    """In degrees and millimetres."""
+    """Returns the largest σ in degrees and in millimetres."""
     assert calibration.covariance is not None
     return largest_deg_mm(calibration.covariance)

@@ -36,7 +36,7 @@ class Known(NamedTuple):
 
 
 class WorkBox(NamedTuple):
-    """Two corners in the base frame, in metres."""
+    """A box between two corners in the base frame, in metres."""
 
     min_m: list[float]
     max_m: list[float]
@@ -55,7 +55,7 @@ def parse_tool(text: str) -> tuple[float, ...]:
 
 
 def _lengths(text: str, name: str, meaning: str, example: str) -> list[float]:
-    """As many as the example has."""
+    """Reads as many lengths as the example has."""
     try:
         numbers = [float(part) for part in text.strip("[] ").split(",")]
     except ValueError:

@@ -13,7 +13,7 @@ from handeye_gan.geometry import se3
 
 
 def printable(text: str) -> str:
-    """A frame name must not move the cursor or start a new line."""
+    """Escapes control characters, as a frame's name must not move the cursor or start a new line."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -74,7 +74,7 @@ def _spans(lows: list[float], highs: list[float]) -> str:
 
 
 def one_line(calibration: Calibration, silence: str = "") -> str:
-    """`silence` tells of a stream that has stopped, which may explain a rejection."""
+    """Returns the result for a log. `silence` tells of a stream that has stopped, which may explain a rejection."""
     findings = calibration.findings
     if calibration.T_parent_child is None:
         causes = [f"[{finding.code}] {finding.message}" for finding in findings[:2]]
@@ -96,7 +96,7 @@ def one_line(calibration: Calibration, silence: str = "") -> str:
 
 
 def headline(calibration: Calibration) -> dict[str, str]:
-    """How far the robot will miss, where, and what would help most: for the terminal and the report alike."""
+    """Returns how far the robot will miss, where, and what would help most, for the terminal and the report alike."""
     if calibration.T_parent_child is None:
         return {}
     table = {
@@ -108,7 +108,7 @@ def headline(calibration: Calibration) -> dict[str, str]:
 
 
 def rows(calibration: Calibration) -> dict[str, str]:
-    """The details, as labelled figures."""
+    """Returns the details, as labelled figures."""
     facts, table = calibration.as_dict(), {}
     if calibration.working_error_m is not None:
         table["working error"], table["measured with"] = working_error(calibration), region(calibration)

@@ -13,7 +13,7 @@ from handeye_gan.solvers import methods
 
 @cache
 def _controller(with_torch: bool) -> ThreadpoolController:
-    """Finding the libraries is slow, and only needs repeating once torch has brought its own."""
+    """Returns the thread pools. Finding them is slow, and only needs repeating once torch has brought its own."""
     return ThreadpoolController()
 
 
@@ -32,6 +32,6 @@ def capped_threads(count: int) -> Iterator[None]:
 
 
 def stopwatch() -> Callable[[], float]:
-    """Seconds from now on, without those in which a method's libraries load."""
+    """Returns a function that gives the seconds from now on, without those in which a method's libraries load."""
     began_s = time.perf_counter() - methods.loading_s()
     return lambda: time.perf_counter() - methods.loading_s() - began_s

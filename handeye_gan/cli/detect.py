@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _order_warning(paths: list[Path]) -> str:
-    """A shell expands * in alphabetical order, which is rarely that of the robot's file."""
+    """Warns if a shell has expanded * in alphabetical order, which is rarely that of the robot's file."""
     parts = [re.fullmatch(r"(.*?)(\d+)(\D*)", path.name) for path in paths]
     for k, (a, b) in enumerate(zip(parts, parts[1:], strict=False)):
         if a and b and a.group(1, 3) == b.group(1, 3) and len(a[2]) > len(b[2]) and int(a[2]) > int(b[2]):

@@ -19,17 +19,17 @@ class CameraBody:
     loose_root: str = ""
 
     def loosened(self) -> "CameraBody":
-        """As it would be if `loose_root` had no parent."""
+        """Returns the body as it would be if `loose_root` had no parent."""
         line = [*self.below, self.root, *self.above]
         top = line.index(self.loose_root)
         return CameraBody(self.loose_root, line[top + 1 :], (), self.carried, line[:top], self.loose_root)
 
     def leads_to_camera(self, frame: str) -> bool:
-        """Whether it is one of the camera's own frames, with the camera frame beneath it."""
+        """Returns whether it is one of the camera's own frames, with the camera frame beneath it."""
         return frame == self.root or frame in self.below
 
     def warning(self, child: str) -> str:
-        """What is wrong with a transform to this child, if anything is."""
+        """Says what is wrong with a transform to this child, if anything is."""
         if child in self.above:
             return (
                 f"The child frame {child!r} is not the camera's own: a transform to it also moves the gripper, or "
@@ -85,7 +85,7 @@ class CameraTree:
         return CameraBody(root, above, beside, carried, line[:top], loose_root)
 
     def beneath(self, frame: str, without: str = "") -> list[str]:
-        """Its descendants, nearest first, but for the branch `without` and for what the camera has detected."""
+        """Returns its descendants, nearest first, but for the branch `without` and for what the camera has detected."""
         found, seen = [frame], {frame, without}
         for parent in found:
             children = [child for child in self._children[parent] if child not in seen]
@@ -94,11 +94,11 @@ class CameraTree:
         return found[1:]
 
     def own_frames(self, frame: str) -> list[str]:
-        """Of it and its descendants, those that are named as parts of this camera."""
+        """Returns those of it and its descendants that are named as parts of this camera."""
         return [each for each in (frame, *self.beneath(frame)) if self._names.is_same_camera(each)]
 
     def holds_whole_camera(self, frame: str, root: str) -> bool:
-        """Whether nothing of the camera is left beneath `root` without it. Mounts on the way up do not count."""
+        """Returns whether nothing of the camera is left beneath `root` without it. Mounts above do not count."""
         if frame == root:
             return True
         line, rest = self._tree.ancestry(frame), [root, *self.beneath(root, without=frame)]
@@ -106,11 +106,11 @@ class CameraTree:
         return not any(names.is_same_camera(each) if each in line else names.is_camera(each) for each in rest)
 
     def carries_robot(self, frame: str) -> bool:
-        """Whether it is a tool frame or a joint, or has one beneath it."""
+        """Returns whether it is a tool frame or a joint, or has one beneath it."""
         return any(map(self._is_tool_or_joint, (frame, *self.beneath(frame))))
 
     def _top(self, line: Sequence[str], is_attached: bool) -> int:
-        """How far up the camera's ancestry its own frames reach."""
+        """Returns how far up the camera's ancestry its own frames reach."""
         for k, (frame, parent) in enumerate(zip(line, line[1:], strict=False)):
             link, others = self._tree.links[frame], self.beneath(parent, without=frame)
             if not link.steady or parent in self._robot or any(map(self._is_tool_or_joint, others)):
@@ -121,7 +121,7 @@ class CameraTree:
         return len(line) - 1
 
     def _is_own_parent(self, line: Sequence[str], k: int, others: Sequence[str]) -> bool:
-        """Of line[k], with `others` beneath it too. The rest of a URDF lies above, so a doubt ends the climb."""
+        """Returns whether line[k] is the camera's, with `others` beneath it too. In doubt it is not."""
         names, parent = self._names, line[k + 1]
         is_whole = any(map(names.is_driver_root, line[: k + 1]))
         if names.is_robot(parent) or (is_whole and not self._tree.links[line[k]].static):

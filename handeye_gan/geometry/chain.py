@@ -24,13 +24,13 @@ _IDENTITY = np.eye(4)
 
 
 def embed(T: Array) -> Array:
-    """(..., 12) points whose Euclidean distance is that of the poses, in metres."""
+    """Returns (..., 12) points whose Euclidean distance is that of the poses, in metres."""
     return np.concatenate([T[..., :3, 3], T[..., :3, :3].reshape(*T.shape[:-2], 9) * (LEVER_M / np.sqrt(2))], -1)
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """As in URDF: `origin` is the child in the parent at angle zero, and `axis` a unit vector in the child."""
+    """A joint as in URDF: `origin` is the child in the parent at angle zero, and `axis` a unit vector in the child."""
 
     parent: str
     child: str
@@ -50,7 +50,7 @@ class Joint:
 
     @property
     def twist(self) -> Array:
-        """(4, 4): the child's motion by a unit of the angle, along its own axes."""
+        """The (4, 4) motion of the child by a unit of the angle, along its own axes. It is written out for speed."""
         x, y, z = self.axis
         if self.is_prismatic:
             return np.array([[0, 0, 0, x], [0, 0, 0, y], [0, 0, 0, z], [0, 0, 0, 0]], float)
@@ -58,7 +58,7 @@ class Joint:
 
     @property
     def label(self) -> str:
-        """For messages."""
+        """The joint's name in messages."""
         return repr(self.name) if self.name else f"the joint from {self.parent!r} to {self.child!r}"
 
     @property
@@ -72,7 +72,7 @@ class Joint:
         return {"parent": self.parent, "child": self.child} | {k: row.round(9).tolist() for k, row in values.items()}
 
     def is_same(self, other: Joint) -> bool:
-        """Whether both are in one place. /tf shows no zero, and of a joint that stood still not even the kind."""
+        """Returns whether both are in one place. /tf shows no zero, and of a still joint not even the kind."""
         if self.has_zero and other.has_zero:
             changes = np.r_[(other.origin - self.origin).ravel(), other.axis - self.axis]
             return self.parent == other.parent and bool(abs(changes).max() < SAME)
@@ -84,23 +84,23 @@ class Joint:
 
     @property
     def sign(self) -> int:
-        """Of the motion that the joint's own gives the chain's tip."""
+        """The sign of the motion that the joint's own gives the chain's tip."""
         return -1 if self.is_upward else 1
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """It may go up one branch of the tree and down another. Angles are (..., joints), in radians or in metres."""
+    """A series of joints, which may go up one branch and down another. Angles are (..., joints)."""
 
     joints: tuple[Joint, ...]
     tip: Array = field(default_factory=lambda: np.eye(4))  # the fixed links after the last joint
 
     def forward_kinematics(self, angles: Array) -> Array:
-        """The tip in the first link."""
+        """Returns the tip in the first link."""
         return self._tip(self._links(angles), angles)
 
     def from_parents(self, angles: Array, columns: Array) -> tuple[Array, Array]:
-        """(joints, 4, k) homogeneous columns in each joint's parent, as (..., joints, 4, k) in the first link.
+        """Returns (joints, 4, k) homogeneous columns in each joint's parent as (..., joints, 4, k) in the first link.
 
         And the tip.
         """
@@ -112,7 +112,7 @@ class Chain:
         return in_first.reshape(*angles.shape, 4, width), self._tip(links, angles)
 
     def _links(self, angles: Array) -> Array:
-        """(1 + joints, n, 4, 4): the first link, and in it the link that the chain reaches through each joint."""
+        """Returns (1 + joints, n, 4, 4): the first link, and in it the link beyond each joint."""
         rows = angles.reshape(math.prod(angles.shape[:-1]), len(self.joints))
         links = np.empty((1 + len(self.joints), len(rows), 4, 4))
         links[0] = _IDENTITY
@@ -121,7 +121,7 @@ class Chain:
         return links
 
     def T_previous_next(self, rows: Array) -> Array:
-        """(joints, n, 4, 4), from (n, joints) angles: each link that the chain reaches, in the one before."""
+        """Returns (joints, n, 4, 4) from (n, joints) angles: each link that the chain reaches, in the one before."""
         weights = _motion_weights(rows.T, self._is_prismatic[:, None])
         return (weights @ self._terms).reshape(len(self.joints), len(rows), 4, 4)
 
@@ -130,7 +130,7 @@ class Chain:
 
     @cached_property
     def _terms(self) -> Array:
-        """(joints, 3, 16): the pose of each link in the one before is the sum of these, by `_motion_weights`."""
+        """The (joints, 3, 16) terms whose sum under `_motion_weights` is the pose of each link in the one before."""
         twists = np.reshape([joint.twist for joint in self.joints], (-1, 1, 4, 4))
         motions = np.concatenate([np.broadcast_to(np.eye(4), twists.shape), twists, twists @ twists], 1)
         terms = self._origins[:, None] @ motions
@@ -156,14 +156,14 @@ class Chain:
 
     @cached_property
     def _axes_and_positions(self) -> Array:
-        """(joints, 4, 2), in each parent. An axis points so that its joint's angle moves the tip forward."""
+        """The (joints, 4, 2) axes and positions in each parent. A positive angle moves the tip along the axis."""
         columns = np.zeros((len(self.joints), 4, 2))
         columns[:, :3, 0], columns[:, 3, 1] = [joint.sign * joint.axis for joint in self.joints], 1
         return self._origins @ columns
 
     @cached_property
     def following(self) -> Array:
-        """(joints, joints): row k holds how far each joint moves when k is moved by one, as its mimics follow it."""
+        """The (joints, joints) matrix whose row k holds how far each joint, be it a mimic, moves with joint k."""
         following, names = np.eye(len(self.joints)), [joint.name for joint in self.joints]
         for k, joint in enumerate(self.joints):
             if joint.mimics and joint.mimics[0] in names:
@@ -171,53 +171,31 @@ class Chain:
         return following
 
     def reversed(self) -> Chain:
-        """The same chain from its other end. It takes the angles in reverse order."""
+        """Returns the same chain from its other end. It takes the angles in reverse order."""
         *befores, tip = (se3.inverse(T) for T in [self.tip, *(joint.before for joint in self.joints[::-1])])
         pairs = zip(self.joints[::-1], befores, strict=True)
         return Chain(tuple(replace(joint, before=T, is_upward=not joint.is_upward) for joint, T in pairs), tip)
 
     def joint_frames(self, angles: Array) -> tuple[Array, Array]:
-        """(..., joints, 4, 4): each joint's child at angle zero, in the chain's first link. And the tip."""
+        """Returns each joint's child at angle zero as (..., joints, 4, 4) in the chain's first link, and the tip."""
         return self.from_parents(angles, self._origins)
 
     def jacobian(self, angles: Array) -> tuple[Array, Array]:
-        """(n, 6, joints): the tip's step along the first link's axes, by each angle. And the tip."""
+        """Returns the tip's (n, 6, joints) step along the first link's axes by each angle, and the tip."""
         columns, T_tip = self.from_parents(angles, self._axes_and_positions)
         axes, positions, slides = columns[..., :3, 0], columns[..., :3, 1], self._is_prismatic[:, None]
         shifts = np.where(slides, axes, se3.cross(axes, T_tip[:, None, :3, 3] - positions))
         return np.concatenate([axes * ~slides, shifts], -1).swapaxes(1, 2), T_tip
 
-    def reach(
-        self,
-        hands: Array,
-        start: Array,
-        limits: tuple[Array | float, Array | float],
-        steps: int = 25,
-        stride: float = 0.2,
-    ) -> Array:
-        """Angles within the limits that come closest to the poses, by damped least squares.
-
-        Each step moves a joint by at most the stride, in radians or metres.
-        """
-        q = np.broadcast_to(start, (len(hands), len(self.joints))).copy()
-        is_free = np.broadcast_to(np.less(*limits), q.shape)[..., None]
-        for _ in range(steps):
-            jacobian, T_now = self.jacobian(q)
-            J = jacobian.swapaxes(1, 2) * METRIC * is_free
-            pull = se3.apply(J, se3.local_coordinates(T_now, hands) * METRIC) + 1e-5 * (start - q)
-            step = np.linalg.solve(J @ J.swapaxes(1, 2) + 2e-3 * np.eye(q.shape[1]), pull[..., None])[..., 0]
-            q = (q + step.clip(-stride, stride)).clip(*limits)
-        return q
-
     def corrected(self, corrections: Mapping[str, Array]) -> Chain:
-        """`corrections` act in each joint's parent frame, and are keyed by its child."""
+        """Returns the chain with `corrections`, which act in each joint's parent frame and are keyed by its child."""
         joints = (
             replace(j, origin=corrections[j.child] @ j.origin) if j.child in corrections else j for j in self.joints
         )
         return replace(self, joints=tuple(joints))
 
     def corrected_tip(self, corrections: Mapping[str, Array], reported: Array, angles: Array) -> Array:
-        """The error changes slowly with the angles, so rough ones serve beside an exact reported pose."""
+        """Corrects an exact reported pose. The error changes slowly with the angles, so rough ones serve."""
         return (
             self.corrected(corrections).forward_kinematics(angles)
             @ se3.inverse(self.forward_kinematics(angles))
@@ -226,7 +204,7 @@ class Chain:
 
 
 def _motion_weights(angles: Array, is_prismatic: Array | bool) -> Array:
-    """(..., 3): of the identity, the twist and its square, by Rodrigues' formula. A slide's square is zero."""
+    """Returns the (..., 3) weights of the identity, the twist and its square, by Rodrigues' formula."""
     weights = np.empty((*angles.shape, 3))
     weights[..., 0] = 1
     weights[..., 1], weights[..., 2] = np.where(is_prismatic, angles, np.sin(angles)), 1 - np.cos(angles)
@@ -234,13 +212,13 @@ def _motion_weights(angles: Array, is_prismatic: Array | bool) -> Array:
 
 
 def correction(position: Array, step: Array) -> Array:
-    """The transform that turns a joint about its position and shifts it, both along its parent's axes."""
+    """Returns the transform that turns a joint about its position and shifts it, both along its parent's axes."""
     R = se3.rotation_exp(step[..., :3])
     return se3.from_parts(R, position + step[..., 3:] - (R @ position[..., None])[..., 0])
 
 
 class ArmStream(PoseStream):
-    """`angles` has a row for each pose."""
+    """A stream of a chain's tip, with a row of `angles` for each pose."""
 
     def __init__(self, poses: PoseStream, chain: Chain, angles: Array) -> None:
         super().__init__(poses.xyz_xyzw, poses.stamps_s)

@@ -15,7 +15,7 @@ T_LINK_OPTICAL = se3.from_xyz_xyzw([0, 0, 0, -0.5, 0.5, -0.5, 0.5])  # from x fo
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """By default `child` is the root of the camera's own frames, or the camera frame itself if no tree is known."""
+    """The names of a rig's frames. `child` is usually the root of the camera's own, or else the camera frame."""
 
     base: str = "base"
     effector: str = "effector"

@@ -8,14 +8,13 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from handeye_gan.geometry import scalar_chain, se3
-from handeye_gan.geometry.chain import LEVER_M, METRIC, Chain
+from handeye_gan.geometry.chain import LEVER_M, METRIC, REPEATABILITY_M, Chain
 from handeye_gan.geometry.se3 import Array
 
 POSE_SIZE = 6
 MAX_STEPS = 40  # a move across the table takes five. The rest is for the slow end near a singularity or a limit
-ARRIVED_M = 1e-4  # an arm's repeatability
 SHORT_ARM_RAD = np.radians(3)  # by which the errors of an arm with under six joints may tilt its tool
-CONVERGED = 1e-5  # radians or metres: a smaller step of the joints moves no arm's tip by ARRIVED_M
+CONVERGED = 1e-5  # radians or metres: a smaller step of the joints moves no arm's tip by REPEATABILITY_M
 DAMPING = 0.25  # times the squared error, as in Sugihara (2011): firm far away, and none at the goal
 LEAST_DAMPING = 1e-9  # keeps a singular posture solvable
 # An arm that cannot take every orientation gives that up, and not the position. It does so only near the goal, as
@@ -31,13 +30,13 @@ class Arrival(NamedTuple):
 
     @property
     def distances(self) -> Array:
-        """(2, n): the radians and the metres that are left."""
+        """The (2, n) radians and metres that are left."""
         return np.hypot.reduce(self.gaps.reshape(-1, 2, 3), 2).T
 
 
 @dataclass(frozen=True, eq=False)
 class InverseKinematics:
-    """Levenberg-Marquardt from where the arm stands, with the least motion of the joints, as Cartesian controllers go.
+    """A Levenberg-Marquardt solver that goes from where the arm stands, with the least motion of the joints.
 
     The chain's angles are `positions @ coupling + offsets`, which allows for mimic joints. Joints that the chain passes
     upward carry its first link, as a head's do, and so they stay.
@@ -48,13 +47,42 @@ class InverseKinematics:
     offsets: Array
 
     def solve(self, T_base_goal: Array, start: Array, steps: int = MAX_STEPS) -> Arrival:
-        """For (n, 4, 4) goals and as many rows of positions. Where a goal is out of reach, the nearest pose."""
+        """Solves for (n, 4, 4) goals from as many rows of positions. Out of reach, it gives the nearest pose."""
         q = start.clip(*self.limits)
-        return self._solve_one(T_base_goal[0], q[0], steps) if len(q) == 1 else self._solve_many(T_base_goal, q, steps)
+        if len(q) == 1:
+            return self._solve_one(T_base_goal[0], q[0], steps)
+        return self.solve_within(np.broadcast_to(self.limits[:, None], (2, *q.shape)), T_base_goal, q, steps)
+
+    @classmethod
+    def of(cls, chain: Chain) -> "InverseKinematics":
+        """Returns the solver whose positions are the chain's own angles."""
+        return cls(chain, np.eye(len(chain.joints)), np.zeros(len(chain.joints)))
+
+    def solve_within(self, bounds: Array, T_base_goal: Array, start: Array, steps: int) -> Arrival:
+        """Solves with (2, n, positions) bounds for each goal in place of the joints' limits."""
+        arrival = Arrival(np.empty_like(start), np.empty_like(T_base_goal), np.empty((len(start), POSE_SIZE)))
+        rows, q = np.arange(len(start)), start
+        for steps_left in range(steps, -1, -1):
+            jacobian, T_base_tip = self.chain.jacobian(q @ self.coupling + self.offsets)
+            gaps = se3.local_coordinates(T_base_tip, T_base_goal[rows])
+            arrival.positions[rows], arrival.T_base_tip[rows], arrival.gaps[rows] = q, T_base_tip, gaps
+            if not steps_left:
+                break
+            errors = METRIC * gaps
+            is_away = _squared(errors).ravel() >= REPEATABILITY_M**2
+            rows, q = rows[is_away], q[is_away]
+            next_q = self._stepped(q, METRIC * jacobian[is_away].swapaxes(1, 2), errors[is_away], bounds[:, rows])
+            is_moving = _squared(next_q - q).ravel() >= CONVERGED**2
+            rows, q = rows[is_moving], next_q[is_moving]
+            if not len(rows):
+                break
+        return arrival
 
     def is_reached(self, arrival: Arrival) -> Array:
         radians, metres = arrival.distances
-        return (metres <= ARRIVED_M) & (radians <= (SHORT_ARM_RAD if self.is_short else ARRIVED_M / LEVER_M))
+        return (metres <= REPEATABILITY_M) & (
+            radians <= (SHORT_ARM_RAD if self.is_short else REPEATABILITY_M / LEVER_M)
+        )
 
     @cached_property
     def is_short(self) -> bool:
@@ -63,7 +91,7 @@ class InverseKinematics:
 
     @cached_property
     def limits(self) -> Array:
-        """(2, positions): the lower and the upper ones."""
+        """The (2, positions) lower and upper limits."""
         limits = np.tile([[-np.inf], [np.inf]], len(self.coupling))
         for column, joint, offset in zip(self.coupling.T, self.chain.joints, self.offsets, strict=True):
             for k in np.flatnonzero(column):
@@ -80,42 +108,23 @@ class InverseKinematics:
         return scalar_chain.ScalarChain(self.chain)
 
     def _solve_one(self, T_base_goal: Array, q: Array, steps: int) -> Arrival:
-        """The steps of `_solve_many`, with far fewer calls of NumPy."""
+        """Takes the steps of `solve_within` with far fewer calls of NumPy, which keeps a command under 1 ms."""
         goal = T_base_goal.tolist()
         for steps_left in range(steps, -1, -1):
             jacobian, tip = self._scalar_chain.jacobian((q @ self.coupling + self.offsets).tolist())
             gaps = scalar_chain.local_coordinates(tip, goal)
             errors = METRIC * gaps
-            if not steps_left or _squared(errors) < ARRIVED_M**2:
+            if not steps_left or _squared(errors) < REPEATABILITY_M**2:
                 break
-            next_q = self._stepped(q, METRIC * jacobian, errors)
+            next_q = self._stepped(q, METRIC * jacobian, errors, self.limits)
             if _squared(next_q - q) < CONVERGED**2:
                 break
             q = next_q
         return Arrival(q[None], np.array([[*tip, (0, 0, 0, 1)]]), np.array([gaps]))
 
-    def _solve_many(self, T_base_goal: Array, start: Array, steps: int) -> Arrival:
-        arrival = Arrival(np.empty_like(start), np.empty_like(T_base_goal), np.empty((len(start), POSE_SIZE)))
-        rows, q = np.arange(len(start)), start
-        for steps_left in range(steps, -1, -1):
-            jacobian, T_base_tip = self.chain.jacobian(q @ self.coupling + self.offsets)
-            gaps = se3.local_coordinates(T_base_tip, T_base_goal[rows])
-            arrival.positions[rows], arrival.T_base_tip[rows], arrival.gaps[rows] = q, T_base_tip, gaps
-            if not steps_left:
-                break
-            errors = METRIC * gaps
-            is_away = _squared(errors).ravel() >= ARRIVED_M**2
-            rows, q = rows[is_away], q[is_away]
-            next_q = self._stepped(q, METRIC * jacobian[is_away].swapaxes(1, 2), errors[is_away])
-            is_moving = _squared(next_q - q).ravel() >= CONVERGED**2
-            rows, q = rows[is_moving], next_q[is_moving]
-            if not len(rows):
-                break
-        return arrival
-
-    def _stepped(self, q: Array, jacobian: Array, errors: Array) -> Array:
-        """Within the limits. `jacobian` is (..., joints, 6) and `errors` (..., 6), both in metres."""
-        jacobian, lower, upper = self._moving @ jacobian, self.limits[0], self.limits[1]
+    def _stepped(self, q: Array, jacobian: Array, errors: Array, bounds: Array) -> Array:
+        """Steps within the bounds. `jacobian` is (..., joints, 6) and `errors` (..., 6), both in metres."""
+        jacobian, lower, upper = self._moving @ jacobian, bounds[0], bounds[1]
         if self.is_short:
             weights = np.where(_squared(errors) < NEAR_M**2, POSITION_FIRST, 1.0)
             jacobian, errors = jacobian * weights, errors * weights.reshape(errors.shape)
@@ -131,12 +140,12 @@ _IDENTITY = np.eye(POSE_SIZE)
 
 
 def _squared(vectors: Array) -> Array:
-    """The squared length of one vector, or (n, 1, 1) of many, so that it scales their matrices."""
+    """Returns the squared length of one vector, or (n, 1, 1) of many, so that it scales their matrices."""
     return vectors @ vectors if vectors.ndim == 1 else vectors[:, None] @ vectors[:, :, None]
 
 
 def _damped_step(jacobian: Array, errors: Array) -> Array:
-    """`jacobian` is (..., positions, 6). No step is longer than 1 / (2 √DAMPING), which is one radian."""
+    """Returns the step for a (..., positions, 6) Jacobian. None is longer than 1 / (2 √DAMPING), or one radian."""
     damped = jacobian.swapaxes(-1, -2) @ jacobian + (DAMPING * _squared(errors) + LEAST_DAMPING) * _IDENTITY
     if errors.ndim == 1:  # np.linalg.solve's checks take five times as long as LAPACK
         return jacobian @ dgesv(damped, errors)[2]

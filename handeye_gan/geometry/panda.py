@@ -18,12 +18,12 @@ _T_LINK_JOINT = se3.from_rotvec_xyz(np.outer(ALPHA_RAD, np.eye(6)[0]) + np.outer
 
 
 def links(q: Array) -> Array:
-    """(..., 7, 4, 4): each link in the one before it."""
+    """Returns each link in the one before it, as (..., 7, 4, 4)."""
     return _T_LINK_JOINT @ se3.from_rotvec_xyz(q[..., None] * np.eye(6)[2] + np.outer(D_M, np.eye(6)[5]))
 
 
 def chain(prefix: str = "panda_") -> Chain:
-    """To the flange. The FR3 has the same links, but other limits."""
+    """Returns the chain to the flange. The FR3 has the same links, but other limits."""
     limits = list(zip(LOWER_RAD, UPPER_RAD, strict=True)) if prefix in PREFIXES else [NO_LIMITS] * 7
     joints = (
         Joint(f"{prefix}link{k}", f"{prefix}link{k + 1}", T, np.eye(3)[2], limits=limits[k])

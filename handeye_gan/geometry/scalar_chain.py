@@ -29,7 +29,7 @@ class ScalarChain:
         self._is_prismatic = [joint.is_prismatic for joint in chain.joints]
 
     def jacobian(self, angles: Row) -> tuple[list[Row], list[Row]]:
-        """For each joint, the tip's step along the base's axes. And the tip."""
+        """Returns the tip's step along the base's axes for each joint, and the tip."""
         steps = [
             (1.0, 0.0, angle, after) if slides else (math.cos(angle), math.sin(angle), 0.0, after)
             for angle, slides, after in zip(angles, self._is_prismatic, self._after_joints, strict=True)
@@ -55,7 +55,7 @@ class ScalarChain:
 
 
 def local_coordinates(a: Sequence[Row], b: Sequence[Row]) -> list[float]:
-    """As se3's, to which it leaves a half turn."""
+    """Returns the same as se3's function, to which it leaves a half turn."""
 
     def product(i: int, j: int) -> float:
         return b[i][0] * a[j][0] + b[i][1] * a[j][1] + b[i][2] * a[j][2]

@@ -67,7 +67,7 @@ def check_correctable(record: Record, urdf: Urdf) -> None:
 
 
 def with_description(record: Record, urdf: Urdf | None) -> Record:
-    """/tf shows no joint's zero, so the record takes those of the URDF that it was made beside, if that fits."""
+    """Returns the record with the zeros of the URDF that it was made beside, if that fits, as /tf shows none."""
     frames = record.frames
     if not (urdf and record.arm and urdf.tree.path(frames.base, frames.effector)):
         return record
@@ -79,7 +79,7 @@ def with_description(record: Record, urdf: Urdf | None) -> Record:
 
 
 def _known_joints(record: Record) -> list[dict[str, Any]]:
-    """A file of an earlier release knows the arm only by its correction. A joint with none may have stood still."""
+    """Returns the record's arm, or else its corrected joints. One without a correction may have stood still."""
     shown = [joint for joint in record.corrected_joints if "origin_xyz_xyzw" in joint or any(joint["step"])]
     return record.arm.joints if record.arm else shown
 

@@ -22,14 +22,14 @@ _UR_JOINTS = ("shoulder", "upper_arm", "forearm", "wrist_1", "wrist_2", "wrist_3
 
 
 def _origins(record: Record, urdf: Urdf) -> dict[str, Array]:
-    """The corrected ones, by child link."""
+    """Returns the corrected ones, by child link."""
     check_correctable(record, urdf)
     corrections = corrections_in([joint for joint in record.corrected_joints if any(joint["step"])])
     return {child: T @ urdf.origin(urdf.joints[child]) for child, T in corrections.items()}
 
 
 def corrected_origins(records: Sequence[Record], urdf: Urdf) -> dict[str, Array]:
-    """Each camera of a cell holds the joints on its own chain, and they agree on those that they share."""
+    """Merges the joints of each camera's chain, and raises unless they agree on those that they share."""
     origins: dict[str, Array] = {}
     for record in records:
         for child, T in _origins(record, urdf).items():
@@ -39,7 +39,7 @@ def corrected_origins(records: Sequence[Record], urdf: Urdf) -> dict[str, Array]
 
 
 def _fixed_to(urdf: Urdf, parent: str, child: str, T_parent_child: Array) -> tuple[int, int, str]:
-    """The span of the file to replace, and its new text."""
+    """Returns the span of the file to replace, and its new text."""
     if child in urdf.joints:  # the camera's old mount
         mount = urdf.joints[child]
         if mount.kind != "fixed":
@@ -68,7 +68,7 @@ def camera_mounts(records: Sequence[Record], urdf: Urdf) -> list[CameraMount]:
 
 
 def corrected_urdf(records: Sequence[Record], urdf: Urdf) -> str:
-    """The one arm, and every camera."""
+    """Returns the URDF's text with the corrected arm and every camera."""
     origins, edits = corrected_origins(records, urdf), []
     for record in records:
         if record.calibration.parent_frame not in urdf.links:
@@ -91,7 +91,7 @@ def corrected_urdf(records: Sequence[Record], urdf: Urdf) -> str:
 
 
 def _places(records: Sequence[Record], urdf: Urdf, children: list[str], maker: str) -> list[dict[str, float]]:
-    """Each joint's origin, by the end of its child's name."""
+    """Returns each joint's origin, by the end of its child's name."""
     origins, places = corrected_origins(records, urdf), []
     effector = max((record.frames.effector for record in records), key=lambda link: len(urdf.ancestry(link)))
     line = set(urdf.ancestry(urdf.ends("", effector if effector in urdf.links else "")[1]))

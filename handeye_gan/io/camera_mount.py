@@ -19,7 +19,7 @@ class CameraMount:
 
 
 def camera_mount(record: Record, urdf: Urdf) -> CameraMount:
-    """With the corrected pose, if there is one."""
+    """Returns where the camera's links go, with the corrected pose if there is one."""
     frames, corrected = record.frames, record.calibration.corrected
     child, camera, parent = frames.child, frames.camera, record.calibration.parent_frame
     T_parent_child = corrected.T_parent_child if corrected else record.T_parent_child
@@ -64,7 +64,7 @@ def camera_mount(record: Record, urdf: Urdf) -> CameraMount:
 
 
 def _unknown_camera(record: Record, urdf: Urdf, tree: CameraTree) -> str:
-    """A result from tables cannot say where the optical frame is on a link of the URDF."""
+    """Returns the warning for a result from tables, which cannot say where the optical frame is on a URDF's link."""
     camera, parent = record.frames.camera, record.calibration.parent_frame
     links = tree.own_frames(urdf.ancestry(parent)[-1])
     if record.frames.child != camera or not is_optical(camera) or not links:

@@ -134,7 +134,7 @@ def _camera_info(record: Record) -> str:
 
 
 def _corrected_pose(record: Record) -> str:
-    """For a corrected lens on an arm whose model stays."""
+    """Returns the command for a corrected lens on an arm whose model stays."""
     corrected = record.calibration.corrected
     if record.corrects_joints:
         raise InputError("this pose is right only with the corrected joints, so use --format corrected-urdf")

@@ -78,7 +78,7 @@ def _optics(given: Any, true: Any) -> tuple[Optics, Optics]:
 
 
 def _watch(fields: Any, T_published: Array) -> Expectation:
-    """Views are compared with the published pose, unless it holds another."""
+    """Reads what views are compared with. That is the published pose, unless the fields hold another."""
     T_link_camera = pose_from(fields["camera"]) if "camera" in fields else T_published
     noise = _numbers(fields["noise"], 36).reshape(6, 6)
     np.linalg.cholesky(noise)

@@ -53,7 +53,7 @@ class Store:
             return is_loaded, self._write() if self._is_due() else None
 
     def _read(self) -> bool:
-        """Our results that the file lacks join its history, and those that we have withdrawn stay so."""
+        """Loads the file. Our results that it lacks join its history, and those that we have withdrawn stay so."""
         ledger, records = self._ledger, []
         self._version, self.trouble, self._is_unreadable, self._is_cell = saved.version(self.path), "", False, False
         try:

@@ -36,7 +36,7 @@ class _Span:
 
     @classmethod
     def of(cls, robot: list[Row], camera: list[Row], hops: tuple[Hop, ...], optics: Optics | None) -> "_Span":
-        """A robot's row goes on with the poses of the moving `hops`, and a camera's with its pixels."""
+        """Takes the robot's rows with the poses of the moving `hops` appended, and the camera's with the pixels."""
         moving, track = sum(hop.fixed is None for hop in hops), None
         if moving and all(len(row) == 8 + 7 * moving for row in robot):
             whole = np.array(robot).reshape(-1, 8 + 7 * moving)
@@ -76,7 +76,7 @@ class PoseBuffer:
         return sum(each.dropped for each in self._filters)
 
     def add(self, robot: PoseStream, camera: PoseStream, now_s: float) -> None:
-        """What has arrived since the last call, which should be a fraction of a second ago."""
+        """Takes what has arrived since the last call, which should be a fraction of a second ago."""
         before_s, fresh = self._camera_s, []
         for stream, stamps, rows in zip((robot, camera), self._filters, self._open, strict=True):
             usable = usable_rows(stream)
@@ -103,14 +103,14 @@ class PoseBuffer:
         return self._joined(self._spans)
 
     def recent(self) -> tuple[PoseStream, PoseStream]:
-        """The last seconds, with only such camera poses as the robot's path covers."""
+        """Returns the last seconds, with only such camera poses as the robot's path covers."""
         robot, _ = self._joined(list(self._recent))
         _, camera = self._joined(list(self._recent)[2 - RECENT_SPANS :])
         stamps = stamps_of(camera)
         return robot, camera[(stamps > self._accompanied_from_s) & (stamps <= self._accompanied_to_s)]
 
     def track(self, whole: bool) -> LinkTrack | None:
-        """The links behind the robot's poses, of the whole buffer or of the last seconds."""
+        """Returns the links behind the robot's poses, of the whole buffer or of the last seconds."""
         spans = (*(self._spans if whole else self._recent), self._newest())
         return joined([span.track for span in spans if len(span.robot)])
 
@@ -122,7 +122,7 @@ class PoseBuffer:
         return robot + len(self._open[0]), camera + len(self._open[1])
 
     def outline(self) -> Array:
-        """A few T_base_effector from each span with the target in sight."""
+        """Returns a few T_base_effector from each span with the target in sight."""
         return np.concatenate([np.empty((0, 4, 4)), *(span.outline for span in self._spans if span.is_paired)])
 
     def excitation(self, mounting: str, known: Known | None = None) -> Excitation:
@@ -155,7 +155,7 @@ class PoseBuffer:
             del spans[self._least_useful()]
 
     def _least_useful(self) -> int:
-        """One that lacks a stream, else that whose poses the others repeat most, with age counting against it."""
+        """Returns a span that lacks a stream, or else that which the others repeat most. Age counts against it."""
         older = self._spans[:-NEWEST_SPANS]
         for k, span in enumerate(self._spans[:-2]):
             if not span.is_paired:

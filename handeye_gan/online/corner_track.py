@@ -32,7 +32,7 @@ class CornerTrack:
 
     @classmethod
     def thinned(cls, optics: Optics, rows: Sequence[Sequence[float]]) -> "CornerTrack":
-        """From rows of a stamp, a pose and, in some, the pixels."""
+        """Takes rows of a stamp, a pose and, in some, the pixels."""
         count = len(optics.points)
         whole = np.array([row for row in rows if len(row) == 8 + 2 * count]).reshape(-1, 8 + 2 * count)
         whole = whole[np.diff(np.floor(whole[:, 0] * RATE_HZ), prepend=np.nan) != 0]
@@ -40,7 +40,7 @@ class CornerTrack:
 
 
 def joined_corners(tracks: Sequence[CornerTrack | None]) -> CornerTrack | None:
-    """Those of the newest lens and board."""
+    """Joins the corners of the newest lens and board."""
     present = [track for track in tracks if track and len(track.stamps_s)]
     if not present:
         return None
@@ -52,7 +52,7 @@ def joined_corners(tracks: Sequence[CornerTrack | None]) -> CornerTrack | None:
 
 
 def with_corners(camera: PoseStream, track: CornerTrack | None) -> PoseStream:
-    """Only the views that have corners, if those cover most of the time and its end."""
+    """Returns only the views that have corners, if those cover most of the time and its end."""
     if track is None or not len(camera):
         return camera
     stamps_s = stamps_of(camera)

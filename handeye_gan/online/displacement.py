@@ -12,13 +12,13 @@ VAGUER = 3  # times the old result's σ: a new one with more cannot vouch for it
 
 
 def is_apart(estimate: Record | Physical, old: Record) -> bool:
-    """Whether the two put the camera in different places, by more than both uncertainties allow."""
+    """Returns whether the two put the camera in different places, by more than both uncertainties allow."""
     step = se3.local_coordinates(old.T_parent_camera, estimate.T_parent_camera)
     return bool((abs(step) > np.maximum(MOVE_SIGMAS * np.hypot(old.sigma, estimate.sigma), NEGLIGIBLE)).any())
 
 
 def has_stayed(new: Record, old: Record) -> bool:
-    """With its flaws allowed for, the new one finds the camera where the old one has it, and about as sharply."""
+    """Returns whether the new physical estimate finds the camera where the old result has it, and about as sharply."""
     if new.physical is None or old.flaws or is_apart(new.physical, old):
         return False
     return _size(new.physical.sigma) <= VAGUER * _size(np.maximum(old.sigma, NEGLIGIBLE))

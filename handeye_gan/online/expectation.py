@@ -54,7 +54,7 @@ class Expectation:
 
     @classmethod
     def of(cls, solution: CameraSolution, errors: Array, turns: tuple[Array, ...]) -> "Expectation":
-        """`errors` are the inliers' residuals, as the watch would find them."""
+        """Returns it for a solution. `errors` are the inliers' residuals, as the watch would find them."""
         fit = solution.fit
         # A window may hold nothing but one rest, whose error no number of frames averages away.
         rests = errors[fit.views.frame_counts[fit.inliers] >= LEAST_VIEWS]
@@ -81,7 +81,7 @@ class Expectation:
 
     @classmethod
     def after(cls, diagnosis: Diagnosis, turns: tuple[Array, ...]) -> "Expectation":
-        """For the nominal models, and for the cell with the flaws that were found, if it has any."""
+        """Returns it for the nominal models, and within that for the cell with the flaws that were found."""
         plain = cls.of(diagnosis.published.solution, _residuals_as_detected(diagnosis.published.fit), turns)
         solution, physical = diagnosis.physical, diagnosis.physical.fit
         if not any(isinstance(each, _CORRECTED) for each in physical.state):

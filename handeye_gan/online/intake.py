@@ -33,7 +33,7 @@ class Source:
         self.received = 0
 
     def take_view(self, view: View) -> None:
-        """Our own detector's, which stands in for the same pose on TF."""
+        """Takes our own detector's view, which stands in for the same pose on TF."""
         if not self.topic and view.frame == self._follower.parent:
             self._views.append(view)
 
@@ -73,7 +73,7 @@ class Source:
         return join(parts)
 
     def trouble(self, now_s: float, target: str = "") -> str:
-        """`target` is the frame that moves and yet is no hand."""
+        """Says why the stream is silent, if it is. `target` is the frame that moves and yet is no hand."""
         if now_s - self._heard_s < SILENT_S and (self.received or not self._follower.tree.links):
             return ""
         follower, frames = self._follower, self._follower.tree.frames()
@@ -100,7 +100,7 @@ class Source:
 
 
 class Intake:
-    """`names.child` may be empty, to take the root of the camera's own frames."""
+    """The sources and the buffer of one rig. `names.child` may be empty, to take the root of the camera's frames."""
 
     def __init__(self, names: Frames, robot_topic: str, camera_topic: str, now_s: float) -> None:
         self.names, self._id, self._resets = names, uuid.uuid4().hex, 0
@@ -117,7 +117,7 @@ class Intake:
         self.buffer, self._resets = PoseBuffer(), self._resets + 1
 
     def frames(self) -> tuple[Frames, str]:
-        """And what is wrong, if the child frame that was asked for is not fixed to the camera."""
+        """Returns the frames, and what is wrong if the child frame that was asked for is not fixed to the camera."""
         names = self.names
         try:
             return Frames.in_tree(self.tree, names.base, names.effector, names.camera, names.target, names.child), ""

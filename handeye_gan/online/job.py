@@ -41,7 +41,7 @@ class Job:
     known_flaws: frozenset[str] = frozenset()
 
     def run(self, progress: Progress) -> Outcome:
-        """All that takes time or may fail is done here, and not in the node's thread."""
+        """Does all that takes time or may fail, so that the node's thread does not."""
         since_s = self.since_s if self.alarm_s is None else self.alarm_s
         calibration, evidence = self._solve(since_s, self.last, progress)
         any_scale = None
@@ -55,17 +55,17 @@ class Job:
     def _with_older_poses(
         self, calibration: Calibration, evidence: Evidence, progress: Progress
     ) -> tuple[Calibration, Evidence]:
-        """Those from before the alarm may stay only if they prove what it was that moved."""
+        """Solves with the poses from before the alarm too. They stay only if they prove what it was that moved."""
         # A new flaw, such as another print of the board, would pass for a knock beside poses that lack it.
         has_new_flaw = any(finding.code in FLAWS - self.known_flaws for finding in calibration.findings)
         if evidence.fit and self.last and not has_new_flaw:
             both = self._solve(self.since_s, evidence.fit, progress)
-            if both[0].verdict != "rejected" and self.culprit(both[1]):
+            if both[0].verdict != "rejected" and self.moved_part(both[1]):
                 return both
         return calibration, evidence
 
-    def culprit(self, evidence: Evidence) -> str:
-        """`camera` or `target`, if the solve saw that move at the time of the alarm."""
+    def moved_part(self, evidence: Evidence) -> str:
+        """Returns "camera" or "target" if the solve saw that move at the time of the alarm."""
         if self.alarm_s is not None and evidence.diagnosis:
             if abs((evidence.diagnosis.since_s or -np.inf) - self.alarm_s) < SAME_EVENT_S:
                 return "camera"
@@ -86,7 +86,7 @@ def _at_any_scale(fit: Fit) -> Physical:
 
 
 def target_moved_at(evidence: Evidence) -> float:
-    """The camera stamp since which the target has had its present place, or -inf if it had no other."""
+    """Returns the camera stamp since which the target has had its present place, or -inf if it had no other."""
     fit = evidence.fit
     moves = fit.state.every(Move) if fit and fit.is_timed else []
     return moves[-1].stamp_s(fit.views) if fit and moves else -np.inf

@@ -14,7 +14,7 @@ MAX_EARLIER = 20
 
 
 class Ledger:
-    """`published` is the present calibration, even while it is withdrawn. `status` stands in for that record's own."""
+    """The calibrations of one camera. `published` is the present one, even while `status` has it withdrawn."""
 
     def __init__(self, names: Frames, mounting: str, saved: Sequence[Record], propose_only: bool) -> None:
         self._names, self._mounting, self._propose_only = names, mounting, propose_only
@@ -25,7 +25,7 @@ class Ledger:
         self.load(saved)
 
     def load(self, saved: Sequence[Record]) -> None:
-        """`saved` is as `records` gives it. One for other frames is not published, but stays in the history."""
+        """Takes what `records` gives. One for other frames is not published, but stays in the history."""
         proposals = (each for each in saved[:2] if each.status.state == PROPOSED and each.made >= saved[0].made)
         self.proposal = next(filter(self._is_ours, proposals), None)
         self.proposals += 1
@@ -59,7 +59,7 @@ class Ledger:
         return self.published is not None and (self.in_force is not None or self.live_status.is_alarm)
 
     def withdraw(self, cause: str, is_alarm: bool) -> None:
-        """It keeps its first time and cause, unless a doubt becomes a certainty."""
+        """Withdraws the present one. It keeps its first time and cause, unless an alarm becomes a certainty."""
         if self.status.state == IN_FORCE or (self.status.is_alarm and not is_alarm):
             self.status = Status(WITHDRAWN, self.status.checked, now(), cause, is_alarm)
 
@@ -67,7 +67,7 @@ class Ledger:
         self.status = Status(IN_FORCE, now() if is_checked else self.status.checked)
 
     def disown(self) -> None:
-        """The camera has moved since the published result, so its σ excuses no difference."""
+        """Notes that the camera has moved since the published result, so that its σ excuses no difference."""
         self._has_moved, self.proposal = self.published is not None, None
 
     def is_outdated_by(self, record: Record) -> bool:
@@ -111,7 +111,7 @@ class Ledger:
         return "the transform stays, and the new correction is saved" if is_same_pose else "published"
 
     def _propose(self, record: Record) -> str:
-        """One that waits gives way as a published one does, so that a person has time to read it."""
+        """Proposes it. One that waits gives way only as a published one does, so that a person has time to read it."""
         waiting = self.proposal
         self._revise_proposal(improved(waiting, record) if waiting and not is_apart(record, waiting) else record)
         if self.published is None and self.earlier and _is_remounted(self.earlier[0], record):  # the file's present one

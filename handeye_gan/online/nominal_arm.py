@@ -11,14 +11,14 @@ from handeye_gan.geometry.se3 import Array
 
 
 class NominalArm(NamedTuple):
-    """Plain data, as the calibration file holds it."""
+    """The arm as plain data, as the calibration file holds it."""
 
     joints: list[dict[str, Any]]
     fixed: list[list[float]]  # the pose of the fixed links before each joint, and after the last. Empty if unknown
 
     @classmethod
     def of(cls, chain: Chain, angles: Array | None = None) -> "NominalArm":
-        """On /tf, a joint whose `angles` do not change shows neither its axis nor that it is a joint."""
+        """Returns the chain's. On /tf, a joint whose `angles` are constant shows neither its axis nor that it is one."""
         travels = np.full(len(chain.joints), np.inf) if angles is None else np.ptp(angles, axis=0)
         known = [joint for joint, travel in zip(chain.joints, travels, strict=True) if joint.has_zero or travel > IDLE]
         fixed = se3.as_xyz_xyzw(np.array([*(joint.before for joint in chain.joints), chain.tip]))

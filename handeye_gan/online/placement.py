@@ -16,12 +16,12 @@ def at_camera_root(record: Record, live: Frames, body: CameraBody | None) -> Rec
 
 
 def needs_tree(frames: Frames) -> bool:
-    """Whether TF may show a better child. Listeners keep a transform for ever, so it must not be sent before."""
+    """Returns whether TF may show a better child. Listeners keep a transform for ever, so it must wait for that."""
     return bool(frames.warning) or not FrameNames(frames.camera).is_driver_root(frames.child)
 
 
 def may_carry_tool(frames: Frames) -> bool:
-    """Judges without a tree, by the child's name and by what its solve saw."""
+    """Returns whether the child may carry the gripper, by its name and by what its solve saw."""
     is_tool = frames.child != frames.camera and FrameNames(frames.camera).is_tool(frames.child)
     return is_tool or frames.carries_tool
 

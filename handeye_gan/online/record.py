@@ -22,7 +22,7 @@ SAME_TRANSFORM = 1e-6  # radians and metres: far above the rounding of a saved f
 
 
 class Physical(NamedTuple):
-    """Where the camera really is, with every flaw allowed for."""
+    """The camera's true pose, with every flaw allowed for."""
 
     T_parent_camera: Array
     sigma: Array
@@ -65,7 +65,7 @@ class Record:
 
     @property
     def camera_poses(self) -> list[Array]:
-        """T_parent_camera as published and, if there is a correction, with that."""
+        """The T_parent_camera as published and, if there is a correction, with that."""
         corrected = self.calibration.corrected
         return [self.T_parent_camera, *([corrected.T_parent_child @ self.frames.T_child_camera] if corrected else [])]
 
@@ -84,7 +84,7 @@ class Record:
 
     @property
     def is_implausible(self) -> bool:
-        """Earlier releases saved such a result, which is now rejected."""
+        """Whether an earlier release saved it with a finding that now rejects a result."""
         return any(finding.code == "direction" for finding in self.calibration.findings)
 
     @property
@@ -103,7 +103,7 @@ class Record:
 
     @property
     def corrected_lens(self) -> dict[str, Any] | None:
-        """Or the given one, if that needs no correction. None for a calibration from poses."""
+        """The corrected lens, or the given one if that needs no correction. A calibration from poses has none."""
         corrected = self.calibration.corrected
         return (corrected.details.get("camera_info") if corrected else None) or self.calibration.camera_info
 
@@ -111,16 +111,16 @@ class Record:
         return bool(abs(se3.local_coordinates(self.T_parent_camera, other.T_parent_camera)).max() < SAME_TRANSFORM)
 
     def is_same(self, other: "Record") -> bool:
-        """Whether both are one result, whatever its status and its child."""
+        """Returns whether both are one result, whatever its status and its child."""
         return self.made == other.made and self.has_pose_of(other)
 
     def is_for(self, names: Frames, mounting: str) -> bool:
-        """`names.child` may be empty, for any."""
+        """Returns whether it is for these frames and this mounting. `names.child` may be empty, for any."""
         ours = self.calibration.mounting, self.calibration.parent_frame, self.frames.camera, self.frames.child
         return ours == (mounting, names.parent(mounting), names.camera, names.child or self.frames.child)
 
     def with_child(self, frames: Frames) -> "Record":
-        """The same camera pose, given for the child of `frames`."""
+        """Returns the same camera pose, given for the child of `frames`."""
         T_parent_child, covariance = (
             self.T_parent_camera @ se3.inverse(frames.T_child_camera),
             self.calibration.covariance,
@@ -136,17 +136,17 @@ class Record:
         return replace(self, calibration=moved, frames=frames)
 
     def with_extrinsics(self, T_child_camera: Array) -> "Record":
-        """The camera frame is what was measured, so it stays put if the driver and the URDF differ on the child."""
+        """Returns it for the driver's T_child_camera. The camera frame is what was measured, so that stays put."""
         if abs(se3.local_coordinates(self.frames.T_child_camera, T_child_camera)).max() < SAME_TRANSFORM:
             return self
         return self.with_child(replace(self.frames, T_child_camera=T_child_camera))
 
     def restated(self, diagnosis: Diagnosis) -> "Record":
-        """With the figures that a later solve gives this transform and this correction."""
+        """Returns it with the figures that a later solve gives this transform and this correction."""
         return replace(self, calibration=with_expected_miss(self.calibration, self.frames.T_child_camera, diagnosis))
 
     def with_correction_of(self, other: "Record") -> "Record":
-        """The same transform, with what another solve has learned of the arm and the lens."""
+        """Returns the same transform, with what another solve has learned of the arm and the lens."""
         ours, theirs = self.calibration, other.with_child(self.frames).calibration
         flaws = [finding for finding in theirs.findings if finding.code in FLAWS]
         maps = {name: rows for name, rows in (ours.miss_map or {}).items() if name == "as_is_m"}

@@ -13,12 +13,11 @@ from handeye_gan.calibration.adjustment.covariance import covering
 from handeye_gan.calibration.adjustment.views.noise import FULL_SCATTER_VIEWS
 from handeye_gan.calibration.diagnosis.answers import Corrected, scatter_m
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
+from handeye_gan.calibration.diagnosis.offer import CLEARLY_MORE
 from handeye_gan.calibration.diagnosis.soundness import CLEARLY_LESS
 from handeye_gan.calibration.result import Calibration, models_of, with_verdict
 from handeye_gan.geometry.chain import METRIC, REPEATABILITY_M
 from handeye_gan.online.record import Record
-
-WORSENED = 1.5  # times the working error, which a shorter path only lowers
 
 
 class Misses(NamedTuple):
@@ -27,7 +26,7 @@ class Misses(NamedTuple):
 
     @classmethod
     def of(cls, record: Record) -> "Misses":
-        """Where a result states none, σ and the working error stand in."""
+        """Returns the record's. Where it states none, σ and the working error stand in."""
         answers = record.calibration, record.calibration.corrected or record.calibration
         return cls(*(each.expected_miss_m or each.nearby_miss_m or _rough_miss_m(each) for each in answers))
 
@@ -48,13 +47,13 @@ def reassessed(old: Record, new: Record, diagnosis: Diagnosis) -> Record:
 
 
 def _is_disproved(old: Record, diagnosis: Diagnosis) -> bool:
-    """Whether the new views put its miss clearly higher in any plausible cell, or scatter far more than its own did."""
+    """Returns whether the new views put its miss clearly higher in any plausible cell, or scatter far more."""
     assert diagnosis.miss
     result, models = old.calibration, models_of(old.calibration, old.frames.T_child_camera, diagnosis)
     if any(map(_is_clearly_less, Misses.of(old), map(diagnosis.miss.least_rms_m, models))):
         return True
     fit = diagnosis.published.fit if diagnosis.corrected and not result.corrected else diagnosis.physical.fit
-    limit_m = WORSENED * ((result.corrected or result).working_error_m or np.inf)
+    limit_m = CLEARLY_MORE * ((result.corrected or result).working_error_m or np.inf)
     return fit.stop_count >= FULL_SCATTER_VIEWS and scatter_m(fit, fit.T_link_camera) > limit_m
 
 
@@ -80,7 +79,7 @@ def _with_pose_of(old: Record, new: Record) -> Record:
 
 
 def is_no_worse(new: Record, old: Record) -> bool:
-    """Whether the new one may take the old one's place unasked."""
+    """Returns whether the new one may take the old one's place unasked."""
     lacks_tilt = [any(each.code == "degenerate_motion" for each in one.calibration.findings) for one in (new, old)]
     return lacks_tilt[0] <= lacks_tilt[1] and Misses.of(new).published_m <= Misses.of(old).published_m
 

@@ -106,7 +106,7 @@ class Session:
             self.trusted = self.trusted if self._diagnosis else found
 
     def _set_status(self, is_checked: bool = False) -> None:
-        """The one rule: a calibration is withdrawn during an alarm, and once a newer result shows it to be off."""
+        """Withdraws the calibration during an alarm or once a newer result shows it to be off, or reinstates it."""
         ledger, trusted, is_alarmed = self.ledger, self.trusted, self.alarm.since_s is not None
         if is_alarmed:
             ledger.proposal = None
@@ -169,16 +169,16 @@ class Session:
         self._solved_s = now_s
 
     def was_reset(self, job: Job) -> bool:
-        """A restarted buffer has only lost the poses, while a reset disowns them."""
+        """Returns whether a reset has disowned the job's poses. A restarted buffer has only lost them."""
         now, then = self.recent or job.snapshot, job.snapshot
         return now.buffer_id == then.buffer_id and now.resets != then.resets
 
     def is_overtaken(self, job: Job) -> bool:
-        """Whether an alarm, or its end by `accept`, has come since the job was planned."""
+        """Returns whether an alarm, or its end by `accept`, has come since the job was planned."""
         return self.alarm.since_s not in (None, job.alarm_s) or self._since_s != job.since_s
 
     def conclude(self, job: Job, outcome: Outcome) -> str:
-        """Act on a result, and say in one line what it was and what became of it."""
+        """Acts on a result, and says in one line what it was and what became of it."""
         calibration, evidence, record, _ = outcome
         self.last, self.solves, self.solved = (calibration, evidence), self.solves + 1, now()
         self._retry_s = RETRY_S if job.alarm_s is None else RETRY_GROWTH * self._retry_s
@@ -221,7 +221,7 @@ class Session:
         return self._told(calibration, fate)
 
     def _told(self, solved: Calibration, fate: str) -> str:
-        """Two figures in one line must each say whose they are."""
+        """Returns that line. Two figures in it each say whose they are."""
         running = self.running
         if running is None or running is solved:
             return f"{one_line(solved)}; {fate}"
@@ -229,7 +229,7 @@ class Session:
         return f"{one_line(solved)}; that is this solve's, and {in_force}; {fate}"
 
     def _is_worth_watching(self, record: Record, diagnosis: Diagnosis) -> bool:
-        """A vague result that changes nothing must not loosen the watch over a sharp one."""
+        """Returns whether the watch takes it. A vague result that changes nothing must not replace a sharp one."""
         published = self.ledger.published
         if published is None or record.grade >= published.grade:
             return True
@@ -256,7 +256,7 @@ class Session:
 
 
 def _in_tree(record: Record, recent: Snapshot) -> Record:
-    """A calibration from tables knows the camera's frames as a URDF draws them, or not at all."""
+    """Returns it for the camera's frames in TF. One from tables knows them as a URDF draws them, or not at all."""
     live, child = recent.frames, record.frames.child
     # From any other child the way to the camera may lead through our own transform, which would then chase itself.
     if child == live.child and recent.body and recent.body.leads_to_camera(child):

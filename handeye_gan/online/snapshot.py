@@ -50,7 +50,7 @@ class Snapshot:
         return bool(np.isfinite(self.frames.T_child_camera).all())
 
     def at_loose_root(self) -> "Snapshot":
-        """With that frame as the child, and as the root of the camera's own."""
+        """Returns it with the loose root as the child, and as the root of the camera's own frames."""
         assert self.body and self.T_loose_camera
         body, T = self.body.loosened(), np.array(self.T_loose_camera)
         frames = replace(

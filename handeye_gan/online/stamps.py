@@ -13,7 +13,7 @@ Row = Sequence[float]  # a stamp, then a pose
 
 
 class Jumps:
-    """Both streams of a looping bag jump together. They share one shift, so that their offset survives."""
+    """The clock's jumps. Both streams of a looping bag share one shift, so that their offset survives."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -39,35 +39,35 @@ class StampFilter:
     def __init__(self, jumps: Jumps) -> None:
         self._jumps, self._shift_s = jumps, 0.0
         self._newest_s: float | None = None
-        self._doubted: list[Row] = []
+        self._pending: list[Row] = []
         self.dropped = 0
 
     def accepted(self, rows: Sequence[Row], now_s: float) -> list[Row]:
         kept: list[Row] = []
         for row in rows:
-            newest_s, doubted = self._newest_s, self._doubted
-            if doubted and newest_s is not None:
-                leapt = doubted[0][0] > newest_s
-                if row[0] > doubted[-1][0] and (leapt or row[0] < newest_s - JUMP_S):
-                    doubted.append(row)
-                    if leapt or len(doubted) >= CONFIRMATIONS:
+            newest_s, pending = self._newest_s, self._pending
+            if pending and newest_s is not None:
+                leapt = pending[0][0] > newest_s
+                if row[0] > pending[-1][0] and (leapt or row[0] < newest_s - JUMP_S):
+                    pending.append(row)
+                    if leapt or len(pending) >= CONFIRMATIONS:
                         self._confirm(leapt, kept, now_s)
                     continue
-                if row[0] == doubted[-1][0]:
+                if row[0] == pending[-1][0]:
                     continue
-                self.dropped += len(doubted)
-                doubted.clear()
+                self.dropped += len(pending)
+                pending.clear()
             self._take(row, kept)
         return kept
 
     def unconfirmed(self) -> list[Row]:
-        """The newest pose of a slow stream, which waits for the next one."""
-        ahead = self._doubted and self._newest_s is not None and self._doubted[0][0] > self._newest_s
-        return [(row[0] + self._shift_s, *row[1:]) for row in self._doubted] if ahead else []
+        """Returns the newest pose of a slow stream, which waits for the next one."""
+        ahead = self._pending and self._newest_s is not None and self._pending[0][0] > self._newest_s
+        return [(row[0] + self._shift_s, *row[1:]) for row in self._pending] if ahead else []
 
     def _confirm(self, leapt: bool, kept: list[Row], now_s: float) -> None:
         assert self._newest_s is not None
-        rows, self._doubted = self._doubted, []
+        rows, self._pending = self._pending, []
         if not leapt:
             self._shift_s += self._jumps.shift_for(self, self._newest_s - rows[0][0], now_s)
         self._newest_s = None
@@ -76,7 +76,7 @@ class StampFilter:
 
     def _take(self, row: Row, kept: list[Row]) -> None:
         if self._newest_s is not None and abs(row[0] - self._newest_s) > JUMP_S:
-            self._doubted.append(row)
+            self._pending.append(row)
         elif self._newest_s is None or row[0] * MAX_RATE_HZ // 1 > self._newest_s * MAX_RATE_HZ // 1:
             self._newest_s = row[0]
             kept.append((row[0] + self._shift_s, *row[1:]))

@@ -36,7 +36,7 @@ class Event(Enum):
 
 @dataclass(frozen=True)
 class Transition:
-    """It leads to CALM unless the result is ignored."""
+    """What follows from an event. It leads to CALM unless the result is ignored."""
 
     ignored_because: str = ""  # if so, the state stays and nothing else happens
     news: str = ""  # for /diagnostics; it may hold {deg} and {mm}, the camera's distance from the trusted pose
@@ -83,21 +83,23 @@ class Situation:
         return State.CALM if self.job.alarm_s is None else State.ALARMED
 
     @property
-    def culprit(self) -> str:
-        return self.job.culprit(self.outcome.evidence)
+    def moved_part(self) -> str:
+        return self.job.moved_part(self.outcome.evidence)
 
     def event(self) -> Event:
         fit, trusted = self.outcome.evidence.fit, self.trusted
         assert fit
         lacks_flaws = trusted is not None and bool(trusted.flaws - self.record.flaws)
-        if lacks_flaws and np.ptp(fit.views.times_s) < FLAWS_SHOW_S and not self.culprit:
+        if lacks_flaws and np.ptp(fit.views.times_s) < FLAWS_SHOW_S and not self.moved_part:
             return Event.SHORT_PATH
         return self._when_calm() if self.state is State.CALM else self._when_alarmed()
 
     def outdates_published(self, event: Event) -> bool:
-        """After a move, its σ excuses no difference. The camera may also have come back to where it has it."""
+        """Returns whether the camera has left the published pose. After a move, it may also have come back to it."""
         if event is Event.CAMERA_MOVED and self.published and self.trusted:
-            return bool(self.culprit) or distance(self.published, self.trusted) < distance(self.published, self.record)
+            return bool(self.moved_part) or distance(self.published, self.trusted) < distance(
+                self.published, self.record
+            )
         return event is Event.EITHER_MOVED
 
     def _when_calm(self) -> Event:
@@ -123,7 +125,7 @@ class Situation:
         is_far = deg > settings.good_deg or mm > settings.good_mm
         if self.shows_camera_moved() or (is_far and not record.flaws):
             return Event.CAMERA_MOVED
-        if record.flaws and not self.culprit:
+        if record.flaws and not self.moved_part:
             return (
                 Event.TARGET_REPLACED if self.published and has_stayed(record, self.published) else Event.EITHER_MOVED
             )
@@ -135,10 +137,10 @@ class Situation:
         # The trusted one may have been too hopeful, if it missed a flaw or how much one matters.
         new, old = self.record, self.trusted
         was_hopeful = bool(new.flaws - old.flaws) or (bool(new.flaws) and new.grade < old.grade)
-        return self.culprit == "camera" or (is_apart(new, old) and not was_hopeful)
+        return self.moved_part == "camera" or (is_apart(new, old) and not was_hopeful)
 
     def _settles(self, trusted: Record) -> bool:
-        """Whether the result is sharp enough, and its path long enough, to end the alarm."""
+        """Returns whether the result is sharp enough, and its path long enough, to end the alarm."""
         assert self.job.alarm_s is not None
         record, settings = self.record, self.job.settings
         since_s = stamps_of(self.job.snapshot.camera).max() - self.job.alarm_s
@@ -148,7 +150,7 @@ class Situation:
             return False
         if not self.shows_camera_moved():
             limits = np.maximum((CLEARING_DEG, CLEARING_MM), 2 * np.array(largest_sigma(trusted.calibration)))
-        elif since_s < FLAWS_SHOW_S and self._may_be_misprint(trusted):
+        elif since_s < FLAWS_SHOW_S and self._may_be_other_board(trusted):
             return False
         elif since_s < EARLY_S:
             limits = np.array([settings.good_deg, settings.good_mm]) / 2
@@ -156,8 +158,8 @@ class Situation:
             return True
         return bool((largest_sigma(record.calibration) <= limits).all())
 
-    def _may_be_misprint(self, trusted: Record) -> bool:
-        """On a short path, a board swapped for a misprinted one seems to shift the camera, though not to turn it."""
+    def _may_be_other_board(self, trusted: Record) -> bool:
+        """Returns whether it may be a board of another size, which on a short path only shifts the camera."""
         deg, _ = se3.distance_deg_mm(trusted.T_parent_camera, self.record.T_parent_camera)
         any_scale = self.outcome.any_scale
         return deg <= self.job.settings.good_deg and any_scale is not None and not is_apart(any_scale, trusted)

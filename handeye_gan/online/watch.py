@@ -132,7 +132,7 @@ def _loop_poses(
 
 
 class Alarm:
-    """Raised once readings have been clearly bad for a second, and lowered once they have been fine for a window."""
+    """An alarm that rises after a second of clearly bad readings, and falls after a window of fine ones."""
 
     def __init__(self) -> None:
         self.since_s: float | None = None  # every later camera pose follows the change

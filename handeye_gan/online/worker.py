@@ -20,7 +20,7 @@ class Worker:
         return self._pool.submit(work, self._progress)
 
     def close(self) -> None:
-        """Cancel the running work at its next report of progress, and wait for that."""
+        """Cancels the running work at its next report of progress, and waits for that."""
         self._closing.set()
         self._pool.shutdown(cancel_futures=True)
 

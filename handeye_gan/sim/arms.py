@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from handeye_gan.geometry import panda, se3
-from handeye_gan.geometry.chain import Chain, Joint, correction
+from handeye_gan.geometry.chain import METRIC, Chain, Joint, correction
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.urdf_writer import urdf_text
 
 ERROR_RAD, ERROR_M = np.radians(0.15), 0.0005  # on each axis; two measured Pandas have 0.2° to 0.7° and 1 mm at most
 MARGIN_RAD = 0.1  # a spline through solutions may overshoot them
+STEPS, STRIDE_RAD = 25, 0.2  # of the controller, which can so turn a joint most of the way round
+DAMPING, PULL_BACK = 2e-3, 1e-5  # these keep it clear of singularities, and its elbow near the start
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +24,11 @@ class Arm:
 
     @property
     def limits(self) -> Array:
-        """(2, joints). One without limits stays within a turn."""
+        """The (2, joints) limits. A joint without any stays within a turn."""
         return np.transpose([joint.limits for joint in self.chain.joints]).clip(-2 * np.pi, 2 * np.pi)
 
     def flawed(self, rng: np.random.Generator, size: float = 1.0) -> Chain:
-        """The first joint, and the last one's place on its axis, stay: no camera could tell them from its own pose."""
+        """Returns a true chain. Joint 1 and the last one's place on its axis stay, as no camera shows them."""
         joints, steps = (
             self.chain.joints,
             rng.normal(size=(len(self.chain.joints), 2, 3)) * size * [[ERROR_RAD], [ERROR_M]],
@@ -38,8 +40,19 @@ class Arm:
         )
 
     def reach(self, T_base_effector: Array, start: Array, chain: Chain | None = None) -> Array:
-        limits = self.limits[0] + MARGIN_RAD, self.limits[1] - MARGIN_RAD
-        return (chain or self.chain).reach(T_base_effector, start, limits)
+        """Returns the angles at which the simulated Cartesian controller arrives.
+
+        It is plain damped least squares, and not the corrector's solver, whose commands it has to judge.
+        """
+        chain, (lower, upper) = chain or self.chain, self.limits
+        q = np.broadcast_to(start, (len(T_base_effector), len(chain.joints)))
+        for _ in range(STEPS):
+            jacobian, T_now = chain.jacobian(q)
+            J = jacobian.swapaxes(1, 2) * METRIC
+            pull = se3.apply(J, se3.local_coordinates(T_now, T_base_effector) * METRIC) + PULL_BACK * (start - q)
+            step = np.linalg.solve(J @ J.swapaxes(1, 2) + DAMPING * np.eye(q.shape[1]), pull[..., None])[..., 0]
+            q = (q + step.clip(-STRIDE_RAD, STRIDE_RAD)).clip(lower + MARGIN_RAD, upper - MARGIN_RAD)
+        return q
 
     def urdf(self) -> str:
         return urdf_text(self.chain, self.effector)

@@ -27,7 +27,7 @@ IMAGE_HZ = 10.0
 
 
 class Event(NamedTuple):
-    """Edges for /tf, or else an image."""
+    """A message of edges for /tf, or else an image."""
 
     time_s: float
     stamp_s: float
@@ -40,12 +40,12 @@ def edge(parent: str, child: str, stamp_s: float, T_parent_child: Array) -> Edge
 
 
 class Drivers:
-    """Times count from the start of the run, and stamps from `epoch_s`."""
+    """The robot's and the camera's drivers. Times count from the start of the run, and stamps from `epoch_s`."""
 
     def __init__(
         self, rig: Rig, images: bool, seed: int, epoch_s: float, flawed_lens: bool = False, camera_name: str = "camera"
     ) -> None:
-        """`camera_name` starts the camera's frames and is in its topics, as with a RealSense's driver."""
+        """Starts the camera's frames with `camera_name` and puts it into its topics, as a RealSense's driver does."""
         self._name = camera_name
         self.frames = replace(FRAMES, camera=f"{camera_name}_color_optical_frame", child=f"{camera_name}_link")
         self._lens = INTRINSICS.adjusted(LENS_FLAW) if flawed_lens else INTRINSICS

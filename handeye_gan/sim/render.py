@@ -18,7 +18,7 @@ _MAX_TEXTURE_SIDE = 2048
 
 
 class Renderer:
-    """`noise` is a standard deviation in gray levels, and `blur_px` one in pixels that is never below 0.5."""
+    """A camera with `noise` in gray levels and a blur of at least 0.5 px, both as standard deviations."""
 
     def __init__(self, board: Board, intrinsics: Intrinsics, noise: float = 2.0, blur_px: float = 0.7) -> None:
         self.board, self.intrinsics, self.noise, self.blur_px = board, intrinsics, noise, blur_px
@@ -26,7 +26,7 @@ class Renderer:
         self._textures: dict[int, Array] = {}
 
     def render(self, T_camera_target: Array, rng: np.random.Generator) -> Array:
-        """A gray uint8 image. From behind, the board is not seen."""
+        """Returns a gray uint8 image. From behind, the board is not seen."""
         image = np.full(self._rays.shape[1:], BACKGROUND, np.float32)
         if T_camera_target[:3, 2] @ T_camera_target[:3, 3] > 1e-6:
             image = self._sharp(T_camera_target)
@@ -81,7 +81,7 @@ class Renderer:
 
 
 def _rays(intrinsics: Intrinsics) -> Array:
-    """What each pixel sees on the plane z = 1, as (2, height, width), with NaN where the lens model has no inverse."""
+    """Returns each pixel's point on the plane z = 1, as (2, height, width). It is NaN where the lens has no inverse."""
     pixels = np.mgrid[: intrinsics.height, : intrinsics.width][::-1].transpose(1, 2, 0).astype(float)
     rays = np.empty_like(pixels)
     for row, out in zip(pixels, rays, strict=True):

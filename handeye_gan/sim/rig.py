@@ -42,7 +42,7 @@ class Rig:
         arm: Arm = PANDA,
         flaw: float = 0.0,
     ) -> None:
-        """`flaw` is the size of the arm's errors: 1 is a real Panda's. Such an arm also swings its elbow."""
+        """Draws the cell. A `flaw` of 1 gives the arm a real Panda's errors, and such an arm also swings its elbow."""
         self.arm, self._ripple_rad = arm, RIPPLE_RAD * bool(flaw)
         self.true_chain = arm.flawed(np.random.default_rng([seed, 1]), flaw) if flaw else arm.chain
         self.mounting, rng, home = mounting, np.random.default_rng(seed), arm.homes[mounting]
@@ -66,14 +66,14 @@ class Rig:
         self.joints = CubicSpline(knots_s, np.r_[q, q[:1]], bc_type="periodic")
 
     def T_base_effector(self, times_s: Array) -> Array:
-        """As the robot reports it."""
+        """Returns the pose that the robot reports."""
         return self.arm.chain.forward_kinematics(self.joints(times_s))
 
     def T_camera_target(self, times_s: Array) -> Array:
         return se3.inverse(self._oriented(self.true_hand(self.joints(times_s))) @ self.X) @ self.Y
 
     def miss_m(self, X: Array, chain: Chain, times_s: Array, T_camera_target: Array | None = None) -> float:
-        """Look at the board at these times, and send a tool to it: the rms miss of whoever believes X and `chain`.
+        """Returns the rms miss of whoever believes X and `chain`, looks at the board at these times and reaches for it.
 
         `T_camera_target` is where a flawed camera reports the board.
         """
@@ -108,6 +108,6 @@ def _about(axis: int, angle_rad: float) -> Array:
 
 
 def _views(views: Array) -> Array:
-    """T_camera_target from two tilts, a roll and the offset of the board's centre."""
+    """Returns T_camera_target from two tilts, a roll and the offset of the board's centre."""
     tilt, roll = se3.rotation_exp(views[..., :3] * [1, 1, 0]), se3.rotation_exp(views[..., :3] * [0, 0, 1])
     return se3.from_parts(roll @ tilt, views[..., 3:] + [0, 0, _RANGE_M]) @ _T_CENTRE_TARGET

@@ -57,5 +57,5 @@ class Sensors:
 
 
 def ticks(start_s: float, end_s: float, rate_hz: float) -> Array:
-    """The multiples of the period from the start up to the end, so that adjoining spans join without a seam."""
+    """Returns the multiples of the period from the start up to the end, so that adjoining spans join without a seam."""
     return np.arange(np.ceil(start_s * rate_hz), np.ceil(end_s * rate_hz)) / rate_hz

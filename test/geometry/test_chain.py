@@ -7,6 +7,7 @@ from strategies import poses
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC, ArmStream, Chain, Joint
+from handeye_gan.geometry.inverse_kinematics import InverseKinematics
 from handeye_gan.geometry.links import LinkTrack, with_arm
 from handeye_gan.geometry.scalar_chain import ScalarChain, local_coordinates
 from handeye_gan.geometry.stream import stamps_of
@@ -83,12 +84,12 @@ def test_a_reversed_chain_gives_the_inverse_pose(parts, tip):
 
 
 @given(PARTS, poses)
-def test_inverse_kinematics_close_in_whichever_way_the_joints_are_passed(parts, tip):
+def test_inverse_kinematics_close_in_by_the_joints_that_do_not_carry_the_base(parts, tip):
     chain, angles = chain_of(parts, tip)
-    goals = chain.forward_kinematics(angles + 0.01)
+    goals = chain.forward_kinematics(angles + 0.01 * np.array([not joint.is_upward for joint in chain.joints]))
     before, after = (
         np.linalg.norm(se3.local_coordinates(chain.forward_kinematics(q), goals) * METRIC, axis=1)
-        for q in (angles, chain.reach(goals, angles, (-np.inf, np.inf)))
+        for q in (angles, InverseKinematics.of(chain).solve(goals, angles).positions)
     )
     assert (after < before / 5 + 2e-4).all()
 

@@ -10,6 +10,7 @@ from handeye_gan.calibration.adjustment.linear import eigen_decomposition, gram,
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.residual import INDEPENDENT_STOPS, Residual
 from handeye_gan.calibration.adjustment.variable import Key
+from handeye_gan.calibration.recording.recording import MIN_PAIRS
 from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -23,7 +24,6 @@ VIEWS_IN_A_PLACE, MAX_CROWDING = 3, 4  # fewer views are separate stops; the cap
 # With few views the noise is itself uncertain. σ is widened until an error passes 5 σ at most once in 10,000.
 TAIL_SIGMAS, TAIL_RATE = 5.0, 1e-4
 ENOUGH_DEGREES = 18  # from here on, Student's t meets that rate as it is
-LEAST_DEGREES = 3  # those of three pairs, the fewest that are solved
 NOISE_SCALES = 4  # that are estimated beside the variables, each at the cost of about one view
 # A known distance counts as this many σ. With the noise on top, 1.96 σ then covers about 95% of errors.
 DISTANCE_SIGMAS = 1.5
@@ -48,7 +48,7 @@ class Uncertainty:
         return (cholesky @ axes * variances) @ (cholesky @ axes).T
 
     def mean_square(self, name: str, keys: Sequence[Key], weight: Array) -> float:
-        """The expectation of δᵀ·weight·δ, for those variables' error δ. Unlike σ, it is not widened to a bound."""
+        """Returns the expectation of δᵀ·weight·δ for those variables' error δ. It is not widened as σ is."""
         analytic, jackknives = self._estimates(name, keys)
         expected = np.sum(weight * analytic)
         excess = np.mean([np.sum(weight * each) - expected for each in jackknives or [analytic]])
@@ -57,7 +57,7 @@ class Uncertainty:
         return float(expected + min(1, residual.stop_count / INDEPENDENT_STOPS) * _crowding(residual) * max(0, excess))
 
     def _estimates(self, name: str, keys: Sequence[Key]) -> tuple[Array, list[Array]]:
-        """The covariance by the Jacobian, and by each jackknife if there are enough views for one."""
+        """Returns the covariance by the Jacobian, and by each jackknife if there are enough views for one."""
         residual, (from_data, from_priors) = self._equations.residuals[name], self._sandwich(keys)
         jackknives = []
         for steps in self._jackknife_steps if residual.stop_count >= FOLDS else []:
@@ -67,11 +67,11 @@ class Uncertainty:
         return from_data + from_priors, jackknives
 
     def _widened(self, name: str, ratios: Array) -> Array:
-        """Factors on the Jacobian's variances. Those are well known, and only the jackknife's excess is rough."""
+        """Returns factors on the Jacobian's variances, of which only the jackknife's excess is rough."""
         return 1 + JACKKNIFE_WIDENING * _crowding(self._equations.residuals[name]) * np.maximum(ratios - 1, 0)
 
     def _sandwich(self, keys: Sequence[Key]) -> tuple[Array, Array]:
-        """How the solver's answer scatters if the views are independent: by their noise, and by the priors' errors.
+        """Returns the answer's covariance by independent noise, and that by the priors' errors.
 
         The posterior alone would be too wide, as the solver gives a long recording less weight than it has views.
         """
@@ -86,7 +86,7 @@ class Uncertainty:
 
     @cached_property
     def _information_roots(self) -> dict[str, Array]:
-        """Products of these stay positive definite, however ill-conditioned the information is."""
+        """The square roots of the information, whose products stay positive definite however ill-conditioned it is."""
         return {name: square_root(residual.normal[:-1, :-1]) for name, residual in self._equations.residuals.items()}
 
     def _small_sample_factor(self, name: str) -> float:
@@ -126,18 +126,18 @@ def _tail_factor(degrees: float) -> float:
         return 1.0
     from scipy.special import stdtrit  # slow to import
 
-    return max(1.0, float(stdtrit(max(degrees, LEAST_DEGREES), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2)
+    return max(1.0, float(stdtrit(max(degrees, MIN_PAIRS), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2)
 
 
 def _crowding(residual: Residual) -> float:
-    """On a short path the folds share their errors, and the fit absorbs much of those. Separate stops do not."""
+    """Returns the factor by which the folds of a short path share their errors. Separate stops share none."""
     poses = residual.robot_poses
     places = len(Cover.of(poses, 2 * FOLDS, PLACE_M).index)
     return min(MAX_CROWDING, 2 * FOLDS / places) if residual.stop_count > VIEWS_IN_A_PLACE * places else 1
 
 
 def propagated(pose_covariance: Array, T_parent_a: Array, T_parent_b: Array) -> Array:
-    """The covariance of a frame b that is fixed to a, from that of a. Both are along the parent's axes."""
+    """Returns the covariance of a frame b that is fixed to a, from that of a. Both are along the parent's axes."""
     jacobian = se3.step_transfer(np.eye(3), lever=T_parent_b[:3, 3] - T_parent_a[:3, 3])
     return jacobian @ pose_covariance @ jacobian.T
 

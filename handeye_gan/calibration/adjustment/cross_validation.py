@@ -64,7 +64,7 @@ class CrossValidation:
         return float(of_main + np.count_nonzero(further) * np.log((further**2).sum() + _TINY))
 
     def significance(self, key: Key, keys: Collection[Key]) -> float:
-        """Wald's test of one variable among these: the chance that noise alone takes it so far from zero."""
+        """Returns the chance that noise alone takes one of these variables so far from zero, by Wald's test."""
         from scipy.special import chdtrc, fdtrc  # slow to import
 
         state, result = self._residual.state, self.with_only(keys)

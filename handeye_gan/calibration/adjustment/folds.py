@@ -42,7 +42,7 @@ def by_time(residual: Residual, count: int) -> Array:
 
 
 def _compact_folds(points: Array, stops: Array, segments: Array, halvings: int) -> Array:
-    """With equally many stops within a segment, by splitting again and again across the principal axis."""
+    """Returns folds of equally many stops in each segment, by halving again and again across the principal axis."""
     labels, count = np.empty(len(points), int), 0
     for segment in range(segments.max() + 1):
         views = np.flatnonzero(segments == segment)
@@ -58,7 +58,7 @@ def _compact_folds(points: Array, stops: Array, segments: Array, halvings: int) 
 
 
 def _halved(folds: Array, points: Array) -> Array:
-    """Each point's number once every fold of two or more is split. Both numberings count from 0, without gaps."""
+    """Returns each point's fold once every fold of two or more is split. Folds count from 0, without gaps."""
     is_member = folds == np.arange(folds.max() + 1)[:, None]
     sizes = is_member.sum(1)
     centred = points - (is_member @ points / sizes[:, None])[folds]

@@ -20,7 +20,7 @@ MORE_VIEWS = 4  # times the recording's, which is what a patient operator would 
 
 
 class NormalEquations:
-    """`residuals` are by name, and agree on the variables that they share."""
+    """The sum of residuals, which are given by name and agree on the variables that they share."""
 
     def __init__(self, residuals: Mapping[str, Residual]) -> None:
         self.residuals = residuals
@@ -36,7 +36,7 @@ class NormalEquations:
 
     @cached_property
     def normal(self) -> Array:
-        """Augmented."""
+        """The augmented normal matrix of the priors and of all residuals."""
         normal = self.prior.copy()
         for residual in self.residuals.values():
             columns = self.state.augmented_columns(residual.state.keys)
@@ -55,7 +55,7 @@ class NormalEquations:
 
     @cached_property
     def step(self) -> Array:
-        """Gauss-Newton's."""
+        """The Gauss-Newton step."""
         return -self.posterior @ self.normal[:-1, -1]
 
     @property
@@ -103,7 +103,7 @@ class NormalEquations:
 
 
 def _reduced(normals: Array, state: State, kept: list[Key], absent: Collection[Key]) -> Array:
-    """The normal matrices of the kept variables. Of the others, the absent are zero and the rest marginalised out."""
+    """Returns the kept variables' normal matrices. Of the others, the absent are zero and the rest marginalised out."""
     zeroed = state.columns(key for key in state.keys if key in absent and key not in kept)
     if len(zeroed):
         normals = with_fixed_steps(normals, zeroed, -state.values[zeroed])

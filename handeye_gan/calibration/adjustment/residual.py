@@ -17,7 +17,7 @@ INDEPENDENT_STOPS = 80
 
 
 class Residual(ABC):
-    """Measurements of one kind, linearised at a state. It owns their size, noise, robust loss and Jacobians.
+    """A set of measurements, linearised at a state. It owns their size, noise, robust loss and Jacobians.
 
     A new kind gives `size`, `at`, `equations` and `robot_poses`. The other defaults are least squares with a known
     noise. Unknowns that only one residual has, such as scene points, can be eliminated from its equations.
@@ -82,12 +82,12 @@ class Residual(ABC):
 
     @cached_property
     def segments(self) -> Array:
-        """Labels from 0 of the parts that a variable treats differently. No fold may hold a whole one."""
+        """The labels, from 0, of the parts that a variable treats differently. No fold may hold a whole one."""
         return np.zeros(len(self.equations), int)
 
     @cached_property
     def stops(self) -> Array:
-        """Labels from 0 of the robot's stops. Measurements of a stop that it came back to share their errors."""
+        """The labels, from 0, of the robot's stops. Measurements of a stop that it came back to share their errors."""
         return np.arange(len(self.equations))
 
     @cached_property

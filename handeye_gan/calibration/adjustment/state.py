@@ -12,7 +12,7 @@ from handeye_gan.geometry.se3 import Array
 
 
 class State:
-    """Immutable. Of two variables with one key, the first counts."""
+    """An immutable set of variables. Of two with one key, the first counts."""
 
     def __init__(self, variables: Iterable[Variable]) -> None:
         self._variables: dict[Key, Variable] = {}
@@ -44,7 +44,7 @@ class State:
         return State((*self, *variables))
 
     def replacing(self, *variables: Variable) -> "State":
-        """One whose key is new is added."""
+        """Returns the state with these variables in place of those with their keys, or else added."""
         return State((self._variables | {variable.key: variable for variable in variables}).values())
 
     def where(self, is_kept: Callable[[Variable], bool]) -> "State":
@@ -58,7 +58,7 @@ class State:
         return State(self[key] for key in keys if key in self._variables)
 
     def owned_by(self, camera: str, target: str) -> "State":
-        """One camera's variables, with the keys that they have in a cell."""
+        """Returns one camera's variables, with the keys that they have in a cell."""
         owners = {"camera": camera, "target": target}
         return State(replace(variable, owner=owners.get(variable.belongs_to, variable.owner)) for variable in self)
 
@@ -80,15 +80,15 @@ class State:
         return {each.key: np.arange(end - len(each.values), end) for each, end in zip(self.free, ends, strict=True)}
 
     def columns(self, keys: Iterable[Key]) -> Array:
-        """Of the free variables among these, in the order of `keys`."""
+        """Returns the columns of the free variables among these, in the order of `keys`."""
         return np.concatenate([np.empty(0, int), *(self._columns[key] for key in keys if key in self._columns)])
 
     def augmented_columns(self, keys: Iterable[Key]) -> Array:
-        """With the residual's, which is the last of an augmented matrix."""
+        """Returns those columns and the residual's, which is the last of an augmented matrix."""
         return np.append(self.columns(keys), self.size)
 
     def prior(self, keys: Iterable[Key]) -> Array:
-        """The augmented normal matrix of these variables' priors."""
+        """Returns the augmented normal matrix of these variables' priors."""
         blocks = {key: self[key].prior_equations() for key in keys if key in self._columns}
         equations, start = np.zeros((sum(map(len, blocks.values())), self.size + 1)), 0
         for key, block in blocks.items():

@@ -12,7 +12,7 @@ AnyVariable = TypeVar("AnyVariable", bound="Variable")
 
 
 class Key(NamedTuple):
-    """Residuals that name the same key share that variable."""
+    """A variable's identity. Residuals that name the same key share that variable."""
 
     name: str
     owner: str
@@ -29,7 +29,7 @@ class Hyperprior(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """`values` are zero where the effect is absent, and have a zero-mean normal prior of width `prior_sigmas`."""
+    """A block of `values`, which are zero where its effect is absent, with a zero-mean normal prior."""
 
     values: Array = field(kw_only=True)
     prior_sigmas: Array = field(kw_only=True)

@@ -37,7 +37,7 @@ def corrected_of(diagnosis: Diagnosis, T_child_camera: Array) -> Corrected | Non
 
 
 def region_of(fit: Fit) -> dict[str, list[float]]:
-    """The box in the base frame that the effector stayed in, and the target's distances from the camera."""
+    """Returns the box in the base frame that the effector stayed in, and the target's distances from the camera."""
     hands = fit.recording.as_base_effector(fit.T_targetlink_cameralink)[:, :3, 3]
     ranges = np.linalg.norm(fit.target_centres, axis=1)
     parts = {"effector_min_m": hands.min(0), "effector_max_m": hands.max(0), "range_m": [ranges.min(), ranges.max()]}

@@ -27,8 +27,8 @@ def best_step(diagnosis: Diagnosis, published: State, corrected: State | None) -
         left_m[f"Install the corrected {names}, or use the corrector."] = miss.rms_m(corrected)
     for key, cost in diagnosis.costs.items():
         if role_of(physical[key]) == Role.REPORTED and (remedy := REMEDIES.get(type(physical[key]))):
-            gain = cost.ignored_m**2 - cost.mended_m**2
-            left_m[remedy] = np.sqrt(max(cost.mended_m**2, as_is_m**2 - gain))
+            gain = cost.ignored_m**2 - cost.allowed_m**2
+            left_m[remedy] = np.sqrt(max(cost.allowed_m**2, as_is_m**2 - gain))
     left_m[_MORE_VIEWS] = miss.after_more_views_m(published, None if corrected else physical)
     left_m[_TOOL] = np.sqrt(as_is_m**2 - miss.hidden.mean())
     left_m[_SCATTER] = np.sqrt(as_is_m**2 - miss.scatter.mean() / 2)  # backlash counts once, not on both ways

@@ -14,6 +14,7 @@ from handeye_gan.calibration.adjustment.variables.shifts import Shift, Slip
 from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape, shape_basis
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.posterior import FACTORY_TAIL
+from handeye_gan.calibration.recording.motion import ROUGHLY_ALONG
 from handeye_gan.calibration.recording.thinning import spread
 from handeye_gan.calibration.settings import SCALE_TOLERANCE
 from handeye_gan.geometry import se3
@@ -48,7 +49,6 @@ VAGUE = 0.5  # the weight of a typical size where most cells are far better or f
 LEAST_PLACES = 10
 LEAST_WIDTH = 0.01  # radians or metres: it keeps the noise of a still hand from counting as a motion
 BOARD_OF_RANGE = 0.4  # people hold a board where it fills about a third of the image
-AHEAD = 0.5  # the cosine from the z axis. Further out, the frame is no optical one, or a pinhole's terms explode
 
 
 def exceeds_tolerance(flaw: Variable) -> bool:
@@ -135,7 +135,7 @@ def _corner_biases(fit: Fit) -> list[Variable]:
     pivot = fit.noise.pivot(fit.stop_count) * [1, 1, 0]
     centres = se3.transformed(fit.views.T_camera_target[fit.inliers], pivot)
     ranges_m = np.linalg.norm(centres, axis=1)
-    if (centres[:, 2] / ranges_m).min() < AHEAD:
+    if (centres[:, 2] / ranges_m).min() < ROUGHLY_ALONG:  # the frame is no optical one, or a pinhole's terms explode
         return []
     grid = np.array([[x, y, 0] for x in (-0.5, 0, 0.5) for y in (-0.5, 0, 0.5)])
     points = pivot + BOARD_OF_RANGE * np.median(ranges_m) * grid

@@ -1,4 +1,4 @@
-"""Where in a stamped recording something may have moved. These are proposals: the comparison decides.
+"""Where in a stamped recording something may have moved. These are proposals: the model selection decides.
 
 Single letters are the poses of the loop H·X·C = Y.
 """
@@ -17,6 +17,7 @@ from handeye_gan.calibration.adjustment.views.loop import KinematicLoop, residua
 from handeye_gan.calibration.adjustment.views.noise import GATE, Noise
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.recording.recording import MIN_POSES
+from handeye_gan.calibration.recording.thinning import ROUGH_VIEWS
 from handeye_gan.calibration.registration.match import MOST, WHITE, Match
 from handeye_gan.calibration.registration.pairs import from_pairs
 from handeye_gan.geometry import se3
@@ -26,13 +27,11 @@ from handeye_gan.geometry.se3 import Array
 MAX_JUMPS = 6  # bounds the time; a cell that moves more often is loose
 JUMP = 7.0  # in units of the residuals' usual wander, over six components
 LOCAL_JUMP = 2.5  # in units of the noise around it, which varies with the view
-LOCAL_VIEWS = 30
-ABRUPT_VIEWS, ABRUPT_SHARE = 3, 0.5  # a knock makes most of its change between so few views on either side
-SAMPLE = 200  # views that place a segment well enough for a proposal
-FITS = 3.5  # the median whitened distance of views that the poses explain
-EASED = 0.7  # of a segment's misfit. In poses that the anchor lacks, a true move may leave more than the gate
-OWN_SOLVE_VIEWS = 30  # a segment with fewer cannot give both poses
-LEAST_SHARE = 0.05  # of the views, for a segment before the longest
+LOCAL_VIEWS = 30  # show that noise, and give both poses by themselves
+ABRUPT_VIEWS = 3  # a knock makes most of its change between so few views on either side
+EXPLAINED = 3.5  # the median whitened distance of views that the poses explain
+EASED = 0.7  # of a segment's distance. In poses that the anchor lacks, a true move may leave more than the gate
+LEAST_SHARE = 0.05  # of the views. Fewer cannot shift the result, and may agree with each other by chance
 OUTLIER_WORTH = 0.1  # of an inlier, so that the longest segment is found even where few views fit
 LATE_VIEWS, LATE_STOPS = 12, 2  # so many failed detections in a row do not agree with each other by chance
 
@@ -43,16 +42,16 @@ class Poses(NamedTuple):
 
 
 def with_moves(fit: Fit, rng: np.random.Generator) -> Fit:
-    """Refitted with both readings of each jump in its residuals: that the camera moved, and that the target did."""
+    """Refits with both explanations of each jump in the residuals: that the camera moved, and that the target did."""
     known = np.flatnonzero(fit.loop.robot.is_known)
     segments = np.split(known, jumps(fit))
     if len(segments) == 1 or fit.state.find(Move) or max(map(len, segments)) < MIN_POSES:
         return fit
     longest = int(np.argmax([fit.inliers[segment].sum() + OUTLIER_WORTH * len(segment) for segment in segments]))
-    anchor = adjust(fit.recording, fit.state, fit.views[segments[longest]].at_most(SAMPLE), iterations=8)
+    anchor = adjust(fit.recording, fit.state, fit.views[segments[longest]].at_most(ROUGH_VIEWS), iterations=8)
     if not Match(anchor).is_valid:
         return fit
-    loops = [anchor.on(fit.views[segment].at_most(SAMPLE)).loop for segment in segments]
+    loops = [anchor.on(fit.views[segment].at_most(ROUGH_VIEWS)).loop for segment in segments]
     poses = {longest: Poses(anchor.T_link_camera, anchor.T_link_target)}
     # Leaving out a few old views costs nothing, and they prove no move. A few new ones may be all there is of one.
     earlier = [k for k in range(longest - 1, -1, -1) if len(segments[k]) >= LEAST_SHARE * len(known)]
@@ -76,13 +75,13 @@ def with_moves(fit: Fit, rng: np.random.Generator) -> Fit:
 
 
 def jumps(fit: Fit) -> list[int]:
-    """Indices into the views whose robot pose is known. An error along the path is the clock's, and does not count."""
+    """Returns their indices among the views with a known robot pose. An error along the path does not count."""
     along = fit.path_direction
     across = (
         fit.whitened_residuals
         - np.einsum("ni,ni->n", fit.whitened_residuals, along)[:, None] * along * fit.recording.is_moving
     )
-    is_smooth = Match(fit).misfit > WHITE
+    is_smooth = Match(fit).systematic_ratio > WHITE
     found = _steps(
         (across @ fit.noise.cholesky.T)[fit.loop.robot.is_known],
         embed(fit.loop.T_targetlink_cameralink[fit.loop.robot.is_known]),
@@ -98,7 +97,7 @@ def jumps(fit: Fit) -> list[int]:
 
 
 def _steps(errors: Array, places: Array, is_smooth: bool) -> list[int]:
-    """Where the residuals jump. Real errors wander, so a jump is measured against the other changes."""
+    """Returns where the residuals jump. Real errors wander, so a jump is measured against the other changes."""
     width = int(np.clip(len(errors) // 8, 3, 11)) | 1
     if len(errors) < 4 * width:
         return []
@@ -106,7 +105,7 @@ def _steps(errors: Array, places: Array, is_smooth: bool) -> list[int]:
     changes = medians[width:] - medians[:-width]
     scale = 1.5 * np.median(abs(changes), 0) + 1e-5
     sizes = np.linalg.norm(changes / scale, axis=1)
-    if is_smooth:  # such a misfit also jumps wherever the target was out of sight for a while
+    if is_smooth:  # such an error also jumps wherever the target was out of sight for a while
         ways = np.linalg.norm(places[width:] - places[:-width], axis=1)[width // 2 :][: len(sizes)]
         sizes /= np.maximum(1, ways / max(np.median(ways), 1e-6))
     around = np.pad(sizes, 2 * width, constant_values=np.median(sizes))
@@ -124,24 +123,24 @@ def _steps(errors: Array, places: Array, is_smooth: bool) -> list[int]:
 
 
 def _lasts(errors: Array, step: int) -> bool:
-    """Whether the residuals stay changed. Near the end they must jump, as a model's error also grows in new poses."""
+    """Returns whether the residuals stay changed. Near the end they must jump, as a model's error also grows there."""
     before, after = errors[max(0, step - LOCAL_VIEWS) : step], errors[step : step + LOCAL_VIEWS]
     scatter = np.median(abs(np.diff(np.r_[before, after], axis=0)), 0) + 1e-5
     change = (np.median(after, 0) - np.median(before, 0)) / scatter
     at_once = (np.median(after[:ABRUPT_VIEWS], 0) - np.median(before[-ABRUPT_VIEWS:], 0)) / scatter
-    is_abrupt = at_once @ change > ABRUPT_SHARE * change @ change
+    is_abrupt = at_once @ change > change @ change / 2
     return bool(np.linalg.norm(change) > LOCAL_JUMP and (is_abrupt or len(after) == LOCAL_VIEWS))
 
 
 def _followed(
     anchor: Poses, loops: dict[int, KinematicLoop], noise: Noise, rng: np.random.Generator
 ) -> dict[int, Poses]:
-    """The poses in each segment, outward from the anchor. A segment that nothing explains is left out."""
+    """Returns the poses in each segment, outward from the anchor. A segment that nothing explains is left out."""
     found: dict[int, Poses] = {}
     for k, loop in loops.items():
-        H, C, misfit = loop.T_targetlink_cameralink, loop.T_camera_target, partial(_misfit, loop, noise)
+        H, C, distance = loop.T_targetlink_cameralink, loop.T_camera_target, partial(_distance, loop, noise)
         *_, second_last, last = anchor, anchor, *found.values()
-        if found and misfit(second_last) < FITS < misfit(last):
+        if found and distance(second_last) < EXPLAINED < distance(last):
             # Nothing is knocked and then returns exactly, so the segment between was a run of bad detections.
             found.popitem()
             found[k] = second_last
@@ -149,15 +148,15 @@ def _followed(
         X, Y = last
         camera_moved = Poses(se3.median(se3.inverse(H) @ Y @ se3.inverse(C)), Y)
         target_moved = Poses(X, se3.median(H @ X @ C))
-        best = min(camera_moved, target_moved, key=misfit)
-        if misfit(best) > FITS and len(C) >= OWN_SOLVE_VIEWS:
-            best = min(best, Poses(*from_pairs(H, C, rng)), key=misfit)
-        if misfit(best) < max(GATE, EASED * misfit(last)):
+        best = min(camera_moved, target_moved, key=distance)
+        if distance(best) > EXPLAINED and len(C) >= LOCAL_VIEWS:
+            best = min(best, Poses(*from_pairs(H, C, rng)), key=distance)
+        if distance(best) < max(GATE, EASED * distance(last)):
             found[k] = best
     return found
 
 
-def _misfit(loop: KinematicLoop, noise: Noise, poses: Poses) -> float:
-    """The Mahalanobis distance that most of the views stay within."""
+def _distance(loop: KinematicLoop, noise: Noise, poses: Poses) -> float:
+    """Returns the Mahalanobis distance that most of the views stay within."""
     errors = residuals(loop.T_targetlink_cameralink, poses.T_link_camera, loop.T_camera_target, poses.T_link_target)
     return float(np.quantile(np.linalg.norm(errors @ noise.whitening.T, axis=1), MOST))

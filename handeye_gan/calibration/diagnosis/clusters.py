@@ -10,29 +10,30 @@ import numpy as np
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.variables.shifts import Move
 from handeye_gan.calibration.adjustment.views.single import adjust
+from handeye_gan.calibration.diagnosis.changes import LEAST_SHARE
 from handeye_gan.calibration.recording.recording import MIN_POSES
+from handeye_gan.calibration.recording.thinning import ROUGH_VIEWS
 from handeye_gan.calibration.registration import turns
-from handeye_gan.calibration.registration.match import WHITE, Match
+from handeye_gan.calibration.registration.match import COMPARABLE_NOISE, WHITE, Match
 from handeye_gan.calibration.registration.register import PROMISING, Registrar
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC
 
-LEAST_SHARE = 0.05  # fewer outliers cannot shift the result, and may lie on the path by chance
-SAMPLE = 300
-FAR_BETTER = 0.45  # half of a smooth misfit keeps about 0.6 of it
-NOISIER = 2  # the same camera's views are not more than this much noisier in another place
+FAR_BETTER = 0.45  # half of a systematic error keeps about 0.6 of it
 
 
-def unblended(match: Match) -> Match:
-    """A fit can land between two clusters. Then, unlike on a flawed arm, one side fits far better alone."""
+def on_one_cluster(match: Match) -> Match:
+    """Refits a match that lies between two clusters. Unlike on a flawed arm, one side then fits far better alone."""
     fit = match.fit
-    if match.misfit < WHITE or fit.inliers.sum() < 2 * MIN_POSES:
+    if match.systematic_ratio < WHITE or fit.inliers.sum() < 2 * MIN_POSES:
         return match
     errors = fit.loop.residuals[fit.inliers] * METRIC
     side = errors @ np.linalg.eigh(errors.T @ errors)[1][:, -1] > 0
     for half in sorted((side, ~side), key=np.sum, reverse=True):
         if half.sum() >= MIN_POSES:
-            alone = Match(adjust(fit.recording, fit.state, fit.views[fit.inliers][half].at_most(SAMPLE), iterations=10))
+            alone = Match(
+                adjust(fit.recording, fit.state, fit.views[fit.inliers][half].at_most(ROUGH_VIEWS), iterations=10)
+            )
             if alone.noise_m < FAR_BETTER * match.noise_m:
                 whole = adjust(fit.recording, alone.fit.state, fit.views, alone.fit.noise)
                 return replace(match, fit=whole) if whole.noise.size_m < FAR_BETTER * match.noise_m else match
@@ -40,7 +41,7 @@ def unblended(match: Match) -> Match:
 
 
 def with_second_cluster(match: Match, rng: np.random.Generator) -> Match:
-    """Turned back, or with both readings of a move for the comparison to choose from."""
+    """Returns the match with such a cluster turned back, or with both explanations of a move."""
     fit, recording = match.fit, match.fit.recording
     outliers = fit.views[~fit.inliers]
     if len(outliers) < max(MIN_POSES, LEAST_SHARE * len(fit.views)):
@@ -49,12 +50,14 @@ def with_second_cluster(match: Match, rng: np.random.Generator) -> Match:
     found = min(
         registrar.from_estimate(fit.T_link_camera),
         registrar.icp(fit.T_link_camera, fit.T_link_target, 10),
-        key=lambda found: found.misfit,
+        key=lambda found: found.distance,
     )
-    if found.misfit > PROMISING:
+    if found.distance > PROMISING:
         return match
-    other = Match(adjust(recording, plain_state(found.T_link_camera, found.T_link_target), outliers.at_most(SAMPLE)))
-    if not other.is_valid or other.noise_m > NOISIER * match.noise_m:
+    other = Match(
+        adjust(recording, plain_state(found.T_link_camera, found.T_link_target), outliers.at_most(ROUGH_VIEWS))
+    )
+    if not other.is_valid or other.noise_m > COMPARABLE_NOISE * match.noise_m:
         return match
     X, Y = other.fit.T_link_camera, other.fit.T_link_target
     if turns.quarter_turns((se3.inverse(fit.T_link_target) @ Y)[None])[0]:

@@ -25,15 +25,13 @@ from handeye_gan.calibration.diagnosis.nominal import last_knock, nominal_soluti
 from handeye_gan.calibration.diagnosis.offer import Answer, offered_corrections, published
 from handeye_gan.calibration.diagnosis.selection import select
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
-from handeye_gan.calibration.diagnosis.wording import findings_of
+from handeye_gan.calibration.diagnosis.wording import NOTABLE_OUTLIERS, findings_of
 from handeye_gan.calibration.findings import Finding, concerning
 from handeye_gan.calibration.miss.costs import Cost, costs_of
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.miss.posterior import as_normal_prior, with_usual_priors
 from handeye_gan.calibration.roles import Role, role_of
 from handeye_gan.geometry.se3 import Array
-
-KEPT_SHARE = 0.9  # of the inliers. With fewer, the dropped candidates had left too small a noise to start from
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +49,7 @@ class Diagnosis:
 
     @property
     def since_s(self) -> float | None:
-        """Camera poses that are stamped earlier predate a move of the camera."""
+        """The camera stamp before which the views predate a move of the camera."""
         knock = last_knock(self.physical.fit)
         return knock.stamp_s(self.physical.fit.views) if knock else None
 
@@ -100,7 +98,7 @@ def _is_worth_telling(flaw: Variable) -> bool:
 
 
 def _found_state(full: CameraSolution, found: State, usual: Solution) -> State:
-    """One camera's variables among those that were selected."""
+    """Returns one camera's variables among those that were selected."""
     fit = full.fit
     state = found.subset(fit.state.keys)
     if fit.recording.excitation.is_given and state.find(Drift):  # odometry, whose scale is not the print's
@@ -119,7 +117,7 @@ def _found_state(full: CameraSolution, found: State, usual: Solution) -> State:
 
 
 def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], full: Solution) -> Solution:
-    """On all views, and not only those that were compared."""
+    """Solves the selected states on all views, and not only on those that were compared."""
     if all(states[camera].keys == fit.state.keys for camera, fit in matched.items()):  # one camera, and no flaw
         known = Solution(matched)
         if known.has_converged:
@@ -132,5 +130,10 @@ def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], full: Sol
         noise = compared.noise if has_own_start else None
         starts[camera] = Fit(compared.recording, views, states[camera], noise)
     physical = solve(starts)
-    lost = [name for name, fit in physical.fits.items() if fit.inlier_share <= KEPT_SHARE * matched[name].inlier_share]
+    # The dropped candidates may have left too small a noise to start from.
+    lost = [
+        name
+        for name, fit in physical.fits.items()
+        if fit.inlier_share <= (1 - NOTABLE_OUTLIERS) * matched[name].inlier_share
+    ]
     return solve(starts | {camera: starts[camera].with_noise_reset() for camera in lost}) if lost else physical

@@ -15,7 +15,7 @@ from handeye_gan.calibration.diagnosis.known import given_findings
 from handeye_gan.calibration.diagnosis.observability import undetermined
 from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.recording.motion import Excitation
-from handeye_gan.calibration.registration.plausibility import doubt_of
+from handeye_gan.calibration.registration.plausibility import implausible_finding
 from handeye_gan.calibration.settings import WEAK_FACTOR, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -46,8 +46,8 @@ def judge(diagnosis: Diagnosis, T_child_camera: Array) -> Judgement:
     if lacking := next((each for each in (excitation, *others) if each.is_degenerate), None):
         message = "Where the streams match: " + lacking.advice(settings.mounting, driven)
         raise Refusal("degenerate_motion", message, *diagnosis.findings, *wording.outliers(physical.fit))
-    if doubt := undetermined(physical) or doubt_of(fit):
-        raise Refusal(doubt.code, doubt.message)
+    if finding := undetermined(physical) or implausible_finding(fit):
+        raise Refusal(finding.code, finding.message)
     if not (published.solution.cell.has_converged and physical.cell.has_converged):
         raise Refusal("not_converged", wording.NOT_CONVERGED, *diagnosis.findings)
 
@@ -93,7 +93,7 @@ def _offset_s(physical: CameraSolution) -> float | None:
 
 
 def unrefined(checked: Judgement, T_parent_child: Array) -> Judgement:
-    """A method's own answer, with its distance from the refined one as σ. It is never `good`."""
+    """Returns a method's own answer, with its distance from the refined one as σ. It is never `good`."""
     step = se3.local_coordinates(checked.T_parent_child, T_parent_child)
     deg, mm = se3.distance_deg_mm(checked.T_parent_child, T_parent_child)
     near = deg <= UNREFINED_DEG and mm <= UNREFINED_MM and checked.verdict != "rejected"

@@ -8,7 +8,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 
-def pinned(fit: Fit, T_child_camera: Array) -> Fit:
+def with_known_component(fit: Fit, T_child_camera: Array) -> Fit:
     known, pose = fit.recording.settings.known, fit.state.only(CameraPose)
     if known is None or not fit.recording.excitation.is_given:
         return fit

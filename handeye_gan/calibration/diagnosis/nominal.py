@@ -21,7 +21,7 @@ _JUST_MOVED = (
 
 
 def nominal_solution(physical: CameraSolution, matched: Fit) -> CameraSolution:
-    """A flaw that stays in the user's models must not spread, so a camera that has one is solved alone."""
+    """Returns the nominal fit. A camera with a flaw that the user keeps is solved alone, so that it cannot spread."""
     start = _without_flaws(physical.fit)
     if knock := last_knock(physical.fit):
         return _since(knock, start, physical.fit)
@@ -52,7 +52,7 @@ def _without_flaws(physical: Fit) -> Fit:
 
 
 def _since(knock: Move, start: Fit, physical: Fit) -> CameraSolution:
-    """Solved on the views since the camera last moved. The older ones have still told of the other flaws."""
+    """Solves on the views since the camera last moved. The older ones have still told of the other flaws."""
     if not physical.is_timed:
         finding = finding_of(knock, physical)
         raise Refusal(finding.code, finding.message)

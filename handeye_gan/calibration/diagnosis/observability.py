@@ -17,7 +17,7 @@ RIDGE = 1e-9  # keeps the translation's block invertible along a planar robot's 
 
 
 def undetermined(physical: CameraSolution) -> Finding | None:
-    """What the result cannot do without, and yet the views leave open. `Excitation` has seen to the translation."""
+    """Returns a finding if the views leave the rotation or the lens open. `Excitation` checks the translation."""
     message = _unseen_turn(physical.fit) or _unseen_focal_length(physical)
     return Finding("degenerate_motion", message) if message else None
 

@@ -19,7 +19,7 @@ DIFFERENT_CHI2 = 27.9  # of six degrees of freedom: chance exceeds it once in 10
 def with_shared_targets(
     states: Mapping[str, State], targets: Mapping[str, str], selection: Selection
 ) -> tuple[dict[str, State], dict[str, Finding]]:
-    """Each camera's state, in which those that agree name one key, and a finding for each that does not agree."""
+    """Returns states in which cameras that agree on a target name one key, and a finding for each that does not."""
     poses = {camera: state.only(TargetPose) for camera, state in states.items()}
     shared, findings = dict(states), {}
     places: dict[str, list[list[TargetPose]]] = {}  # by target: the poses that agree, for each place it was seen in

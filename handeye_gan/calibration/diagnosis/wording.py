@@ -64,7 +64,7 @@ def _other_causes(flaw: Variable, alternative: Variable | None, full: Fit) -> It
 
 
 def _cost_in_words(cost: Cost, role: Role) -> str:
-    added_m = cost.ignored_m - cost.mended_m
+    added_m = cost.ignored_m - cost.allowed_m
     added = f"{1e3 * added_m:.1f} mm" if added_m >= REPEATABILITY_M else "little"
     text = f"This flaw by itself adds {added} to the {cost.figure}."
     if role == Role.EXPORTED or cost.shift_m is None:
@@ -84,7 +84,7 @@ def _not_corrected(physical: CameraSolution) -> str:
 
 
 def uncertain(published: Answer, miss: ExpectedMiss | None, covariance: Array, excitation: Excitation) -> Finding:
-    """Why a result is not good: its miss or, where that is None, its σ."""
+    """Says why a result is not good: by its miss or, where that is None, by its σ."""
     settings, (radians, metres) = published.fit.recording.settings, published.fit.median_residual
     deg, mm = largest_deg_mm(covariance)
     parts = [

@@ -66,7 +66,7 @@ def _placing(fit: Fit, view: NextView) -> str:
 
 
 def _posture(fit: Fit, view: NextView) -> str:
-    """A seven-joint arm can take one view in several ways. Angles from TF have no true zero, so none is named."""
+    """Says where a seven-joint arm's elbow goes. Angles from TF have no true zero, so none is named."""
     arm = fit.recording.arm
     if view.angles is None or arm is None or len(arm.chain.joints) < 7:
         return ""

@@ -9,8 +9,10 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.loop import RobotSamples
+from handeye_gan.calibration.miss.tasks import STEPS
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import Chain
+from handeye_gan.geometry.inverse_kinematics import InverseKinematics
 from handeye_gan.geometry.se3 import Array
 
 DRAWN, VISITED = 600, 40
@@ -56,7 +58,7 @@ def candidates(fit: Fit, rng: np.random.Generator) -> Candidates:
 
 
 def _reached(chain: Chain, T_base_effector: Array, start: Array, recorded: Array, rng: np.random.Generator) -> Array:
-    """Joint angles for the poses, near those of `start` and not far beyond the recorded ones, within the limits."""
+    """Returns angles for the poses that are near `start`, not far beyond the recorded ones, and within the limits."""
     room = np.where([joint.is_prismatic for joint in chain.joints], JOINT_M, JOINT_RAD)
     room = np.minimum(room, 2 * np.ptp(recorded, axis=0))  # an idle joint stays idle
     least, most = recorded.min(0), recorded.max(0)
@@ -66,7 +68,8 @@ def _reached(chain: Chain, T_base_effector: Array, start: Array, recorded: Array
     most = (upper_limits - SHORT_OF_LIMIT * room).clip(most, most + BEYOND * room)
     low, high = np.maximum(start - room, least), np.minimum(start + room, most)
     # What the hand's pose leaves free of a random start is the elbow's swing.
-    return chain.reach(T_base_effector, rng.uniform(low, high), (low, high), steps=6)
+    solver = InverseKinematics.of(chain)
+    return solver.solve_within(np.array([low, high]), T_base_effector, rng.uniform(low, high), STEPS).positions
 
 
 def _varied(C: Array, centre: Array, rng: np.random.Generator) -> Array:

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from handeye_gan.calibration.miss.sight import USUAL_FIELD
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.geometry import se3
 
 TILT_DEG, TILT_CELLS = 45, 9
 IMAGE_CELLS = 6, 8
-USUAL_VIEW = np.array([1.2, 0.9])  # the width and height of the image at unit depth, where no lens is known
 
 
 def coverage(recording: Recording) -> dict[str, Any]:
-    """`tilts` and `image` are rows of counts, laid out like the image."""
+    """Returns counts of the target's tilts and places, laid out like the image, and the joints' spans."""
     views, optics, arm = recording.views, recording.optics, recording.arm
     normals = views.T_camera_target[:, :2, 2] * np.sign(views.T_camera_target[:, 2:3, 2])
     tilts = (0.5 + np.degrees(np.arcsin(normals.clip(-1, 1))) / (2 * TILT_DEG)).clip(0, 1)
@@ -21,7 +21,7 @@ def coverage(recording: Recording) -> dict[str, Any]:
         places = views.pixels.reshape(-1, 2) / [optics.lens.width, optics.lens.height]
     else:
         middles = se3.transformed(views.T_camera_target, recording.target_centre)
-        places = 0.5 + middles[:, :2] / middles[:, 2:].clip(1e-6) / USUAL_VIEW
+        places = 0.5 + middles[:, :2] / middles[:, 2:].clip(1e-6) / (2 * USUAL_FIELD)
     joints = []
     for k, joint in enumerate(arm.chain.joints if arm else ()):
         assert arm

@@ -33,7 +33,7 @@ class NextView:
 
 
 def next_view(full: CameraSolution, miss: ExpectedMiss | None) -> NextView:
-    """With every suspect, a flaw that has not shown yet gets its chance."""
+    """Returns the best view under the full model, in which a flaw that has not shown yet gets its chance."""
     fit, recording = full.fit, full.fit.recording
     options = candidates(fit, np.random.default_rng(recording.settings.seed))
     stops = _as_stops(fit, options)
@@ -62,14 +62,14 @@ def next_view(full: CameraSolution, miss: ExpectedMiss | None) -> NextView:
 
 
 def _noise_factors(fit: Fit, T_camera_target: Array) -> Array:
-    """The fit has one noise for all views, but a detector's grows with the range."""
+    """Returns factors on the fit's one noise, as a detector's grows with the range."""
     ranges_m = np.linalg.norm(se3.transformed(T_camera_target, fit.recording.target_centre), axis=1)
     seen_m = np.linalg.norm(fit.target_centres, axis=1)
     return np.clip((ranges_m / np.sqrt(np.mean(seen_m**2))) ** RANGE_EXPONENT, *NOISE_FACTORS)
 
 
 def _target_weight(stops: Fit) -> Array:
-    """Without an expected miss: the mean square by which a view misplaces the target, as a quadratic form."""
+    """Returns the quadratic form of how far a view misplaces the target, which stands in for an expected miss."""
     target = stops.state.only(TargetPose)
     jacobian = se3.point_jacobian(stops.recording.target_centre) @ stops.jacobian
     jacobian[..., stops.state.columns([target.key])] = 0  # a robot aims by the view, not by the target's fitted place
@@ -77,7 +77,7 @@ def _target_weight(stops: Fit) -> Array:
 
 
 def _as_stops(fit: Fit, options: Candidates) -> Fit:
-    """The candidates as stops that came out just as predicted."""
+    """Returns the candidates as stops that came out just as predicted."""
     recording, T_camera_target, count = fit.recording, options.T_camera_target, len(options.T_camera_target)
     model = replace(fit.loop.model, shifts={}, robot_times_s=np.zeros(count))
     resection, optics = None, recording.optics

@@ -6,7 +6,7 @@ Single letters are the poses of the loop H·X·C = Y.
 import numpy as np
 
 from handeye_gan.calibration.adjustment.variables.clock import Clock, middle_s
-from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.calibration.recording.recording import MIN_PAIRS, Recording
 from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import embed
@@ -18,7 +18,7 @@ LAG = 6  # grid steps over which the turned angle is measured
 MAX_GRID = 400_000  # eleven hours
 LEAST_GRID = 20  # two seconds; shorter signals correlate by chance
 LEAST_COMMON = 0.2  # of the longest overlap, for the same reason
-LEAST_PAIRS, LEAST_PAIRED_SHARE = 4, 0.15  # a clock that pairs fewer views cannot be judged
+LEAST_PAIRED_SHARE = 0.15  # a clock that pairs fewer views cannot be judged
 SAME_CLOCK_S = 1.0  # a smaller offset is latency on one clock
 
 
@@ -35,7 +35,7 @@ class ClockSearch:
         self._probes = recording.centres[rng.choice(len(recording.centres), 150, p=recording.weights)]
 
     def given(self, X: Array, Y: Array) -> Clock:
-        """The clock under which the robot was where the camera says."""
+        """Returns the clock under which the robot was where the camera says."""
         predicted, path, stamps = (
             Y @ se3.inverse(X @ self._probes.T_camera_target),
             self._recording.path,
@@ -54,11 +54,11 @@ class ClockSearch:
         return Clock.at(float(offsets[best]), self._middle_s)
 
     def pairs(self) -> list[tuple[Clock, Array, Array]]:
-        """For each likely clock, the H and C that it pairs. The first is that whose turned angles agree best."""
+        """Returns each likely clock with the H and C that it pairs. In the first, the turned angles agree best."""
         found = []
         for offset_s in self._offsets:
             H, _, known = self._timeline.at(self._recording.views.times_s - offset_s)
-            if known.sum() >= max(LEAST_PAIRS, LEAST_PAIRED_SHARE * len(known)):
+            if known.sum() >= max(MIN_PAIRS + 1, LEAST_PAIRED_SHARE * len(known)):
                 H, C = H[known], self._recording.views.T_camera_target[known]
                 i, j = self._rng.integers(len(H), size=(2, 300))
                 disagreement = np.quantile(abs(se3.distance(H[i], H[j])[0] - se3.distance(C[i], C[j])[0]), 0.4)
@@ -67,7 +67,7 @@ class ClockSearch:
 
 
 def _correlated_offsets(robot: PoseStream, camera: PoseStream) -> list[float]:
-    """Peaks of the normalised cross-correlation of the angle that each stream turns in a fixed time."""
+    """Returns the peaks of the normalised cross-correlation of the angle that each stream turns in a fixed time."""
     from scipy import fft, ndimage  # slow to import, and paired rows never need them
 
     (start_a, a, known_a), (start_b, b, known_b) = _turning(robot), _turning(camera)
@@ -87,11 +87,11 @@ def _correlated_offsets(robot: PoseStream, camera: PoseStream) -> list[float]:
 
 
 def _turning(stream: PoseStream) -> tuple[float, Array, Array]:
-    """The grid's start, the angle turned from each grid time on, and 1 where that is known."""
+    """Returns the grid's start, the angle turned from each grid time on, and 1 where that is known."""
     from scipy.ndimage import median_filter
 
     stamps = stamps_of(stream)
-    reach_s = MAX_GRID * GRID_S / 2  # a stray stamp must not stretch the grid
+    reach_s = MAX_GRID * GRID_S / 2  # a wrong stamp must not stretch the grid
     start_s = max(stamps[0], np.median(stamps) - reach_s)
     grid = np.arange(start_s, min(stamps[-1], start_s + 2 * reach_s) + (LAG + 1) * GRID_S, GRID_S)
     index = np.minimum(np.searchsorted(stamps, grid - 0.01), len(stamps) - 1)

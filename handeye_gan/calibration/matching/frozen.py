@@ -18,7 +18,7 @@ SAME = 1e-9  # a live sensor never repeats itself so exactly
 
 
 def without_frozen_robot(match: Match) -> Match:
-    """For a match that has a clock."""
+    """Refits a timed match without the views during which the robot's pose was frozen."""
     fit = match.fit
     still = (
         np.r_[False, abs(np.diff(embed(fit.loop.T_targetlink_cameralink), axis=0)).max(1) < SAME]
@@ -36,7 +36,7 @@ def without_frozen_robot(match: Match) -> Match:
 
 
 def seen_while_robot_froze(robot: PoseStream, camera: PoseStream) -> Array:
-    """A mask of camera poses, for when no match gives the clock: it is taken as shared, or as starting together."""
+    """Returns a mask of camera poses. With no match, the clocks are taken as shared, or as starting together."""
     if robot.stamps_s is None or camera.stamps_s is None:
         return np.zeros(len(camera), bool)
     offset_s = camera.stamps_s[0] - robot.stamps_s[0]
@@ -49,7 +49,7 @@ def robot_finding(frozen: Array) -> Finding:
 
 
 def camera_findings(match: Match) -> list[Finding]:
-    """Repeated detections never count, but their cause is worth naming."""
+    """Returns a finding if the camera's pose was frozen. Repeated detections never count in any case."""
     clock, recording = match.clock, match.fit.recording
     if clock is None or recording.is_paired:
         return []
@@ -63,7 +63,7 @@ def camera_findings(match: Match) -> list[Finding]:
 
 
 def _spells(stream: PoseStream) -> Array:
-    """(n, 2): the first and last stamp of each long run of one pose."""
+    """Returns the (n, 2) first and last stamps of each long run of one pose."""
     starts = np.flatnonzero(np.r_[True, abs(np.diff(stream.xyz_xyzw, axis=0)).max(1) > SAME])
     ends = np.r_[starts[1:], len(stream)] - 1
     spells = stamps_of(stream)[np.c_[starts, ends]]
@@ -78,13 +78,13 @@ def _moving_during(stream: PoseStream, spells: Array) -> Array:
 
 
 def _moves(T: Array) -> bool:
-    """By the medians of its thirds, which neither noise nor outliers shift."""
+    """Returns whether the medians of its thirds differ, which neither noise nor outliers shift."""
     thirds = np.array([np.median(part, 0) for part in np.array_split(embed(T), 3)])
     return bool(np.linalg.norm(np.ptp(thirds, axis=0)) > MOVED_M)
 
 
 def _steps_once(T: Array) -> bool:
-    """As a camera does that is knocked while the robot rests."""
+    """Returns whether the poses jump once, as those of a camera do that is knocked while the robot rests."""
     sixths = np.array([np.median(part, 0) for part in np.array_split(embed(T), 6)])
     steps_m = np.linalg.norm(np.diff(sixths, axis=0), axis=1)
     # A median of both sides lies halfway, so the step may show as two.

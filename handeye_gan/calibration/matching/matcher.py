@@ -1,4 +1,4 @@
-"""The ways from a recording to a match. Each yields its attempts one by one, so the caller stops when one convinces."""
+"""The ways from a recording to a match. Each yields its attempts, and the caller stops at a conclusive one."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.matching.clock import ClockSearch
-from handeye_gan.calibration.matching.settling import against_no_clock, mended, settled
+from handeye_gan.calibration.matching.refinement import against_no_clock, refined, with_faults_modelled
 from handeye_gan.calibration.matching.short_motions import drifting_state
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.registration.match import MAX_CHANCE_SHARE, MOST, Match
@@ -25,7 +25,6 @@ from handeye_gan.solvers.interface import Estimate, Progress
 STARTS_REGISTERED = 4  # the method's later ones hardly ever win
 DISTINCT_RAD = np.radians(20)  # nearer starts register to the same place, unless each brings its own Y
 SAME_BASIN_RAD, BASIN_TRIES = np.radians(3), 2  # a basin that has been refined twice has nothing more to give
-PROMISING_WITH_STAMPS = 1.5 * PROMISING  # a clock can still make something of a rougher registration
 CLOCKS_TRIED = 2
 
 
@@ -48,7 +47,7 @@ class Matcher:
 
     @cached_property
     def pairings(self) -> list[tuple[Clock, Array, Array]]:
-        """For each likely clock, the poses T_targetlink_cameralink and T_camera_target that it pairs."""
+        """The T_targetlink_cameralink and T_camera_target that each likely clock pairs."""
         recording = self.recording
         if recording.is_paired and recording.timeline:
             return [
@@ -70,13 +69,13 @@ class Matcher:
         return TripleSearch(self._registrar)
 
     def from_fit(self, last: Fit) -> Iterator[Match]:
-        """Go on from an earlier solve."""
+        """Yields the matches that start from an earlier solve."""
         recording, clock, source = self.recording, last.state.find(Clock), "last calibration"
         if clock and recording.timeline:
             state = plain_state(last.T_link_camera, last.T_link_target, clock.centred(middle_s(recording.camera)))
             match = Match(adjust(recording, state, recording.views, last.noise, iterations=15), source)
             if match.is_valid and match.fit.inlier_share > MOST:
-                yield against_no_clock(mended(match, self._rng), self._rng)
+                yield against_no_clock(with_faults_modelled(match, self._rng), self._rng)
         yield from self._from_registration(self._registrar.from_estimate(last.T_link_camera), source)
 
     def from_estimates(self, estimates: Iterable[Estimate], source: str) -> Iterator[Match]:
@@ -90,11 +89,11 @@ class Matcher:
                     yield replace(match, start=estimate)
 
     def from_pairings(self) -> Iterator[Match]:
-        """By the rows, or by the clock offsets at which the streams turn alike."""
+        """Yields the matches by the rows, or by the clock offsets at which the streams turn alike."""
         source = "rows" if self.recording.is_paired else "stamps"
         for clock, T_targetlink_cameralink, T_camera_target in self.pairings[:CLOCKS_TRIED]:
             self._progress("clock", 0)
-            match = settled(
+            match = refined(
                 self.recording,
                 plain_state(*from_pairs(T_targetlink_cameralink, T_camera_target, self._rng), clock),
                 source,
@@ -113,26 +112,28 @@ class Matcher:
             yield from self._from_registration(self._triples.attempt(), "triples")
 
     def likely_scales(self) -> Iterator[float]:
-        """Factors on the camera's distances under which the streams might fit."""
+        """Yields factors on the camera's distances under which the streams might fit."""
         for _, T_targetlink_cameralink, T_camera_target in self.pairings[:1]:
             yield pair_scale(T_targetlink_cameralink, T_camera_target, self._rng)
         if not self.recording.is_paired:
             rough = self._triples.likely_scale()
-            found = min((self._triples.attempt(rough * k) for k in (1, 0.85, 1.2) * 2), key=lambda found: found.misfit)
-            if found.misfit < PROMISING:
+            found = min(
+                (self._triples.attempt(rough * k) for k in (1, 0.85, 1.2) * 2), key=lambda found: found.distance
+            )
+            if found.distance < PROMISING:
                 yield found.scale
 
     def at(self, T_link_camera: Array, T_link_target: Array, source: str) -> Match:
         self._progress("refine", 0)
         if self._clocks is None:
-            return settled(self.recording, plain_state(T_link_camera, T_link_target), source, self._rng)
+            return refined(self.recording, plain_state(T_link_camera, T_link_target), source, self._rng)
         return against_no_clock(
             self._timed(T_link_camera, T_link_target, source), self._rng, plain_state(T_link_camera, T_link_target)
         )
 
     def _timed(self, T_link_camera: Array, T_link_target: Array, source: str) -> Match:
         assert self._clocks
-        return settled(
+        return refined(
             self.recording,
             plain_state(T_link_camera, T_link_target, self._clocks.given(T_link_camera, T_link_target)),
             source,
@@ -141,14 +142,12 @@ class Matcher:
 
     def _from_registration(self, found: Registration, source: str) -> Iterator[Match]:
         recording = self.recording
-        is_spent = (
-            sum(se3.distance(T_link_camera, found.T_link_camera)[0] < SAME_BASIN_RAD for T_link_camera in self._basins)
-            >= BASIN_TRIES
-        )
-        if is_spent or found.misfit > (PROMISING_WITH_STAMPS if recording.timeline else PROMISING):
+        tries = sum(se3.distance(X, found.T_link_camera)[0] < SAME_BASIN_RAD for X in self._basins)
+        # A clock can still make something of a rougher registration.
+        if tries >= BASIN_TRIES or found.distance > PROMISING * (1.5 if recording.timeline else 1):
             return
         self._basins.append(found.T_link_camera)
-        if self._clocks and found.misfit * recording.spread_m > MAX_CHANCE_SHARE * recording.chance_m:
+        if self._clocks and found.distance * recording.spread_m > MAX_CHANCE_SHARE * recording.chance_m:
             yield self._timed(found.T_link_camera, found.T_link_target, source)  # without a clock it could not hold
         else:
             yield self.at(found.T_link_camera, found.T_link_target, source)

@@ -1,4 +1,4 @@
-"""Ever costlier ways to a match, until one convinces."""
+"""Ever costlier ways to a match, until one is conclusive."""
 
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -8,18 +8,18 @@ import numpy as np
 from handeye_gan.calibration.adjustment.variables.shifts import Move
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding, Refusal
-from handeye_gan.calibration.matching import frozen, rivals
+from handeye_gan.calibration.matching import frozen, symmetry
 from handeye_gan.calibration.matching.matcher import Matcher, best_of
 from handeye_gan.calibration.matching.mistakes.inquiry import inquire
 from handeye_gan.calibration.matching.mistakes.no_match import NO_MATCH
 from handeye_gan.calibration.matching.mistakes.outcome import Outcome
-from handeye_gan.calibration.matching.starts import Starts
+from handeye_gan.calibration.matching.starts import BEST_OF_A_ROUND, Starts
 from handeye_gan.calibration.recording import prechecks
+from handeye_gan.calibration.recording.path import MAX_STOPS
 from handeye_gan.calibration.recording.recording import MIN_POSES, Recording
-from handeye_gan.calibration.registration.match import FEW, WHITE, Match
+from handeye_gan.calibration.registration.match import WHITE, Match
 from handeye_gan.solvers.interface import Estimate, Progress
 
-FIRST_STARTS = 2  # of the method, before the stamps are tried, which is quicker than registering more
 FURTHER_ROUNDS = 3  # of starts. The third has hardly ever been needed
 PRESUMED_SHARE = 0.75  # of rows that are only presumed to be paired. Fewer can agree by chance in a regular pattern
 
@@ -32,7 +32,7 @@ class Search:
     mistakes: Outcome = field(default_factory=Outcome)
 
     def match(self) -> Match:
-        """Or the refusal that says why there is none."""
+        """Returns the match, or raises the refusal that says why there is none."""
         if self.mistakes.fitting or not (self.best and self.best.is_valid):
             finding = self.mistakes.finding()
             raise Refusal(finding.code, finding.message)
@@ -40,7 +40,7 @@ class Search:
 
 
 def search(readings: list[Recording], last: Fit | None, rng: np.random.Generator, progress: Progress) -> Search:
-    """`last` is an earlier solve's fit, to start from."""
+    """Tries the rows and then the path. `last` is an earlier solve's fit, to start from."""
     prechecks.check_motion(readings[0])
     rows = Search()
     if readings[0].is_paired:
@@ -60,7 +60,7 @@ def _by_rows(matcher: Matcher, rng: np.random.Generator, progress: Progress) -> 
     best = best_of(matcher.from_pairings())
     is_in_order = best is not None and (settings.paired or _is_in_order(best))
     if best and best.is_valid and is_in_order and not settings.paired:
-        rivals.check_row_order(best)
+        symmetry.check_row_order(best)
     mistakes = inquire(matcher, best, progress)
     if mistakes.fitting and not settings.paired and not _is_in_order(mistakes.fitting[0].match):
         mistakes = replace(mistakes, fitting=())
@@ -80,12 +80,12 @@ def _repaired(best: Match | None, mistakes: Outcome) -> tuple[Match | None, Outc
 
 
 def _is_in_order(match: Match) -> bool:
-    """Streams that are a few rows apart fit too, but smoothly. Parts of a shuffled pattern fit, as if it had moved."""
+    """Returns whether the rows are in step. Shifted ones leave systematic errors, and shuffled ones a false move."""
     fit, count = match.fit, len(match.fit.views)
     if fit.state.find(Move) and count < 2 * MIN_POSES:
         return False
     is_most = fit.inliers.sum() >= max(PRESUMED_SHARE * count, min(count, MIN_POSES))
-    return is_most and (count <= FEW or match.misfit < WHITE)
+    return is_most and (count <= MAX_STOPS or match.systematic_ratio < WHITE)
 
 
 def _by_path(matcher: Matcher, last: Fit | None, rng: np.random.Generator, progress: Progress) -> Search:
@@ -96,10 +96,10 @@ def _by_path(matcher: Matcher, last: Fit | None, rng: np.random.Generator, progr
     best = best_of(matcher.from_fit(last)) if last else None
     if not (best and best.is_conclusive):
         estimates = starts.first()
-        attempts = chain(
-            matcher.from_estimates(estimates[:FIRST_STARTS], method),
+        attempts = chain(  # trying the stamps is quicker than registering more estimates
+            matcher.from_estimates(estimates[:BEST_OF_A_ROUND], method),
             matcher.from_pairings(),
-            matcher.from_estimates(estimates[FIRST_STARTS:], method),
+            matcher.from_estimates(estimates[BEST_OF_A_ROUND:], method),
             matcher.from_short_motions(),
             starts.further(early_rounds),
         )
@@ -110,7 +110,7 @@ def _by_path(matcher: Matcher, last: Fit | None, rng: np.random.Generator, progr
     best, mistakes = _repaired(best, mistakes)
     if not mistakes.fitting:
         if best and best.is_valid:
-            best = rivals.without_rivals(matcher, best, rng)
+            best = symmetry.without_alternatives(matcher, best, rng)
             best = replace(best, findings=(*best.findings, *frozen.camera_findings(best), *_other_start(best)))
         elif live := _without_frozen_robot(recording, last, rng, progress):
             return live

@@ -37,7 +37,7 @@ class Starts:
         return self._gan_round(is_first=True) if self._uses_gan and self._settings.refine else self.in_full()
 
     def further(self, rounds: int) -> Iterator[Match]:
-        """Each round is trained only once the caller has tried the one before."""
+        """Yields further matches. Each round is trained only once the caller has tried the one before."""
         if not self._uses_gan:
             yield from self._matcher.from_triples(rounds * TRIPLES)
             return

@@ -17,6 +17,7 @@ from handeye_gan.calibration.miss.scatter import unexplained_variance
 from handeye_gan.calibration.miss.sensitivity import Sensitivity, camera_jacobians
 from handeye_gan.calibration.miss.sight import spread_over_image
 from handeye_gan.calibration.miss.tasks import GRID, Tasks, tasks_of
+from handeye_gan.calibration.recording.thinning import SAMPLE
 from handeye_gan.calibration.roles import Role, with_role
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -26,14 +27,13 @@ TURN_COST_M = 0.2  # of a radian from the physical pose. Without it, the best po
 WEIGHTINGS = 101  # of the two ways of seeing, which finds the least of the larger miss to about 1%
 MEASURED_M = 0.001  # the σ of a component that was given as known: a rule cannot find a camera's centre better
 UNSHARED = 0.5  # of the error that an unknown arm hides in the camera's pose. Looking and reaching share the rest
-NEARBY_VIEWS = 50  # stand for the distances at which the target was seen
 
 MissMap = list[list[float | None]]  # rows by rising y, of cells by rising x. None where the arm does not reach
 
 
 @dataclass(frozen=True, eq=False)
 class ExpectedMiss:
-    """For one camera and any models that a user may run. Of several ways of seeing, the worse one counts."""
+    """One camera's miss under any models that a user may run. Of several ways of seeing, the worse one counts."""
 
     tasks: Tasks | None  # None without the joints: the points then lie near the target, and the arm is left out
     full: Fit
@@ -53,12 +53,12 @@ class ExpectedMiss:
             jacobians, hidden = arm.jacobians, arm.hidden_variances
             scatter = unexplained * arm.angle_gains / arm.recorded_angle_gain
         else:
-            views = np.flatnonzero(fit.inliers)[np.linspace(0, fit.inliers.sum() - 1, NEARBY_VIEWS).astype(int)]
-            jacobians = camera_jacobians(fit, spread_over_image(fit, views, np.arange(NEARBY_VIEWS)))
+            views = np.flatnonzero(fit.inliers)[np.linspace(0, fit.inliers.sum() - 1, SAMPLE // 2).astype(int)]
+            jacobians = camera_jacobians(fit, spread_over_image(fit, views, np.arange(len(views))))
             pose = fit.state.only(CameraPose)
             unmodelled = unmodelled_variances(physical.fit.state)
             hidden = (jacobians[0][..., fit.state.columns([pose.key])] ** 2).sum(1) @ unmodelled * UNSHARED**2
-            scatter = np.full(NEARBY_VIEWS, unexplained)
+            scatter = np.full(len(views), unexplained)
         hidden = hidden + (MEASURED_M**2 if fit.state.find(MeasuredCameraPose) else 0)
         weight, columns = gram(jacobians), usual.columns(camera)
         # The jackknife shows how far the errors are correlated, in the directions that matter here.
@@ -129,7 +129,7 @@ class ExpectedMiss:
 
     @cached_property
     def uncertainties(self) -> Array:
-        """(ways of seeing, tasks) variances."""
+        """The (ways of seeing, tasks) variances by the posterior."""
         rows = self.jacobians.reshape(-1, self.jacobians.shape[-1])
         return (rows @ self.posterior.covariance * rows).reshape(*self.jacobians.shape[:2], -1).sum(2)
 
@@ -147,7 +147,7 @@ class ExpectedMiss:
         return self.jacobians @ (self._step_to(in_use) - self.posterior.step)
 
     def _step_to(self, in_use: State) -> Array:
-        """From the full state. A flaw that the models in use lack is zero there."""
+        """Returns the step from the full state to these models. A flaw that they lack is zero there."""
         state, used = self.full.state, {variable.name: variable for variable in in_use}
         step = -state.values
         for variable in state.free:

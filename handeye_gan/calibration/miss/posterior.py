@@ -19,7 +19,7 @@ from handeye_gan.geometry.se3 import Array
 
 
 class Tail(NamedTuple):
-    """In this share of the cells, a flaw's σ is this many times its tolerance."""
+    """The share of the cells in which a flaw's σ is so many times its tolerance."""
 
     share: float
     factor: float
@@ -30,7 +30,7 @@ FACTORY_TAIL = Tail(0.5, 7)  # every other camera runs its factory's file, which
 
 
 class Posterior(NamedTuple):
-    """Of one camera's variables, in the order of its full state."""
+    """A normal distribution of one camera's variables, in the order of its full state."""
 
     step: Array  # from that state to the mean
     covariance: Array
@@ -46,7 +46,7 @@ def with_usual_priors(full: Solution, found: Container[Key]) -> Solution:
 
 
 def as_normal_prior(variable: Variable, camera: str, usual: Solution, full: Solution) -> Variable:
-    """A variable of one value, with the normal prior that leads to about the same estimate as its heavy-tailed one."""
+    """Returns a variable of one value under the normal prior that gives about the estimate of its heavy-tailed one."""
     components, weights = _mixture(camera, usual, full, 1.0)
     if variable.key not in components:  # its tolerance is as wide as its prior
         return variable
@@ -58,7 +58,7 @@ def as_normal_prior(variable: Variable, camera: str, usual: Solution, full: Solu
 
 
 def posterior_of(camera: str, usual: Solution, full: Solution, overdispersion: float) -> Posterior:
-    """The mixture's mean and covariance."""
+    """Returns the mixture's mean and covariance."""
     components, weights = _mixture(camera, usual, full, overdispersion)
     steps, covariances = (np.array(each) for each in zip(*components.values(), strict=True))
     shares = list(weights.values())
@@ -70,7 +70,7 @@ def posterior_of(camera: str, usual: Solution, full: Solution, overdispersion: f
 def _mixture(
     camera: str, usual: Solution, full: Solution, overdispersion: float
 ) -> tuple[dict[Key | None, Posterior], dict[Key | None, float]]:
-    """The components and their probabilities, by the one flaw that is far larger than usual in each, or by None."""
+    """Returns the components and their probabilities, by the one flaw that is far larger than usual in each."""
     state, columns = usual.fits[camera].state, usual.columns(camera)
     narrow = Posterior(usual.step[columns], usual.posterior[np.ix_(columns, columns)])
     components: dict[Key | None, Posterior] = {None: narrow}
@@ -83,7 +83,7 @@ def _mixture(
 
 
 def _widened(narrow: Posterior, own: Array, variable: Variable, overdispersion: float) -> tuple[Posterior, float]:
-    """With one variable's prior widened, and the logarithm of the odds for that."""
+    """Returns the posterior with one variable's prior widened, and the logarithm of the odds for that."""
     share, factor = FACTORY_TAIL if isinstance(variable, Lens | DepthScale) else TAIL
     marginal, mean = narrow.covariance[np.ix_(own, own)], variable.values + narrow.step[own]
     narrow_information, prior_information = inverse(marginal), np.diag(variable.prior_sigmas**-2.0)

@@ -4,15 +4,13 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.views.fit import Fit
+from handeye_gan.calibration.recording.thinning import SAMPLE
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import Resection
 
-MOSTLY = 0.5
-CORNER_VIEWS = 50  # show the corners' noise to a few per cent
-
 
 def unexplained_variance(solution: CameraSolution) -> float:
-    """Of the target's position in one view."""
+    """Returns the unexplained variance of the target's position in one view."""
     fit = solution.fit
     point = fit.recording.target_centre if fit.recording.optics else fit.noise.pivot(fit.stop_count)
     held_out, fitted = (
@@ -25,7 +23,7 @@ def unexplained_variance(solution: CameraSolution) -> float:
         return max(0.0, products.sum(1).mean() - _variance_by_corners(fit))
     frames = fit.views.frame_counts[fit.inliers]
     follows = (frames[1:] == 1) & (frames[:-1] == 1) & fit.recording.is_moving & fit.is_timed
-    if follows.mean() > MOSTLY:
+    if follows.mean() > 1 / 2:
         # The arm's errors change slowly along a path, so what differs between neighbouring frames is the detector's.
         return max(0.0, products.sum(1).mean() - (np.diff(fitted, axis=0)[follows] ** 2).sum(1).mean() / 2)
     # Single poses do not show the detector's noise. But it lies mostly along the line of sight, unlike the arm's error.
@@ -39,7 +37,7 @@ def unexplained_variance(solution: CameraSolution) -> float:
 def _variance_by_corners(fit: Fit) -> float:
     optics, pixels, resection = fit.recording.optics, fit.views.pixels, fit.loop.resection
     assert optics and pixels is not None
-    views = np.flatnonzero(fit.inliers)[:: 1 + fit.inliers.sum() // CORNER_VIEWS]
+    views = np.flatnonzero(fit.inliers)[:: 1 + fit.inliers.sum() // (SAMPLE // 2)]
     if resection is None:
         resection = Resection.of(fit.views.T_camera_target[views], optics.points, pixels[views], optics.lens)
         views = np.arange(len(views))

@@ -24,7 +24,7 @@ def camera_jacobians(fit: Fit, in_camera: Array) -> Array:
 
 
 class Sensitivity:
-    """`fit` has the joints among its variables."""
+    """The tasks' Jacobians, for a fit that has the joints among its variables."""
 
     def __init__(self, fit: Fit, tasks: Tasks) -> None:
         assert fit.recording.arm
@@ -34,7 +34,7 @@ class Sensitivity:
 
     @cached_property
     def jacobians(self) -> Array:
-        """(ways of seeing, tasks, 3, size): of the tool's position less the point, by the used value less the true."""
+        """The (ways of seeing, tasks, 3, size) Jacobians of the tool less the point, by each used less true value."""
         tasks, state = self._tasks, self._fit.state
         jacobians = camera_jacobians(self._fit, tasks.in_camera)
         if tasks.look_angles is not None:
@@ -48,7 +48,7 @@ class Sensitivity:
 
     @property
     def hidden_variances(self) -> Array:
-        """By the errors at the arm's end, which the pose of what it holds absorbs, and its tool does not."""
+        """The variances by the errors at the arm's end, which the held thing's pose absorbs, and the tool does not."""
         is_shown = self._joints.is_free[self._joints.rows(self._chain)].any(1)
         is_hidden = np.zeros_like(self._joints.is_free)
         at_the_end = self._joints.rows(self._chain)[np.flatnonzero(is_shown)[-1] :]
@@ -70,7 +70,7 @@ class Sensitivity:
 
     @cached_property
     def _moves(self) -> list[tuple[int, Array, Array]]:
-        """For looking and for reaching: the sign in the miss, the angles, and the points' Jacobian by those."""
+        """The sign in the miss, the angles and the points' Jacobian by those, for looking and for reaching."""
         moves = []
         for sign, angles in ((1, self._tasks.look_angles), (-1, self._tasks.reach_angles)):
             if angles is not None:
@@ -90,7 +90,7 @@ class Sensitivity:
         return self._point_jacobian(self._tasks.reach_angles)
 
     def _point_jacobian(self, angles: Array) -> Array:
-        """(tasks, 3, joints, 6): of each point, were it fixed to the effector, by every error of the joints."""
+        """Returns the (tasks, 3, joints, 6) Jacobian of each point, were it fixed to the effector, by every error."""
         levers = self._tasks.points - self._chain.forward_kinematics(angles)[:, :3, 3]
         jacobian = se3.point_jacobian(levers) @ self._every_error.tip_jacobian(self._chain, angles)
         return jacobian.reshape(len(angles), 3, -1, 6)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment import folds
+from handeye_gan.calibration.adjustment.covariance import HALVINGS
 from handeye_gan.calibration.adjustment.residual import INDEPENDENT_STOPS
 from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE
 from handeye_gan.calibration.adjustment.views.fit import Fit
@@ -12,21 +13,18 @@ from handeye_gan.calibration.miss.sight import spread_over_image
 from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import Chain, embed
+from handeye_gan.geometry.inverse_kinematics import Arrival, InverseKinematics
 from handeye_gan.geometry.se3 import Array
 
 GRID = 5  # cells along x and along y. The miss varies slowly, and a map of these can show each one's figure
-# Each cell holds a point for each of 4 or 8 postures, at a height of its own. A few stops stand for no more than 4.
-FEW_HALVINGS, HALVINGS = 2, 3
 MARGIN_M = 0.2  # by which the default box exceeds the places where the target was seen
 REACHED_M = 0.02  # the miss changes little over so short a distance
-MOSTLY_REACHED = 0.5  # of the default box's points. With fewer, it is cut to the arm's reach
-HARDLY_REACHED = 0.15  # of a given box's. Fewer do not stand for it
-STEPS, LAST_STEPS, LOOK_STEPS = 8, 2, 6  # of the inverse kinematics
-STRIDE_RAD = 0.5  # so that those steps can turn a joint halfway round
+HARDLY_REACHED = 0.15  # of a given box's points. Fewer do not stand for it
+STEPS = 8  # of the inverse kinematics, which can so turn a joint halfway round
 
 
 class Tasks(NamedTuple):
-    """Arrays have a row for each point that the arm reaches."""
+    """The points that the arm reaches, with a row for each in every array."""
 
     box: WorkBox
     points: Array  # in the base
@@ -40,13 +38,13 @@ class Tasks(NamedTuple):
 
 
 def tasks_of(fit: Fit) -> Tasks | None:
-    """None if the arm reaches no point, even around the target. `fit` must know the joint angles."""
+    """Returns None if the arm reaches no point, even around the target. `fit` must know the joint angles."""
     if given := fit.recording.settings.work_box:
         tasks, arrivals = _tasks_in(given, fit)
         if len(tasks.points) >= HARDLY_REACHED * len(arrivals):
             return tasks
     tasks, arrivals = _tasks_in(_default_box(fit), fit)
-    if len(tasks.points) < MOSTLY_REACHED * len(arrivals):  # as by a short arm, or a planar one
+    if len(tasks.points) < len(arrivals) / 2:  # the box is then cut to the reach of a short arm, or a planar one
         tasks, _ = _tasks_in(_rounded(arrivals.min(0), arrivals.max(0)), fit)
     return tasks._replace(is_substitute=bool(given)) if len(tasks.points) else None
 
@@ -65,15 +63,15 @@ def _rounded(low: Array, high: Array) -> WorkBox:
 
 
 def _T_base_target(fit: Fit) -> Array:
-    """At each view."""
+    """Returns the target's pose at each view."""
     if fit.recording.is_chain_reversed:
         return se3.inverse(fit.loop.T_targetlink_cameralink) @ fit.loop.T_link_target
     return fit.loop.T_link_target
 
 
 def _typical_views(fit: Fit) -> Array:
-    """The most central one of each compact part of the path, so that more of the same motion changes little."""
-    halvings = HALVINGS if fit.stop_count > INDEPENDENT_STOPS else FEW_HALVINGS
+    """Returns the central view of each compact part of the path, so that more of the same motion changes little."""
+    halvings = HALVINGS - (fit.stop_count <= INDEPENDENT_STOPS)  # a few stops stand for half as many postures
     labels, points, views = folds.by_place({"": fit}, halvings)[""], embed(fit.T_targetlink_cameralink), []
     for label in np.unique(labels):
         own = np.flatnonzero(labels == label)
@@ -83,7 +81,7 @@ def _typical_views(fit: Fit) -> Array:
 
 
 def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
-    """And for every point, the nearest that the tool comes to it."""
+    """Returns the tasks, and for every point the nearest that the tool comes to it."""
     recording = fit.recording
     assert recording.arm
     chain, recorded = recording.arm.chain, recording.reordered(fit.loop.angles)
@@ -97,12 +95,16 @@ def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
     # The calibration says nothing of a joint that stood still. Those on the base's own branch stay, as a head's do.
     is_used = (np.ptp(recorded[inliers], axis=0) > IDLE) & [not joint.is_upward for joint in chain.joints]
     start, room, tool = recorded[views], np.where(is_used, np.inf, 0), np.array(recording.settings.tool)
-    limits, seen = (start - room, start + room), se3.transformed(_T_base_target(fit)[views], recording.target_centre)
+    bounds, seen = (
+        np.array([start - room, start + room]),
+        se3.transformed(_T_base_target(fit)[views], recording.target_centre),
+    )
     if is_used[0] and not chain.joints[0].is_prismatic:
         start = _facing(chain, points, start, seen)
 
-    reach_angles = _reaching(chain, points, tool, start, limits)
-    arrivals = se3.transformed(chain.forward_kinematics(reach_angles), tool)
+    solver = InverseKinematics.of(chain)
+    reach_angles, T_base_reached, _ = _reaching(solver, points, tool, start, bounds)
+    arrivals = se3.transformed(T_base_reached, tool)
     kept = np.linalg.norm(arrivals - points, axis=1) < REACHED_M
     look_angles, T_base_camera = None, fit.T_link_camera
     if not recording.is_chain_reversed:  # the camera is turned as it once was, and has the point anywhere in its image
@@ -110,7 +112,7 @@ def _tasks_in(box: WorkBox, fit: Fit) -> tuple[Tasks, Array]:
         T_base_effector[:, :3, 3] += points - se3.transformed(
             T_base_effector @ fit.T_link_camera, spread_over_image(fit, views, layers)
         )
-        look_angles = chain.reach(T_base_effector, start, limits, LOOK_STEPS, STRIDE_RAD)[kept]
+        look_angles = solver.solve_within(bounds, T_base_effector, start, STEPS).positions[kept]
         T_base_camera = chain.forward_kinematics(look_angles) @ fit.T_link_camera
     in_camera = se3.transformed(se3.inverse(T_base_camera), points[kept])
     target_m = seen.mean(0).round(3).tolist()
@@ -127,12 +129,12 @@ def _facing(chain: Chain, points: Array, start: Array, seen: Array) -> Array:
     return start + np.outer(turns, np.eye(start.shape[1])[0])
 
 
-def _reaching(chain: Chain, points: Array, tool: Array, start: Array, limits: tuple[Array, Array]) -> Array:
-    """With the effector's z axis pointing down the base's, or else as nearly so as the arm can."""
-    R = chain.forward_kinematics(start)[:, :3, :3]
+def _reaching(solver: InverseKinematics, points: Array, tool: Array, start: Array, bounds: Array) -> Arrival:
+    """Reaches the points with the effector's z axis pointing down the base's, or as nearly so as the arm can."""
+    R = solver.chain.forward_kinematics(start)[:, :3, :3]
     axes = np.cross(R[:, :, 2], [0, 0, -1])
     sines = np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-9)
     R = se3.rotation_exp(axes / sines * np.arctan2(sines, -R[:, 2:, 2])) @ R
-    nearest = chain.reach(se3.from_parts(R, points - R @ tool), start, limits, STEPS, STRIDE_RAD)
-    R = chain.forward_kinematics(nearest)[:, :3, :3]
-    return chain.reach(se3.from_parts(R, points - R @ tool), nearest, limits, LAST_STEPS)
+    nearest = solver.solve_within(bounds, se3.from_parts(R, points - R @ tool), start, STEPS)
+    R = nearest.T_base_tip[:, :3, :3]
+    return solver.solve_within(bounds, se3.from_parts(R, points - R @ tool), nearest.positions, STEPS // 4)

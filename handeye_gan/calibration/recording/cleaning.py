@@ -16,7 +16,7 @@ Streams = tuple[PoseStream, PoseStream]  # the robot's, then the camera's
 
 
 def cleaned(stream: PoseStream, rng: np.random.Generator, ignore_time: bool = False) -> PoseStream:
-    """Usable rows with unit quaternions, in order of stamp, at a bounded rate."""
+    """Returns usable rows with unit quaternions, in order of stamp, at a bounded rate."""
     index, stamps = np.flatnonzero(usable_rows(stream)), None if ignore_time else stream.stamps_s
     if stamps is not None and len(index):
         order = index[np.argsort(stamps[index], kind="stable")]
@@ -32,13 +32,13 @@ def cleaned(stream: PoseStream, rng: np.random.Generator, ignore_time: bool = Fa
 
 
 def numbered(stream: PoseStream) -> PoseStream:
-    """Its usable rows, stamped with their numbers from 1."""
+    """Returns its usable rows, stamped with their numbers from 1."""
     stream = restamped(stream, np.arange(1.0, len(stream) + 1))
     return _normalised(stream, np.flatnonzero(usable_rows(stream)))
 
 
 def by_row(robot: PoseStream, camera: PoseStream, shift: int = 0) -> Streams:
-    """Of numbered streams: each of the camera's rows beside the robot's that is `shift` later, where there is one."""
+    """Pairs each of a numbered camera stream's rows with the robot's that is `shift` later, where there is one."""
     camera = camera[np.isin(stamps_of(camera) + shift, stamps_of(robot))]
     robot = robot[np.searchsorted(stamps_of(robot), stamps_of(camera) + shift)]
     return restamped(robot, camera.stamps_s), camera
@@ -51,7 +51,7 @@ def _normalised(stream: PoseStream, index: Array) -> PoseStream:
 
 
 def oriented(robot: PoseStream, camera: PoseStream, settings: Settings) -> Streams:
-    """The streams as T_targetlink_cameralink and T_camera_target."""
+    """Returns the streams as T_targetlink_cameralink and T_camera_target."""
     return (
         robot if settings.mounting == "eye-in-hand" else robot.inverted(),
         camera if settings.camera_pose == "target-in-camera" else camera.inverted(),

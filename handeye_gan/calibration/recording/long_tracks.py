@@ -17,7 +17,7 @@ MAX_UNSTAMPED_RANGE = 120.0  # in millimetres, no target is so near
 
 
 def shortened(streams: Streams, settings: Settings) -> tuple[Streams, list[Finding]]:
-    """The part around the track's middle, with the target's origin moved there. Other streams stay as they are."""
+    """Returns the part around a long path's middle, with the target's origin moved there. Other streams stay."""
     robot, camera = streams
     range_m = median_range(camera.xyz_xyzw[:, :3]) if len(camera) and len(robot) else 0
     if range_m <= MAX_RANGE_M:

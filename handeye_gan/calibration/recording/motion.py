@@ -11,7 +11,7 @@ from handeye_gan.geometry.se3 import Array
 
 LEAST_TILT_RAD = np.radians(0.5)  # below this, the offset along the axis is lost in any real noise
 ENOUGH_TILT_RAD = np.radians(3.0)  # below this, errors that σ cannot see are magnified twentyfold
-SHARED = 0.5  # a known component must lie within 60° of the weak direction to settle it
+ROUGHLY_ALONG = 0.5  # a cosine: a direction within 60° of an axis has a large share in it
 LOST_SHARE = 0.6  # of the tilt that the robot had: with less in the views, σ nearly doubles
 ALONG_AN_AXIS = 0.98  # within about 11°
 
@@ -31,12 +31,14 @@ class Excitation:
         axes = axes * np.sign(axes[abs(axes).argmax(0), range(3)])
         tilts_rad = np.sqrt(np.maximum(variances, 0))
         return cls(
-            tilts_rad, axes, known is not None and tilts_rad[0] < ENOUGH_TILT_RAD and abs(axes[known.axis, 0]) > SHARED
+            tilts_rad,
+            axes,
+            known is not None and tilts_rad[0] < ENOUGH_TILT_RAD and abs(axes[known.axis, 0]) > ROUGHLY_ALONG,
         )
 
     @classmethod
     def of_visited(cls, T_targetlink_cameralink: Array, known: Known | None = None) -> "Excitation":
-        """With each place counted once, however long the robot stayed there."""
+        """Counts each place once, however long the robot stayed there."""
         return cls.of(
             T_targetlink_cameralink[
                 np.unique(voxels(se3.as_xyz_xyzw(T_targetlink_cameralink), 0.01), return_index=True)[1]
@@ -62,7 +64,7 @@ class Excitation:
         return driven.share == 1 and not self.is_given and self.tilts_rad[0] < LOST_SHARE * driven.tilts_rad[0]
 
     def advice(self, mounting: str, driven: "Excitation | None" = None) -> str:
-        """What is undetermined, and what would fix it. `driven` is of all of the robot's poses, seen or not."""
+        """Says what is undetermined, and what would fix it. `driven` is of all of the robot's poses, seen or not."""
         if driven and self.has_lost_tilts_of(driven):
             used, had = np.degrees([self.tilts_rad[0], driven.tilts_rad[0]])
             return (
@@ -87,7 +89,7 @@ class Excitation:
 
 
 def direction_in_words(axis: Array, mounting: str) -> str:
-    """Of a unit vector in the camera's link."""
+    """Names a unit vector in the camera's link."""
     owner = "the hand's" if mounting == "eye-in-hand" else "the base's"
     if abs(axis).max() >= ALONG_AN_AXIS:
         return f"{owner} {'xyz'[abs(axis).argmax()]} axis"

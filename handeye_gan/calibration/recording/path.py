@@ -10,15 +10,18 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC, embed
 from handeye_gan.geometry.se3 import Array
 
+LEAST_OVERLAP = 0.35  # the share of the camera's poses that must lie on the path
 CELL_M = 0.002  # poses closer than this are averaged, so that the direction to a neighbour is not mere noise
 MAX_CHORD_M = 0.08  # the path is never interpolated over a longer step
-MAX_STOPS = 60  # up to this many distinct poses are separate stops, with no path between them
+MAX_STOPS = (
+    60  # up to so many poses are separate stops: too far apart for a path, or to tell noise from a model's error
+)
 SMALL_CELLS = 500  # comparing with each of them beats a tree in twelve dimensions
 MAX_CELLS = 40_000  # bounds the time of a look-up
 
 
 class Path:
-    """Where the robot has been, in no order: the mean pose of each small cell that it visited."""
+    """The places where the robot has been, in no order: the mean pose of each small cell that it visited."""
 
     def __init__(self, xyz_xyzw: Array, stamps_s: Array | None = None, continuous: bool = False) -> None:
         size_m = CELL_M
@@ -44,7 +47,7 @@ class Path:
         return cKDTree(self._points, balanced_tree=False)
 
     def neighbours(self, T: Array, count: int) -> Array:
-        """(n, count) indices into `poses`, the nearest first."""
+        """Returns (n, count) indices into `poses`, the nearest first."""
         count = min(count, len(self.poses))
         if len(self.poses) > SMALL_CELLS:
             return self._tree.query(embed(T), range(1, 1 + count), eps=0.2)[1]
@@ -57,7 +60,7 @@ class Path:
         return nearest
 
     def nearest(self, T: Array, whiten: Array | None = None) -> tuple[Array, Array]:
-        """The nearest point of the path to each pose, and the (n, 6) direction of the path there, or zeros.
+        """Returns the nearest point of the path to each pose, and the (n, 6) direction of the path there, or zeros.
 
         `whiten` is (n, 6, 6), and turns a step along the parent's axes into one whose length is to be least.
         """

@@ -10,7 +10,7 @@ from handeye_gan.geometry.stream import PoseStream
 
 MAX_RANGE_M = 25.0  # no cell is larger, and no range in millimetres smaller
 STILL_M, STILL_RAD = 0.003, np.radians(1.0)  # a detector's noise
-MOVED_M, MOVED_RAD = 0.03, np.radians(5.0)  # what the other stream could not have missed
+MOVED_M, MOVED_RAD = 0.03, np.radians(5.0)  # far beyond that noise, so that no stream could miss it
 
 
 def check_streams(usable: Streams, given: Streams, least: int) -> None:

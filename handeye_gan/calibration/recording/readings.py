@@ -12,7 +12,7 @@ from handeye_gan.geometry.stream import PoseStream
 
 
 def record(robot: PoseStream, camera: PoseStream, settings: Settings, rng: np.random.Generator) -> list[Recording]:
-    """The likelier reading first. Refuses streams that no search could use."""
+    """Returns the ways in which they may belong together, the likelier first. It refuses what no search could use."""
     check_row_counts(robot, camera, settings)
     free = cleaned(robot, rng, settings.ignore_time), cleaned(camera, rng, settings.ignore_time)
     is_few = min(map(len, free)) < MIN_POSES

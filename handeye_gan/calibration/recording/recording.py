@@ -24,6 +24,7 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 
 MIN_POSES = 6  # twelve unknowns, and enough left over to tell a match from chance
+GROSS_ERROR_VIEWS = 2 * MIN_POSES  # tell a gross error from none
 MIN_PAIRS = 3  # two motions about different axes determine the camera's pose
 MAX_CAMERA_POSES = 2500  # more add time, and no accuracy that a real cell has
 NEWEST_KEPT = 100  # a change shows first in the newest poses, so thinning spares them
@@ -36,7 +37,7 @@ PLACE_M, MOST_IN_A_PLACE = 0.02, 40  # a rest must not crowd out the motion
 
 @dataclass(frozen=True, eq=False)
 class Views:
-    """Detections, in order of stamp if they have stamps. `ids` are their rows in the recording's stream."""
+    """The detections, in order of stamp if they have stamps. `ids` are their rows in the recording's stream."""
 
     T_camera_target: Array
     stamps_s: Array | None
@@ -64,12 +65,12 @@ class Views:
         return self.stamps_s
 
     def at_most(self, count: int) -> "Views":
-        """Evenly through them, and with the last."""
+        """Returns that many, spread evenly through them, and with the last."""
         return self[np.linspace(0, len(self) - 1, min(count, len(self))).round().astype(int)]
 
 
 class Recording:
-    """`robot` holds T_targetlink_cameralink, and `camera` T_camera_target. Paired rows have their numbers as stamps.
+    """The streams `robot` of T_targetlink_cameralink and `camera` of T_camera_target. Paired rows are numbered.
 
     `T_targetlink_cameralink` and `centres` are evenly spaced poses of each, which stand for them in the search.
     """
@@ -83,7 +84,7 @@ class Recording:
         findings: tuple[Finding, ...] = (),
         driven: PoseStream | None = None,
     ) -> None:
-        """`driven` holds all of the robot's poses, where the given streams lack some."""
+        """Thins both streams. `driven` holds all of the robot's poses, where the given streams lack some."""
         self.given, self.settings, self.is_paired = given, settings, is_paired
         self.findings, self.driven = findings, given[0] if driven is None else driven
         self.robot, self.camera = robot, camera = oriented(*given, settings)
@@ -131,12 +132,12 @@ class Recording:
         return se3.inverse(T_base_effector) if self.is_chain_reversed else T_base_effector
 
     def reordered(self, angles: Array) -> Array:
-        """Joint angles from the chain's order to that from the base to the effector, or back."""
+        """Turns joint angles from the chain's order into that from the base to the effector, or back."""
         return angles[..., ::-1] if self.is_chain_reversed else angles
 
     @property
     def chain(self) -> Chain:
-        """From the target's link to the camera's, of a robot whose joints are known."""
+        """The chain from the target's link to the camera's, of a robot whose joints are known."""
         assert isinstance(self.robot, ArmStream)
         return self.robot.chain
 
@@ -157,7 +158,7 @@ class Recording:
 
     @property
     def target_centre(self) -> Array:
-        """In its own frame. Poses alone show only its origin."""
+        """The target's centre in its own frame. Poses alone show only its origin."""
         return self.optics.points.mean(0) if self.optics else np.zeros(3)
 
     @cached_property
@@ -182,7 +183,7 @@ class Recording:
 
     @cached_property
     def chance_m(self) -> float:
-        """How near the path a wrong pose comes by chance. Hours of work fill the space, and then that is very near."""
+        """The distance from the path that a wrong pose has by chance. It is tiny once hours of work fill the space."""
         a, b = self.T_targetlink_cameralink[
             np.random.default_rng(0).integers(len(self.T_targetlink_cameralink), size=(2, 200))
         ]
@@ -192,7 +193,7 @@ class Recording:
         return float(np.median(distances)) if len(distances) else 0.0
 
     def poses(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Unpaired T_targetlink_cameralink and T_camera_target. Any first few spread over the set; strays come late."""
+        """Returns unpaired T_targetlink_cameralink and T_camera_target. Any first few spread over the whole set."""
         robot = self.T_targetlink_cameralink  # each is the farthest from those before it
         if len(robot) == CENTRES:  # the path may be too long for them
             robot = np.concatenate([robot, self.path.poses[rng.permutation(len(self.path.poses))[:MORE_POSES]]])
@@ -200,7 +201,7 @@ class Recording:
         return robot, self.centres.T_camera_target[rng.choice(count, count, replace=False, p=self.weights)]
 
     def motions(self, count: int, rng: np.random.Generator, forward: bool) -> tuple[Array, Array]:
-        """Unpaired A and B with AX = XB."""
+        """Returns unpaired A and B with AX = XB."""
         even = np.full(len(self.T_targetlink_cameralink), 1 / len(self.T_targetlink_cameralink))
         A = thinning.motions(self.T_targetlink_cameralink, even, count, rng, self.robot_stamps_s if forward else None)
         B = thinning.motions(

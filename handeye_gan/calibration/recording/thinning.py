@@ -9,10 +9,11 @@ from handeye_gan.geometry.chain import LEVER_M, embed
 from handeye_gan.geometry.se3 import Array
 
 SAMPLE = 100  # poses give a mean or a quantile to about a tenth of their spread, and fix twelve unknowns
+ROUGH_VIEWS = 2 * SAMPLE  # fit well enough to show whether all views are worth the time, though half are outliers
 
 
 def spread(T: Array) -> float:
-    """How far a typical pose lies from the middle of them all."""
+    """Returns how far a typical pose lies from the middle of them all."""
     points = embed(T)
     return float(np.median(np.linalg.norm(points - np.median(points, 0), axis=1)))
 
@@ -27,12 +28,12 @@ def nearest_others(T: Array) -> tuple[Array, Array]:
 
 
 def median_range(positions: Array) -> float:
-    """How far a typical one of these (n, 3) lies from the origin."""
+    """Returns how far a typical one of these (n, 3) lies from the origin."""
     return float(np.median(np.linalg.norm(positions, axis=1)))
 
 
 def voxels(xyz_xyzw: Array, size_m: float) -> Array:
-    """For each row, the number of its grid cell, counting from 0."""
+    """Returns the number of each row's grid cell, counting from 0."""
     q = xyz_xyzw[:, 3:] * np.where(xyz_xyzw[:, 6:] < 0, -2 * LEVER_M, 2 * LEVER_M)
     cells = np.floor(np.c_[xyz_xyzw[:, :3], q] / size_m).astype(np.int64)
     mixers = np.random.default_rng(0).integers(2**62, size=7) | 1
@@ -40,7 +41,7 @@ def voxels(xyz_xyzw: Array, size_m: float) -> Array:
 
 
 def capped(groups: Array, most: int, rng: np.random.Generator) -> Array:
-    """Sorted indices that keep at most `most` random members of each group."""
+    """Returns sorted indices that keep at most `most` random members of each group."""
     order = np.lexsort((rng.random(len(groups)), groups))
     rank = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
     return np.sort(order[rank < most])
@@ -52,7 +53,7 @@ def at_most(index: Array, count: int, rng: np.random.Generator) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """Evenly spaced poses that stand for a stream. Every pose lies within `radius_m` of one of them."""
+    """A set of evenly spaced poses that stand for a stream. Every pose lies within `radius_m` of one of them."""
 
     index: Array
     owner: Array
@@ -60,7 +61,7 @@ class Cover:
 
     @classmethod
     def of(cls, T: Array, most: int, radius_m: float) -> "Cover":
-        """Farthest-point sampling, until there are `most` centres or the radius is reached."""
+        """Samples the farthest point again and again, until there are `most` centres or the radius is reached."""
         points = embed(T)
         points -= points.mean(0)
         columns, squares = np.ascontiguousarray(points.T), np.einsum("ni,ni->n", points, points)
@@ -80,7 +81,7 @@ class Cover:
         return np.bincount(self.owner, minlength=len(self.index))
 
     def weights(self) -> Array:
-        """Shares that sum to 1. Passing through earns full weight, lingering earns no more, and a stray earns less."""
+        """Returns shares that sum to 1. Passing through earns full weight, lingering no more, and an outlier less."""
         counts = self.counts()
         # Outliers each get a centre of their own, so the usual count is that of a pose, not of a centre.
         usual = float(np.quantile(counts[self.owner], 0.5))
@@ -89,7 +90,7 @@ class Cover:
 
 
 def motions(T: Array, weights: Array, count: int, rng: np.random.Generator, order: Array | None = None) -> Array:
-    """Relative motions between random pairs of poses: forward in `order` if that is given, else in both orders."""
+    """Returns the motions between random pairs of poses: forward in `order` if that is given, else in both orders."""
     pairs = rng.choice(len(T), (count, 2), p=weights)
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
     if order is not None:

@@ -9,22 +9,20 @@ from handeye_gan.calibration.adjustment.variables.clock import Clock
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning
-from handeye_gan.calibration.recording.path import MAX_CHORD_M
+from handeye_gan.calibration.recording.path import LEAST_OVERLAP, MAX_CHORD_M, MAX_STOPS
 from handeye_gan.calibration.recording.recording import FINEST_RADIUS_M
-from handeye_gan.calibration.registration.register import LEAST_OVERLAP
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.solvers.interface import Estimate
 
 MAX_RESIDUAL_RAD, MAX_RESIDUAL_M = np.radians(4), 0.04  # beyond any detector that is worth calibrating
 MAX_CHANCE_SHARE = 0.4  # of the residual that a wrong pose reaches by sliding along the path
-FEW = 60  # with no more views than this, neighbours are too far apart to tell noise from misfit
 MOST = 0.6  # a share of inliers that no second reading of the data could outvote
-MOST_STRAYS = 0.5  # with more lone poses than this, the camera's stream is no path
+COMPARABLE_NOISE, MUCH_MORE_NOISE = 2, 3  # times another fit's, as a few stops' noise is only known so well
 
 # Residuals as a share of the motion.
 NOISY = 0.25  # the most for plain noise, where a clock or the rows say which view belongs where
-SMOOTH = 0.1  # the most for a misfit that follows the path there
+SMOOTH = 0.1  # the most for an error that follows the path there
 SLIDING = 0.12  # the most without a clock, where chance agreement comes easier
 FLAWED = 0.06  # a real arm's centimetre on an ordinary path, which no wrong pose comes near
 HOPELESS = 0.4  # no mending brings this down to the others
@@ -55,16 +53,12 @@ class Match:
         T_targetlink_cameralink = self.fit.T_targetlink_cameralink
         if len(T_targetlink_cameralink) < self.fit.recording.least_poses:
             return np.inf
-        return self.noise_m / max(
-            thinning.spread(
-                T_targetlink_cameralink[thinning.Cover.of(T_targetlink_cameralink, 40, FINEST_RADIUS_M).index]
-            ),
-            1e-9,
-        )
+        spaced = T_targetlink_cameralink[thinning.Cover.of(T_targetlink_cameralink, 40, FINEST_RADIUS_M).index]
+        return self.noise_m / max(thinning.spread(spaced), 1e-9)
 
     @property
-    def misfit(self) -> float:
-        """About 1 where the residuals are noise, and far more where they follow the path."""
+    def systematic_ratio(self) -> float:
+        """The residuals over their white noise: about 1 for noise, and far more where they follow the path."""
         return self.noise_m / (self.fit.white_noise_m + 1e-3 * self.noise_m / self.relative_noise + 1e-12)
 
     @property
@@ -74,29 +68,32 @@ class Match:
         if radians > MAX_RESIDUAL_RAD or metres > MAX_RESIDUAL_M or not self._overlaps:
             return False
         if fit.is_timed:
-            is_noise = fit.recording.is_paired or (self.misfit < WHITE and fit.inliers.sum() > FEW)
+            is_noise = fit.recording.is_paired or (self.systematic_ratio < WHITE and fit.inliers.sum() > MAX_STOPS)
             return self.relative_noise < (NOISY if is_noise else SMOOTH)
         if self.relative_noise > SLIDING or self.noise_m > MAX_CHANCE_SHARE * fit.recording.chance_m:
             return False
-        return self.misfit < WHITE_WHEN_SLIDING or self._is_close
+        return self.systematic_ratio < WHITE_WHEN_SLIDING or self._is_close
 
     @cached_property
     def _overlaps(self) -> bool:
-        """Enough of the camera's path lies on the robot's. A lone outlier is part of no path, and does not count."""
+        """Whether enough of the camera's path lies on the robot's. An isolated outlier is part of no path."""
         fit = self.fit
         if fit.inlier_share >= LEAST_OVERLAP:
             return True
-        if fit.recording.path.is_stops or fit.recording.is_paired or fit.inliers.sum() <= FEW:  # there all are lone
+        # Among stops, every pose is isolated.
+        if fit.recording.path.is_stops or fit.recording.is_paired or fit.inliers.sum() <= MAX_STOPS:
             return False
         is_known, frames = fit.loop.robot.is_known, fit.views.frame_counts
-        is_lone = thinning.nearest_others(se3.inverse(fit.views.T_camera_target))[0] > MAX_CHORD_M
-        stray_share = frames[is_lone & is_known & ~fit.inliers].sum() / frames[is_known].sum()
-        return stray_share < MOST_STRAYS and fit.inlier_share >= LEAST_OVERLAP * (1 - stray_share)
+        is_isolated = thinning.nearest_others(se3.inverse(fit.views.T_camera_target))[0] > MAX_CHORD_M
+        isolated_share = frames[is_isolated & is_known & ~fit.inliers].sum() / frames[is_known].sum()
+        return isolated_share < 1 / 2 and fit.inlier_share >= LEAST_OVERLAP * (1 - isolated_share)
 
     @property
     def is_conclusive(self) -> bool:
-        """No other start could do much better."""
-        return self.is_valid and (self._is_close or (self.fit.inliers.sum() > FEW and self.misfit < WHITE))
+        """Whether it is valid, and so good that no other start could do much better."""
+        return self.is_valid and (
+            self._is_close or (self.fit.inliers.sum() > MAX_STOPS and self.systematic_ratio < WHITE)
+        )
 
     @property
     def _is_close(self) -> bool:
@@ -104,7 +101,7 @@ class Match:
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
-        """Lower is better."""
+        """The key by which matches sort, the best first."""
         return not self.is_conclusive, not self.is_valid, self.cost
 
     @property

@@ -7,17 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.recording.path import Path
+from handeye_gan.calibration.recording.path import LEAST_OVERLAP, Path
 from handeye_gan.calibration.recording.recording import MIN_POSES, Recording
+from handeye_gan.calibration.recording.thinning import SAMPLE
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC, embed
 from handeye_gan.geometry.se3 import Array
 
-LEAST_OVERLAP = 0.35  # the share of the camera's poses that must lie on the path
-PROMISING = 0.12  # a misfit that is worth a full refinement
-WORTH_POLISHING = 0.3  # a misfit that further ICP may bring down to that
+PROMISING = 0.12  # a distance that is worth a full refinement
+WORTH_POLISHING = 0.3  # a distance that further ICP may bring down to that
 PROBES = 20  # rank the guesses
-ICP_POSES = 100  # fix twelve unknowns well enough for a start
 ANCHORS = 4  # with half of the camera's poses off the path, one of these is on it 15 times in 16
 POLISH_STEPS = 12  # on the whole path. A start that needs more has stalled
 STALLED = 0.95  # of the distance two steps before: a true start closes in faster
@@ -28,7 +27,7 @@ SETTLED = 0.1  # of the typical distance: a smaller step changes no match
 class Registration:
     T_link_camera: Array
     T_link_target: Array
-    misfit: float  # how far the overlapping poses lie from the path, as a share of its spread
+    distance: float  # how far the overlapping poses lie from the path, as a share of its spread
     scale: float = 1.0
 
 
@@ -40,7 +39,7 @@ class Registrar:
         weights = recording.weights if C is None else None
         C = recording.centres.T_camera_target if C is None else C
         # In random order, so that any first few are a fair sample.
-        self.T_camera_target = C[rng.choice(len(C), min(len(C), ICP_POSES), replace=False, p=weights)]
+        self.T_camera_target = C[rng.choice(len(C), min(len(C), SAMPLE), replace=False, p=weights)]
         # By chance a sample holds fewer poses of the overlap than its share, but seldom by two standard errors.
         sampled = len(self.T_camera_target)
         variance = LEAST_OVERLAP * (1 - LEAST_OVERLAP) / sampled * (1 - sampled / len(C))
@@ -51,7 +50,7 @@ class Registrar:
         self._lookup = np.r_[-2 * points.T, [np.einsum("ni,ni->n", points, points)]].astype(np.float32)
 
     def from_estimate(self, X: Array, Y: Array | None = None) -> Registration:
-        """Without Y, propose it by pairing a few camera poses with every robot pose, and polish the best proposals."""
+        """Registers from X. Without Y, it proposes that by pairing a few camera poses with every robot pose."""
         if Y is not None:
             return self.icp(X, Y, POLISH_STEPS)
         C = self.T_camera_target[self.rng.permutation(len(self.T_camera_target))[:ANCHORS]]
@@ -59,15 +58,15 @@ class Registrar:
         return self.best_of(np.broadcast_to(X, Y.shape), Y)
 
     def best_of(self, X: Array, Y: Array, scale: float | None = None) -> Registration:
-        """Rank many guesses by a few probes each, and run ICP from the top. With `scale`, that is fitted too."""
+        """Ranks many guesses by a few probes each, and runs ICP from the top. With `scale`, that is fitted too."""
         C, outline = rescaled(self.T_camera_target[:PROBES], scale or 1), self.recording.outline
         shortlist = np.argsort(self._score(X, Y, C[:6]))[: max(40, len(X) // 8)]
         top = shortlist[np.argsort(self._score(X[shortlist], Y[shortlist], C))[:2]]
-        rough = min((self.icp(X[k], Y[k], 4, scale, outline) for k in top), key=lambda found: found.misfit)
-        if rough.misfit > WORTH_POLISHING:
+        rough = min((self.icp(X[k], Y[k], 4, scale, outline) for k in top), key=lambda found: found.distance)
+        if rough.distance > WORTH_POLISHING:
             return rough
         better = self.icp(rough.T_link_camera, rough.T_link_target, 15, scale and rough.scale, outline)
-        if better.misfit > PROMISING + self.recording.radius_m / self.recording.spread_m:
+        if better.distance > PROMISING + self.recording.radius_m / self.recording.spread_m:
             return better
         return self.icp(better.T_link_camera, better.T_link_target, POLISH_STEPS, scale and better.scale)
 
@@ -83,7 +82,7 @@ class Registrar:
     def icp(
         self, X: Array, Y: Array, iterations: int, scale: float | None = None, path: Path | None = None
     ) -> Registration:
-        """Trimmed point-to-path ICP on X and Y."""
+        """Runs trimmed point-to-path ICP on X and Y."""
         count, factor, history = len(self.T_camera_target), scale or 1.0, [np.inf] * 2
         rank = min(count, max(MIN_POSES, int(self._overlap * count) + 1)) - 1
         for iteration in range(iterations + 1):

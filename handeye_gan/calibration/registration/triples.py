@@ -16,7 +16,7 @@ PAIRS_TRIED, TRIPLES_TRIED = 600, 200  # under ordinary noise the true ones are 
 
 
 def invariants(T: Array) -> Array:
-    """(2, n, n): for the motion between each two poses its angle and its slide, both in metres."""
+    """Returns the (2, n, n) angle and slide of the motion between each two poses, both in metres."""
     q, t = se3.as_xyz_xyzw(T)[:, 3:].astype(np.float32), T[:, :3, 3].astype(np.float32)
     v, w, cosine = q[:, :3], q[:, 3:], q @ q.T
     # The slide is t_j − t_i along the vector part of q_j·q_i*, expanded into products of per-pose terms.
@@ -26,7 +26,7 @@ def invariants(T: Array) -> Array:
 
 
 def pair_scale(H: Array, C: Array, rng: np.random.Generator) -> float:
-    """The factor on the camera's distances that makes paired motions slide equally far."""
+    """Returns the factor on the camera's distances that makes paired motions slide equally far."""
     some = rng.permutation(len(H))[:100]
     robot, camera = (abs(invariants(T)[1]).ravel() for T in (H[some], se3.inverse(C[some])))
     long = robot >= np.quantile(robot, 0.7)
@@ -38,7 +38,7 @@ class TripleSearch:
         self.registrar, self._robot = registrar, invariants(registrar.recording.T_targetlink_cameralink)
 
     def likely_scale(self) -> float:
-        """The factor on the camera's distances that makes its slides as long as the robot's."""
+        """Returns the factor on the camera's distances that makes its slides as long as the robot's."""
         robot, camera = (
             np.quantile(abs(table[1]), 0.7)
             for table in (self._robot, invariants(se3.inverse(self.registrar.T_camera_target)))
@@ -46,7 +46,7 @@ class TripleSearch:
         return float(np.clip(robot / max(camera, 1e-9), 1e-2, 1e2))
 
     def guesses(self, scale: float = 1.0) -> tuple[Array, Array]:
-        """X and Y for the robot triples that best resemble one random camera triple."""
+        """Returns X and Y for the robot triples that best resemble one random camera triple."""
         C = rescaled(self._well_spread_triple(), scale)
         wanted = invariants(se3.inverse(C))
         ab, ac, bc = (((self._robot - wanted[:, a, b, None, None]) ** 2).sum(0) for a, b in ((0, 1), (0, 2), (1, 2)))

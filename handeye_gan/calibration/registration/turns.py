@@ -20,7 +20,7 @@ LEAST_VIEWS, LEAST_SHARE = 2, 0.01  # fewer may be outliers that happen to look 
 
 
 def quarter_turns(offsets: Array) -> Array:
-    """For each pose in the target's frame, how many quarter turns about z it is: 1 to 3, or 0 for anything else."""
+    """Returns how many quarter turns about z each pose in the target's frame is: 1 to 3, or 0 for anything else."""
     turns = np.round(np.arctan2(offsets[..., 1, 0], offsets[..., 0, 0]) / (np.pi / 2)).astype(int) % 4
     return turns * (se3.distance(offsets, turn(turns))[0] < TOLERANCE_RAD)
 
@@ -30,7 +30,7 @@ def turn(quarters: Array) -> Array:
 
 
 def turned_back(match: Match, H: Array) -> Match:
-    """Refit with the turned views mended. `H` is the robot's pose at each view."""
+    """Refits with the turned views turned back. `H` is the robot's pose at each view."""
     fit = match.fit
     offsets = se3.inverse(fit.T_link_target) @ H @ fit.T_link_camera @ fit.views.T_camera_target
     quarters = quarter_turns(offsets) * fit.loop.robot.is_known * ~fit.inliers
@@ -72,13 +72,13 @@ def _relabelled(views: Views, chosen: Array, points: Array, T_target_turned: Arr
 
 
 def unflipped(match: Match) -> Match:
-    """A plane has two poses. Where the corners allow it, take the one that the robot's pose agrees with."""
+    """Takes that of a plane's two poses which the robot's pose agrees with, where the corners allow it."""
     fit, optics, pixels = match.fit, match.fit.recording.optics, match.fit.views.pixels
-    doubted = fit.loop.robot.is_known & (fit.mahalanobis > np.median(fit.mahalanobis))
-    if optics is None or pixels is None or not doubted.any():
+    is_suspect = fit.loop.robot.is_known & (fit.mahalanobis > np.median(fit.mahalanobis))
+    if optics is None or pixels is None or not is_suspect.any():
         return match
     given, other = (
-        Resection.of(C[doubted], optics.points, pixels[doubted], optics.lens)
+        Resection.of(C[is_suspect], optics.points, pixels[is_suspect], optics.lens)
         for C in (fit.views.T_camera_target, fit.loop.predicted_T_camera_target)
     )
     corners = given.seen.sum(1)
@@ -86,5 +86,5 @@ def unflipped(match: Match) -> Match:
     if not flipped.any():
         return match
     C = fit.views.T_camera_target.copy()
-    C[np.flatnonzero(doubted)[flipped]] = other.T_camera_target[flipped]
+    C[np.flatnonzero(is_suspect)[flipped]] = other.T_camera_target[flipped]
     return replace(match, fit=adjust(fit.recording, fit.state, replace(fit.views, T_camera_target=C)))

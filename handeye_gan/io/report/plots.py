@@ -28,7 +28,7 @@ def _few(T: Array) -> Array:
 
 
 def paths(evidence: Evidence) -> Figure:
-    """The hand's position as the robot reports it and as the camera implies it, or side by side without a match."""
+    """Plots the hand as the robot reports it and as the camera implies it, or side by side without a match."""
     assert evidence.recording
     recording, fit = evidence.recording, evidence.fit
     as_base_effector = recording.as_base_effector
@@ -84,7 +84,7 @@ def residuals(fit: Fit) -> Figure:
 
 
 def miss_maps(maps: dict[str, MissMap], box: WorkBox, target_m: list[float] | None) -> Figure:
-    """On one scale of colours, with the robot's base and the target."""
+    """Plots the maps on one scale of colours, with the robot's base and the target."""
     figure, titles = _figure(3.8), {"as_is_m": "as published", "corrected_m": "once corrected"}
     misses_mm = {name: 1e3 * np.array(rows, float) for name, rows in maps.items()}
     top = max(np.nanmax(each) for each in misses_mm.values())
@@ -106,7 +106,7 @@ def miss_maps(maps: dict[str, MissMap], box: WorkBox, target_m: list[float] | No
 
 
 def working_error(solutions: dict[str, CameraSolution]) -> Figure:
-    """From above and from the side, on one scale of colours."""
+    """Plots the held-out errors from above and from the side, on one scale of colours."""
     fits = {name: solution.fit for name, solution in solutions.items()}
     misses = {
         name: 1e3 * solution.fit.target_errors_m(solution.held_out_residuals) for name, solution in solutions.items()
@@ -123,7 +123,7 @@ def working_error(solutions: dict[str, CameraSolution]) -> Figure:
 
 
 def corners(given: Resection, found: Resection, pixels: Array, size: tuple[int, int]) -> Figure:
-    """Where the corners fell, coloured by what each view's own pose leaves of them."""
+    """Plots where the corners fell, coloured by their reprojection errors."""
     figure, seen = _figure(3.4), given.seen
     errors = [np.linalg.norm(each.residuals_px.reshape(*seen.shape, 2), axis=2)[seen] for each in (given, found)]
     pair, top = figure.subplots(1, 2, sharey=True), np.quantile(errors[0], 0.98)
@@ -137,7 +137,7 @@ def corners(given: Resection, found: Resection, pixels: Array, size: tuple[int, 
 
 
 def clock(fit: Fit) -> Figure:
-    """Each part's own best offset against the fitted line."""
+    """Plots each part's own best offset against the fitted line."""
     fitted = fit.state.only(Clock)
     stamps, (times, label) = fit.views.times_s, _times(fit)
     line = stamps - fitted.robot_times(stamps)

@@ -78,7 +78,7 @@ def test_a_mistake_does_not_pass_for_a_drift():
     assert_rejected(calibrate(upside_down, camera), "mirrored", "z is negated")
 
 
-def with_stray_zero(seed, k, degrees):
+def with_zero_offset(seed, k, degrees):
     cell = WorkCell(MOUNTINGS[seed % 2], seed, FLAWS)
     joint = cell.chain.joints[k]
     step = np.r_[np.radians(degrees) * joint.axis_in_parent, 0, 0, 0]
@@ -90,8 +90,8 @@ def with_stray_zero(seed, k, degrees):
 
 
 @pytest.mark.parametrize(("seed", "k", "degrees", "way"), [(0, 3, 12, "12° more"), (1, 4, -9, "9° less")])
-def test_a_stray_zero_is_named_and_only_the_export_holds_it(seed, k, degrees, way):
-    robot, camera, cell = with_stray_zero(seed, k, degrees)
+def test_a_zero_offset_is_named_and_only_the_export_holds_it(seed, k, degrees, way):
+    robot, camera, cell = with_zero_offset(seed, k, degrees)
     result = solved(robot, camera, seed)
     message = result.findings[codes(result).index("kinematics")].message
     assert f"The zero of 'panda_joint{k + 1}' is off: its true value is about {way}" in message
@@ -100,8 +100,8 @@ def test_a_stray_zero_is_named_and_only_the_export_holds_it(seed, k, degrees, wa
     assert as_is_m < 2 * result.expected_miss_m and corrected_m < min(as_is_m / 4, 0.005)
 
 
-def test_no_arm_is_corrected_for_a_stray_zero_beside_a_camera_that_has_no_joints():
-    robot, camera, _ = with_stray_zero(0, 3, 12)
+def test_no_arm_is_corrected_for_a_zero_offset_beside_a_camera_that_has_no_joints():
+    robot, camera, _ = with_zero_offset(0, 3, 12)
     other = at_stops(Rig(), star(), Sensors(), np.random.default_rng(0))
     pairs = {"joints": (robot, camera), "poses": other}
     results = solve_together(
@@ -252,7 +252,7 @@ def test_an_inverted_stream_is_named_among_many_bad_rows():
 
 
 @pytest.mark.parametrize("second_stops", [4, 8])
-def test_one_cameras_stray_zero_serves_another_that_has_few_stops(second_stops):
+def test_one_cameras_zero_offset_serves_another_that_has_few_stops(second_stops):
     reported = six_axes(16, seed=5)
     hands = SIX_AXES.chain.forward_kinematics(reported + np.radians([0, 0, 9, 0, 0, 0]))
     cameras = {

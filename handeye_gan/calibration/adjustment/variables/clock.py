@@ -14,7 +14,7 @@ OUTLIER_SPAN = 10  # stamps that stretch a recording to this many times its leng
 
 @dataclass(frozen=True, eq=False)
 class Clock(Variable):
-    """Camera stamp minus robot stamp is `offset_s` at the camera stamp `middle_s`, and grows by `drift` each second."""
+    """The camera's stamp minus the robot's, which is `offset_s` at `middle_s` and grows by `drift` each second."""
 
     offset_s: float
     middle_s: float

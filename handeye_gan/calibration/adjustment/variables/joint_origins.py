@@ -16,7 +16,8 @@ from handeye_gan.geometry.se3 import Array
 # A joint's six errors, in a frame whose z is its axis, are of three kinds: tilts, its zero, and shifts.
 KINDS = np.array([0, 0, 1, 2, 2, 2])
 TYPICAL = np.array([np.radians(0.17), np.radians(0.3), 0.0005])[KINDS]  # the rms of measured Pandas
-MOST = np.array([np.radians(5), np.radians(15), 0.02])[KINDS]  # no arm that was built to its drawing is further off
+# No arm that was built to its drawing is further off.
+MAX_ERRORS = np.array([np.radians(5), np.radians(15), 0.02])[KINDS]
 IDLE = 1e-3  # radians or metres: a joint that moves less is a fixed link
 
 
@@ -33,7 +34,7 @@ class JointOrigins(Variable):
 
     @classmethod
     def shown_by(cls, streams: Sequence[ArmStream]) -> list["JointOrigins"]:
-        """One for each set of chains that share joints, with the errors that at least one of them shows."""
+        """Returns one for each set of chains that share joints, with the errors that at least one of them shows."""
         joints: dict[str, Joint] = {}
         travel: dict[str, float] = {}
         is_free: dict[str, Array] = {}
@@ -58,7 +59,7 @@ class JointOrigins(Variable):
 
     @classmethod
     def zero_of(cls, recording: Recording, joint: Joint, value: float) -> "JointOrigins":
-        """Nothing but that joint's zero is free, and it may have any size."""
+        """Returns one in which only that joint's zero is free, and may have any size."""
         joints = {each.child: each for each in recording.chain.joints}
         is_free = np.zeros((len(joints), 6), bool)
         is_free[list(joints).index(joint.child), _zero_column(joint)] = True
@@ -66,7 +67,7 @@ class JointOrigins(Variable):
         return cls(joints, is_free, frozenset([joint.child]), values=values, prior_sigmas=sigmas)
 
     def with_zero_offsets_of(self, others: Iterable["JointOrigins"]) -> "JointOrigins":
-        """Each starts at its value there, under a prior as wide as that."""
+        """Returns it with the others' zero offsets, each at its value there and under a prior as wide as that."""
         steps = {
             child: step
             for other in others
@@ -85,13 +86,13 @@ class JointOrigins(Variable):
     @property
     def is_plausible(self) -> bool:
         """Whether a real arm can be so far from its drawing."""
-        return bool(((abs(self.errors) <= MOST) | self._is_offset).all())
+        return bool(((abs(self.errors) <= MAX_ERRORS) | self._is_offset).all())
 
     def lies_on(self, chain: Chain) -> bool:
         return chain.joints[0].child in self.joints and bool(self.is_free[self.rows(chain)].any())
 
     def with_every_error(self) -> "JointOrigins":
-        """Those that the chains do not show are zero, with the prior of their kind."""
+        """Returns it with all errors free. Those that the chains do not show are zero, with the prior of their kind."""
         kinds, sigmas = np.where(self._is_offset, -1, KINDS), np.tile(TYPICAL, (len(self.joints), 1))
         for kind, sigma in zip(kinds[self.is_free], self.prior_sigmas, strict=True):
             sigmas[kinds == kind] = sigma
@@ -99,7 +100,7 @@ class JointOrigins(Variable):
         return replace(self, is_free=is_free, values=self.errors.ravel(), prior_sigmas=sigmas.ravel(), hyperprior=None)
 
     def tip_jacobian(self, chain: Chain, angles: Array) -> Array:
-        """(n, 6, size): the step of a nominal chain's tip, along the axes of its first link."""
+        """Returns the (n, 6, size) step of a nominal chain's tip, along the axes of its first link."""
         rows = self.rows(chain)
         steps, signs = self.steps[rows], np.array([joint.sign for joint in chain.joints])[:, None, None]
         # In each parent: the axes of its three turns, those of its three shifts, and the pivot.
@@ -130,7 +131,7 @@ class JointOrigins(Variable):
 
     @cached_property
     def corrections(self) -> dict[str, Array]:
-        """For `Chain.corrected`."""
+        """The transforms that `Chain.corrected` takes."""
         return dict(zip(self.joints, correction(self._positions, self.steps), strict=True))
 
     def corrected(self, T_targetlink_cameralink: Array, recording: Recording, angles: Array | None) -> Array:
@@ -138,7 +139,7 @@ class JointOrigins(Variable):
         return recording.chain.corrected_tip(self.corrections, T_targetlink_cameralink, angles)
 
     def rows(self, chain: Chain) -> list[int]:
-        """Of `is_free`, for that chain's joints."""
+        """Returns the row of `is_free` for each of that chain's joints."""
         children = list(self.joints)
         return [children.index(joint.child) for joint in chain.joints]
 
@@ -156,7 +157,7 @@ class JointOrigins(Variable):
 
     @cached_property
     def _axes(self) -> Array:
-        """(joints, 3, 3): directions in each parent frame, as columns, with the joint's axis last."""
+        """The (joints, 3, 3) directions in each parent frame, as columns, with the joint's axis last."""
         along = np.array([joint.axis_in_parent for joint in self.joints.values()])
         first = se3.cross(along, np.eye(3)[abs(along).round(6).argmin(1)])
         first /= np.linalg.norm(first, axis=1, keepdims=True)
@@ -164,19 +165,19 @@ class JointOrigins(Variable):
 
     @cached_property
     def steps(self) -> Array:
-        """(joints, 6), along each parent's axes."""
+        """The (joints, 6) errors along each parent's axes."""
         return (self.errors.reshape(-1, 2, 3) @ self._axes.swapaxes(1, 2)).reshape(-1, 6)
 
     @cached_property
     def errors(self) -> Array:
-        """(joints, 6), along `_axes`."""
+        """The (joints, 6) errors along `_axes`."""
         errors = np.zeros(self.is_free.shape)
         errors[self.is_free] = self.values
         return errors
 
 
 def _observable(stream: ArmStream) -> Array:
-    """(joints, 6): the errors that the poses at the chain's two ends cannot absorb. An idle joint is a fixed link."""
+    """Returns the (joints, 6) errors that the poses at the chain's ends cannot absorb. An idle joint has none."""
     joints, moving = stream.chain.joints, np.flatnonzero(np.ptp(stream.angles, axis=0) > IDLE)
     is_shown = np.zeros((len(joints), 6), bool)
     if not len(moving):
@@ -192,11 +193,11 @@ def _observable(stream: ArmStream) -> Array:
 
 
 def shown_zeros(stream: ArmStream) -> list[int]:
-    """The joints whose zero the chain shows."""
+    """Returns the joints whose zero the chain shows."""
     is_shown = _observable(stream)
     return [k for k, joint in enumerate(stream.chain.joints) if is_shown[k, _zero_column(joint)]]
 
 
 def _zero_column(joint: Joint) -> int:
-    """Among its six errors."""
+    """Returns where its zero stands among its six errors."""
     return 5 if joint.is_prismatic else 2

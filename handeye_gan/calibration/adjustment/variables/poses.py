@@ -16,7 +16,7 @@ AS_GIVEN_M = 1e-6  # nothing in the data bears on a measured component
 
 @dataclass(frozen=True, eq=False)
 class _Pose(Variable):
-    """Its `values` are local coordinates about `T`, and so always zero."""
+    """A pose, whose `values` are local coordinates about `T`, and so always zero."""
 
     T: Array
 
@@ -43,7 +43,7 @@ class MeasuredCameraPose(CameraPose):
 
 
 class TargetPose(_Pose):
-    """It is its camera's until the diagnosis finds that several cameras agree on it."""
+    """The target's pose. Each camera has its own until the diagnosis finds that several agree on it."""
 
     name = "target pose"
 

@@ -26,7 +26,7 @@ LINEARISATION_ERROR = 0.02
 
 
 class Fit(Residual):
-    """How a state fits one camera's views of one target, be it the solver's last state or an earlier one.
+    """One camera's views of one target, at the solver's last state or at an earlier one.
 
     Each view gives a pose residual. It also gives pixel residuals if it has corners and a variable moves them.
     Arrays that Residual does not name have a row for each view, unless they are said to be the inliers'.
@@ -35,7 +35,7 @@ class Fit(Residual):
     size = POSE_ROWS
 
     def __init__(self, recording: Recording, views: Views, state: State, noise: Noise | None = None) -> None:
-        """Without a noise, that is guessed from the first residuals."""
+        """Guesses the noise from the first residuals, unless one is given."""
         self.recording, self.views, self.state, self._given_noise = recording, views, state, noise
 
     def at(self, state: State) -> "Fit":
@@ -96,7 +96,7 @@ class Fit(Residual):
 
     @cached_property
     def path_direction(self) -> Array:
-        """(n, 6): unit vectors in the space of whitened residuals, or zeros at a stop."""
+        """The path's (n, 6) unit direction in the space of whitened residuals, which is zero at a stop."""
         return self._whitened_tangent / np.maximum(self._whitened_speed, 1e-12)[:, None]
 
     @cached_property
@@ -119,7 +119,7 @@ class Fit(Residual):
 
     @cached_property
     def _whitening(self) -> Array:
-        """(n, 6, 6)"""
+        """The (n, 6, 6) whitening of each view."""
         removed = (1 - self.along_path_gain)[:, None] * self.path_direction
         return self.noise.whitening - removed[:, :, None] * (self.path_direction @ self.noise.whitening)[:, None]
 
@@ -129,7 +129,7 @@ class Fit(Residual):
 
     @cached_property
     def jacobian(self) -> Array:
-        """(n, 6, size)"""
+        """The (n, 6, size) Jacobian of the pose residuals."""
         return np.concatenate([pose_jacobian(variable, self.loop) for variable in self.state.free], 2)
 
     @property
@@ -206,7 +206,7 @@ class Fit(Residual):
 
     @cached_property
     def _pixel_equations(self) -> Array | None:
-        """In pixels, with each view's own pose marginalised out. A view with few corners has rows of zeros."""
+        """The pixels' equations with each view's pose marginalised out. A view with few corners has rows of zeros."""
         jacobians = {
             each.key: pixel_jacobian(each, self.loop) for each in self.state.free if isinstance(each, ON_PIXELS)
         }
@@ -270,7 +270,7 @@ class Fit(Residual):
 
     @property
     def inlier_share(self) -> float:
-        """Among the frames for which the robot's pose is known."""
+        """The share of inliers among the frames for which the robot's pose is known."""
         frames = self.views.frame_counts
         return float(frames[self.inliers].sum() / max(frames[self.loop.robot.is_known].sum(), 1))
 

@@ -15,10 +15,10 @@ import numpy as np
 from handeye_gan.calibration.adjustment.views.model import MeasurementModel
 from handeye_gan.calibration.recording.recording import Recording, Views
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.chain import REPEATABILITY_M
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 
-NEGLIGIBLE_INTERPOLATION_M = 2e-4  # an interpolation that misses by less adds nothing to a detector's noise
 LEAST_TRUSTED_SHARE = 0.25  # of a slow robot's views, those nearest to its samples are always kept
 
 
@@ -34,7 +34,7 @@ class RobotSamples:
 
 @dataclass(frozen=True, eq=False)
 class KinematicLoop:
-    """Arrays have a row for each view, and the four poses hold the model's effects.
+    """The four poses of the loop at each view, with the model's effects.
 
     A Jacobian is (n, 6, 6): of the residual, by a step of that pose along its parent's axes, at zero residual.
     """
@@ -53,7 +53,7 @@ class KinematicLoop:
     def of(
         cls, recording: Recording, views: Views, model: MeasurementModel, whitening: Array | None = None
     ) -> "KinematicLoop":
-        """Without a clock, `whitening` says which point of the robot's path is the nearest."""
+        """Closes the loop at each view. Without a clock, `whitening` says which point of the path is the nearest."""
         X = _at_each_view(model.T_link_camera, model.shifts.get("camera"), len(views))
         Y = _at_each_view(model.T_link_target, model.shifts.get("target"), len(views))
         if model.robot_times_s is None:
@@ -94,7 +94,7 @@ class KinematicLoop:
 
     @cached_property
     def tangent(self) -> Array:
-        """(n, 6): the residual's change as the robot goes on along its path."""
+        """The residual's (n, 6) change as the robot goes on along its path."""
         return se3.apply(self.jacobian_chain, self.robot.rate)
 
     @property
@@ -113,7 +113,7 @@ class KinematicLoop:
 
 
 def residuals(H: Array, X: Array, C: Array, Y: Array) -> Array:
-    """(n, 6): where each view puts the target, in the target's frame."""
+    """Returns the (n, 6) pose at which each view puts the target, in the target's frame."""
     return se3.as_rotvec_xyz(se3.inverse(Y) @ H @ X @ C)
 
 
@@ -129,7 +129,7 @@ def _at_each_view(T: Array, shift: Array | None, count: int) -> Array:
 def _detected(
     recording: Recording, views: Views, model: MeasurementModel, twist: Array | None
 ) -> tuple[Array, Resection | None]:
-    """T_camera_target as the detector would have given it, had it known the model's lens, shutter and target."""
+    """Returns T_camera_target as the detector would have given it with the model's lens, shutter and target."""
     C, resection, optics = views.T_camera_target, None, recording.optics
     if optics and views.pixels is not None and model.moves_pixels:
         start = C if views.warm_start is None else views.warm_start
@@ -146,7 +146,7 @@ def _detected(
 
 
 def _camera_twist(robot: RobotSamples, X: Array) -> Array:
-    """(n, 6): the camera's motion each second against the target, along its own axes."""
+    """Returns the camera's (n, 6) motion each second against the target, along its own axes."""
     R_targetlink_cameralink = robot.T_targetlink_cameralink[:, :3, :3]
     R_camera_targetlink = (R_targetlink_cameralink @ X[:, :3, :3]).swapaxes(1, 2)
     lever = se3.apply(R_targetlink_cameralink, X[:, :3, 3])
@@ -158,8 +158,8 @@ def _timed_samples(recording: Recording, model: MeasurementModel) -> RobotSample
     assert timeline and times_s is not None
     H, rate, is_known = timeline.at(times_s)
     error_m = timeline.interpolation_error_m(times_s)
-    if error_m[is_known].any():
-        is_known &= error_m <= max(NEGLIGIBLE_INTERPOLATION_M, np.quantile(error_m[is_known], LEAST_TRUSTED_SHARE))
+    if error_m[is_known].any():  # an error near the repeatability adds nothing to the noise
+        is_known &= error_m <= max(2 * REPEATABILITY_M, np.quantile(error_m[is_known], LEAST_TRUSTED_SHARE))
     return RobotSamples(H, recording.angles_at(times_s) if model.arm_errors else None, rate, is_known)
 
 

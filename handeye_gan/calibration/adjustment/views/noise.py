@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from handeye_gan.calibration.recording.path import LEAST_OVERLAP
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import METRIC
 from handeye_gan.geometry.se3 import Array
@@ -12,16 +13,18 @@ from handeye_gan.geometry.se3 import Array
 DEGREES = 4.0  # of freedom. The tails are heavy, since PnP noise varies several-fold with the view
 # A model with nearly as many parameters as equations could fit some views exactly, and heavy tails would reward that.
 DEGREES_WHEN_SATURATED = 40.0
-GATE = 10.0  # a larger Mahalanobis distance is an outlier's
+# An outlier lies beyond the gate, in Mahalanobis distance. Where there is no fit yet, it lies this many times as far
+# off as a typical pose, which normal noise hardly ever does.
+GATE, OUTLIER_FACTOR = 10.0, 4
 FLOOR = 2e-6  # radians and metres: exact data must not divide by zero
 FLOOR_PX = 0.01  # no corner is found better
 JITTERS_S = np.array([0, 0.5, 1, 2, 4, 8, 16, 32, 64]) * 1e-3
 
-FIRST_SHARE, FIRST_VIEWS = 0.35, 4.5  # the best-fitting views that the first guess rests on
-FIRST_QUANTILE_SIGMAS = 1.3  # the length of a normal 3-vector at that share
+FIRST_VIEWS = 4.5  # the fewest on which the first guess rests
+FIRST_QUANTILE_SIGMAS = 1.3  # the length of a normal 3-vector at the quantile LEAST_OVERLAP
 LEAST_REDUNDANCY = 0.02  # keeps a saturated fit from dividing by zero
 FULL_SCATTER_VIEWS = 25  # from this many views on, the full 6x6 scatter is trusted more than four scales
-FOUR_SCALES_VIEWS = 4  # and from this many redundant ones, four scales more than two
+SCALES = 4  # that are estimated, each at the cost of about one view. With fewer redundant ones, two are trusted more
 PIVOT_M = 0.1  # about how far a board's centre, about which its pose wobbles, is from its origin
 # With few redundant views, the robust loss can fit some exactly and discount the rest. So a detector's ordinary noise
 # is presumed at first, and each redundant view halves it. That rate is empirical: without the term, a few stops can be
@@ -39,10 +42,10 @@ class Noise:
 
     @classmethod
     def first_guess(cls, residuals: Array) -> "Noise":
-        """From the best-fitting views alone, as most may be outliers or off the path."""
+        """Returns the noise of the best-fitting views alone, as most may be outliers or off the path."""
         if not len(residuals):
             return cls(np.eye(6))
-        share = min(1.0, max(FIRST_SHARE, FIRST_VIEWS / len(residuals)))
+        share = min(1.0, max(LEAST_OVERLAP, FIRST_VIEWS / len(residuals)))
         lengths = np.linalg.norm(residuals.reshape(-1, 2, 3), axis=2)
         sigmas = np.quantile(lengths, share, axis=0) / FIRST_QUANTILE_SIGMAS
         leverage = 2 / len(residuals)  # the camera's and the target's pose absorb two views
@@ -61,20 +64,20 @@ class Noise:
         return float(np.sqrt(np.diag(self.scatter) @ METRIC**2))
 
     def pivot(self, views: float) -> Array:
-        """The point of the target that wobbles least, as far as so many views show it."""
+        """Returns the point of the target that wobbles least, as far as so many views show it."""
         return _pivot(self.scatter, views)
 
     def robust_cost(self, squared_distances: Array, dimensions: Array | int) -> float:
-        """Twice the negative log-likelihood, but for a constant. Near zero it grows like χ²."""
+        """Returns twice the negative log-likelihood, but for a constant. Near zero it grows like χ²."""
         return float(np.sum((self.degrees + dimensions) * np.log1p(squared_distances / self.degrees)))
 
     def robust_weights(self, squared_distances: Array, dimensions: Array | int) -> Array:
-        """That cost's derivative, for iteratively reweighted least squares."""
+        """Returns that cost's derivative, for iteratively reweighted least squares."""
         return (self.degrees + dimensions) / (self.degrees + squared_distances)
 
     @property
     def curvature(self) -> float:
-        """Student's t is flatter than least squares with the same weights. This is the mean ratio of the curvatures."""
+        """The mean curvature of Student's t over that of least squares with the same weights."""
         return (self.degrees + 6) / (self.degrees + 8)
 
     def along_path_gain(self, across_squared: Array, along: Array, speed: Array, is_known: Array) -> Array:
@@ -86,7 +89,7 @@ class Noise:
         return 1 / np.sqrt(1 + (JITTERS_S[costs.argmin()] * speed) ** 2)
 
     def updated(self, mean_square: Array, leverage: Array, count: int) -> "Noise":
-        """Variance component estimation, from `count` whitened residuals' (6, 6) mean square and mean leverage.
+        """Estimates the variance components from `count` whitened residuals' (6, 6) mean square and mean leverage.
 
         A fit absorbs the leverage's share of the noise, so the residuals show only the rest: the redundancy.
         """
@@ -102,7 +105,7 @@ class Noise:
         return Noise(scatter + FLOOR**2 * np.eye(6), _degrees(1 - redundancies.mean()))
 
     def _structured(self, observed: Array, expected: Array, redundant_views: float) -> Array:
-        """A scatter of only a few scales, which is diagonal about the point at which the target wobbles least."""
+        """Returns a scatter of only a few scales, which is diagonal about the point of least variance."""
         to_pivot = np.eye(6)
         to_pivot[3:, :3] = -se3.hat(_pivot(observed, redundant_views))
         observed, expected, present = (np.diag(to_pivot @ M @ to_pivot.T) for M in (observed, expected, self.scatter))
@@ -112,23 +115,23 @@ class Noise:
             redundancy = np.bincount(scale_of_axis, expected) / np.bincount(scale_of_axis, present)
             return (observed_mean / redundancy)[scale_of_axis]
 
-        variances = _shrunk(pooled(_FOUR_SCALES), pooled(_TWO_SCALES), redundant_views, FOUR_SCALES_VIEWS)
+        variances = _shrunk(pooled(_FOUR_SCALES), pooled(_TWO_SCALES), redundant_views, SCALES)
         variances += (ORDINARY * PRESUMED_SHARE**redundant_views) ** 2
         from_pivot = np.linalg.inv(to_pivot)
         return from_pivot * variances @ from_pivot.T
 
 
 def _pivot(scatter: Array, redundant_views: float) -> Array:
-    """The point of the target with the least variance, by ridge regression of translation on rotation."""
+    """Returns the point of the target with the least variance, by ridge regression of translation on rotation."""
     rotation, cross, translation = scatter[:3, :3], scatter[:3, 3:], scatter[3:, 3:]
     information = np.trace(rotation) * np.eye(3) - rotation
     ridge = np.trace(translation) / (redundant_views * PIVOT_M**2) + FLOOR**2
     pivot = np.linalg.solve(information + ridge * np.eye(3), -2 * se3.vee(cross))
-    return _shrunk(pivot, np.zeros(3), redundant_views, FOUR_SCALES_VIEWS)
+    return _shrunk(pivot, np.zeros(3), redundant_views, SCALES)
 
 
 def _shrunk(detailed: Array, simple: Array, views: float, enough_views: float) -> Array:
-    """Shrinkage toward the simpler estimate, by half at `enough_views`."""
+    """Shrinks toward the simpler estimate, by half at `enough_views`."""
     trust = views**2 / (views**2 + enough_views**2)
     return trust * detailed + (1 - trust) * simple
 

@@ -31,7 +31,7 @@ class Hypothesis:
 
 
 def refusing(kind: str, change: Change, finding: Finding, is_common: bool = False) -> Hypothesis:
-    """One that changes what the user's numbers mean, and so is named but never applied."""
+    """Returns one that changes what the user's numbers mean, and so is named but never applied."""
     return Hypothesis(kind, change, lambda match: Mistake(match, finding), is_common)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from handeye_gan.calibration.diagnosis.flaw_wording import differences
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, on_side, refusing
+from handeye_gan.calibration.recording.recording import GROSS_ERROR_VIEWS
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.lens_estimate import estimated_lens
@@ -16,7 +17,6 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.stream import PoseStream
 
 AS_WELL = 1.5  # times the reprojection error of a lens that was fitted to these very corners, which has a head start
-COMPARED_VIEWS = 12  # tell a gross error from none
 
 
 def lenses(camera: PoseStream) -> Iterator[Hypothesis]:
@@ -33,7 +33,7 @@ def lenses(camera: PoseStream) -> Iterator[Hypothesis]:
         "images as they are. Or calibrate from --images without --intrinsics, which estimates the lens."
     )
     if other := _under_the_other_model(given):
-        sample = camera[:: 1 + len(camera) // COMPARED_VIEWS]
+        sample = camera[:: 1 + len(camera) // GROSS_ERROR_VIEWS]
         if np.median(_resected(sample, other).rms_px) < AS_WELL * np.median(_resected(sample, found).rms_px):
             found, cause = other, f"their camera's coefficients read as {other.model}, and not as {given.model}"
             remedy = f"Write `distortion_model: {other.model}` into the camera file."
@@ -42,7 +42,7 @@ def lenses(camera: PoseStream) -> Iterator[Hypothesis]:
 
 
 def _under_the_other_model(lens: Intrinsics) -> Intrinsics | None:
-    """Four coefficients are a fisheye's or a pinhole's, and files seldom say which."""
+    """Returns the lens as a fisheye for a pinhole or the reverse, as files seldom say whose four coefficients are."""
     if lens.D[4:].any():
         return None
     return replace(lens, D=lens.D[:4], model="plumb_bob" if lens.model == "equidistant" else "equidistant")

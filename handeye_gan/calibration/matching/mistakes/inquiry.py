@@ -8,6 +8,7 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.variables.shifts import Drift
 from handeye_gan.calibration.adjustment.views.single import adjust
+from handeye_gan.calibration.diagnosis.full_model import COMPARED_VIEWS
 from handeye_gan.calibration.matching.matcher import CLOCKS_TRIED, Matcher, best_of
 from handeye_gan.calibration.matching.mistakes import poses
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake, unchanged
@@ -18,22 +19,21 @@ from handeye_gan.calibration.matching.mistakes.outcome import Outcome
 from handeye_gan.calibration.matching.mistakes.scale import scales
 from handeye_gan.calibration.matching.mistakes.screen import PairedScreen, Screen, UnpairedScreen
 from handeye_gan.calibration.recording.cleaning import Streams
+from handeye_gan.calibration.recording.path import MAX_STOPS
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, Recording
-from handeye_gan.calibration.registration.match import FEW, HOPELESS, WHITE, Match
+from handeye_gan.calibration.registration.match import COMPARABLE_NOISE, HOPELESS, WHITE, Match
 from handeye_gan.solvers.interface import Progress
 
 QUIET = 0.02  # of the motion. A mistake in a sound cell leaves more, unless the motion hardly shows it
-NEARLY_AS_WELL = 1.2  # times the screen's misfit for the streams as they are. Its closed form is no more exact
-ALIKE = 0.01  # misfits that differ by a smaller share are one misfit, but for rounding and a driver's noise
-POSSIBLE_RIVAL = 2.0  # times another's misfit on a screen. Twice the noise is far more than the test asks for
+NEARLY_AS_WELL = 1.2  # times the screen's error for the streams as they are. Its closed form is no more exact
+ALIKE = 0.01  # errors that differ by a smaller share are one error, but for rounding and a driver's noise
 MOST_MATCHED = 6  # on one screen. It bounds the time of a refusal
 LEAST_OTHERS = 2  # beside the common hypotheses, where those alone fill that number
 TRIPLES = 3  # each finds a clean path four times in five
-CAMERA_POSES = 400  # show a mistake as well as all of them do
 
 
 def inquire(matcher: Matcher, given: Match | None, progress: Progress) -> Outcome:
-    """`given` is the best match of the streams as they are."""
+    """Looks for a mistake. `given` is the best match of the streams as they are."""
     if given and given.fit.state.find(Drift):  # any mistake can pass for a drift
         fit = given.fit
         given = Match(adjust(fit.recording, fit.state.without(Drift), fit.views))
@@ -46,14 +46,14 @@ def _leaves_nothing_to_explain(given: Match) -> bool:
         return False
     if fit.recording.settings.paired and fit.inlier_share < 1:  # rows out of step fit a regular sweep, but for its ends
         return False
-    is_noise = fit.recording.is_moving and fit.inliers.sum() > FEW and given.misfit < WHITE
+    is_noise = fit.recording.is_moving and fit.inliers.sum() > MAX_STOPS and given.systematic_ratio < WHITE
     return is_noise or given.relative_noise < QUIET
 
 
 def _ranked(hypotheses: list[Hypothesis], screen: Screen) -> tuple[dict[Hypothesis, float], float]:
-    """Their misfits, the least first. And that of the streams as they are."""
-    as_given, *misfits = screen.misfits([unchanged, *(each.change for each in hypotheses)])
-    return dict(sorted(zip(hypotheses, misfits, strict=True), key=lambda item: item[1])), as_given
+    """Returns their errors on the screen, the least first, and that of the streams as they are."""
+    as_given, *errors = screen.errors([unchanged, *(each.change for each in hypotheses)])
+    return dict(sorted(zip(hypotheses, errors, strict=True), key=lambda item: item[1])), as_given
 
 
 class _Inquiry:
@@ -63,7 +63,7 @@ class _Inquiry:
         self._is_valid, self._is_conclusive = bool(given and given.is_valid), bool(given and given.is_conclusive)
         self._rng = np.random.default_rng(self._recording.settings.seed)
         robot, camera = self._recording.given
-        self._streams = robot, camera[:: 1 + len(camera) // CAMERA_POSES] if camera.stamps_s is None else camera
+        self._streams = robot, camera[:: 1 + len(camera) // COMPARED_VIEWS] if camera.stamps_s is None else camera
         self._tried: dict[Hypothesis, Mistake | None] = {}
 
     def run(self) -> Outcome:
@@ -83,7 +83,7 @@ class _Inquiry:
         return outcome
 
     def _paired_screens(self) -> Iterator[PairedScreen]:
-        """One for each way in which the poses may belong together."""
+        """Yields one for each way in which the poses may belong together."""
         recording = self._recording
         if recording.is_paired:
             yield PairedScreen.by_rows(recording)
@@ -96,12 +96,12 @@ class _Inquiry:
             yield from self._screen_by_a_hypothesis()
 
     def _screen_by_a_hypothesis(self) -> Iterator[PairedScreen]:
-        """Where nothing pairs the poses, a hypothesis's own match must. Its rivals are then screened on those pairs."""
+        """Yields the pairs of a hypothesis's own match, where nothing else pairs the poses."""
         unpaired = UnpairedScreen.of(self._recording)
         ranked, as_given = _ranked(self._hypotheses(unpaired), unpaired)
         # Most common ones keep the angle of every turn, so on a timed path the clocks' screens have tried them.
         common = [] if self._recording.is_moving else [each for each in ranked if each.is_common]
-        others = [each for each, misfit in ranked.items() if misfit < as_given and each not in common]
+        others = [each for each, error in ranked.items() if error < as_given and each not in common]
         for hypothesis in sorted(
             [*common, *others[: max(LEAST_OTHERS, MOST_MATCHED - len(common))]], key=ranked.__getitem__
         ):
@@ -112,8 +112,8 @@ class _Inquiry:
 
     def _hypotheses(self, screen: Screen) -> list[Hypothesis]:
         hypotheses = list(self._of_any_robot)
-        if self._scales:  # two estimates of one factor are no rivals
-            hypotheses.append(self._scales[screen.misfits([each.change for each in self._scales]).argmin()])
+        if self._scales:  # two estimates of one factor are no alternatives
+            hypotheses.append(self._scales[screen.errors([each.change for each in self._scales]).argmin()])
         if arm := self._recording.arm:
             hypotheses += joint_conventions(arm, None if self._is_conclusive else screen)
             hypotheses += joint_zeros(self._recording, arm, screen)
@@ -138,12 +138,12 @@ class _Inquiry:
     def _shortlist(self, hypotheses: list[Hypothesis], screen: PairedScreen) -> list[Hypothesis]:
         ranked, as_given = _ranked(hypotheses, screen)
         # One that changes nothing, as a flat motion's mirror image does, could only win by a luckier match.
-        changing = {each: misfit for each, misfit in ranked.items() if not np.isclose(misfit, as_given, rtol=ALIKE)}
-        limit = min(NEARLY_AS_WELL * as_given, POSSIBLE_RIVAL * min(ranked.values()))
+        changing = {each: error for each, error in ranked.items() if not np.isclose(error, as_given, rtol=ALIKE)}
+        limit = min(NEARLY_AS_WELL * as_given, COMPARABLE_NOISE * min(ranked.values()))
         promising = [
             each
-            for each, misfit in islice(changing.items(), MOST_MATCHED)
-            if misfit <= limit and misfit < HOPELESS * screen.spread_m(each.change)
+            for each, error in islice(changing.items(), MOST_MATCHED)
+            if error <= limit and error < HOPELESS * screen.spread_m(each.change)
         ]
         # Many bad rows blind the screen, and a full match of rows is cheap.
         is_blind = self._recording.is_paired and not self._is_valid
@@ -160,7 +160,7 @@ class _Inquiry:
         return self._tried[hypothesis]
 
     def _is_mere_symmetry(self, hypothesis: Hypothesis, mistake: Mistake) -> bool:
-        """Unordered stops in a regular pattern can be their own mirror image, and so fit a mistake that nobody made.
+        """Returns whether unordered stops fit only as a regular pattern is its own mirror image.
 
         Their motions then agree without it too.
         """
@@ -168,9 +168,9 @@ class _Inquiry:
         if match.fit.is_timed or not self._recording.path.is_stops or not match.is_valid:
             return False
         matched = UnpairedScreen(self._recording, PairedScreen.by_match(match, self._streams).sample)
-        as_given, changed = matched.misfits([unchanged, hypothesis.change])
+        as_given, changed = matched.errors([unchanged, hypothesis.change])
         is_blind = np.isclose(as_given, changed, rtol=ALIKE)  # an inverted stream's motions are its own, turned
-        return bool(as_given < POSSIBLE_RIVAL * changed and not is_blind)
+        return bool(as_given < COMPARABLE_NOISE * changed and not is_blind)
 
     def _matcher_of(self, changed: Streams) -> Matcher | None:
         self._progress("diagnose", 0)

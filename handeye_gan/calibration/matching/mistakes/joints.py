@@ -7,7 +7,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE, JointOrigins, shown_zeros
+from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE, MAX_ERRORS, JointOrigins, shown_zeros
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis.flaw_wording import zero_in_words
@@ -22,7 +22,7 @@ from handeye_gan.calibration.matching.mistakes.hypothesis import (
     unchanged,
 )
 from handeye_gan.calibration.matching.mistakes.screen import Screen
-from handeye_gan.calibration.matching.settling import settled
+from handeye_gan.calibration.matching.refinement import refined
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.registration.match import Match
 from handeye_gan.geometry.chain import LEVER_M, ArmStream, Joint
@@ -34,13 +34,11 @@ ANGLE_UNITS = {np.pi / 180: ("degrees", "radians"), 180 / np.pi: ("radians", "de
 LENGTH_UNITS = {0.001: ("millimetres", "metres"), 1000.0: ("metres", "millimetres")}
 LEAST_TRAVEL_RAD = np.radians(3)  # a unit that leaves less only stills the joint, which stale views fit too
 SLIGHT_ZERO_RAD = np.radians(2)  # a hobby arm's zeros are all off by so much, which is the diagnosis's to correct
-# More is no bad homing, but a pendant's own zero, which the robot does not have.
-MAX_CORRECTED_ZERO_RAD = np.radians(15)
 ZERO_VALUES, ZERO_ROUNDS = 8, 4  # each round looks between the best value's neighbours: 45° apart, and at last 0.7°
 
 
 def joint_conventions(arm: ArmStream, screen: Screen | None) -> Iterator[Hypothesis]:
-    """With a screen, a joint from /tf gets the offset that fits best, as the zero that it flips about is unknown."""
+    """Yields them. With a screen, a joint from /tf gets the offset that fits best, as its zero is unknown."""
     joints = arm.chain.joints
     for kind, k, mixing, words in _mixings(arm):
         offsets = np.zeros(len(joints))
@@ -52,7 +50,7 @@ def joint_conventions(arm: ArmStream, screen: Screen | None) -> Iterator[Hypothe
 
 
 def _mixings(arm: ArmStream) -> Iterator[tuple[str, int, Array, str]]:
-    """The kind, the joint, the matrix that turns the reported angles into the true ones, and the mistake in words."""
+    """Yields the kind, the joint, the matrix from the reported angles to the true ones, and the mistake in words."""
     joints = arm.chain.joints
     identity = np.eye(len(joints))
     # What is wrong with a joint that stands still can only be its zero.
@@ -105,7 +103,7 @@ def _best_zero(screen: Screen, change: Change, joint: Joint, k: int) -> float:
     zero, spacing = 0.0, 2 * np.pi / ZERO_VALUES * _per_radian(joint)
     for _ in range(ZERO_ROUNDS):
         values = zero + spacing * (np.arange(ZERO_VALUES) - ZERO_VALUES // 2)
-        zero = float(values[screen.misfits_by_zero(change, k, values).argmin()])
+        zero = float(values[screen.errors_by_zero(change, k, values).argmin()])
         spacing *= 2 / ZERO_VALUES
     return zero
 
@@ -120,15 +118,15 @@ def _concluded(recording: Recording, joint: Joint, rough_zero: float, rough: Mat
     if size_rad < SLIGHT_ZERO_RAD or fit.stop_count < LEAST_COMPARED:
         return None
     is_mimicked = any(other.mimics and other.mimics[0] == joint.name for other in recording.chain.joints)
-    if size_rad > MAX_CORRECTED_ZERO_RAD or is_mimicked:
+    if size_rad > MAX_ERRORS[2] or is_mimicked:  # more is no bad homing, but a pendant's own zero
         remedy = "No export corrects that. Convert its values to the URDF's zero, or home it again."
         return Mistake(match, Finding("joint_convention", f"{zero_in_words(joint, zero)} {remedy}"))
 
     def repaired() -> Match:
-        """On the angles as they were reported, so that only the corrected arm holds the change."""
+        """Returns a match of the angles as they were reported, so that only the corrected arm holds the change."""
         state = plain_state(fit.T_link_camera, fit.T_link_target, match.clock)
         state = state.plus(JointOrigins.zero_of(recording, joint, zero))
-        return settled(recording, state, rough.source, np.random.default_rng(recording.settings.seed))
+        return refined(recording, state, rough.source, np.random.default_rng(recording.settings.seed))
 
     # Its size is the diagnosis's to tell, which also allows for the other joints' errors.
     message = f"The zero of {joint.label} is best mended by homing it; then calibrate again."
@@ -136,7 +134,7 @@ def _concluded(recording: Recording, joint: Joint, rough_zero: float, rough: Mat
 
 
 def _per_radian(joint: Joint) -> float:
-    """How much of the joint's own unit counts as a radian."""
+    """Returns how much of the joint's own unit counts as a radian."""
     return LEVER_M if joint.is_prismatic else 1.0
 
 

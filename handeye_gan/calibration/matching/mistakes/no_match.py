@@ -34,7 +34,7 @@ def no_match(kinds: Sequence[str], agreement: str) -> str:
 
 
 def agreement(screen: PairedScreen) -> str:
-    """What the paired poses have in common, and where that points. Empty if nothing."""
+    """Says what the paired poses have in common, and where that points. It is empty if nothing does."""
     H, C = screen.oriented(*(stream.as_matrices() for stream in screen.sample))
     if len(H) < MIN_POSES:
         return ""
@@ -68,6 +68,6 @@ def _between_each_two(T: Array) -> tuple[Array, Array]:
 
 
 def _agree(sizes: Array, others: Array) -> bool:
-    """In a regular pattern, most motions are as large as any other. So they must also agree better than by chance."""
+    """Returns whether they agree, and better than by chance, as a regular pattern's motions are mostly alike."""
     by_chance = np.median(abs(sizes - np.random.default_rng(0).permutation(others)))
     return bool(np.median(abs(sizes - others)) < min(AGREE * np.median(sizes), by_chance / 2))

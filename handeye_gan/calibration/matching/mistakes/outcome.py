@@ -1,4 +1,4 @@
-"""The one test of a mistake: it fits, and clearly better than its rivals and than the streams as they are."""
+"""The one test of a mistake: it fits, and clearly better than its alternatives and than the streams as they are."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +24,9 @@ MOST_NAMED = 3
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    fitting: tuple[Mistake, ...] = ()  # the likeliest mistake if it fits, and the rivals that it does not clearly beat
+    fitting: tuple[
+        Mistake, ...
+    ] = ()  # the likeliest mistake if it fits, and the alternatives that it does not clearly beat
     ruled_out: tuple[str, ...] = ()  # kinds of hypothesis. None are, without pairs to try them all on
     agreement: str = ""
 
@@ -38,15 +40,15 @@ class Outcome:
         hypothesis, best = min(matched.items(), key=lambda item: _cost(item[1].match))
         if not _fits(hypothesis, best.match) or (given and not _beats(best.match, given)):
             return unexplained
-        rivals = [each for each in matched.values() if each is not best and not _beats(best.match, each.match)]
-        return replace(unexplained, fitting=(best, *rivals))
+        alternatives = [each for each in matched.values() if each is not best and not _beats(best.match, each.match)]
+        return replace(unexplained, fitting=(best, *alternatives))
 
     @property
     def is_conclusive(self) -> bool:
         return bool(self.fitting) and self.fitting[0].match.is_conclusive
 
     def beside(self, given: Match | None) -> "Outcome":
-        """Without its mistake, unless that is still the better account beside this match of the streams as they are."""
+        """Returns it without its mistake, unless that still fits better than this match of the streams as they are."""
         if not (self.fitting and given):
             return self
         if given.fit.state.find(Drift):  # it takes any shape, and so fits better than the truth does
@@ -58,21 +60,21 @@ class Outcome:
         return self if stands and not may_be_harmless else replace(self, fitting=())
 
     def repaired(self) -> Match | None:
-        """The match to go on from, with the finding, if the mistake is certain and we can allow for it."""
+        """Returns the match to go on from, with its finding, if the mistake is certain and we can allow for it."""
         mistake = self.fitting[0] if len(self.fitting) == 1 else None
         if mistake and mistake.repaired and (match := mistake.repaired()).is_valid:
             return replace(match, findings=(mistake.finding, *match.findings))
         return None
 
     def finding(self) -> Finding:
-        """Why there is no match."""
+        """Says why there is no match."""
         if not self.fitting:
             return Finding("no_match", no_match(self.ruled_out, self.agreement))
         return self.fitting[0].finding if len(self.fitting) == 1 else _undecided(self.fitting)
 
 
 def _undecided(mistakes: Sequence[Mistake]) -> Finding:
-    """Under their code if they share it, as then the kind of mistake is certain."""
+    """Lists the mistakes, under their code if they share it, as the kind of mistake is then certain."""
     codes = {each.finding.code for each in mistakes}
     listed = " ".join(f"({k}) {each.finding.message}" for k, each in enumerate(mistakes[:MOST_NAMED], 1))
     message = f"The streams do not fit as they are, and this motion cannot tell these causes apart. {listed}"
@@ -80,7 +82,7 @@ def _undecided(mistakes: Sequence[Mistake]) -> Finding:
 
 
 def _fits(hypothesis: Hypothesis, match: Match) -> bool:
-    """Among so many hypotheses, one would fit half of the rows by chance, or the fewest stops in some order."""
+    """Returns whether it fits beyond chance, by which one hypothesis would fit half of the rows or the fewest stops."""
     fit = match.fit
     if not fit.recording.is_paired:
         return match.is_valid and fit.stop_count > MIN_POSES
@@ -95,14 +97,14 @@ def _beats(match: Match, other: Match) -> bool:
 
 
 def _rows_explained(fit: Fit, other: Fit) -> int:
-    """Its paired rows that fit, and are far off in the other. No correlated error does that."""
+    """Counts its paired rows that fit, and are far off in the other. No correlated error does that."""
     if not (fit.recording.is_paired and fit.inlier_share > MOST and fit.stop_count > MIN_POSES):
         return 0
     return len(np.intersect1d(fit.views.times_s[fit.inliers], other.views.times_s[other.mahalanobis > FAR_OFF]))
 
 
 def _cost(match: Match) -> float:
-    """The negative log-likelihood of a view, under the fit's own noise. An outlier costs as much as one at the gate."""
+    """Returns a view's mean negative log-likelihood. An outlier costs as much as one at the gate."""
     fit = match.fit
     distances = fit.mahalanobis[fit.loop.robot.is_known].clip(max=GATE)
     if not len(distances):

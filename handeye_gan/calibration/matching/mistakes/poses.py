@@ -12,7 +12,7 @@ from handeye_gan.calibration.matching.mistakes.hypothesis import SIDES, Hypothes
 from handeye_gan.calibration.recording.cleaning import Streams, by_row
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.registration.match import Match
-from handeye_gan.calibration.registration.plausibility import held_and_fixed, oddity, oddity_of
+from handeye_gan.calibration.registration.plausibility import held_and_fixed, implausibility, implausibility_of
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.angles import AngleStream, conventions
 from handeye_gan.geometry.stream import PoseStream
@@ -72,7 +72,7 @@ def reflections(recording: Recording) -> Iterator[Hypothesis]:
 
 
 def shifted_rows(recording: Recording) -> Iterator[Hypothesis]:
-    """Only where the user vouches for the rows. Otherwise the search on the path needs none."""
+    """Yields them only where the user vouches for the rows, as the search on the path needs none."""
     if not recording.settings.paired:
         return
     for shift in (sign * count for count in range(1, MAX_SHIFT + 2) for sign in (-1, 1)):
@@ -81,12 +81,12 @@ def shifted_rows(recording: Recording) -> Iterator[Hypothesis]:
 
 
 def _sides_of_poses(recording: Recording) -> list[str]:
-    """Those that somebody wrote down as poses. The others we have computed, from joint angles or from corners."""
+    """Returns the streams that somebody wrote down as poses. We compute the others from joint angles or corners."""
     return [side for side, source in zip(SIDES, (recording.arm, recording.optics), strict=True) if source is None]
 
 
 def _direction(inverted: Match) -> Mistake:
-    """`inverted` is the match with the camera's poses inverted. The other mounting only exchanges its two poses."""
+    """Words the mistake from the match of the inverted camera poses. The other mounting exchanges its two poses."""
     fit, settings = inverted.fit, inverted.fit.recording.settings
     mounting = settings.mounting
     other_mounting = "eye-to-hand" if mounting == "eye-in-hand" else "eye-in-hand"
@@ -94,9 +94,13 @@ def _direction(inverted: Match) -> Mistake:
     held, fixed = held_and_fixed(fit)
     given = se3.inverse(fit.views.T_camera_target)
     remedies = {
-        f"the mounting is the other one (--mounting {other_mounting})": oddity(given, held, fixed, other_mounting),
-        f"the camera's poses run the other way (--camera-pose {other_pose})": oddity_of(fit),
-        "the robot's poses are the base in the hand, and must be inverted": oddity(given, fixed, held, mounting),
+        f"the mounting is the other one (--mounting {other_mounting})": implausibility(
+            given, held, fixed, other_mounting
+        ),
+        f"the camera's poses run the other way (--camera-pose {other_pose})": implausibility_of(fit),
+        "the robot's poses are the base in the hand, and must be inverted": implausibility(
+            given, fixed, held, mounting
+        ),
     }
     likely = " or ".join(remedy for remedy, odd in remedies.items() if not odd)
     message = "The streams fit if one of them is inverted." + (f" Most likely {likely}." if likely else "")
@@ -128,7 +132,7 @@ def _read_as(unit: str, word: str, stream: PoseStream) -> PoseStream:
 
 
 def _shifted(driven: PoseStream, shift: int, _: PoseStream, camera: PoseStream) -> Streams:
-    """`driven` also holds the robot's rows whose own view failed."""
+    """Pairs the rows anew. `driven` also holds the robot's rows whose own view failed."""
     return by_row(driven, camera, shift)
 
 

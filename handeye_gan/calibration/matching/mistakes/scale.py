@@ -18,7 +18,7 @@ from handeye_gan.calibration.registration.match import Match
 from handeye_gan.geometry.stream import PoseStream
 
 UNITS = {"millimetres": 1000, "centimetres": 100, "inches": 39.37}
-UNIT_TOLERANCE = 0.08  # a misprinted board on top of the wrong unit
+UNIT_TOLERANCE = 0.08  # a badly printed board on top of the wrong unit
 SLIGHT_SCALE = 0.02  # such a factor cannot keep streams from matching, and is the diagnosis's to weigh
 OUT_OF_SIGHT = 8  # a robot that travels this many times the camera's range is in other units
 LEAST_RANGE_M = 0.02  # no lens focuses nearer
@@ -53,7 +53,7 @@ def _rescaled(of_robot: float, of_camera: float, robot: PoseStream, camera: Pose
 
 
 def _units(factor: float) -> Finding | None:
-    """`factor` turns the camera's distances into the robot's."""
+    """Returns a finding if the factor from the camera's distances to the robot's is that of a unit."""
     for unit, ratio in UNITS.items():
         for whose, wanted in (("robot", ratio), ("camera", 1 / ratio)):
             if abs(factor / wanted - 1) < UNIT_TOLERANCE:
