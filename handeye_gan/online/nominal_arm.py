@@ -18,7 +18,7 @@ class NominalArm(NamedTuple):
 
     @classmethod
     def of(cls, chain: Chain, angles: Array | None = None) -> "NominalArm":
-        """Returns the chain's. On /tf, a joint whose `angles` are constant shows neither its axis nor that it is one."""
+        """Returns the chain's. On /tf, a joint whose `angles` are constant shows neither its axis nor its kind."""
         travels = np.full(len(chain.joints), np.inf) if angles is None else np.ptp(angles, axis=0)
         known = [joint for joint, travel in zip(chain.joints, travels, strict=True) if joint.has_zero or travel > IDLE]
         fixed = se3.as_xyz_xyzw(np.array([*(joint.before for joint in chain.joints), chain.tip]))
