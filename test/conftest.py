@@ -12,6 +12,20 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--benchmarks", action="store_true", help="also run each benchmark's quick mode, for a release")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "benchmark_run: runs a benchmark, so it is left out without --benchmarks")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--benchmarks"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("benchmark_run")])
+        items[:] = [item for item in items if not item.get_closest_marker("benchmark_run")]
+
+
 @pytest.fixture(scope="session")
 def data():
     """Other people's recordings, which are not part of this repository."""

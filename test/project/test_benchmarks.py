@@ -1,5 +1,6 @@
-"""Each benchmark's quick mode runs and prints a table. Nothing here judges speed."""
+"""Each benchmark imports. With --benchmarks, its quick mode runs and prints a table. Nothing here judges speed."""
 
+import importlib
 import re
 import runpy
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 FOLDER = Path(__file__).resolve().parents[2] / "benchmarks"
 SCRIPTS = sorted(path.stem for path in FOLDER.glob("*.py") if '"__main__"' in path.read_text())
+MODULES = sorted(".".join(path.relative_to(FOLDER).with_suffix("").parts) for path in FOLDER.rglob("[!_]*.py"))
 NEEDS = {
     "corrector": "rclpy",
     "load": "rclpy",
@@ -32,6 +34,13 @@ def output_of(name, flags, monkeypatch, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.parametrize("name", MODULES)
+def test_every_module_imports(name):
+    pytest.importorskip(NEEDS.get(name, "numpy"))
+    assert FOLDER in Path(importlib.import_module(name).__file__).resolve().parents, "another module has its name"
+
+
+@pytest.mark.benchmark_run
 @pytest.mark.parametrize("name", [name for name in SCRIPTS if name != "opencv_peer"])
 def test_quick_mode(name, tmp_path, monkeypatch, capsys):
     pytest.importorskip(NEEDS.get(name, "numpy"))
