@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sharing import built_once
 from simulation import habits
 from simulation.cell import Cell
 from simulation.workcell import Flaws, WorkCell
@@ -44,6 +45,7 @@ def test_the_status_leads_with_the_miss_which_falls_as_data_arrive_and_is_unknow
 
 def test_the_line_of_a_solve_that_is_not_published_gives_the_figure_in_force_too():
     cell = Cell(Rig(seed=1), Sensors(joints=True), 1)
+    cell.session.period_s = 40
     cell.run(45)
     job = cell.session.plan(cell._snapshot(whole=True), cell.time_s)
     line = cell.session.conclude(job, job.run(silent))
@@ -55,15 +57,22 @@ def test_a_driver_that_has_died_is_told_first():
     assert diagnostics(session, "", {"file": "The disk is full.", "buffer": "It died."})[2].startswith("It died.")
 
 
+@built_once
+def first_result():
+    return Record.of(*solve(*Sensors(joints=True).streams(Rig(seed=1), 60), Settings(), FRAMES))
+
+
 def restarted(rig, sensors, propose_only=False):
     """With the saved result of that rig as it was at first."""
-    saved = Record.of(*solve(*Sensors(joints=True).streams(Rig(seed=1), 60), Settings(), FRAMES))
+    saved = first_result()
     return saved.calibration, Cell(rig, sensors, 1, Ledger(FRAMES, rig.mounting, [saved], propose_only))
 
 
 def test_after_a_restart_the_saved_miss_stands_unless_the_cell_has_worsened():
     saved, cell = restarted(Rig(seed=1), Sensors(joints=True, noise_deg=0.1, noise_mm=0.4))
-    assert cell.session.running is saved
+    cell.run(10)
+    assert cell.session.solves == 1 and cell.session.running is saved
+    assert cell.session.last[0].expected_miss_m > 1.5 * saved.expected_miss_m, "so short a path would state more"
     worn = Rig(seed=1)
     worn._ripple_rad = np.radians(0.1)
     saved, cell = restarted(worn, Sensors(joints=True))

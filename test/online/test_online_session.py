@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from runs import codes, scaled
+from sharing import built_once
 from simulation.cell import Cell
 from simulation.misses import misses_m
 
@@ -35,6 +36,7 @@ def ledger(*saved):
     return Ledger(FRAMES, "eye-in-hand", saved, False)
 
 
+@built_once
 def calibrated(mounting="eye-in-hand", seed=0):
     cell = Cell(Rig(mounting, seed), Sensors(), seed)
     cell.run(33)
@@ -114,7 +116,7 @@ def test_a_camera_that_keeps_slipping_is_never_far_off_while_all_seems_well():
         cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz((np.array(DEGREE) + FIVE_MM) / 60)
         cell.run(0.5)
         worst = np.maximum(worst, off_truth(cell, cell.published[-1]) * (state_of(cell.session)[0] == OK))
-    assert cell.alarms and (worst < [1, 10]).all()
+    assert cell.alarms and worst.all() and (worst < [1, 10]).all()
 
 
 def test_a_moved_board_keeps_the_transform_and_the_older_poses():
@@ -133,7 +135,7 @@ def test_a_saved_result_that_disagrees_with_live_poses_is_flagged_and_replaced()
     rig.X = rig.X @ se3.from_rotvec_xyz(DEGREE)
     cell = Cell(rig, Sensors(), ledger=ledger(stale))
     assert cell.run(10, until=lambda: cell.state == "disturbed") <= 5
-    cell.run(30)
+    cell.run(30, until=lambda: cell.state == "calibrated")
     assert cell.state == "calibrated" and (off_truth(cell, cell.published[-1]) < [0.1, 1]).all()
 
 
@@ -163,7 +165,7 @@ def test_a_flawed_arm_raises_no_alarm_yet_shows_a_knock(mounting, step):
     assert (cell.alarms, cell.session.event, cell.published[-1].flaws) == (0, "", {"kinematics"})
     cell.rig.X = cell.rig.X @ se3.from_rotvec_xyz(step)
     assert cell.run(10, until=lambda: cell.state == "disturbed") <= 5
-    cell.run(40)
+    cell.run(40, until=lambda: cell.state == "calibrated")
     assert cell.state == "calibrated" and cell.session.event.startswith("camera_moved")
     assert misses_m(cell.rig, cell.published[-1], np.arange(120, 150))[1] < 0.002
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from runs import KNOCK, codes
+from sharing import built_once
 from simulation import habits
 from simulation.cell import Cell
 from simulation.workcell import Flaws, WorkCell
@@ -15,7 +16,7 @@ from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io import saved
 from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
-from handeye_gan.online.session import Session
+from handeye_gan.online.session import WATCH_PERIOD_S, Session
 from handeye_gan.online.watch import Alarm, Reading
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import FRAMES, Rig
@@ -23,6 +24,7 @@ from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers.interface import silent
 
 
+@built_once
 def calibrated(flaw=0, mounting="eye-in-hand"):
     cell = Cell(Rig(mounting, 2, flaw=flaw), Sensors(joints=bool(flaw)), accepts=True)
     cell.run(32)
@@ -218,7 +220,9 @@ def test_a_long_recordings_worst_poses_raise_no_alarm_yet_a_knock_does():
     cell.replay(*habits.moving(work, 215))
     assert cell.published and cell.alarms == 0
     work.rig.X = work.rig.X @ se3.from_rotvec_xyz([0, 0, 0, 0.005, 0, 0])
-    cell.replay(*habits.moving(work, 245))  # its limit is near this knock, so only some poses show it
+    knocked = habits.moving(work, 245)
+    while cell.time_s < 245 and not cell.alarms:  # its limit is near this knock, so only some poses show it
+        cell.replay(*knocked, end_s=cell.time_s + WATCH_PERIOD_S)
     assert cell.alarms == 1
 
 
