@@ -1,6 +1,8 @@
 """Simulated cells as the files that a user would have."""
 
+from copy import copy
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from handeye_gan.sim.sensors import Sensors
 
 SENSORS = Sensors(noise_deg=0.05, noise_mm=0.2)
 JOINTS = [f"panda_joint{k}" for k in range(1, 8)]
+_rigs = cache(rigs_on_one_arm)
 
 
 def three_cameras(seed=1, flaw=1.0, stops=12):
@@ -23,7 +26,7 @@ def three_cameras(seed=1, flaw=1.0, stops=12):
 
     Twelve stops leave each depth scale open by 0.2%, or 1 mm, so a test that needs that much takes more.
     """
-    rigs, rng = rigs_on_one_arm(3, seed, flaw), np.random.default_rng(seed)
+    rigs, rng = {name: copy(rig) for name, rig in _rigs(3, seed, flaw).items()}, np.random.default_rng(seed)
     return rigs, {name: at_stops(name, rig, stops, SENSORS, rng) for name, rig in rigs.items()}
 
 

@@ -149,7 +149,7 @@ def test_one_cameras_wrong_depths_do_not_bend_the_arm_for_the_others():
     assert "intrinsics" in codes(results["wrist"])
     for name in ("left1", "right1"):
         assert "intrinsics" not in codes(results[name])
-        assert results[name].corrected is None or corrected_miss_m(rigs[name], results[name]) < 0.001
+        assert results[name].corrected and corrected_miss_m(rigs[name], results[name]) < 0.001
 
 
 def test_the_expected_miss_is_that_of_its_box():
@@ -211,6 +211,7 @@ def test_no_correction_comes_from_a_solution_that_has_not_converged(monkeypatch)
     results = calibrate_cell(cameras | {"wrist": cameras["wrist"]._replace(detections=PoseStream(rows))}).calibrations
     assert [codes(each)[:1] for each in results.values()][:2] == [["not_converged"]] * 2, "the last is then alone"
     assert [each.verdict == "rejected" for each in results.values()] == [True, True, False]
+    assert [each.corrected is None for each in results.values()] == [True, True, False]
 
 
 @pytest.mark.parametrize("seed", range(3))
