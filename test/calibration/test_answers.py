@@ -11,7 +11,7 @@ from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.corrections import corrections_in
+from handeye_gan.calibration.corrections import corrections_in, models_in_use
 from handeye_gan.calibration.diagnosis.offer import is_favoured
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Known, Settings, WorkBox
@@ -49,7 +49,7 @@ def test_no_other_position_of_the_camera_is_expected_to_miss_by_less(mounting):
     diagnosis = solved(WorkCell(mounting, 1, Flaws(geometry=1, lens=LENS_FLAW)))[1].diagnosis
     miss, T = diagnosis.miss, diagnosis.published.T_link_camera
     steps = np.random.default_rng(0).normal(size=(30, 6)) * [0, 0, 0, 1e-3, 1e-3, 1e-3]
-    others_m = [miss.rms_m(miss.installed(se3.retract(T, step), {})) for step in steps]
+    others_m = [miss.rms_m(models_in_use(diagnosis.full.fit.state, se3.retract(T, step), {})) for step in steps]
     assert miss.rms_m(diagnosis.published.models) < 1.01 * min(others_m)
 
 
