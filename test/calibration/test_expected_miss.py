@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from known_poses import solve_from
 from runs import altered, codes, run, scara
 from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
@@ -51,6 +52,7 @@ def true_m(cell, result):
 def test_the_stated_miss_is_typical_and_covers_the_true_one():
     cells = [at_stops(replace(REAL, lens=LENS_FLAW * (seed < 4)), seed, MOUNTINGS[seed % 2])[:2] for seed in range(10)]
     stated, true = np.array([[stated_m(result), true_m(cell, result)] for cell, result in cells]).swapaxes(0, 1)
+    assert all(result.corrected for _, result in cells)
     assert (true < 2 * stated).all() and (true[:, 1] < true[:, 0] + 2e-4).all()
     assert (abs(np.median(stated / true, 0) - 1.15) < 0.35).all()
 
@@ -152,7 +154,8 @@ def test_where_there_is_no_miss_the_step_says_what_it_takes():
 )
 def test_from_poses_alone_a_detectors_bias_is_not_bent_into_the_joints(flaws, mounting, seed):
     cell = WorkCell(mounting, seed, flaws)
-    result = solve(*habits.without_corners(habits.moving(cell, 30)), Settings(mounting, work_box=TABLE))[0]
+    streams = habits.without_corners(habits.moving(cell, 30))
+    result = solve_from(cell.rig, *streams, Settings(mounting, work_box=TABLE))[0]
     as_is, corrected = cell.misses_m(result)
     assert corrected <= as_is < 2 * result.expected_miss_m and not {"camera_moved", "target_moved"} & set(codes(result))
 
@@ -173,7 +176,7 @@ def test_a_slip_stays_in_both_working_errors():
     rig = Rig(seed=1, flaw=1)
     robot, camera = Sensors(joints=True, noise_deg=0.05, noise_mm=0.2).streams(rig, 50)
     slips = se3.from_rotvec_xyz(np.outer(camera.stamps_s / 50, [0, 0, 0, 0.006, 0, 0]))
-    steady, slipping = (solve(robot, each, Settings())[0] for each in (camera, altered(camera, ..., left=slips)))
+    steady, slipping = (solve_from(rig, robot, each)[0] for each in (camera, altered(camera, ..., left=slips)))
     assert "camera_moved" in codes(slipping) and steady.corrected.working_error_m < 5e-4
     # Between the rms about the slip's middle and that about its end, for which the pose is.
     assert 0.006 / np.sqrt(12) < slipping.corrected.working_error_m < 0.006 / np.sqrt(3)
@@ -181,18 +184,23 @@ def test_a_slip_stays_in_both_working_errors():
     assert slipping.corrected.expected_miss_m > 0.0015
 
 
+def moving(cell, duration_s):
+    return solve_from(cell.rig, *habits.moving(cell, duration_s), Settings(work_box=TABLE))
+
+
 @pytest.mark.parametrize("duration_s", [15, 40])
-@pytest.mark.parametrize("flaws", [Flaws(), REAL, Flaws(backlash_deg=0.3)], ids=["flawless", "real", "loose"])
-def test_the_advice_says_that_more_motion_gains_little_only_if_it_does(flaws, duration_s):
-    cell = WorkCell("eye-in-hand", 0, flaws)
-    (now, evidence), (later, _) = (
-        solve(*habits.moving(cell, each_s), Settings(work_box=TABLE)) for each_s in (duration_s, duration_s + 60)
-    )
-    if "gain little" in evidence.advice.text:
-        assert stated_m(later)[1] > stated_m(now)[1] - 2e-4
-        assert "Record more" not in " ".join([now.best_step, *(each.message for each in now.findings)])
-    else:
-        assert evidence.advice.text.startswith("Move the hand")
+def test_the_advice_says_that_more_motion_gains_little_where_it_does(duration_s):
+    cell = WorkCell("eye-in-hand", 0, Flaws())
+    (now, evidence), (later, _) = moving(cell, duration_s), moving(cell, duration_s + 60)
+    assert "gain little" in evidence.advice.text and stated_m(later)[1] > stated_m(now)[1] - 2e-4
+    assert "Record more" not in " ".join([now.best_step, *(each.message for each in now.findings)])
+
+
+@pytest.mark.parametrize("duration_s", [15, 40])
+@pytest.mark.parametrize("flaws", [REAL, Flaws(backlash_deg=0.3)], ids=["real", "loose"])
+def test_on_a_flawed_arm_the_advice_asks_for_another_view(flaws, duration_s):
+    text = moving(WorkCell("eye-in-hand", 0, flaws), duration_s)[1].advice.text
+    assert text.startswith("Move the hand") and "gain little" not in text
 
 
 @settings(max_examples=30)

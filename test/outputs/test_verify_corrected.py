@@ -5,10 +5,11 @@ import json
 import numpy as np
 import pytest
 import yaml
+from known_poses import solve_from
+from sharing import built_once
 from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
-from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.cli.main import main
 from handeye_gan.geometry import se3
@@ -23,10 +24,22 @@ from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import FRAMES
 
 
-def calibrated(folder, seed):
+@built_once
+def flawed_cell(seed):
     cell = WorkCell("eye-in-hand", seed, Flaws(geometry=1.5, sag=1, backlash_deg=0.03))
     streams = habits.without_corners(habits.moving(cell, 40))
-    saved.write(folder / "saved.yaml", [Record.of(*solve(*streams, Settings(work_box=TABLE), FRAMES))])
+    return cell, streams, Record.of(*solve_from(cell.rig, *streams, Settings(work_box=TABLE), FRAMES))
+
+
+@built_once
+def cell_with_a_wrong_lens():
+    cell = WorkCell("eye-in-hand", 0, Flaws(lens=LENS_FLAW))
+    return cell, Record.of(*solve_from(cell.rig, *habits.moving(cell, 30), frames=FRAMES))
+
+
+def calibrated(folder, seed):
+    cell, streams, record = flawed_cell(seed)
+    saved.write(folder / "saved.yaml", [record])
     return cell, streams
 
 
@@ -95,8 +108,8 @@ def test_a_urdf_that_is_installed_is_not_corrected_twice(tmp_path, capsys):
 
 @pytest.mark.parametrize("is_installed", [False, True])
 def test_nor_is_a_lens(tmp_path, capsys, is_installed):
-    cell = WorkCell("eye-in-hand", 0, Flaws(lens=LENS_FLAW))
-    saved.write(tmp_path / "saved.yaml", [Record.of(*solve(*habits.moving(cell, 30), Settings(), FRAMES))])
+    cell, record = cell_with_a_wrong_lens()
+    saved.write(tmp_path / "saved.yaml", [record])
     cell.lens = INTRINSICS if is_installed else cell.lens  # either way, the detector then has the true one
     facts = verified(tmp_path, capsys, *new_stops(cell))
     assert facts["fits"] is True and facts["difference_mm"] < 1

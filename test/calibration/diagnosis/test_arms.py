@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from known_poses import solve_from
 from runs import KNOCK, altered, assert_good, codes, scrambled, sigmas_off
 from simulation.misses import misses_m
 
@@ -39,7 +40,7 @@ def test_the_joints_are_found_without_stamps_too():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_flawless_arm_gets_no_finding_and_loses_no_accuracy(seed):
     rig = Rig(seed=seed)
-    known, unknown = (calibrate(*Sensors(joints=joints).streams(rig, 40)) for joints in (True, False))
+    known, unknown = (solve_from(rig, *Sensors(joints=joints).streams(rig, 40))[0] for joints in (True, False))
     assert_good(known, unknown.T_parent_child, 1e-3, 1e-2)
     assert codes(known) == [] and known.as_dict()["corrected"] is None
     assert known.working_error_m == pytest.approx(0.0006 * np.linalg.norm([0.4, 0.4, 1]), rel=0.15)
@@ -47,7 +48,7 @@ def test_a_flawless_arm_gets_no_finding_and_loses_no_accuracy(seed):
 
 def test_without_angles_sigma_still_widens_and_the_message_says_what_to_record():
     rig = Rig(seed=7, flaw=2)
-    result = calibrate(*Sensors(**FINE).streams(rig, 50))
+    result = solve_from(rig, *Sensors(**FINE).streams(rig, 50))[0]
     assert codes(result)[0] == "kinematics" and "--joints" in result.findings[0].message
     assert result.corrected is None and sigmas_off(result, rig.X) < 3.5
 

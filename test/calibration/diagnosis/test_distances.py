@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from known_poses import solve_from
 from runs import (
     assert_rejected,
     codes,
@@ -32,14 +33,14 @@ def test_a_wrong_square_size_is_answered_with_the_one_that_fits(factor):
 
 def test_a_slight_misprint_is_named_and_widens_sigma_to_cover_the_error():
     robot, camera, X = run()
-    result = calibrate(robot, scaled(camera, 1.01))
+    result = solve_from(Rig(), robot, scaled(camera, 1.01))[0]
     assert "scale" in codes(result)
     assert (abs(se3.local_coordinates(X, result.T_parent_child)) < 2.5 * np.sqrt(np.diag(result.covariance))).all()
 
 
 def test_stretched_depth_is_blamed_on_the_lens_and_not_on_the_print():
     robot, camera, X = run()
-    result = calibrate(robot, PoseStream(camera.xyz_xyzw * [1, 1, 1.01, 1, 1, 1, 1], camera.stamps_s))
+    result = solve_from(Rig(), robot, PoseStream(camera.xyz_xyzw * [1, 1, 1.01, 1, 1, 1, 1], camera.stamps_s))[0]
     assert codes(result) == ["intrinsics", "uncertain"], "the nominal fit stays, and misses by 5 mm from a depth image"
     assert float(re.search(r"(\S+)% too long", result.findings[0].message)[1]) == pytest.approx(1, abs=0.15)
     assert sigmas_off(result, X) < 2.5

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from known_poses import solve_from
 from runs import altered, assert_rejected, codes, run, scaled, sigmas_off, streams_of, wander
 from simulation import habits
 from simulation.corners import seen_corners
@@ -29,7 +30,7 @@ LEVEL_X = se3.from_rotvec_xyz([0.01, 0.02, 0.3, 0.02, 0.01, 0.05])
 def test_a_flawed_arms_first_seconds_show_no_slip(seed, duration_s):
     rig = Rig(seed=seed, flaw=1)
     camera = seen_corners(rig, np.arange(0.1, duration_s, 0.1), OPTICS, INTRINSICS, np.random.default_rng(seed), 0.03)
-    result = solve(Sensors(joints=True).robot(rig, 0, duration_s + 0.1), camera, Settings())[0]
+    result = solve_from(rig, Sensors(joints=True).robot(rig, 0, duration_s + 0.1), camera, offset_s=0.03)[0]
     assert set(codes(result)) <= {"kinematics", "uncertain"}
 
 
@@ -51,8 +52,8 @@ def test_a_move_of_a_millimetre_is_no_finding(step_m, found):
 def test_from_poses_alone_a_bow_or_a_tolerable_misprint_is_no_flaw_of_the_arm_or_the_lens(flaws, causes):
     for seed in range(4):
         cell = WorkCell(MOUNTINGS[seed % 2], seed, flaws)
-        result = solve(*habits.without_corners(habits.moving(cell, 30)), Settings(cell.mounting, method="park"))[0]
-        assert set(codes(result)) - {"uncertain", "method"} == causes
+        result = solve_from(cell.rig, *habits.without_corners(habits.moving(cell, 30)))[0]
+        assert set(codes(result)) - {"uncertain"} == causes
 
 
 @pytest.mark.parametrize("seed", [8, 16, 17, 23])
@@ -61,7 +62,7 @@ def test_a_small_knock_is_named_though_the_later_views_are_in_new_poses_of_a_fla
     robot, camera = habits.without_corners(habits.moving(cell, 30))
     knock = se3.from_rotvec_xyz(np.random.default_rng(seed).normal(size=6) * np.repeat([0.003, 0.001], 3))
     camera = altered(camera, camera.stamps_s > 10 + 1.7 * (seed % 11), left=knock)
-    assert "camera_moved" in codes(solve(robot, camera, Settings(cell.mounting))[0])
+    assert "camera_moved" in codes(solve_from(cell.rig, robot, camera)[0])
 
 
 def test_a_camera_that_rolls_about_its_line_of_sight_is_named_though_the_target_stays_in_place():
@@ -84,7 +85,7 @@ def test_joints_that_barely_show_in_a_small_motion_are_corrected_if_they_move_th
 def test_joints_that_show_too_little_to_be_named_still_widen_sigma():
     rig = Rig("eye-to-hand", 2027, arm=FIVE_AXES, flaw=0.51)
     streams = Sensors(noise_deg=0.094, noise_mm=0.37, joints=True).streams(rig, 27.5, 2027)
-    result = solve(*streams, Settings(rig.mounting))[0]
+    result = solve_from(rig, *streams)[0]
     assert codes(result) == [] and se3.distance_deg_mm(result.T_parent_child, rig.X)[1] > 2
     assert sigmas_off(result, rig.X) < 3
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from known_poses import solve_from
 from runs import assert_good, codes, sigmas_off
 from simulation.corners import seen_corners
 
 from handeye_gan import PoseStream, calibrate
-from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
@@ -28,8 +28,12 @@ def streams(rig, given=INTRINSICS, true=INTRINSICS, points=POINTS, **options):
     return Sensors(joints=True).robot(rig, 0, 31), camera
 
 
+def solved(rig, robot, camera, **settings):
+    return solve_from(rig, robot, camera, Settings(**settings), offset_s=0)[0]
+
+
 def test_a_flawless_camera_gives_no_finding():
-    result = calibrate(*streams(rig := Rig(seed=1)))
+    result = solved(rig := Rig(seed=1), *streams(rig))
     assert_good(result, rig.X, 0.02, 0.2)
     assert codes(result) == [] and result.corrected is None
 
@@ -37,7 +41,7 @@ def test_a_flawless_camera_gives_no_finding():
 @pytest.mark.parametrize("given", [INTRINSICS, FISHEYE], ids=["pinhole", "fisheye"])
 def test_a_wrong_lens_is_corrected_and_not_blamed_on_the_print(given):
     true = given.adjusted(LENS_FLAW[: 4 + len(given.D)])
-    result = calibrate(*streams(rig := Rig(seed=1), given, true))
+    result = solved(rig := Rig(seed=1), *streams(rig, given, true))
     assert set(codes(result)) - {"uncertain"} == {"intrinsics"} and sigmas_off(result, rig.X) < 3
     np.testing.assert_allclose(Intrinsics(**result.corrected.details["camera_info"]).K, true.K, atol=0.6)
     assert se3.distance_deg_mm(result.corrected.T_parent_child, rig.X)[1] < 0.3
@@ -50,20 +54,20 @@ def test_a_wrong_print_is_not_blamed_on_the_lens():
 
 
 def test_a_rolling_shutter_is_compensated_in_the_published_pose():
-    result = calibrate(*streams(rig := Rig(seed=1), readout_s=0.025))
+    result = solved(rig := Rig(seed=1), *streams(rig, readout_s=0.025))
     assert_good(result, rig.X, 0.02, 0.2)
     assert codes(result) == ["rolling_shutter"] and "25 ms" in result.findings[0].message
 
 
 def test_every_flaw_at_once():
-    result = calibrate(*streams(rig := Rig(seed=1, flaw=1), true=INTRINSICS.adjusted(LENS_FLAW), readout_s=0.025))
+    result = solved(rig := Rig(seed=1, flaw=1), *streams(rig, true=INTRINSICS.adjusted(LENS_FLAW), readout_s=0.025))
     assert set(codes(result)) - {"uncertain"} == {"intrinsics", "rolling_shutter", "kinematics"}
     assert sigmas_off(result, rig.X) < 3.5 and result.corrected.details["readout_s"] == pytest.approx(0.025, abs=0.002)
 
 
 def test_with_the_lens_kept_the_joints_are_the_true_ones_and_need_no_camera_info():
     data = streams(rig := Rig(seed=1, flaw=1), true=INTRINSICS.adjusted(LENS_FLAW), readout_s=0.025)
-    free, kept = (solve(*data, Settings(keep_lens=keep))[0] for keep in (False, True))
+    free, kept = (solved(rig, *data, keep_lens=keep) for keep in (False, True))
     assert codes(kept) == codes(free) and "camera-info" not in " ".join(each.message for each in kept.findings)
     np.testing.assert_allclose(kept.T_parent_child, free.T_parent_child, atol=1e-9)
     assert kept.corrected.details == {key: free.corrected.details[key] for key in ("joints", "readout_s")}
@@ -72,7 +76,7 @@ def test_with_the_lens_kept_the_joints_are_the_true_ones_and_need_no_camera_info
 
 
 def test_a_kept_lens_on_a_true_arm_leaves_nothing_to_correct():
-    result, _ = solve(*streams(Rig(seed=1), true=INTRINSICS.adjusted(LENS_FLAW)), Settings(keep_lens=True))
+    result = solved(rig := Rig(seed=1), *streams(rig, true=INTRINSICS.adjusted(LENS_FLAW)), keep_lens=True)
     assert "intrinsics" in codes(result) and result.corrected is None
 
 

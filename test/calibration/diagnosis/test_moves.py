@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
+from known_poses import solve_from
 from runs import KNOCK, altered, assert_good, assert_rejected, codes, run, scrambled
 
 from handeye_gan import PoseStream, calibrate
-from handeye_gan.calibration.pipeline import solve
-from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
 from handeye_gan.sim.sensors import Sensors
@@ -24,7 +23,7 @@ def test_a_knock_gives_no_result_where_its_side_is_unknown_or_too_short():
 def test_a_slipping_camera_is_named_and_sigma_covers_its_last_pose(slip):
     robot, camera, X = run()
     steps = se3.from_rotvec_xyz(np.linspace(0, 1, len(camera))[:, None] * slip)
-    result = calibrate(robot, altered(camera, ..., left=se3.inverse(steps)))
+    result = solve_from(Rig(), robot, altered(camera, ..., left=se3.inverse(steps)))[0]
     assert (result.verdict, codes(result)[0]) == ("weak", "camera_moved") and "slipping" in result.findings[0].message
     assert (
         abs(se3.local_coordinates(X @ steps[-1], result.T_parent_child)) < 3 * np.sqrt(np.diag(result.covariance))
@@ -34,7 +33,7 @@ def test_a_slipping_camera_is_named_and_sigma_covers_its_last_pose(slip):
 def test_a_slipping_target_is_not_blamed_on_the_camera():
     robot, camera, X = run()
     steps = se3.from_rotvec_xyz(np.linspace(0, 1, len(camera))[:, None] * [0, 0, 0, 0.004, 0.004, 0])
-    result, _ = solve(robot, altered(camera, ..., right=steps), Settings())
+    result, _ = solve_from(Rig(), robot, altered(camera, ..., right=steps))
     assert_good(result, X)
     assert codes(result) == ["target_moved"] and "slipping" in result.findings[0].message
 
@@ -59,7 +58,7 @@ def test_slipping_shows_in_fifteen_stops():
 def test_failed_detections_at_the_very_end_are_no_knock():
     robot, camera, X = run()
     wild = se3.from_rotvec_xyz(np.random.default_rng(0).normal(0, 0.2, (15, 6)))
-    assert_good(calibrate(robot, altered(camera, slice(-15, None), right=wild)), X)
+    assert_good(solve_from(Rig(), robot, altered(camera, slice(-15, None), right=wild))[0], X)
 
 
 @pytest.mark.parametrize("stamped", [True, False])
@@ -81,6 +80,6 @@ def test_a_knocked_camera_gives_the_new_pose_and_no_blend(when_s):
 
 def test_a_run_of_bad_detections_is_no_move():
     robot, camera, X = run(seed=4)
-    result = calibrate(robot, altered(camera, abs(camera.stamps_s - 20) < 1.5, left=KNOCK))
+    result = solve_from(Rig(seed=4), robot, altered(camera, abs(camera.stamps_s - 20) < 1.5, left=KNOCK))[0]
     assert_good(result, X)
     assert codes(result) == []
