@@ -11,6 +11,7 @@ import numpy as np
 from cases import HARD_TO_START
 from common import Run
 from matplotlib.figure import Figure
+from simulation.sensors import Sensors
 from tqdm import tqdm
 
 from handeye_gan.calibration.matching import starts
@@ -21,7 +22,6 @@ from handeye_gan.calibration.registration.match import Match
 from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers import pose_gan, pose_generator
 from handeye_gan.solvers.interface import Estimate, silent
 

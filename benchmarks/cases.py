@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 from common import Run
+from simulation.sensors import Sensors
 
 from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ import numpy as np
 from common import parser, print_table
 from simulation.cameras import at_stops, camera_of, rigs_on_one_arm, stop_times_s
 from simulation.corners import seen_corners
+from simulation.misses import true_miss_m
+from simulation.sensors import Sensors
 
 from handeye_gan.calibration.cell import MAX_CAMERAS, calibrate_cell
 from handeye_gan.calibration.corrections import corrections_in
@@ -22,7 +24,6 @@ from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.stream import PoseStream, stamps_of
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
 
 SENSORS = Sensors(noise_deg=0.05, noise_mm=0.2, joints=True)
@@ -58,9 +59,9 @@ def alone(camera: Camera) -> Calibration:
 def miss_mm(rig: Rig, result: Calibration, is_corrected: bool) -> float:
     if not (is_corrected and result.corrected):
         assert result.T_parent_child is not None
-        return 1e3 * rig.miss_m(result.T_parent_child, rig.arm.chain, NEW_S)
-    chain = rig.arm.chain.corrected(corrections_in(result.corrected.details))
-    return 1e3 * rig.miss_m(result.corrected.T_parent_child, chain, NEW_S)
+        return 1e3 * true_miss_m(rig, result.T_parent_child, rig.arm.chain, NEW_S)
+    chain = rig.arm.chain.corrected(corrections_in(result.corrected.details.get("joints", [])))
+    return 1e3 * true_miss_m(rig, result.corrected.T_parent_child, chain, NEW_S)
 
 
 def box_of(rig: Rig) -> WorkBox:

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 from common import parser, print_table
+from simulation.arms import FIVE_AXES, SIX_AXES
 
 import handeye_gan
 from handeye_gan.geometry.chain import NO_LIMITS, Joint
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.urdf_writer import urdf_text
-from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.rig import FRAMES
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))

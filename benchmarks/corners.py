@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from common import parser, print_table
 from simulation.corners import seen_corners
+from simulation.sensors import Sensors
 
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
@@ -13,7 +14,6 @@ from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
 
 

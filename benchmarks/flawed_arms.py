@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 from common import parser, print_table
+from simulation.arms import FIVE_AXES, SIX_AXES
 from simulation.misses import misses_m
+from simulation.sensors import Sensors
 
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.online.record import Record
-from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES, Arm
+from handeye_gan.sim.arms import PANDA, Arm
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 WRONG = {"scale", "intrinsics", "rolling_shutter", "camera_moved", "target_moved", "drift", "direction"}
 

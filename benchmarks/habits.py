@@ -21,8 +21,7 @@ from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import Lens
+from handeye_gan.calibration.adjustment.variables import JointOrigins, Lens
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.roles import Role, role_of

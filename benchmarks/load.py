@@ -11,6 +11,7 @@ import numpy as np
 from common import parser, print_table
 from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import serialize_message
+from simulation.sensors import Sensors
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.geometry import se3
@@ -18,7 +19,6 @@ from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort, latched
 from handeye_gan.sim.drivers import Drivers, edge
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 from ros_graph import Graph

@@ -9,6 +9,7 @@ import numpy as np
 from common import parser, print_table
 from habits import PRINTS, drawn_flaws
 from simulation import habits, mistakes
+from simulation.sensors import Sensors
 from simulation.stops import PATTERNS, at_stops, steps
 from simulation.workcell import TABLE, Flaws, WorkCell
 
@@ -21,7 +22,6 @@ from handeye_gan.geometry.chain import ArmStream, correction
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.arms import PANDA
-from handeye_gan.sim.sensors import Sensors
 
 FORMS = "paired", "stamped", "shuffled"
 CODES = {"units", "direction", "quaternion_order", "angle_convention", "joint_convention", "mirrored", "rows_shifted"}

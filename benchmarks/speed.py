@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 import opencv_peer
 from common import Run, load_run, load_runs, parser, print_table
+from simulation.sensors import Sensors
 from simulation.stops import at_stops, star
 
 from handeye_gan.calibration.pipeline import solve
@@ -20,7 +21,6 @@ from handeye_gan.calibration.threads import capped_threads
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import PoseStream, join, stamps_of
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 HAS_PARK = hasattr(cv2, "calibrateHandEye")
 

@@ -6,13 +6,13 @@ from itertools import product
 
 import numpy as np
 from common import parser, print_table
+from simulation.sensors import Sensors
 from simulation.stops import PATTERNS, at_stops, steps
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 ORDERS = ("--paired", "in order", "shuffled")
 FLAWS = {"scale", "intrinsics", "kinematics", "camera_moved", "target_moved", "direction"}

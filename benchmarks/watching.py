@@ -11,13 +11,13 @@ from common import load_runs, parser, print_table
 from habits import LENS_SIGMAS, PRINTS, drawn_flaws
 from simulation import habits
 from simulation.cell import Cell
+from simulation.sensors import Sensors
 from simulation.workcell import WorkCell
 
 from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.geometry import se3
 from handeye_gan.online.buffer import PoseBuffer
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 MOVES = {"camera, 1°": ("X", [np.radians(1), 0]), "camera, 5 mm": ("X", [0, 0.005]), "board, 10 mm": ("Y", [0, 0.01])}
 MIXED_CELLS, MIXED_S = 96, 300  # eight hours, in short runs, as the first minute is the likeliest for a false alarm

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import yaml
 from simulation.cameras import at_stops, rigs_on_one_arm
+from simulation.sensors import Sensors
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import correction
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import urdf_text
 from handeye_gan.sim.arms import PANDA
-from handeye_gan.sim.sensors import Sensors
 
 SENSORS = Sensors(noise_deg=0.05, noise_mm=0.2)
 JOINTS = [f"panda_joint{k}" for k in range(1, 8)]

@@ -1,14 +1,14 @@
 """Solves that start from the simulator's truth, for tests of what comes after the search."""
 
 import numpy as np
+from simulation.sensors import Sensors
 
-from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables import Clock
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.settings import Settings
-from handeye_gan.sim.sensors import Sensors
 
 
 def solve_from(rig, robot, camera, settings=None, frames=None, offset_s=Sensors.offset_s):

@@ -3,12 +3,12 @@
 from functools import cache
 
 import numpy as np
+from simulation.sensors import Sensors
 
 from handeye_gan import PoseStream
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, Chain, Joint
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors
 
 T = np.arange(0, 40, 0.05)
 KNOCK = se3.from_rotvec_xyz([0.03, -0.02, 0.01, 0.01, 0.005, -0.005])

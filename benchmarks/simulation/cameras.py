@@ -12,7 +12,7 @@ from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors
+from simulation.sensors import Sensors
 
 STOP_S = 2.5  # the rig's random views are this far apart
 BETWEEN_A_PAIR_RAD = 0.45

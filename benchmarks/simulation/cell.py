@@ -16,8 +16,8 @@ from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S, Session
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers.interface import silent
+from simulation.sensors import Sensors
 
 
 class Cell:

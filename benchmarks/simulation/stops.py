@@ -6,7 +6,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
+from simulation.sensors import Sensors
 
 PATTERNS = ("star", "grid", "pivot", "random")
 STAR_RAD, STAR_M = np.radians(25), 0.1  # easy_handeye's defaults

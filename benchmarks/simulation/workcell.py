@@ -85,7 +85,7 @@ class WorkCell:
         if (corrected := calibration.corrected) is None:
             return as_is, as_is
         lens = Intrinsics(**corrected.details.get("camera_info", INTRINSICS.as_dict()))
-        chain = PANDA.chain.corrected(corrections_in(corrected.details))
+        chain = PANDA.chain.corrected(corrections_in(corrected.details.get("joints", [])))
         return as_is, self.miss_m(corrected.T_parent_child, chain, lens, seen_by)
 
     def miss_m(self, X: Array, chain: Chain, lens: Intrinsics, seen_by: str = "pnp") -> float:

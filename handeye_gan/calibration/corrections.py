@@ -8,9 +8,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Variable
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import KeptLens, Lens, Readout
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.adjustment.variables import CameraPose, JointOrigins, KeptLens, Lens, Readout
 from handeye_gan.geometry.chain import correction
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables import Clock
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.judge import Judgement

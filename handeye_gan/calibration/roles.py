@@ -4,12 +4,20 @@ from enum import Enum
 
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Variable
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate, Sag
-from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, KeptLens, Lens, Readout
-from handeye_gan.calibration.adjustment.variables.shifts import Shift
-from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
+from handeye_gan.calibration.adjustment.variables import (
+    DepthScale,
+    DetectorBias,
+    Focus,
+    JointOrigins,
+    KeptLens,
+    KinematicSurrogate,
+    Lens,
+    Readout,
+    Sag,
+    Shift,
+    TargetScale,
+    TargetShape,
+)
 
 
 class Role(Enum):

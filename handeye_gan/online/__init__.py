@@ -1,1 +1,13 @@
-"""What a live calibration needs beyond one solve, free of ROS."""
+"""What a live calibration needs beyond one solve, free of ROS.
+
+TF holds the Ledger's calibration while that is in force, and is withdrawn while it is not. So TF changes only
+
+- when a solve's result is published: `Session.conclude` and `transitions` say whether it counts, `replacement`
+  whether it is better, and `Ledger.offer` whether it needs a person's `accept`;
+- when the calibration is withdrawn or reinstated: `Session._set_status`, by the alarm of the `watch`;
+- when a person calls `accept` or `restore`, or another program saves the file;
+- when the robot's description or the camera's own frames change: `Session.take_arm_fault` and `placement`.
+
+intake, buffer, stamps, corner_track, snapshot   bring the poses to a `job`, which the `worker` solves
+record, status, expectation, nominal_arm         are what is kept of a result
+"""

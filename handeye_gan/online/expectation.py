@@ -5,10 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Lens
-from handeye_gan.calibration.adjustment.variables.shifts import Shift
-from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
+from handeye_gan.calibration.adjustment.variables import DepthScale, JointOrigins, Lens, Shift, TargetScale, TargetShape
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.loop import residuals
 from handeye_gan.calibration.adjustment.views.single import adjust

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.variables.shifts import Move
-from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.variables import Move, TargetScale
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis import candidates

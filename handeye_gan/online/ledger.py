@@ -97,7 +97,11 @@ class Ledger:
         return record if self.published is None or self._is_void_beside(record) else improved(self.published, record)
 
     def offer(self, record: Record) -> str:
-        """Says what became of it."""
+        """Takes a solve's result, and says what became of it.
+
+        It is published if it improves on the present one, and is good or no worse than that. Else a better one is
+        proposed, as all are under `propose_only` and after `restore`.
+        """
         old, best = self.published, self._best_with(record)
         if best is old:
             if self.proposal and (is_apart(record, self.proposal) or not self.takes(self.proposal)):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import propagated
-from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.variables import Drift
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.result import VERDICTS, Calibration, with_expected_miss

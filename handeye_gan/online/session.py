@@ -198,27 +198,25 @@ class Session:
         if transition.news:
             deg, mm = se3.distance_deg_mm((self.trusted or record).T_parent_camera, record.T_parent_camera)
             self.event = f"{transition.news.format(deg=deg, mm=mm)}, at {self.solved}"
-        if situation.outdates_published(event):
-            self.ledger.disown()
         if self.recent is None or self.recent.epoch == job.snapshot.epoch:
             self._set_aside(job, evidence, transition.drops_older_poses)
-            self._fit = evidence.fit
-            self._reported_s = max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
+        if situation.outdates_published(event):
+            self.ledger.disown()
         self.ledger.reassess(record, evidence.diagnosis)
         is_trusted = transition.trusts or self._is_worth_watching(record, evidence.diagnosis)
         fate = self.ledger.offer(record)
         if is_trusted:
-            self.trusted, self.alarm, self._retry_s = record, watch.Alarm(), RETRY_S
-            self._diagnosis, ledger = evidence.diagnosis, self.ledger
-            has_old_target = ledger.published and ledger.published.expected is not record.expected
-            if (
-                has_old_target
-                and not ledger.is_outdated_by(record)
-                and event in (Event.TARGET_MOVED, Event.TARGET_REPLACED)
-            ):
-                self._target_since_s = -np.inf
+            self._trust(record, evidence.diagnosis, event)
         self._set_status(is_checked=is_trusted)
         return self._told(calibration, fate)
+
+    def _trust(self, record: Record, diagnosis: Diagnosis, event: Event) -> None:
+        """Lets the watch compare with this result from now on, which ends an alarm."""
+        self.trusted, self._diagnosis, self.alarm, self._retry_s = record, diagnosis, watch.Alarm(), RETRY_S
+        published = self.ledger.published
+        stays = published and published.expected is not record.expected and not self.ledger.is_outdated_by(record)
+        if stays and event in (Event.TARGET_MOVED, Event.TARGET_REPLACED):  # it still has the target's old place
+            self._target_since_s = -np.inf
 
     def _told(self, solved: Calibration, fate: str) -> str:
         """Returns that line. Two figures in it each say whose they are."""
@@ -239,6 +237,8 @@ class Session:
         return self.ledger.takes(record)
 
     def _set_aside(self, job: Job, evidence: Evidence, drops_older_poses: bool) -> None:
+        """Notes where the next solve starts, and which poses and moves are then in the past."""
+        self._fit, self._reported_s = evidence.fit, max(self._reported_s, target_moved_at(evidence) + SAME_EVENT_S)
         if evidence.diagnosis and evidence.diagnosis.since_s is not None:
             self._since_s = max(self._since_s, evidence.diagnosis.since_s)
         if job.alarm_s is not None:

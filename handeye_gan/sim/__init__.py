@@ -1,1 +1,1 @@
-"""Simulated robots, cameras and the papers' data generators."""
+"""The simulated cell of the simulator node and of `handeye-gan simulate`."""

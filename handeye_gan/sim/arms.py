@@ -1,11 +1,11 @@
-"""Simulated arms of five, six and seven joints, and the errors that real ones have."""
+"""A simulated arm with its controller, and the errors that real ones have."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from handeye_gan.geometry import panda, se3
-from handeye_gan.geometry.chain import METRIC, Chain, Joint, correction
+from handeye_gan.geometry.chain import METRIC, Chain, correction
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.urdf_writer import urdf_text
 
@@ -58,18 +58,6 @@ class Arm:
         return urdf_text(self.chain, self.effector)
 
 
-def _chain(origins: Array, axes: str, tip: Array) -> Chain:
-    joints = (
-        Joint(f"link{k}", f"link{k + 1}", origin, np.eye(3)["xyz".index(axis)])
-        for k, (origin, axis) in enumerate(zip(origins, axes, strict=True))
-    )
-    return Chain(tuple(joints), tip)
-
-
-def _shifts(*xyz: tuple[float, float, float]) -> Array:
-    return se3.from_parts(np.eye(3), xyz)
-
-
 PANDA = Arm(
     panda.chain(),
     "panda_link8",
@@ -78,22 +66,4 @@ PANDA = Arm(
         "eye-to-hand": np.array([0, -0.3, 0, -2.2, 0, 2.5, 0.8]),
     },
     np.array([1, 0, -1, 0, 0, 0, 0]),
-)
-SIX_AXES = Arm(
-    _chain(
-        _shifts((0, 0, 0.3), (0.05, 0, 0.1), (0, 0, 0.4), (0.04, 0, 0.2), (0, 0, 0.2), (0, 0, 0.08)),
-        "zyyzyz",
-        _shifts((0, 0, 0.02))[0],
-    ),
-    "link7",
-    {"eye-in-hand": np.array([0, 0.2, 1.4, 0, 1.3, 0]), "eye-to-hand": np.array([0, 0, 1.4, 0, 0.9, 0])},
-)
-FIVE_AXES = Arm(
-    _chain(
-        _shifts((0, 0, 0.1), (0.03, 0, 0.08), (0, 0, 0.25), (0, 0, 0.25), (0, 0, 0.08)),
-        "zyyyz",
-        _shifts((0, 0, 0.02))[0],
-    ),
-    "link6",
-    {"eye-in-hand": np.array([0, 0.1, 1.3, 0.9, 0]), "eye-to-hand": np.array([0, 0, 1.3, 0.5, 0])},
 )

@@ -14,7 +14,7 @@ from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.tf_tree import Edge
 from handeye_gan.sim.render import Renderer
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, T_COLOR_OPTICAL, T_LINK_COLOR, Rig
-from handeye_gan.sim.sensors import Sensors, ticks
+from handeye_gan.sim.sensors import SensorModel, ticks
 from handeye_gan.solvers.interface import Progress
 from handeye_gan.vision.board import Board
 
@@ -50,7 +50,7 @@ class Drivers:
         self.frames = replace(FRAMES, camera=f"{camera_name}_color_optical_frame", child=f"{camera_name}_link")
         self._lens = INTRINSICS.adjusted(LENS_FLAW) if flawed_lens else INTRINSICS
         self.rig, self._images, self._epoch_s, self._rng = rig, images, epoch_s, np.random.default_rng(seed)
-        self.sensors = Sensors(camera_hz=IMAGE_HZ) if images else Sensors()
+        self.sensors = SensorModel(camera_hz=IMAGE_HZ) if images else SensorModel()
 
     @cached_property
     def _renderer(self) -> Renderer:

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from handeye_gan.geometry import se3
-from handeye_gan.geometry.chain import Chain
 from handeye_gan.geometry.frames import T_LINK_OPTICAL, Frames
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.arms import PANDA, Arm
@@ -21,7 +20,7 @@ FRAMES = Frames(
     T_LINK_COLOR @ T_COLOR_OPTICAL,
 )
 
-_T_CENTRE_TARGET = se3.from_rotvec_xyz([0, 0, 0, -4 * SQUARE_M, -2.5 * SQUARE_M, 0])
+T_CENTRE_TARGET = se3.from_rotvec_xyz([0, 0, 0, -4 * SQUARE_M, -2.5 * SQUARE_M, 0])
 _RANGE_M = 0.42
 ELBOW_RAD = 0.3
 RIPPLE_RAD = np.radians(0.01)  # of a flawed arm's gears, which no geometry explains
@@ -52,7 +51,7 @@ class Rig:
         if mounting == "eye-in-hand":
             self.X, self.Y = mount, arm.chain.forward_kinematics(home) @ mount @ facing
         else:
-            self.Y = mount @ _about(0, np.pi) @ _T_CENTRE_TARGET
+            self.Y = mount @ _about(0, np.pi) @ T_CENTRE_TARGET
             self.X = arm.chain.forward_kinematics(home) @ self.Y @ se3.inverse(facing)
 
         count = max(4, round(cycle_s / _VIEW_S))
@@ -71,25 +70,6 @@ class Rig:
 
     def T_camera_target(self, times_s: Array) -> Array:
         return se3.inverse(self._oriented(self.true_hand(self.joints(times_s))) @ self.X) @ self.Y
-
-    def miss_m(self, X: Array, chain: Chain, times_s: Array, T_camera_target: Array | None = None) -> float:
-        """Returns the rms miss of whoever believes X and `chain`, looks at the board at these times and reaches for it.
-
-        `T_camera_target` is where a flawed camera reports the board.
-        """
-        q, centre = self.joints(times_s), se3.inverse(_T_CENTRE_TARGET)[:, 3]
-        seen = self.T_camera_target(times_s) @ centre
-        reported = seen if T_camera_target is None else T_camera_target @ centre
-        aim, point = se3.apply(X, reported), se3.apply(self.X, seen)
-        if self.mounting == "eye-in-hand":
-            aim, point = se3.apply(chain.forward_kinematics(q), aim), se3.apply(self.true_hand(q), point)
-        home = self.arm.homes[self.mounting]
-        goals = np.tile(chain.forward_kinematics(home), (len(q), 1, 1))
-        goals[:, :, 3] += aim - goals @ TOOL
-        q = self.arm.reach(goals, home, chain)
-        # What the arm cannot reach is no fault of the calibration.
-        misses = (self.true_hand(q) @ TOOL - point) - (chain.forward_kinematics(q) @ TOOL - aim)
-        return float(np.sqrt((misses**2).sum(1).mean()))
 
     def true_hand(self, q: Array) -> Array:
         return self.true_chain.forward_kinematics(q + self._ripple_rad * np.sin(3 * q + np.arange(q.shape[-1])))
@@ -110,4 +90,4 @@ def _about(axis: int, angle_rad: float) -> Array:
 def _views(views: Array) -> Array:
     """Returns T_camera_target from two tilts, a roll and the offset of the board's centre."""
     tilt, roll = se3.rotation_exp(views[..., :3] * [1, 1, 0]), se3.rotation_exp(views[..., :3] * [0, 0, 1])
-    return se3.from_parts(roll @ tilt, views[..., 3:] + [0, 0, _RANGE_M]) @ _T_CENTRE_TARGET
+    return se3.from_parts(roll @ tilt, views[..., 3:] + [0, 0, _RANGE_M]) @ T_CENTRE_TARGET

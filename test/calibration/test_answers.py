@@ -10,7 +10,7 @@ from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import calibrate
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
+from handeye_gan.calibration.adjustment.variables import JointOrigins
 from handeye_gan.calibration.corrections import corrections_in, models_in_use
 from handeye_gan.calibration.diagnosis.offer import is_favoured
 from handeye_gan.calibration.pipeline import solve
@@ -141,7 +141,7 @@ def test_a_link_that_is_far_from_its_urdf_is_corrected_as_that_accounts_for_the_
     robot, camera = habits.without_corners(streams_of(cell, 40))
     wrong = PANDA.chain.corrected({elbow.child: correction(elbow.origin[:3, 3], np.array([0, 0, 0, 0, 0, 0.08]))})
     result = solved(cell, (ArmStream.of(wrong, robot.angles, None), camera))[0]
-    chain = wrong.corrected(corrections_in(result.corrected.details))
+    chain = wrong.corrected(corrections_in(result.corrected.details.get("joints", [])))
     assert cell.miss_m(result.corrected.T_parent_child, chain, INTRINSICS) < 0.001
 
 

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from cells import SENSORS, three_cameras
 from runs import KNOCK, altered, codes, scaled, sigmas_off
+from simulation.arms import SIX_AXES
 from simulation.cameras import at_stops, camera_of
 from simulation.corners import seen_corners
+from simulation.misses import true_miss_m
 
 from handeye_gan import PoseStream
 from handeye_gan.calibration.adjustment.solution import Solution
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.poses import TargetPose
+from handeye_gan.calibration.adjustment.variables import JointOrigins, TargetPose
 from handeye_gan.calibration.cell import calibrate_cell
 from handeye_gan.calibration.corrections import corrections_in
 from handeye_gan.calibration.pipeline import solve
@@ -20,7 +21,6 @@ from handeye_gan.calibration.settings import WorkBox
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.corners import Optics
-from handeye_gan.sim.arms import SIX_AXES
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
 from handeye_gan.vision.board import Board
@@ -30,8 +30,8 @@ MOVING = replace(SENSORS, joints=True)
 
 
 def corrected_miss_m(rig, result):
-    chain = rig.arm.chain.corrected(corrections_in(result.corrected.details))
-    return rig.miss_m(result.corrected.T_parent_child, chain, NEW_S)
+    chain = rig.arm.chain.corrected(corrections_in(result.corrected.details.get("joints", [])))
+    return true_miss_m(rig, result.corrected.T_parent_child, chain, NEW_S)
 
 
 def shares_its_target(cell, a, b):
@@ -51,11 +51,11 @@ def test_one_arm_is_corrected_for_all_and_the_stated_miss_covers_the_true_one(se
     assert steps[0] == steps[1] == steps[2] and shares_its_target(cell, "left1", "right1")
     for name, result in cell.calibrations.items():
         as_is_m, corrected_m = (
-            rigs[name].miss_m(result.T_parent_child, rigs[name].arm.chain, NEW_S),
+            true_miss_m(rigs[name], result.T_parent_child, rigs[name].arm.chain, NEW_S),
             corrected_miss_m(rigs[name], result),
         )
         assert set(codes(result)) - {"uncertain"} == {"kinematics"} and sigmas_off(result, rigs[name].X) < 3.5
-        nominal_m = rigs[name].miss_m(cell.evidence[name].fit.T_link_camera, rigs[name].arm.chain, NEW_S)
+        nominal_m = true_miss_m(rigs[name], cell.evidence[name].fit.T_link_camera, rigs[name].arm.chain, NEW_S)
         assert corrected_m < min(0.0015, nominal_m / 2)
         assert as_is_m < 2 * result.expected_miss_m and corrected_m < result.corrected.expected_miss_m
         assert result.corrected.expected_miss_m < result.expected_miss_m
@@ -171,7 +171,7 @@ def test_a_misprint_is_named_and_does_not_become_link_lengths(names):
         assert corrected_miss_m(rigs[name], result) < 2 * result.corrected.expected_miss_m
         assert (
             corrected_miss_m(rigs[name], result)
-            < rigs[name].miss_m(result.T_parent_child, rigs[name].arm.chain, NEW_S) / 2
+            < true_miss_m(rigs[name], result.T_parent_child, rigs[name].arm.chain, NEW_S) / 2
         )
 
 
@@ -225,7 +225,7 @@ def test_seven_stops_show_both_the_arms_and_the_lenss_errors(seed):
     # So few may not yet make the correction safe to export, but it is as good.
     physical = evidence.diagnosis.physical.fit
     chain = rig.arm.chain.corrected(physical.state.find(JointOrigins).corrections)
-    assert rig.miss_m(physical.T_link_camera, chain, NEW_S) < 0.003
+    assert true_miss_m(rig, physical.T_link_camera, chain, NEW_S) < 0.003
 
 
 def test_a_camera_with_too_few_stops_for_a_working_error_quotes_none():

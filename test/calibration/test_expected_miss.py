@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from known_poses import solve_from
 from runs import altered, codes, run, scara
 from simulation import habits
+from simulation.sensors import Sensors
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment.linear import square_root
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.variables import JointOrigins, TargetScale
 from handeye_gan.calibration.miss import posterior
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import MOUNTINGS, SEEN_BY, Settings, WorkBox, parse_tool
@@ -25,7 +25,6 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 REAL = Flaws(geometry=1, sag=0.5, backlash_deg=0.05, ripple_deg=0.01)
 

@@ -6,7 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from simulation import habits
+from simulation.arms import SIX_AXES
 from simulation.corners import seen_corners
+from simulation.sensors import Sensors
 from simulation.workcell import CENTRE, Flaws, WorkCell, is_in_image
 
 from handeye_gan.calibration.guidance.advice import _placing, _posture
@@ -21,10 +23,9 @@ from handeye_gan.geometry.chain import NO_LIMITS, ArmStream
 from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io.urdf import Urdf
-from handeye_gan.sim.arms import PANDA, SIX_AXES
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
 
 OPTICS = Optics(Board(9, 6, 0.025).points, INTRINSICS)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from runs import assert_rejected
+from simulation.sensors import Sensors
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 SENSORS = Sensors(noise_deg=0.05, noise_mm=0.2)
 HALF_TURN_X = se3.from_rotvec_xyz([np.pi, 0, 0, 0, 0, 0])

@@ -2,6 +2,7 @@
 
 import numpy as np
 from simulation.corners import seen_corners
+from simulation.sensors import Sensors
 from simulation.stops import at_stops, star
 
 from handeye_gan import PoseStream, calibrate
@@ -10,7 +11,6 @@ from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
 
 

@@ -5,6 +5,7 @@ import pytest
 from cells import HEAD
 from corrections import Truth
 from numpy.testing import assert_allclose
+from simulation.arms import SIX_AXES
 
 from handeye_gan import load
 from handeye_gan.correction.kinematics import Kinematics
@@ -14,7 +15,7 @@ from handeye_gan.geometry.chain import Chain, Joint
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import urdf_text
-from handeye_gan.sim.arms import PANDA, SIX_AXES
+from handeye_gan.sim.arms import PANDA
 
 HOME = SIX_AXES.homes["eye-in-hand"]
 

@@ -12,13 +12,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
+from simulation.arms import FIVE_AXES, SIX_AXES
 
 from handeye_gan import load
 from handeye_gan.geometry import inverse_kinematics, se3
 from handeye_gan.geometry.frames import Frames
 from handeye_gan.io import saved
 from handeye_gan.io.exports import EXPORTS, fixed_joint
-from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.rig import FRAMES
 
 pytestmark = pytest.mark.filterwarnings("error")

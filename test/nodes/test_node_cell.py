@@ -58,4 +58,9 @@ def test_a_head_and_an_arm_are_both_corrected_from_tf(graph):
     answer = graph.call("recalibrate")
     assert answer.success and "head -> optical" in answer.message and "[kinematics]" in answer.message
     corrected = saved.load(graph.folder / "handeye_gan/calibration.yaml")[0].calibration.corrected
-    assert robot.scatter_mm(robot.chain.corrected(corrections_in(corrected.details)), corrected.T_parent_child) < 0.4
+    assert (
+        robot.scatter_mm(
+            robot.chain.corrected(corrections_in(corrected.details.get("joints", []))), corrected.T_parent_child
+        )
+        < 0.4
+    )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from ros_graph import ERROR, StaticListener
 from scenarios import calibrates, is_near, sees
+from simulation.arms import SIX_AXES
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
@@ -13,7 +14,7 @@ from handeye_gan.geometry import se3
 from handeye_gan.io import saved
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
-from handeye_gan.sim.arms import PANDA, SIX_AXES
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import edge
 from handeye_gan.sim.rig import FRAMES, Rig
 

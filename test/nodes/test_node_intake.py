@@ -12,6 +12,7 @@ from ros_graph import ERROR, WARN, StaticListener
 from runs import scara
 from scenarios import calibrates, is_near, sees
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from simulation.sensors import Sensors
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.cli.main import main
@@ -23,7 +24,6 @@ from handeye_gan.ros.corner_messages import camera_info
 from handeye_gan.sim.drivers import INTRINSICS, Drivers, edge
 from handeye_gan.sim.render import Renderer
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
 
 EPOCH_S = 1.7e9

@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from runs import assert_good
+from simulation.sensors import Sensors
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.online import buffer as limits
@@ -9,7 +10,7 @@ from handeye_gan.online.buffer import PoseBuffer
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.stamps import MAX_RATE_HZ, Jumps, StampFilter
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors, ticks
+from handeye_gan.sim.sensors import ticks
 
 RIG, SENSORS = Rig(), Sensors()
 

@@ -5,6 +5,7 @@ import pytest
 from sharing import built_once
 from simulation import habits
 from simulation.cell import Cell
+from simulation.sensors import Sensors
 from simulation.workcell import Flaws, WorkCell
 
 from handeye_gan.calibration.pipeline import solve
@@ -17,7 +18,6 @@ from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers.interface import silent
 
 

@@ -8,9 +8,10 @@ from runs import codes, scaled
 from sharing import built_once
 from simulation.cell import Cell
 from simulation.misses import misses_m
+from simulation.sensors import Sensors
 
 from handeye_gan import Calibration, PoseStream
-from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.variables import Move
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.camera_body import CameraBody
@@ -22,7 +23,6 @@ from handeye_gan.online.record import Record
 from handeye_gan.online.session import Session
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors
 
 DEGREE, FIVE_MM = [0, np.radians(1), 0, 0, 0, 0], [0, 0, 0, 0.003, 0, 0.004]
 

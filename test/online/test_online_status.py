@@ -8,6 +8,7 @@ from runs import KNOCK, codes
 from sharing import built_once
 from simulation import habits
 from simulation.cell import Cell
+from simulation.sensors import Sensors
 from simulation.workcell import Flaws, WorkCell
 
 from handeye_gan.calibration.settings import Settings
@@ -20,7 +21,6 @@ from handeye_gan.online.session import WATCH_PERIOD_S, Session
 from handeye_gan.online.watch import Alarm, Reading
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers.interface import silent
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from runs import write_tables
+from simulation.sensors import Sensors
 
 from handeye_gan import Calibration
 from handeye_gan.cli.main import main
@@ -21,7 +22,6 @@ from handeye_gan.online.record import Record
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import FRAMES, Rig
-from handeye_gan.sim.sensors import Sensors
 
 FLANGE, OPTICAL, X = FRAMES.effector, FRAMES.camera, Rig().X
 GRIPPER = [(FLANGE, "body"), ("body", "slider"), ("body", "pen")]

@@ -10,6 +10,7 @@ import pytest
 import yaml
 from cells import changed_panda, three_cameras, write_cell
 from runs import KNOCK, altered
+from simulation.misses import true_miss_m
 
 from handeye_gan.cli.main import main
 from handeye_gan.geometry import se3
@@ -56,7 +57,7 @@ def test_one_urdf_holds_the_arm_and_every_camera_and_then_nothing_is_left_to_cor
     urdf = Urdf("corrected", text)
     for name, rig in RIGS.items():
         T_link_camera = urdf.tree.static_pose(FRAMES.parent(rig.mounting), f"{name}_optical")
-        assert rig.miss_m(T_link_camera, urdf.chain(FRAMES.base, FRAMES.effector), np.arange(85, 145)) < 0.001
+        assert true_miss_m(rig, T_link_camera, urdf.chain(FRAMES.base, FRAMES.effector), np.arange(85, 145)) < 0.001
     assert call("export saved.yaml --format franka-kinematics --urdf panda.urdf").out.count("Holds only with") == 3
     Path("panda.urdf").write_text(text)
     again = json.loads(call("calibrate --cell cell.yaml --json").out)["cameras"].values()

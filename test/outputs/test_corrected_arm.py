@@ -11,6 +11,8 @@ from cells import changed_panda
 from hypothesis import given
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
+from simulation.arms import SIX_AXES
+from simulation.sensors import Sensors
 from strategies import poses
 
 from handeye_gan import load
@@ -20,10 +22,9 @@ from handeye_gan.io import saved
 from handeye_gan.io.bags.writer import _header, _new
 from handeye_gan.io.exports import fixed_joint
 from handeye_gan.io.urdf import Urdf
-from handeye_gan.sim.arms import PANDA, SIX_AXES
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import Drivers
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers.interface import silent
 
 NAMES = [f"panda_joint{k}" for k in range(1, 8)]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from simulation.sensors import Sensors
 from simulation.stops import at_stops, steps
 
 from handeye_gan import Calibration, PoseStream, calibrate
@@ -7,7 +8,6 @@ from handeye_gan.calibration.diagnosis.flaw_wording import differences
 from handeye_gan.calibration.summary import one_line, rows
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 
 def test_a_small_sigma_never_prints_as_zero():

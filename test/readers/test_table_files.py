@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 from scipy.spatial.transform import Rotation
+from simulation.sensors import Sensors
 from simulation.stops import at_stops, steps
 
 from handeye_gan import calibrate
@@ -18,7 +19,6 @@ from handeye_gan.geometry import se3
 from handeye_gan.io import arrays
 from handeye_gan.io.tables import TableOptions, read_table
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 RIG = Rig(cycle_s=10)
 ROBOT, CAMERA = at_stops(RIG, steps("random", 12, np.random.default_rng(0)), Sensors(), np.random.default_rng(0))

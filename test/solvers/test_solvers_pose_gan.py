@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from hypothesis import given
+from simulation.sensors import Sensors
 from solvers.motion_sets import assert_near
 from strategies import poses
 
@@ -11,7 +12,6 @@ from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.errors import Cancelled
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers import pose_gan, pose_starts
 from handeye_gan.solvers.entries import entries, product_matrices
 from handeye_gan.solvers.interface import Estimate, silent

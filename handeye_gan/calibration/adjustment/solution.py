@@ -10,8 +10,7 @@ from handeye_gan.calibration.adjustment.covariance import Uncertainty
 from handeye_gan.calibration.adjustment.cross_validation import CrossValidation
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.variable import Key
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose
-from handeye_gan.calibration.adjustment.variables.shifts import Slip
+from handeye_gan.calibration.adjustment.variables import CameraPose, Slip
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.geometry.se3 import Array
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.variables import Drift, JointOrigins
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.flaw_wording import REMEDIES
 from handeye_gan.calibration.roles import Role, role_of, with_role

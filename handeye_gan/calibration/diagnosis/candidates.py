@@ -6,12 +6,25 @@ Most have a wide prior, by which a flawed cell is found, and a narrow tolerance,
 import numpy as np
 
 from handeye_gan.calibration.adjustment.variable import Hyperprior, Variable
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate, Sag
-from handeye_gan.calibration.adjustment.variables.detector_bias import BoardBias, LensBias, TurnBias
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, EstimatedLens, Focus, KeptLens, Lens, Readout
-from handeye_gan.calibration.adjustment.variables.shifts import Shift, Slip
-from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape, shape_basis
+from handeye_gan.calibration.adjustment.variables import (
+    BoardBias,
+    DepthScale,
+    EstimatedLens,
+    Focus,
+    JointOrigins,
+    KeptLens,
+    KinematicSurrogate,
+    Lens,
+    LensBias,
+    Readout,
+    Sag,
+    Shift,
+    Slip,
+    TargetScale,
+    TargetShape,
+    TurnBias,
+)
+from handeye_gan.calibration.adjustment.variables.target import shape_basis
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.posterior import FACTORY_TAIL
 from handeye_gan.calibration.recording.motion import ROUGHLY_ALONG

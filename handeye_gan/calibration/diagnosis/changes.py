@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from handeye_gan.calibration.adjustment.variables import Move
 from handeye_gan.calibration.adjustment.variables.poses import with_poses
-from handeye_gan.calibration.adjustment.variables.shifts import Move
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.loop import KinematicLoop, residuals
 from handeye_gan.calibration.adjustment.views.noise import GATE, Noise

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from handeye_gan.calibration.adjustment.variables import Move
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
-from handeye_gan.calibration.adjustment.variables.shifts import Move
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis.changes import LEAST_SHARE
 from handeye_gan.calibration.recording.recording import MIN_POSES

@@ -9,10 +9,7 @@ from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Variable
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.shifts import Drift
-from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.variables import Drift, JointOrigins, KinematicSurrogate, TargetScale
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.candidates import exceeds_tolerance
 from handeye_gan.calibration.diagnosis.full_model import (

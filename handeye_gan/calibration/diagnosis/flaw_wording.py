@@ -5,11 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from handeye_gan.calibration.adjustment.variable import Variable
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, KeptLens, Lens, Readout
-from handeye_gan.calibration.adjustment.variables.shifts import Drift, Move, Shift, Slip
-from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
+from handeye_gan.calibration.adjustment.variables import (
+    DepthScale,
+    Drift,
+    Focus,
+    JointOrigins,
+    KeptLens,
+    KinematicSurrogate,
+    Lens,
+    Move,
+    Readout,
+    Shift,
+    Slip,
+    TargetScale,
+    TargetShape,
+)
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.candidates import ASPECT
 from handeye_gan.calibration.findings import Finding, sentences

@@ -8,8 +8,8 @@ import numpy as np
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.solver import solve, solve_without
 from handeye_gan.calibration.adjustment.variable import Key, Variable
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.shifts import LEAST_DRIFT_VIEWS, Drift, Move
+from handeye_gan.calibration.adjustment.variables import Drift, JointOrigins, Move
+from handeye_gan.calibration.adjustment.variables.shifts import LEAST_DRIFT_VIEWS
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis import candidates, changes

@@ -6,9 +6,8 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.covariance import DISTANCE_SIGMAS, covering, largest_deg_mm, propagated
 from handeye_gan.calibration.adjustment.solution import CameraSolution
+from handeye_gan.calibration.adjustment.variables import Clock, Drift, Slip
 from handeye_gan.calibration.adjustment.variables.arm import unmodelled_variances
-from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.shifts import Drift, Slip
 from handeye_gan.calibration.diagnosis import wording
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.known import given_findings

@@ -1,6 +1,6 @@
 """A component of the camera's position that the motion cannot show, and the user has measured."""
 
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose, MeasuredCameraPose
+from handeye_gan.calibration.adjustment.variables import CameraPose, MeasuredCameraPose
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.findings import Finding

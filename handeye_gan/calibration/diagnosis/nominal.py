@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.solver import solve
-from handeye_gan.calibration.adjustment.variables.lens import EstimatedLens
-from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.variables import EstimatedLens, Move
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.jacobians import ON_PIXELS
 from handeye_gan.calibration.diagnosis.flaw_wording import finding_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.linear import gram, schur_complement
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.variables.lens import EstimatedLens
+from handeye_gan.calibration.adjustment.variables import EstimatedLens
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording.motion import LEAST_TILT_RAD, direction_in_words

@@ -7,9 +7,7 @@ from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.solver import solve_without
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose
-from handeye_gan.calibration.adjustment.variables.shifts import Slip
+from handeye_gan.calibration.adjustment.variables import CameraPose, JointOrigins, Slip
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.soundness import is_sound, is_usable
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss

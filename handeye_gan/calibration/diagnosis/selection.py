@@ -12,12 +12,20 @@ from handeye_gan.calibration.adjustment.linear import inverse, restricted_steps,
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Variable
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, Lens, Readout
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose
-from handeye_gan.calibration.adjustment.variables.shifts import Move, Shift, Slip
-from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
+from handeye_gan.calibration.adjustment.variables import (
+    CameraPose,
+    DepthScale,
+    Focus,
+    JointOrigins,
+    KinematicSurrogate,
+    Lens,
+    Move,
+    Readout,
+    Shift,
+    Slip,
+    TargetScale,
+    TargetShape,
+)
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.noise import PIVOT_M
 from handeye_gan.calibration.diagnosis.candidates import exceeds_tolerance

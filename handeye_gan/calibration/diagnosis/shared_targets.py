@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.poses import TargetPose
+from handeye_gan.calibration.adjustment.variables import TargetPose
 from handeye_gan.calibration.diagnosis.flaw_wording import size_in_words
 from handeye_gan.calibration.diagnosis.selection import Selection, Thresholds
 from handeye_gan.calibration.findings import Finding

@@ -4,9 +4,7 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.variable import Variable
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.variables import JointOrigins, KinematicSurrogate, TargetScale
 from handeye_gan.calibration.diagnosis.candidates import exceeds_tolerance
 from handeye_gan.calibration.miss.expected_miss import AT_WORST_SIGMAS
 from handeye_gan.calibration.roles import Role, with_role

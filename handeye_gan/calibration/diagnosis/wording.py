@@ -7,10 +7,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.covariance import largest_deg_mm
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.variable import Key, Variable
-from handeye_gan.calibration.adjustment.variables.detector_bias import TurnBias
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale
-from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.variables import DepthScale, JointOrigins, TargetScale, TurnBias
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.candidates import BEYOND_TOLERANCE
 from handeye_gan.calibration.diagnosis.flaw_wording import EXPORT_LENS, NAMES, REMEDIES, finding_of

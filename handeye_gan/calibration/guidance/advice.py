@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.variables import Drift
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.guidance.next_view import AHEAD, NextView, next_view

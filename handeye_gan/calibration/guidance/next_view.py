@@ -6,11 +6,8 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables import Clock, Readout, Shift, TargetPose
 from handeye_gan.calibration.adjustment.variables.detector_bias import exact_resection
-from handeye_gan.calibration.adjustment.variables.lens import Readout
-from handeye_gan.calibration.adjustment.variables.poses import TargetPose
-from handeye_gan.calibration.adjustment.variables.shifts import Shift
 from handeye_gan.calibration.adjustment.views.fit import POSE_ROWS, Fit
 from handeye_gan.calibration.adjustment.views.loop import KinematicLoop
 from handeye_gan.calibration.guidance.candidates import Candidates, candidates

@@ -5,7 +5,8 @@ Single letters are the poses of the loop H·X·C = Y.
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.clock import Clock, middle_s
+from handeye_gan.calibration.adjustment.variables import Clock
+from handeye_gan.calibration.adjustment.variables.clock import middle_s
 from handeye_gan.calibration.recording.recording import MIN_PAIRS, Recording
 from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.geometry import se3

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.clock import Clock, middle_s
+from handeye_gan.calibration.adjustment.variables import Clock
+from handeye_gan.calibration.adjustment.variables.clock import middle_s
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.single import adjust

@@ -6,8 +6,8 @@ import numpy as np
 
 from handeye_gan.calibration.adjustment.residual import INDEPENDENT_STOPS
 from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variables import Move
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
-from handeye_gan.calibration.adjustment.variables.shifts import Move
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.noise import OUTLIER_FACTOR
 from handeye_gan.calibration.adjustment.views.single import adjust

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.variables import Move
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.noise import OUTLIER_FACTOR
 from handeye_gan.calibration.adjustment.views.single import adjust

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.variables import Move
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding, Refusal
 from handeye_gan.calibration.matching import frozen, symmetry

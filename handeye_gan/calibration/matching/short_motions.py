@@ -6,9 +6,9 @@ Single letters are the poses of the loop H·X·C = Y.
 import numpy as np
 
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables import Clock, Drift
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
-from handeye_gan.calibration.adjustment.variables.shifts import LEAST_DRIFT_VIEWS, Drift
+from handeye_gan.calibration.adjustment.variables.shifts import LEAST_DRIFT_VIEWS
 from handeye_gan.calibration.matching.rests import STILL_M
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.geometry import se3

@@ -10,7 +10,7 @@ from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.adjustment.variables import CameraPose
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.roles import Role, with_role

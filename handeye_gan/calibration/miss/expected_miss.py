@@ -8,9 +8,8 @@ import numpy as np
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.solution import CameraSolution, Solution
 from handeye_gan.calibration.adjustment.state import State
+from handeye_gan.calibration.adjustment.variables import CameraPose, JointOrigins, MeasuredCameraPose
 from handeye_gan.calibration.adjustment.variables.arm import unmodelled_variances
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose, MeasuredCameraPose
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.posterior import Posterior, posterior_of
 from handeye_gan.calibration.miss.scatter import unexplained_variance

@@ -14,7 +14,7 @@ from handeye_gan.calibration.adjustment.linear import inverse
 from handeye_gan.calibration.adjustment.solution import Solution
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Key, Variable
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Lens
+from handeye_gan.calibration.adjustment.variables import DepthScale, Lens
 from handeye_gan.geometry.se3 import Array
 
 

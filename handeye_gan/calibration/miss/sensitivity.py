@@ -4,9 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.arm import Sag
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose
+from handeye_gan.calibration.adjustment.variables import CameraPose, JointOrigins, Sag
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.miss.sight import sight_jacobians
 from handeye_gan.calibration.miss.tasks import Tasks

@@ -3,8 +3,8 @@
 import numpy as np
 
 from handeye_gan.calibration.adjustment.variable import Variable
-from handeye_gan.calibration.adjustment.variables.detector_bias import PINHOLE, LensBias, exact_resection
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, Lens
+from handeye_gan.calibration.adjustment.variables import DepthScale, Focus, Lens, LensBias
+from handeye_gan.calibration.adjustment.variables.detector_bias import PINHOLE, exact_resection
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.resection import NEAREST_M, Resection

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables import Clock
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning

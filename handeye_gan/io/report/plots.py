@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from handeye_gan.calibration.adjustment.solution import CameraSolution
-from handeye_gan.calibration.adjustment.variables.clock import Clock
+from handeye_gan.calibration.adjustment.variables import Clock
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.evidence import Evidence
 from handeye_gan.calibration.miss.expected_miss import MissMap

@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 import pytest
+from simulation.sensors import Sensors
 
 from handeye_gan.calibration.adjustment.residual import Residual
 from handeye_gan.calibration.adjustment.solver import solve
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Variable
-from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose, TargetPose, plain_state
+from handeye_gan.calibration.adjustment.variables import CameraPose, Clock, TargetPose
+from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 TIP, AIM_M, RAY_RAD = np.array([0.003, -0.002, 0.104]), 2e-4, 1e-3
 

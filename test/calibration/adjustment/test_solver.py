@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 from cells import three_cameras
 from runs import KNOCK, altered, codes, run
+from simulation.sensors import Sensors
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.adjustment import folds, solver
 from handeye_gan.calibration.adjustment.linear import gram, square_root
 from handeye_gan.calibration.adjustment.residual import INDEPENDENT_STOPS
 from handeye_gan.calibration.adjustment.solution import Solution
-from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose, plain_state
-from handeye_gan.calibration.adjustment.variables.shifts import Move
-from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.variables import CameraPose, Clock, Move, TargetScale
+from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.jacobians import pose_jacobian
 from handeye_gan.calibration.cell import calibrate_cell
@@ -24,7 +23,6 @@ from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 
 @cache

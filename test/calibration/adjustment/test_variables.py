@@ -10,17 +10,30 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from simulation.corners import seen_corners
+from simulation.sensors import Sensors
 
 from handeye_gan.calibration.adjustment import solver
 from handeye_gan.calibration.adjustment.variable import Variable
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate, Sag
-from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.detector_bias import BoardBias, DetectorBias, LensBias, TurnBias
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, Lens, Readout
+from handeye_gan.calibration.adjustment.variables import (
+    BoardBias,
+    Clock,
+    DepthScale,
+    DetectorBias,
+    Drift,
+    Focus,
+    JointOrigins,
+    KinematicSurrogate,
+    Lens,
+    LensBias,
+    Move,
+    Readout,
+    Sag,
+    Slip,
+    TargetScale,
+    TargetShape,
+    TurnBias,
+)
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
-from handeye_gan.calibration.adjustment.variables.shifts import Drift, Move, Slip
-from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.jacobians import pixel_jacobian, pose_jacobian
 from handeye_gan.calibration.diagnosis import candidates
@@ -31,7 +44,6 @@ from handeye_gan.geometry.corners import Optics
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
 
 POINTS, K = Board(9, 6, 0.025).points, [600, 0.2, 322, 0, 605, 237, 0, 0, 1]

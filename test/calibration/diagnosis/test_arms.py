@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from known_poses import solve_from
 from runs import KNOCK, altered, assert_good, codes, scrambled, sigmas_off
+from simulation.arms import FIVE_AXES, SIX_AXES
 from simulation.misses import misses_m
+from simulation.sensors import Sensors
 
 from handeye_gan import calibrate
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.online.record import Record
-from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 FINE = {"noise_deg": 0.05, "noise_mm": 0.2}
 

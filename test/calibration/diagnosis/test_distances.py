@@ -12,6 +12,7 @@ from runs import (
     scaled,
     sigmas_off,
 )
+from simulation.sensors import Sensors
 from simulation.stops import at_stops
 from simulation.stops import steps as hand_steps
 
@@ -20,7 +21,6 @@ from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 
 @pytest.mark.parametrize("factor", [0.8, 1.1])

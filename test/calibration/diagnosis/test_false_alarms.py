@@ -5,7 +5,9 @@ import pytest
 from known_poses import solve_from
 from runs import altered, assert_rejected, codes, run, scaled, sigmas_off, streams_of, wander
 from simulation import habits
+from simulation.arms import FIVE_AXES
 from simulation.corners import seen_corners
+from simulation.sensors import Sensors
 from simulation.stops import at_stops, star
 from simulation.workcell import CENTRE, OPTICS, TABLE, Flaws, WorkCell
 
@@ -17,10 +19,9 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import CornerStream, Optics
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.online.record import Record
-from handeye_gan.sim.arms import FIVE_AXES, PANDA
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 KNOWN = Known(2, Rig().X[2, 3])
 LEVEL_X = se3.from_rotvec_xyz([0.01, 0.02, 0.3, 0.02, 0.01, 0.05])

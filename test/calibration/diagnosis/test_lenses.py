@@ -5,6 +5,7 @@ import pytest
 from known_poses import solve_from
 from runs import assert_good, codes, sigmas_off
 from simulation.corners import seen_corners
+from simulation.sensors import Sensors
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.settings import Settings
@@ -14,7 +15,6 @@ from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.resection import Resection, mirrored
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
 
 POINTS = Board(9, 6, 0.025).points

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from known_poses import solve_from
 from runs import KNOCK, altered, assert_good, assert_rejected, codes, run, scrambled
+from simulation.sensors import Sensors
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 
 def test_a_knock_gives_no_result_where_its_side_is_unknown_or_too_short():

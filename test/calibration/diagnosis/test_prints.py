@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from runs import codes
 from simulation import habits
+from simulation.sensors import Sensors
 from simulation.workcell import TABLE, Flaws, WorkCell
 
 from handeye_gan import PoseStream
@@ -17,7 +18,6 @@ from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import LENS_FLAW
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 
 def solved(flaws, seed=0, **settings):
@@ -94,7 +94,7 @@ def test_a_misprint_that_may_be_a_focal_length_gets_a_pose_between_the_two():
     seen[:, 2, 3] *= 1.02
     result = solve(ArmStream.of(PANDA.chain, angles, None), PoseStream(seen), Settings(paired=True))[0]
     assert "about as well" in message(result, "scale")
-    chain = PANDA.chain.corrected(corrections_in(result.corrected.details))
+    chain = PANDA.chain.corrected(corrections_in(result.corrected.details.get("joints", [])))
     places = (chain.forward_kinematics(angles) @ result.corrected.T_parent_child @ seen)[:, :3, 3]
     assert np.sqrt(places.var(0).sum()) < 1.1 * result.corrected.working_error_m < 0.003
     # The true pose serves a depth image or a true print, and one that is 2% of the range further back serves this PnP.

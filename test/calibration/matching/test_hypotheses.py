@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from runs import assert_good, assert_rejected, codes, run, sigmas_off
 from simulation import habits, mistakes
+from simulation.arms import SIX_AXES
+from simulation.sensors import Sensors
 from simulation.stops import at_stops, star, steps
 from simulation.workcell import TABLE, Flaws, WorkCell
 
@@ -22,9 +24,8 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.resection import Resection
 from handeye_gan.io.tables.joints import arm_stream
 from handeye_gan.io.urdf import Urdf
-from handeye_gan.sim.arms import PANDA, SIX_AXES
+from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers.interface import silent
 
 FLAWS = Flaws(geometry=1, sag=1, backlash_deg=0.03)

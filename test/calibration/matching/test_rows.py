@@ -14,13 +14,13 @@ from runs import (
     scrambled,
     sigmas_off,
 )
+from simulation.sensors import Sensors
 from simulation.stops import at_stops, star
 from simulation.stops import steps as hand_steps
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 
 @pytest.mark.parametrize(("count", "mounting"), [(8, MOUNTINGS[0]), (9, MOUNTINGS[1]), (30, MOUNTINGS[0])])

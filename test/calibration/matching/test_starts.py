@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from runs import assert_good, assert_rejected, run, scrambled
+from simulation.sensors import Sensors
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration import summary
@@ -13,7 +14,6 @@ from handeye_gan.calibration.registration.register import LEAST_OVERLAP, PROMISI
 from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 from handeye_gan.solvers import pose_gan
 from handeye_gan.solvers.interface import Estimate, silent
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from runs import assert_good, assert_rejected, codes, run, streams_of, wander
+from simulation.sensors import Sensors
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.stream import join
 from handeye_gan.sim.rig import Rig
-from handeye_gan.sim.sensors import Sensors
 
 
 @pytest.mark.parametrize("count", [0, 1, 5])

@@ -8,7 +8,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.linear import gram
 from handeye_gan.calibration.adjustment.residual import Residual
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.variables import Move
 from handeye_gan.calibration.adjustment.views.jacobians import ON_PIXELS, pixel_jacobian, pose_jacobian
 from handeye_gan.calibration.adjustment.views.loop import KinematicLoop
 from handeye_gan.calibration.adjustment.views.model import MeasurementModel

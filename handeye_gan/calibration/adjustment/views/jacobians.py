@@ -3,14 +3,22 @@
 import numpy as np
 
 from handeye_gan.calibration.adjustment.variable import Variable
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate, Sag
-from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, Lens, Readout
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose, TargetPose
-from handeye_gan.calibration.adjustment.variables.shifts import Shift
-from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
+from handeye_gan.calibration.adjustment.variables import (
+    CameraPose,
+    Clock,
+    DepthScale,
+    DetectorBias,
+    Focus,
+    JointOrigins,
+    KinematicSurrogate,
+    Lens,
+    Readout,
+    Sag,
+    Shift,
+    TargetPose,
+    TargetScale,
+    TargetShape,
+)
 from handeye_gan.calibration.adjustment.views.loop import KinematicLoop
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array

@@ -5,14 +5,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from handeye_gan.calibration.adjustment.state import State
-from handeye_gan.calibration.adjustment.variables.arm import KinematicSurrogate, Sag
-from handeye_gan.calibration.adjustment.variables.clock import Clock
-from handeye_gan.calibration.adjustment.variables.detector_bias import DetectorBias
-from handeye_gan.calibration.adjustment.variables.joint_origins import JointOrigins
-from handeye_gan.calibration.adjustment.variables.lens import DepthScale, Focus, Lens, Readout
-from handeye_gan.calibration.adjustment.variables.poses import CameraPose, TargetPose
-from handeye_gan.calibration.adjustment.variables.shifts import Shift
-from handeye_gan.calibration.adjustment.variables.target import TargetScale, TargetShape
+from handeye_gan.calibration.adjustment.variables import (
+    CameraPose,
+    Clock,
+    DepthScale,
+    DetectorBias,
+    Focus,
+    JointOrigins,
+    KinematicSurrogate,
+    Lens,
+    Readout,
+    Sag,
+    Shift,
+    TargetPose,
+    TargetScale,
+    TargetShape,
+)
 from handeye_gan.calibration.recording.recording import Recording, Views
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.variables import Drift
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis.full_model import COMPARED_VIEWS
 from handeye_gan.calibration.matching.matcher import CLOCKS_TRIED, Matcher, best_of

@@ -7,7 +7,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE, MAX_ERRORS, JointOrigins, shown_zeros
+from handeye_gan.calibration.adjustment.variables import JointOrigins
+from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE, MAX_ERRORS, shown_zeros
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis.flaw_wording import zero_in_words

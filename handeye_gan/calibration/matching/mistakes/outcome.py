@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.shifts import Drift
+from handeye_gan.calibration.adjustment.variables import Drift
 from handeye_gan.calibration.adjustment.views.fit import POSE_ROWS, Fit
 from handeye_gan.calibration.adjustment.views.noise import FLOOR, GATE
 from handeye_gan.calibration.findings import Finding

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.shifts import Move
+from handeye_gan.calibration.adjustment.variables import Move
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import SIDES, Hypothesis, Mistake, on_side, refusing
 from handeye_gan.calibration.recording.cleaning import Streams, by_row

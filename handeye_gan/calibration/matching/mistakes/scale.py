@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.target import TargetScale
+from handeye_gan.calibration.adjustment.variables import TargetScale
 from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis import candidates
 from handeye_gan.calibration.diagnosis.flaw_wording import scale_finding
