@@ -4,10 +4,10 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from handeye_gan.errors import InputError
 from handeye_gan.ros.launching import CALIBRATION, arguments, nodes, switch
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
 
 
-def start(context):
+def start(context: LaunchContext) -> list:
     detector, given = switch(context, "detector", True), context.launch_configurations
     missing = " and ".join(name for name in ("board", "square_m") if not given[name])
     if detector and missing and not any(given[name] for name in ("params_file", "marker_m", "aprilgrid")):
@@ -15,6 +15,6 @@ def start(context):
     return nodes(context, [*CALIBRATION, *["checkerboard"] * detector])
 
 
-def generate_launch_description():
+def generate_launch_description() -> LaunchDescription:
     detector = DeclareLaunchArgument("detector", default_value="true", description="false: bring your own")
     return LaunchDescription([detector, *arguments([*CALIBRATION, "checkerboard"]), OpaqueFunction(function=start)])

@@ -3,16 +3,16 @@
 from launch.actions import LogInfo, OpaqueFunction
 
 from handeye_gan.ros.launching import CALIBRATION, arguments, nodes, scratch_file, switch
-from handeye_gan.sim.rig import BOARD, SQUARE_M
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
+
+DEFAULTS = {"board": "9x6", "square_m": "0.025", "flawed_arm": "true"}  # the board is the simulator's
 
 
-def start(context):
+def start(context: LaunchContext) -> list:
     saved = scratch_file(context)
     names = ["simulator", *CALIBRATION, *["checkerboard"] * switch(context, "images", True)]
-    defaults = {"board": BOARD, "square_m": str(SQUARE_M), "calibration_file": saved, "flawed_arm": "true"}
-    return [LogInfo(msg=f"The result goes to {saved}"), *nodes(context, names, defaults)]
+    return [LogInfo(msg=f"The result goes to {saved}"), *nodes(context, names, DEFAULTS | {"calibration_file": saved})]
 
 
-def generate_launch_description():
+def generate_launch_description() -> LaunchDescription:
     return LaunchDescription([*arguments(["simulator", "calibrator"]), OpaqueFunction(function=start)])

@@ -6,21 +6,18 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, Opaqu
 
 from handeye_gan.errors import InputError
 from handeye_gan.ros.launching import CALIBRATION, arguments, nodes, scratch_file, switch
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
 
 NODES_START_S = 5.0
 
 
-def start(context):
+def start(context: LaunchContext) -> list:
     given, saved = context.launch_configurations, scratch_file(context)
     bag = os.path.abspath(os.path.expanduser(given["bag"]))
     if not os.path.exists(bag):
         raise InputError(f"the bag {bag} does not exist")
-    names = [
-        *CALIBRATION,
-        *["checkerboard"]
-        * switch(context, "detector", any(given[name] for name in ("board", "marker_m", "aprilgrid"))),
-    ]
+    has_target = any(given[name] for name in ("board", "marker_m", "aprilgrid"))
+    names = [*CALIBRATION, *["checkerboard"] * switch(context, "detector", has_target)]
     play = ["ros2", "bag", "play", bag, "--clock", "--rate", given["rate"]]
     # The delay lets the nodes discover the player. A loop would repeat it, and brings the start again anyway.
     play += ["--loop"] if switch(context, "loop", False) else ["--delay", "1"]
@@ -31,7 +28,7 @@ def start(context):
     ]
 
 
-def generate_launch_description():
+def generate_launch_description() -> LaunchDescription:
     own = [
         DeclareLaunchArgument("bag", description="a rosbag2 folder or file"),
         DeclareLaunchArgument("rate", default_value="1.0", description="the speed of playback"),

@@ -88,11 +88,14 @@ def two_cameras_calibrate(graph):
     assert is_near(usual[0].T_parent_camera, left[0].T_parent_camera)
 
 
-def unasked_file(folder):
-    """A parameter file that turns propose_only off for the node by name, and for wildcards after that."""
+SECTIONS = ("/handeye/calibrator", "/**/calibrator", "/**")
+
+
+def unasked_file(folder, sections=SECTIONS):
+    """Returns a parameter file that turns propose_only off in each of the sections."""
     section = ":\n  ros__parameters: {propose_only: false, period_s: 0}\n"
     path = folder / "unasked.yaml"
-    path.write_text("".join(name + section for name in ("/handeye/calibrator", "/**/calibrator", "/**")))
+    path.write_text("".join(name + section for name in sections))
     return path
 
 

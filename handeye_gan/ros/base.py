@@ -8,13 +8,11 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.parameter import Parameter as RosParameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
 from handeye_gan.errors import InputError
 from handeye_gan.ros.parameters import NODES, checked, misspellings, scoped_defaults
-from handeye_gan.ros.process import launch_arguments
 
 CALLS_QUEUED = 1000  # with ROS's default of 10, a burst loses calls, and their callers wait for ever
 _ROS_OWN = {"use_sim_time", "start_type_description_service"}
@@ -31,9 +29,8 @@ def best_effort(depth: int) -> QoSProfile:
 
 class BaseNode(Node):
     def __init__(self, name: str, has_status: bool = True) -> None:
-        arguments = [RosParameter(key, value=value) for key, value in launch_arguments().items()]
         # Declaring all that was given is rclpy's public way to list it, misspelt names included.
-        super().__init__(name, parameter_overrides=arguments, automatically_declare_parameters_from_overrides=True)
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
         given = set(self.get_parameters_by_prefix("")) - _ROS_OWN
         for key in given:
             self.undeclare_parameter(key)

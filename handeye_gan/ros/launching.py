@@ -1,6 +1,5 @@
 """What the launch files share. Every node parameter is a launch argument, which overrides the parameter file."""
 
-import json
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -11,8 +10,8 @@ from launch.actions import DeclareLaunchArgument, LogInfo
 from launch_ros.actions import Node
 
 from handeye_gan.errors import InputError
-from handeye_gan.ros.parameters import NAMESPACE, NODES, Parameter, misspellings, parsed
-from handeye_gan.ros.process import ARGUMENTS_FLAG, REFUSED
+from handeye_gan.ros.parameters import NAMESPACE, NODES, Parameter, as_parameter_file, misspellings, parsed
+from handeye_gan.ros.process import REFUSED
 
 CALIBRATION = ("pose_buffer", "calibrator")
 
@@ -25,7 +24,7 @@ def _with_page(names: Sequence[str]) -> list[str]:
 
 
 def arguments(names: Sequence[str]) -> list[Any]:
-    """Each is empty by default, which leaves it to the parameter file or the node."""
+    """Declares the nodes' launch arguments. An empty one leaves its value to the parameter file or the node."""
     names = _with_page(names)
     parameters = {key: parameter for name in names for key, parameter in NODES[name].items()} | _SIM_TIME
     declared = [
@@ -61,8 +60,7 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
             package="handeye_gan",
             executable=name,
             namespace=given.get("namespace", "/"),
-            parameters=files,
-            arguments=[ARGUMENTS_FLAG, json.dumps(values)],
+            parameters=[*files, _parameter_file(values)] if values else files,
             remappings=[(topic, f"/{scope}{topic}") for topic in ("/tf", "/tf_static") if scope],
             output="screen",
             on_exit=partial(_end_if_refused, name),
@@ -71,16 +69,23 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
     return actions
 
 
-def _end_if_refused(name: str, event: Any, context: Any) -> None:
-    """Only an exception makes a launch fail. A crash ends nothing, so that the buffer keeps its poses.
+def _parameter_file(values: Mapping[str, Any]) -> str:
+    """Writes the values to a temporary file, as launch_ros does with a dict, and returns its path."""
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="launch_params_", delete=False) as file:
+        file.write(as_parameter_file(values))
+    return file.name
 
-    Nor does the page, which nothing else needs.
+
+def _end_if_refused(name: str, event: Any, context: Any) -> None:
+    """Raises if a node has refused its configuration, as only an exception makes a launch fail.
+
+    A crash ends nothing, so that the buffer keeps its poses. Nor does the page, which nothing else needs.
     """
     if event.returncode == REFUSED and name != "page" and not context.is_shutdown:
         raise InputError(f"{name} refused its configuration; its own message is above")
 
 
 def scratch_file(context: Any) -> str:
-    """A demo or a replay must not replace the robot's own calibration."""
+    """Returns the given calibration file or a temporary one, so that a demo or a replay spares the robot's own."""
     given = context.launch_configurations["calibration_file"]
     return given or os.path.join(tempfile.mkdtemp(prefix="handeye_gan_"), "calibration.yaml")

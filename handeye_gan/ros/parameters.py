@@ -1,5 +1,9 @@
-"""Every node's parameters, in one table that the launch files read too. It imports no ROS."""
+"""Every node's parameters, in one table that the launch files read too.
 
+`ros2 launch` runs on the system's Python, so importing this loads nothing from pip, and no ROS either.
+"""
+
+import json
 import os
 from array import array
 from collections.abc import Iterable, Mapping
@@ -7,12 +11,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from handeye_gan.calibration.settings import MOUNTINGS, SCALE_TOLERANCE, SCALE_TOLERANCES, SEEN_BY
 from handeye_gan.errors import InputError
-from handeye_gan.geometry.frames import Frames
 from handeye_gan.solvers.methods import METHODS
+
+if TYPE_CHECKING:
+    from handeye_gan.geometry.frames import Frames
 
 
 @dataclass(frozen=True)
@@ -141,11 +147,21 @@ def checked(name: str, value: Any, parameter: Parameter) -> Any:
 
 
 def parsed(name: str, text: str, parameter: Parameter) -> Any:
-    """From a launch argument."""
+    """Returns the checked value of a launch argument."""
     kind, value = type(parameter.default), text
     with suppress(KeyError, ValueError):
         value = {"true": True, "false": False}[text.lower()] if kind is bool else kind(text)  # type: ignore[assignment]
     return checked(name, value, parameter)
+
+
+def as_parameter_file(values: Mapping[str, Any]) -> str:
+    """Returns the text of a ROS parameter file that overrides every section of an earlier file.
+
+    ROS merges sections of one name where that name first came, and then the last section wins. So launch_ros's file
+    for a dict can lose under the node's name and under `/**`, while no user writes `/**/**`, which also fits any node.
+    JSON is YAML that quotes all text; launch_ros leaves `y` or `1e3` bare, and ROS reads those as other types.
+    """
+    return json.dumps({"/**/**": {"ros__parameters": values}}, ensure_ascii=False)
 
 
 def misspellings(given: Iterable[str], also_known: Iterable[str] = ()) -> list[str]:
@@ -159,8 +175,10 @@ def misspellings(given: Iterable[str], also_known: Iterable[str] = ()) -> list[s
     return warnings
 
 
-def frame_names(values: Mapping[str, Any]) -> Frames:
-    """With an empty child, unless one was chosen."""
+def frame_names(values: Mapping[str, Any]) -> "Frames":
+    """Returns the rig's frames. The child is empty unless one was chosen."""
+    from handeye_gan.geometry.frames import Frames  # it needs NumPy, which only the nodes may import
+
     base, effector, camera, target, child = (
         values[f"{role}_frame"].lstrip("/") for role in ("base", "effector", "camera", "target", "child")
     )

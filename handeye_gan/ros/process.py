@@ -1,7 +1,6 @@
-"""Run one node until Ctrl-C, and exit 0."""
+"""The main function of every node's process."""
 
 import gc
-import json
 import signal
 import sys
 from contextlib import suppress
@@ -10,16 +9,11 @@ from importlib import import_module
 from handeye_gan.errors import HandEyeError
 
 REFUSED = 2
-# Launch arguments come as JSON after this flag. As ROS parameters they would lose to a file's section for one node.
-ARGUMENTS_FLAG = "--launch-arguments"
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-def launch_arguments() -> dict[str, object]:
-    return json.loads(sys.argv[sys.argv.index(ARGUMENTS_FLAG) + 1]) if ARGUMENTS_FLAG in sys.argv else {}
-
-
 def run(name: str) -> int:
+    """Runs the node until Ctrl-C, and returns the exit status."""
     stops: list[int] = []
     # Before the slow imports. rclpy's own handler would pull the context from under a running callback.
     for number in _SIGNALS:

@@ -2,25 +2,44 @@
 
 import itertools
 import signal
-import sys
 
 import numpy as np
+import pytest
+import rclpy
 from geometry_msgs.msg import PoseArray, PoseWithCovariance
 from nav_msgs.msg import Odometry
-from ros_graph import LAUNCHERS
-from scenarios import LEFT, calibrates, two_cameras_calibrate, unasked_file
+from scenarios import LEFT, SECTIONS, calibrates, two_cameras_calibrate, unasked_file
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
-from handeye_gan.ros.process import ARGUMENTS_FLAG
+from handeye_gan.ros.parameters import as_parameter_file
 from handeye_gan.sim.drivers import edge
 from handeye_gan.sim.rig import FRAMES, Rig
 
 
-def test_a_launch_argument_beats_every_section_of_a_file(cell):
-    command = [sys.executable, LAUNCHERS / "calibrator", ARGUMENTS_FLAG, '{"propose_only": true}']
-    cell.start("calibrator", command, ["--params-file", unasked_file(cell.folder)])
+@pytest.mark.parametrize("sections", list(itertools.permutations(SECTIONS)), ids=" ".join)
+def test_launch_arguments_beat_every_section_of_a_file_and_keep_their_types(graph, sections):
+    texts = ["123", "9x6", "no", "y", "1e3", "0,0,0.1", "z=0.35", '~/a "b": é']
+    values = {"propose_only": True, "good_mm": 1e-3, "scale_tolerance": 1e-6, "threads": 2}
+    values |= {f"text{k}": text for k, text in enumerate(texts)}
+    (arguments := graph.folder / "arguments.yaml").write_text(as_parameter_file(values), "utf-8")
+    users = unasked_file(graph.folder, sections)
+    node = rclpy.create_node(
+        "calibrator",
+        namespace="/handeye",
+        context=graph.context,
+        cli_args=["--ros-args", "--params-file", str(users), "--params-file", str(arguments)],
+        automatically_declare_parameters_from_overrides=True,
+    )
+    found = {name: node.get_parameter(name).value for name in (*values, "period_s")}
+    node.destroy_node()
+    assert found == values | {"period_s": 0}
+
+
+def test_a_launch_argument_holds_a_result_back_though_the_file_would_publish_it(cell):
+    (arguments := cell.folder / "arguments.yaml").write_text(as_parameter_file({"propose_only": True}))
+    cell.start("calibrator", ros_args=["--params-file", unasked_file(cell.folder), "--params-file", arguments])
     assert calibrates(cell, 300).endswith("call accept to publish it")
 
 
