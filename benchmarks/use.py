@@ -20,8 +20,10 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
-from handeye_gan.sim.reaching import Reaches
 from handeye_gan.sim.rig import BOARD, SQUARE_M, TOOL
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from demo.reaching import Reaches
 
 FLAWS = Flaws(geometry=1, sag=1, backlash_deg=0.02, ripple_deg=0.01)
 ELBOWS_RAD = 0.0, 0.3, 1.0

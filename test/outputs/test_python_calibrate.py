@@ -12,13 +12,13 @@ from runs import run
 from simulation import habits
 from simulation.workcell import TABLE, Flaws, WorkCell
 
+from demo.reaching import Reaches
 from handeye_gan import Calibration, PoseStream, calibrate, load
 from handeye_gan.cli.main import main
 from handeye_gan.geometry import se3
 from handeye_gan.io import saved
 from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
-from handeye_gan.sim.reaching import Reaches
 from handeye_gan.sim.render import Renderer
 from handeye_gan.sim.rig import BOARD, SQUARE_M, Rig
 from handeye_gan.vision.board import Board

@@ -17,7 +17,7 @@ def test_the_tour(project, tmp_path):
     demo.parent.mkdir(), folder.mkdir()
     demo.write_text(f"#!/bin/sh\n{(project / 'scripts/demo').read_text().splitlines()[-1]}\n")
     demo.chmod(0o755)
-    assert follow(project / "docs/tour.md", folder, ROS_DOMAIN_ID=DOMAIN) == 9
+    assert follow(project / "docs/tour.md", folder, ROS_DOMAIN_ID=DOMAIN, root=str(project)) == 9
     assert (folder / "report.html").is_file() and (folder / "both.html").is_file()
 
 

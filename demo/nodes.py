@@ -14,13 +14,14 @@ from std_srvs.srv import Trigger
 
 from handeye_gan.errors import HandEyeError
 
+LAUNCHERS = Path(__file__).resolve().parents[1] / "nodes"
 NAMESPACE = "/handeye"
 PATIENCE_S, PATIENCE_TO_END_S = 120, 15  # ample on a busy computer
 LOG_SHOWN = 3000  # characters
 
 
 class Nodes:
-    """They end with the stack. `statuses` holds each one's newest diagnostic values."""
+    """The running nodes, which end with the stack. `statuses` holds each one's newest diagnostic values."""
 
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         self.client = rclpy.create_node("demo", namespace=NAMESPACE)
@@ -32,8 +33,7 @@ class Nodes:
 
     def start(self, name: str, **parameters: object) -> None:
         flags = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
-        launcher = Path(sys.prefix, "lib", "handeye_gan", name)
-        command = [sys.executable, str(launcher), "--ros-args", "-r", f"__ns:={NAMESPACE}", *flags]
+        command = [sys.executable, str(LAUNCHERS / name), "--ros-args", "-r", f"__ns:={NAMESPACE}", *flags]
         self._processes[name] = subprocess.Popen(command, stdout=self._log, stderr=self._log)
 
     def log(self) -> str:

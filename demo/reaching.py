@@ -19,7 +19,7 @@ REACHED_M = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Reaches:
-    """A row for each point: the arm stands at `looks`, and the effector at the goal puts the tool on the point."""
+    """The points to reach, one a row. The arm sees each from `looks`, and the goal puts the tool on it."""
 
     arm: Arm
     true_hand: Callable[[Array], Array]
@@ -30,7 +30,7 @@ class Reaches:
 
     @classmethod
     def within(cls, box: WorkBox, rig: Rig, count: int, true_hand: Callable[[Array], Array] | None = None) -> "Reaches":
-        """Up to that many, as the arm may not reach all of the box. `true_hand` replaces the rig's own."""
+        """Returns up to `count` points that the arm reaches in the box. `true_hand` replaces the rig's own."""
         arm, rng, tried = rig.arm, np.random.default_rng(0), 4 * count
         points, start = rng.uniform(*box, (tried, 3)), np.tile(arm.homes["eye-in-hand"], (tried, 1))
         start[:, 0] = np.arctan2(points[:, 1], points[:, 0])
@@ -53,12 +53,12 @@ class Reaches:
         return cls(arm, true_hand, looks, goals, se3.inverse(T_base_camera) @ goals, is_on_hand)
 
     def as_published(self, T_parent_camera: Array) -> Array:
-        """The commands that TF gives, with the nominal arm and this pose."""
+        """Returns the commands that TF gives, with the nominal arm and this pose."""
         T_base_parent = self.arm.chain.forward_kinematics(self.looks) if self.is_camera_on_hand else np.eye(4)
         return T_base_parent @ T_parent_camera @ self.T_camera_goal
 
     def miss_m(self, commands: Array, elbow_rad: float = 0.0) -> float:
-        """The tool's rms miss. The controller may swing the elbow on its way, by about so much at the first joint."""
+        """Returns the tool's rms miss, if the controller swings the elbow by about `elbow_rad` on its way."""
         q = self.arm.reach(commands, self.looks)
         if elbow_rad:
             q = self.arm.reach(commands, q + elbow_rad * self.arm.elbow)

@@ -16,6 +16,8 @@ from rclpy.signals import SignalHandlerOptions
 from tf2_msgs.msg import TFMessage
 from tqdm import tqdm
 
+from demo.nodes import Nodes
+from demo.reach import reach
 from handeye_gan.calibration.settings import MOUNTINGS
 from handeye_gan.errors import HandEyeError
 from handeye_gan.geometry import se3
@@ -23,8 +25,6 @@ from handeye_gan.io import atomic
 from handeye_gan.io.report.page import MARK
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
-from handeye_gan.ros.demo_nodes import Nodes
-from handeye_gan.ros.demo_reach import reach
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M
 
 VIEWS = 350
@@ -74,7 +74,7 @@ class Demo:
         print(f"Report: {report.absolute()}")
 
     def watch(self) -> None:
-        """Until Ctrl-C, or until a node ends."""
+        """Prints the page's address, and waits until Ctrl-C or until a node ends."""
         self._nodes.wait(lambda: bool(self._address()), "the page")
         print(f"Open {self._address()}\nCtrl-C ends the demo.", flush=True)
         self._nodes.wait(lambda: False, "Ctrl-C", math.inf)

@@ -9,6 +9,8 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
+from demo.nodes import Nodes
+from demo.reaching import Reaches
 from handeye_gan.calibration.summary import printable
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
@@ -17,9 +19,7 @@ from handeye_gan.geometry.tf_tree import edge_of
 from handeye_gan.io import saved
 from handeye_gan.online.record import Record
 from handeye_gan.ros import messages
-from handeye_gan.ros.demo_nodes import Nodes
 from handeye_gan.sim.arms import PANDA
-from handeye_gan.sim.reaching import Reaches
 from handeye_gan.sim.rig import FRAMES, Rig
 
 POINTS = 40
@@ -53,7 +53,7 @@ def reach(nodes: Nodes, calibration_file: Path, folder: Path) -> float:
 
 
 def _task(record: Record, calibration_file: Path) -> Reaches:
-    """The truth is known for one simulated cell alone."""
+    """Returns the points to reach for. It raises unless the record is of the one cell whose truth is known."""
     rig, box = Rig(record.calibration.mounting, flaw=1), record.calibration.work_box
     deg, mm = se3.distance_deg_mm(record.T_parent_camera, rig.X)
     is_panda = (record.frames.base, record.frames.effector) == (FRAMES.base, FRAMES.effector)
@@ -66,7 +66,7 @@ def _task(record: Record, calibration_file: Path) -> Reaches:
 
 
 class _Program:
-    """Stands for a user's program, and for the robot's driver."""
+    """A stand-in for a user's program, and for the robot's driver."""
 
     def __init__(self, nodes: Nodes) -> None:
         self._nodes, client = nodes, nodes.client
@@ -87,7 +87,7 @@ class _Program:
         return np.array([self._command(q, goal, record) for q, goal in zip(task.looks, goals, strict=True)])
 
     def _command(self, q: Array, goal_xyz_xyzw: Array, record: Record) -> Array:
-        """A goal is refused if its joint state is lost or late, as on a busy computer, so it is sent until answered."""
+        """Returns a goal's command. The goal is sent until answered, as a late joint state gets it refused."""
         stamps, sent_s, offset_s = [], -math.inf, record.calibration.time_offset_s or 0
 
         def is_answered() -> bool:

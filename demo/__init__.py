@@ -1,0 +1,1 @@
+"""The demo, which runs from a checkout through scripts/demo and is no part of the package."""
