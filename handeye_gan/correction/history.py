@@ -1,39 +1,34 @@
 """The last seconds of the joints and of TF, to look up at a goal's stamp."""
 
 import math
-from bisect import bisect_right
+import operator
 from collections import deque
 from collections.abc import Collection, Iterable, Sequence
-from operator import itemgetter
 
 import numpy as np
 
 from handeye_gan.errors import InputError
-from handeye_gan.geometry import se3
+from handeye_gan.geometry import se3, stamped
 from handeye_gan.geometry.frame_names import says_camera
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.geometry.tf_tree import MAX_GAP_S, WITHDRAWN, Edge, TfTree, is_pose
+from handeye_gan.geometry.tf_tree import WITHDRAWN, Edge, Link, TfTree, is_pose
 
 STALE_S = 0.5  # several periods of the slowest usual driver, at 10 Hz
 REPEATED_S = 2.0  # two periods of a driver that repeats its fixed links on /tf at 1 Hz
 KEPT_S = 10.0  # as tf2 keeps
 MAX_SAMPLES = 10_000  # of each joint: that long at 1 kHz
-RECENT = 256  # samples that are searched first, as a deque is slow to reach into
 CAMERA_BODY_M = 0.2  # a camera's own frames lie within this of each other, a stereo pair's too
-STILL = 1e-4  # radians or metres: an encoder's flicker
 SAME_PATH = 1e-3  # radians or metres: a late sample that lies this near to the others is only late
 
-Samples = deque[tuple[float, ...]]  # by rising stamp, which comes first in each
-
-_STAMP = itemgetter(0)
+Samples = deque[stamped.Sample]  # by rising stamp
 
 
 class NotYetKnown(InputError):
-    """What is lacking may be on its way."""
+    """A refusal for the lack of a message that may still arrive."""
 
 
 class _Overlaps:
-    """The stamps that a clock has given twice, to different poses. A goal with such a stamp may mean either."""
+    """A record of the stamps that a clock has given to two poses. A goal with such a stamp may mean either."""
 
     def __init__(self) -> None:
         self._spans_s: dict[str, tuple[float, float]] = {}
@@ -58,14 +53,14 @@ class _Overlaps:
 
 
 class JointHistory:
-    """By name, as an arm's joints may come in any order and from several publishers."""
+    """A history for each joint's name, as an arm's joints may come in any order and from several publishers."""
 
     def __init__(self) -> None:
         self._samples: dict[str, Samples] = {}
         self._overlaps = _Overlaps()
 
     def follow(self, names: Iterable[str]) -> None:
-        """Only these are kept."""
+        """Keeps the samples of these joints alone."""
         self._samples = {name: self._samples.get(name, deque(maxlen=MAX_SAMPLES)) for name in names}
 
     def clear(self) -> None:
@@ -81,7 +76,7 @@ class JointHistory:
                 samples.append((stamp_s, position))
 
     def newest_s(self, names: Sequence[str], now_s: float) -> float:
-        """The last stamp at which all are known. It raises unless that is about now."""
+        """Returns the last stamp at which all are known. It raises unless that is about now."""
         if missing := [name for name in names if not self._samples[name]]:
             raise NotYetKnown(f"no position has come for {', '.join(missing)}")
         name = max(names, key=lambda name: abs(now_s - self._samples[name][-1][0]))
@@ -123,25 +118,23 @@ class TfHistory:
         self.version += new is not old or was_steady != (new and new.steady)
 
     def newest_s(self, parent: str, child: str, now_s: float) -> float:
-        """The last stamp at which the transform is known, and infinity for a static one. It raises unless fresh."""
+        """Returns the transform's last stamp, or infinity for a static one. It raises if that is stale."""
         stamps_s = [math.inf]
-        for frame in self.tree.chain_frames(parent, child):
-            link = self.tree.links[frame]
-            if not (link.static or self._is_repeated(frame, now_s)):
+        for link, _ in self.tree.chain(parent, child) or []:
+            if not self._is_fixed(link, now_s):
                 # Not waited for, or a lost marker would hold up the goals behind it, such as a retreat.
-                _check_fresh(link.samples, now_s, f"the newest transform to {frame!r}", InputError)
+                _check_fresh(link.samples, now_s, f"the newest transform to {link.child!r}", InputError)
                 stamps_s.append(link.samples[-1][0])
         return min(stamps_s)
 
     def at(self, parent: str, child: str, stamp_s: float) -> Array:
-        """T_parent_child, for two frames that the tree joins."""
+        """Returns T_parent_child, for two frames that the tree joins."""
         T_parent_child = np.eye(4)
-        steps = zip(self.tree.chain_frames(parent, child), self.tree.chain(parent, child) or [], strict=True)
-        for frame, (link, is_downward) in steps:
-            if link.static or self._is_repeated(frame, stamp_s):
+        for link, is_downward in self.tree.chain(parent, child) or []:
+            if self._is_fixed(link, stamp_s):
                 T = se3.from_xyz_xyzw(link.latest)
             else:
-                self._overlaps.check(frame, stamp_s, what := f"the transform to {frame!r}")
+                self._overlaps.check(link.child, stamp_s, what := f"the transform to {link.child!r}")
                 before, after, share = _around(link.samples, stamp_s, what)
                 T_before, T_after = se3.from_xyz_xyzw([before[1:], after[1:]])
                 T = se3.interpolate(T_before, T_after, np.array(share))
@@ -149,29 +142,27 @@ class TfHistory:
         return T_parent_child
 
     def last_camera_frame(self, camera: str, frame: str) -> tuple[str, str]:
-        """On the way from one of a camera's frames: the last that is the camera's own, and the detection after it.
-
-        That is empty if the way stays within the camera.
-        """
+        """Returns the camera's last own frame on the way to `frame`, and the detection after it, which may be empty."""
         path = self.tree.path(camera, frame)
-        for k, child in enumerate(self.tree.chain_frames(camera, frame)):
-            if not self._is_part_of_camera(child):
+        for k, (link, _) in enumerate(self.tree.chain(camera, frame) or []):
+            if not _is_part_of_camera(link):
                 return path[k], path[k + 1]
         return frame, ""
 
-    def _is_part_of_camera(self, frame: str) -> bool:
-        """Of a frame beneath a camera's. A driver may repeat its own on /tf, and so may a detector its last result."""
-        link = self.tree.links[frame]
-        is_fixed = link.static or (link.steady and says_camera(frame))
-        return is_fixed and math.hypot(*link.latest[:3]) <= CAMERA_BODY_M
-
-    def _is_repeated(self, frame: str, stamp_s: float) -> bool:
-        """Whether it is a fixed link that still comes on /tf."""
-        link = self.tree.links[frame]
+    def _is_fixed(self, link: Link, stamp_s: float) -> bool:
+        """Returns whether the link is static, or a constant one that still comes on /tf and is no detection."""
+        if link.static:
+            return True
         if not link.steady or stamp_s - link.samples[-1][0] >= REPEATED_S:
             return False
         is_seen = any(each in self.camera_frames or says_camera(each) for each in self.tree.ancestry(link.parent))
-        return not is_seen or self._is_part_of_camera(frame)
+        return not is_seen or _is_part_of_camera(link)
+
+
+def _is_part_of_camera(link: Link) -> bool:
+    """Returns whether a link beneath a camera is its own. A detector, too, may repeat its last result on /tf."""
+    is_fixed = link.static or (link.steady and says_camera(link.child))
+    return is_fixed and math.hypot(*link.latest[:3]) <= CAMERA_BODY_M
 
 
 def _is_on_path(samples: Samples, stamp_s: float, values: Sequence[float]) -> bool:
@@ -184,7 +175,7 @@ def _is_on_path(samples: Samples, stamp_s: float, values: Sequence[float]) -> bo
 
 
 def _check_fresh(samples: Samples, now_s: float, what: str, stale: type[InputError]) -> None:
-    """Topics keep no order among them, so the /clock that goes with an early sample may still come."""
+    """Raises unless the last sample is of about now. An early one is waited for, as its /clock may still come."""
     age_s = now_s - samples[-1][0]
     if age_s > STALE_S:
         raise stale(f"{what} is stale: it is {age_s:.1f} s old, and the limit is {STALE_S:g} s")
@@ -192,24 +183,17 @@ def _check_fresh(samples: Samples, now_s: float, what: str, stale: type[InputErr
         raise NotYetKnown(f"{what} is stamped {-age_s:.1f} s ahead of this node; check the clocks and use_sim_time")
 
 
-def _around(samples: Samples, stamp_s: float, what: str) -> tuple[tuple[float, ...], tuple[float, ...], float]:
-    """The samples before and after the stamp, and the share of the way between them."""
+def _around(samples: Samples, stamp_s: float, what: str) -> tuple[stamped.Sample, stamped.Sample, float]:
+    """Returns the samples around a goal's stamp and the share between them, or raises with why there are none."""
     if not samples:
         raise NotYetKnown(f"nothing has come for {what}")
-    newest_s, recent = samples[-1][0], max(0, len(samples) - RECENT)
-    if stamp_s == newest_s:
-        return samples[-1], samples[-1], 0.0
-    index = bisect_right(samples, stamp_s, recent if samples[recent][0] <= stamp_s else 0, key=_STAMP)
+    newest_s = samples[-1][0]
     if stamp_s > newest_s:
         raise NotYetKnown(f"the goal's stamp is {stamp_s - newest_s:.3f} s after all that is known of {what}")
-    if not index or stamp_s < newest_s - KEPT_S:
-        oldest_s = max(samples[0][0], newest_s - KEPT_S)
+    if stamp_s < (oldest_s := max(samples[0][0], newest_s - KEPT_S)):
         raise InputError(f"the goal's stamp is {oldest_s - stamp_s:.3f} s before all that is kept of {what}")
-    before = samples[index - 1]
-    if before[0] == stamp_s:
-        return before, before, 0.0
-    after = samples[index]
-    gap_s = after[0] - before[0]
-    if gap_s > MAX_GAP_S and not np.allclose(before[1:], after[1:], rtol=0, atol=STILL):
-        raise InputError(f"{what} moved during a silence of {gap_s:.2f} s around the goal's stamp")
-    return before, after, (stamp_s - before[0]) / gap_s
+    before, after, share = stamped.around(samples, stamp_s)
+    silence_s, *changes = map(operator.sub, after, before)
+    if stamped.is_gap(silence_s, max(map(abs, changes))):
+        raise InputError(f"{what} moved during a silence of {silence_s:.2f} s around the goal's stamp")
+    return before, after, share

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from handeye_gan.errors import InputError
-from handeye_gan.geometry import se3
+from handeye_gan.geometry import se3, stamped
 from handeye_gan.geometry.links import Hop, LinkStream
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import MAX_POSITION, QUATERNION_NORM_TOLERANCE, PoseStream, join
 
 MAX_FRAMES = 2000
 HISTORY = 4000  # samples kept for each moving link: drain followers at least this often
-MAX_GAP_S = 0.25  # a link that moved is not interpolated across a longer silence
 JUMP_S = 1.0  # a stamp further behind than this is a clock jump or a straggler, not jitter
 WITHDRAWN = "withdrawn_calibration/"  # before a child's name, it is a parent that joins the child to nothing
 
@@ -33,7 +32,7 @@ def stamp_of(header: Any) -> float:
 
 
 def edge_of(message: Any, index: int = -1) -> Edge:
-    """From anything shaped like a TransformStamped, PoseStamped, PoseWithCovarianceStamped, Odometry or PoseArray.
+    """Returns the pose in a TransformStamped, PoseStamped, PoseWithCovarianceStamped, Odometry or PoseArray.
 
     Only the first and Odometry name a child. `index` picks a PoseArray's pose; with -1 it must hold just one.
     """
@@ -59,6 +58,7 @@ def is_pose(xyz_xyzw: Sequence[float]) -> bool:
 @dataclass(eq=False)
 class Link:
     parent: str
+    child: str
     static: bool
     latest: tuple[float, ...]
     count: int = 0
@@ -68,12 +68,12 @@ class Link:
 
     @property
     def steady(self) -> bool:
-        """Static, or repeated on /tf without ever changing, as ROS 1 and some camera drivers send fixed links."""
+        """Returns whether it is static, or repeated unchanged on /tf, as ROS 1 and some drivers send fixed links."""
         return self.static or self.count > 1 and not self.has_moved
 
 
 class TfTree:
-    """Every link seen so far, by its child frame."""
+    """A tree that holds every link seen so far, by its child frame."""
 
     def __init__(self) -> None:
         self.links: dict[str, Link] = {}
@@ -90,7 +90,7 @@ class TfTree:
             self.links.pop(child, None)
             return
         if link is None or link.parent != parent or link.static != static:
-            link = self.links[child] = Link(parent, static, row)
+            link = self.links[child] = Link(parent, child, static, row)
         link.has_moved = not static and (link.has_moved or row != link.latest)
         link.latest = row
         link.count += 1
@@ -101,45 +101,39 @@ class TfTree:
         return sorted({*self.links, *(link.parent for link in self.links.values())})
 
     def ancestry(self, frame: str) -> list[str]:
-        """The frame, its parent and so on up to the root."""
+        """Returns the frame, its parent and so on up to the root."""
         line = [frame.lstrip("/")]
         while line[-1] in self.links and self.links[line[-1]].parent not in line:
             line.append(self.links[line[-1]].parent)
         return line
 
     def moving_branches(self) -> list[tuple[str, str]]:
-        """For each last moving link, the frame above its branch's first one, and its own. The longest come first."""
+        """Returns each branch of moving links as the frame above it and its tip. The longest come first."""
         moving = {frame for frame, link in self.links.items() if link.has_moved}
         lines = {frame: [each for each in self.ancestry(frame) if each in moving] for frame in moving}
         tips = sorted(moving - {frame for line in lines.values() for frame in line[1:]})
         return [(self.links[lines[tip][-1]].parent, tip) for tip in sorted(tips, key=lambda tip: -len(lines[tip]))]
 
-    def _steps(self, parent: str, child: str) -> list[tuple[str, bool]] | None:
+    def chain(self, parent: str, child: str) -> list[tuple[Link, bool]] | None:
+        """Returns the links that lead from parent to child, each with whether it is walked downward."""
         up, down = self.ancestry(parent), self.ancestry(child)
         junction = next((frame for frame in up if frame in down), None)
         if junction is None:
             return None
-        climb = [(frame, False) for frame in up[: up.index(junction)]]
-        return climb + [(frame, True) for frame in reversed(down[: down.index(junction)])]
-
-    def chain(self, parent: str, child: str) -> list[tuple[Link, bool]] | None:
-        """The links that lead from parent to child, each with whether it is walked downward."""
-        steps = self._steps(parent, child)
-        return None if steps is None else [(self.links[frame], downward) for frame, downward in steps]
+        climb = [(self.links[frame], False) for frame in up[: up.index(junction)]]
+        return climb + [(self.links[frame], True) for frame in reversed(down[: down.index(junction)])]
 
     def path(self, parent: str, child: str) -> list[str]:
-        """The frames from parent to child, with both. Empty if no links join them."""
-        steps = self._steps(parent, child)
-        if steps is None:
-            return []
-        return [parent, *(frame if is_downward else self.links[frame].parent for frame, is_downward in steps)]
+        """Returns the frames from parent to child, with both. It is empty if no links join them."""
+        chain = self.chain(parent, child)
+        return [] if chain is None else [parent, *(link.child if downward else link.parent for link, downward in chain)]
 
     def chain_frames(self, parent: str, child: str) -> list[str]:
-        """The child frame of each link of the chain."""
-        return [frame for frame, _ in self._steps(parent, child) or []]
+        """Returns the child frame of each link of the chain."""
+        return [link.child for link, _ in self.chain(parent, child) or []]
 
     def static_pose(self, parent: str, child: str, steady: bool = False) -> Array | None:
-        """T_parent_child, if static links alone join the two. With `steady`, constant links on /tf count too."""
+        """Returns T_parent_child, if static links alone join the two. With `steady`, constant ones count too."""
         chain = self.chain(parent, child)
         if chain is None or not all(link.steady if steady else link.static for link, _ in chain):
             return None
@@ -151,7 +145,7 @@ class TfTree:
 
 
 class ChainFollower:
-    """T_parent_child at the stamp of each message that moves it, with the other links interpolated."""
+    """A reader that gives T_parent_child at each stamp that moves it, with the other links interpolated."""
 
     def __init__(self, tree: TfTree, parent: str, child: str, avoid: Sequence[str] = ()) -> None:
         """A chain through a frame in `avoid` counts as none: a detection must not pass through the robot."""
@@ -160,14 +154,14 @@ class ChainFollower:
         self._waiting: Array = np.empty(0)
 
     def chain(self) -> list[tuple[Link, bool]] | None:
-        """The present chain, if it has a moving link."""
+        """Returns the present chain, if it has a moving link."""
         chain = self.tree.chain(self.parent, self.child)
         if not chain or all(link.static for link, _ in chain) or any(link.parent in self.avoid for link, _ in chain):
             return None
         return chain
 
     def drain(self) -> PoseStream:
-        """The poses that have become known since the last call, oldest arrival first."""
+        """Returns the poses that have become known since the last call, oldest arrival first."""
         chain = self.chain()
         if chain is None:
             return join([])
@@ -199,33 +193,29 @@ class ChainFollower:
         slowest_s = min(link.samples[-1][0] for link in leaders)
         self._waiting = stamps[~known & (stamps > slowest_s)][-HISTORY // 2 :] if len(leaders) > 1 else np.empty(0)
         hops = [
-            Hop(link.parent, child, downward, link.latest if link.static else None)
-            for child, (link, downward) in zip(self.tree.chain_frames(self.parent, self.child), chain, strict=True)
+            Hop(link.parent, link.child, downward, link.latest if link.static else None) for link, downward in chain
         ]
-        return LinkStream(
-            PoseStream(T_parent_child[known], stamps[known]), hops, se3.as_xyz_xyzw(np.stack(links, 1)[known])
-        )
+        poses = PoseStream(T_parent_child[known], stamps[known])
+        return LinkStream(poses, hops, se3.as_xyz_xyzw(np.stack(links, 1)[known]))
 
 
 def _runs(link: Link, count: int) -> list[Array]:
-    """The link's newest samples, split where its clock jumped back, each part in order of stamp."""
+    """Returns the link's newest samples, split where its clock jumped back, each part in order of stamp."""
     rows = np.array([link.samples[-k] for k in range(min(count + 16, len(link.samples)), 0, -1)])
     parts = np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) < -JUMP_S) + 1)
     return [part[np.unique(part[:, 0], return_index=True)[1]] for part in parts]
 
 
 def _sample(runs: list[Array], stamps: Array) -> Array:
-    """One link at the stamps, or NaN where no two close samples enclose them."""
+    """Returns one link's poses at the stamps, with NaN outside its runs and in their gaps."""
     T = np.full((len(stamps), 4, 4), np.nan)
     for run in runs:
-        after = np.minimum(np.searchsorted(run[:, 0], stamps), len(run) - 1)
-        exact = run[after, 0] == stamps
-        T[exact] = se3.from_xyz_xyzw(run[after[exact], 1:])
-        a, b = run[np.maximum(after - 1, 0)], run[after]
-        close = (b[:, 0] - a[:, 0] <= MAX_GAP_S) | (a[:, 1:] == b[:, 1:]).all(1)
-        between = (a[:, 0] < stamps) & (stamps < b[:, 0]) & close
-        if between.any():
-            a, b = a[between], b[between]
-            share = (stamps[between] - a[:, 0]) / (b[:, 0] - a[:, 0])
-            T[between] = se3.interpolate(se3.from_xyz_xyzw(a[:, 1:]), se3.from_xyz_xyzw(b[:, 1:]), share)
+        index, share = stamped.locate(np.r_[run[:, 0], np.inf], stamps)  # so the last sample starts an interval too
+        before, after = run[index], run[np.minimum(index + 1, len(run) - 1)]
+        is_exact, step = before[:, 0] == stamps, after - before
+        T[is_exact] = se3.from_xyz_xyzw(before[is_exact, 1:])
+        is_between = (share > 0) & ~stamped.is_gap(step[:, 0], abs(step[:, 1:]).max(1))
+        if is_between.any():
+            T_before, T_after = se3.from_xyz_xyzw(before[is_between, 1:]), se3.from_xyz_xyzw(after[is_between, 1:])
+            T[is_between] = se3.interpolate(T_before, T_after, share[is_between])
     return T

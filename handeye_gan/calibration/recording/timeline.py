@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from handeye_gan.calibration.recording.path import MAX_CHORD_M, MAX_STOPS
-from handeye_gan.geometry import se3
+from handeye_gan.geometry import se3, stamped
 from handeye_gan.geometry.chain import LEVER_M
 from handeye_gan.geometry.se3 import Array
 
@@ -21,7 +21,7 @@ _METRIC = np.repeat([1, 2 * LEVER_M], [3, 4])
 
 
 class Timeline:
-    """Poses in order of stamp. Cubic between samples that are close in time and space, and undefined in gaps."""
+    """A path that is cubic between samples that are close in time and space, and undefined elsewhere."""
 
     def __init__(self, xyz_xyzw: Array, stamps_s: Array) -> None:
         q = xyz_xyzw[:, 3:]
@@ -39,16 +39,16 @@ class Timeline:
         self._reach = max(1, round(SLOPE_SPAN_S / pace_s))
 
     def at(self, times_s: Array) -> tuple[Array, Array, Array]:
-        """Poses, their (n, 6) rates per second along the parent's axes, and whether each is known."""
+        """Returns the poses, their (n, 6) rates per second along the parent's axes, and whether each is known."""
         stamps = self.stamps_s
-        a, u = self._place(times_s)
+        a, share = stamped.locate(stamps, times_s)
         length = (stamps[a + 1] - stamps[a])[:, None]
         if self.is_stops:
-            nearest = a + np.rint(u[:, 0].clip(0, 1)).astype(int)
+            nearest = a + np.rint(share.clip(0, 1)).astype(int)
             known = abs(times_s - stamps[nearest]) < STOP_WINDOW * self.interval_s
             return se3.from_xyz_xyzw(self.rows[nearest]), np.zeros((len(a), 6)), known
-        known = self._joined[a] & (u[:, 0] >= -ROUNDING) & (u[:, 0] <= 1 + ROUNDING)
-        u, slope_a, slope_b = np.clip(u, 0, 1), self._slope(a), self._slope(a + 1)
+        known = self._joined[a] & (share >= -ROUNDING) & (share <= 1 + ROUNDING)
+        u, slope_a, slope_b = share.clip(0, 1)[:, None], self._slope(a), self._slope(a + 1)
         rows = self.rows[a] + u * u * (3 - 2 * u) * (self.rows[a + 1] - self.rows[a])
         rows += known[:, None] * length * u * (1 - u) * ((1 - u) * slope_a - u * slope_b)
         slope = (1 - u) * slope_a + u * slope_b
@@ -56,28 +56,23 @@ class Timeline:
         return se3.from_xyz_xyzw(rows), np.c_[2 * (w * dv - dw * v + np.cross(v, dv)), slope[:, :3]], known
 
     def sampled(self, values: Array, times_s: Array) -> Array:
-        """(n, k) from one row for each pose: straight between samples, or the nearest stop's."""
-        a, u = self._place(times_s)
-        u = np.rint(u.clip(0, 1)) if self.is_stops else u.clip(0, 1)
+        """Returns (n, k) values from one row for each pose: linear between samples, or the nearest stop's."""
+        a, share = stamped.locate(self.stamps_s, times_s)
+        u = share.clip(0, 1)[:, None]
+        u = np.rint(u) if self.is_stops else u
         return (1 - u) * values[a] + u * values[a + 1]
 
     def interpolation_error_m(self, times_s: Array) -> Array:
-        """About how far the cubic misses the path. It is exact at the samples."""
+        """Returns about how far the cubic misses the path. It is exact at the samples."""
         if self.is_stops or self.interval_s < SLOW_S:
             return np.zeros(len(times_s))
-        a, u = self._place(times_s)
-        return (u * (1 - u)).clip(0)[:, 0] * self._jerks_m[a] / 4
+        a, share = stamped.locate(self.stamps_s, times_s)
+        return (share * (1 - share)).clip(0) * self._jerks_m[a] / 4
 
     @cached_property
     def _jerks_m(self) -> Array:
-        """Third differences around each interval. At the end of a run they are large, as the slope there is a guess."""
+        """Returns each interval's third difference. It is large at the end of a run, where the slope is a guess."""
         return np.linalg.norm(np.diff(np.pad(self.rows * _METRIC, ((1, 1), (0, 0)), "edge"), 3, axis=0), axis=1)
-
-    def _place(self, times_s: Array) -> tuple[Array, Array]:
-        """The sample before each time, and (n, 1) the share of its interval that has passed."""
-        stamps = self.stamps_s
-        a = np.clip(np.searchsorted(stamps, times_s, "right") - 1, 0, len(stamps) - 2)
-        return a, ((times_s - stamps[a]) / (stamps[a + 1] - stamps[a]))[:, None]
 
     def _slope(self, index: Array) -> Array:
         run = self._run[index]
