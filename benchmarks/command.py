@@ -12,8 +12,10 @@ import numpy as np
 from common import parser, print_table
 
 import handeye_gan
+from handeye_gan.correction.kinematics import Kinematics
 from handeye_gan.geometry.chain import NO_LIMITS, Joint
 from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.inverse_kinematics import InverseKinematics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.urdf_writer import urdf_text
 from handeye_gan.sim.arms import FIVE_AXES, PANDA, SIX_AXES
@@ -64,8 +66,8 @@ def seconds(work: Callable[..., object], *arguments: object) -> float:
 def times(robot: Robot, folder: Path, count: int, batch: int, rng: np.random.Generator) -> list[object]:
     truth = Truth(folder, robot.urdf, robot.frames, robot.mounting)
     model = handeye_gan.load(truth.path, truth.urdf_path)
-    arm = model._robot.arm
-    lower, upper = model._robot.commander.limits
+    arm = Kinematics.between(truth.urdf, robot.frames.base, robot.frames.effector, {})
+    lower, upper = InverseKinematics(arm.nominal, arm.coupling, arm.offsets).limits
     starts = robot.home + rng.uniform(-START_RAD, START_RAD, (count, len(robot.home)))
     moves = rng.uniform(-MOVE_RAD, MOVE_RAD, starts.shape) * np.isin(range(len(robot.home)), arm.moving)
     # Poses of the nominal arm, as a program asks for. With under six joints, the true one cannot quite take them.

@@ -21,7 +21,7 @@ LOG_SHOWN = 3000  # characters
 
 
 class Nodes:
-    """The running nodes, which end with the stack. `statuses` holds each one's newest diagnostic values."""
+    """A set of running nodes, which end with the stack. `statuses` holds each one's newest diagnostic values."""
 
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         self.client = rclpy.create_node("demo", namespace=NAMESPACE)

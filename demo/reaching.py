@@ -19,7 +19,7 @@ REACHED_M = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Reaches:
-    """The points to reach, one a row. The arm sees each from `looks`, and the goal puts the tool on it."""
+    """A set of points to reach, one a row. The arm sees each from `looks`, and the goal puts the tool on it."""
 
     arm: Arm
     true_hand: Callable[[Array], Array]

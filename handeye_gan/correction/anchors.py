@@ -22,7 +22,7 @@ class Anchor(NamedTuple):
 
 
 class Anchors:
-    """TF holds the nominal arm and the published pose, so a goal leaves it at the first frame that we know better."""
+    """A lookup of the first frame that the calibration knows better than TF, which holds the nominal arm."""
 
     def __init__(self, robot: CorrectedRobot, tf: TfHistory, prefix: str) -> None:
         self._robot, self._tf, self._prefix = robot, tf, prefix
@@ -30,7 +30,7 @@ class Anchors:
         self._version = -1
 
     def of(self, frame: str) -> Anchor:
-        """TF joins its frame to the given one."""
+        """Returns the nearest anchor that TF joins to the frame."""
         if self._version != self._tf.version:
             self._by_frame, self._version = self._found(), self._tf.version
             self._tf.camera_frames = {name for name, anchor in self._by_frame.items() if anchor.camera}

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from handeye_gan.correction.approach import along_line, turned_toward
+from handeye_gan.correction.configurations import along_line, has_configurations, singularities, turned_toward
 from handeye_gan.correction.kinematics import Kinematics
-from handeye_gan.correction.singularities import has_configurations, singularities
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import LEVER_M
@@ -40,7 +39,7 @@ class Commander:
         self.limits, self._has_configurations = self._solver.limits, has_configurations(arm)
 
     def commands(self, T_base_goal: Array, q: Array) -> Commands:
-        """For (n, 4, 4) goals and as many rows of finite joint positions. It raises if any one goal has none."""
+        """Returns the commands for (n, 4, 4) goals and n rows of finite positions. It raises if a goal has none."""
         commands = Commands(np.empty(q.shape), np.empty_like(T_base_goal))
         for first in range(0, len(q), BATCH):
             batch = slice(first, first + BATCH)
@@ -50,7 +49,8 @@ class Commander:
                 )
             except _NoCommand as refusal:
                 row, cause = refusal.args
-                raise InputError(f"goal {first + row}: {cause}" if len(q) > 1 else cause) from None
+                error = InputError(f"goal {first + row}: {cause}" if len(q) > 1 else cause)
+                raise error.with_traceback(refusal.__traceback__) from None
         return commands
 
     def _commands(self, goals: Array, q: Array) -> Commands:
@@ -69,9 +69,9 @@ class Commander:
         return Commands(arrival.positions, T_base_nominal @ np.linalg.solve(arrival.T_base_tip, goals))
 
     def _keep_configuration(self, goals: Array, q: Array, arrival: Arrival, is_reached: Array) -> Array:
-        """The solver's long steps may change the elbow or the wrist, whose errors are others. A controller keeps them.
+        """Returns which goals are reached with the elbow and the wrist as in `q`, which a controller keeps.
 
-        Where they have, or have ended short, `arrival` takes the rows of a slower way. Returns which are reached then.
+        Where the solver's long steps have changed those, or have ended short, `arrival` takes the rows of a slower way.
         """
         is_singular, is_passed = singularities(self._arm, q, arrival.positions)
         if is_singular.any():
@@ -123,7 +123,7 @@ class Commander:
 
 
 class _NoCommand(Exception):
-    """Holds the row and the cause."""
+    """A refusal whose arguments are the goal's row and the cause."""
 
 
 def _size(metres: float, radians: float) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from handeye_gan.correction.anchors import Anchor, Anchors
+from handeye_gan.correction.camera import DriverLens
 from handeye_gan.correction.commands import Commands
-from handeye_gan.correction.drivers import DriverLens
 from handeye_gan.correction.history import STALE_S, JointHistory, TfHistory
 from handeye_gan.correction.lens import CORRECTED
 from handeye_gan.correction.robot import CorrectedRobot
@@ -23,7 +23,7 @@ SENSOR_SPACING_M = 0.005  # and no two lenses fit closer side by side
 
 
 class Corrector:
-    """For one calibration and one URDF. The histories outlast it."""
+    """A corrector for one calibration and one URDF. The histories outlast it."""
 
     def __init__(
         self, robot: CorrectedRobot, joints: JointHistory, tf: TfHistory, prefix: str, seen_by: str, has_infos: bool
@@ -46,7 +46,7 @@ class Corrector:
         return ""
 
     def command(self, goal: Edge, now_s: float) -> Commands:
-        """`goal` is the effector in its parent frame. A stamp of zero is the newest that is known, as in tf2."""
+        """Returns the commands for the effector's goal in any frame. A zero stamp means the newest, as in tf2."""
         if not is_pose(goal.xyz_xyzw):
             raise InputError("the goal holds NaN, a number that is far too large, or no quaternion of length 1")
         arm, q, anchor = self.robot.arm, self._standing(now_s), self._anchors.of(goal.parent)
@@ -69,7 +69,7 @@ class Corrector:
         return Commands(*(rows[0] for rows in self.robot.commander.commands(T_base_goal[None], q[None])))
 
     def frames(self, now_s: float) -> tuple[float, Array]:
-        """The newest stamp of all joints, and the poses of `tree` then. It raises if one is missing or stale."""
+        """Returns the joints' newest stamp, and the poses of `tree` then. It raises if one is missing or stale."""
         names = self.tree.joint_names
         stamp_s = self._joints.newest_s(names, now_s)
         return stamp_s, self.tree.poses(self._joints.at(names, stamp_s))
@@ -94,7 +94,7 @@ class Corrector:
             )
 
     def _through_lens(self, anchor: Anchor, frame: str, stamp_s: float, T_link_goal: Array) -> Array:
-        """A corrected pose of the camera holds only with the corrected lens, so the driver's must be made up for.
+        """Returns the goal as the corrected lens would have seen it, as the corrected pose holds only with that.
 
         The goal moves as the point that was seen: a detection's origin, or else where the tool goes.
         """
@@ -127,6 +127,6 @@ def _clock_offset_s(anchor: Anchor, stamp_s: float, now_s: float) -> float:
 
 
 def _is_other_sensor(T_camera_frame: Array) -> bool:
-    """Whether one of the camera's frames is an optical one beside the calibrated, as a depth sensor's is."""
+    """Returns whether one of the camera's frames is an optical one beside the calibrated, as a depth sensor's is."""
     looks_along = T_camera_frame[2, 2] > np.cos(SENSOR_TILT_RAD)
     return bool(looks_along and np.hypot(*T_camera_frame[:2, 3]) > SENSOR_SPACING_M)

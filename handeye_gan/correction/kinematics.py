@@ -1,4 +1,4 @@
-"""Where one link is in the base, as the URDF has it and in truth, by the joint positions that the robot reports."""
+"""Where one link is in the base, by the URDF and by the corrected model, for the reported joint positions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from handeye_gan.io.urdf import Urdf
 
 @dataclass(frozen=True, eq=False)
 class Kinematics:
-    """`q` is (..., joint_names). A mimic joint has no name of its own: `coupling` and `offsets` give its angle."""
+    """A link's nominal and corrected chain. `coupling` and `offsets` turn `q` into angles, a mimic joint's too."""
 
     joint_names: tuple[str, ...]
     nominal: Chain
@@ -34,17 +34,17 @@ class Kinematics:
 
     @cached_property
     def base_joint_names(self) -> list[str]:
-        """Those that move the base, as a head's do."""
+        """Returns the joints that move the base, as a head's do."""
         is_upward = [joint.is_upward for joint in self.nominal.joints]
         return [name for name, row in zip(self.joint_names, self.coupling, strict=True) if (row * is_upward).any()]
 
     @cached_property
     def moving(self) -> list[int]:
-        """The columns of `q` that a controller moves."""
+        """Returns the columns of `q` that a controller moves."""
         return [k for k, name in enumerate(self.joint_names) if name not in self.base_joint_names]
 
     def nominal_jacobian(self, q: Array) -> Array:
-        """(..., moving, 6): the link's step along the base's axes, by each of those."""
+        """Returns (..., moving, 6): the link's velocity along the base's axes, for each moving joint."""
         jacobian, _ = self.nominal.jacobian(self.angles(q.reshape(-1, q.shape[-1])))
         return (self.coupling[self.moving] @ jacobian.swapaxes(1, 2)).reshape(*q.shape[:-1], len(self.moving), 6)
 
@@ -52,5 +52,5 @@ class Kinematics:
         return q @ self.coupling + self.offsets
 
     def T_base_link(self, q: Array) -> Array:
-        """In truth."""
+        """Returns the link's pose by the corrected chain."""
         return self.corrected.forward_kinematics(self.angles(q))

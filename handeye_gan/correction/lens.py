@@ -20,20 +20,20 @@ STEP = 1e-3  # on the plane z = 1, for the magnification: about a pixel, and far
 
 @dataclass(frozen=True, eq=False)
 class LensCorrection:
-    """What lies outside the image, or is not finite, becomes NaN."""
+    """A map from the given lens to the corrected one. What lies outside the image, or is not finite, becomes NaN."""
 
     given: Intrinsics
     corrected: Intrinsics
 
     def pixels(self, pixels: Array) -> Array:
-        """(n, 2): where the given lens projects what these pixels really see."""
+        """Returns (n, 2): where the given lens projects what these pixels really see."""
         result, is_seen = np.full(pixels.shape, np.nan), self.given.is_in_image(pixels, MARGIN)
         if is_seen.any():
             result[is_seen] = self.given.project(_at_unit_depth(self.corrected.undistort(pixels[is_seen])))
         return result
 
     def points(self, points: Array, seen_by: str) -> Array:
-        """(n, 3), in the optical frame."""
+        """Returns the true places of (n, 3) points that were measured in the optical frame."""
         if seen_by not in SEEN_BY:
             raise InputError(
                 "the lens is corrected, and it is unknown how this was measured. Set seen_by to "
@@ -73,7 +73,7 @@ class LensCorrection:
         return self.corrected.undistort(self.given.project(_at_unit_depth(plane)))
 
     def _is_in_view(self, points: Array) -> Array:
-        """By the rays, as a polynomial can fold a point from far outside back into the image."""
+        """Judges by the rays, as a polynomial can fold a point from far outside back into the image."""
         low, high = self._field_of_view
         with np.errstate(all="ignore"):
             plane = points[:, :2] / points[:, 2:]
@@ -87,7 +87,7 @@ class LensCorrection:
 
 
 def is_same_lens(a: Intrinsics, b: Intrinsics, within_px: float = NOISE_FLOOR_PX) -> bool:
-    """By what they do, as drivers round and pad their coefficients."""
+    """Compares two lenses by their projections, as drivers round and pad their coefficients."""
     if (a.width, a.height) != (b.width, b.height):
         return False
     rays = _at_unit_depth(a.undistort(_grid(a)))

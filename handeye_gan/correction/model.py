@@ -78,7 +78,7 @@ def _built_in(record: Record) -> Urdf | None:
 
 
 class _LoadedFile:
-    """`cameras` stays as it was loaded, as a program's numbers must not change between two of its calls."""
+    """A followed file whose `cameras` stay as loaded, as a program's numbers must not change between two calls."""
 
     def __init__(self, path: Path) -> None:
         self.followed, self._is_outdated = FollowedFile(path), False
@@ -100,7 +100,7 @@ class _LoadedFile:
             raise InputError(f"{file.path}: the camera has moved since this calibration was loaded; load the new one")
 
     def _has_moved(self, own: Record) -> bool:
-        """A move may be too small for two results to contradict each other. It then shows in the history."""
+        """Returns whether the camera has moved since `own`. A small move shows only as a withdrawal in the history."""
         present = [each for each in self.followed.cameras.values() if each.frames.camera == own.frames.camera]
         if not present or is_apart(present[0], own):
             return True
@@ -113,8 +113,9 @@ class _LoadedFile:
 
 
 class CorrectedModel:
-    """Poses are (4, 4) or (n, 4, 4), in metres. `q` is one row of joint positions or n, in radians or metres.
+    """A model of the corrected robot and camera of a saved calibration.
 
+    Poses are (4, 4) or (n, 4, 4), in metres. `q` is one row of joint positions or n, in radians or metres.
     Each call looks at the file, and raises ValueError if the calibration has been withdrawn.
     """
 
@@ -133,23 +134,23 @@ class CorrectedModel:
 
     @property
     def checked(self) -> str:
-        """The time, in UTC, at which views last agreed with the file's calibration. It is empty if that is unknown."""
+        """Returns when, in UTC, views last agreed with the file's calibration. It is empty if that is unknown."""
         self._file.check()
         return self._file.followed.status.checked
 
     @property
     def joint_names(self) -> list[str]:
-        """The order of `q`."""
+        """Returns the joints' names in the order of `q`."""
         return list(self._robot.arm.joint_names)
 
     def T_base_camera(self, q: ArrayLike | None = None) -> Array:
-        """Where the optical frame really is. A camera that is fixed to the base needs no `q`."""
+        """Returns where the optical frame really is. A camera that is fixed to the base needs no `q`."""
         if self._camera.needs_lens and self._seen_by != CORRECTED:
             raise InputError(_NEEDS_LENS)
         return self._T_base_camera(q)
 
     def T_base_goal(self, T_camera_goal: ArrayLike, q: ArrayLike | None = None) -> Array:
-        """Where a goal for the effector is in the base, which the camera saw with the joints at `q`.
+        """Returns where a goal for the effector is in the base, which the camera saw with the joints at `q`.
 
         If the lens is corrected, the goal moves as the point on which it puts the tool.
         """
@@ -162,11 +163,11 @@ class CorrectedModel:
         return self._T_base_camera(q) @ goals
 
     def T_base_effector(self, q: ArrayLike) -> Array:
-        """Where the effector really is."""
+        """Returns where the effector really is."""
         return self._robot.arm.T_base_link(self._positions(q))
 
     def joint_positions(self, T_base_effector: ArrayLike, q: ArrayLike) -> Array:
-        """The joint positions near `q` at which the effector really has this pose.
+        """Returns the joint positions near `q` at which the effector really has this pose.
 
         ValueError is raised if a goal is beyond reach or the joints' limits from there, or if its correction is
         implausibly large.
@@ -174,7 +175,7 @@ class CorrectedModel:
         return self._commands(T_base_effector, q).positions
 
     def command(self, T_base_effector: ArrayLike, q: ArrayLike) -> Array:
-        """The pose to send to a controller with the nominal model, so that the effector really arrives at this one.
+        """Returns the pose to send to a controller with the nominal model, so that the effector arrives at this one.
 
         `q` is where the arm stands. It raises as `joint_positions` does.
         """
@@ -205,24 +206,22 @@ class CorrectedModel:
         return Commands(found.positions.reshape(positions.shape), found.T_base_effector.reshape(goals.shape))
 
     def corrected_pixels(self, pixels: ArrayLike) -> Array:
-        """(..., 2) pixels, moved so that the driver's CameraInfo gives their true rays. NaN outside the image."""
+        """Returns (..., 2) pixels whose rays by the driver's CameraInfo are the true ones, or NaN outside the image."""
         values, lens = _vectors(pixels, "pixels", 2), self._camera.lens_correction
         return lens.pixels(values.reshape(-1, 2)).reshape(values.shape) if lens else values.copy()
 
     def corrected_points(self, points: ArrayLike, seen_by: str | None = None) -> Array:
-        """(..., 3) points in the optical frame, which were found with the driver's CameraInfo. NaN outside the view.
+        """Returns the true places of (..., 3) points found with the driver's CameraInfo, or NaN outside the view.
 
-        `seen_by` says what gave their distance: "depth" for a depth image, or "pnp" for a marker's apparent size. By
-        default it is that of `load`.
+        They are in the optical frame. `seen_by` says what gave their distance: "depth" for a depth image, or "pnp" for
+        a marker's apparent size. By default it is that of `load`.
         """
         if seen_by not in (None, *SEEN_BY):
             raise InputError(f"seen_by is {seen_by!r}; choose from {', '.join(SEEN_BY)}")
         values, lens = _vectors(points, "points", 3), self._camera.lens_correction
-        return (
-            lens.points(values.reshape(-1, 3), seen_by or self._seen_by).reshape(values.shape)
-            if lens
-            else values.copy()
-        )
+        if lens is None:
+            return values.copy()
+        return lens.points(values.reshape(-1, 3), seen_by or self._seen_by).reshape(values.shape)
 
     @property
     def _camera(self) -> CorrectedCamera:
@@ -279,6 +278,6 @@ def _poses(values: ArrayLike) -> Array:
     return T
 
 
-def _require(holds: Array, fault: str) -> None:
-    if not holds.all():
-        raise InputError(f"goal {holds.argmin()} {fault}" if len(holds) > 1 else f"the goal {fault}")
+def _require(is_valid: Array, fault: str) -> None:
+    if not is_valid.all():
+        raise InputError(f"goal {is_valid.argmin()} {fault}" if len(is_valid) > 1 else f"the goal {fault}")

@@ -23,6 +23,10 @@ PLAUSIBLE_MISSES = 10
 # Real Frankas have needed up to a third of the first. More than the second is another robot.
 PLAUSIBLE_M = 0.03, 0.15
 
+_AS_IT_RAN = (
+    "the URDF that the robot ran during the calibration, and "
+    "calibrate with its names as the base and the effector frame"
+)
 _FACTORY_CALIBRATED = re.compile(r"(wrist_3|spherical_wrist_1)_link$")  # links of Universal Robots and of Kinova
 
 
@@ -67,7 +71,7 @@ class CorrectedRobot:
 
     @cached_property
     def links(self) -> list[tuple[str, str]]:
-        """From the base to the ends of each calibrated chain: every further link, after the one that leads to it."""
+        """Returns each pair of neighbouring links, from the base to the ends of each calibrated chain."""
         led_from: dict[str, str] = {}
         for end in self._ends:
             path = self.urdf.tree.path(self.base, end)
@@ -76,7 +80,7 @@ class CorrectedRobot:
 
     @cached_property
     def tool_m(self) -> Array:
-        """The tip of the calibration's tool, in the effector."""
+        """Returns the tip of the calibration's tool, in the effector."""
         T_effector_calibrated = self.urdf.tree.static_pose(self.effector, self.commanded.frames.effector)
         assert T_effector_calibrated is not None
         return se3.transformed(T_effector_calibrated, np.array(self.commanded.calibration.tool_m or TOOL))
@@ -88,16 +92,10 @@ class CorrectedRobot:
     def _check_links(self) -> None:
         urdf, calibrated = self.urdf, self.commanded.frames.effector
         for link in (self.base, *self._ends):
-            if link not in urdf.links and link == self.effector != calibrated:
-                raise InputError(
-                    f"{urdf.path} has no link {link!r}. Give the robot's own URDF, in which that is fixed to "
-                    f"{calibrated!r}"
-                )
             if link not in urdf.links:
-                raise InputError(
-                    f"{urdf.path} has no link {link!r}. Give the URDF that the robot ran during the calibration, and "
-                    "calibrate with its names as the base and the effector frame"
-                )
+                remedy = f"the robot's own URDF, in which that is fixed to {calibrated!r}"
+                is_chosen = link == self.effector != calibrated
+                raise InputError(f"{urdf.path} has no link {link!r}. Give {remedy if is_chosen else _AS_IT_RAN}")
             if not urdf.tree.path(self.base, link):
                 raise InputError(f"{urdf.path}: no joints lead from {self.base!r} to {link!r}")
         if urdf.tree.static_pose(calibrated, self.effector) is None:

@@ -10,7 +10,7 @@ from handeye_gan.geometry.se3 import Array
 
 
 class CorrectedTree:
-    """It hangs on the base frame, so that TF leads from any frame to a corrected one."""
+    """A tree that hangs on the base frame, so that TF leads from any frame to a corrected one."""
 
     def __init__(self, robot: CorrectedRobot, prefix: str) -> None:
         steps = {pair: Kinematics.between(robot.urdf, *pair, robot.corrections) for pair in robot.links}
@@ -35,6 +35,6 @@ class CorrectedTree:
         self._joints = Chain(tuple(step.corrected.joints[0] for step in moving.values()))
 
     def poses(self, q: Array) -> Array:
-        """(links, 7), for positions in the order of `joint_names`."""
+        """Returns (links, 7) poses, for positions in the order of `joint_names`."""
         angles = q[self._columns] * self._factors + self._offsets
         return np.concatenate([se3.as_xyz_xyzw(self._joints.T_previous_next(angles[None])[:, 0]), self._fixed])

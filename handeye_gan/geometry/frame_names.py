@@ -23,7 +23,7 @@ def words(frame: str) -> list[str]:
 
 
 def device(frame: str) -> list[str]:
-    """What `wrist_camera_link` and `wrist_camera_depth_optical_frame` share."""
+    """Returns the words that name the device, which `wrist_camera_link` and `wrist_camera_depth_frame` share."""
     return [word for word in words(frame) if not _STREAM.fullmatch(word) and not _FILLER.fullmatch(word)]
 
 
@@ -36,12 +36,12 @@ def is_mount(frame: str) -> bool:
 
 
 def says_camera(frame: str) -> bool:
-    """`head_camera_link` does, while `head` is only where that camera is."""
+    """Returns whether the name is a camera's, as `head_camera_link` is and `head` is not."""
     return any(_CAMERA.fullmatch(word) or _STREAM.fullmatch(word) for word in words(frame))
 
 
 class FrameNames:
-    """Tells the frames that are named like this camera from those that are named like a tool or the robot."""
+    """A classifier that tells the frames named like this camera from those named like a tool or the robot."""
 
     def __init__(self, camera: str, robot_frames: Iterable[str] = (), camera_parent: str = "") -> None:
         robot_names = [words(frame) for frame in robot_frames]
@@ -73,7 +73,7 @@ class FrameNames:
         return self.is_camera(frame) and device(frame) == self._device
 
     def is_driver_root(self, frame: str) -> bool:
-        """Drivers hang all their frames on one, such as NAME_link for NAME_…, zed_camera_link or camera_base."""
+        """Returns whether the driver hangs all its frames on this one, as on NAME_link or camera_base."""
         if frame == self._camera or not frame.endswith(("_link", "_base")):
             return False
         name = set(words(frame)) - {"link", "base"}
@@ -82,12 +82,12 @@ class FrameNames:
         return self._has_stream_frame and frame.endswith("_link") and words(frame)[:-1] == self._device
 
     def is_other_stream(self, frame: str) -> bool:
-        """As front_imu_frame or front_left_camera_frame is, beside front_rgb_camera_optical_frame."""
+        """Returns whether it is another sensor of this camera, as front_imu_frame beside front_rgb_optical_frame."""
         sides = {"left", "right", "camera"}
         return says_camera(frame) and set(device(frame)) - sides == set(self._device) - sides
 
     def is_housing(self, frame: str) -> bool:
-        """It is named as a camera and nothing else: `stereo_link`, but not `camera_gantry`."""
+        """Returns whether it is named as a camera and nothing else: `stereo_link`, but not `camera_gantry`."""
         kinds = _CAMERA, _STREAM, _FILLER, _VAGUE
         unknown = [word for word in words(frame) if not any(kind.fullmatch(word) for kind in kinds)]
         return says_camera(frame) and set(unknown) <= set(words(self._camera))

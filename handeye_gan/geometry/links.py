@@ -23,7 +23,7 @@ class Hop(NamedTuple):
 
 
 class LinkStream(PoseStream):
-    """`links` is (n, moving hops, 7)."""
+    """A stream of poses that also holds those of its chain's links, as (n, moving hops, 7)."""
 
     def __init__(self, poses: PoseStream, hops: Sequence[Hop], links: Array) -> None:
         super().__init__(poses.xyz_xyzw, poses.stamps_s)
@@ -38,14 +38,14 @@ class LinkTrack:
 
     @classmethod
     def thinned(cls, hops: tuple[Hop, ...], stamps_s: Array, links: Array) -> "LinkTrack":
-        """With the last row, so that nothing is extrapolated."""
+        """Returns a track at RATE_HZ. It keeps the last row, so that nothing is extrapolated."""
         kept = np.diff(np.floor(stamps_s * RATE_HZ), prepend=np.nan) != 0
         kept[-1:] = True
         return cls(hops, stamps_s[kept], links[kept].astype(np.float32))
 
 
 def joined(tracks: Sequence[LinkTrack | None]) -> LinkTrack | None:
-    """None unless all are of one chain."""
+    """Returns the tracks as one, or None unless all are of one chain."""
     present = [track for track in tracks if track and len(track.stamps_s)]
     if not present or None in tracks or len({track.hops for track in present}) > 1:
         return None
@@ -54,7 +54,7 @@ def joined(tracks: Sequence[LinkTrack | None]) -> LinkTrack | None:
 
 
 def with_arm(robot: PoseStream, track: LinkTrack | None) -> PoseStream:
-    """An ArmStream, if every moving link is a joint."""
+    """Returns the stream as an ArmStream if every moving link is a joint, and else as it is."""
     if track is None or not len(robot):
         return robot
     stamps_s, order = np.unique(track.stamps_s, return_index=True)
@@ -75,7 +75,7 @@ def with_arm(robot: PoseStream, track: LinkTrack | None) -> PoseStream:
 
 
 def _as_joint(hop: Hop, T: Array, before: Array) -> tuple[Joint, Array] | None:
-    """Its angles count from the first sample, as TF does not say where zero is."""
+    """Returns the joint that explains the link's motion, and its angles from the first sample, as TF has no zero."""
     motion = se3.inverse(T[0]) @ T
     is_prismatic = bool(abs(motion[:, :3, 3]).max() > EXACT)
     along = motion[:, :3, 3] if is_prismatic else se3.vee(motion[:, :3, :3])

@@ -1,21 +1,26 @@
 """What every node shares: checked parameters, steady timers, diagnostics and topics of unknown type."""
 
+import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from handeye_gan.errors import InputError
-from handeye_gan.ros.parameters import NODES, checked, misspellings, scoped_defaults
+from handeye_gan.errors import HandEyeError, InputError
+from handeye_gan.ros.parameters import NODES, checked, default_target_frame, misspellings
 
 CALLS_QUEUED = 1000  # with ROS's default of 10, a burst loses calls, and their callers wait for ever
 _ROS_OWN = {"use_sim_time", "start_type_description_service"}
+
+Answer = tuple[bool, str]  # a Trigger's success and message
 
 
 def latched(depth: int) -> QoSProfile:
@@ -23,7 +28,7 @@ def latched(depth: int) -> QoSProfile:
 
 
 def best_effort(depth: int) -> QoSProfile:
-    """It matches any publisher, and never slows one."""
+    """Returns a profile that matches any publisher, and never slows one."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -35,7 +40,7 @@ class BaseNode(Node):
         for key in given:
             self.undeclare_parameter(key)
         self.values: dict[str, Any] = {}
-        defaults = scoped_defaults(self.get_namespace())
+        defaults = {"target_frame": default_target_frame(self.get_namespace())}
         for key, parameter in NODES[name].items():
             # Dynamic, so that `period_s:=0` may stand for 0.0; `checked` does the checking.
             descriptor = ParameterDescriptor(
@@ -52,34 +57,42 @@ class BaseNode(Node):
         self._warned = ""
 
     def spin_once(self, executor: Any) -> None:
-        """It returns soon, so that a signal is noticed."""
+        """Runs at most one callback, and returns soon, so that a signal is noticed."""
         executor.spin_once(0.2)
 
     def close(self) -> None:
-        """End whatever runs outside the executor."""
+        """Ends whatever runs outside the executor."""
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:
-        """A timer that runs on when a bag's clock stops or jumps."""
+        """Returns a timer that runs on when a bag's clock stops or jumps."""
         return self.create_timer(period_s, callback, clock=self._steady)
 
-    def serve(self, service: str, callback: Callable[[Any, Any], Any], group: Any = None) -> None:
-        self.create_service(
-            Trigger, service, callback, qos_profile=QoSProfile(depth=CALLS_QUEUED), callback_group=group
-        )
+    def serve(self, service: str, action: Callable[[], "Answer | Future"]) -> None:
+        """Offers a Trigger service. A slow action returns a future of its answer, and the node runs on meanwhile."""
+
+        async def on_call(_: Any, response: Any) -> Any:
+            answer = action()
+            response.success, response.message = await answer if isinstance(answer, Future) else answer
+            return response
+
+        qos = QoSProfile(depth=CALLS_QUEUED)
+        self.create_service(Trigger, service, on_call, qos_profile=qos, callback_group=ReentrantCallbackGroup())
 
     def now_s(self) -> float:
         return self.get_clock().now().nanoseconds / 1e9
 
+    def diagnostic_status(self, level: int, message: str, values: Mapping[str, object]) -> DiagnosticStatus:
+        pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+        name = self.get_fully_qualified_name()
+        return DiagnosticStatus(
+            level=bytes([level]), name=name, message=message, hardware_id="handeye_gan", values=pairs
+        )
+
     def diagnose(
         self, level: int, state: str, message: str, values: Mapping[str, object], is_logged: bool = False
     ) -> None:
-        """Publish to /diagnostics. When the level or the state changes, log the message unless it `is_logged`."""
-        pairs = [KeyValue(key=key, value=str(value)) for key, value in {"state": state, **values}.items()]
-        name = self.get_fully_qualified_name()
-        status = DiagnosticStatus(
-            level=bytes([level]), name=name, message=message, hardware_id="handeye_gan", values=pairs
-        )
-        array = DiagnosticArray(status=[status])
+        """Publishes to /diagnostics. When the level or the state changes, it logs the message unless it `is_logged`."""
+        array = DiagnosticArray(status=[self.diagnostic_status(level, message, {"state": state, **values})])
         array.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(array)
         is_news, self._said = self._said != (level, state) and not is_logged, (level, state)
@@ -94,6 +107,12 @@ class BaseNode(Node):
             self.get_logger().warning(text)
         self._warned = text
 
+    def described(self, error: Exception) -> str:
+        """Returns the error in one line, and logs the traceback of a bug."""
+        if not isinstance(error, HandEyeError):
+            self.get_logger().error("".join(traceback.format_exception(error)))
+        return f"{type(error).__name__}: {error}"
+
     def resolved(self, topic: str) -> str:
         try:
             return self.resolve_topic_name(topic)
@@ -102,7 +121,7 @@ class BaseNode(Node):
 
 
 class LateSubscription:
-    """Subscribes once a publisher shows which of the types the topic has."""
+    """A subscription that starts once a publisher shows which of the types the topic has."""
 
     def __init__(
         self, node: BaseNode, topic: str, kinds: Sequence[type], callback: Callable[[Any], None], depth: int

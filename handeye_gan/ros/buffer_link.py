@@ -16,7 +16,7 @@ RETRY_S = 2.0  # a request sent while discovery is half done gets no answer
 
 
 class SnapshotRequest:
-    """One question at a time. Its callback gets None if the buffer stays silent.
+    """A client that asks for one snapshot at a time. Its callback gets None if the buffer stays silent.
 
     A lost request looks like a slow one, so a repeat cancels nothing, and the first answer to either counts.
     """

@@ -4,9 +4,8 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future as Work
-from typing import Any
+from pathlib import Path
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
 from handeye_gan.calibration.evidence import Evidence
@@ -16,6 +15,7 @@ from handeye_gan.calibration.settings import SEEN_BY, Known, Settings, WorkBox, 
 from handeye_gan.calibration.summary import one_line
 from handeye_gan.io.arm_check import description_fault
 from handeye_gan.io.store import Store
+from handeye_gan.io.urdf import Urdf
 from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.placement import TREE_WAIT_S, child_fault, needs_tree
@@ -23,19 +23,19 @@ from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S, Session
 from handeye_gan.online.snapshot import Snapshot
 from handeye_gan.online.worker import Worker
-from handeye_gan.ros.base import BaseNode
+from handeye_gan.ros.base import Answer, BaseNode
 from handeye_gan.ros.buffer_link import SnapshotRequest
 from handeye_gan.ros.bulletin import Bulletin
 from handeye_gan.ros.description import Descriptions
-from handeye_gan.ros.downloads import Downloads
 from handeye_gan.ros.parameters import calibration_path, frame_names
-from handeye_gan.ros.solving import NO_BUFFER, Solving, described
+from handeye_gan.ros.solving import Solving
 from handeye_gan.ros.static_tf import StaticEdge
 from handeye_gan.solvers import methods
 from handeye_gan.solvers.interface import Progress
 
-MAX_WAITING = 100
+MAX_REPORTS = 3  # that may wait to be written
 POLL_S = 0.05
+NOTHING_EARLIER = "There is no earlier calibration for these frames."
 
 
 class CalibratorNode(BaseNode):
@@ -64,17 +64,15 @@ class CalibratorNode(BaseNode):
         self._recent = SnapshotRequest(self, self._edge, "_recent")
         self._descriptions = descriptions = Descriptions(self, values["urdf_topic"])
         self._solving = Solving(self, self._edge, names, self._session, self._worker, descriptions, self._on_solved)
-        downloads = Downloads(self, self._ledger, descriptions)
-        self._bulletin = Bulletin(self, self._session, downloads)
-        self.serve("_exports", downloads.answer)
+        self._bulletin = Bulletin(self, self._session, descriptions)
         self._fault = ""
-        self._reports: list[tuple[Work[None], Future]] = []
-        waits = ReentrantCallbackGroup()
-        self.serve("recalibrate", self._on_recalibrate, waits)
-        self.serve("report", self._on_report, waits)
-        self.serve("_report_text", self._on_report_text, waits)
-        self._switch("accept", self._session.accept, "There is no proposal to accept.")
-        self._switch("restore", self._session.restore, "There is no earlier calibration for these frames.")
+        self._reports: list[tuple[Work[str], Future]] = []
+        self.serve("recalibrate", self._solving.request)
+        self.serve("report", lambda: self._write_report(str))
+        # This one is for the page, which may run on another computer.
+        self.serve("_report_text", lambda: self._write_report(lambda path: path.read_text("utf-8")))
+        self.serve("accept", lambda: self._switch(self._session.accept, "There is no proposal to accept."))
+        self.serve("restore", lambda: self._switch(self._session.restore, NOTHING_EARLIER))
         self.every(POLL_S, self._poll)
         self.every(WATCH_PERIOD_S, self._watch)
         self._worker.submit(lambda _: methods.preload(settings.start_method))  # torch takes seconds to import
@@ -91,20 +89,30 @@ class CalibratorNode(BaseNode):
         self._solving.poll()
         for work, answer in [entry for entry in self._reports if entry[0].done()]:
             self._reports.remove((work, answer))
-            answer.set_result((not work.exception(), str(work.exception() or self._path.with_suffix(".html"))))
-        self._guarded(self._publish)
+            answer.set_result((not work.exception(), str(work.exception() or work.result())))
+        self._guarded(self._publish_and_save)
 
     def _publish(self) -> None:
-        """Brings TF and then the file into line with the ledger, and the ledger with what others have saved."""
+        """Sends the ledger's result to /tf_static while it is in force and safe to send, and else withdraws it.
+
+        Nothing else changes the transform. This runs at every poll, so TF follows whatever changes the ledger: a
+        better solve, `accept`, `restore`, an alarm, another URDF on the robot, or a file that another program saves.
+        """
         record = self._ledger.published
         urdf = self._descriptions.of(record.frames) if record else None
-        is_of_tf = urdf is not self._solving.unfit_description
-        self._session.take_arm_fault(description_fault(record, urdf) if record and is_of_tf else "")
-        is_early = record and record.arm and not urdf and self._awake_s < TREE_WAIT_S  # a latched URDF may yet come
-        if record and not is_early and self._knows_child(record):
-            self._edge.publish(record, self._ledger.in_force is not None)
+        # A URDF that /tf does not follow is not the one that the robot runs, so it withdraws nothing.
+        is_robots = urdf is not self._solving.unfit_description
+        self._session.take_arm_fault(description_fault(record, urdf) if record and is_robots else "")
+        if record is None or self._awaits_urdf(record, urdf) or not self._is_child_safe(record):
+            self._edge.withdraw()  # only what this node has sent
+        elif self._ledger.in_force:
+            self._edge.publish(record)
         else:
-            self._edge.withdraw()
+            self._edge.withdraw(record)  # listeners may also hold it from an earlier run
+
+    def _publish_and_save(self) -> None:
+        """Brings TF and then the file into line with the ledger, and the ledger with what others have saved."""
+        self._publish()
         is_loaded, aside = self._store.update()
         if aside:
             self.get_logger().warning(f"The unreadable calibration file is kept as {aside}.")
@@ -112,8 +120,12 @@ class CalibratorNode(BaseNode):
             self.get_logger().info(f"Another program has saved {self._path}, and its result now counts.")
             self._session.resume()
 
-    def _knows_child(self, record: Record) -> bool:
-        """The camera may have a static tree above it that a saved result does not know of."""
+    def _awaits_urdf(self, record: Record, urdf: Urdf | None) -> bool:
+        """Returns whether a latched URDF may yet come, and show that the record is for another arm."""
+        return bool(record.arm) and urdf is None and self._awake_s < TREE_WAIT_S
+
+    def _is_child_safe(self, record: Record) -> bool:
+        """Returns whether the child is known to be the camera's root, which a saved result may not have seen."""
         recent, frames = self._session.recent, record.frames
         if child_fault(frames, recent.body if recent else None):
             return False
@@ -121,6 +133,7 @@ class CalibratorNode(BaseNode):
             return True
         if recent:
             return self._awake_s >= self._rooted_s
+        # With no buffer to show the camera's tree, it is enough that nobody else gives the child a parent.
         return bool(self._buffer_trouble) and not self._edge.conflict(frames.child, "")
 
     def _watch(self) -> None:
@@ -130,15 +143,15 @@ class CalibratorNode(BaseNode):
         self._guarded(self._bulletin.update)
 
     def _guarded(self, step: Callable[[], None]) -> None:
-        """A fault is reported, and must not end the node that holds the transform."""
+        """Runs the step and reports its fault, which must not end the node that holds the transform."""
         try:
             step()
         except Exception as error:
             if not self._fault:
-                self._fault = f"The calibrator has a fault: {described(error, self.get_logger())}"
+                self._fault = f"The calibrator has a fault: {self.described(error)}"
 
     def _on_recent(self, recent: Snapshot | None) -> None:
-        self._buffer_trouble = self._solving.mismatch(recent) if recent else NO_BUFFER
+        self._buffer_trouble = self._solving.buffer_trouble(recent)
         if recent and not self._buffer_trouble:
             self._rooted_s = min(self._rooted_s, self._awake_s + TREE_WAIT_S)
             self._session.observe(recent)
@@ -147,60 +160,36 @@ class CalibratorNode(BaseNode):
                 self._solving.start()
 
     def _on_solved(self, message: str) -> str:
-        self._guarded(self._publish)
+        self._guarded(self._publish_and_save)
         message = sentences(message, self._store.trouble, self._fault, self._child_warning())
         self.get_logger().info(message)
         return message
 
-    async def _on_recalibrate(self, _: Any, response: Any) -> Any:
-        if self._solving.waiting >= MAX_WAITING:
-            response.success, response.message = False, f"{MAX_WAITING} calls are waiting for this solve already."
-            return response
-        future = Future(executor=self.executor)
-        self._solving.request(lambda *answer: future.set_result(answer))
-        await future
-        response.success, response.message = future.result()
-        return response
-
-    async def _on_report(self, _: Any, response: Any) -> Any:
+    def _write_report(self, message_of: Callable[[Path], str]) -> "Answer | Future":
         content, path = _report_content(self._session), self._path.with_suffix(".html")
-        if content is None or path == self._path or len(self._reports) >= 3:
-            response.message = "There has been no solve yet." if content is None else f"{path} is in use."
-            return response
+        if content is None:
+            return False, "There has been no solve yet."
+        if path == self._path or len(self._reports) >= MAX_REPORTS:
+            return False, f"{path} is in use."
 
-        def write(_: Progress) -> None:
+        def write(_: Progress) -> str:
             from handeye_gan.io.report import write_report  # Matplotlib is slow to load, and seldom needed
 
             if aside := write_report(path, *content):
                 self.get_logger().warning(f"{path} held something else, which is kept as {aside}.")
+            return message_of(path)
 
-        future = Future(executor=self.executor)
-        self._reports.append((self._worker.submit(write), future))
-        await future
-        response.success, response.message = future.result()
-        return response
+        self._reports.append((self._worker.submit(write), answer := Future(executor=self.executor)))
+        return answer
 
-    async def _on_report_text(self, request: Any, response: Any) -> Any:
-        """For the page, which may run on another computer."""
-        response = await self._on_report(request, response)
-        try:
-            if response.success:
-                response.message = self._path.with_suffix(".html").read_text("utf-8")
-        except OSError as error:
-            response.success, response.message = False, str(error)
-        return response
-
-    def _switch(self, service: str, action: Callable[[], bool], refusal: str) -> None:
-        def on_call(_: Any, response: Any) -> Any:
-            response.success, response.message = action(), refusal
-            if response.success:
-                self._guarded(self._publish)
-                running = self._session.running
-                outcome = f"{one_line(running)}; published" if running else state_of(self._session)[2]
-                response.message = sentences(outcome, self._store.trouble, self._fault)
-            return response
-
-        self.serve(service, on_call)
+    def _switch(self, action: Callable[[], bool], refusal: str) -> Answer:
+        """Runs `accept` or `restore`, and answers once TF and the file have followed."""
+        if not action():
+            return False, refusal
+        self._guarded(self._publish_and_save)
+        running = self._session.running
+        outcome = f"{one_line(running)}; published" if running else state_of(self._session)[2]
+        return True, sentences(outcome, self._store.trouble, self._fault)
 
     def _child(self) -> str:
         recent = self._session.recent

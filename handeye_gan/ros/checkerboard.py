@@ -46,20 +46,12 @@ class CheckerboardNode(BaseNode):
         self._lenses = self.create_publisher(CameraInfo, corner_messages.LENS_TOPIC, latched(1))
         self._lens: dict[str, Any] = {}
         self._overlays = self.create_publisher(Image, "overlay", 1)
-        self._broadcast = self._broadcaster()
+        self._tf = self.create_publisher(TFMessage, "/tf", 100)
         # A queue of one always holds the newest frame.
         self._images = LateSubscription(self, values["image_topic"], (Image, CompressedImage), self._on_image, 1)
         self._info_topic = self.resolved(values["camera_info_topic"] or info_topic_beside(self._images.topic))
         self.create_subscription(CameraInfo, self._info_topic, self._on_info, best_effort(1))
-        self.every(1.0, self._report)
-
-    def _broadcaster(self) -> Any:
-        try:
-            from tf2_ros import TransformBroadcaster
-        except ImportError:  # the ROS wheels have no tf2_ros
-            publisher = self.create_publisher(TFMessage, "/tf", 100)
-            return lambda transform: publisher.publish(TFMessage(transforms=[transform]))
-        return TransformBroadcaster(self).sendTransform
+        self.every(1.0, lambda: self.diagnose(*self._state(), {"frames": self._frames, "found": self._found}))
 
     def _on_info(self, info: CameraInfo) -> None:
         self._info = info
@@ -90,26 +82,21 @@ class CheckerboardNode(BaseNode):
         if detection.T_camera_target is not None:
             self._found_s, self._found = time.monotonic(), self._found + 1
             row = se3.as_xyz_xyzw(detection.T_camera_target)
-            self._broadcast(messages.transform(image.header, self.values["target_frame"].lstrip("/"), row))
+            transform = messages.transform(image.header, self.values["target_frame"].lstrip("/"), row)
+            self._tf.publish(TFMessage(transforms=[transform]))
             self._poses.publish(messages.pose(image.header, row))
         if self._overlays.get_subscription_count():
             self._overlays.publish(messages.image(image.header, draw_overlay(gray, detection, intrinsics, self._board)))
 
-    def _report(self) -> None:
-        now_s, values = time.monotonic(), {"frames": self._frames, "found": self._found}
+    def _state(self) -> tuple[int, str, str]:
+        """Returns the level, the state and the message for /diagnostics."""
+        now_s = time.monotonic()
         if now_s - self._image_s > PATIENCE_S:
-            self.diagnose(
-                WARN, "no_images", f"No images arrive on {self._images.topic}. {self._images.trouble}".strip(), values
-            )
-        elif self._error:
-            self.diagnose(ERROR, "unusable", f"The images cannot be used: {self._error}.", values)
-        elif now_s - self._found_s <= PATIENCE_S:
-            self.diagnose(
-                OK, *(("tracking", "The board is in view.") if self._found else ("starting", "Starting.")), values
-            )
-        elif self._info is None:
-            self.diagnose(
-                WARN, "no_camera_info", f"No CameraInfo arrives on {self._info_topic}; set camera_info_topic.", values
-            )
-        else:
-            self.diagnose(WARN, "no_board", f"No pose: {self._reason}.", values)
+            return WARN, "no_images", f"No images arrive on {self._images.topic}. {self._images.trouble}".strip()
+        if self._error:
+            return ERROR, "unusable", f"The images cannot be used: {self._error}."
+        if now_s - self._found_s <= PATIENCE_S:
+            return (OK, "tracking", "The board is in view.") if self._found else (OK, "starting", "Starting.")
+        if self._info is None:
+            return WARN, "no_camera_info", f"No CameraInfo arrives on {self._info_topic}; set camera_info_topic."
+        return WARN, "no_board", f"No pose: {self._reason}."

@@ -18,6 +18,7 @@ TOPIC, LENS_TOPIC = "corners", "corners/camera_info"
 # Where the pose puts each corner in the camera, where it is on the target, and its pixel, which is NaN if unseen.
 NAMES = ("x", "y", "z", "target_x", "target_y", "u", "v")
 
+_POINT_BYTES = 4 * len(NAMES)
 _FIELDS = [PointField(name=name, offset=4 * k, datatype=PointField.FLOAT32, count=1) for k, name in enumerate(NAMES)]
 
 
@@ -27,20 +28,16 @@ def cloud(stamped: Header, T_camera_target: Array, points: Array, pixels: Array)
     kept = np.union1d(half, len(points) - 1 - half)
     rows = np.c_[points @ T_camera_target[:3, :3].T + T_camera_target[:3, 3], points[:, :2], pixels][kept].astype("<f4")
     message = PointCloud2(
-        header=stamped, height=1, width=len(rows), fields=_FIELDS, point_step=rows[0].nbytes, row_step=rows.nbytes
+        header=stamped, height=1, width=len(rows), fields=_FIELDS, point_step=_POINT_BYTES, row_step=rows.nbytes
     )
     message.data.frombytes(rows.tobytes())
     return message
 
 
 def view_of(message: PointCloud2, lens: Intrinsics, now_s: float) -> View | None:
-    """None for a cloud that is not ours."""
-    size = message.width * len(NAMES) * 4
-    if (
-        tuple(field.name for field in message.fields) != NAMES
-        or len(message.data) != size
-        or not 4 <= message.width <= MAX_CORNERS
-    ):
+    """Returns the view in a cloud, or None if the cloud is not our detector's."""
+    has_our_fields = tuple(field.name for field in message.fields) == NAMES
+    if not (has_our_fields and 4 <= message.width <= MAX_CORNERS and len(message.data) == message.width * _POINT_BYTES):
         return None
     rows = np.frombuffer(message.data, "<f4").reshape(-1, len(NAMES)).astype(float)
     if not np.isfinite(rows[:, :5]).all() or np.isfinite(rows[:, 5:]).all(1).sum() < 4:
@@ -48,13 +45,8 @@ def view_of(message: PointCloud2, lens: Intrinsics, now_s: float) -> View | None
     seen, points = rows[:, :3], np.c_[rows[:, 3:5], np.zeros(len(rows))]
     R = se3.nearest_rotation((seen - seen.mean(0)).T @ (points - points.mean(0)))
     T_camera_target = se3.from_parts(R, seen.mean(0) - R @ points.mean(0))
-    return View(
-        message.header.frame_id.lstrip("/"),
-        stamp_of(message.header) or now_s,
-        T_camera_target,
-        rows[:, 5:],
-        Optics(points, lens),
-    )
+    frame, stamp_s = message.header.frame_id.lstrip("/"), stamp_of(message.header) or now_s
+    return View(frame, stamp_s, T_camera_target, rows[:, 5:], Optics(points, lens))
 
 
 def camera_info(stamped: Header, lens: dict[str, Any]) -> CameraInfo:
@@ -65,7 +57,7 @@ def camera_info(stamped: Header, lens: dict[str, Any]) -> CameraInfo:
 
 
 def lens_of(info: CameraInfo) -> Intrinsics | None:
-    """None for one that is not our detector's, which sends only usable ones."""
+    """Returns the lens, or None if it is unusable and so not our detector's."""
     try:
         return Intrinsics(info.width, info.height, np.array(info.k), np.array(info.d), info.distortion_model, info.r)
     except InputError:

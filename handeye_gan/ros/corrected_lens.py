@@ -8,7 +8,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from sensor_msgs.msg import CameraInfo
 
-from handeye_gan.correction.drivers import DriverLens, Lenses
+from handeye_gan.correction.camera import DriverLens
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.ros.base import BaseNode, best_effort
@@ -30,7 +30,7 @@ class CameraInfoRelay:
         self.mailbox = Mailbox(node, CameraInfo, self._source, best_effort(QUEUE))
 
     def use(self, lenses: Mapping[str, DriverLens] | None) -> None:
-        """By optical frame. None while there is no calibration."""
+        """Takes the lenses by optical frame, or None while there is no calibration."""
         self._lenses = lenses
         self._correct()
 
@@ -52,7 +52,8 @@ class CameraInfoRelay:
         try:
             if frame not in self._lenses:
                 raise InputError(f"it is for {frame[:80]!r}, and not for {' or '.join(map(repr, self._lenses))}")
-            self._lenses[frame].take((self._last.width, self._last.height), *_lenses(self._last))
+            raw, rectified = _lens(self._last, rectified=False), _lens(self._last, rectified=True)
+            self._lenses[frame].take((self._last.width, self._last.height), raw, rectified)
             lenses = self._lenses[frame].replacement()
         except InputError as error:
             self.trouble = f"{self._source} is not passed on: {error}."
@@ -61,17 +62,14 @@ class CameraInfoRelay:
         self._corrected.header.frame_id = self._prefix + frame
 
 
-def _lenses(info: CameraInfo) -> Lenses:
-    def read(rectified: bool) -> Intrinsics | None:
-        with suppress(InputError):  # a driver may fill in only one of the two
-            return Intrinsics.from_message(info, rectified)
-        return None
-
-    return read(False), read(True)
+def _lens(info: CameraInfo, rectified: bool) -> Intrinsics | None:
+    with suppress(InputError):  # a driver may fill in only one of the two
+        return Intrinsics.from_message(info, rectified)
+    return None
 
 
 def _replaced(info: CameraInfo, raw: Intrinsics | None, rectified: Intrinsics | None) -> CameraInfo:
-    """P stays true to the driver's own rectified images, and keeps their R and a stereo pair's baseline."""
+    """Returns a CameraInfo with these lenses. P keeps the rectified images' R, and a stereo pair's baseline."""
     lens = raw or rectified
     assert lens
     replaced = camera_info(info.header, lens.as_dict())

@@ -15,7 +15,7 @@ from handeye_gan.ros.parameters import calibration_path
 
 
 class CorrectionSource:
-    """`robot` is None while there is nothing safe to use, and `trouble` says why."""
+    """A source of the corrected `robot`. That is None while nothing is safe to use, and `trouble` says why."""
 
     def __init__(self, node: BaseNode) -> None:
         self._node, values = node, node.values

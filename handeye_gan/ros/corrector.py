@@ -1,12 +1,12 @@
 """The node that answers goals with joint positions and poses to command. It moves no robot, and never loads torch."""
 
 import math
-import re
 import time
+import traceback
 from collections import deque
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
@@ -51,7 +51,7 @@ class CorrectorNode(BaseNode):
         self._waiting: deque[tuple[PoseStamped, float]] = deque()
         self._counts = {"commands": 0, "refusals": 0}
         self._joints_trouble = self._refusal = ""
-        self._logged: set[str] = set()
+        self._logged: set[object] = set()
         self._refused_s = self._logged_s = -math.inf
         self._follow_source()
         self._joint_commands = self.create_publisher(JointState, "joint_command", QUEUE)
@@ -65,7 +65,7 @@ class CorrectorNode(BaseNode):
         self.every(1.0, self._report)
 
     def spin_once(self, executor: Any) -> None:
-        """Our own loop, as the executor would add a millisecond to each goal, and a third to our share of a core."""
+        """Reads the mailboxes itself, as the executor would add 1 ms to each goal and a third to the CPU load."""
         mailboxes = [self._goals, *(relay.mailbox for relay in self._relays)]
         if self._waiting and time.monotonic() - self._waiting[0][1] < EAGER_S:
             mailboxes += self._state.mailboxes
@@ -74,7 +74,7 @@ class CorrectorNode(BaseNode):
             run_ready_callbacks(executor)
         for goal in self._goals:
             if len(self._waiting) >= MAX_WAITING:
-                self._refuse(self._waiting.popleft()[0], f"{MAX_WAITING} later goals are waiting")
+                self._refuse(self._waiting.popleft()[0], InputError(f"{MAX_WAITING} later goals are waiting"))
             self._waiting.append((goal, time.monotonic()))
         self._answer_waiting()
         for relay in self._relays:
@@ -111,7 +111,7 @@ class CorrectorNode(BaseNode):
             self._joints_trouble = f"On {self._state.sources.topics}, {error}."
 
     def _answer_waiting(self) -> None:
-        """In order, as a robot follows the last command that it gets."""
+        """Answers the goals in order, as a robot follows the last command that it gets."""
         while self._waiting:
             goal, received_s = self._waiting[0]
             try:
@@ -119,7 +119,7 @@ class CorrectorNode(BaseNode):
             except InputError as error:
                 if isinstance(error, NotYetKnown) and time.monotonic() - received_s < STALE_S:
                     return
-                self._refuse(goal, str(error))
+                self._refuse(goal, error)
             self._waiting.popleft()
 
     def _answer(self, goal: PoseStamped) -> None:
@@ -139,13 +139,14 @@ class CorrectorNode(BaseNode):
         self._joint_commands.publish(JointState(header=stamped, name=names, position=positions[arm.moving].tolist()))
         self._counts["commands"] += 1
 
-    def _refuse(self, goal: PoseStamped, cause: str) -> None:
+    def _refuse(self, goal: PoseStamped, cause: InputError) -> None:
         self._counts["refusals"] += 1
         self._refusal = printable(f"No command for a goal in {goal.header.frame_id[:80]!r}: {cause}.")
-        name = self.get_fully_qualified_name()
-        status = DiagnosticStatus(level=bytes([ERROR]), name=name, message=self._refusal, hardware_id="handeye_gan")
+        status = self.diagnostic_status(ERROR, self._refusal, {})
         self._refusals.publish(DiagnosticArray(header=goal.header, status=[status]))
-        self._refused_s, kind = time.monotonic(), re.sub(r"[\d.]+", "", self._refusal)
+        self._refused_s = time.monotonic()
+        # As in ROS's own throttling, the place in the code tells one kind of message from another.
+        kind = goal.header.frame_id, *((frame.f_code, line) for frame, line in traceback.walk_tb(cause.__traceback__))
         if self._refused_s - self._logged_s > REPEAT_LOG_S:
             self._logged, self._logged_s = set(), self._refused_s
         if kind not in self._logged and len(self._logged) < MAX_LOGGED:

@@ -55,7 +55,7 @@ class Descriptions:
         raise InputError(f"{cause}; name its topic with urdf_topic{of_a_file}")
 
     def of(self, frames: Frames) -> Urdf | None:
-        """Returns the robot's, or None if there is none or more than one."""
+        """Returns the robot's URDF, or None if there is none or more than one."""
         with suppress(InputError):
             return self.with_link(frames.effector)
         return None

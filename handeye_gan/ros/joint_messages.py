@@ -9,7 +9,7 @@ _AFTER_STAMP = _ORIGIN + 8
 
 
 class _Layout(NamedTuple):
-    """What a publisher repeats in each message: all from the stamp to the count of positions."""
+    """A record of what a publisher repeats in each message: all from the stamp to the count of positions."""
 
     repeated: bytes
     names: list[str]
@@ -21,7 +21,7 @@ class JointStateDecoder:
         self._layouts: list[_Layout] = []
 
     def decode(self, raw: bytes) -> tuple[list[str], list[float], float]:
-        """Names, positions and the stamp. Bytes that are no JointState have no names."""
+        """Returns the names, the positions and the stamp. Bytes that are no JointState have no names."""
         try:
             for layout in self._layouts:
                 if raw.startswith(layout.repeated, _AFTER_STAMP):

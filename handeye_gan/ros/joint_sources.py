@@ -29,7 +29,7 @@ class _Topic:
 
 
 class JointSources:
-    """It follows repeaters from the given topic to their sources, and takes joints only where a driver publishes.
+    """A reader that follows repeaters from the given topic to their sources, and takes joints only from drivers.
 
     A joint that has come on a source is never taken from the given topic again, so a driver's end shows.
     """
@@ -50,7 +50,7 @@ class JointSources:
 
     @property
     def topics(self) -> str:
-        """Names those on which a driver is expected, and not those that only repeaters feed."""
+        """Names the topics on which a driver is expected, and not those that only repeaters feed."""
         names = [name for name, topic in self._topics.items() if topic.has_driver or not topic.driver_from_s]
         return self._franka if self._awaits_franka else " and ".join(names) or self._given
 
@@ -77,7 +77,7 @@ class JointSources:
 
     @property
     def _awaits_franka(self) -> bool:
-        """Until Franka's topic has sent something, any joint may be a repeat of its own."""
+        """Returns whether Franka's topic has yet to send. Until then, any joint may be a repeat of its own."""
         return self._franka in self._topics and not self._topics[self._franka].joints
 
     def _messages(self, topic: _Topic) -> Iterator[tuple[list[str], list[float], float]]:

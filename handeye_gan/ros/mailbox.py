@@ -25,7 +25,7 @@ class Mailbox:
         self.handle = node.create_subscription(kind, topic, lambda _: None, qos, callback_group=self._group).handle
 
     def __iter__(self) -> Iterator[Any]:
-        """What has arrived, and no more than one queue of it, however fast it is refilled."""
+        """Yields what has arrived, and no more than one queue of it, however fast it is refilled."""
         for _ in range(self._depth):
             with self.handle:
                 taken = self.handle.take_message(self._kind, self._raw)
@@ -35,7 +35,7 @@ class Mailbox:
 
 
 def wait_for_any(node: Node, mailboxes: Sequence[Mailbox], timeout_s: float) -> None:
-    """Until one of them holds a message, as rclpy's own wait_for_message waits."""
+    """Waits until one of them holds a message, in the way of rclpy's own wait_for_message."""
     with node.context.handle:
         wait_set = rclpy_implementation.WaitSet(len(mailboxes), 0, 0, 0, 0, 0, node.context.handle)
     for mailbox in mailboxes:
@@ -44,7 +44,7 @@ def wait_for_any(node: Node, mailboxes: Sequence[Mailbox], timeout_s: float) -> 
 
 
 def run_ready_callbacks(executor: Any) -> None:
-    """Each once, without waiting. `spin_once` would run only the first."""
+    """Runs each ready callback once, without waiting. `spin_once` would run only the first."""
     with suppress(TimeoutException):
         while True:
             task, _, _ = executor.wait_for_ready_callbacks(timeout_sec=0)

@@ -16,7 +16,7 @@ from handeye_gan.geometry.tf_tree import Edge, edge_of
 
 
 def as_edge(message: Any, now_s: float = 0.0, index: int = -1) -> Edge:
-    """A zero stamp becomes `now_s`."""
+    """Returns the message's pose as an edge, with `now_s` in place of a zero stamp."""
     edge = edge_of(message, index)
     return edge if edge.stamp_s else edge._replace(stamp_s=now_s)
 
@@ -49,7 +49,7 @@ def path(stamped: Header, T: Array) -> Path:
 
 
 def image(stamped: Header, pixels: Array) -> Image:
-    """From gray or BGR bytes."""
+    """Returns an Image of gray or BGR bytes."""
     encoding = "mono8" if pixels.ndim == 2 else "bgr8"
     message = Image(header=stamped, height=len(pixels), width=pixels.shape[1], encoding=encoding, step=pixels[0].size)
     message.data.frombytes(pixels.tobytes())  # assigning would check each byte in Python

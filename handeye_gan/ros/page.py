@@ -79,7 +79,10 @@ class PageNode(BaseNode):
         desk.state = json.dumps({**self._news, "nodes": nodes})
 
     def _relay(self, now_s: float) -> None:
-        """A call is sent now or never, so that TF cannot change long after the click."""
+        """Passes on the page's calls and their answers.
+
+        A call is sent now or never, so that TF cannot change long after the click.
+        """
         while not self._desk.calls.empty():
             name, answer = self._desk.calls.get()
             if not answer.set_running_or_notify_cancel():

@@ -165,7 +165,7 @@ def as_parameter_file(values: Mapping[str, Any]) -> str:
 
 
 def misspellings(given: Iterable[str], also_known: Iterable[str] = ()) -> list[str]:
-    """Warnings of names that are nearly ours. They may be another node's, so only the one that guards TF is refused."""
+    """Returns warnings of names that are nearly ours, but may be another node's. It refuses the one that guards TF."""
     known, warnings = sorted(set(also_known).union(*NODES.values())), []
     for name in sorted(set(given).difference(known)):
         meant = get_close_matches(name.lower(), known, 1, 0.8)
@@ -189,19 +189,19 @@ def frame_names(values: Mapping[str, Any]) -> "Frames":
     return Frames(base, effector, camera, target, child)
 
 
-def _scope(namespace: str) -> str:
-    """Empty for the usual namespace and for none."""
-    scope = namespace.strip("/")
-    return "" if scope == NAMESPACE else scope
-
-
-def scoped_defaults(namespace: str) -> dict[str, str]:
-    """TF has no namespaces, so each camera's board needs a name of its own."""
-    return {"target_frame": f"{_scope(namespace)}/{TARGET_FRAME}".lstrip("/")}
+def default_target_frame(namespace: str) -> str:
+    """Returns a name of its own for each camera's board, as TF has no namespaces."""
+    return f"{_scope(namespace)}/{TARGET_FRAME}".lstrip("/")
 
 
 def calibration_path(values: Mapping[str, Any], namespace: str) -> Path:
-    """By default each namespace has a file of its own, as it may be another robot's."""
+    """Returns the calibration's file. By default each namespace has its own, as it may be another robot's."""
     name = "calibration.yaml" if namespace.strip("/") else "no_namespace.yaml"
     default = Path(os.environ.get("ROS_HOME") or "~/.ros") / "handeye_gan" / _scope(namespace) / name
     return Path(os.path.expanduser(values["calibration_file"] or default)).absolute()
+
+
+def _scope(namespace: str) -> str:
+    """Returns the namespace without its outer slashes, or nothing for the usual one."""
+    scope = namespace.strip("/")
+    return "" if scope == NAMESPACE else scope

@@ -9,15 +9,15 @@ from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import CameraInfo, PointCloud2
 from tf2_msgs.msg import TFMessage
 
+from handeye_gan.calibration.findings import sentences
 from handeye_gan.calibration.settings import Known
-from handeye_gan.calibration.summary import sentences
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.online.intake import Intake, Source
 from handeye_gan.online.levels import OK, WARN
 from handeye_gan.ros import corner_messages, messages
-from handeye_gan.ros.base import BaseNode, LateSubscription, latched
+from handeye_gan.ros.base import Answer, BaseNode, LateSubscription, latched
 from handeye_gan.ros.mailbox import Mailbox
 from handeye_gan.ros.parameters import frame_names
 
@@ -36,7 +36,7 @@ class PoseBufferNode(BaseNode):
         self._intake = Intake(frame_names(self.values), *topics, time.monotonic())
         self._received_s, self._drained_s = self.now_s(), 0.0
         self._topics = [self._follow(source) for source in (self._intake.robot, self._intake.camera) if source.topic]
-        self.create_subscription(TFMessage, "/tf_static", self._on_static, latched(100))
+        self._static = Mailbox(self, TFMessage, "/tf_static", latched(100))
         self._tf = Mailbox(self, TFMessage, "/tf", QUEUE)
         self._lens: Intrinsics | None = None
         self.create_subscription(CameraInfo, corner_messages.LENS_TOPIC, self._on_lens, latched(1))
@@ -44,8 +44,8 @@ class PoseBufferNode(BaseNode):
         self._paths = [self.create_publisher(Path, name, latched(1)) for name in ("robot_path", "camera_path")]
         self._drawn: object = None
         self.serve("reset", self._on_reset)
-        self.serve("_snapshot", lambda _, response: self._answer(response, whole=True))
-        self.serve("_recent", lambda _, response: self._answer(response, whole=False))
+        self.serve("_snapshot", lambda: self._snapshot(whole=True))
+        self.serve("_recent", lambda: self._snapshot(whole=False))
         self.every(TAKE_S, self._take)
         self.every(1.0, self._report)
 
@@ -58,18 +58,14 @@ class PoseBufferNode(BaseNode):
 
         return LateSubscription(self, source.topic, POSE_TYPES, take, QUEUE)
 
-    def _on_static(self, message: TFMessage) -> None:
-        for transform in message.transforms:
-            self._intake.tree.add(messages.as_edge(transform, self._received_s), True)
-
     def _on_lens(self, info: CameraInfo) -> None:
         self._lens = corner_messages.lens_of(info)
 
     def _take(self) -> None:
         self._received_s = self.now_s()
-        for message in self._tf:
-            for transform in message.transforms:
-                self._intake.tree.add(messages.as_edge(transform, self._received_s), False)
+        for mailbox in (self._static, self._tf):
+            for transform in (each for message in mailbox for each in message.transforms):
+                self._intake.tree.add(messages.as_edge(transform, self._received_s), static=mailbox is self._static)
         for cloud in self._corners:
             if self._lens and (view := corner_messages.view_of(cloud, self._lens, self._received_s)):
                 self._intake.camera.take_view(view)
@@ -77,20 +73,16 @@ class PoseBufferNode(BaseNode):
             self._drained_s = time.monotonic()
             self._intake.drain(self._drained_s)
 
-    def _answer(self, response: Any, whole: bool) -> Any:
+    def _snapshot(self, whole: bool) -> Answer:
         self._drained_s = time.monotonic()
         self._take()
-        response.success, response.message = True, self._intake.snapshot(time.monotonic(), whole).as_text()
-        return response
+        return True, self._intake.snapshot(time.monotonic(), whole).as_text()
 
-    def _on_reset(self, _: Any, response: Any) -> Any:
+    def _on_reset(self) -> Answer:
         self._take()
-        response.success, response.message = (
-            True,
-            "dropped {} robot and {} camera poses".format(*self._intake.buffer.counts()),
-        )
+        robot, camera = self._intake.buffer.counts()
         self._intake.reset(time.monotonic())
-        return response
+        return True, f"dropped {robot} robot and {camera} camera poses"
 
     def _report(self) -> None:
         intake, mounting = self._intake, self.values["mounting"]
@@ -113,18 +105,14 @@ class PoseBufferNode(BaseNode):
         elif not (robot and camera):
             self.diagnose(OK, "starting", "Waiting for poses.", values)
         elif excitation.share < 1:
-            self.diagnose(
-                OK,
-                "needs_motion",
-                f"Motion is {int(100 * excitation.share)}% of what is needed. {excitation.advice(mounting)}",
-                values,
-            )
+            text = f"Motion is {values['motion_percent']}% of what is needed. {excitation.advice(mounting)}"
+            self.diagnose(OK, "needs_motion", text, values)
         else:
             self.diagnose(OK, "ready", "There is enough motion to calibrate.", values)
         self._draw()
 
     def _draw(self) -> None:
-        """The hand in the base, and the camera in the target's frame. Building them is slow, so only for a viewer."""
+        """Publishes the paths of the hand and the camera. Building them is slow, so it is done only for a viewer."""
         buffer = self._intake.buffer
         if self._drawn == (id(buffer), buffer.motion) or not any(each.get_subscription_count() for each in self._paths):
             return

@@ -1,7 +1,7 @@
 """The node that only publishes a saved calibration, of one camera or of a cell. It never loads torch."""
 
-from handeye_gan.calibration.result import VERDICTS
-from handeye_gan.calibration.summary import one_line, printable, sentences
+from handeye_gan.calibration.findings import sentences
+from handeye_gan.calibration.summary import one_line, printable
 from handeye_gan.errors import InputError
 from handeye_gan.geometry import se3
 from handeye_gan.io.arm_check import description_fault
@@ -39,7 +39,10 @@ class PublisherNode(BaseNode):
         for frame in records.keys() - self._cameras.keys():
             self._cameras[frame] = _Published(self, self._descriptions)
         for frame, camera in self._cameras.items():
-            camera.follow(records.get(frame))
+            if frame in records:
+                camera.follow(records[frame])
+            else:
+                camera.edge.withdraw()
 
     def _report(self) -> None:
         states, warnings, state = [], [self._file.trouble], "published"
@@ -51,24 +54,21 @@ class PublisherNode(BaseNode):
             state = "withdrawn" if camera.fault else "conflict" if conflict and state == "published" else state
         self.warn_once(sentences(*warnings))
         records, status = list(self._file.cameras.values()), self._file.status
-        verdict = min((record.calibration.verdict for record in records), key=VERDICTS.index)
+        verdict = min(records, key=lambda record: record.grade).calibration.verdict
         level = ERROR if state == "withdrawn" else WARN if state == "conflict" or any(warnings) else OK
         values = {"verdict": verdict, "made": records[0].made, "checked": status.checked}
         self.diagnose(level, state, sentences(*states, f"It was {status.last_check}", *warnings), values)
 
 
 class _Published:
-    """One camera's transform. `fault` says why it is not in TF."""
+    """A publisher of one camera's transform. `fault` says why it is not in TF."""
 
     def __init__(self, node: BaseNode, descriptions: Descriptions) -> None:
         self.edge, self.fault, self._descriptions = StaticEdge(node), "", descriptions
         self._waited_s = 0.0  # counted in calls, so that a stalled node does not use up its wait
 
-    def follow(self, saved: Record | None) -> None:
-        """With None, the file no longer holds this camera."""
-        if saved is None:
-            self.edge.withdraw()
-            return
+    def follow(self, saved: Record) -> None:
+        """Sends the saved transform while it is in force and safe to send, and else withdraws it."""
         body, live = self.edge.body(saved.frames), self.edge.live_frames(saved.frames)
         self.record = at_camera_root(saved, live, body) if live else saved
         self.frames = self.record.frames
@@ -78,9 +78,11 @@ class _Published:
         is_early = self._waited_s < TREE_WAIT_S and (needs_tree(saved.frames) or (saved.arm and not urdf))
         self._waited_s += PERIOD_S
         if unsafe_child or is_early:
-            self.edge.withdraw()
+            self.edge.withdraw()  # only what this node has sent
+        elif self.fault:
+            self.edge.withdraw(self.record)  # listeners may also hold it from an earlier run
         else:
-            self.edge.publish(self.record, is_in_force=not self.fault)
+            self.edge.publish(self.record)
 
     def warning(self) -> str:
         return self.edge.body(self.frames).warning(self.frames.child) or self.frames.warning

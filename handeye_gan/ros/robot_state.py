@@ -39,7 +39,7 @@ class RobotState:
             self.joints.clear()
 
     def take(self) -> float:
-        """What has arrived. Returns the time, which messages without a stamp get."""
+        """Reads what has arrived. Returns the time, which messages without a stamp get."""
         if not self.sources.has_driver:  # at once, or a new driver's first messages would be dropped
             self.find_drivers()
         now_s = self._node.now_s()
@@ -55,7 +55,7 @@ class RobotState:
         return now_s
 
     def publish(self, links: Sequence[tuple[str, str]], stamp_s: float, xyz_xyzw: Array) -> None:
-        """Once for each stamp. The message is kept, as building one takes longer than all else here."""
+        """Sends the frames once for each stamp. The message is kept, as building one takes longer than all else."""
         if links is not self._links:
             self._links, self._sent_s = links, 0.0
             edges = (messages.transform(messages.header(parent, 0), child, [0] * 7) for parent, child in links)

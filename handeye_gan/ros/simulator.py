@@ -1,7 +1,6 @@
 """The node that stands in for a Panda's driver and a camera's."""
 
 import time
-from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -11,7 +10,7 @@ from tf2_msgs.msg import TFMessage
 
 from handeye_gan.geometry import se3
 from handeye_gan.ros import messages
-from handeye_gan.ros.base import BaseNode, best_effort, latched
+from handeye_gan.ros.base import Answer, BaseNode, best_effort, latched
 from handeye_gan.ros.corner_messages import camera_info
 from handeye_gan.sim.drivers import IMAGE_TOPIC, INFO_TOPIC, INTRINSICS, Drivers
 from handeye_gan.sim.rig import FRAMES, Rig
@@ -24,21 +23,19 @@ NUDGE = se3.from_rotvec_xyz([0.02, -0.025, 0.01, 0.008, 0.004, -0.004])
 class SimulatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("simulator", has_status=False)
-        self._rig = Rig(self.values["mounting"], self.values["seed"], flaw=float(self.values["flawed_arm"]))
-        self._drivers = Drivers(
-            self._rig, self.values["images"], self.values["seed"], self.now_s(), self.values["flawed_lens"]
-        )
+        values = self.values
+        self._rig = Rig(values["mounting"], values["seed"], flaw=float(values["flawed_arm"]))
+        self._drivers = Drivers(self._rig, values["images"], values["seed"], self.now_s(), values["flawed_lens"])
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
         self._truth = self.create_publisher(TransformStamped, "truth", latched(1))
         if self.values["images"]:
             self._images = self.create_publisher(Image, IMAGE_TOPIC, best_effort(2))
             self._infos = self.create_publisher(CameraInfo, INFO_TOPIC, best_effort(2))
-        self.create_publisher(TFMessage, "/tf_static", latched(1)).publish(
-            messages.tf_message(self._drivers.static_edges())
-        )
+        static = messages.tf_message(self._drivers.static_edges())
+        self.create_publisher(TFMessage, "/tf_static", latched(1)).publish(static)
         self.create_publisher(String, "robot_description", latched(1)).publish(String(data=self._rig.arm.urdf()))
-        self.serve("knock_camera", lambda _, response: self._nudge("X", response))
-        self.serve("move_board", lambda _, response: self._nudge("Y", response))
+        self.serve("knock_camera", lambda: self._nudge("X"))
+        self.serve("move_board", lambda: self._nudge("Y"))
         self._publish_truth()
         self._time_s, self._ticked_s = 0.0, time.monotonic()
         self.every(TICK_S, self._tick)
@@ -47,14 +44,10 @@ class SimulatorNode(BaseNode):
         stamped = messages.header(FRAMES.parent(self._rig.mounting), self.now_s())
         self._truth.publish(messages.transform(stamped, FRAMES.child, se3.as_xyz_xyzw(self._rig.T_parent_child)))
 
-    def _nudge(self, name: str, response: Any) -> Any:
+    def _nudge(self, name: str) -> Answer:
         setattr(self._rig, name, getattr(self._rig, name) @ NUDGE)
         self._publish_truth()
-        response.success, response.message = (
-            True,
-            "moved by {:.1f}° and {:.0f} mm".format(*se3.distance_deg_mm(NUDGE, np.eye(4))),
-        )
-        return response
+        return True, "moved by {:.1f}° and {:.0f} mm".format(*se3.distance_deg_mm(NUDGE, np.eye(4)))
 
     def _tick(self) -> None:
         start_s, now_s = self._time_s, time.monotonic()

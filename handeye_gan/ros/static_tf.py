@@ -19,7 +19,7 @@ from handeye_gan.ros.base import BaseNode, latched
 
 
 class StaticEdge:
-    """tf2_ros's static broadcaster ignores a new value for a child that it has sent, so this is our own."""
+    """A publisher of one static transform. That of tf2_ros ignores a new value for a child that it has sent."""
 
     def __init__(self, node: BaseNode) -> None:
         self._node, self._publisher = node, node.create_publisher(TFMessage, "/tf_static", latched(1))
@@ -30,21 +30,16 @@ class StaticEdge:
         self.record: Record | None = None
         self._subscription = self._subscribe()
 
-    def publish(self, record: Record, is_in_force: bool) -> None:
-        """A static transform cannot be unsent. To withdraw it, its child gets a parent that is joined to nothing."""
-        child, row = record.frames.child, tuple(se3.as_xyz_xyzw(record.T_parent_child).tolist())
-        parent = record.calibration.parent_frame if is_in_force else WITHDRAWN + child
-        self.record, edge = record, Edge(parent, child, self._node.now_s(), row)
-        if not self._sent or self._sent[-1]._replace(stamp_s=edge.stamp_s) != edge:
-            self._sent.append(edge)
-            self._send()
+    def publish(self, record: Record) -> None:
+        self._attach(record, record.calibration.parent_frame)
 
-    def withdraw(self) -> None:
-        if self.record:
-            self.publish(self.record, is_in_force=False)
+    def withdraw(self, record: Record | None = None) -> None:
+        """Gives the child of that record, or of the last one, a parent that is joined to nothing: TF cannot unsend."""
+        if record := record or self.record:
+            self._attach(record, WITHDRAWN + record.frames.child)
 
     def conflict(self, child: str, moving_parent: str) -> str:
-        """TF gives a child with two parents either of them at random, and warns nobody."""
+        """Says so if another publisher gives the child a parent, as TF then takes either and warns nobody."""
         self._forget_departed(child)
         foreign = self._foreign.get(child)
         if moving_parent or foreign:
@@ -53,26 +48,34 @@ class StaticEdge:
         return ""
 
     def body(self, frames: Frames) -> CameraBody:
-        """As far as /tf_static shows it."""
+        """Returns the camera's own frames, as far as /tf_static shows them."""
         body = CameraTree(self._tree(), frames.camera, frames.base, frames.effector, frames.target).body()
-        return body.loosened() if self._attaches(body) else body
+        return body.loosened() if self._is_held_by_ours(body) else body
 
     def seen_without_ours(self, snapshot: Snapshot) -> Snapshot:
-        is_loose = snapshot.body and snapshot.T_loose_camera and self._attaches(snapshot.body)
+        is_loose = snapshot.body and snapshot.T_loose_camera and self._is_held_by_ours(snapshot.body)
         return snapshot.at_loose_root() if is_loose else snapshot
 
     def live_frames(self, frames: Frames) -> Frames | None:
-        """Returns them with the root of the camera's own frames as the child."""
+        """Returns the frames with the root of the camera's own frames as the child."""
         roles = frames.base, frames.effector, frames.camera, frames.target
         with suppress(InputError):
             return Frames.in_tree(self._tree(), *roles, self.body(frames).root)
         return None
 
     def extrinsics(self, frames: Frames) -> Array | None:
-        """T_child_camera, once /tf_static leads to the camera through its own frames alone."""
+        """Returns T_child_camera, once /tf_static leads to the camera through its own frames alone."""
         if not self.body(frames).leads_to_camera(frames.child):
             return None
         return self._tree().static_pose(frames.child, frames.camera)
+
+    def _attach(self, record: Record, parent: str) -> None:
+        """Sends the record's pose under that parent, unless that is what was sent last."""
+        row = tuple(se3.as_xyz_xyzw(record.T_parent_child).tolist())
+        self.record, edge = record, Edge(parent, record.frames.child, self._node.now_s(), row)
+        if not self._sent or self._sent[-1]._replace(stamp_s=edge.stamp_s) != edge:
+            self._sent.append(edge)
+            self._send()
 
     def _send(self) -> None:
         self._publisher.publish(messages.tf_message([self._sent[-1]]))
@@ -92,8 +95,8 @@ class StaticEdge:
             self._foreign, self._subscription = {}, self._subscribe()
         self._publishers = publishers
 
-    def _attaches(self, body: CameraBody) -> bool:
-        """Whether our edge alone makes a root that is not named like a camera look like a part of the robot."""
+    def _is_held_by_ours(self, body: CameraBody) -> bool:
+        """Returns whether our edge alone makes a root that is not named like a camera look like the robot's."""
         if self.record is None or body.loose_root == body.root:
             return False
         return self.record.frames.child == body.loose_root and body.loose_root not in self._foreign

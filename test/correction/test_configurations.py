@@ -7,8 +7,8 @@ from corrections import Truth
 from numpy.testing import assert_allclose
 
 from handeye_gan import load
+from handeye_gan.correction.configurations import has_configurations, singularities
 from handeye_gan.correction.kinematics import Kinematics
-from handeye_gan.correction.singularities import has_configurations, singularities
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import Chain, Joint
 from handeye_gan.geometry.frames import Frames

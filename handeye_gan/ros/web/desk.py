@@ -11,7 +11,7 @@ Answer = tuple[bool, str]
 
 @dataclass(eq=False)
 class Desk:
-    """The node replaces `state` and `frame` whole, and the server sets `viewers`."""
+    """A shared state in which the node replaces `state` and `frame` whole, and the server sets `viewers`."""
 
     state: str = "{}"
     frame: bytes = b""

@@ -51,7 +51,7 @@ class Site:
     viewers: set["Live"] = field(default_factory=set)
 
     def is_ours(self, host: str) -> bool:
-        """A foreign name could be rebound to this computer. A bare address cannot."""
+        """Returns whether a Host names this computer. A foreign name could be rebound to it, but no bare address."""
         try:
             return ipaddress.ip_address(host.strip("[]")).is_loopback or self.is_open
         except ValueError:
@@ -118,7 +118,7 @@ class Download(Guarded):
 
 
 class Live(Guarded, websocket.WebSocketHandler):
-    """A viewer answers each frame, and gets no other until then. So a slow one drops frames and queues nothing."""
+    """A viewer's socket. It sends the next image only once the last is answered, so a slow viewer queues nothing."""
 
     def prepare(self) -> None:
         super().prepare()

@@ -36,7 +36,7 @@ class _Bounded(httpserver.HTTPServer):
 
 class Server:
     def __init__(self, desk: Desk, address: str, port: int) -> None:
-        """A busy port gives way to a free one."""
+        """Starts serving, on a free port if the given one is busy."""
         self._sockets = _bound(address, port)
         bound, self.port = self._sockets[0].getsockname()[:2]
         own, ip = socket.gethostname().lower(), ipaddress.ip_address(bound)

@@ -84,9 +84,9 @@ function showMiss(calibrator) {
   const mm = (key) => (isNaN(calibrator[key]) ? "" : `${Number(calibrator[key]).toFixed(2)} mm`);
   const [error, corrected] = [mm("working_error_mm"), mm("corrected_error_mm")];
   // The figure is large, and whatever follows it is small.
-  const [, miss, rest] = (state.in_force?.miss ?? "unknown").match(/^(unknown|\S+ mm),? ?(.*)/);
-  update("miss", calibrator.status === "none" ? "–" : miss);
-  update("corrected-miss", rest);
+  const { figure = "unknown", miss = "" } = state.in_force ?? {};
+  update("miss", calibrator.status === "none" ? "–" : figure);
+  update("corrected-miss", miss.replace(figure, "").replace(/^,? /, ""));
   update("box", state.in_force?.conditions ? `The rms within ${state.in_force.conditions}.` : "");
   update("step", calibrator.best_step && `Best step: ${calibrator.best_step}`);
   update("error", error || "–");
