@@ -1,16 +1,21 @@
 """Publishes prepared messages from the test's own node, at a multiple of their pace."""
 
 from collections import deque
+from functools import cache
 
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
+from handeye_gan.sim.drivers import Drivers
+from handeye_gan.sim.rig import Rig
 
 TICK_S = 0.02
+EPOCH_S, HEAD_START_S, FEED_TICK_S = 1.7e9, 18, 0.1
 
 
 class Player:
@@ -41,6 +46,36 @@ class Player:
         while self._queue and self._queue[0][0] <= self._time_s:
             _, topic, message = self._queue.popleft()
             self._publishers[topic].publish(message)
+
+
+class Feed:
+    """The simulator's default messages. Once /tf has a listener, the first seconds come at once and the rest live."""
+
+    def __init__(self, graph):
+        self._drivers, self._time_s = Drivers(Rig(), False, 1, EPOCH_S), 0.0
+        static = messages.tf_message(self._drivers.static_edges())
+        graph.node.create_publisher(TFMessage, "/tf_static", latched(1)).publish(static)
+        graph.node.create_publisher(String, "robot_description", latched(1)).publish(String(data=Rig().arm.urdf()))
+        self._tf = graph.node.create_publisher(TFMessage, "/tf", 2000)
+        self.timer = graph.node.create_timer(FEED_TICK_S, self._tick)
+
+    def _tick(self):
+        if self._time_s:
+            events = self._drivers.events(self._time_s, self._time_s + FEED_TICK_S)
+            self._send([messages.tf_message(event.edges) for event in events], FEED_TICK_S)
+        elif self._tf.get_subscription_count():
+            self._send(_head_start(), HEAD_START_S)
+
+    def _send(self, batch, duration_s):
+        self._time_s += duration_s
+        for message in batch:
+            self._tf.publish(message)
+
+
+@cache
+def _head_start():
+    events = Drivers(Rig(), False, 0, EPOCH_S).events(0, HEAD_START_S)
+    return [serialize_message(messages.tf_message(event.edges)) for event in events]
 
 
 def tf_entries(drivers, start_s, end_s, keep=lambda event: True):

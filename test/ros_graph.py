@@ -26,7 +26,9 @@ OK, WARN, ERROR = range(3)
 
 
 class Graph(AbstractContextManager):
-    def __init__(self, folder, domain):
+    def __init__(self, folder, domain, defaults=None):
+        """`defaults` holds, by node, the parameters that `start` gives unless it is told otherwise."""
+        self._defaults = defaults or {}
         self.folder, self.domain, self.context = folder, domain, rclpy.Context()
         rclpy.init(args=[], context=self.context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("client", namespace="/handeye", context=self.context)
@@ -54,6 +56,7 @@ class Graph(AbstractContextManager):
         ROS_HOME is the test's own folder.
         """
         namespace, _, node = name.rpartition("/")
+        parameters = self._defaults.get(node, {}) | parameters
         flags = [*ros_args, "-r", f"__ns:={namespace or '/handeye'}"]
         flags += [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
         command = [*(command or [sys.executable, LAUNCHERS / node]), "--ros-args", *flags]

@@ -8,6 +8,8 @@ import pytest
 
 # A domain for each test, so that none meets the remains of a killed node.
 _DOMAINS = itertools.count()
+# Importing torch costs more than a solve, so only the tests of a whole calibration ask for the GAN.
+_DEFAULTS = {"calibrator": {"method": "park"}}
 
 
 def pytest_pycollect_makemodule(module_path, parent):
@@ -20,7 +22,7 @@ def graph(tmp_path):
     from ros_graph import Graph
 
     lane = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 4
-    with Graph(tmp_path, 20 + 20 * lane + next(_DOMAINS) % 20) as graph:
+    with Graph(tmp_path, 20 + 20 * lane + next(_DOMAINS) % 20, _DEFAULTS) as graph:
         yield graph
 
 
@@ -29,6 +31,16 @@ def cell(graph):
     """A simulated Panda with noisy board poses, and the buffer."""
     graph.start("simulator", images=False, speed=5)
     graph.start("pose_buffer")
+    return graph
+
+
+@pytest.fixture
+def filled(graph):
+    """A buffer that gets over 300 views at once, for tests that need neither a knock nor the simulator's process."""
+    from player import Feed
+
+    graph.start("pose_buffer")
+    graph.feed = Feed(graph)
     return graph
 
 

@@ -18,7 +18,7 @@ from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
 
 
 def test_a_second_calibration_reaches_present_and_late_subscribers(cell):
-    cell.start("calibrator", period_s=0)
+    cell.start("calibrator", period_s=0, method="gan")
     calibrates_twice(cell, StaticListener, 400)
     present, earlier = saved.load(cell.folder / "handeye_gan" / "calibration.yaml")
     assert is_near(earlier.T_parent_child, Rig().T_parent_child) and not is_near(
@@ -33,7 +33,7 @@ def test_pixels_become_a_static_transform(graph):
     graph.start("simulator", mounting=mounting, speed=2)
     graph.start("checkerboard", board=BOARD, square_m=SQUARE_M)
     graph.start("pose_buffer", mounting=mounting)
-    graph.start("calibrator", mounting=mounting, period_s=0)
+    graph.start("calibrator", mounting=mounting, period_s=0, method="gan")
     poses, overlays = graph.listen(PoseStamped, "target_pose", 10), graph.listen(Image, "overlay", best_effort(1))
     graph.wait(lambda: poses and overlays)
     assert poses[0].header.frame_id == FRAMES.camera and (overlays[0].width, overlays[0].encoding) == (640, "bgr8")
@@ -88,22 +88,22 @@ def test_proposals_wait_for_accept_and_restore_goes_back(cell):
     assert is_near(saved.load(cell.folder / "handeye_gan" / "calibration.yaml")[0].T_parent_child, first, 1e-6, 1e-6)
 
 
-def test_another_publisher_of_the_child_is_named_until_it_goes(cell):
-    cell.start("calibrator", period_s=0)
-    calibrates(cell, 300)
-    listener = StaticListener(cell)
-    ours = sees(cell, listener, Rig().T_parent_child)
+def test_another_publisher_of_the_child_is_named_until_it_goes(filled):
+    filled.start("calibrator", period_s=0)
+    calibrates(filled, 300)
+    listener = StaticListener(filled)
+    ours = sees(filled, listener, Rig().T_parent_child)
     for parent in ("world", FRAMES.effector):
-        rival = cell.node.create_publisher(TFMessage, "/tf_static", latched(1))
+        rival = filled.node.create_publisher(TFMessage, "/tf_static", latched(1))
         rival.publish(messages.tf_message([edge(parent, FRAMES.child, 1, se3.from_rotvec_xyz([0, 0, 0, 1, 0, 0]))]))
-        status = cell.status("calibrator", troubles="conflict")
+        status = filled.status("calibrator", troubles="conflict")
         assert status["level"] == WARN and f"{parent} -> camera_link" in status["message"]
-        cell.wait(lambda: not is_near(listener.lookup(FRAMES.effector, FRAMES.child), ours))
+        filled.wait(lambda: not is_near(listener.lookup(FRAMES.effector, FRAMES.child), ours))
         if parent == "world":
-            cell.status("calibrator", lambda status: "has a parent already" in status["message"], troubles="conflict")
-        cell.node.destroy_publisher(rival)
-        sees(cell, listener, ours, deg=1e-3, mm=1e-3)
-        assert cell.status("calibrator", troubles="")["level"] == OK
+            filled.status("calibrator", lambda status: "has a parent already" in status["message"], troubles="conflict")
+        filled.node.destroy_publisher(rival)
+        sees(filled, listener, ours, deg=1e-3, mm=1e-3)
+        assert filled.status("calibrator", troubles="")["level"] == OK
 
 
 def test_the_live_nodes_find_a_wrong_camera_info(graph):

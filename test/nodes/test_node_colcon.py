@@ -27,7 +27,8 @@ def test_colcon_builds_nodes_that_calibrate(graph, sources):
     )
     assert where.startswith(str(prefix))
     assert subprocess.check_output([*sourced, "which", "handeye-gan"], text=True).startswith(str(prefix))
-    for name, parameters in {"simulator": {"images": False, "speed": 5}, "pose_buffer": {}, "calibrator": {}}.items():
+    nodes = {"simulator": {"images": False, "speed": 10}, "pose_buffer": {}, "calibrator": {"method": "gan"}}
+    for name, parameters in nodes.items():
         graph.start(name, [*sourced, prefix / "lib/handeye_gan" / name], **parameters)
     calibrates(graph, 300)
     sees(graph, StaticListener(graph), Rig().T_parent_child)

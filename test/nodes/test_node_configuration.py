@@ -8,6 +8,7 @@ import pytest
 import rclpy
 from geometry_msgs.msg import PoseArray, PoseWithCovariance
 from nav_msgs.msg import Odometry
+from player import Feed
 from scenarios import LEFT, SECTIONS, calibrates, two_cameras_calibrate, unasked_file
 from tf2_msgs.msg import TFMessage
 
@@ -37,10 +38,10 @@ def test_launch_arguments_beat_every_section_of_a_file_and_keep_their_types(grap
     assert found == values | {"period_s": 0}
 
 
-def test_a_launch_argument_holds_a_result_back_though_the_file_would_publish_it(cell):
-    (arguments := cell.folder / "arguments.yaml").write_text(as_parameter_file({"propose_only": True}))
-    cell.start("calibrator", ros_args=["--params-file", unasked_file(cell.folder), "--params-file", arguments])
-    assert calibrates(cell, 300).endswith("call accept to publish it")
+def test_a_launch_argument_holds_a_result_back_though_the_file_would_publish_it(filled):
+    (arguments := filled.folder / "arguments.yaml").write_text(as_parameter_file({"propose_only": True}))
+    filled.start("calibrator", ros_args=["--params-file", unasked_file(filled.folder), "--params-file", arguments])
+    assert calibrates(filled, 300).endswith("call accept to publish it")
 
 
 def test_a_broken_parameter_file_is_refused(graph):
@@ -60,7 +61,7 @@ def test_two_cameras_share_neither_a_file_nor_a_frame(graph):
 def test_another_namespace_takes_neither_the_common_file_nor_the_plain_checkerboard_frame(graph, stored):
     (graph.folder / "handeye_gan").mkdir()
     (graph.folder / "handeye_gan" / "calibration.yaml").write_bytes(stored.read_bytes())
-    graph.start("simulator", images=False, speed=5)
+    Feed(graph)
     graph.start("/cell/pose_buffer")
     graph.start("/cell/calibrator", period_s=0)
     graph.status("/cell/pose_buffer", lambda status: "cell/checkerboard" in status["message"])

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from player import Feed
 from ros_graph import ERROR, LAUNCHERS, WARN, StaticListener
 from scenarios import calibrates, is_near, sees
 
@@ -18,20 +19,20 @@ from handeye_gan.sim.rig import FRAMES, Rig
 TRUTH = Rig().T_parent_child
 
 
-def test_calls_during_a_solve_share_the_next_one_while_the_node_stays_responsive(cell, faulty):
-    cell.start("calibrator", faulty("held"), period_s=0)
-    cell.collected(300)
-    first = cell.ask("recalibrate")
-    cell.status("calibrator", solving="held")
-    calls = [cell.ask("recalibrate") for _ in range(129)]
-    assert "no proposal" in cell.call("accept").message
-    cell.wait(lambda: sum(call.done() for call in calls) == 30)
+def test_calls_during_a_solve_share_the_next_one_while_the_node_stays_responsive(filled, faulty):
+    filled.start("calibrator", faulty("held"), period_s=0)
+    filled.collected(300)
+    first = filled.ask("recalibrate")
+    filled.status("calibrator", solving="held")
+    calls = [filled.ask("recalibrate") for _ in range(129)]
+    assert "no proposal" in filled.call("accept").message
+    filled.wait(lambda: sum(call.done() for call in calls) == 30)
     assert {call.result().message for call in calls if call.done()} == {"100 calls are waiting for this solve already."}
     waiting = [call for call in calls if not call.done()]
-    (cell.folder / "release").touch()
-    (message,) = {cell.answer(call).message for call in waiting}
-    assert message.startswith("good") and cell.answer(first).message.endswith("; published")
-    assert cell.status("calibrator", state="calibrated")["solves"] == "2"
+    (filled.folder / "release").touch()
+    (message,) = {filled.answer(call).message for call in waiting}
+    assert message.startswith("good") and filled.answer(first).message.endswith("; published")
+    assert filled.status("calibrator", state="calibrated")["solves"] == "2"
 
 
 def test_a_call_during_a_solve_is_answered_from_the_poses_before_the_call(graph, faulty):
@@ -39,7 +40,7 @@ def test_a_call_during_a_solve_is_answered_from_the_poses_before_the_call(graph,
     graph.start("calibrator", faulty("held"), period_s=0)
     early = graph.ask("recalibrate")
     graph.status("calibrator", solving="held")
-    graph.start("simulator", images=False, speed=5)
+    Feed(graph)
     graph.collected(300)
     late = graph.ask("recalibrate")
     assert "no proposal" in graph.call("accept").message and not early.done()
@@ -47,33 +48,33 @@ def test_a_call_during_a_solve_is_answered_from_the_poses_before_the_call(graph,
     assert "too_few_poses" in graph.answer(early).message and graph.answer(late).message.startswith("good")
 
 
-def test_a_vague_result_with_a_new_finding_leaves_a_good_one_in_place(cell, faulty):
-    cell.start("calibrator", faulty("vague_later"), period_s=0)
-    listener = StaticListener(cell)
-    calibrates(cell, 300)
-    good = sees(cell, listener, TRUTH)
-    answer = cell.call("recalibrate")
+def test_a_vague_result_with_a_new_finding_leaves_a_good_one_in_place(filled, faulty):
+    filled.start("calibrator", faulty("vague_later"), period_s=0)
+    listener = StaticListener(filled)
+    calibrates(filled, 300)
+    good = sees(filled, listener, TRUTH)
+    answer = filled.call("recalibrate")
     assert answer.message.startswith("weak") and "not published, as it does not miss by clearly less" in answer.message
-    assert cell.status("calibrator", verdict="good", last_verdict="weak")["level"] == WARN
+    assert filled.status("calibrator", verdict="good", last_verdict="weak")["level"] == WARN
     assert sum(edge.child == FRAMES.child for edge in listener.edges) == 1
-    assert is_near(saved.load(cell.folder / "handeye_gan/calibration.yaml")[0].T_parent_child, good, 1e-6, 1e-6)
+    assert is_near(saved.load(filled.folder / "handeye_gan/calibration.yaml")[0].T_parent_child, good, 1e-6, 1e-6)
 
 
-def test_a_fault_in_any_step_after_the_solve_is_reported_and_survived(cell, faulty):
-    cell.start("calibrator", faulty("each_step_raises"), period_s=0)
-    cell.collected(300)
+def test_a_fault_in_any_step_after_the_solve_is_reported_and_survived(filled, faulty):
+    filled.start("calibrator", faulty("each_step_raises"), period_s=0)
+    filled.collected(300)
     for step in ("after", "offer"):
-        answer = cell.call("recalibrate")
+        answer = filled.call("recalibrate")
         assert not answer.success and f"a bug in {step}" in answer.message
-    calibrates(cell, 300)
-    assert "a bug in read" in cell.status("calibrator", troubles="solver")["message"]
-    (cell.folder / "release").touch()
-    cell.status("calibrator", troubles="", state="calibrated")
-    sees(cell, StaticListener(cell), TRUTH)
+    calibrates(filled, 300)
+    assert "a bug in read" in filled.status("calibrator", troubles="solver")["message"]
+    (filled.folder / "release").touch()
+    filled.status("calibrator", troubles="", state="calibrated")
+    sees(filled, StaticListener(filled), TRUTH)
 
 
 def test_a_slow_snapshot_is_waited_for(graph, faulty):
-    graph.start("simulator", images=False, speed=5)
+    Feed(graph)
     graph.start("pose_buffer", faulty("slow_snapshot"))
     graph.start("calibrator", period_s=0)
     assert calibrates(graph, 300).endswith("; published")
@@ -98,23 +99,23 @@ def test_a_reset_during_a_solve_discards_it_and_ctrl_c_cancels_one(cell, faulty)
         assert cell.stop(name) == 0 and "Traceback" not in cell.log(name)
 
 
-def test_a_solver_exception_is_reported_and_a_rejection_replaces_nothing(cell, faulty):
-    cell.start("calibrator", faulty("raises_once"), period_s=0)
-    cell.collected(300)
-    answer = cell.call("recalibrate")
+def test_a_solver_exception_is_reported_and_a_rejection_replaces_nothing(filled, faulty):
+    filled.start("calibrator", faulty("raises_once"), period_s=0)
+    filled.collected(300)
+    answer = filled.call("recalibrate")
     assert not answer.success and "FloatingPointError: a bug in the solver" in answer.message
-    assert cell.status("calibrator", troubles="solver")["level"] == ERROR
-    calibrates(cell, 300)
-    good = sees(cell, StaticListener(cell), TRUTH)
+    assert filled.status("calibrator", troubles="solver")["level"] == ERROR
+    calibrates(filled, 300)
+    good = sees(filled, StaticListener(filled), TRUTH)
 
-    cell.stop("simulator")
-    assert cell.call("reset").success
-    cell.status("pose_buffer", state="no_robot_camera")
-    answer = cell.call("recalibrate")
+    filled.feed.timer.cancel()
+    assert filled.call("reset").success
+    filled.status("pose_buffer", state="no_robot_camera")
+    answer = filled.call("recalibrate")
     assert not answer.success and answer.message.startswith("rejected: The robot's driver")
     assert "too_few_poses" in answer.message and "effector_frame:=" not in answer.message
-    cell.status("calibrator", verdict="good", last_verdict="rejected")
-    sees(cell, StaticListener(cell), good, deg=1e-6, mm=1e-6)
+    filled.status("calibrator", verdict="good", last_verdict="rejected")
+    sees(filled, StaticListener(filled), good, deg=1e-6, mm=1e-6)
 
 
 def test_either_node_can_be_killed_even_while_saving(cell, faulty):
@@ -141,9 +142,9 @@ def test_either_node_can_be_killed_even_while_saving(cell, faulty):
 
 
 @pytest.mark.parametrize("disk", ["full", "read-only"])
-def test_a_disk_that_takes_nothing_costs_neither_the_result_nor_the_old_file(cell, disk, stored):
+def test_a_disk_that_takes_nothing_costs_neither_the_result_nor_the_old_file(filled, disk, stored):
     # Without -B, the full disk could leave half a .pyc for the other tests.
-    path, command = cell.folder / "disk" / "saved.yaml", [sys.executable, "-B", LAUNCHERS / "calibrator"]
+    path, command = filled.folder / "disk" / "saved.yaml", [sys.executable, "-B", LAUNCHERS / "calibrator"]
     path.parent.mkdir()
     path.write_text(old := stored.read_text().replace("panda_", "other_"))
     if disk == "read-only":
@@ -152,28 +153,28 @@ def test_a_disk_that_takes_nothing_costs_neither_the_result_nor_the_old_file(cel
             if not shutil.which("setpriv"):
                 pytest.skip("root ignores permissions, and setpriv is missing")
             command = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override", *command]
-    pid = cell.start("calibrator", command, period_s=0, calibration_file=path).pid
-    assert "for other frames" in cell.status("calibrator", verdict="none", troubles="file")["message"]
-    cell.collected(300)
+    pid = filled.start("calibrator", command, period_s=0, calibration_file=path).pid
+    assert "for other frames" in filled.status("calibrator", verdict="none", troubles="file")["message"]
+    filled.collected(300)
     if disk == "full":
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (500, resource.RLIM_INFINITY))
-    assert "are not saved" in calibrates(cell, 300)
-    assert cell.status("calibrator", verdict="good", troubles="file")["level"] == WARN
+    assert "are not saved" in calibrates(filled, 300)
+    assert filled.status("calibrator", verdict="good", troubles="file")["level"] == WARN
     assert path.read_text() == old and list(path.parent.glob("*.tmp")) == []
 
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     path.parent.chmod(0o755)
-    sees(cell, StaticListener(cell), TRUTH)
-    cell.status("calibrator", troubles="")
+    sees(filled, StaticListener(filled), TRUTH)
+    filled.status("calibrator", troubles="")
     assert [record.frames.base for record in saved.load(path)][:2] == ["panda_link0", "other_link0"]
 
 
-def test_a_damaged_file_is_reported_and_kept(cell, stored):
-    path = cell.folder / "saved.yaml"
+def test_a_damaged_file_is_reported_and_kept(filled, stored):
+    path = filled.folder / "saved.yaml"
     path.write_text(damaged := stored.read_text()[:900])
-    cell.start("calibrator", period_s=0, calibration_file=path)
-    assert str(path) in cell.status("calibrator", verdict="none", troubles="file")["message"]
-    calibrates(cell, 300)
+    filled.start("calibrator", period_s=0, calibration_file=path)
+    assert str(path) in filled.status("calibrator", verdict="none", troubles="file")["message"]
+    calibrates(filled, 300)
     assert path.with_name("saved.yaml.unread1").read_text() == damaged
     assert is_near(saved.load(path)[0].T_parent_child, TRUTH)
 
@@ -188,7 +189,7 @@ def from_tables(graph, stored):
 
 def test_a_result_from_tables_waits_for_a_late_buffer_and_never_gives_the_camera_two_parents(graph, from_tables):
     path, record = from_tables
-    graph.start("simulator", images=False)
+    Feed(graph)
     listener = StaticListener(graph)
     graph.wait(lambda: listener.edges)
     graph.start("calibrator", period_s=0, calibration_file=path, good_mms=1)

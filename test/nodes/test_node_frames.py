@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import pytest
+from player import Feed
 from ros_graph import ERROR, StaticListener
 from scenarios import calibrates, is_near, sees
 from std_msgs.msg import String
@@ -28,7 +29,7 @@ def gripper(graph):
     graph.node.create_publisher(TFMessage, "/tf_static", latched(1)).publish(messages.tf_message(statics))
     joints = graph.node.create_publisher(TFMessage, "/tf", 10)
     graph.node.create_timer(0.2, lambda: joints.publish(messages.tf_message([edge("part", "slider", 1, DRAWN)])))
-    graph.start("simulator", images=False, speed=5)
+    Feed(graph)
     return graph
 
 
@@ -69,7 +70,7 @@ def test_the_optical_frame_lands_where_it_was_measured_though_the_urdf_drew_it_e
     path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
     nominal = record.frames.T_child_camera @ se3.from_rotvec_xyz([0.01, 0, 0, 0.001, 0, 0])
     saved.write(path, [record.with_child(replace(record.frames, T_child_camera=nominal))])
-    graph.start("simulator", images=False)
+    Feed(graph)
     for node in nodes:
         graph.start(node, period_s=0, calibration_file=path)
     sees(graph, StaticListener(graph), record.T_parent_child, deg=1e-3, mm=1e-3)
@@ -79,7 +80,7 @@ def test_the_publisher_withdraws_the_pose_of_a_rebuilt_camera(graph, stored):
     path, record = graph.folder / "saved.yaml", saved.load(stored)[0]
     record = record.with_child(replace(record.frames, T_child_camera=record.frames.T_child_camera @ DRAWN))
     saved.write(path, [record])
-    graph.start("simulator", images=False)
+    Feed(graph)
     graph.start("publisher", calibration_file=path)
     assert graph.status("publisher", lambda status: "Calibrate again" in status["message"])["level"] == ERROR
     listener = StaticListener(graph)
@@ -90,7 +91,7 @@ def test_the_publisher_withdraws_the_pose_of_a_rebuilt_camera(graph, stored):
 def test_an_unnamed_root_stays_the_child_once_it_is_published_and_follows_its_tree(graph):
     statics, listener = graph.node.create_publisher(TFMessage, "/tf_static", latched(1)), StaticListener(graph)
     statics.publish(messages.tf_message([edge("part", FRAMES.child, 1, DRAWN)]))
-    graph.start("simulator", images=False, speed=5)
+    Feed(graph)
     for node in ("pose_buffer", "calibrator"):
         graph.start(node, period_s=0)
     assert "-> part" in calibrates(graph, 300)

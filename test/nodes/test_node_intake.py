@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from player import Player, bag_entries, tf_entries
+from player import EPOCH_S, Player, bag_entries, tf_entries
 from ros_graph import ERROR, WARN, StaticListener
 from runs import scara
 from scenarios import calibrates, is_near, sees
@@ -25,8 +25,6 @@ from handeye_gan.sim.render import Renderer
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
 from handeye_gan.sim.sensors import Sensors
 from handeye_gan.vision.board import Board
-
-EPOCH_S = 1.7e9
 
 
 @pytest.fixture
@@ -86,7 +84,7 @@ def test_a_scara_with_a_measured_component_sees_its_board_moved(graph, pair):
 
 
 def test_both_streams_can_come_from_topics(graph, pair):
-    pair(robot_topic="/hand", camera_topic="/marker")
+    pair(robot_topic="/hand", camera_topic="/marker", method="gan")
     assert "Nothing publishes /hand" in graph.status("pose_buffer", state="no_robot_camera")["message"]
     rig = Rig(seed=2)
     robot, camera = Sensors().streams(rig, 25)
@@ -102,7 +100,7 @@ def test_both_streams_can_come_from_topics(graph, pair):
 
 
 def test_a_bag_gives_the_same_answer_offline_and_replayed_in_a_loop(graph, pair, capsys):
-    pair(use_sim_time=True)
+    pair(use_sim_time=True, method="gan")
     bag = graph.folder / "bag"
     assert main(["simulate", str(bag), "--duration", "24", "--seed", "3"]) == 0
     capsys.readouterr()

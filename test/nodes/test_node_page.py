@@ -99,7 +99,8 @@ def test_an_operator_collects_accepts_downloads_and_sees_a_knock(graph, tmp_path
 
         assert graph.call("knock_camera").success
         shows(graph, browser, "state", "✖ The camera or the target has moved")
-        assert browser.text("miss") == "unknown" and browser.text("of").startswith("Withdrawn")
+        # The state and the figures come on different topics.
+        graph.wait(lambda: browser.text("miss") == "unknown" and browser.text("of").startswith("Withdrawn"))
         assert not browser.text("answer") and "none" in browser.text("verdict")
         graph.wait(lambda: not browser.value("!!document.getElementById('get-matrix')"))
         assert "was withdrawn" in json.loads(graph.call("_exports").message)["matrix"]["lack"]
