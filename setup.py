@@ -13,13 +13,14 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"], f"{NAME}.ros.web": ["static/*"]},
     install_requires=[
-        "lz4>=3.1",
+        "lz4>=4",
         "matplotlib>=3.5.1",
         "mcap>=1.1",
-        "numpy>=1.21",
-        "opencv-python-headless>=4.5.4",
-        "PyYAML>=5.4",
+        "numpy>=1.21.2",
+        "opencv-python-headless>=4.7",  # earlier wheels lack ArUco, which Ubuntu's own 4.5 and 4.6 have
+        "PyYAML>=6",
         "rosbags>=0.11",
+        "ruamel.yaml>=0.17.16",
         "scipy>=1.8",
         "threadpoolctl>=3.1",
         "torch>=2.1,<3",

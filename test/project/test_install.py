@@ -19,7 +19,8 @@ def test_each_library_has_a_rosdep_key_or_stands_in_the_pip_line(project):
     assert {"rosbag2_storage_mcap", "python3-venv"} <= depends
     line = re.search(r"^pip install (torch .*)", (project / "docs/install.md").read_text(), re.MULTILINE)[1]
     assert '"setuptools<80"' in line and '"packaging>=24"' in line
-    required = re.findall(r'^ +"([\w-]+)>=', (project / "setup.py").read_text(), re.MULTILINE)
+    assert '"numpy==$numpy"' in line, "no one range fits the OpenCV of both Jazzy and Lyrical"
+    required = re.findall(r'^ +"([\w.-]+)>=', (project / "setup.py").read_text(), re.MULTILINE)
     assert len(required) > 10
     for name in required:
         assert (f"python3-{KEY_NAMES.get(name, name)}" in depends) != (name in line.split()), name
@@ -34,7 +35,7 @@ def test_ubuntu_22_04s_matplotlib_is_allowed(project):
 def test_no_progress_bar_is_drawn_into_a_log(project):
     bars = [
         bar
-        for file in project.glob("handeye_gan/**/*.py")
+        for file in [*project.glob("handeye_gan/**/*.py"), *project.glob("demo/*.py")]
         for bar in re.findall(r"(?s)with tqdm\(.*? as ", file.read_text())
     ]
     assert bars and all("disable=None" in bar for bar in bars)
