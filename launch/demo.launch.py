@@ -15,4 +15,4 @@ def start(context: LaunchContext) -> list:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([*arguments(["simulator", "calibrator"]), OpaqueFunction(function=start)])
+    return LaunchDescription([*arguments(["simulator", "calibrator", "page"]), OpaqueFunction(function=start)])

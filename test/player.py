@@ -9,6 +9,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
+from handeye_gan.geometry import se3
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import latched
 from handeye_gan.sim.drivers import Drivers
@@ -16,6 +17,7 @@ from handeye_gan.sim.rig import Rig
 
 TICK_S = 0.02
 EPOCH_S, HEAD_START_S, FEED_TICK_S = 1.7e9, 18, 0.1
+KNOCK = se3.from_rotvec_xyz([0.02, -0.025, 0.01, 0.008, 0.004, -0.004])
 
 
 class Player:
@@ -52,24 +54,30 @@ class Feed:
     """The simulator's default messages. Once /tf has a listener, the first seconds come at once and the rest live."""
 
     def __init__(self, graph):
-        self._drivers, self._time_s = Drivers(Rig(), False, 1, EPOCH_S), 0.0
+        self.rig = Rig()
+        self._drivers, self._time_s = Drivers(self.rig, False, 1, EPOCH_S), 0.0
         static = messages.tf_message(self._drivers.static_edges())
         graph.node.create_publisher(TFMessage, "/tf_static", latched(1)).publish(static)
-        graph.node.create_publisher(String, "robot_description", latched(1)).publish(String(data=Rig().arm.urdf()))
+        graph.node.create_publisher(String, "robot_description", latched(1)).publish(String(data=self.rig.arm.urdf()))
         self._tf = graph.node.create_publisher(TFMessage, "/tf", 2000)
         self.timer = graph.node.create_timer(FEED_TICK_S, self._tick)
 
+    def knock_camera(self):
+        self.rig.X = self.rig.X @ KNOCK
+
+    def advance(self, duration_s):
+        """Sends the next seconds at once. The buffer's queue holds 28 of them."""
+        for event in self._drivers.events(self._time_s, self._time_s + duration_s):
+            self._tf.publish(messages.tf_message(event.edges))
+        self._time_s += duration_s
+
     def _tick(self):
         if self._time_s:
-            events = self._drivers.events(self._time_s, self._time_s + FEED_TICK_S)
-            self._send([messages.tf_message(event.edges) for event in events], FEED_TICK_S)
+            self.advance(FEED_TICK_S)
         elif self._tf.get_subscription_count():
-            self._send(_head_start(), HEAD_START_S)
-
-    def _send(self, batch, duration_s):
-        self._time_s += duration_s
-        for message in batch:
-            self._tf.publish(message)
+            self._time_s = HEAD_START_S
+            for message in _head_start():
+                self._tf.publish(message)
 
 
 @cache

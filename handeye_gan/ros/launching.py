@@ -13,19 +13,14 @@ from handeye_gan.errors import InputError
 from handeye_gan.ros.parameters import NAMESPACE, NODES, Parameter, as_parameter_file, misspellings, parsed
 from handeye_gan.ros.process import REFUSED
 
-CALIBRATION = ("pose_buffer", "calibrator")
+CALIBRATION = ("pose_buffer", "calibrator", "page")
 
 _SIM_TIME = {"use_sim_time": Parameter(False, "follow /clock")}
 _OWN_ARGUMENTS = ("namespace", "params_file", "tf_namespace", "detector", "page", "corrector")
 
 
-def _with_page(names: Sequence[str]) -> list[str]:
-    return [*names, "page"] if "calibrator" in names else [*names]
-
-
 def arguments(names: Sequence[str]) -> list[Any]:
     """Declares the nodes' launch arguments. An empty one leaves its value to the parameter file or the node."""
-    names = _with_page(names)
     parameters = {key: parameter for name in names for key, parameter in NODES[name].items()} | _SIM_TIME
     declared = [
         DeclareLaunchArgument("namespace", default_value=NAMESPACE, description="of the nodes"),
@@ -52,7 +47,7 @@ def nodes(context: Any, names: Sequence[str], defaults: Mapping[str, str] | None
         raise InputError(f"params_file {files[0]} does not exist")
     actions = [LogInfo(msg=text) for text in misspellings(given, [*_OWN_ARGUMENTS, *_SIM_TIME])]
     scope = given.get("tf_namespace", "").strip("/")
-    for name in _with_page(names):
+    for name in names:
         if name == "page" and not switch(context, "page", True):
             continue
         values = {key: parsed(key, given[key], each) for key, each in (NODES[name] | _SIM_TIME).items() if key in given}

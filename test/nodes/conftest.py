@@ -36,12 +36,22 @@ def cell(graph):
 
 @pytest.fixture
 def filled(graph):
-    """A buffer that gets over 300 views at once, for tests that need neither a knock nor the simulator's process."""
+    """A buffer that gets over 300 views at once, from the test's own process."""
     from player import Feed
 
     graph.start("pose_buffer")
     graph.feed = Feed(graph)
     return graph
+
+
+@pytest.fixture
+def short_lease(graph, tmp_path, project, monkeypatch):
+    """Makes DDS forget the nodes that start from now on 6 s after they are killed, and not 20."""
+    lease = "<discovery_config><leaseDuration><sec>6</sec></leaseDuration>"
+    profile = tmp_path / "short_lease.xml"
+    profile.write_text((project / "config/fastdds_shm.xml").read_text().replace("<discovery_config>", lease))
+    for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+        monkeypatch.setenv(name, str(profile))
 
 
 @pytest.fixture

@@ -63,29 +63,33 @@ def test_it_follows_a_knocked_camera_and_ignores_a_moved_board_by_itself(cell):
     assert all(is_near(T, old) or is_near(T, new) for T in published), "a blend was published"
 
 
-def test_proposals_wait_for_accept_and_restore_goes_back(cell):
-    cell.start("calibrator", period_s=0, propose_only=True)
-    truths, listener = cell.listen(TransformStamped, "truth", latched(1)), StaticListener(cell)
-    assert not any(cell.call(service).success for service in ("accept", "restore", "report"))
-    assert calibrates(cell, 400).endswith("call accept to publish it")
-    assert cell.status("calibrator", state="proposed")["level"] == WARN
+def test_proposals_wait_for_accept_and_restore_goes_back(filled):
+    filled.start("calibrator", period_s=0, propose_only=True)
+    feed, listener = filled.feed, StaticListener(filled)
+    assert not any(filled.call(service).success for service in ("accept", "restore", "report"))
+    filled.collected(300)
+    feed.advance(4)
+    assert calibrates(filled, 400).endswith("call accept to publish it")
+    assert filled.status("calibrator", state="proposed")["level"] == WARN
     assert listener.lookup(FRAMES.effector, FRAMES.child) is None
-    assert cell.call("accept").success
-    first = sees(cell, listener, pose_of(truths[0]))
+    assert filled.call("accept").success
+    first = sees(filled, listener, feed.rig.T_parent_child)
 
-    assert cell.call("knock_camera").success and cell.call("reset").success
-    cell.status("pose_buffer", lambda status: int(status["camera_poses"]) < 400)
-    calibrates(cell, 400)
-    assert cell.status("calibrator", state="outdated")["level"] == ERROR
-    cell.wait(lambda: listener.lookup(FRAMES.effector, FRAMES.child) is None)
-    assert cell.call("accept").success
-    sees(cell, listener, pose_of(truths[1]))
-    assert "was withdrawn" in cell.call("restore").message
-    cell.wait(lambda: listener.lookup(FRAMES.effector, FRAMES.child) is None)
-    cell.stop("simulator")
-    assert cell.call("accept").success
-    sees(cell, listener, first, deg=1e-6, mm=1e-6)
-    assert is_near(saved.load(cell.folder / "handeye_gan" / "calibration.yaml")[0].T_parent_child, first, 1e-6, 1e-6)
+    feed.knock_camera()
+    assert filled.call("reset").success
+    filled.status("pose_buffer", lambda status: int(status["camera_poses"]) < 400)
+    feed.advance(22)
+    calibrates(filled, 400)
+    assert filled.status("calibrator", state="outdated")["level"] == ERROR
+    filled.wait(lambda: listener.lookup(FRAMES.effector, FRAMES.child) is None)
+    assert filled.call("accept").success
+    sees(filled, listener, feed.rig.T_parent_child)
+    assert "was withdrawn" in filled.call("restore").message
+    filled.wait(lambda: listener.lookup(FRAMES.effector, FRAMES.child) is None)
+    feed.timer.cancel()
+    assert filled.call("accept").success
+    sees(filled, listener, first, deg=1e-6, mm=1e-6)
+    assert is_near(saved.load(filled.folder / "handeye_gan" / "calibration.yaml")[0].T_parent_child, first, 1e-6, 1e-6)
 
 
 def test_another_publisher_of_the_child_is_named_until_it_goes(filled):
@@ -107,7 +111,7 @@ def test_another_publisher_of_the_child_is_named_until_it_goes(filled):
 
 
 def test_the_live_nodes_find_a_wrong_camera_info(graph):
-    graph.start("simulator", flawed_lens=True)
+    graph.start("simulator", flawed_lens=True, speed=2)
     graph.start("checkerboard", board="9x6", square_m=0.025)
     graph.start("pose_buffer")
     graph.start("calibrator", period_s=0)

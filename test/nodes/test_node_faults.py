@@ -118,24 +118,26 @@ def test_a_solver_exception_is_reported_and_a_rejection_replaces_nothing(filled,
     sees(filled, StaticListener(filled), good, deg=1e-6, mm=1e-6)
 
 
-def test_either_node_can_be_killed_even_while_saving(cell, faulty):
-    path = cell.folder / "saved.yaml"
-    cell.start("calibrator", period_s=0, calibration_file=path)
-    calibrates(cell, 300)
+def test_either_node_can_be_killed_even_while_saving(short_lease, filled, faulty):
+    path = filled.folder / "saved.yaml"
+    filled.start("calibrator", period_s=0, calibration_file=path)
+    calibrates(filled, 300)
     before = path.read_bytes()
 
-    cell.stop("pose_buffer", signal.SIGKILL)
-    assert "does not answer" in cell.call("recalibrate").message
-    cell.stop("calibrator", signal.SIGKILL)
-    assert cell.call("knock_camera").success
-    cell.start("pose_buffer")
-    cell.status("pose_buffer", lambda status: int(status["camera_poses"]) > 300)
+    filled.stop("pose_buffer", signal.SIGKILL)
+    assert "does not answer" in filled.call("recalibrate").message
+    filled.stop("calibrator", signal.SIGKILL)
+    filled.feed.knock_camera()
+    filled.start("pose_buffer")
+    filled.status("pose_buffer", lambda status: int(status["camera_poses"]))
+    filled.feed.advance(20)
+    filled.status("pose_buffer", lambda status: int(status["camera_poses"]) > 300)
 
-    cell.start("calibrator", faulty("dies_saving"), period_s=0, calibration_file=path)
-    assert cell.ended("calibrator") == -signal.SIGKILL and path.read_bytes() == before
+    filled.start("calibrator", faulty("dies_saving"), period_s=0, calibration_file=path)
+    assert filled.ended("calibrator") == -signal.SIGKILL and path.read_bytes() == before
 
-    cell.start("calibrator", period_s=1, calibration_file=path)
-    status = cell.status("calibrator", lambda status: status["event"].startswith("camera_moved"), state="calibrated")
+    filled.start("calibrator", period_s=1, calibration_file=path)
+    status = filled.status("calibrator", lambda status: status["event"].startswith("camera_moved"), state="calibrated")
     assert int(status["camera_poses"]) > 300, "the buffer kept its poses"
     assert not list(path.parent.glob(".*.tmp"))
     assert not is_near(saved.load(path)[0].T_parent_child, TRUTH)

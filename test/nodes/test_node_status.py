@@ -30,7 +30,7 @@ def is_withdrawn(listener):
     return [each.parent for each in listener.edges if each.child == FRAMES.child][-1:] == [WITHDRAWN + FRAMES.child]
 
 
-def test_an_alarm_stops_every_user_through_a_restart_until_a_person_says_that_the_board_moved(cell):
+def test_an_alarm_stops_every_user_through_a_restart_until_a_person_says_that_the_board_moved(short_lease, cell):
     path, arm, listener = cell.folder / "handeye_gan/calibration.yaml", Arm(cell), StaticListener(cell)
     cell.start("calibrator", period_s=0)
     cell.start("corrector")
