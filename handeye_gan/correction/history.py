@@ -1,7 +1,6 @@
 """The last seconds of the joints and of TF, to look up at a goal's stamp."""
 
 import math
-import operator
 from collections import deque
 from collections.abc import Collection, Iterable, Sequence
 
@@ -193,7 +192,8 @@ def _around(samples: Samples, stamp_s: float, what: str) -> tuple[stamped.Sample
     if stamp_s < (oldest_s := max(samples[0][0], newest_s - KEPT_S)):
         raise InputError(f"the goal's stamp is {oldest_s - stamp_s:.3f} s before all that is kept of {what}")
     before, after, share = stamped.around(samples, stamp_s)
-    silence_s, *changes = map(operator.sub, after, before)
-    if stamped.is_gap(silence_s, max(map(abs, changes))):
+    silence_s = after[0] - before[0]
+    # The first test only spares most lookups the arrays.
+    if silence_s > stamped.MAX_GAP_S and stamped.is_gap(np.array(before), np.array(after)):
         raise InputError(f"{what} moved during a silence of {silence_s:.2f} s around the goal's stamp")
     return before, after, share

@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
@@ -43,6 +42,7 @@ def around(samples: Sequence[Sample], time_s: float) -> tuple[Sample, Sample, fl
     return before, after, (time_s - before[0]) / (after[0] - before[0])
 
 
-def is_gap(silence_s: Any, largest_change: Any) -> Any:
-    """Returns whether the path between two samples is unknown. It takes numbers or arrays."""
-    return (silence_s > MAX_GAP_S) & (largest_change > STILL)
+def is_gap(before: Array, after: Array) -> Array:
+    """Returns whether the path between two samples is unknown, for one pair or for rows of them."""
+    step = after - before
+    return (step[..., 0] > MAX_GAP_S) & (abs(step[..., 1:]).max(-1) > STILL)

@@ -212,9 +212,9 @@ def _sample(runs: list[Array], stamps: Array) -> Array:
     for run in runs:
         index, share = stamped.locate(np.r_[run[:, 0], np.inf], stamps)  # so the last sample starts an interval too
         before, after = run[index], run[np.minimum(index + 1, len(run) - 1)]
-        is_exact, step = before[:, 0] == stamps, after - before
+        is_exact = before[:, 0] == stamps
         T[is_exact] = se3.from_xyz_xyzw(before[is_exact, 1:])
-        is_between = (share > 0) & ~stamped.is_gap(step[:, 0], abs(step[:, 1:]).max(1))
+        is_between = (share > 0) & ~stamped.is_gap(before, after)
         if is_between.any():
             T_before, T_after = se3.from_xyz_xyzw(before[is_between, 1:]), se3.from_xyz_xyzw(after[is_between, 1:])
             T[is_between] = se3.interpolate(T_before, T_after, share[is_between])
