@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -29,6 +28,8 @@ class SensorModel:
     def noisy(self, T_camera_target: Array, rng: np.random.Generator) -> Array:
         white, slow = rng.normal(size=(2, len(T_camera_target), 6))
         if self.correlated_share and len(slow):
+            from scipy.signal import lfilter  # slow to import
+
             memory = np.exp(-1 / (self.camera_hz * _CORRELATION_S))
             slow[1:] *= np.sqrt(1 - memory**2)
             slow = lfilter([1], [1, -memory], slow, axis=0)

@@ -13,7 +13,7 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning
 from handeye_gan.calibration.recording.cleaning import Streams, oriented
 from handeye_gan.calibration.recording.motion import Excitation
-from handeye_gan.calibration.recording.path import Path
+from handeye_gan.calibration.recording.path import MAX_CHORD_M, MAX_STOPS, Path
 from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.calibration.recording.timeline import Timeline
 from handeye_gan.calibration.settings import Settings
@@ -32,6 +32,7 @@ CENTRES = 350  # stand for the robot's path in the search, whose time grows with
 MORE_POSES = 3000  # beside them, for the GAN's last stages. They resolve half an hour of motion
 FINEST_RADIUS_M, COARSEST_RADIUS_M = 0.004, 0.03  # above a detector's noise; below a path's bends
 ALONG_AN_AXIS = 0.9  # the cosine of 25°, within which a target mostly is from the optical axis
+ISOLATED_WEIGHT = 0.01  # such views are drawn last, as they may be all that a slow camera has
 PLACE_M, MOST_IN_A_PLACE = 0.02, 40  # a rest must not crowd out the motion
 
 
@@ -47,6 +48,7 @@ class Views:
     as_detected: Array | None = None  # T_camera_target, where that has since been corrected
     frames: Array | None = None  # how many were averaged into each, once rests are
     stops: Array | None = None  # a number for each, where the robot came back to some stops
+    is_isolated: Array | None = None  # far from all others, and so an outlier before any fit. None among stops
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -111,14 +113,24 @@ class Recording:
         index = np.union1d(thinning.at_most(index, MAX_CAMERA_POSES, rng), newest)
         pixels = camera.pixels[index] if isinstance(camera, CornerStream) else None
         views = Views(se3.from_xyz_xyzw(camera.xyz_xyzw[index]), camera[index].stamps_s, index, pixels)
-        cover = Cover.of(se3.inverse(views.T_camera_target), 3 * CENTRES, min(self.radius_m, COARSEST_RADIUS_M))
-        self.centres, self.weights = views[cover.index], cover.weights()
+        T_target_camera = se3.inverse(views.T_camera_target)
+        if not (self.path.is_stops or is_paired or len(views) <= MAX_STOPS):
+            views = replace(views, is_isolated=thinning.nearest_others(T_target_camera)[0] > MAX_CHORD_M)
+        cover = Cover.of(T_target_camera, 3 * CENTRES, min(self.radius_m, COARSEST_RADIUS_M))
+        self.centres = views[cover.index]
         lingering = max(30, int(4 * np.quantile(cover.counts(), 0.75)))
         self.views = views[np.union1d(thinning.capped(cover.owner, lingering, rng), np.searchsorted(index, newest))]
 
         self.timeline = None
         if robot.stamps_s is not None and camera.stamps_s is not None:
             self.timeline = Timeline(robot.xyz_xyzw, robot.stamps_s)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The chance with which the search draws each of the centres."""
+        is_isolated = self.centres.is_isolated
+        weights = np.ones(len(self.centres)) if is_isolated is None else np.where(is_isolated, ISOLATED_WEIGHT, 1)
+        return weights / weights.sum()
 
     @property
     def is_moving(self) -> bool:

@@ -80,14 +80,6 @@ class Cover:
     def counts(self) -> Array:
         return np.bincount(self.owner, minlength=len(self.index))
 
-    def weights(self) -> Array:
-        """Returns shares that sum to 1. Passing through earns full weight, lingering no more, and an outlier less."""
-        counts = self.counts()
-        # Outliers each get a centre of their own, so the usual count is that of a pose, not of a centre.
-        usual = float(np.quantile(counts[self.owner], 0.5))
-        weights = np.minimum(counts, max(1, min(usual, 2 * float(np.quantile(counts, 0.9))))) ** 1.5
-        return weights / weights.sum()
-
 
 def motions(T: Array, weights: Array, count: int, rng: np.random.Generator, order: Array | None = None) -> Array:
     """Returns the motions between random pairs of poses: forward in `order` if that is given, else in both orders."""

@@ -9,9 +9,8 @@ from handeye_gan.calibration.adjustment.variables import Clock
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning
-from handeye_gan.calibration.recording.path import LEAST_OVERLAP, MAX_CHORD_M, MAX_STOPS
+from handeye_gan.calibration.recording.path import LEAST_OVERLAP, MAX_STOPS
 from handeye_gan.calibration.recording.recording import FINEST_RADIUS_M
-from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.solvers.interface import Estimate
 
@@ -80,11 +79,9 @@ class Match:
         fit = self.fit
         if fit.inlier_share >= LEAST_OVERLAP:
             return True
-        # Among stops, every pose is isolated.
-        if fit.recording.path.is_stops or fit.recording.is_paired or fit.inliers.sum() <= MAX_STOPS:
+        if fit.views.is_isolated is None or fit.inliers.sum() <= MAX_STOPS:
             return False
-        is_known, frames = fit.loop.robot.is_known, fit.views.frame_counts
-        is_isolated = thinning.nearest_others(se3.inverse(fit.views.T_camera_target))[0] > MAX_CHORD_M
+        is_known, is_isolated, frames = fit.loop.robot.is_known, fit.views.is_isolated, fit.views.frame_counts
         isolated_share = frames[is_isolated & is_known & ~fit.inliers].sum() / frames[is_known].sum()
         return isolated_share < 1 / 2 and fit.inlier_share >= LEAST_OVERLAP * (1 - isolated_share)
 
