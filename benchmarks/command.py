@@ -19,7 +19,7 @@ from handeye_gan.geometry.frames import Frames
 from handeye_gan.geometry.inverse_kinematics import InverseKinematics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.urdf_writer import urdf_text
-from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.arms import PANDA, controlled
 from handeye_gan.sim.rig import FRAMES
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
@@ -81,7 +81,7 @@ def times(robot: Robot, folder: Path, count: int, batch: int, rng: np.random.Gen
         except ValueError:
             continue
         if k % PEER_SHARE == 0:
-            plain_s.append(seconds(truth.nominal.reach, goal[None], arm.angles(q), NO_LIMITS))
+            plain_s.append(seconds(controlled, truth.nominal, goal[None], arm.angles(q), NO_LIMITS))
     rows = np.resize(answered, batch)
     batch_s = seconds(model.command, goals[rows], starts[rows])
     median_s, slow_s = np.percentile(ours_s, [50, 99])

@@ -11,7 +11,7 @@ from handeye_gan.io import saved
 from handeye_gan.io.arm_exports import corrected_urdf
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.online.record import Record
-from handeye_gan.sim.arms import PANDA
+from handeye_gan.sim.arms import PANDA, controlled
 from handeye_gan.sim.drivers import INTRINSICS, LENS_FLAW
 from handeye_gan.sim.rig import FRAMES
 
@@ -61,7 +61,7 @@ class Truth:
         commands, held = np.reshape(commands, (-1, 4, 4)), [joint.is_upward for joint in self.nominal.joints]
         limits = np.where(held, angles, -np.inf), np.where(held, angles, np.inf)
         for _ in range(3):  # each ends the pull toward the last one's start
-            angles = self.nominal.reach(commands, angles, limits, steps=12)
+            angles = controlled(self.nominal, commands, angles, limits, steps=12)
         return self.true.forward_kinematics(angles)
 
     def assert_arrives(self, commands, angles, goals, mm=0.1, deg=0.02):

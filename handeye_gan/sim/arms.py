@@ -1,6 +1,7 @@
 """A simulated arm with its controller, and the errors that real ones have."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -40,22 +41,28 @@ class Arm:
         )
 
     def reach(self, T_base_effector: Array, start: Array, chain: Chain | None = None) -> Array:
-        """Returns the angles at which the simulated Cartesian controller arrives.
-
-        It is plain damped least squares, and not the corrector's solver, whose commands it has to judge.
-        """
-        chain, (lower, upper) = chain or self.chain, self.limits
-        q = np.broadcast_to(start, (len(T_base_effector), len(chain.joints)))
-        for _ in range(STEPS):
-            jacobian, T_now = chain.jacobian(q)
-            J = jacobian.swapaxes(1, 2) * METRIC
-            pull = se3.apply(J, se3.local_coordinates(T_now, T_base_effector) * METRIC) + PULL_BACK * (start - q)
-            step = np.linalg.solve(J @ J.swapaxes(1, 2) + DAMPING * np.eye(q.shape[1]), pull[..., None])[..., 0]
-            q = (q + step.clip(-STRIDE_RAD, STRIDE_RAD)).clip(lower + MARGIN_RAD, upper - MARGIN_RAD)
-        return q
+        """Returns the angles at which its controller arrives, clear of the joints' limits."""
+        limits = self.limits[0] + MARGIN_RAD, self.limits[1] - MARGIN_RAD
+        return controlled(chain or self.chain, T_base_effector, start, limits)
 
     def urdf(self) -> str:
         return urdf_text(self.chain, self.effector)
+
+
+def controlled(chain: Chain, T_base_goal: Array, start: Array, limits: tuple[Any, Any], steps: int = STEPS) -> Array:
+    """Returns the angles at which a simulated Cartesian controller arrives, within the limits.
+
+    It is plain damped least squares, and not the corrector's solver, whose commands it has to judge.
+    """
+    q = np.broadcast_to(start, (len(T_base_goal), len(chain.joints)))
+    is_free = np.broadcast_to(np.less(*limits), q.shape)[..., None]
+    for _ in range(steps):
+        jacobian, T_now = chain.jacobian(q)
+        J = jacobian.swapaxes(1, 2) * METRIC * is_free
+        pull = se3.apply(J, se3.local_coordinates(T_now, T_base_goal) * METRIC) + PULL_BACK * (start - q)
+        step = np.linalg.solve(J @ J.swapaxes(1, 2) + DAMPING * np.eye(q.shape[1]), pull[..., None])[..., 0]
+        q = (q + step.clip(-STRIDE_RAD, STRIDE_RAD)).clip(*limits)
+    return q
 
 
 PANDA = Arm(

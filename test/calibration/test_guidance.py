@@ -95,7 +95,7 @@ def test_a_urdf_gives_the_limits_that_are_usable(kind, attributes, limits):
 
 def test_an_operator_who_is_a_degree_off_in_each_joint_keeps_the_board_in_sight():
     found, rng = [], np.random.default_rng(0)
-    for seed in range(6):
+    for seed in range(18):
         cell = WorkCell(MOUNTINGS[seed % 2], seed, Flaws(geometry=1))
         evidence = solve(*habits.stopping(cell, habits.stop_angles(cell, 10)), Settings(cell.mounting, paired=True))[1]
         angles = evidence.advice.view.angles + np.radians(1) * rng.normal(size=(50, 7))

@@ -45,9 +45,18 @@ def test_a_nominal_controller_arrives_at_the_goal(truth, model, from_home, to_go
     q, goal = HOME + from_home, truth.true.forward_kinematics(HOME + from_home + to_goal)
     assert_allclose(model.T_base_effector(q), truth.true.forward_kinematics(q), atol=1e-9)
     assert_allclose(model.T_base_camera(q), truth.T_base_camera(q), atol=1e-9)
-    truth.assert_arrives(model.command(goal, q), q, goal)
-    radians, metres = se3.distance(truth.true.forward_kinematics(model.joint_positions(goal, q)), goal)
+    positions = model.joint_positions(goal, q)
+    truth.assert_arrives(model.command(goal, q), positions, goal)  # with the elbow that the command assumes
+    radians, metres = se3.distance(truth.true.forward_kinematics(positions), goal)
     assert metres < 1e-4 and radians < 4e-4
+
+
+def test_a_controller_that_chooses_its_own_elbow_arrives_nearly_as_well(truth, model):
+    rng = np.random.default_rng(0)
+    q = HOME + rng.uniform(-0.4, 0.4, (1000, 7))
+    goals = truth.true.forward_kinematics(q + rng.uniform(-0.3, 0.3, q.shape))
+    misses_mm = 1e3 * se3.distance(truth.arrival(model.command(goals, q), q), goals)[1]
+    assert np.median(misses_mm) < 0.02 and np.quantile(misses_mm, 0.98) < 0.1 and misses_mm.max() < 0.3
 
 
 def test_a_universal_robot_gets_joint_positions_and_a_pose_only_on_request(tmp_path):

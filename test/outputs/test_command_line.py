@@ -81,7 +81,7 @@ def test_a_rejection_exits_3_with_json_and_a_report_but_keeps_the_saved_file(com
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (["extra"], "expected one of DATA, --robot, --joints; found none"),
+        (["notes.yaml"], "expected one of DATA, --robot, --joints; found DATA and --robot"),
         (["--seed", -1], "seed"),
         (["--good-mm", "nan"], "good_mm"),
         (["--no-refine", "--output", "x.yaml"], "must not reach a robot"),

@@ -23,7 +23,9 @@ def test_each_library_has_a_rosdep_key_or_stands_in_the_pip_line(project):
     required = re.findall(r'^ +"([\w.-]+)>=', (project / "setup.py").read_text(), re.MULTILINE)
     assert len(required) > 10
     for name in required:
-        assert (f"python3-{KEY_NAMES.get(name, name)}" in depends) != (name in re.findall(r"[\w.-]+", line)), name
+        assert (f"python3-{KEY_NAMES.get(name, name)}" in depends) != (name in line.split() or f'"{name}>=' in line), (
+            name
+        )
 
 
 def test_ubuntu_22_04s_matplotlib_is_allowed(project):

@@ -55,7 +55,7 @@ def test_registration_keeps_a_true_start_whichever_poses_it_samples():
     robot, camera = overlapping(rig, 29, 0.3)  # 36% of the camera's poses lie on the path
     recording = record(scrambled(robot), scrambled(camera), Settings(), np.random.default_rng(0))[-1]
     registrars = (Registrar(recording, np.random.default_rng(seed)) for seed in range(20))
-    assert max(registrar.from_estimate(rig.X, rig.Y).error for registrar in registrars) < PROMISING
+    assert max(registrar.from_estimate(rig.X, rig.Y).distance for registrar in registrars) < PROMISING
 
 
 @pytest.mark.parametrize(
