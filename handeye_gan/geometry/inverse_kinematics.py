@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from handeye_gan.geometry import scalar_chain, se3
 from handeye_gan.geometry.chain import LEVER_M, METRIC, REPEATABILITY_M, Chain
@@ -147,6 +146,4 @@ def _squared(vectors: Array) -> Array:
 def _damped_step(jacobian: Array, errors: Array) -> Array:
     """Returns the step for a (..., positions, 6) Jacobian. None is longer than 1 / (2 √DAMPING), or one radian."""
     damped = jacobian.swapaxes(-1, -2) @ jacobian + (DAMPING * _squared(errors) + LEAST_DAMPING) * _IDENTITY
-    if errors.ndim == 1:  # np.linalg.solve's checks take five times as long as LAPACK
-        return jacobian @ dgesv(damped, errors)[2]
-    return se3.apply(jacobian, np.linalg.solve(damped, errors[..., None])[..., 0])
+    return (jacobian @ np.linalg.solve(damped, errors[..., None]))[..., 0]

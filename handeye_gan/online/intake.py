@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from handeye_gan.calibration.summary import sentences
+from handeye_gan.calibration.findings import sentences
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.camera_body import CameraTree
 from handeye_gan.geometry.corners import CornerStream
