@@ -56,7 +56,8 @@ def calibrate(
     Data that cannot give a sound answer give the verdict `rejected`, with findings that say why. Unusable arguments
     raise ValueError.
     """
-    for key in (key for key in options if key in _NO_ARGUMENTS or key not in DESCRIPTIONS):
+    if unknown := [key for key in options if key in _NO_ARGUMENTS or key not in DESCRIPTIONS]:
+        key = unknown[0]
         advice = _NO_ARGUMENTS.get(key) or suggestion(key, [*DESCRIPTIONS, "cell", "report"])
         raise InputError(f"there is no argument `{key}`; {advice}")
     given = {key: value for key, value in {**options, "robot": robot, "camera": camera}.items() if value is not None}

@@ -103,11 +103,15 @@ def _cameras(content: Any, path: Path) -> dict[str, dict[Any, Any]]:
 
 
 def _values(keys: dict[Any, Any], path: Path) -> dict[str, Any]:
-    for key in (str(key) for key in keys if key not in _KEYS):
+    if unknown := [str(key) for key in keys if key not in _KEYS]:
+        key = unknown[0]
         raise InputError(f"unknown key {key[:60]!r}; {_NO_KEYS.get(key) or suggestion(key, [*_KEYS, 'cameras'])}")
-    # A file holds no data, so a folder that is named 2024 is a path too.
+    # A file holds no data, so a folder that is named 2024 is a path too. An empty value takes a default away.
     paths = {key: str(value) for key, value in keys.items() if key in ALSO_IN_MEMORY and value is not None}
-    return read_values(keys | paths, path.parent)
+    if switches := [key for key in paths if isinstance(keys[key], bool)]:
+        raise InputError(f"`{switches[0]}`: found true or false; expected a path, or no value")
+    empty = {key: None for key, value in keys.items() if value == ""}
+    return read_values(keys | paths | empty, path.parent)
 
 
 def _inherited(own: dict[str, Any], common: dict[str, Any]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ ALSO_IN_MEMORY = ("robot", "camera", "joints", "images", "intrinsics")
 
 _LISTS = ("work_box", "tool", "robot_format", "camera_format")  # their parts may also be joined by commas
 _SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
-_EXPECTED: dict[object, str] = {bool: "true or false", int: "a whole number", float: "a number"}
+_EXPECTED: dict[object, str] = {Path: "a path", bool: "true or false", int: "a whole number", float: "a number"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +88,13 @@ class Options(Settings):
         for key, file in self.files.items():
             if not os.path.exists(file):
                 raise InputError(f"{_name(key)}: {file} does not exist")
-        for keys, others in ((ROBOT_KEYS, ()), (CAMERA_KEYS, ("corners",))):
-            if len(given := [_name(key) for key in (*keys, *others) if self.has(key)]) != 1:
+        for keys in (ROBOT_KEYS, (*CAMERA_KEYS, "corners")):
+            if len(given := [_name(key) for key in keys if self.has(key)]) != 1:
+                bag, robot, joints, camera, images = map(_name, ("bag", "robot", "joints", "camera", "images"))
+                found = " and ".join(given) or f"no {robot if keys is ROBOT_KEYS else camera}"
                 raise InputError(
-                    f"expected one of {', '.join(map(_name, keys))}; found {' and '.join(given) or 'none'}"
+                    f"found {found}; give either a bag or a samples file as {bag}, or both {robot} and {camera}. "
+                    f"{joints} may stand for the first, and {images} for the second"
                 )
         if self.bag and self.in_memory:
             raise InputError(f"a bag has its own stamps and CameraInfo; leave out {option(self.in_memory[0])}")
@@ -118,11 +121,10 @@ def read_values(given: Mapping[str, Any], folder: Path = Path()) -> dict[str, An
     """Returns typed values for Options, from words, YAML or Python. Paths start from the folder."""
     values = {}
     for key, value in given.items():
-        is_path = isinstance(value, str | os.PathLike)
-        if value is None or (is_path and value == ""):  # in a cell file, this takes a default away
+        if value is None:
             values[key] = getattr(Options, key)
         else:
-            is_data = key in ONLY_IN_MEMORY or (key in ALSO_IN_MEMORY and not is_path)
+            is_data = key in ONLY_IN_MEMORY or (key in ALSO_IN_MEMORY and not isinstance(value, str | os.PathLike))
             values[key] = value if is_data else _read(key, value, folder)
     return values
 
@@ -139,6 +141,8 @@ def _read(key: str, value: Any, folder: Path) -> Any:
     if isinstance(value, list | tuple | dict) or "\0" in text or (isinstance(value, bool) and read is not bool):
         raise fault
     if read is Path:
+        if not text:  # as from a shell's variable that is not set
+            raise fault
         return folder / os.path.expanduser(text)
     try:
         return _SWITCHES[text.lower()] if read is bool else read(text)

@@ -11,7 +11,7 @@ import numpy as np
 from handeye_gan.api.messages import warn
 from handeye_gan.api.options import BOARD_KEYS, FRAME_KEYS, TOPIC_KEYS, Options
 from handeye_gan.calibration.pipeline import Camera
-from handeye_gan.errors import InputError, option
+from handeye_gan.errors import InputError, option, options_are_flags
 from handeye_gan.geometry.chain import Chain
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.frames import Frames
@@ -66,9 +66,8 @@ def required_board(options: Options) -> Target:
         options.charuco_layout or "",
     )
     if target is None:
-        raise InputError(
-            f"a board needs both {board} and {square}, as in 9x6 and 0.025; one marker needs {marker} alone"
-        )
+        example = "--board 9x6 --square 0.025" if options_are_flags.get() else "9x6 and 0.025"
+        raise InputError(f"a board needs both {board} and {square}, as in {example}; one marker needs {marker} alone")
     return target
 
 

@@ -5,8 +5,11 @@ from enum import Enum
 from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.adjustment.variables import (
+    CameraPose,
+    Clock,
     DepthScale,
     DetectorBias,
+    EstimatedLens,
     Focus,
     JointOrigins,
     KeptLens,
@@ -15,6 +18,7 @@ from handeye_gan.calibration.adjustment.variables import (
     Readout,
     Sag,
     Shift,
+    TargetPose,
     TargetScale,
     TargetShape,
 )
@@ -29,6 +33,8 @@ class Role(Enum):
 
 
 def role_of(variable: Variable) -> Role:
+    if isinstance(variable, CameraPose | TargetPose | Clock | EstimatedLens):
+        return Role.ESSENTIAL
     if type(variable) in (JointOrigins, Lens):
         return Role.EXPORTED
     if isinstance(variable, Shift | Readout | TargetShape):
@@ -37,7 +43,7 @@ def role_of(variable: Variable) -> Role:
         return Role.REPORTED
     if isinstance(variable, Sag | DetectorBias):
         return Role.NUISANCE
-    return Role.ESSENTIAL
+    raise TypeError(f"{type(variable).__name__} has no role")
 
 
 def with_role(state: State, *roles: Role) -> State:

@@ -50,6 +50,7 @@ class Commander:
             except _NoCommand as refusal:
                 row, cause = refusal.args
                 error = InputError(f"goal {first + row}: {cause}" if len(q) > 1 else cause)
+                # The node logs one refusal from each line that raises, so that line stays in the traceback.
                 raise error.with_traceback(refusal.__traceback__) from None
         return commands
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from handeye_gan.geometry import scalar_chain, se3
-from handeye_gan.geometry.chain import LEVER_M, METRIC, REPEATABILITY_M, Chain
+from handeye_gan.geometry.chain import LEVER_M, METRIC, Chain
 from handeye_gan.geometry.se3 import Array
 
 POSE_SIZE = 6
+TOLERANCE_M = 1e-4  # a tip that is nearer to its goal has arrived, as an ordinary arm repeats no better
 MAX_STEPS = 40  # a move across the table takes five. The rest is for the slow end near a singularity or a limit
 SHORT_ARM_RAD = np.radians(3)  # by which the errors of an arm with under six joints may tilt its tool
-CONVERGED = 1e-5  # radians or metres: a smaller step of the joints moves no arm's tip by REPEATABILITY_M
+CONVERGED = 1e-5  # radians or metres: a smaller step of the joints moves no arm's tip by TOLERANCE_M
 DAMPING = 0.25  # times the squared error, as in Sugihara (2011): firm far away, and none at the goal
 LEAST_DAMPING = 1e-9  # keeps a singular posture solvable
 # An arm that cannot take every orientation gives that up, and not the position. It does so only near the goal, as
@@ -38,12 +39,13 @@ class InverseKinematics:
     """A Levenberg-Marquardt solver that goes from where the arm stands, with the least motion of the joints.
 
     The chain's angles are `positions @ coupling + offsets`, which allows for mimic joints. Joints that the chain passes
-    upward carry its first link, as a head's do, and so they stay.
+    upward carry its first link, as a head's do, and so they stay unless `moves_every_joint`.
     """
 
     chain: Chain
     coupling: Array
     offsets: Array
+    moves_every_joint: bool = False
 
     def solve(self, T_base_goal: Array, start: Array, steps: int = MAX_STEPS) -> Arrival:
         """Solves for (n, 4, 4) goals from as many rows of positions. Out of reach, it gives the nearest pose."""
@@ -53,9 +55,9 @@ class InverseKinematics:
         return self.solve_within(np.broadcast_to(self.limits[:, None], (2, *q.shape)), T_base_goal, q, steps)
 
     @classmethod
-    def of(cls, chain: Chain) -> "InverseKinematics":
+    def of(cls, chain: Chain, moves_every_joint: bool = False) -> "InverseKinematics":
         """Returns the solver whose positions are the chain's own angles."""
-        return cls(chain, np.eye(len(chain.joints)), np.zeros(len(chain.joints)))
+        return cls(chain, np.eye(len(chain.joints)), np.zeros(len(chain.joints)), moves_every_joint)
 
     def solve_within(self, bounds: Array, T_base_goal: Array, start: Array, steps: int) -> Arrival:
         """Solves with (2, n, positions) bounds for each goal in place of the joints' limits."""
@@ -68,7 +70,7 @@ class InverseKinematics:
             if not steps_left:
                 break
             errors = METRIC * gaps
-            is_away = _squared(errors).ravel() >= REPEATABILITY_M**2
+            is_away = _squared(errors).ravel() >= TOLERANCE_M**2
             rows, q = rows[is_away], q[is_away]
             next_q = self._stepped(q, METRIC * jacobian[is_away].swapaxes(1, 2), errors[is_away], bounds[:, rows])
             is_moving = _squared(next_q - q).ravel() >= CONVERGED**2
@@ -79,9 +81,7 @@ class InverseKinematics:
 
     def is_reached(self, arrival: Arrival) -> Array:
         radians, metres = arrival.distances
-        return (metres <= REPEATABILITY_M) & (
-            radians <= (SHORT_ARM_RAD if self.is_short else REPEATABILITY_M / LEVER_M)
-        )
+        return (metres <= TOLERANCE_M) & (radians <= (SHORT_ARM_RAD if self.is_short else TOLERANCE_M / LEVER_M))
 
     @cached_property
     def is_short(self) -> bool:
@@ -100,7 +100,7 @@ class InverseKinematics:
 
     @cached_property
     def _moving(self) -> Array:
-        return self.coupling * [not joint.is_upward for joint in self.chain.joints]
+        return self.coupling * [self.moves_every_joint or not joint.is_upward for joint in self.chain.joints]
 
     @cached_property
     def _scalar_chain(self) -> scalar_chain.ScalarChain:
@@ -113,7 +113,7 @@ class InverseKinematics:
             jacobian, tip = self._scalar_chain.jacobian((q @ self.coupling + self.offsets).tolist())
             gaps = scalar_chain.local_coordinates(tip, goal)
             errors = METRIC * gaps
-            if not steps_left or _squared(errors) < REPEATABILITY_M**2:
+            if not steps_left or _squared(errors) < TOLERANCE_M**2:
                 break
             next_q = self._stepped(q, METRIC * jacobian, errors, self.limits)
             if _squared(next_q - q) < CONVERGED**2:

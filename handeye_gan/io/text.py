@@ -1,5 +1,6 @@
 """Text, JSON and YAML files, however an editor or a spreadsheet encoded them."""
 
+import codecs
 import json
 import os
 import re
@@ -62,6 +63,8 @@ def open_text(path: Path | str, limit_bytes: int, newline: str | None = None) ->
     encoding = chardet.detect(sample, include_encodings=_ENCODINGS, max_bytes=_SAMPLE_BYTES)["encoding"]
     if encoding is None:
         raise InputError(f"{path} holds binary data; expected text")
+    if sample.startswith(codecs.BOM_UTF8) and codecs.lookup(encoding).name != "utf-8-sig":
+        raise InputError(f"{path} starts as UTF-8 and goes on in another encoding; save all of it as UTF-8")
     try:
         with open(path, newline=newline, encoding=encoding, errors="replace") as file:
             yield file

@@ -3,8 +3,10 @@
 TF holds the Ledger's calibration while that is in force, and is withdrawn while it is not. So TF changes only
 
 - when a solve's result is published: `Session.conclude` and `transitions` say whether it counts, `replacement`
-  whether it is better, and `Ledger.offer` whether it needs a person's `accept`;
-- when the calibration is withdrawn or reinstated: `Session._set_status`, by the alarm of the `watch`;
+  whether it is better (a higher verdict, or clearly less miss), and `Ledger.offer`
+  whether it needs a person's `accept`;
+- when the calibration is withdrawn or reinstated: `Session._set_status`, by the alarm of the `watch`, and
+  `Session.conclude`, if a solve during an alarm shows that the camera has moved;
 - when a person calls `accept` or `restore`, or another program saves the file;
 - when the robot's description or the camera's own frames change: `Session.take_arm_fault` and `placement`.
 

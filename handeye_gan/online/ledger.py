@@ -99,8 +99,8 @@ class Ledger:
     def offer(self, record: Record) -> str:
         """Takes a solve's result, and says what became of it.
 
-        It is published if it improves on the present one, and is good or no worse than that. Else a better one is
-        proposed, as all are under `propose_only` and after `restore`.
+        A better result is published if its verdict is good or `is_no_worse` holds. Otherwise it is proposed, as
+        every better one is under `propose_only` and after `restore`.
         """
         old, best = self.published, self._best_with(record)
         if best is old:

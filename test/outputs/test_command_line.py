@@ -81,7 +81,9 @@ def test_a_rejection_exits_3_with_json_and_a_report_but_keeps_the_saved_file(com
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (["notes.yaml"], "expected one of DATA, --robot, --joints; found DATA and --robot"),
+        (["notes.yaml"], "found DATA and --robot; give either a bag or a samples file as DATA, or both --robot and"),
+        (["--urdf", ""], "--urdf: found ''; expected a path"),
+        (["--good-mm", ""], "--good-mm: found ''; expected a number"),
         (["--seed", -1], "seed"),
         (["--good-mm", "nan"], "good_mm"),
         (["--no-refine", "--output", "x.yaml"], "must not reach a robot"),

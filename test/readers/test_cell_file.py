@@ -49,10 +49,9 @@ FAULTS = [
     ({"left1": {"square": "25 mm"}}, "camera 'left1': `square`: found '25 mm'; expected a number"),
     ({"left1": {"paired": "maybe"}}, "camera 'left1': `paired`: found 'maybe'; expected true or false"),
     ({"left1": {"work_box": [0, 0, 0, 700, 300, 200]}}, "camera 'left1': the work box is"),
-    (
-        {"left1": {"camera": None}},
-        "camera 'left1': expected one of `bag`, `camera`, `images`; found none",
-    ),
+    ({"left1": {"camera": None}}, "camera 'left1': found no `camera`; give either a bag"),
+    ({"left1": {"camera": ""}}, "camera 'left1': found no `camera`; give either a bag"),
+    ({"left1": {"images": False}}, "camera 'left1': `images`: found true or false; expected a path"),
     ({"left1": {"board": "9x6"}}, "camera 'left1': only a bag takes `board`"),
     (
         {"right1": {"camera_frame": "left1_optical"}},

@@ -122,6 +122,12 @@ def test_a_units_sign_survives_every_encoding(tmp_path, encoding, header, rows_a
     assert read_text(tmp_path / "a.csv", YAML_LIMIT_BYTES) == text
 
 
+def test_a_file_that_goes_on_in_another_encoding_is_told_so(tmp_path):
+    (tmp_path / "a.csv").write_bytes("x,y,z\n".encode("utf-8-sig") + "# 20 °C\n".encode("cp1252"))
+    with pytest.raises(InputError, match="goes on in another encoding"):
+        read_text(tmp_path / "a.csv", YAML_LIMIT_BYTES)
+
+
 VALUES = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=3),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["x", "rotation", "robot"]), inner),

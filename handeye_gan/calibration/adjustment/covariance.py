@@ -10,7 +10,6 @@ from handeye_gan.calibration.adjustment.linear import eigen_decomposition, gram,
 from handeye_gan.calibration.adjustment.normal_equations import NormalEquations
 from handeye_gan.calibration.adjustment.residual import INDEPENDENT_STOPS, Residual
 from handeye_gan.calibration.adjustment.variable import Key
-from handeye_gan.calibration.recording.recording import MIN_PAIRS
 from handeye_gan.calibration.recording.thinning import Cover
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
@@ -23,7 +22,7 @@ VIEWS_IN_A_PLACE, MAX_CROWDING = 3, 4  # fewer views are separate stops; the cap
 
 # With few views the noise is itself uncertain. σ is widened until an error passes 5 σ at most once in 10,000.
 TAIL_SIGMAS, TAIL_RATE = 5.0, 1e-4
-ENOUGH_DEGREES = 18  # from here on, Student's t meets that rate as it is
+LEAST_DEGREES, ENOUGH_DEGREES = 3, 18  # below, Student's t has no variance; above, it meets that rate as it is
 NOISE_SCALES = 4  # that are estimated beside the variables, each at the cost of about one view
 # A known distance counts as this many σ. With the noise on top, 1.96 σ then covers about 95% of errors.
 DISTANCE_SIGMAS = 1.5
@@ -34,7 +33,7 @@ class Uncertainty:
         self._equations = equations
 
     def covariance(self, name: str, keys: Sequence[Key]) -> Array:
-        """Returns the covariance of some of the variables that this residual depends on, in that order."""
+        """Returns the covariance of any variables, in that order. It is widened if the named residual is small."""
         analytic, jackknives = self._estimates(name, keys)
         analytic = analytic * self._small_sample_factor(name)
         if not jackknives:
@@ -58,11 +57,14 @@ class Uncertainty:
 
     def _estimates(self, name: str, keys: Sequence[Key]) -> tuple[Array, list[Array]]:
         """Returns the covariance by the Jacobian, and by each jackknife if there are enough views for one."""
-        residual, (from_data, from_priors) = self._equations.residuals[name], self._sandwich(keys)
+        equations, (from_data, from_priors) = self._equations, self._sandwich(keys)
         jackknives = []
-        for steps in self._jackknife_steps if residual.stop_count >= FOLDS else []:
+        for steps in self._jackknife_steps if equations.residuals[name].stop_count >= FOLDS else []:
             count = len(steps[name])
-            scatter = np.cov(steps[name][:, residual.state.columns(keys)].T) * (count - 1) ** 2 / count
+            whole = np.zeros((count, equations.state.size))
+            for each in (*steps, name):  # the named residual has the last word on a shared variable
+                whole[:, equations.columns(each)] = steps[each]
+            scatter = np.cov(whole[:, equations.state.columns(keys)].T) * (count - 1) ** 2 / count
             jackknives.append(scatter + from_priors)  # leaving out views does not show the priors' errors
         return from_data + from_priors, jackknives
 
@@ -126,7 +128,7 @@ def _tail_factor(degrees: float) -> float:
         return 1.0
     from scipy.special import stdtrit  # slow to import
 
-    return max(1.0, float(stdtrit(max(degrees, MIN_PAIRS), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2)
+    return max(1.0, float(stdtrit(max(degrees, LEAST_DEGREES), TAIL_RATE / 2) / TAIL_SIGMAS) ** 2)
 
 
 def _crowding(residual: Residual) -> float:

@@ -3,7 +3,6 @@
 import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,11 +20,12 @@ class Residual(ABC):
 
     A new kind gives `size`, `at`, `equations` and `robot_poses`. The other defaults are least squares with a known
     noise. Unknowns that only one residual has, such as scene points, can be eliminated from its equations.
+    Errors that its measurements share, such as those of the views of such points, must be variables.
     Arrays have a row for each inlier.
     """
 
     state: State  # the variables that it depends on
-    size: ClassVar[int]  # the rows of a measurement. Any further rows of `equations` share one noise level
+    size: int  # the rows of a measurement. Any further rows of `equations` share one noise level
 
     @abstractmethod
     def at(self, state: State) -> "Residual":

@@ -22,13 +22,15 @@ from handeye_gan.calibration.diagnosis.nominal import last_knock, nominal_soluti
 from handeye_gan.calibration.diagnosis.offer import Answer, offered_corrections, published
 from handeye_gan.calibration.diagnosis.selection import select
 from handeye_gan.calibration.diagnosis.shared_targets import with_shared_targets
-from handeye_gan.calibration.diagnosis.wording import NOTABLE_OUTLIERS, findings_of
+from handeye_gan.calibration.diagnosis.wording import findings_of
 from handeye_gan.calibration.findings import Finding, concerning
 from handeye_gan.calibration.miss.costs import Cost, costs_of
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.miss.posterior import as_normal_prior, with_usual_priors
 from handeye_gan.calibration.roles import Role, role_of
 from handeye_gan.geometry.se3 import Array
+
+KEPT_INLIERS = 0.9  # of the match's. A fit that keeps fewer has started from too small a noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,10 +129,7 @@ def _physical(states: Mapping[str, State], matched: Mapping[str, Fit], full: Sol
         noise = compared.noise if has_own_start else None
         starts[camera] = Fit(compared.recording, views, states[camera], noise)
     physical = solve(starts)
-    # The dropped candidates may have left too small a noise to start from.
     lost = [
-        name
-        for name, fit in physical.fits.items()
-        if fit.inlier_share <= (1 - NOTABLE_OUTLIERS) * matched[name].inlier_share
+        name for name, fit in physical.fits.items() if fit.inlier_share <= KEPT_INLIERS * matched[name].inlier_share
     ]
     return solve(starts | {camera: starts[camera].with_noise_reset() for camera in lost}) if lost else physical

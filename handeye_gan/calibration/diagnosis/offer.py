@@ -54,8 +54,12 @@ def offered_corrections(
 ) -> dict[str, Answer]:
     """Returns them by camera. `ambiguous` are the flaws in whose place another fits as well.
 
-    A correction is offered if there is a flaw to export, the fit of the exports has converged, the physical estimate
-    is usable, and held-out views and the expected miss both favour it.
+    `physical` is the estimate of the camera's real pose together with the flaws. A correction is offered if
+    - there is a flaw to export, which is one of the joints or of the lens,
+    - the fit of the exports has converged,
+    - the estimate `is_usable`: a robot may rely on one of its flaws, and real hardware can have the others,
+    - held-out views and the expected miss both favour it, and
+    - even at worst, no camera loses much by it.
     """
     if not with_role(physical.state, Role.EXPORTED).keys:
         return {}

@@ -68,7 +68,7 @@ def _reached(chain: Chain, T_base_effector: Array, start: Array, recorded: Array
     most = (upper_limits - SHORT_OF_LIMIT * room).clip(most, most + BEYOND * room)
     low, high = np.maximum(start - room, least), np.minimum(start + room, most)
     # What the hand's pose leaves free of a random start is the elbow's swing.
-    solver = InverseKinematics.of(chain)
+    solver = InverseKinematics.of(chain, moves_every_joint=True)
     return solver.solve_within(np.array([low, high]), T_base_effector, rng.uniform(low, high), STEPS).positions
 
 

@@ -13,9 +13,7 @@ from handeye_gan.geometry.se3 import Array
 LEAST_OVERLAP = 0.35  # the share of the camera's poses that must lie on the path
 CELL_M = 0.002  # poses closer than this are averaged, so that the direction to a neighbour is not mere noise
 MAX_CHORD_M = 0.08  # the path is never interpolated over a longer step
-MAX_STOPS = (
-    60  # up to so many poses are separate stops: too far apart for a path, or to tell noise from a model's error
-)
+MAX_STOPS = 60  # so few poses are separate stops: too far apart for a path, or to tell noise from a flaw
 SMALL_CELLS = 500  # comparing with each of them beats a tree in twelve dimensions
 MAX_CELLS = 40_000  # bounds the time of a look-up
 

@@ -32,7 +32,7 @@ CENTRES = 350  # stand for the robot's path in the search, whose time grows with
 MORE_POSES = 3000  # beside them, for the GAN's last stages. They resolve half an hour of motion
 FINEST_RADIUS_M, COARSEST_RADIUS_M = 0.004, 0.03  # above a detector's noise; below a path's bends
 ALONG_AN_AXIS = 0.9  # the cosine of 25°, within which a target mostly is from the optical axis
-ISOLATED_WEIGHT = 0.01  # such views are drawn last, as they may be all that a slow camera has
+ISOLATED_WEIGHT = 0.01  # such views are drawn last, but not never, as a quick move leaves true ones
 PLACE_M, MOST_IN_A_PLACE = 0.02, 40  # a rest must not crowd out the motion
 
 
@@ -48,7 +48,7 @@ class Views:
     as_detected: Array | None = None  # T_camera_target, where that has since been corrected
     frames: Array | None = None  # how many were averaged into each, once rests are
     stops: Array | None = None  # a number for each, where the robot came back to some stops
-    is_isolated: Array | None = None  # far from all others, and so an outlier before any fit. None among stops
+    is_isolated: Array | None = None  # far from all others, and so an outlier before any fit. None among few
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -114,7 +114,7 @@ class Recording:
         pixels = camera.pixels[index] if isinstance(camera, CornerStream) else None
         views = Views(se3.from_xyz_xyzw(camera.xyz_xyzw[index]), camera[index].stamps_s, index, pixels)
         T_target_camera = se3.inverse(views.T_camera_target)
-        if not (self.path.is_stops or is_paired or len(views) <= MAX_STOPS):
+        if len(views) > MAX_STOPS:
             views = replace(views, is_isolated=thinning.nearest_others(T_target_camera)[0] > MAX_CHORD_M)
         cover = Cover.of(T_target_camera, 3 * CENTRES, min(self.radius_m, COARSEST_RADIUS_M))
         self.centres = views[cover.index]
@@ -128,8 +128,9 @@ class Recording:
     @cached_property
     def weights(self) -> Array:
         """The chance with which the search draws each of the centres."""
-        is_isolated = self.centres.is_isolated
-        weights = np.ones(len(self.centres)) if is_isolated is None else np.where(is_isolated, ISOLATED_WEIGHT, 1)
+        weights = np.ones(len(self.centres))
+        if self.views.is_isolated is not None and self.views.is_isolated.mean() < 1 / 2:  # or else they are stops
+            weights[self.centres.is_isolated] = ISOLATED_WEIGHT
         return weights / weights.sum()
 
     @property

@@ -79,7 +79,8 @@ class Match:
         fit = self.fit
         if fit.inlier_share >= LEAST_OVERLAP:
             return True
-        if fit.views.is_isolated is None or fit.inliers.sum() <= MAX_STOPS:
+        is_at_stops = fit.recording.path.is_stops or fit.recording.is_paired or fit.inliers.sum() <= MAX_STOPS
+        if is_at_stops or fit.views.is_isolated is None:
             return False
         is_known, is_isolated, frames = fit.loop.robot.is_known, fit.views.is_isolated, fit.views.frame_counts
         isolated_share = frames[is_isolated & is_known & ~fit.inliers].sum() / frames[is_known].sum()

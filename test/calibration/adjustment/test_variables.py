@@ -13,6 +13,7 @@ from simulation.corners import seen_corners
 from simulation.sensors import Sensors
 
 from handeye_gan.calibration.adjustment import solver
+from handeye_gan.calibration.adjustment.state import State
 from handeye_gan.calibration.adjustment.variable import Variable
 from handeye_gan.calibration.adjustment.variables import (
     BoardBias,
@@ -36,8 +37,10 @@ from handeye_gan.calibration.adjustment.variables import (
 from handeye_gan.calibration.adjustment.variables.poses import plain_state
 from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.adjustment.views.jacobians import pixel_jacobian, pose_jacobian
+from handeye_gan.calibration.adjustment.views.model import MeasurementModel
 from handeye_gan.calibration.diagnosis import candidates
 from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.calibration.roles import role_of
 from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.corners import Optics
@@ -193,3 +196,13 @@ def test_the_turn_bias_explains_a_blurred_marker_that_seems_further_away_as_it_t
     values = np.linalg.lstsq(pose_jacobian(variable, plain.loop).reshape(len(errors), -1), errors, rcond=None)[0]
     change = loop_at(plain, plain.state.plus(variable.retract(values))).residuals - plain.loop.residuals
     assert np.linalg.norm(change.ravel() - errors) < 0.25 * np.linalg.norm(errors)
+
+
+def test_a_new_variable_must_be_given_a_role_and_an_effect():
+    class Forgotten(Variable):
+        name = "forgotten"
+
+    with pytest.raises(TypeError, match="Forgotten has no role"):
+        role_of(Forgotten.zero(sigmas=1.0))
+    with pytest.raises(TypeError, match="Forgotten has no effect"):
+        MeasurementModel.of(State([Forgotten.zero(sigmas=1.0)]), None)

@@ -10,6 +10,7 @@ from handeye_gan.calibration import summary
 from handeye_gan.calibration.matching.matcher import Matcher
 from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.recording.readings import record
+from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.registration.register import LEAST_OVERLAP, PROMISING, Registrar
 from handeye_gan.calibration.settings import MOUNTINGS, Settings
 from handeye_gan.geometry import se3
@@ -86,6 +87,17 @@ def test_unrelated_runs_have_no_estimate():
     result = calibrate(scrambled(run()[0]), scrambled(run(seed=1)[1]))
     assert_rejected(result, "no_match")
     assert result.as_dict()["estimate"] is None
+
+
+@pytest.mark.parametrize("outlier_share", [0.03, 0.1])
+def test_the_search_hardly_draws_the_outliers_among_the_frames_of_stops(outlier_share):
+    rig, times_s, sensors = Rig(), np.repeat(2.5 * np.arange(20), 30), Sensors(outlier_share=outlier_share)
+    true = rig.T_camera_target(times_s)
+    seen = sensors.noisy(true, np.random.default_rng(0))
+    streams = PoseStream(rig.T_base_effector(times_s[::30])), PoseStream(seen)
+    recording = Recording(streams, Settings(), np.random.default_rng(0))
+    is_outlier = np.linalg.norm(se3.local_coordinates(true, seen)[recording.centres.ids], axis=1) > 0.1
+    assert is_outlier.mean() > 0.3 and recording.weights[is_outlier].sum() < 0.05
 
 
 def test_lone_outliers_do_not_count_against_the_overlap():

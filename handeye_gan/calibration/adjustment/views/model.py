@@ -72,6 +72,8 @@ class MeasurementModel:
                     model.zoom = np.exp(variable.values[0] * variable.nearness(views.T_camera_target))
                 case TargetShape():
                     model.corner_offsets = variable.basis @ variable.values
+                case _:
+                    raise TypeError(f"{type(variable).__name__} has no effect on a view")
         return model
 
     @property
