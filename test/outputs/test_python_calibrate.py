@@ -131,7 +131,7 @@ Q, CORNERS = (
         ({"square": "wide"}, "`square`: found 'wide'; expected a number"),
         ({"urdf": None}, "`joints` and `urdf` go together"),
         ({"urdf": "other.urdf"}, "other.urdf does not exist"),
-        ({"joints": None}, "found none"),
+        ({"joints": None}, "found no `robot`"),
         ({"images": "."}, "found `images` and `corners`"),
         ({"joints": Q[:, :6]}, "rows of finite panda_joint1"),
         ({"joints": Q * np.nan}, "rows of finite"),

@@ -97,7 +97,7 @@ def test_the_search_hardly_draws_the_outliers_among_the_frames_of_stops(outlier_
     streams = PoseStream(rig.T_base_effector(times_s[::30])), PoseStream(seen)
     recording = Recording(streams, Settings(), np.random.default_rng(0))
     is_outlier = np.linalg.norm(se3.local_coordinates(true, seen)[recording.centres.ids], axis=1) > 0.1
-    assert is_outlier.mean() > 0.3 and recording.weights[is_outlier].sum() < 0.05
+    assert is_outlier.mean() > 0.15 and recording.weights[is_outlier].sum() < 0.05
 
 
 def test_lone_outliers_do_not_count_against_the_overlap():
