@@ -76,6 +76,7 @@ def test_proposals_wait_for_accept_and_restore_goes_back(filled):
     first = sees(filled, listener, feed.rig.T_parent_child)
 
     feed.knock_camera()
+    filled.status("calibrator", state="disturbed")  # a later alarm would set the poses before it aside
     assert filled.call("reset").success
     filled.status("pose_buffer", lambda status: int(status["camera_poses"]) < 400)
     feed.advance(22)
