@@ -171,6 +171,7 @@ def row(name: str, trials: list[Trial]) -> list[object]:
         "{:.2f} / {:.2f}".format(*np.median(solved.stated / larger, 0)),
         f"{solved.is_good.sum()}; {np.sum(solved.is_good & (larger[:, 0] > FAR_OFF_MM))}",
         f"{solved.is_offered.sum()}; {np.sum(larger[:, 1] > larger[:, 0] + WORSE_MM)}",
+        "{:.1f} to {:.1f}".format(*larger[np.argmax(larger[:, 1] - larger[:, 0])]),
         int(np.sum(solved.withheld.max(1) < larger[:, 0] / 2)),
         sum(bool(each.false) for each in trials),
     ]
@@ -182,7 +183,8 @@ def report(trials: list[Trial]) -> None:
     header = (
         *("cells", "count", "no figure", "true miss, mm", "÷ least squares'; over 1.1"),
         *(f"within twice the stated, by {way}" for way in SEEN_BY),
-        *("stated ÷ true", "good; over 10 mm", "corrected; worse", "withheld, would halve it", "false cause"),
+        *("stated ÷ true", "good; over 10 mm", "corrected; worse", "the worst correction, mm"),
+        *("withheld, would halve it", "false cause"),
     )
     print_table("The larger miss of the two ways of seeing: as published / with the exports", header, rows)
 
