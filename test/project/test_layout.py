@@ -1,8 +1,10 @@
 """The direction of imports, and the files that configure the nodes."""
 
 import ast
+import subprocess
 import sys
 
+import numpy as np
 import pytest
 import yaml
 from hypothesis import given
@@ -10,6 +12,8 @@ from hypothesis import strategies as st
 
 from handeye_gan.errors import InputError
 from handeye_gan.ros.parameters import NODES, checked, frame_names, parsed
+from handeye_gan.sim.rig import Rig
+from handeye_gan.sim.sensors import SensorModel
 
 LAYERS = (
     "errors",
@@ -111,3 +115,15 @@ def test_a_step_of_the_calibration_imports_only_earlier_ones(project, step):
     for file in [*package.glob(f"{step}.py"), *package.glob(f"{step}/**/*.py")]:
         used = {name[2] for name in imports(file) if name[:2] == ["handeye_gan", "calibration"]}
         assert used <= set(STEPS[: STEPS.index(step) + 1]), file
+
+
+def test_many_paired_rows_are_solved_without_the_slow_import_of_a_tree(tmp_path):
+    rig, times_s = Rig(), 1.3 * np.arange(100)
+    seen = SensorModel().noisy(rig.T_camera_target(times_s), np.random.default_rng(0))
+    np.save(tmp_path / "rows.npy", [rig.T_base_effector(times_s), seen])
+    program = (
+        "import sys, numpy, handeye_gan as h; "
+        "print(h.calibrate(*map(h.PoseStream, numpy.load('rows.npy')), paired=True).verdict, "
+        "'scipy.spatial' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True) == "good False\n"

@@ -32,6 +32,7 @@ CENTRES = 350  # stand for the robot's path in the search, whose time grows with
 MORE_POSES = 3000  # beside them, for the GAN's last stages. They resolve half an hour of motion
 FINEST_RADIUS_M, COARSEST_RADIUS_M = 0.004, 0.03  # above a detector's noise; below a path's bends
 ALONG_AN_AXIS = 0.9  # the cosine of 25°, within which a target mostly is from the optical axis
+MOST_ISOLATED = 0.5  # of the views. With more, they are separate stops and no outliers
 ISOLATED_WEIGHT = 0.01  # such views are drawn last, but not never, as a quick move leaves true ones
 PLACE_M, MOST_IN_A_PLACE = 0.02, 40  # a rest must not crowd out the motion
 
@@ -48,7 +49,6 @@ class Views:
     as_detected: Array | None = None  # T_camera_target, where that has since been corrected
     frames: Array | None = None  # how many were averaged into each, once rests are
     stops: Array | None = None  # a number for each, where the robot came back to some stops
-    is_isolated: Array | None = None  # far from all others, and so an outlier before any fit. None among few
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -113,10 +113,8 @@ class Recording:
         index = np.union1d(thinning.at_most(index, MAX_CAMERA_POSES, rng), newest)
         pixels = camera.pixels[index] if isinstance(camera, CornerStream) else None
         views = Views(se3.from_xyz_xyzw(camera.xyz_xyzw[index]), camera[index].stamps_s, index, pixels)
-        T_target_camera = se3.inverse(views.T_camera_target)
-        if len(views) > MAX_STOPS:
-            views = replace(views, is_isolated=thinning.nearest_others(T_target_camera)[0] > MAX_CHORD_M)
-        cover = Cover.of(T_target_camera, 3 * CENTRES, min(self.radius_m, COARSEST_RADIUS_M))
+        self._distinct_views = views
+        cover = Cover.of(se3.inverse(views.T_camera_target), 3 * CENTRES, min(self.radius_m, COARSEST_RADIUS_M))
         self.centres = views[cover.index]
         lingering = max(30, int(4 * np.quantile(cover.counts(), 0.75)))
         self.views = views[np.union1d(thinning.capped(cover.owner, lingering, rng), np.searchsorted(index, newest))]
@@ -125,12 +123,23 @@ class Recording:
         if robot.stamps_s is not None and camera.stamps_s is not None:
             self.timeline = Timeline(robot.xyz_xyzw, robot.stamps_s)
 
+    def is_isolated(self, views: Views) -> Array:
+        """Returns which of its views lie far from all others, and so are outliers before any fit."""
+        return np.isin(views.ids, self._isolated_ids)
+
+    @cached_property
+    def _isolated_ids(self) -> Array:
+        views = self._distinct_views
+        if len(views) <= MAX_STOPS:
+            return views.ids[:0]
+        return views.ids[thinning.nearest_others(se3.inverse(views.T_camera_target))[0] > MAX_CHORD_M]
+
     @cached_property
     def weights(self) -> Array:
         """The chance with which the search draws each of the centres."""
         weights = np.ones(len(self.centres))
-        if self.views.is_isolated is not None and self.views.is_isolated.mean() < 1 / 2:  # or else they are stops
-            weights[self.centres.is_isolated] = ISOLATED_WEIGHT
+        if self.is_isolated(self.views).mean() < MOST_ISOLATED:
+            weights[self.is_isolated(self.centres)] = ISOLATED_WEIGHT
         return weights / weights.sum()
 
     @property

@@ -10,7 +10,7 @@ from handeye_gan.calibration.adjustment.views.fit import Fit
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.recording import thinning
 from handeye_gan.calibration.recording.path import LEAST_OVERLAP, MAX_STOPS
-from handeye_gan.calibration.recording.recording import FINEST_RADIUS_M
+from handeye_gan.calibration.recording.recording import FINEST_RADIUS_M, MOST_ISOLATED
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.solvers.interface import Estimate
 
@@ -79,12 +79,12 @@ class Match:
         fit = self.fit
         if fit.inlier_share >= LEAST_OVERLAP:
             return True
-        is_at_stops = fit.recording.path.is_stops or fit.recording.is_paired or fit.inliers.sum() <= MAX_STOPS
-        if is_at_stops or fit.views.is_isolated is None:
+        if fit.recording.path.is_stops or fit.recording.is_paired or fit.inliers.sum() <= MAX_STOPS:
             return False
-        is_known, is_isolated, frames = fit.loop.robot.is_known, fit.views.is_isolated, fit.views.frame_counts
+        is_known, frames = fit.loop.robot.is_known, fit.views.frame_counts
+        is_isolated = fit.recording.is_isolated(fit.views)
         isolated_share = frames[is_isolated & is_known & ~fit.inliers].sum() / frames[is_known].sum()
-        return isolated_share < 1 / 2 and fit.inlier_share >= LEAST_OVERLAP * (1 - isolated_share)
+        return isolated_share < MOST_ISOLATED and fit.inlier_share >= LEAST_OVERLAP * (1 - isolated_share)
 
     @property
     def is_conclusive(self) -> bool:
