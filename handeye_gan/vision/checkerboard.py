@@ -17,6 +17,7 @@ from handeye_gan.vision.corners import Search, Sighting
 _MAX_PEAKS = 6000
 _SMOOTHING_PX = 1.4
 _MIN_RESPONSE = 6.0  # a sharp crossing with about 10 gray levels between its squares
+_MAX_NEWTON_STEP_PX = 1.5  # a true saddle lies in the pixel of its peak, or in the next one
 _RING_PX = 3.5
 _RING = np.exp(2j * np.pi * np.arange(16) / 16)
 
@@ -182,5 +183,5 @@ def _find_saddles(gray: Array, limit: int) -> tuple[Array, Array]:
     ring = _sample(smooth, points[:, None] + _RING_PX * np.stack([_RING.real, _RING.imag], -1))
     polarity = (ring * _RING**2).mean(1)
     mismatch = np.sqrt(((ring[:, :8] - ring[:, 8:]) ** 2).mean(1))
-    crossing = (mismatch < abs(polarity)) & (abs(step).max(1) < 1.5)
+    crossing = (mismatch < abs(polarity)) & (abs(step).max(1) < _MAX_NEWTON_STEP_PX)
     return points[crossing][:limit], polarity[crossing][:limit]

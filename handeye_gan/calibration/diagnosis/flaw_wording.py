@@ -28,6 +28,7 @@ from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 
 NAMED_SHARE = 0.3  # of the larger of a board's stretch and its bow, from which the other is named too
+PIXEL_DECIMALS = 1  # no calibration knows a lens more finely
 EXPORT_LENS = "handeye-gan export CALIBRATION --format camera-info"
 
 # Each completes "the data fit … about as well".
@@ -176,17 +177,17 @@ def differences(given: Intrinsics, found: Intrinsics) -> str:
     for name, old, new, decimals, unit in _named_values(given, found):
         if abs(new - old) >= 10.0**-decimals:
             parts.append(f"{name} is {new:.{decimals}f}{unit}, not {old:.{decimals}f}")
-    if (shift_px := np.linalg.norm((found.K - given.K)[:2, 2])) >= 0.1:
-        parts.append(f"the principal point is {shift_px:.1f} px off")
+    if (shift_px := np.linalg.norm((found.K - given.K)[:2, 2])) >= 10.0**-PIXEL_DECIMALS:
+        parts.append(f"the principal point is {shift_px:.{PIXEL_DECIMALS}f} px off")
     return "; ".join(parts) or "its distortion is slightly off"
 
 
 def _named_values(given: Intrinsics, found: Intrinsics) -> Iterator[tuple[str, float, float, int, str]]:
     (old_x, old_y), (new_x, new_y) = np.diag(given.K)[:2], np.diag(found.K)[:2]
     if abs(np.log(new_y / new_x * old_x / old_y)) < ASPECT:
-        yield "the focal length", old_x, new_x, 1, " px"
+        yield "the focal length", old_x, new_x, PIXEL_DECIMALS, " px"
     else:
-        yield "fx", old_x, new_x, 1, " px"
-        yield "fy", old_y, new_y, 1, " px"
+        yield "fx", old_x, new_x, PIXEL_DECIMALS, " px"
+        yield "fy", old_y, new_y, PIXEL_DECIMALS, " px"
     if (given.model == "equidistant") == (found.model == "equidistant"):  # else they mean different things
         yield "k1", given.D[0], found.D[0], 3, ""
