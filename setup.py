@@ -13,6 +13,7 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"], f"{NAME}.ros.web": ["static/*"]},
     install_requires=[
+        "av>=12",
         "chardet>=7.8",  # earlier ones take some text for binary data
         "lz4>=4",
         "matplotlib>=3.5.1",
@@ -29,7 +30,10 @@ setup(
         "tqdm>=4.57",
         "zstandard>=0.17",
     ],
-    extras_require={"test": ["hypothesis", "pytest"]},
+    extras_require={
+        "episodes": ["h5py>=3.5", "pyarrow>=10"],
+        "test": ["h5py>=3.5", "hypothesis", "pyarrow>=10", "pytest"],
+    },
     entry_points={"console_scripts": ["handeye-gan = handeye_gan.cli.main:main"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

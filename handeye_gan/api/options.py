@@ -41,9 +41,9 @@ class Options(Settings):
     target: str = described("", "cameras of a cell that see one target, mounted once, give it the same name")
 
     robot_format: str = described("", "for example mm,deg,rpy", "WORDS")
-    robot_key: str = described("", "of a file that holds several arrays", "KEY")
+    robot_key: str = described("", "picks among arrays, prefixed columns or series of files", "KEY")
     camera_format: str = described("", "for example t,_,x,y,z,qw,qx,qy,qz", "WORDS")
-    camera_key: str = described("", "of a file that holds several arrays", "KEY")
+    camera_key: str = described("", "picks among arrays, prefixed columns or series of files", "KEY")
 
     base_frame: str = described("", "the robot's base, such as panda_link0", "FRAME")
     effector_frame: str = described("", "the hand's frame, such as panda_link8", "FRAME")

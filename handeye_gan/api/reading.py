@@ -4,6 +4,7 @@ import difflib
 import os
 from collections.abc import Mapping, Sized
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -132,7 +133,7 @@ def _from_both_sides(options: Options, urdf: Urdf | None, progress: Progress) ->
 def _poses(options: Options, side: str) -> PoseStream:
     source, table = getattr(options, side), table_options(options, side)
     if isinstance(source, Path):
-        return read_file_or_folder(source, lambda file, warn: read_table(file, table, warn), warn)
+        return read_file_or_folder(source, read_table, table, warn)
     if not isinstance(source, PoseStream):
         raise InputError("robot and camera must each be a file or a PoseStream, as in PoseStream(poses, stamps_s)")
     return source
@@ -141,7 +142,7 @@ def _poses(options: Options, side: str) -> PoseStream:
 def _joints(options: Options, urdf: Urdf, chain: Chain) -> PoseStream:
     joints, table = options.joints, table_options(options, "robot")
     if isinstance(joints, Path):
-        return read_file_or_folder(joints, lambda file, warn: read_joints(file, urdf, chain, table, warn), warn)
+        return read_file_or_folder(joints, partial(read_joints, urdf, chain), table, warn)
     drivers = [name for name, _, _ in urdf.drivers(chain)]
     names = list(dict.fromkeys(drivers))
     if isinstance(joints, Mapping):

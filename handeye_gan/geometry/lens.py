@@ -3,6 +3,7 @@
 OpenCV is imported only to project, so that the nodes that merely pass a lens on stay light.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,8 +17,10 @@ from handeye_gan.geometry.se3 import Array
 MAX_PIXELS = 64_000_000
 MAX_SIDE = 16_384
 
-_PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "radial-tangential", "brown_conrady", "")
-_FISHEYE = ("equidistant", "equi", "fisheye", "kannala_brandt")
+_PINHOLE: tuple[str, ...] = ("plumb_bob", "rational_polynomial", "radtan", "radial_tangential", "")
+# RealSense's variants differ from plumb_bob by a fiftieth of a pixel at a D455's values.
+_PINHOLE += ("brown_conrady", "inverse_brown_conrady", "modified_brown_conrady")
+_FISHEYE = ("equidistant", "equi", "fisheye", "kannala_brandt", "kannala_brandt4")
 
 
 def check_size(width: int, height: int, what: str) -> None:
@@ -171,7 +174,8 @@ def _rectification(values: Array) -> Array:
 def _distortion(label: str, D: Array) -> tuple[str, Array]:
     if not np.isfinite(D).all():
         raise InputError(f"the distortion coefficients are {D[:14].tolist()}; expected finite numbers")
-    name, used = label.strip().lower(), len(np.trim_zeros(D, "b"))
+    name = re.sub(r"^(rs2?_)?distortion_", "", re.sub(r"[-. ]", "_", label.strip().lower()))
+    used = len(np.trim_zeros(D, "b"))
     if name not in _PINHOLE + _FISHEYE and (used or name != "none"):
         raise InputError(
             f"the distortion model is {label[:40]!r}; expected plumb_bob, rational_polynomial or equidistant. "

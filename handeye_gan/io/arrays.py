@@ -1,5 +1,6 @@
-"""The arrays of numbers in a .npy, .npz, .mat, JSON or OpenCV YAML file, by key. Nothing is unpickled."""
+"""The arrays of numbers in a NumPy, MATLAB, HDF5, Parquet, JSON or OpenCV YAML file, by key. Nothing is unpickled."""
 
+import math
 import re
 import zipfile
 from collections.abc import Callable, Iterator
@@ -10,18 +11,21 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.io import matlab
+from handeye_gan.io import episodes, matlab
 from handeye_gan.io.text import YAML_LIMIT_BYTES, first_bytes, parse_json, parse_yaml, read_text
 
 LIMIT_BYTES = 1_000_000_000  # unpacked, too
 MAX_DEPTH = 8
 PICKLED = "a pickled object"
+_MAY_HOLD_IMAGES = {b"\x89HDF": "hdf5", b"PAR1": "parquet"}  # so only their numbers have a limit
 
 Arrays = dict[str, Array]
 
 
 def kind_of(path: Path) -> str:
-    """Returns npy, npz, mat, json or yaml, or "" for any other file."""
+    """Returns npy, npz, mat, hdf5, parquet, json or yaml, or "" for any other file."""
+    if kind := _MAY_HOLD_IMAGES.get(first_bytes(path, math.inf, 4)):
+        return kind
     start, suffix = first_bytes(path, LIMIT_BYTES), path.suffix.lower()
     if start.startswith(b"\x93NUMPY"):
         return "npy"
@@ -43,9 +47,12 @@ def read_arrays(path: Path, kind: str, labels: bool = False) -> Arrays:
         text = read_text(path, YAML_LIMIT_BYTES if kind == "yaml" else LIMIT_BYTES)
         return dict(_walk(parse_document(text, path, kind), "", 0))
     try:
-        return _npz(path, labels) if kind == "npz" else {"npy": _npy, "mat": _mat}[kind](path)
+        readers = {"npy": _npy, "mat": _mat, "hdf5": episodes.hdf5_fields, "parquet": _parquet}
+        return _npz(path, labels) if kind == "npz" else readers[kind](path)
     except InputError:
         raise
+    except ImportError as error:
+        raise InputError(f"reading {path} needs {error.name}; install it with: {episodes.INSTALL}") from error
     except Exception as error:  # damaged bytes make these readers fail in many ways
         raise InputError(f"{path} is damaged or is not an array of plain numbers: {error}") from error
 
@@ -56,6 +63,11 @@ def _npy(path: Path) -> Arrays:
     if array.dtype.kind not in "fiu":
         raise InputError(f"{path} holds {array.dtype} of shape {array.shape}; expected rows of numbers or (n, 4, 4)")
     return {"": array}
+
+
+def _parquet(path: Path) -> Arrays:
+    columns = episodes.parquet_columns(path)
+    return episodes.as_one_recording(path, dict(each for key in columns for each in _walk(columns[key], key, 0)))
 
 
 def _check_size(path: Path, size: float) -> None:
@@ -113,9 +125,9 @@ def _is_opencv_matrix(value: Any) -> bool:
     return isinstance(value, dict) and {"rows", "cols", "data"} <= value.keys()
 
 
-def _numbers(value: Any) -> Array | None:
+def as_numbers(value: Any) -> Array | None:
     if _is_opencv_matrix(value):
-        data, sides = _numbers(value["data"]), [str(value[side]) for side in ("rows", "cols")]
+        data, sides = as_numbers(value["data"]), [str(value[side]) for side in ("rows", "cols")]
         shape = [int(side) if re.fullmatch("[0-9]{1,9}", side) else 0 for side in sides]
         return data.reshape(shape) if data is not None and 0 < data.size == shape[0] * shape[1] else None
     try:
@@ -125,7 +137,7 @@ def _numbers(value: Any) -> Array | None:
 
 
 def _walk(value: Any, key: str, depth: int) -> Iterator[tuple[str, Array]]:
-    if (array := _numbers(value)) is not None:
+    if (array := as_numbers(value)) is not None:
         yield key, array
     elif depth < MAX_DEPTH and isinstance(value, dict) and not _is_opencv_matrix(value):
         numbered: dict[str, dict[int, Any]] = {}

@@ -1,5 +1,6 @@
 """The entries of a camera file, whatever its syntax, and which of them belong to one lens."""
 
+import configparser
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ LEAST_NUMBERS = 4  # a `k` with fewer is no camera matrix
 MAX_LENSES = 100
 _WHOLE = ("roi",), ("ROI",), ("crop",)
 _TARGET_GROUP = re.compile("board|pattern|target|marker|grid|square|tag|aruco")
+_INI = re.compile(r"^\[[^\]\n]+\]\s*$[^=\[]*=", re.MULTILINE)  # a section, and then a value
 
 Place = tuple[str, ...]  # the keys that lead to an entry
 Entries = dict[Place, Any]
@@ -31,7 +33,8 @@ def read_entries(path: Path, kind: str) -> Entries:
         document = _from_arrays(path, kind)
     else:
         text = read_text(path, YAML_LIMIT_BYTES)
-        document = _from_xml(text, path) if text.lstrip().startswith("<") else parse_document(text, path, kind)
+        parse = _from_xml if text.lstrip().startswith("<") else _from_ini if _INI.search(text) and not kind else None
+        document = parse(text, path) if parse else parse_document(text, path, kind)
     entries = dict(_walk(document, ()))
     numeric = [value for value in entries.values() if not isinstance(value, str | bool)]
     if kind in ("npy", "npz", "json") and len(numeric) == 1 and _count(numeric[0]) == 9:  # a lone matrix
@@ -45,13 +48,14 @@ def entries_of(mapping: Mapping[str, Any]) -> Entries:
     return {place: value for place, value in _walk(document, ()) if place}
 
 
+def matrix_places(entries: Entries, matrix_keys: Sequence[str]) -> list[Place]:
+    names = set(map(plain, matrix_keys))
+    return [place for place, value in entries.items() if plain(place[-1]) in names and _count(value) >= LEAST_NUMBERS]
+
+
 def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fields:
     """Returns one lens's fields. Each place with a camera matrix is a lens, and `key` is all or part of a place."""
-    names = set(map(plain, matrix_keys))
-    found = (
-        place[:-1] for place, value in entries.items() if plain(place[-1]) in names and _count(value) >= LEAST_NUMBERS
-    )
-    lenses = {".".join(place) or ".": place for place in found} or {".": ()}
+    lenses = {".".join(place[:-1]) or ".": place[:-1] for place in matrix_places(entries, matrix_keys)} or {".": ()}
     if len(lenses) > MAX_LENSES:
         raise InputError(f"it holds {len(lenses):,} lenses; the limit is {MAX_LENSES}")
     chosen = [key] if key in lenses else [name for name in lenses if not key or f".{key}." in f".{name}."]
@@ -62,7 +66,7 @@ def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fi
     lens, nearest = lenses[chosen[0]], dict[str, tuple[tuple[int, int], Place]]()
     own = {place: value for place, value in entries.items() if lens in _owners(place[:-1], list(lenses.values()))}
     for place in own:
-        name, shared = plain(place[-1]), _shared(place[:-1], lens)
+        name, shared = plain(place[-1]), shared_depth(place[:-1], lens)
         if name in ("width", "height") and _TARGET_GROUP.search(plain("".join(place[shared:-1]))):
             continue
         # An entry beside the matrix beats one further off, and K beats k.
@@ -74,12 +78,12 @@ def fields_of_lens(entries: Entries, matrix_keys: Sequence[str], key: str) -> Fi
 
 def _owners(place: Place, lenses: list[Place]) -> list[Place]:
     """Returns the lenses that an entry belongs to: the one right beside it, or else all of the nearest."""
-    most = max(_shared(place, lens) for lens in lenses)
-    nearest = [lens for lens in lenses if _shared(place, lens) == most]
+    most = max(shared_depth(place, lens) for lens in lenses)
+    nearest = [lens for lens in lenses if shared_depth(place, lens) == most]
     return [lens for lens in nearest if len(lens) == most] or nearest
 
 
-def _shared(a: Place, b: Place) -> int:
+def shared_depth(a: Place, b: Place) -> int:
     return next((k for k, pair in enumerate(zip(a, b, strict=False)) if pair[0] != pair[1]), min(len(a), len(b)))
 
 
@@ -119,6 +123,15 @@ def _from_arrays(path: Path, kind: str) -> dict[str, Any]:
     return document
 
 
+def _from_ini(text: str, path: Path) -> dict[str, Any]:
+    parser = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=("#", ";"))
+    try:
+        parser.read_string(text, path.name)
+    except configparser.Error as error:
+        raise InputError(f"{path} is not a valid INI file: {' '.join(str(error).split())[:200]}") from error
+    return {name: {key: _from_words(value) for key, value in parser[name].items()} for name in parser.sections()}
+
+
 def _from_xml(text: str, path: Path) -> Any:
     """Returns the data in XML as cv2.FileStorage writes it."""
     if "<!ENTITY" in text:
@@ -126,7 +139,7 @@ def _from_xml(text: str, path: Path) -> Any:
 
     def content(element: ElementTree.Element) -> Any:
         if len(element) == 0:
-            return _xml_text((element.text or "").strip())
+            return _from_words((element.text or "").strip())
         if all(child.tag == "_" for child in element):
             return [content(child) for child in element]
         if len({child.tag for child in element}) < len(element):
@@ -139,7 +152,7 @@ def _from_xml(text: str, path: Path) -> Any:
         raise InputError(f"{path} is not valid XML: {error}") from error
 
 
-def _xml_text(text: str) -> Any:
+def _from_words(text: str) -> Any:
     try:
         numbers = [int(word) if word.isdigit() else float(word) for word in text.split()]
     except ValueError:

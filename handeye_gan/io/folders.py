@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,9 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.angles import AngleStream
 from handeye_gan.geometry.chain import ArmStream
 from handeye_gan.geometry.stream import PoseStream
+from handeye_gan.io.stamped_names import stamps_in_names
+from handeye_gan.io.tables.options import TableOptions
+from handeye_gan.io.tables.sides import own_part, states_side
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".pgm", ".ppm")
 MAX_FILES = 10_000
@@ -34,18 +38,42 @@ def files_in(folder: Path, images: bool) -> list[Path]:
         raise InputError(
             f"{folder} holds {len(files):,} {'images' if images else 'pose files'}; expected 1 to {MAX_FILES:,}"
         )
-    return sorted(files, key=natural_order)
+    files.sort(key=natural_order)
+    stamps_s = stamps_in_names(files)  # natural order would put 1.5 before 1.25
+    return files if stamps_s is None else [files[k] for k in stamps_s.argsort()]
+
+
+def _own_series(
+    files: list[Path], options: TableOptions, warn: Callable[[str], None]
+) -> tuple[list[Path], TableOptions]:
+    """Returns the series of numbered files that the key or the side picks, and the options that are left for each."""
+    series: dict[str, list[Path]] = {}
+    for file in files:
+        series.setdefault(re.sub(r"[-_. ]*\d+", "", file.stem).strip("-_. "), []).append(file)
+    names, key = list(series), options.key
+    if not key and options.side and len(names) == 2 and any(map(states_side, names)):
+        (key,) = (names[k] for k in own_part(names, options.side) or [])
+        warn(f"{files[0].parent}: the files {key!r} are read as the {options.side}'s; {options.key_flag} picks others")
+    if len(names) > 1 and key in series:
+        return series[key], replace(options, key="", side="")
+    if 1 < len(names) < len(files):
+        warn(f"{files[0].parent}: all of {', '.join(names[:10])} are read; {options.key_flag} picks one series")
+    return files, options
 
 
 def read_file_or_folder(
-    path: Path, read: Callable[[Path, Callable[[str], None]], PoseStream], warn: Callable[[str], None]
+    path: Path,
+    read: Callable[[Path, TableOptions, Callable[[str], None]], PoseStream],
+    options: TableOptions,
+    warn: Callable[[str], None],
 ) -> PoseStream:
     if not path.is_dir():
-        return read(path, warn)
+        return read(path, options, warn)
     said, parts = dict[str, str](), []
-    for file in files_in(path, images=False):
+    files, options = _own_series(files_in(path, images=False), options, warn)
+    for file in files:
         notes: list[str] = []
-        parts.append(read(file, notes.append))
+        parts.append(read(file, options, notes.append))
         if len(parts[-1]) != 1:
             raise InputError(f"{file} holds {len(parts[-1])} poses; in a folder, each file holds one")
         for note in notes:  # alike in every file

@@ -1,4 +1,4 @@
-"""A lens from a camera file: ROS's YAML, a printed CameraInfo, OpenCV's YAML or XML, Kalibr's, JSON or .npz."""
+"""A lens from a camera file: ROS's YAML, a printed CameraInfo, OpenCV's YAML or XML, Kalibr's, JSON, INI or .npz."""
 
 import re
 from collections.abc import Mapping
@@ -11,7 +11,8 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.arrays import PICKLED, kind_of
-from handeye_gan.io.camera_file import Fields, entries_of, fields_of_lens, plain, read_entries
+from handeye_gan.io.camera_file import Fields, entries_of, fields_of_lens, matrix_places, plain, read_entries
+from handeye_gan.io.lens_shapes import with_known_names
 
 LensSource = Path | str | Mapping[str, Any]  # a file, or its keys
 
@@ -34,6 +35,7 @@ _OUR_KEYS = {"width", "height", "model", "k", "d", "r"}  # of `camera_info` in o
 # Keys that may name the lens's model, but also the product, and the names that then count.
 _MODEL_KEY = re.compile("model|type|lens|projection|distortion")
 _FISHEYE = re.compile(r"fisheye|equidist|kannala|\bequi\b|\bkb[48]\b")
+_REALSENSE_FISHEYES = (3, 5)  # f-theta and Kannala-Brandt, where a program saved the model as its number
 # The short names must be all of a label, or a camera DS-2CD2143 with a 60° FOV would count.
 _UNSUPPORTED = re.compile(
     r"\b(omni(?! vision)|omnidir\w*|double ?sphere|e?ucm|equirectangular|f ?theta|equisolid)\b"
@@ -56,9 +58,11 @@ def read_intrinsics(
     try:
         if not entries:
             raise InputError("expected a camera calibration, with image_width, image_height and camera_matrix")
+        has_distortion = _has({plain(place[-1]): value for place, value in entries.items()}, _D)
+        entries = with_known_names(entries, matrix_places(entries, _K), has_distortion)
         fields = _from_kalibr(fields_of_lens(entries, _K, key))
         if kind in ("npy", "npz", "json") and not _has(fields, _D):
-            if unknown := [name for name in fields if re.search("dist|coef|^k1$", name) and not name.endswith("model")]:
+            if unknown := [name for name in fields if re.search("dist|coef", name) and not name.endswith("model")]:
                 raise InputError(f"{unknown[0]!r} may be the distortion; list all of it as distortion_coefficients")
             fields["d"] = [0.0]
         _check_all_read(fields)
@@ -164,6 +168,8 @@ def _model(fields: Fields) -> str:
                 f"{name} is {label[:40]!r}; expected plumb_bob, rational_polynomial or equidistant, as plain text. "
                 "Use rectified images for any other lens"
             )
+    if "ppx" in fields and fields.get("model") in _REALSENSE_FISHEYES:
+        raise InputError(f"model is {fields['model']}, which is no pinhole in RealSense's list; write its name")
     if fields.get("distortionmodel"):
         return str(fields["distortionmodel"])
     # OpenCV's calibration tutorial marks its fisheye model with a flag.

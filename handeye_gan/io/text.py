@@ -38,7 +38,7 @@ def path_of(value: Any, what: str) -> Path:
     return Path(os.path.expanduser(value))
 
 
-def first_bytes(path: Path | str, limit_bytes: int, count: int = 4096) -> bytes:
+def first_bytes(path: Path | str, limit_bytes: float, count: int = 4096) -> bytes:
     """Returns the start of a file, and raises unless it is a readable one within the limit."""
     path = Path(path)
     try:
@@ -54,15 +54,17 @@ def first_bytes(path: Path | str, limit_bytes: int, count: int = 4096) -> bytes:
 
 
 @contextmanager
-def open_text(path: Path | str, limit_bytes: int, newline: str | None = None) -> Iterator[TextIO]:
+def open_text(
+    path: Path | str, limit_bytes: int, newline: str | None = None, advice: str = "Save it as plain text"
+) -> Iterator[TextIO]:
     """Yields the decoded file as a stream, by default with every kind of line ending read as a newline."""
     # The zeros that a power cut leaves would pass for binary data. They go four at a time, so no character is split.
     sample = first_bytes(path, limit_bytes, _SAMPLE_BYTES).replace(bytes(4), b"")
     if sample.startswith(_ARCHIVE_MAGIC):
-        raise InputError(f"{path} is a workbook or an archive; unpack it or save it as plain text")
+        raise InputError(f"{path} is a workbook or an archive. {advice}")
     encoding = chardet.detect(sample, include_encodings=_ENCODINGS, max_bytes=_SAMPLE_BYTES)["encoding"]
     if encoding is None:
-        raise InputError(f"{path} holds binary data; expected text")
+        raise InputError(f"{path} holds binary data. {advice}")
     if sample.startswith(codecs.BOM_UTF8) and codecs.lookup(encoding).name != "utf-8-sig":
         raise InputError(f"{path} starts as UTF-8 and goes on in another encoding; save all of it as UTF-8")
     try:

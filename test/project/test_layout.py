@@ -31,12 +31,15 @@ LAYERS = (
     "__init__",
 )
 LIBRARIES = {
+    "av",
     "chardet",
     "cv2",
+    "h5py",
     "lz4",
     "matplotlib",
     "mcap",
     "numpy",
+    "pyarrow",
     "rosbags",
     "ruamel",
     "scipy",

@@ -44,7 +44,7 @@ def saved(path, content):
 def read(path, words="", warnings=None, **settings):
     options = replace(TableOptions.parse(words, "robot_format"), **settings)
     warn = ([] if warnings is None else warnings).append
-    return read_file_or_folder(path, lambda file, warn: read_table(file, options, warn), warn)
+    return read_file_or_folder(path, read_table, options, warn)
 
 
 def assert_both(path, count=12, stamps=None):

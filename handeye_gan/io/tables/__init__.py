@@ -52,8 +52,6 @@ def read_matrices(path: Path | str, options: TableOptions = _AS_WRITTEN, warn: C
 
 def _read(path: Path, options: TableOptions, warn: Callable[[str], None]) -> Table:
     kind = kind_of(path)
-    if options.key and not kind:
-        raise InputError(f"{path} is a text table, which has no keys; name its columns with {options.flag}")
     table = read_stored(path, kind, options, warn) if kind else read_rows(path, options, warn)
     return unstack(table, options) if table.layout.rotation == "stacked" else table
 

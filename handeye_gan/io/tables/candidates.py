@@ -15,7 +15,7 @@ from handeye_gan.io.tables.header import layout_by_names
 from handeye_gan.io.tables.layout import Layout, layout_by_count
 from handeye_gan.io.tables.names import parse_name
 from handeye_gan.io.tables.options import TableOptions
-from handeye_gan.io.tables.rows import LIMIT_ROWS, Table
+from handeye_gan.io.tables.rows import FILLER, LIMIT_ROWS, Table
 from handeye_gan.io.tables.sides import own_columns
 
 ONE_POSE_WIDTHS = (6, 7, 8, 12, 13, 16, 17)  # with a stamp or without
@@ -85,7 +85,7 @@ def _search(path: Path, arrays: Arrays, options: TableOptions, is_regrouped: boo
         used = [] if is_taken else _pose_fields(own, is_regrouped)
         if used and (not is_regrouped or have_one_owner(used)):
             count = len(own[used[0]])
-            read = partial(_named, path, own, _stamps(arrays, start, count), options)
+            read = partial(_named, path, own, stamps_beside(arrays, start, count), options)
             has_four_axes = sum(own[key][0].size for key in used) == 4
             named[parent] = Candidate(count, [start + key for key in used], read, has_four_axes=has_four_axes)
             # The fields that are left may make the other side's pose.
@@ -94,7 +94,7 @@ def _search(path: Path, arrays: Arrays, options: TableOptions, is_regrouped: boo
     for key, array in whole.items():
         is_wide = array[0].size not in ONE_POSE_WIDTHS and array[0].size > min(ONE_POSE_WIDTHS)
         is_shared = bool(options.side) and len(whole) == 1 and (is_wide or not named)
-        read = partial(_unnamed, path, array, _stamps(arrays, key, len(array)), options, is_shared)
+        read = partial(_unnamed, path, array, stamps_beside(arrays, key, len(array)), options, is_shared)
         found[key] = Candidate(len(array), [key], read, has_both=is_shared and is_wide and not named)
     return found | named
 
@@ -119,7 +119,7 @@ def _labels(fields: Arrays) -> list[str]:
     return [key + ending for key, array in fields.items() for ending in _ENDINGS[array.shape[1:]]]
 
 
-def _stamps(arrays: Arrays, key: str, count: int) -> Arrays:
+def stamps_beside(arrays: Arrays, key: str, count: int) -> Arrays:
     """Returns the nearest list of times beside or above the key."""
     vectors = [k for k, a in arrays.items() if a.size == count and count in a.shape]
     times = [k for k in vectors if parse_name(k.rpartition(".")[2]).is_time]
@@ -131,7 +131,7 @@ def _stamps(arrays: Arrays, key: str, count: int) -> Arrays:
 def _named(path: Path, fields: Arrays, stamps: Arrays, options: TableOptions) -> Table:
     fields = fields if any(parse_name(key).is_time for key in fields) else fields | stamps
     rows = np.column_stack([array.reshape(len(array), -1) for array in fields.values()])
-    return _table(path, rows, layout_by_names(_labels(fields), options, str(path)))
+    return as_table(path, rows, layout_by_names(_labels(fields), options, str(path)))
 
 
 def _unnamed(path: Path, array: Array, stamps: Arrays, options: TableOptions, has_both: bool) -> Table:
@@ -148,12 +148,12 @@ def _unnamed(path: Path, array: Array, stamps: Arrays, options: TableOptions, ha
         layout.rotation = "row-major"
     for name, values in stamps.items() if not layout.stamp else ():
         rows, layout.stamp, layout.time = np.c_[rows, values], [len(columns)], parse_name(name).unit
-    return _table(path, rows, layout)
+    return as_table(path, rows, layout)
 
 
-def _table(path: Path, rows: Array, layout: Layout) -> Table:
+def as_table(path: Path, rows: Array, layout: Layout) -> Table:
     if len(rows) > LIMIT_ROWS:
         raise InputError(f"{path} has more than the limit of {LIMIT_ROWS:,} rows")
     values = np.array(rows[:, layout.columns], float)
-    values[np.isinf(values)] = np.nan
+    values[abs(values) > FILLER] = np.nan
     return Table(path, layout, values, np.arange(1, len(rows) + 1), "row")

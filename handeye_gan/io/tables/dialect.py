@@ -5,10 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import islice
+from itertools import accumulate, islice, takewhile
 
 from handeye_gan.io.tables import cells
 from handeye_gan.io.tables.names import UNITS, parse_name
+from handeye_gan.io.tables.options import METRES
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 MIN_NUMBERS = 4  # one line of a matrix
@@ -16,6 +17,7 @@ MAX_COLUMN = 17  # numbers of one pose: a stamp and a 4x4 matrix
 SAMPLE_ROWS = 60
 
 _COMMENT = re.compile(r"[\s\"\ufeff]*(#|%|//)")
+_STATED_UNIT = re.compile(r"\bunits?\W{1,4}(?!in\b)(\w+)", re.IGNORECASE)  # as in "Length Units,Millimeters"
 _SPACED_DATE = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) +(\d\d?:)")
 
 
@@ -49,6 +51,7 @@ class Dialect:
     header_line: int
     first_line: int  # of the rows; lines count from 1
     titles: int  # lines of text above a table without a header
+    length: str = ""  # the unit of length, if a line above the table states it
 
 
 def _numbers(row: list[str]) -> int:
@@ -71,20 +74,31 @@ def sniff(lines: list[str], names: Collection[str] = (), least: int = MIN_NUMBER
     if separator == "\t" and len({len(row) for row in rows.values()}) > 1 == len({len(r) for r in tries[" "].values()}):
         separator, rows = " ", tries[" "]  # runs of tabs that line the columns up
     width = Counter(map(len, rows.values())).most_common(1)[0][0]
-    first = next(i for i, row in rows.items() if len(row) == width)
-    sample = [row for row in rows.values() if len(row) == width][:SAMPLE_ROWS]
+    full = {i: row for i, row in rows.items() if len(row) == width}
+    first = _first_row(full)
+    sample = [row for i, row in full.items() if i >= first][:SAMPLE_ROWS]
     numbers = "".join(cell for row in sample for cell in row if cells.is_number(cell))
     decimal = "," if numbers.count(",") > numbers.count(".") else "."
 
     labels = [cell.strip() for cell in rows[first]]
     if len(sample) > 1 and width > 4 and labels in (_count(width), ["", *_count(width - 1)]):  # as pandas labels them
         return Dialect(separator, decimal, width, sample[1:], labels, first + 1, first + 2, 0)
-    header, header_index, start = _header(lines[:first], separator, width, names)
+    header, header_index, start = _header(lines[:first], separator, width, names, least)
     titles = 0
     if not header:
         start = next(i for i in range(first + 1) if i in rows or _is_failed_row(lines[i], separator, width))
         titles = sum(bool(line.strip()) and not is_comment(line) for line in lines[:start])
-    return Dialect(separator, decimal, width, sample, header, header_index + 1, start + 1, titles)
+    stated = (UNITS.get(word.lower(), "") for word in _STATED_UNIT.findall("\n".join(lines[:start])))
+    length = next((unit for unit in stated if unit in METRES), "")
+    return Dialect(separator, decimal, width, sample, header, header_index + 1, start + 1, titles, length)
+
+
+def _first_row(rows: dict[int, list[str]]) -> int:
+    """Returns the index of the first row with no text in a column of numbers. A header's rows may hold ids."""
+    columns = zip(*islice(rows.values(), SAMPLE_ROWS), strict=True)
+    numeric = [k for k, column in enumerate(columns) if 2 * _numbers(list(column)) > len(column)]
+    plain = (i for i, row in rows.items() if all(cells.is_number(row[k]) or cells.is_missing(row[k]) for k in numeric))
+    return next(plain, min(rows))
 
 
 def column_as_row(lines: list[str]) -> list[str] | None:
@@ -119,7 +133,24 @@ def _labels(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in split(line, separator)]
 
 
-def _header(lines: list[str], separator: str, width: int, expected: Collection[str]) -> tuple[list[str], int, int]:
+def _under_merged_cell(left: str, cell: str) -> str:
+    return cell or left
+
+
+def _with_rows_above(labels: list[str], lines: list[str], separator: str) -> list[str]:
+    """Returns names that repeat, such as X under Rotation and X under Position, each after the cells above it."""
+    if max(Counter(label for label in labels if parse_name(label).is_known).values(), default=0) < 2:
+        return labels
+    rows, width = (_labels(line, separator) for line in reversed(lines[-SAMPLE_ROWS:])), len(labels)
+    for row in takewhile(lambda row: len(row) == width and any(row), rows):
+        spans = accumulate(row, _under_merged_cell)
+        labels = [f"{span} {label}".strip() if label else "" for span, label in zip(spans, labels, strict=True)]
+    return labels
+
+
+def _header(
+    lines: list[str], separator: str, width: int, expected: Collection[str], least: int
+) -> tuple[list[str], int, int]:
     """Returns the names above the first row, the index of their line, and the index of the line where rows start."""
     units: list[str] = []
     unknown: tuple[list[str], int, int] = ([], 0, 0)
@@ -138,10 +169,11 @@ def _header(lines: list[str], separator: str, width: int, expected: Collection[s
             fits = len(labels) == width or not is_comment(lines[i]) and 2 * len(labels) > width
             is_expected = any(name in label for name in expected for label in labels)
             if fits and (is_expected or sum(name.is_known for name in names) >= 3 or indexed >= 6):
+                labels = _with_rows_above(labels, lines[:i], separator)
                 if len(units) == len(labels):
                     labels = [f"{a} [{b}]" if b else a for a, b in zip(labels, units, strict=True)]
                 return labels, i, end or i + 1
-        filled = len(own) == width and 2 * sum(map(bool, own)) > width
+        filled = len(own) == width and 2 * sum(map(bool, own)) > width and _numbers(own) < least
         if filled and not unknown[0] and not is_comment(lines[i]) and (separator != " " or i == len(lines) - 1):
             unknown = (own, i, end or i + 1)
     return unknown

@@ -12,7 +12,7 @@ from handeye_gan.io.tables.options import TableOptions
 POSITION = {"p", "t", "pos", "position", "trans", "translation", "tvec"}
 QUATERNION = {"q", "quat", "quaternion"}
 VECTOR = {"rvec", "rotvec"}
-ROTATION = {"r", "rot", "rotation", "ori", "orientation", "euler", "angle"} | VECTOR
+ROTATION = {"r", "rot", "rotation", "ori", "orientation", "euler", "angle", "theta"} | VECTOR
 _RATES = {"v", "vel", "velocity", "speed", "twist", "linear", "angular", "acc", "accel", "acceleration"}
 _NOT_A_POSE = _RATES | {"force", "torque", "wrench", "std", "sigma", "var", "cov", "covariance", "err", "error"}
 _ANGLE_NAMES = {
@@ -42,6 +42,9 @@ def _groups(names: list[Name]) -> Groups:
             while last in groups[key]:
                 key += ("again",)
             groups[key][last] = column
+    for key, group in groups.items():
+        if QUATERNION & set(key) and group.keys() == {"0", "x", "y", "z"}:
+            group["w"] = group.pop("0")
     # A lone w completes the rotation beside it, as in x, y, z, x, y, z, w.
     partner = next((key for key in groups if key == ("again",) or QUATERNION & set(key)), None)
     if partner and "w" in groups[()] and "w" not in groups[partner]:
@@ -81,7 +84,7 @@ class _Header:
     def only(self, choices: list[list[int]], what: str) -> list[int]:
         if len(choices) > 1:
             starts = " and ".join(repr(self.labels[choice[0]]) for choice in choices[:4])
-            raise self.refuse(f"more than one {what}: {starts}")
+            raise self.refuse(f"more than one {what}: {starts}. {self.options.key_flag} picks by a part of the name")
         return choices[0] if choices else []
 
     def find(self, axes: Sequence[str], words: set[str] | None = None) -> list[list[int]]:
@@ -153,6 +156,17 @@ class _Header:
                 )
         return Layout([*position, angles[0]], "yaw", controller="a four-axis pendant")
 
+    def of_one_body(self, positions: list[list[int]], rotation: list[int]) -> list[list[int]]:
+        """Returns the positions that are named like the rotation. Trackers also list each of a body's markers."""
+
+        def owner(columns: list[int]) -> list[str]:
+            return [word for word in self.names[columns[0]].words[:-1] if word not in POSITION | QUATERNION | ROTATION]
+
+        own = [columns for columns in positions if owner(columns) == owner(rotation)]
+        if len({self.labels[columns[0]] for columns in own}) == 1:  # only their order tells these apart
+            own = [each for each in own if min(each) == max(rotation) + 1 or max(each) == min(rotation) - 1] or own
+        return own or positions
+
     def pose(self) -> Layout:
         rotation, form, maker = self.rotation()
         spare = [columns for columns in self.find("xyz") if not set(columns) & set(rotation)]
@@ -160,7 +174,9 @@ class _Header:
         plain = [columns for columns in spare if len(self.names[columns[0]].words) == 1]
         positions = [columns for columns in named if not set(columns) & set(rotation)] + plain or spare
         if rotation and positions:
-            return Layout(self.only(positions, "position") + rotation, form, controller=maker)
+            return Layout(
+                self.only(self.of_one_body(positions, rotation), "position") + rotation, form, controller=maker
+            )
         # Franka's state holds several matrices, and UR's log several poses; these two are the measured ones.
         franka = [_indexed(group) for key, group in self.groups.items() if key[-3:] == ("o", "t", "ee")]
         if matrix := self.only([m for m in franka if len(m) == 16] or self.numbered([12, 16]), "matrix"):

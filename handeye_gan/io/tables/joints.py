@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,24 +11,30 @@ import numpy as np
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.chain import ArmStream, Chain
 from handeye_gan.geometry.se3 import Array
+from handeye_gan.io.arrays import Arrays, kind_of, read_arrays
+from handeye_gan.io.tables.candidates import as_table, stamps_beside
 from handeye_gan.io.tables.dialect import Dialect
 from handeye_gan.io.tables.header import stamp_by_names
 from handeye_gan.io.tables.layout import Layout
-from handeye_gan.io.tables.names import UNITS
+from handeye_gan.io.tables.names import UNITS, named_by, parse_name
 from handeye_gan.io.tables.options import METRES, RADIANS, TableOptions
-from handeye_gan.io.tables.rows import read_rows
+from handeye_gan.io.tables.rows import Table, read_rows
+from handeye_gan.io.tables.sides import keyed_labels
 from handeye_gan.io.tables.values import FULL_TURN, stamps_s
 from handeye_gan.io.urdf import Urdf
 
 MAX_TRAVEL_M = 20.0  # no rail is longer, and no travel in millimetres shorter
 
 
-def read_joints(path: Path, urdf: Urdf, chain: Chain, options: TableOptions, warn: Callable[[str], None]) -> ArmStream:
+def read_joints(urdf: Urdf, chain: Chain, path: Path, options: TableOptions, warn: Callable[[str], None]) -> ArmStream:
     if options.direction == "inverse":
         raise InputError(f"{options.flag} inverse is for poses, and {path} holds joint angles")
     names = [name for name, _, _ in urdf.drivers(chain)]
     with np.errstate(all="ignore"):
-        table = read_rows(path, options, warn, partial(_layout, names, warn), set(names))
+        if kind := kind_of(path):
+            table = _stored(path, read_arrays(path, kind), names, options, warn)
+        else:
+            table = read_rows(path, options, warn, partial(_text_layout, names, warn), set(names))
         values = in_si(table.values[:, len(table.layout.stamp) :], table.layout.angles, names, chain, options, path)
         return arm_stream(urdf, chain, values, stamps_s(table, options, warn))
 
@@ -54,7 +61,7 @@ def _unit_if_named(label: str, name: str) -> str | None:
     return UNITS.get(unit, unit) if found[1] or not unit or unit in UNITS else None
 
 
-def _layout(
+def _text_layout(
     names: list[str], warn: Callable[[str], None], dialect: Dialect, options: TableOptions, path: Path
 ) -> Layout:
     labels, distinct = list(options.columns or dialect.header), list(dict.fromkeys(names))
@@ -66,12 +73,50 @@ def _layout(
             )
         labels = ["t"] * spare + distinct
         warn(f"{path} has no header, and is read as {', '.join(labels)}")
-    where, columns, units = f"{path}, line {dialect.header_line}", list[int](), list[str]()
+    where = f"{path}, line {dialect.header_line}"
+    return _layout(keyed_labels(labels[: dialect.width], options, where), names, options, where)
+
+
+def _stored(path: Path, arrays: Arrays, names: list[str], options: TableOptions, warn: Callable[[str], None]) -> Table:
+    """Returns the joints from arrays that are named after them, or else from the columns of one array."""
+    keys = list(compress(arrays, named_by(list(arrays), options.key))) if options.key else list(arrays)
+    distinct, named = list(dict.fromkeys(names)), [key for key in keys if arrays[key].ndim < 2]
+    if any(_unit_if_named(key, names[0]) is not None for key in named) and not options.columns:
+        labels = [key for key in named if any(_unit_if_named(key, name) is not None for name in names)]
+        source, columns = labels[0], [arrays[key].ravel() for key in labels]
+    else:
+        blocks = [key for key in keys if arrays[key].ndim == 2] or keys
+        if len(blocks) != 1:
+            held = ", ".join(f"{key} {array.shape}" for key, array in list(arrays.items())[:20])
+            raise InputError(f"{path} holds {held or 'no numbers'}; pick the joints' array with {options.key_flag}")
+        (source,), labels = blocks, list(options.columns) or distinct
+        columns = list(np.atleast_2d(arrays[source]).T)
+        own = [key.removeprefix(f"{source}.") for key in named if key.startswith(f"{source}.")]
+        if len(columns) != len(labels) or (own and not options.columns):
+            raise InputError(
+                f"{path}: {source or 'the array'} has {len(columns)} columns {' '.join(own[:40])}; name each, with _ "
+                f"for one to skip, as in {options.flag} {','.join(distinct)},_"
+            )
+        if not options.columns:
+            warn(f"{path}: {source or 'the array'} is read as {', '.join(labels)}")
+    if not any(parse_name(label).is_time for label in labels):
+        stamps = stamps_beside(arrays, source, len(columns[0]))
+        labels, columns = [*labels, *stamps], [*columns, *stamps.values()]
+    layout = _layout(labels, names, options, str(path))
+    if len({column.shape for column in columns}) > 1 or columns[0].ndim != 1:
+        raise InputError(f"{path}: expected one number for each joint in each row")
+    return as_table(path, np.column_stack(columns), layout)
+
+
+def _layout(labels: list[str], names: list[str], options: TableOptions, where: str) -> Layout:
+    columns, units = list[int](), list[str]()
     for name in names:
-        named_units = [_unit_if_named(label, name) for label in labels[: dialect.width]]
+        named_units = [_unit_if_named(label, name) for label in labels]
         found = {k: unit for k, unit in enumerate(named_units) if unit is not None}
         if len(found) != 1:
-            raise InputError(f"{where}: {len(found)} columns for the joint {name!r}, among {', '.join(labels[:40])}")
+            advice = f". {options.key_flag} picks by the start of their names" * bool(found)
+            among = ", ".join(labels[:40])
+            raise InputError(f"{where}: {len(found)} columns for the joint {name!r}, among {among}{advice}")
         columns += found
         units += found.values()
     stamp, time = stamp_by_names(labels, options, where)

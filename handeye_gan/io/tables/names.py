@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from handeye_gan.io.tables.options import METRES, PER_SECOND, RADIANS
@@ -39,6 +40,16 @@ class Name(NamedTuple):
     @property
     def is_known(self) -> bool:
         return self.is_time or bool(self.words) and self.words[-1] in ("x", "y", "z", "w", "roll", "pitch", "yaw")
+
+
+def named_by(labels: Sequence[str], key: str) -> list[bool]:
+    """Returns which labels start with the key or, if none does, which hold it as whole words."""
+    words = r"[./]".join(map(re.escape, re.split("[./]", key.strip("/"))))
+    at_start, anywhere = (
+        [bool(re.search(rf"{before}{words}(?![^\W_])", label, re.I)) for label in labels]
+        for before in ("^/?", r"(?<![^\W_])")
+    )
+    return at_start if any(at_start) else anywhere
 
 
 def parse_name(text: str) -> Name:

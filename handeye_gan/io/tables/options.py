@@ -35,7 +35,7 @@ class TableOptions:
     decimal: str = ""
     columns: tuple[str, ...] = ()
     name: str = "format"  # of the option that gave the settings, such as robot_format
-    key: str = ""  # picks one of several arrays in a file
+    key: str = ""  # picks among arrays, among columns that start alike, or among series of files
     side: str = ""  # "robot" or "camera", where one file holds both
     direction: str = ""  # "inverse" inverts every pose; "as-written" overrules a name such as base2gripper
 
@@ -43,6 +43,10 @@ class TableOptions:
     def flag(self) -> str:
         """Returns the option's name as a message gives it."""
         return option(self.name)
+
+    @property
+    def key_flag(self) -> str:
+        return option(self.name.replace("format", "key"))
 
     @classmethod
     def parse(cls, text: str, name: str = "format") -> "TableOptions":

@@ -1,8 +1,9 @@
 """The numbers in a text table, read block by block so that the text is never held whole."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import TextIO
@@ -16,13 +17,19 @@ from handeye_gan.io.tables.dialect import MIN_NUMBERS, Dialect, column_as_row, i
 from handeye_gan.io.tables.header import layout_by_names
 from handeye_gan.io.tables.layout import Layout, layout_by_count
 from handeye_gan.io.tables.options import DECIMALS, TableOptions
-from handeye_gan.io.tables.sides import own_columns, own_labels
+from handeye_gan.io.tables.sides import keyed_labels, own_columns, own_labels
 from handeye_gan.io.text import open_text
 
 LIMIT_BYTES = 1_000_000_000
 LIMIT_ROWS = 10_000_000
 BLOCK_CHARS = 2_000_000
 MAX_LINE_CHARS = 100_000
+FILLER = 1e20  # beyond any stamp or position: a tracker writes such a number for a lost marker
+CONVERT = (
+    "Convert it to a CSV table with one pose to a row, under a header such as t,x,y,z,qx,qy,qz,qw or the joints' names"
+)
+
+_OPENS_A_CALL = re.compile(r"[(\[{]\s*[-+]?[\d.]+\s*$")  # as `movel(p[0.4` does
 
 
 @dataclass
@@ -57,14 +64,15 @@ def _layout(dialect: Dialect, options: TableOptions, path: Path) -> Layout:
     where, width = f"{path}, line {dialect.header_line if dialect.header else dialect.first_line}", dialect.width
     columns = list(zip(*dialect.sample, strict=True))
     filled = max(i for i, column in enumerate(columns) if any(map(cells.is_number, column))) + 1
-    labels = options.columns or dialect.header
+    labels = keyed_labels(options.columns or dialect.header, options, where)
     if options.columns and not filled <= len(labels) <= width:
         raise InputError(f"{where}: {options.flag} names {len(labels)} columns, but the rows have {width}")
     if labels and not labels[-1].isdigit():
         if len(labels) < filled:
             raise InputError(f"{where}: {len(labels)} names for {width} columns; name them all with {options.flag}")
         labels = [label or "_" * (i >= filled) for i, label in enumerate(labels)]  # after a separator at the end
-        labels = own_labels(labels, options.side) if options.side and not options.columns else labels
+        is_shared = options.side and not (options.columns or options.key)
+        labels = own_labels(labels, options.side) if is_shared else labels
         layout = layout_by_names(labels, options, where)
         if max(layout.columns) >= width:
             raise InputError(f"{where}: {len(labels)} names, but the rows have {width} columns")
@@ -76,7 +84,13 @@ def _layout(dialect: Dialect, options: TableOptions, path: Path) -> Layout:
                 used.insert(0, i)  # a time in a form that is not read: say so rather than lose the stamps
         used = [i for i in used if not labels or labels[i]]
         layout = layout_by_count(own_columns(used, options) if options.side else used, options, where)
-    return layout
+    return layout if any(layout.lengths) else replace(layout, lengths=(dialect.length,) * 3)
+
+
+def _is_program(dialect: Dialect) -> bool:
+    """Returns whether a number is joined to code, and so would be dropped as a word."""
+    words = (cell for row in dialect.sample for cell in row if not cells.is_number(cell))
+    return not dialect.header and any(map(_OPENS_A_CALL.search, words))
 
 
 def _with_clock(layout: Layout, dialect: Dialect) -> Layout:
@@ -175,7 +189,7 @@ def read_rows(
     """Returns a text table's poses, or the columns that `layout_of` picks and that `names` stand for."""
     # A bytearray grows in place; joining a list of blocks would need the memory twice.
     values, numbers = bytearray(), bytearray()
-    with open_text(path, LIMIT_BYTES) as file:
+    with open_text(path, LIMIT_BYTES, advice=CONVERT) as file:
         blocks = _blocks(file, path)
         head = [next(blocks)]
         head += [block] if (block := next(blocks, None)) else []
@@ -185,10 +199,9 @@ def read_rows(
         dialect = sniff(lines, names, MIN_NUMBERS - 1 if is_narrow else MIN_NUMBERS)
         if dialect is None and (joined := column_as_row(lines)):
             head, dialect = [(1, joined)], sniff(joined, names)
-        if dialect is None:
+        if dialect is None or _is_program(dialect):
             raise InputError(
-                f"{path} holds no poses; expected rows of numbers such as t, x, y, z, qx, qy, qz, qw, "
-                "or one pose with nothing but a number on each line"
+                f"{path} holds no poses that can be read. {CONVERT}, or to one pose with a number on each line"
             )
         parser = _Parser(path, dialect, _with_clock(layout_of(dialect, options, path), dialect), options)
         for first, lines in chain(head, blocks):
@@ -206,7 +219,7 @@ def read_rows(
     if parser.cut_line:
         warn(f"{path}: skipped 1 row, line {parser.cut_line}, where the file is cut short")
     table = np.frombuffer(values).reshape(-1, len(parser.columns))
-    table[np.isinf(table)] = math.nan
+    table[(table > FILLER) | (table < -FILLER)] = math.nan
     for k, column in enumerate(parser.layout.pose, len(parser.layout.stamp)):
         if np.isnan(table[:, k]).all():
             raise InputError(f"{path}, line {dialect.first_line} onward: column {column + 1} of the pose has no values")

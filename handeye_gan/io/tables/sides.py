@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from handeye_gan.errors import InputError
 from handeye_gan.io.tables.layout import ROTATION_WIDTHS
-from handeye_gan.io.tables.names import parse_name
+from handeye_gan.io.tables.names import named_by, parse_name
 from handeye_gan.io.tables.options import TableOptions
 
 _CAMERA = re.compile(r"cam|target|marker|board|tag|track|object|sensor", re.IGNORECASE)
@@ -22,6 +23,10 @@ LEAST_FOR_BOTH = 9  # columns with known names: a pose of six, and the position 
 def states_inverse(name: str) -> bool:
     """Returns whether OpenCV would mean the base in the effector, or the camera in the target, by this name."""
     return bool(_INVERSE.search(name))
+
+
+def states_side(name: str) -> bool:
+    return bool(_CAMERA.search(name) or _ROBOT.search(name))
 
 
 def own_part(names: Sequence[str], side: str) -> list[int] | None:
@@ -48,6 +53,17 @@ def own_labels(labels: Sequence[str], side: str) -> list[str]:
         kept += [k for k in others if k not in pose]
     kept += [times[k] for k in own_part([labels[k] for k in times], side) or []] if len(times) == 2 else times
     return [label if k in kept else "_" for k, label in enumerate(labels)]
+
+
+def keyed_labels(labels: Sequence[str], options: TableOptions, where: str) -> list[str]:
+    """Returns the header with every column blanked but the key's and the stamps."""
+    if not options.key:
+        return list(labels)
+    is_own, is_time = named_by(labels, options.key), [parse_name(label).is_time for label in labels]
+    if not any(is_own):
+        raise InputError(f"{where}: {options.key_flag} is {options.key!r}, and no column's name holds that")
+    has_own_stamp = any(own and time for own, time in zip(is_own, is_time, strict=True))
+    return [label if is_own[k] or (is_time[k] and not has_own_stamp) else "_" for k, label in enumerate(labels)]
 
 
 def own_columns(columns: list[int], options: TableOptions) -> list[int]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from handeye_gan.errors import InputError, option
+from handeye_gan.errors import InputError
 from handeye_gan.io.arrays import Arrays, read_arrays, read_nested
 from handeye_gan.io.tables.candidates import Candidate, Candidates, as_regrouped, as_stored
 from handeye_gan.io.tables.layout import FOUR_AXES
@@ -71,22 +71,18 @@ def _preferred(plain: Candidates, regrouped: Candidates, options: TableOptions) 
 def _chosen(path: Path, found: list[str], options: TableOptions, warn: Callable[[str], None]) -> str:
     keys = found
     if options.key:
-        keys = [key for key in keys if key == options.key]
+        keys = [key for key in keys if key.replace("/", ".") == options.key.strip("/").replace("/", ".")]
     elif options.side and len(keys) == 2:
         keys = [keys[k] for k in own_part(keys, options.side) or []]
-        warn(f"{path}: {keys[0]!r} is read as the {options.side}'s poses; {_key_flag(options)} picks another")
+        warn(f"{path}: {keys[0]!r} is read as the {options.side}'s poses; {options.key_flag} picks another")
     if len(keys) != 1:
         cause = f"has no poses under {options.key!r}" if options.key else "holds several sets of poses"
         raise InputError(f"{path} {cause}. Pass {_choices(found, options)}")
     return keys[0]
 
 
-def _key_flag(options: TableOptions) -> str:
-    return option(options.name.replace("format", "key"))
-
-
 def _choices(keys: Iterable[str], options: TableOptions) -> str:
-    return "one of: " + ", ".join(f"{_key_flag(options)} {shlex.quote(key)}" for key in list(keys)[:20])
+    return "one of: " + ", ".join(f"{options.key_flag} {shlex.quote(key)}" for key in list(keys)[:20])
 
 
 def _nothing_found(path: Path, arrays: Arrays, options: TableOptions) -> str:
