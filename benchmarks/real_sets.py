@@ -17,7 +17,7 @@ from handeye_gan.geometry.resection import Resection
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.io.folders import files_in
-from handeye_gan.io.photographs import read_photographs
+from handeye_gan.io.photographs import LensFile, read_photographs
 from handeye_gan.io.tables import read_table
 from handeye_gan.io.urdf import Urdf
 from handeye_gan.io.urdf_writer import urdf_text
@@ -94,7 +94,7 @@ def _with_joints(data: Path, name: str, text: str, mounting: str = "eye-in-hand"
 def _photographs(data: Path, name: str, mounting: str, board: Board) -> RealSet:
     folder = data / name
     files = files_in(folder / "images" if (folder / "images").is_dir() else folder, images=True)
-    camera = read_photographs(files, board, folder / "camera.yaml", False, lambda _: None, silent)
+    camera = read_photographs(files, board, LensFile(folder / "camera.yaml"), lambda _: None, silent)
     assert np.isfinite(camera.xyz_xyzw).all(), f"{name}: the board must be found in every photograph"
     options = {"intrinsics": folder / "camera.yaml", "board": board.size, "square": board.square_m}
     options |= {"marker": board.marker_m, "dictionary": board.dictionary} if board.marker_m else {}

@@ -19,6 +19,10 @@ class InputError(HandEyeError, ValueError):
     """An argument, a file or a message is unusable."""
 
 
+class StereoPair(InputError):
+    """An image holds the views of two cameras."""
+
+
 class MethodError(HandEyeError):
     """A method cannot work on the motions that it was given."""
 

@@ -7,10 +7,13 @@ from handeye_gan.api.cell_file import CellOptions, concerning_camera
 from handeye_gan.api.messages import warn
 from handeye_gan.api.options import Options
 from handeye_gan.api.reading import board_of, read_camera
+from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.pipeline import Camera
 from handeye_gan.calibration.recording.readings import check_row_counts
-from handeye_gan.errors import InputError, option
+from handeye_gan.errors import InputError, StereoPair, option
 from handeye_gan.geometry.chain import ArmStream
+from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.solvers.interface import Progress
 from handeye_gan.vision.tags import Target
 
@@ -26,7 +29,14 @@ def read_cameras(cell: CellOptions, progress: Progress) -> dict[str, Camera]:
     cameras: dict[str, Camera] = {}
     for name, own in cell.cameras.items():
         with concerning_camera(cell.path, name):
-            camera = read_camera(own, partial(_named, progress, name))
+            try:
+                camera = read_camera(own, partial(_named, progress, name))
+            except StereoPair as error:  # the files are sound, so this is a result and no error
+                fault = Finding("stereo_pair", f"{error}.")
+                cameras[name] = Camera(
+                    PoseStream([]), PoseStream([]), own, Frames(camera=name or "camera"), fault=fault
+                )
+                continue
             _check_alone(camera)
             for other_name, other in cameras.items():
                 _check_frames(camera, other_name, other)

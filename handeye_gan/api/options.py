@@ -11,7 +11,8 @@ from handeye_gan.calibration.settings import Description, Settings, described
 from handeye_gan.errors import InputError, option, options_are_flags
 
 ROBOT_KEYS, CAMERA_KEYS = ("bag", "robot", "joints"), ("bag", "camera", "images")  # a camera has one of each
-BOARD_KEYS = ("board", "square", "marker", "dictionary", "marker_id", "aprilgrid", "charuco_layout")
+BOARD_KEYS: tuple[str, ...] = ("board", "square", "marker", "dictionary", "marker_id", "aprilgrid", "charuco_layout")
+BOARD_KEYS += ("circles", "marker_grid", "gap")
 FRAME_KEYS = ("base_frame", "effector_frame", "camera_frame", "target_frame", "child_frame")
 TOPIC_KEYS = ("robot_topic", "camera_topic", "image_topic", "camera_info_topic", "pose_index")
 ONLY_IN_MEMORY = ("corners", "robot_stamps_s", "camera_stamps_s")
@@ -31,7 +32,7 @@ class Options(Settings):
     joints: Any = described(None, "a table of joint angles, in place of --robot", "FILE", Path)
     urdf: Path | None = described(None, "the arm for joint angles, and the camera's frames", "FILE", Path)
     camera: Any = described(None, "a table of the detector's poses", "FILE", Path)
-    images: Any = described(None, "one photograph for each pose, in place of --camera", "DIR", Path)
+    images: Any = described(None, "a folder of images or a video, in place of --camera", "PATH", Path)
     intrinsics: Any = described(None, "the lens of the images (calibrate can estimate it)", "FILE", Path)
     intrinsics_key: str = described("", "of a file that holds several lenses", "KEY")
     rectified: bool = described(False, "the images are rectified: use P and no distortion")
@@ -56,15 +57,18 @@ class Options(Settings):
     camera_info_topic: str = described("", "the images' CameraInfo (default: camera_info beside them)", "TOPIC")
     pose_index: int = described(-1, "of a PoseArray with several, from 0", "N")
 
-    board: str | None = described(None, "inner corners, not squares: 9x6 has 10 by 7 squares", "COLSxROWS")
-    square: float | None = described(None, "the side of a square", "METRES", float)
-    marker: float | None = described(None, "a marker's side: in a ChArUco board, or alone", "METRES", float)
+    board: str | None = described(None, "inner corners or circles, not squares: 9x6 has 10 by 7", "COLSxROWS")
+    square: float | None = described(None, "the side of a square, or the step between rows of circles", "METRES", float)
+    marker: float | None = described(None, "a marker's side: in a ChArUco board, in a grid, or alone", "METRES", float)
     dictionary: str | None = described(None, "the markers' dictionary (default: DICT_5X5_250)", "NAME")
-    marker_id: int | None = described(None, "of a single marker (default: 0)", "N", int)
+    marker_id: int | None = described(None, "of a single marker, or the first of a board (default: 0)", "N", int)
     aprilgrid: Path | None = described(None, "Kalibr's target YAML", "FILE", Path)
     charuco_layout: str | None = described(
         None, "legacy: OpenCV's before 4.6 (default: as the views show)", choices=("current", "legacy")
     )
+    circles: str | None = described(None, "the board is a grid of circles", choices=("symmetric", "asymmetric"))
+    marker_grid: str | None = described(None, "a grid of markers, in place of --board", "COLSxROWS")
+    gap: float | None = described(None, "between the markers of a grid", "METRES", float)
 
     def has(self, key: str) -> bool:
         """Returns whether the option differs from its default."""

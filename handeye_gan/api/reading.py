@@ -12,15 +12,18 @@ import numpy as np
 from handeye_gan.api.messages import warn
 from handeye_gan.api.options import BOARD_KEYS, FRAME_KEYS, TOPIC_KEYS, Options
 from handeye_gan.calibration.pipeline import Camera
+from handeye_gan.calibration.recording.timeline import MAX_INTERVAL_S
 from handeye_gan.errors import InputError, option, options_are_flags
 from handeye_gan.geometry.chain import Chain
 from handeye_gan.geometry.corners import CornerStream
 from handeye_gan.geometry.frames import Frames
+from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, numbers, restamped
 from handeye_gan.io.bags import BagOptions, is_bag, read_bag
 from handeye_gan.io.folders import MAX_FILES, files_in, read_file_or_folder
 from handeye_gan.io.intrinsics import read_intrinsics
 from handeye_gan.io.samples import is_samples_file, read_samples
+from handeye_gan.io.stamped_names import stamps_in_names
 from handeye_gan.io.tables import TableOptions, read_table
 from handeye_gan.io.tables.joints import arm_stream, in_si, read_joints
 from handeye_gan.io.targets import target_from
@@ -30,7 +33,7 @@ from handeye_gan.vision.tags import Target
 
 MISSPELT = 0.9  # the likeness of two names that differ by a letter or two, and not by `left` and `right`
 _OF_A_BAG = ("robot_topic", "camera_topic", "image_topic", "camera_info_topic")
-_OF_IMAGES = ("rectified", "board", "marker", "aprilgrid", "charuco_layout")
+_OF_IMAGES = ("rectified", "board", "marker", "aprilgrid", "charuco_layout", "circles", "marker_grid", "gap")
 
 
 def read_camera(options: Options, progress: Progress) -> Camera:
@@ -53,19 +56,10 @@ def board_of(options: Options) -> Target | None:
 
 def required_board(options: Options) -> Target:
     board, square, marker = map(option, ("board", "square", "marker"))
-    if options.has("dictionary") and not options.marker:
-        raise InputError(f"{option('dictionary')} describes a ChArUco board or a marker, which also needs {marker}")
-    if options.has("marker_id") and (options.board or not options.marker):
-        raise InputError(f"{option('marker_id')} describes a single marker: give {marker}, and no {board}")
-    target = target_from(
-        options.board or "",
-        options.square or 0.0,
-        options.marker or 0.0,
-        options.dictionary or "",
-        options.marker_id or 0,
-        str(options.aprilgrid or ""),
-        options.charuco_layout or "",
-    )
+    for key in ("dictionary", "marker_id"):
+        if options.has(key) and not options.marker:
+            raise InputError(f"{option(key)} describes markers, alone or on a board, and so also needs {marker}")
+    target = target_from(**{key: value for key in BOARD_KEYS if (value := getattr(options, key))})
     if target is None:
         example = "--board 9x6 --square 0.025" if options_are_flags.get() else "9x6 and 0.025"
         raise InputError(f"a board needs both {board} and {square}, as in {example}; one marker needs {marker} alone")
@@ -118,16 +112,16 @@ def _from_both_sides(options: Options, urdf: Urdf | None, progress: Progress) ->
     else:
         robot = _poses(options, "robot")
     robot, frames = _stamped(robot, options, "robot_stamps_s"), _named_frames(options, urdf)
-    if options.has_pixels:  # these go with the robot's rows, unless they have stamps of their own
-        options = replace(options, paired=options.paired or not options.has("camera_stamps_s"))
-        detections = _corners(options, len(robot), progress)
+    if options.has_pixels:
+        detections = _corners(options, robot, progress)
+        options = replace(options, paired=options.paired or detections.stamps_s is None)
     else:
-        detections = _poses(options, "camera")
+        detections = _stamped(_poses(options, "camera"), options, "camera_stamps_s")
         if table_options(options, "camera").side and np.array_equal(
             robot.xyz_xyzw, detections.xyz_xyzw, equal_nan=True
         ):
             raise InputError(f"{option('robot')} and {option('camera')} both read the same columns of {options.robot}")
-    return Camera(robot, _stamped(detections, options, "camera_stamps_s"), options, frames)
+    return Camera(robot, detections, options, frames)
 
 
 def _poses(options: Options, side: str) -> PoseStream:
@@ -158,28 +152,51 @@ def _joints(options: Options, urdf: Urdf, chain: Chain) -> PoseStream:
     return arm_stream(urdf, chain, in_si(reported, units, drivers, chain, table, "`joints`"), None)
 
 
-def _corners(options: Options, robot_poses: int, progress: Progress) -> PoseStream:
-    from handeye_gan.io.photographs import InMemory, read_corners, read_photographs  # these load OpenCV
+def _corners(options: Options, robot: PoseStream, progress: Progress) -> PoseStream:
+    """Returns views that have stamps of their own, or else one for each of the robot's rows."""
+    from handeye_gan.io.photographs import InMemory, LensFile, read_corners, read_photographs  # these load OpenCV
 
     target, key = required_board(options), "images" if options.has("images") else "corners"
+    lens = LensFile(options.intrinsics, options.rectified, options.intrinsics_key)
+    if key in options.files and options.images.is_file():
+        from handeye_gan.io.video_views import read_video
+
+        if options.has("camera_stamps_s"):
+            raise InputError("a video has its own frame times; leave out `camera_stamps_s`")
+        return read_video(options.images, len(robot) if options.paired else None, target, lens, warn, progress)
     views = files_in(options.images, images=True) if key in options.files else getattr(options, key)
     count = len(views) if isinstance(views, Sized) else 0
     if not 0 < count <= MAX_FILES:
         raise InputError(f"`{key}` holds {count:,} views; expected a list or an array of 1 to {MAX_FILES:,}")
-    if options.paired and count != robot_poses:
-        source, robot = options.files.get(key, option(key)), options.files.get("robot") or options.files.get("joints")
+    if key in options.files and not (options.paired or options.has("camera_stamps_s")):
+        options = replace(options, camera_stamps_s=_stamps_of_frames(views, robot))
+    if (options.paired or not options.has("camera_stamps_s")) and count != len(robot):
+        source, poses = options.files.get(key, option(key)), options.files.get("robot") or options.files.get("joints")
+        stamps = "`camera_stamps_s`" if options.in_memory else "a time as its name"
         raise InputError(
-            f"{source} holds {count} {'images' if key == 'images' else 'views'}, but {robot or 'the robot'} "
-            f"{robot_poses} poses; each needs its own" + ", or else `camera_stamps_s`" * bool(options.in_memory)
+            f"{source} holds {count} {'images' if key == 'images' else 'views'}, but {poses or 'the robot'} "
+            f"{len(robot)} poses; each needs its own" + f", or else {stamps}" * (not options.paired)
         )
-    lens, rectified, lens_key = options.intrinsics, options.rectified, options.intrinsics_key
     if key == "corners":
-        return read_corners(list(views), target, read_intrinsics(lens, rectified, None, lens_key), warn)
-    photographs = [
-        Path(image) if isinstance(image, str | os.PathLike) else InMemory(f"image {k}", image)
-        for k, image in enumerate(views)
-    ]
-    return read_photographs(photographs, target, lens, rectified, warn, progress, lens_key)
+        stream = read_corners(
+            list(views), target, read_intrinsics(options.intrinsics, lens.rectified, None, lens.key), warn
+        )
+    else:
+        photographs = [
+            Path(image) if isinstance(image, str | os.PathLike) else InMemory(f"image {k}", image)
+            for k, image in enumerate(views)
+        ]
+        stream = read_photographs(photographs, target, lens, warn, progress)
+    return _stamped(stream, options, "camera_stamps_s")
+
+
+def _stamps_of_frames(files: list[Path], robot: PoseStream) -> Array | None:
+    """Returns the stamps in their names, unless they are photographs with one of the robot's rows for each."""
+    stamps_s = stamps_in_names(files)
+    if stamps_s is None or len(files) != len(robot):
+        return stamps_s
+    is_moving = robot.stamps_s is not None and len(files) > 1 and np.median(np.diff(stamps_s)) <= MAX_INTERVAL_S
+    return stamps_s if is_moving else None
 
 
 def _stamped(stream: PoseStream, options: Options, key: str) -> PoseStream:

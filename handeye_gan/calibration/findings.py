@@ -20,6 +20,7 @@ CODES = (
     "angle_convention",
     "joint_convention",
     "mirrored",
+    "stereo_pair",
     "rows_shifted",
     "target_moved",
     "camera_moved",

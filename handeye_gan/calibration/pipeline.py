@@ -11,7 +11,7 @@ from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis, diagnose
 from handeye_gan.calibration.diagnosis.judge import judge
 from handeye_gan.calibration.diagnosis.known import with_known_component
 from handeye_gan.calibration.evidence import Evidence
-from handeye_gan.calibration.findings import Refusal, concerning
+from handeye_gan.calibration.findings import Finding, Refusal, concerning
 from handeye_gan.calibration.matching.search import search
 from handeye_gan.calibration.recording.cleaning import failed_poses
 from handeye_gan.calibration.recording.readings import record
@@ -32,6 +32,7 @@ class Camera(NamedTuple):
     frames: Frames
     target: str = ""  # cameras that see one target, mounted once, give it the same name
     last: Fit | None = None  # an earlier solve's, to start from
+    fault: Finding | None = None  # that the reader of the data has seen, and that no solve can allow for
 
 
 def solve(
@@ -72,6 +73,8 @@ class _Run:
     def match(self, progress: Progress) -> None:
         camera = self.camera
         try:
+            if camera.fault:
+                raise Refusal(camera.fault.code, camera.fault.message)
             progress("thin", 0)
             readings = record(camera.robot, camera.detections, camera.settings, self.rng)
             self.evidence = replace(self.evidence, recording=readings[-1])

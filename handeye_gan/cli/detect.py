@@ -24,18 +24,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from handeye_gan.api.reading import required_board
     from handeye_gan.geometry import se3
-    from handeye_gan.io.photographs import detect_all, lens_for
+    from handeye_gan.io.photographs import LensFile, detect_all
     from handeye_gan.vision.detector import Detector
     from handeye_gan.vision.layout import settled_together
 
     options = Options(**read_values(given(args)))
     board = required_board(options)
     detector = Detector(board)
-    intrinsics = lens_for(args.files, options.intrinsics, options.rectified, options.intrinsics_key)
+    given_lens = LensFile(options.intrinsics, options.rectified, options.intrinsics_key)
     for warning in filter(None, [board.warning, _order_warning(args.files)]):
         warn(warning)
     with progress_bar() as progress:
-        detections = settled_together(board, detect_all(args.files, detector, intrinsics, progress))
+        detections = settled_together(board, detect_all(args.files, detector, given_lens, progress)[0])
 
     rows, errors_px, advice = [], [], []
     for path, detection in zip(args.files, detections, strict=True):

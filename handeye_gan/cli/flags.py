@@ -16,7 +16,7 @@ FORMAT_WORDS = (
 _GROUPS = {
     ("table formats", FORMAT_WORDS): ("robot_format", "robot_key", "camera_format", "camera_key"),
     ("frames and topics", "A bag needs these only where it leaves a choice."): (*FRAME_KEYS, *TOPIC_KEYS),
-    ("target", "A board, one marker, or an AprilGrid."): BOARD_KEYS,
+    ("target", "A board, a grid of circles or of markers, one marker, or an AprilGrid."): BOARD_KEYS,
 }
 
 

@@ -186,7 +186,8 @@ def _centred(lens: Intrinsics) -> Intrinsics:
     if abs(lens.K[:2, 2] / [lens.width, lens.height] - 0.5).max() > OFF_CENTRE:
         raise InputError(
             f"it gives no image size, and its centre {lens.K[:2, 2].round().tolist()} is far from that of the "
-            f"{lens.width}x{lens.height} images. If it is for them, add image_width and image_height"
+            f"{lens.width}x{lens.height} images. If it is for them, add image_width and image_height; if they hold a "
+            "stereo pair, keep one camera's half"
         )
     return lens
 

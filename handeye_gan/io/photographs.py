@@ -1,12 +1,11 @@
 """The target's corners in images, and the lens where nobody gives one."""
 
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import mode
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream, numbers
 from handeye_gan.io.intrinsics import LensSource, read_intrinsics
+from handeye_gan.io.workers import Workers
 from handeye_gan.solvers.interface import Progress
 from handeye_gan.vision.corners import Sighting
 from handeye_gan.vision.detector import NOT_FOUND, Detection, Detector
@@ -24,7 +24,6 @@ from handeye_gan.vision.images import gray_from_array, gray_from_file
 from handeye_gan.vision.layout import settled_together
 from handeye_gan.vision.tags import Target
 
-MAX_THREADS = 8  # each holds an image
 LEAST_CORNERS = 4  # of a plane's pose
 EDGE = 0.01  # of the image: a detector may put a corner just beyond it
 
@@ -49,57 +48,60 @@ def _gray(photograph: Photograph) -> Array:
     return gray_from_file(photograph)
 
 
-def lens_for(files: Sequence[Photograph], intrinsics: LensSource | None, rectified: bool, key: str = "") -> Intrinsics:
-    """Returns the lens in `intrinsics` or, without that, a rough one that serves to find the corners."""
-    height, width = _gray(files[0]).shape
-    if intrinsics:
-        return read_intrinsics(intrinsics, rectified, (width, height), key)
-    return lens_estimate.rough_lens(width, height)
+class LensFile(NamedTuple):
+    """The options that give the lens."""
+
+    source: LensSource | None
+    rectified: bool = False
+    key: str = ""
+
+    def for_size(self, size: tuple[int, int]) -> Intrinsics:
+        """Returns the given lens or, without one, a rough one that serves to find the corners."""
+        if self.source:
+            return read_intrinsics(self.source, self.rectified, size, self.key)
+        return lens_estimate.rough_lens(*size)
 
 
-def detect_all(
-    files: Sequence[Photograph], detector: Detector, lens: Intrinsics, progress: Progress
-) -> list[Detection]:
-    first_size = _gray(files[0]).shape
+def detections_in(
+    photographs: Iterable[Photograph],
+    detector: Detector,
+    lens: Intrinsics,
+    first: tuple[str, tuple[int, int]] | None = None,
+) -> Iterator[Detection]:
+    """Yields each one's detection. `first` is the name and the size of an image that all must match."""
 
-    def detect(file: Photograph) -> Detection:
-        gray = _gray(file)
-        if gray.shape != first_size:
-            size, first = (f"{width}x{height}" for height, width in (gray.shape, first_size))
-            raise InputError(f"{file} is {size}, but {files[0].name} is {first}; all images must have one size")
+    def detect(photograph: Photograph) -> Detection:
+        gray = _gray(photograph)
+        if first and gray.shape[::-1] != first[1]:
+            size, expected = ("{}x{}".format(*each) for each in (gray.shape[::-1], first[1]))
+            raise InputError(f"{photograph} is {size}, but {first[0]} is {expected}; all images must have one size")
         try:
             return detector.detect(gray, lens)
         except InputError as error:
-            raise InputError(f"{file}: {error}") from error
+            raise type(error)(f"{photograph}: {error}") from error
 
-    pool, detections = ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1)), []
-    try:
-        for detection in pool.map(detect, files):
-            detections.append(detection)
-            progress("finding the board", len(detections) / len(files))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return detections
+    return Workers[Detection]().finish(partial(detect, each) for each in photographs)
+
+
+def detect_all(
+    files: Sequence[Photograph], detector: Detector, given: LensFile, progress: Progress
+) -> tuple[list[Detection], Intrinsics]:
+    """Returns each file's detection, and the lens under which they were made."""
+    height, width = _gray(files[0]).shape
+    lens, detections = given.for_size((width, height)), []
+    for detection in detections_in(files, detector, lens, (files[0].name, (width, height))):
+        detections.append(detection)
+        progress("finding the board", len(detections) / len(files))
+    return detections, lens
 
 
 def read_photographs(
-    files: Sequence[Photograph],
-    target: Target,
-    intrinsics: LensSource | None,
-    rectified: bool,
-    warn: Callable[[str], None],
-    progress: Progress,
-    intrinsics_key: str = "",
+    files: Sequence[Photograph], target: Target, given: LensFile, warn: Callable[[str], None], progress: Progress
 ) -> CornerStream:
     """Returns a row for each file, with NaN where the target was not found."""
-    detector, lens = Detector(target), lens_for(files, intrinsics, rectified, intrinsics_key)
-    detections = settled_together(target, detect_all(files, detector, lens, progress), warn)
-    if not intrinsics and any(each.sighting for each in detections):
-        lens = _estimated(detections, target, lens)
-        detections = [detector.pose(each.sighting, lens) if each.sighting else each for each in detections]
-    return _corner_stream(
-        detections, list(map(str, files)), detector, Optics(target.points, lens, not intrinsics), warn
-    )
+    detector = Detector(target)
+    detections, lens = detect_all(files, detector, given, progress)
+    return corner_stream_of(detections, list(map(str, files)), detector, lens, not given.source, warn)
 
 
 def read_corners(views: Sequence[Any], target: Target, lens: Intrinsics, warn: Callable[[str], None]) -> CornerStream:
@@ -118,21 +120,29 @@ def read_corners(views: Sequence[Any], target: Target, lens: Intrinsics, warn: C
         sighting = Sighting(ids, pixels[ids], np.zeros(len(ids)))
         detections.append(detector.pose(sighting, lens) if is_pose else NOT_FOUND)
     names = [f"view {k}" for k in range(len(views))]
-    return _corner_stream(detections, names, detector, Optics(target.points, lens), warn)
+    return corner_stream_of(detections, names, detector, lens, False, warn)
 
 
-def _corner_stream(
+def corner_stream_of(
     detections: Sequence[Detection],
     names: Sequence[str],
     detector: Detector,
-    optics: Optics,
+    lens: Intrinsics,
+    is_rough: bool,
     warn: Callable[[str], None],
 ) -> CornerStream:
-    failed = [(name, each) for name, each in zip(names, detections, strict=True) if each.guess is None]
-    if len(failed) == len(names):
-        raise InputError(f"no pose from any of the {len(names)} image(s): {mode(map(detector.advice, detections))}")
-    for name, detection in failed[:10]:
+    """Returns a row for each detection, and warns of those that failed by their names. A rough lens is estimated."""
+    detections = settled_together(detector.board, detections, warn)
+    if is_rough and any(each.sighting for each in detections):
+        lens = _estimated(detections, detector.board, lens)
+        detections = [detector.pose(each.sighting, lens) if each.sighting else each for each in detections]
+    if all(each.guess is None for each in detections):
+        raise InputError(
+            f"no pose from any of the {len(detections)} image(s): {mode(map(detector.advice, detections))}"
+        )
+    for name, detection in [pair for pair in zip(names, detections, strict=False) if pair[1].guess is None][:10]:
         warn(f"{name}: {detection.reason}")
+    optics = Optics(detector.board.points, lens, is_rough)
     poses = [np.full((4, 4), np.nan) if each.guess is None else each.guess for each in detections]
     return CornerStream(PoseStream(poses), optics, np.array([each.pixels(len(optics.points)) for each in detections]))
 

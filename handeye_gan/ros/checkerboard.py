@@ -29,7 +29,8 @@ class CheckerboardNode(BaseNode):
         super().__init__("checkerboard")
         values = self.values
         keys = "board", "square_m", "marker_m", "dictionary", "marker_id", "aprilgrid", "charuco_layout"
-        board = target_from(*(values[key] for key in keys))
+        given = {key.removesuffix("_m"): values[key] for key in (*keys, "circles", "marker_grid", "gap_m")}
+        board = target_from(**{key: value for key, value in given.items() if value})
         if board is None or not values["target_frame"].lstrip("/"):
             raise InputError("set target_frame, and a target: board:=9x6 square_m:=0.025, marker_m alone, or aprilgrid")
         self._board = board

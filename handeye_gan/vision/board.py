@@ -36,6 +36,29 @@ def dictionary_size(name: str) -> int:
     return MARKER_COUNTS[name]
 
 
+def check_ids(first: int, count: int, dictionary: str) -> None:
+    if not 0 <= first <= (available := dictionary_size(dictionary)) - count:
+        raise InputError(
+            f"the target needs {count} marker{'s' * (count > 1)} from the id {first} on, but {dictionary} holds 0 to "
+            f"{available - 1}; choose other ids or a larger dictionary"
+        )
+
+
+def check_length(length_m: float, what: str) -> None:
+    if not MIN_SQUARE_M <= length_m <= MAX_SQUARE_M:
+        raise InputError(
+            f"the {what} is {length_m:g}; expected {MIN_SQUARE_M} to {MAX_SQUARE_M} metres (25 mm is 0.025)"
+        )
+
+
+def counts_in(size: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"\s*(\d{1,4})\s*[xX×]\s*(\d{1,4})\s*", size)):
+        raise InputError(
+            f"the size is {size[:40]!r}; expected two counts of inner corners, circles or markers, as in 9x6"
+        )
+    return int(match[1]), int(match[2])
+
+
 @dataclass(frozen=True)
 class Board:
     """A checkerboard of `columns` by `rows` inner corners, or a ChArUco board if `marker_m` is positive."""
@@ -46,31 +69,20 @@ class Board:
     marker_m: float = 0.0
     dictionary: str = DEFAULT_DICTIONARY
     layout: str = ""  # empty if nobody has stated it
+    number: int = 0  # the first marker's id
 
     @classmethod
     def parse(
         cls, size: str, square_m: float, marker_m: float = 0.0, dictionary: str = DEFAULT_DICTIONARY, layout: str = ""
     ) -> "Board":
-        match = re.fullmatch(r"\s*(\d{1,4})\s*[xX×]\s*(\d{1,4})\s*", size)
-        if not match:
-            raise InputError(f"the board size is {size[:40]!r}; expected two counts of inner corners, as in 9x6")
-        return cls(int(match[1]), int(match[2]), float(square_m), float(marker_m), dictionary_name(dictionary), layout)
+        return cls(*counts_in(size), float(square_m), float(marker_m), dictionary_name(dictionary), layout)
 
     def __post_init__(self) -> None:
         if not all(MIN_CORNERS <= count <= MAX_CORNERS for count in (self.columns, self.rows)):
             raise InputError(f"the board is {self.size}; expected {MIN_CORNERS} to {MAX_CORNERS} inner corners a side")
-        if not MIN_SQUARE_M <= self.square_m <= MAX_SQUARE_M:
-            raise InputError(
-                f"the square length is {self.square_m:g}; expected {MIN_SQUARE_M} to {MAX_SQUARE_M} metres "
-                "(25 mm is 0.025)"
-            )
+        check_length(self.square_m, "square length")
         if self.is_charuco:
             self._check_markers()
-        elif self.columns == self.rows and self.columns % 2 == 0:
-            raise InputError(
-                f"a {self.size} checkerboard looks the same at every quarter turn; "
-                "use one odd and one even count, as in 9x6, or a ChArUco board"
-            )
 
     def _check_markers(self) -> None:
         if not MIN_MARKER_SHARE - 1e-9 <= self.marker_m / self.square_m <= MAX_MARKER_SHARE + 1e-9:
@@ -78,14 +90,9 @@ class Board:
                 f"the marker length is {self.marker_m:g}; expected {MIN_MARKER_SHARE * self.square_m:g} to "
                 f"{MAX_MARKER_SHARE * self.square_m:g} metres for this square, or 0 for a plain checkerboard"
             )
-        available = dictionary_size(self.dictionary)
         if self.layout not in ("", *LAYOUTS):
             raise InputError(f"the ChArUco layout is {self.layout[:40]!r}; expected {' or '.join(LAYOUTS)}")
-        if self.marker_count > available:
-            raise InputError(
-                f"a {self.size} ChArUco board needs {self.marker_count} markers, but {self.dictionary} holds "
-                f"{available}; choose a larger dictionary"
-            )
+        check_ids(self.number, self.marker_count, self.dictionary)
 
     @property
     def size(self) -> str:
@@ -114,7 +121,7 @@ class Board:
         if not self.symmetric:
             return ""
         return (
-            f"a {self.size} checkerboard looks the same after a half turn, so its origin can jump between two corners; "
+            f"a {self.size} checkerboard looks the same after a half turn, so its origin can jump between corners; "
             "a board with one odd and one even count, such as 9x6, or a ChArUco board avoids this"
         )
 
@@ -126,7 +133,7 @@ class Board:
             f"(the board should have {self.columns + 1} by {self.rows + 1} squares)"
         )
         if self.is_charuco:
-            return f"{count}, that its markers are from {self.dictionary}, and that they are sharp enough to read"
+            return f"{count}, and that its markers are sharp, from {self.dictionary}, with ids from {self.number}"
         return f"{count}, and that all of it is in view, in focus and free of glare"
 
     @property

@@ -26,12 +26,10 @@ class CharucoFinder:
         """Returns every corner that lies between two markers that were read, under each layout that fits best."""
         if is_crowded(gray, SPARE_TILES + 4 * self._count):
             return CROWDED
-        ids, quads = self._reader.read(gray)
-        # An id that is seen twice may belong to another board.
-        ours = (ids < self._count) & ((ids[:, None] == ids).sum(1) == 1)
-        if ours.sum() < 2:
-            return Search({})
-        sightings = {layout: self._between(places[ids[ours]], quads[ours]) for layout, places in self._places.items()}
+        ids, quads, fault = self._reader.read(gray, self._board.number, self._count)
+        if len(ids) < 2:
+            return Search({}, fault)
+        sightings = {layout: self._between(places[ids], quads) for layout, places in self._places.items()}
         most = max(len(sighting.ids) for sighting in sightings.values())
         if not most:
             fault = f"read {len(ids)} markers, but none lie side by side as on a {self._board.size} ChArUco board"

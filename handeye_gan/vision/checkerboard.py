@@ -148,7 +148,7 @@ class _Lattice:
                     grid = np.concatenate([grid, [np.where(seen[:, None], self._points[row], expected)]])
                     polarity = np.concatenate([polarity, [np.where(seen, self._polarity[row], -polarity[-1])]])
                     index = np.concatenate([index, [row]])
-            grid, polarity, index = np.rot90(grid), np.rot90(polarity), np.rot90(index)
+            grid, polarity, index = (each.swapaxes(0, 1)[::-1] for each in (grid, polarity, index))  # a quarter turn
             open_sides.rotate()
         return grid, index
 

@@ -7,12 +7,14 @@ from functools import partial
 import cv2
 import numpy as np
 
-from handeye_gan.errors import InputError
+from handeye_gan.errors import InputError, StereoPair
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.charuco import CharucoFinder
 from handeye_gan.vision.checkerboard import find_checkerboard
+from handeye_gan.vision.circles import find_circles, true_centres
 from handeye_gan.vision.corners import Search, Sighting, refine
+from handeye_gan.vision.grids import CircleGrid, MarkerGrid
 from handeye_gan.vision.pnp import is_ambiguous, planar_fits
 from handeye_gan.vision.tag_finders import GridFinder, MarkerFinder, along_edges
 from handeye_gan.vision.tags import AprilGrid, Marker, Target
@@ -25,6 +27,7 @@ _FIRST_SEARCH_PIXELS = 520_000
 _MIN_SIDE_PX = 32
 _MIN_OUTLIER_PX = 0.75
 _ENOUGH_SHARE = 0.8
+_SAME_ROWS = 0.1  # of the image's height: a stereo camera's raw images are aligned better than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,7 @@ class Detector:
     def detect(self, gray: Array, intrinsics: Intrinsics) -> Detection:
         if gray.ndim != 2 or gray.dtype != np.uint8:
             raise InputError(f"the image is {gray.dtype} of shape {gray.shape}; expected one channel of uint8")
+        self._check_single_view(gray)
         if gray.shape != (intrinsics.height, intrinsics.width):
             raise InputError(
                 f"the image is {gray.shape[1]}x{gray.shape[0]}, but the camera's calibration is for "
@@ -89,18 +93,39 @@ class Detector:
             return replace(best[shown], layout=shown)
         return replace(first, layout=next(iter(best)) if len(best) == 1 else "")
 
+    def _check_single_view(self, gray: Array) -> None:
+        """Raises if each half of the image shows the target, and both on the same rows."""
+        is_wide = gray.shape[1] >= 2 * gray.shape[0]
+        if not (is_wide or gray.shape[1] <= gray.shape[0]):  # no two views in landscape make this shape
+            return
+        sightings = []
+        for half in np.array_split(gray, 2, int(is_wide)):
+            factor, image = next(_sizes(half), (1, None))
+            if image is None or not (found := self._find(image).sightings):
+                return
+            sightings.append(next(iter(found.values())))
+        if abs(sightings[0].pixels[:, 1].mean() - sightings[1].pixels[:, 1].mean()) < _SAME_ROWS * len(half) / factor:
+            raise StereoPair(
+                f"the image holds a stereo pair, {'side by side' if is_wide else 'one above the other'}. Keep one "
+                f"camera's half, as ffmpeg's filter crop={'iw/2:ih' if is_wide else 'iw:ih/2'}:0:0 does with the first"
+            )
+
     def _read(self, gray: Array, shrunken: Array, factor: int, intrinsics: Intrinsics) -> dict[str, Detection]:
         """Returns what one size of the image shows, by ChArUco layout."""
         sightings, fault = self._find(shrunken)
         if not sightings:
             return {"": Detection(None, fault) if fault else NOT_FOUND}
-        readings = {}
-        for layout, rough in sightings.items():
-            if isinstance(self.board, Marker):
-                readings[layout] = self.pose(along_edges(gray, rough.enlarged(factor), intrinsics), intrinsics)
-            else:
-                readings[layout] = self.pose(refine(gray, rough.enlarged(factor), factor), intrinsics)
-        return readings
+        return {
+            layout: self.pose(self._refined(gray, rough.enlarged(factor), factor, intrinsics), intrinsics)
+            for layout, rough in sightings.items()
+        }
+
+    def _refined(self, gray: Array, rough: Sighting, factor: int, intrinsics: Intrinsics) -> Sighting:
+        if isinstance(self.board, Marker | MarkerGrid):
+            return along_edges(gray, rough, intrinsics)
+        return (
+            true_centres(self.board, gray, rough) if isinstance(self.board, CircleGrid) else refine(gray, rough, factor)
+        )
 
     def advice(self, failed: Detection) -> str:
         """Returns why there is no pose. The board's description is in doubt only while no pose was fitted to it."""
@@ -136,8 +161,10 @@ class Detector:
 
 
 def _finder(target: Target) -> Callable[[Array], Search]:
-    if isinstance(target, Marker):
+    if isinstance(target, Marker | MarkerGrid):
         return MarkerFinder(target).find
+    if isinstance(target, CircleGrid):
+        return partial(find_circles, target)
     if isinstance(target, AprilGrid):
         return GridFinder(target).find
     return CharucoFinder(target).find if target.is_charuco else partial(find_checkerboard, target)

@@ -56,10 +56,18 @@ class MarkerReader:
         if cv2.__version__.startswith("4.5."):  # it keeps only outlines that two thresholds find
             self._parameters.adaptiveThreshWinSizeMax = _WINDOW_PX + self._parameters.adaptiveThreshWinSizeStep
 
-    def read(self, gray: Array) -> tuple[Array, Array]:
-        """Returns (n,) ids and (n, 4, 2) corners, clockwise from each marker's own top left."""
-        corners, ids, _ = self._detect(gray)
-        return np.array([] if ids is None else ids, int).ravel(), np.array(corners, float).reshape(-1, 4, 2)
+    def read(self, gray: Array, first: int, count: int) -> tuple[Array, Array, str]:
+        """Returns the markers with so many ids from the first on, and a fault that tells of all that were read.
+
+        Each has an index from 0, and (4, 2) corners that run clockwise from its own top left.
+        """
+        corners, found, _ = self._detect(gray)
+        ids, quads = np.array([] if found is None else found, int).ravel(), np.reshape(corners, (-1, 4, 2))
+        # An id that is seen twice may belong to another target.
+        is_ours = (ids >= first) & (ids < first + count) & ((ids[:, None] == ids).sum(1) == 1)
+        expected = f"one number {first}" if count == 1 else f"each of {first} to {first + count - 1} once"
+        fault = f"found the marker(s) {sorted(ids.tolist())[:10]}, and expected {expected}" if len(ids) else ""
+        return ids[is_ours] - first, quads[is_ours].astype(float), fault
 
     def outlines(self, gray: Array) -> Array:
         """Returns the (n, 4, 2) corners of every dark quadrilateral, clockwise."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.board import Board
+from handeye_gan.vision.grids import MarkerGrid
 from handeye_gan.vision.markers import marker_cells
 from handeye_gan.vision.tags import Marker
 
@@ -22,16 +23,13 @@ def ink(board: Board) -> Array:
     rectangles = [np.hstack([dark, dark + 1.0])]
     if board.is_charuco:
         light, share = squares(board, dark=False), board.marker_m / board.square_m
-        cells = marker_cells(board.dictionary, range(len(light)))
-        marker, y, x = np.nonzero(cells)
-        cell = share / cells.shape[1]
-        start = light[marker] + (1 - share) / 2 + np.stack([x, y], -1) * cell
-        rectangles.append(np.hstack([start, start + cell]))
+        rectangles.append(marker_ink(board, light + (1 - share) / 2, share))
     return np.concatenate(rectangles)
 
 
-def marker_ink(marker: Marker) -> Array:
-    """Returns the rectangles of `ink` for one marker, in units of its side from its top left."""
-    (cells,) = marker_cells(marker.dictionary, [marker.number])
-    start = np.argwhere(cells)[:, ::-1]
-    return np.hstack([start, start + 1]) / len(cells)
+def marker_ink(target: Board | Marker | MarkerGrid, places: Array, side: float) -> Array:
+    """Returns the rectangles of `ink` for the target's markers, whose top left corners are at the (n, 2) places."""
+    cells = marker_cells(target.dictionary, range(target.number, target.number + len(places)))
+    (marker, y, x), cell = np.nonzero(cells), side / cells.shape[1]
+    start = places[marker] + np.stack([x, y], -1) * cell
+    return np.hstack([start, start + cell])

@@ -1,4 +1,4 @@
-"""The corners of one marker, and of an AprilGrid."""
+"""The corners of one marker, of a grid of them, and of an AprilGrid."""
 
 import cv2
 import numpy as np
@@ -7,6 +7,7 @@ from scipy.ndimage import map_coordinates
 from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.vision.corners import Search, Sighting
+from handeye_gan.vision.grids import MarkerGrid
 from handeye_gan.vision.markers import CROWDED, SPARE_TILES, MarkerReader, is_crowded, marker_cells, sides_px
 from handeye_gan.vision.tags import AprilGrid, Marker
 
@@ -17,41 +18,49 @@ CELLS = 9  # across the largest marker: its border is never thinner than this sh
 
 
 class MarkerFinder:
-    def __init__(self, marker: Marker) -> None:
-        self._marker, self._reader = marker, MarkerReader(marker.dictionary)
+    def __init__(self, target: Marker | MarkerGrid) -> None:
+        self._first, self._count, self._reader = target.number, len(target.points) // 4, MarkerReader(target.dictionary)
+        self._clearance = min(1 / CELLS, target.gap_m / target.square_m if isinstance(target, MarkerGrid) else 1)
 
     def find(self, gray: Array) -> Search:
-        if is_crowded(gray, SPARE_TILES):
+        if is_crowded(gray, SPARE_TILES + 4 * (self._count - 1)):
             return CROWDED
-        ids, quads = self._reader.read(gray)
-        ours = quads[ids == self._marker.number]
-        if len(ours) != 1:
-            others = f"found the marker(s) {sorted(ids.tolist())[:10]}, and expected one number {self._marker.number}"
-            return Search({}, others if len(ids) else "")
-        return Search({"": Sighting(np.arange(4), ours[0], np.full(4, sides_px(ours).min() / CELLS))})
+        ids, quads, fault = self._reader.read(gray, self._first, self._count)
+        if not len(ids):
+            return Search({}, fault)
+        clearance_px = np.repeat(sides_px(quads).min(1) * self._clearance, 4)
+        return Search({"": Sighting((4 * ids[:, None] + np.arange(4)).ravel(), quads.reshape(-1, 2), clearance_px)})
 
 
 def along_edges(gray: Array, sighting: Sighting, lens: Intrinsics) -> Sighting:
-    """Returns a marker's corners where its sides meet. Blur rounds a lone corner off, and would shrink the marker."""
-    corners, reach_px = sighting.pixels, float(np.clip(0.7 * sighting.clearance_px[0], 2, 8))
-    across = np.linspace(-reach_px, reach_px, 33)
+    """Returns markers' corners where their sides meet. Blur rounds a lone corner off, and would shrink the marker."""
+    corners = sighting.pixels.reshape(-1, 4, 2)
+    reach_px = np.clip(0.7 * sighting.clearance_px[::4], 2, 8)
+    # The axes are the markers, their sides, the samples along a side, and those across it.
+    across = reach_px[:, None, None, None] * np.linspace(-1, 1, 33)
+
+    def rays_of(pixels: Array) -> Array:
+        return lens.undistort(pixels.reshape(-1, 2)).reshape(pixels.shape)
+
+    def pixels_of(rays: Array) -> Array:
+        return lens.project(np.insert(rays, 2, 1, -1)).reshape(rays.shape)
+
     for _ in range(2):
-        rays, lines = np.c_[lens.undistort(corners), np.ones(4)], []
-        for a, b in zip(range(4), (1, 2, 3, 0), strict=True):
-            along = lens.project(rays[a] + np.linspace(0.12, 0.88, EDGE_SAMPLES)[:, None] * (rays[b] - rays[a]))
-            outward = (corners[b] - corners[a])[::-1] * [1, -1] / np.linalg.norm(corners[b] - corners[a])
-            probes = along[:, None] + across[:, None] * outward
-            shades = map_coordinates(gray, probes[..., ::-1].transpose(2, 0, 1), float, order=1, mode="nearest")
-            rises = np.diff(shades, axis=1).clip(0) ** 2 + 1e-9
-            edge = lens.undistort(along + (rises @ (across[1:] + across[:-1]) / 2 / rises.sum(1))[:, None] * outward)
-            normal = np.linalg.svd(edge - edge.mean(0), full_matrices=False)[2][1]
-            lines.append(np.r_[normal, -normal @ edge.mean(0)])
-        met = np.cross(np.roll(lines, 1, 0), lines)
-        found = lens.project(met / met[:, 2:])
-        if not np.linalg.norm(found - corners, axis=1).max() < 2 * reach_px:
-            break
-        corners = found
-    return sighting._replace(pixels=corners)
+        rays, sides = rays_of(corners)[:, :, None], (np.roll(corners, -1, 1) - corners)[:, :, None]
+        along = pixels_of(rays + np.linspace(0.12, 0.88, EDGE_SAMPLES)[:, None] * (np.roll(rays, -1, 1) - rays))
+        outward = sides[..., ::-1] * [1, -1] / np.linalg.norm(sides, axis=-1, keepdims=True)
+        probes = along[..., None, :] + across[..., None] * outward[..., None, :]
+        shades = map_coordinates(gray, np.moveaxis(probes[..., ::-1], -1, 0), float, order=1, mode="nearest")
+        rises = np.diff(shades).clip(0) ** 2 + 1e-9
+        offsets_px = (rises * (across[..., 1:] + across[..., :-1]) / 2).sum(-1) / rises.sum(-1)
+        edges = rays_of(along + offsets_px[..., None] * outward)
+        normals = np.linalg.svd(edges - edges.mean(2, keepdims=True), full_matrices=False)[2][:, :, 1]
+        lines = np.concatenate([normals, -(normals * edges.mean(2)).sum(-1, keepdims=True)], -1)
+        met = np.cross(np.roll(lines, 1, 1), lines)
+        found = pixels_of(met[..., :2] / met[..., 2:])
+        is_near = np.linalg.norm(found - corners, axis=2).max(1) < 2 * reach_px
+        corners = np.where(is_near[:, None, None], found, corners)
+    return sighting._replace(pixels=corners.reshape(-1, 2))
 
 
 class GridFinder:

@@ -6,16 +6,10 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.geometry.se3 import Array
-from handeye_gan.vision.board import MAX_SQUARE_M, MIN_SQUARE_M, Board, dictionary_name, dictionary_size
+from handeye_gan.vision.board import Board, check_ids, check_length, dictionary_name, dictionary_size
+from handeye_gan.vision.grids import CircleGrid, MarkerGrid
 
 CLOCKWISE = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]]) / 2  # from a marker's own top left
-
-
-def _check_side(side_m: float) -> None:
-    if not MIN_SQUARE_M <= side_m <= MAX_SQUARE_M:
-        raise InputError(
-            f"the marker length is {side_m:g}; expected {MIN_SQUARE_M} to {MAX_SQUARE_M} metres (100 mm is 0.1)"
-        )
 
 
 @dataclass(frozen=True)
@@ -32,11 +26,9 @@ class Marker:
     warning = ""
 
     def __post_init__(self) -> None:
-        _check_side(self.square_m)
+        check_length(self.square_m, "marker length")
         object.__setattr__(self, "dictionary", dictionary_name(self.dictionary))
-        count = dictionary_size(self.dictionary)
-        if not 0 <= self.number < count:
-            raise InputError(f"the marker's id is {self.number}; {self.dictionary} has 0 to {count - 1}")
+        check_ids(self.number, 1, self.dictionary)
 
     @property
     def points(self) -> Array:
@@ -64,7 +56,7 @@ class AprilGrid:
     warning = ""
 
     def __post_init__(self) -> None:
-        _check_side(self.square_m)
+        check_length(self.square_m, "marker length")
         most = dictionary_size(self.dictionary)
         if min(self.columns, self.rows) < 2 or self.columns * self.rows > most or not 0 < self.spacing <= 1:
             raise InputError(
@@ -88,4 +80,4 @@ class AprilGrid:
         return "check that it is Kalibr's print of 36h11 tags, with borders two bits wide, and sharp enough to read"
 
 
-Target = Board | Marker | AprilGrid
+Target = Board | Marker | AprilGrid | CircleGrid | MarkerGrid

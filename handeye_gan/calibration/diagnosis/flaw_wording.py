@@ -121,17 +121,23 @@ def _shift(shift: Shift, fit: Fit) -> str:
             f"The {shift.side} seems to be slipping: by {size} over the recording. The result is for its end. Tighten "
             "the mount, and record again."
         )
+    # To the camera, a frame that the controller switches looks like a move of whatever is fixed to that frame.
+    is_on_hand = (shift.side == "camera") == (fit.recording.settings.mounting == "eye-in-hand")
+    switch = f"the robot's {'tool' if is_on_hand else 'base'} frame was switched"
     if not fit.is_timed:
         if shift.side == "target":
-            return f"The target was in two places, {size} apart. The poses from both were used."
+            return f"The target was in two places, {size} apart, or {switch}. The poses from both were used."
         return (
             f"The poses fall into two groups whose camera positions differ by {size}, and without matching stamps it "
-            "is unknown which is the newer. Record again, and check the camera's mount."
+            f"is unknown which is the newer. Check the camera's mount, and whether {switch}; then record again."
         )
     when = fit.recording.when(shift.stamp_s(fit.recording.views))
     if shift.side == "target":
-        return f"The target moved by {size}, {when}. The camera did not, so the poses from both sides were used."
-    return f"The camera seems to have moved by {size}, {when}. Only the poses since then were used. Check its mount."
+        return f"The target moved by {size}, {when}, or {switch}. The poses from both sides were used."
+    return (
+        f"The camera seems to have moved by {size}, {when}. Only the poses since then were used. Check its mount, and "
+        f"whether {switch}: the result holds only for the frame that was set last."
+    )
 
 
 def scale_finding(factor: float, square_m: float) -> Finding:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from handeye_gan.io.bags.options import BagOptions, as_flags
 from handeye_gan.io.bags.records import Message
 from handeye_gan.io.bags.streams import TopicStream
 from handeye_gan.io.bags.survey import Source, Survey
-from handeye_gan.vision.detector import Detector
+from handeye_gan.io.workers import Workers
+from handeye_gan.vision.detector import Detection, Detector
 from handeye_gan.vision.images import gray_from_message, info_topic_beside
 from handeye_gan.vision.layout import LayoutVotes
 
@@ -29,6 +31,12 @@ class _View(NamedTuple):
     received_ns: int
     stamp_s: float
     readings: dict[str, tuple[Array, Array]]  # the pose and the pixels, by ChArUco layout or under ""
+
+
+class _Searched(NamedTuple):
+    received_ns: int
+    stamp_s: float
+    result: tuple[Intrinsics, Detection] | InputError
 
 
 def _image_topic(survey: Survey, options: BagOptions) -> str:
@@ -78,6 +86,7 @@ class ImageStream(TopicStream):
         self._images, self._advice = 0, Counter[str]()
         self._unusable, self._first_fault = 0, ""
         self._votes, self._views = LayoutVotes(options.board), list[_View]()
+        self._workers = Workers[_Searched]()
         self._lenses: dict[str, Intrinsics] = {}
         if "_rect" in topic and not options.rectified and any(self._info.d):
             survey.bag.warn(
@@ -90,14 +99,24 @@ class ImageStream(TopicStream):
             self._info = content
         elif content:
             self._images += 1
-            try:
-                self._detect(message, content)
-            except InputError as error:
-                self._unusable, self._first_fault = self._unusable + 1, self._first_fault or str(error)
+            for searched in self._workers.submit(partial(self._search, message.received_ns, content, self._info)):
+                self._note(searched)
 
-    def _detect(self, message: Message, image: Any) -> None:
-        intrinsics = Intrinsics.from_message(self._info, self._rectified)
-        detection = self._detector.detect(gray_from_message(image), intrinsics)
+    def _search(self, received_ns: int, image: Any, info: Any) -> _Searched:
+        """Runs in a worker's thread, and so changes nothing."""
+        try:
+            lens = Intrinsics.from_message(info, self._rectified)
+            return _Searched(
+                received_ns, stamp_of(image.header), (lens, self._detector.detect(gray_from_message(image), lens))
+            )
+        except InputError as error:
+            return _Searched(received_ns, 0, error)
+
+    def _note(self, searched: _Searched) -> None:
+        if isinstance(searched.result, InputError):
+            self._unusable, self._first_fault = self._unusable + 1, self._first_fault or str(searched.result)
+            return
+        intrinsics, detection = searched.result
         self._votes.add(detection)
         count, readings = len(self._detector.board.points), detection.readings or {"": detection}
         found = {
@@ -108,7 +127,7 @@ class ImageStream(TopicStream):
         if not found:
             self._advice[self._detector.advice(next(iter(readings.values())))] += 1
             return
-        self._views.append(_View(message.received_ns, stamp_of(image.header), found))
+        self._views.append(_View(searched.received_ns, searched.stamp_s, found))
         if len(self._lenses) < 2:
             self._lenses.setdefault(str(intrinsics.as_dict()), intrinsics)
 
@@ -126,6 +145,8 @@ class ImageStream(TopicStream):
         return pixels
 
     def stream(self, parent: str, child: str) -> PoseStream:
+        for searched in self._workers.finish():
+            self._note(searched)
         pixels = self._add_views()
         stream = super().stream(parent, child)
         if self._unusable:

@@ -11,11 +11,12 @@ from handeye_gan.calibration.adjustment.views.single import adjust
 from handeye_gan.calibration.diagnosis.full_model import COMPARED_VIEWS
 from handeye_gan.calibration.matching.matcher import CLOCKS_TRIED, Matcher, best_of
 from handeye_gan.calibration.matching.mistakes import poses
+from handeye_gan.calibration.matching.mistakes.all_joints import zeros_and_gains
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, Mistake, unchanged
 from handeye_gan.calibration.matching.mistakes.images import lenses
 from handeye_gan.calibration.matching.mistakes.joints import joint_conventions, joint_zeros
 from handeye_gan.calibration.matching.mistakes.no_match import agreement
-from handeye_gan.calibration.matching.mistakes.outcome import Outcome
+from handeye_gan.calibration.matching.mistakes.outcome import Outcome, beats
 from handeye_gan.calibration.matching.mistakes.scale import scales
 from handeye_gan.calibration.matching.mistakes.screen import PairedScreen, Screen, UnpairedScreen
 from handeye_gan.calibration.recording.cleaning import Streams
@@ -73,6 +74,7 @@ class _Inquiry:
             matched = {
                 each: mistake for each in self._shortlist(hypotheses, screen) if (mistake := self._matched(each))
             }
+            matched = self._with_all_joints(matched, screen)
             agrees = agrees or agreement(screen)
             # A kind that fits at all, though not clearly, is not ruled out.
             unsettled = {each.kind for each, mistake in matched.items() if mistake.match.is_valid}
@@ -81,6 +83,16 @@ class _Inquiry:
             if outcome.fitting:
                 break
         return outcome
+
+    def _with_all_joints(self, matched: dict[Hypothesis, Mistake], screen: PairedScreen) -> dict[Hypothesis, Mistake]:
+        """Returns them, or else one about all joints that beats each. With so many values, it can mimic any of them."""
+        arm = self._recording.arm
+        if arm and not any(mistake.match.relative_noise < QUIET for mistake in matched.values()):
+            for hypothesis in zeros_and_gains(arm, screen, self._is_conclusive):
+                mistake = self._matched(hypothesis)
+                if mistake and mistake.match.is_valid and all(beats(mistake.match, m.match) for m in matched.values()):
+                    matched = {hypothesis: mistake}
+        return matched
 
     def _paired_screens(self) -> Iterator[PairedScreen]:
         """Yields one for each way in which the poses may belong together."""

@@ -46,8 +46,8 @@ def joint_conventions(arm: ArmStream, screen: Screen | None) -> Iterator[Hypothe
         if not joints[k].has_zero:
             middle = arm.angles.mean(0)
             offsets = middle - mixing @ middle
-            offsets[k] += _best_zero(screen, _mixed(mixing, offsets), joints[k], k) if screen else 0
-        yield refusing(kind, _mixed(mixing, offsets), Finding("joint_convention", f"The streams fit if {words}."))
+            offsets[k] += _best_zero(screen, mixed(mixing, offsets), joints[k], k) if screen else 0
+        yield refusing(kind, mixed(mixing, offsets), Finding("joint_convention", f"The streams fit if {words}."))
 
 
 def _mixings(arm: ArmStream) -> Iterator[tuple[str, int, Array, str]]:
@@ -96,7 +96,7 @@ def joint_zeros(recording: Recording, arm: ArmStream, screen: Screen) -> Iterato
         joint = arm.chain.joints[k]
         if not joint.mimics:
             zero = _best_zero(screen, unchanged, joint, k)
-            change = _mixed(np.eye(len(arm.chain.joints)), zero * np.eye(len(arm.chain.joints))[k])
+            change = mixed(np.eye(len(arm.chain.joints)), zero * np.eye(len(arm.chain.joints))[k])
             yield Hypothesis("a joint's zero", change, partial(_concluded, recording, joint, zero))
 
 
@@ -139,7 +139,7 @@ def _per_radian(joint: Joint) -> float:
     return LEVER_M if joint.is_prismatic else 1.0
 
 
-def _mixed(mixing: Array, offsets: Array) -> Change:
+def mixed(mixing: Array, offsets: Array) -> Change:
     def change(robot: PoseStream) -> PoseStream:
         assert isinstance(robot, ArmStream)
         changes = robot.angles @ mixing.T + offsets - robot.angles

@@ -38,9 +38,9 @@ class Outcome:
         if not matched:
             return unexplained
         hypothesis, best = min(matched.items(), key=lambda item: _cost(item[1].match))
-        if not _fits(hypothesis, best.match) or (given and not _beats(best.match, given)):
+        if not _fits(hypothesis, best.match) or (given and not beats(best.match, given)):
             return unexplained
-        alternatives = [each for each in matched.values() if each is not best and not _beats(best.match, each.match)]
+        alternatives = [each for each in matched.values() if each is not best and not beats(best.match, each.match)]
         return replace(unexplained, fitting=(best, *alternatives))
 
     @property
@@ -54,7 +54,7 @@ class Outcome:
         if given.fit.state.find(Drift):  # it takes any shape, and so fits better than the truth does
             stands = self.is_conclusive or not given.is_valid
         else:
-            stands = _beats(self.fitting[0].match, given)
+            stands = beats(self.fitting[0].match, given)
         # Streams that match are not refused for a mistake that may as well be one which we allow for.
         may_be_harmless = given.is_valid and len(self.fitting) > 1 and any(each.repaired for each in self.fitting)
         return self if stands and not may_be_harmless else replace(self, fitting=())
@@ -89,7 +89,7 @@ def _fits(hypothesis: Hypothesis, match: Match) -> bool:
     return match.is_valid and (fit.inlier_share > MOST or (hypothesis.is_common and fit.stop_count > MIN_POSES))
 
 
-def _beats(match: Match, other: Match) -> bool:
+def beats(match: Match, other: Match) -> bool:
     gain = _cost(other) - _cost(match)
     redundant_stops = min(match.fit.stop_count - 2, MOST_STOPS)  # the camera's and the target's pose absorb two
     explains_rows = _rows_explained(match.fit, other.fit) > _rows_explained(other.fit, match.fit)
