@@ -18,6 +18,7 @@ from handeye_gan.calibration.findings import Finding, Refusal, visible
 from handeye_gan.calibration.miss.costs import Cost
 from handeye_gan.calibration.miss.expected_miss import ExpectedMiss
 from handeye_gan.calibration.recording.motion import Excitation
+from handeye_gan.calibration.registration.rail import left_out_rail
 from handeye_gan.calibration.roles import Role, role_of
 from handeye_gan.geometry.chain import REPEATABILITY_M
 from handeye_gan.geometry.se3 import Array
@@ -90,7 +91,11 @@ def uncertain(published: Answer, miss: ExpectedMiss | None, covariance: Array, e
         else f"σ reaches {visible(mm, 1)} mm and {visible(deg, 2)}°, and no miss can be stated."
     ]
     parts.append(f"Residuals are {1e3 * metres:.1f} mm and {np.degrees(radians):.2f}°.")
-    if miss is None or miss.after_more_views_m(published.models) < miss.rms_m(published.models) - REPEATABILITY_M:
+    fit = published.fit
+    T_camera_target = fit.views.T_camera_target[fit.inliers]
+    if rail := left_out_rail(fit.T_targetlink_cameralink, T_camera_target, fit.T_link_camera, settings.mounting):
+        parts.append(rail)
+    elif miss is None or miss.after_more_views_m(published.models) < miss.rms_m(published.models) - REPEATABILITY_M:
         parts.append(
             f"Record more, and closer to the target, check the intrinsics, and {excitation.remedy(settings.mounting)}."
         )

@@ -5,29 +5,31 @@ from itertools import islice, product
 
 import numpy as np
 
-from handeye_gan.calibration.adjustment.variables.joint_origins import MAX_ERRORS, shown_zeros
+from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE, MAX_ERRORS, shown_zeros
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, refusing, unchanged
 from handeye_gan.calibration.matching.mistakes.joints import mixed
-from handeye_gan.calibration.matching.mistakes.screen import PairedScreen
+from handeye_gan.calibration.matching.mistakes.screen import PairedScreen, best_pairs
 from handeye_gan.calibration.recording.recording import GROSS_ERROR_VIEWS
-from handeye_gan.calibration.registration.match import MUCH_MORE_NOISE
-from handeye_gan.calibration.registration.pairs import solve_pairs
+from handeye_gan.calibration.registration.match import COMPARABLE_NOISE
+from handeye_gan.calibration.registration.pairs import loop_distances, solve_pairs
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.chain import ArmStream, embed
 from handeye_gan.geometry.se3 import Array
 
 KINDS = "several joints' zeros", "a gain for each joint"
 MOST_STARTS = 4**5  # every quarter turn of a seven-joint arm's five inner joints
-REFINED_STARTS, STEPS = 3, 12
+REFINED_STARTS, STEPS = 6, 12  # these bound the time
+NUDGE = 1e-5  # of a numerical derivative
+SETTLED = 0.95  # of the cost: a step that leaves more only follows the noise
 STEP_SIZES = np.array([0, 0.1, 0.4, 1])  # of a Gauss-Newton step, which overshoots from afar
 GROSS_RAD = MAX_ERRORS[0]  # no arm that was built to its drawing reads an angle so wrongly
 MISHOMED_RAD = MAX_ERRORS[2]
 
 
 def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iterator[Hypothesis]:
-    """Yields those that the screen clearly favours, the simpler first. If the streams nearly fit, no zero is far off."""
-    robot, joints = screen.sample[0], arm.chain.joints
+    """Yields those that the screen clearly favours, the simpler first. `is_near` says that the streams nearly fit."""
+    (robot, camera), joints = screen.sample, arm.chain.joints
     assert isinstance(robot, ArmStream)
     if len(robot) < GROSS_ERROR_VIEWS:
         return
@@ -38,9 +40,15 @@ def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iter
     turns = np.array(list(islice(product(range(1 if is_near else 4), repeat=len(shown)), MOST_STARTS)))
     starts = np.zeros((len(turns), 2 * count))
     starts[:, shown] = turns * np.pi / 2
-    starts = starts[(_residuals(screen, starts) ** 2).sum(1).argsort()[:REFINED_STARTS]]
-    (limit,) = screen.errors([unchanged]) / MUCH_MORE_NOISE
-    for kind, free in zip(KINDS, (shown, shown + [count + k for k in turning if travel[k] > GROSS_RAD]), strict=True):
+    # Values in no unit of angle, such as an encoder's counts, start at the gain that turns the hand about as far.
+    T_camera_target = camera.as_matrices()
+    turned_rad = np.median(se3.distance(T_camera_target[1:], T_camera_target[:-1])[0])
+    gain = turned_rad / np.median(np.linalg.norm(np.diff(robot.angles[:, turning], axis=0), axis=1)).clip(IDLE)
+    moving = [count + k for k in turning if gain * travel[k] > GROSS_RAD]
+    scaled = starts[: 0 if is_near else None].copy()
+    scaled[:, moving] = gain - 1
+    (limit,) = screen.errors([unchanged]) / COMPARABLE_NOISE
+    for kind, free in zip(KINDS, (shown, shown + moving), strict=True):
         offsets, gains = np.split(_fitted(screen, starts, free), 2)
         change = mixed(np.diag(1 + gains), offsets - gains * middle)
         offsets = (offsets + np.pi) % (2 * np.pi) - np.pi
@@ -59,34 +67,42 @@ def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iter
         else:
             continue
         if (error := screen.errors([change])[0]) < limit:
-            limit = error / MUCH_MORE_NOISE
+            limit = error / COMPARABLE_NOISE
             yield refusing(kind, change, Finding("joint_convention", message))
-        starts = np.vstack([starts, np.r_[offsets, gains]])
+        starts = np.vstack([starts, scaled, np.r_[offsets, gains]])
 
 
-def _residuals(screen: PairedScreen, guesses: Array) -> Array:
-    """Returns the closed form's residuals under each guess. Each pair counts by the root of its error, as some are bad."""
+def _loops(screen: PairedScreen, guesses: Array) -> tuple[Array, Array]:
+    """Returns H and C of the loop H·X·C = Y under each of (..., size) guesses."""
     robot, camera = screen.sample
     assert isinstance(robot, ArmStream)
-    offsets, gains = np.split(guesses[:, None], 2, -1)
+    offsets, gains = np.split(guesses[..., None, :], 2, -1)
     changes = offsets + gains * (robot.angles - robot.angles.mean(0))
     hands = robot.chain.forward_kinematics(robot.angles + changes @ robot.chain.following)
-    H, C = screen.oriented(hands, np.broadcast_to(se3.from_xyz_xyzw(camera.xyz_xyzw), hands.shape))
+    return screen.oriented(hands, np.broadcast_to(camera.as_matrices(), hands.shape))
+
+
+def _residuals(screen: PairedScreen, guesses: Array, kept: Array) -> Array:
+    """Returns the closed form's residuals on (starts, pairs) kept pairs, under (starts, versions, size) guesses."""
+    H, C = (np.take_along_axis(each, kept[:, None, :, None, None], 2) for each in _loops(screen, guesses))
     X, Y = solve_pairs(H, C)
-    return (embed(H @ X[:, None] @ C) - embed(Y)[:, None]).reshape(len(guesses), -1)
+    return (embed(H @ X[:, :, None] @ C) - embed(Y)[:, :, None]).reshape(*guesses.shape[:2], -1)
 
 
 def _fitted(screen: PairedScreen, starts: Array, free: list[int]) -> Array:
-    """Returns the best guess that Gauss-Newton reaches. It is batched, as SciPy's would take a tenth of a second."""
-    guesses, size, nudge = starts, starts.shape[1], 1e-5
-    axes = np.eye(size)[free]
+    """Returns the best guess that Gauss-Newton reaches from the best starts, on the pairs that fit best."""
+    H, C = _loops(screen, starts)
+    guesses = starts[np.median(loop_distances(H, C, *solve_pairs(H, C)), 1).argsort()[:REFINED_STARTS]]
+    axes = np.eye(starts.shape[1])[free]
     for _ in range(STEPS):
-        nudged = guesses[:, None] + nudge * np.vstack([np.zeros(size), axes])
-        residuals = _residuals(screen, nudged.reshape(-1, size)).reshape(*nudged.shape[:2], -1)
-        steps = -(residuals[:, :1] @ np.linalg.pinv((residuals[:, 1:] - residuals[:, :1]) / nudge, 1e-4)) @ axes
-        tried = guesses[:, None] + STEP_SIZES[:, None] * steps
-        costs = (_residuals(screen, tried.reshape(-1, size)) ** 2).sum(1).reshape(len(guesses), -1)
+        kept = best_pairs(*_loops(screen, guesses))
+        residuals = _residuals(screen, guesses[:, None] + NUDGE * np.insert(axes, 0, 0, 0), kept)
+        jacobian = (residuals[:, 1:] - residuals[:, :1]) / NUDGE
+        tried = guesses[:, None] - STEP_SIZES[:, None] * (
+            residuals[:, :1] @ np.linalg.pinv(jacobian, 10 * NUDGE) @ axes
+        )
+        costs = (_residuals(screen, tried, kept) ** 2).sum(2)
         guesses = tried[np.arange(len(tried)), costs.argmin(1)]
-        if (costs.min(1) > 0.99 * costs[:, 0]).all():
+        if (costs.min(1) > SETTLED * costs[:, 0]).all():
             break
     return guesses[costs.min(1).argmin()]

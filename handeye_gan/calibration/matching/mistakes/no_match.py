@@ -5,22 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from handeye_gan.calibration.findings import sentences
-from handeye_gan.calibration.matching.mistakes.screen import PairedScreen
-from handeye_gan.calibration.recording.recording import GROSS_ERROR_VIEWS, MIN_POSES
+from handeye_gan.calibration.matching.mistakes.screen import PairedScreen, closed_form
+from handeye_gan.calibration.recording.recording import MIN_POSES
 from handeye_gan.calibration.registration.match import MAX_RESIDUAL_RAD
-from handeye_gan.calibration.registration.pairs import solve_pairs
+from handeye_gan.calibration.registration.rail import left_out_rail
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.se3 import Array
 
 AGREE = 0.15  # of a typical motion's size. Unrelated motions differ by about 0.3 of it
-LINE_ROUNDS = 10  # of fitting the line and the positions in turn
 
 NO_MATCH = "The two streams do not match, wherever the camera is placed."
 _SAME_RUN = (
     "Check that both come from the same run, that the robot's recording covers at least 35% of the views, "
     "and that the frames are the right ones."
 )
-_CHECK_LENGTHS = ". Check the robot's link lengths and axes, the board's size, and the lens."
+_CHECK_LENGTHS = "Check the robot's link lengths and axes, the board's size, and the lens."
 _LOOSE = "Neither the camera nor the target may be loose."
 
 
@@ -40,12 +39,12 @@ def agreement(screen: PairedScreen) -> str:
     H, C = screen.oriented(*(stream.as_matrices() for stream in screen.sample))
     if len(H) < MIN_POSES:
         return ""
-    X, Y = solve_pairs(H, C)
+    (X,), (Y,) = closed_form(H[None], C[None])
     radians, metres = np.median(se3.distance(H @ X @ C, Y), 1)
     robot_turns, camera_turns = _between_each_two(H)[0], _between_each_two(C)[0]
     if radians < min(MAX_RESIDUAL_RAD, AGREE * np.median(robot_turns)):
-        found = f"The rotations agree, to {np.degrees(radians):.1f}°, but the positions are {1e3 * metres:.0f} mm off"
-        return found + (_along_one_line(H, C, X, screen.mounting) or _CHECK_LENGTHS)
+        found = f"The rotations agree, to {np.degrees(radians):.1f}°, but the positions are {1e3 * metres:.0f} mm off."
+        return sentences(found, left_out_rail(H, C, X, screen.mounting) or _CHECK_LENGTHS)
     if _agree(robot_turns, camera_turns):
         return (
             "Both turn by about the same angles, so the poses belong together, but not about matching axes. "
@@ -60,30 +59,6 @@ def agreement(screen: PairedScreen) -> str:
             "Check how the robot's rotations are written, its wrist's joints, and the effector frame."
         )
     return ""
-
-
-def _along_one_line(H: Array, C: Array, X: Array, mounting: str) -> str:
-    """Says if the positions miss along one line of the base alone, and is otherwise empty. Only X's rotation counts."""
-    to_base = np.eye(3) if mounting == "eye-in-hand" else H[:, :3, :3].swapaxes(1, 2)
-    # These are the target's places, and how they follow the camera's position and the target's own.
-    places = to_base @ (H @ X @ C)[:, :3, 3:]
-    jacobian = to_base @ np.concatenate([H[:, :3, :3], np.broadcast_to(-np.eye(3), (len(H), 3, 3))], 2)
-    across, weights = np.eye(3), np.ones((len(H), 1, 1))
-    for _ in range(LINE_ROUNDS):
-        rows = (weights * across @ np.concatenate([jacobian, places], 2)).reshape(-1, 7)
-        misses = (places - jacobian @ np.linalg.lstsq(rows[:, :6], rows[:, 6:], rcond=1e-6)[0])[..., 0]
-        misses -= np.median(misses, 0) @ (np.eye(3) - across)
-        line = np.linalg.svd(misses * weights[:, 0], full_matrices=False)[2][0]
-        across = np.eye(3) - np.outer(line, line)
-        beside_m = np.linalg.norm(misses @ across, axis=1)
-        weights = 1 / np.maximum(beside_m, np.median(beside_m) + 1e-9)[:, None, None]
-    if len(H) < GROSS_ERROR_VIEWS or np.median(beside_m) > AGREE * np.median(abs(misses @ line)):
-        return ""
-    direction = ", ".join(f"{value:.2f}" for value in (line * np.sign(line[abs(line).argmax()])).round(2) + 0)
-    return (
-        f", and only along the base's direction ({direction}). The arm may ride on a rail or a lift that its poses "
-        "leave out. Add that axis to them, or keep it still."
-    )
 
 
 def _between_each_two(T: Array) -> tuple[Array, Array]:

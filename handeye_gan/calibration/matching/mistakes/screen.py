@@ -90,7 +90,7 @@ class PairedScreen(Screen):
     def _errors(self, H: Array, C: Array) -> Array:
         """Returns the geometric mean of the closed form's errors, on which an outlier weighs little."""
         # The floor keeps an exact fit of a few pairs from outweighing the others.
-        return np.exp(np.log(loop_distances(H, C, *_closed_form(H, C)) + REPEATABILITY_M).mean(-1))
+        return np.exp(np.log(loop_distances(H, C, *closed_form(H, C)) + REPEATABILITY_M).mean(-1))
 
 
 class UnpairedScreen(Screen):
@@ -107,15 +107,20 @@ class UnpairedScreen(Screen):
         return np.array([abs(_quantiles(a) - _quantiles(b)).mean() for a, b in zip(H, se3.inverse(C), strict=True)])
 
 
-def _closed_form(H: Array, C: Array) -> tuple[Array, Array]:
+def closed_form(H: Array, C: Array) -> tuple[Array, Array]:
     """Returns X and Y for each version (versions, n, 4, 4) of paired poses, without the pairs that fit worst."""
+    kept = np.arange(len(H))[:, None], best_pairs(H, C)
+    return solve_pairs(H[kept], C[kept])
+
+
+def best_pairs(H: Array, C: Array) -> Array:
+    """Returns the indices of the pairs that fit best, for each version."""
     count, versions = H.shape[1], np.arange(len(H))
     sets = np.random.default_rng(0).random((SETS, count)).argsort(1)[:, :4]
     distances = loop_distances(H[:, None], C[:, None], *solve_pairs(H[:, sets], C[:, sets]))
     kept_count = max(min(count, 2 * MIN_PAIRS), round(KEPT_SHARE * count))
     best = np.sort(distances, -1)[..., kept_count - 1].argmin(1)
-    kept = versions[:, None], np.sort(distances[versions, best].argsort(-1)[:, :kept_count], -1)
-    return solve_pairs(H[kept], C[kept])
+    return np.sort(distances[versions, best].argsort(-1)[:, :kept_count], -1)
 
 
 def _quantiles(T: Array) -> Array:
