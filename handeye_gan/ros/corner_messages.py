@@ -1,5 +1,6 @@
 """Corners from the detector to the buffer: a PointCloud2 for each view, and one latched CameraInfo."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,9 @@ _FIELDS = [PointField(name=name, offset=4 * k, datatype=PointField.FLOAT32, coun
 
 
 def cloud(stamped: Header, T_camera_target: Array, points: Array, pixels: Array) -> PointCloud2:
-    # From both ends alike, so that a half turn maps the kept corners on each other.
-    half = np.linspace(0, (len(points) - 1) / 2, MAX_CORNERS // 2).astype(int)
-    kept = np.union1d(half, len(points) - 1 - half)
+    # Whole rings about the centre are kept, so that a turn of a symmetric board maps the kept corners on each other.
+    rings = np.unique(-np.linalg.norm(points - points.mean(0), axis=1).round(9), return_inverse=True)[1]
+    kept = next(each for step in count(1) if (each := rings % step == 0).sum() <= MAX_CORNERS)
     rows = np.c_[points @ T_camera_target[:3, :3].T + T_camera_target[:3, 3], points[:, :2], pixels][kept].astype("<f4")
     message = PointCloud2(
         header=stamped, height=1, width=len(rows), fields=_FIELDS, point_step=_POINT_BYTES, row_step=rows.nbytes

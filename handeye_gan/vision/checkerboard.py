@@ -87,6 +87,7 @@ def _alternates(shades: Array) -> bool:
 class _Lattice:
     def __init__(self, points: Array, polarity: Array, steps: int) -> None:
         self._points, self._polarity, self._tree = points, polarity, cKDTree(points)
+        self._places = points @ [1, 1j]  # as complex pixels, with which a grid grows twice as fast
         self._used, self._steps_left = np.zeros(len(points), bool), steps
 
     def grids(self) -> Iterator[tuple[Array, Array]]:
@@ -100,8 +101,7 @@ class _Lattice:
             if (tries := tries + 1) > _MAX_SEEDS or self._steps_left <= 0:
                 return
             y, x = np.mgrid[-1:2, -1:2]
-            expected = self._points[centre] + x[..., None] * across + y[..., None] * down
-            reach = 0.3 * float(min(np.linalg.norm(across), np.linalg.norm(down)))
+            expected, reach = self._places[centre] + x * across + y * down, 0.3 * min(abs(across), abs(down))
             index = self._match(expected, reach, self._polarity[centre] * _signs(x))
             if (index >= 0).all() and (grown := self._grow(index)):
                 grid, index = grown
@@ -109,7 +109,7 @@ class _Lattice:
                 yield grid, index >= 0
 
     def _seeds(self) -> tuple[Array, Array, Array]:
-        """Returns the saddles midway between two pairs of opposite ones, with the (n, 2) steps to those."""
+        """Returns the saddles midway between two pairs of opposite ones, with the complex steps to those."""
         distance, near = self._tree.query(self._points, range(2, min(_NEIGHBOURS + 1, len(self._points)) + 1))
         steps = self._points[near] - self._points[:, None]
         opposite = (self._polarity[near] * self._polarity[:, None].conj()).real < 0
@@ -123,16 +123,17 @@ class _Lattice:
         # The most regular come first, so that clutter does not use up the tries.
         error = mirror_error / np.maximum(distance, 1)
         centres = centres[np.argsort((error[each, first] + error[each, second])[centres], kind="stable")]
-        return centres, steps[centres, first[centres]], steps[centres, second[centres]]
+        return centres, steps[centres, first[centres]] @ [1, 1j], steps[centres, second[centres]] @ [1, 1j]
 
     def _match(self, expected: Array, reach: Array | float, polarity: Array) -> Array:
         """Returns the saddle at each expected place, or -1."""
-        distance, index = self._tree.query(expected)
-        return np.where((distance < reach) & ((self._polarity[index] * polarity.conj()).real > 0), index, -1)
+        index = abs(expected[..., None] - self._places).argmin(-1)
+        is_near = abs(self._places[index] - expected) < reach
+        return np.where(is_near & ((self._polarity[index] * polarity.conj()).real > 0), index, -1)
 
     def _grow(self, index: Array) -> tuple[Array, Array] | None:
         """Returns the pixels and the saddles of the grid grown on every side, or None if the steps run out."""
-        grid, polarity = self._points[index], self._polarity[index]
+        grid, polarity = self._places[index], self._polarity[index]
         open_sides = deque([True] * 4)
         while any(open_sides):
             if open_sides[0]:
@@ -141,16 +142,16 @@ class _Lattice:
                     return None
                 # A parabola through the last three rows follows both perspective and lens distortion.
                 expected = 3 * grid[-1] - 3 * grid[-2] + grid[-3]
-                row = self._match(expected, 0.3 * np.linalg.norm(grid[-1] - grid[-2], axis=-1), -polarity[-1])
+                row = self._match(expected, 0.3 * abs(grid[-1] - grid[-2]), -polarity[-1])
                 seen = row >= 0
                 open_sides[0] = (~seen).sum() <= max(1, _HIDDEN_SHARE * len(seen))
                 if open_sides[0]:
-                    grid = np.concatenate([grid, [np.where(seen[:, None], self._points[row], expected)]])
+                    grid = np.concatenate([grid, [np.where(seen, self._places[row], expected)]])
                     polarity = np.concatenate([polarity, [np.where(seen, self._polarity[row], -polarity[-1])]])
                     index = np.concatenate([index, [row]])
             grid, polarity, index = (each.swapaxes(0, 1)[::-1] for each in (grid, polarity, index))  # a quarter turn
             open_sides.rotate()
-        return grid, index
+        return np.stack([grid.real, grid.imag], -1), index
 
 
 def _sample(image: Array, points: Array) -> Array:
@@ -163,10 +164,15 @@ def _find_saddles(gray: Array, limit: int) -> tuple[Array, Array]:
 
     The polarities of neighbouring corners are opposite.
     """
-    smooth = cv2.GaussianBlur(gray.astype(np.float32), (9, 9), _SMOOTHING_PX)
-    xx, yy, xy = (cv2.Sobel(smooth, cv2.CV_32F, *order) for order in ((2, 0), (0, 2), (1, 1)))
-    response = xy * xy - xx * yy
-    peaks = np.flatnonzero((response >= cv2.dilate(response, np.ones((5, 5), np.uint8))) & (response > _MIN_RESPONSE))
+    # With one array each, a third of the detector's time would go to getting fresh memory from the system.
+    smooth, xx, yy, xy, response, scratch = np.empty((6, *gray.shape), np.float32)
+    scratch[:] = gray
+    cv2.GaussianBlur(scratch, (9, 9), _SMOOTHING_PX, smooth)
+    for order, derivative in {(2, 0): xx, (0, 2): yy, (1, 1): xy}.items():
+        cv2.Sobel(smooth, cv2.CV_32F, *order, derivative)
+    cv2.subtract(cv2.multiply(xy, xy, response), cv2.multiply(xx, yy, scratch), response)
+    peaks = np.flatnonzero(response > _MIN_RESPONSE)
+    peaks = peaks[response.ravel()[peaks] >= cv2.dilate(response, np.ones((5, 5), np.uint8), scratch).ravel()[peaks]]
     peaks = peaks[np.argsort(-response.ravel()[peaks], kind="stable")[:_MAX_PEAKS]]
     y, x = np.divmod(peaks, gray.shape[1])
     inside = (x > 2) & (y > 2) & (x < gray.shape[1] - 3) & (y < gray.shape[0] - 3)

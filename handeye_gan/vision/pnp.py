@@ -14,33 +14,32 @@ from handeye_gan.geometry.se3 import Array
 class PlanarPose(NamedTuple):
     T_camera_target: Array
     errors_px: Array
-
-    @property
-    def rms_px(self) -> float:
-        return float(np.sqrt(np.mean(self.errors_px**2)))
+    rms_px: float
 
 
 def planar_fits(points: Array, pixels: Array, intrinsics: Intrinsics) -> list[PlanarPose]:
     """Returns the finite ones of a plane's two poses, the better first. The (n, 3) points have z = 0."""
-    start = _start(points, pixels, intrinsics)
+    rays = intrinsics.undistort(pixels)
+    start = _solved(points, rays, intrinsics, None)
     if start is None:
         return []
-    starts = np.array([start, mirrored(start, points.mean(0))])
+    other = _solved(points, rays, intrinsics, mirrored(start, points.mean(0)))
+    starts = np.array([start, start if other is None else other])
     fits = []
     for T in Resection.of(starts, points, np.array([pixels, pixels]), intrinsics).T_camera_target:
         in_camera = se3.transformed(T, points)
         if (in_camera[:, 2] > 0).all():
-            fits.append(PlanarPose(T, np.linalg.norm(intrinsics.project(in_camera) - pixels, axis=1)))
+            errors_px = np.linalg.norm(intrinsics.project(in_camera) - pixels, axis=1)
+            fits.append(PlanarPose(T, errors_px, float(np.sqrt(np.mean(errors_px**2)))))
     return sorted((fit for fit in fits if np.isfinite(fit.rms_px)), key=lambda fit: fit.rms_px)
 
 
-def _start(points: Array, pixels: Array, intrinsics: Intrinsics) -> Array | None:
+def _solved(points: Array, rays: Array, intrinsics: Intrinsics, guess: Array | None) -> Array | None:
     """Returns one rough pose. IPPE would give both, but can return NaN for a board that faces the camera squarely."""
     focal = float(intrinsics.K[0, 0])
+    start = () if guess is None else (cv2.Rodrigues(guess[:3, :3])[0], guess[:3, 3:].copy(), True)
     try:
-        solved, rotvec, xyz = cv2.solvePnP(
-            points, intrinsics.undistort(pixels) * focal, np.diag([focal, focal, 1]), None
-        )
+        solved, rotvec, xyz = cv2.solvePnP(points, rays * focal, np.diag([focal, focal, 1]), None, *start)
     except cv2.error:  # as for points on one line
         return None
     vector = np.concatenate([rotvec.ravel(), xyz.ravel()])

@@ -15,6 +15,7 @@ from handeye_gan.calibration.matching.clock import ClockSearch
 from handeye_gan.calibration.matching.refinement import against_no_clock, refined, with_faults_modelled
 from handeye_gan.calibration.matching.short_motions import drifting_state
 from handeye_gan.calibration.recording.recording import Recording
+from handeye_gan.calibration.registration import turns
 from handeye_gan.calibration.registration.match import MAX_CHANCE_SHARE, MOST, Match
 from handeye_gan.calibration.registration.pairs import from_pairs
 from handeye_gan.calibration.registration.register import PROMISING, Registrar, Registration
@@ -101,6 +102,13 @@ class Matcher:
                 self._rng,
             )
             yield against_no_clock(match, self._rng) if match.is_valid and self.recording.is_moving else match
+            if self.recording.optics:  # a square grid may be read from each of its corners in as many views
+                poses = turns.by_centre_and_normal(
+                    T_targetlink_cameralink, T_camera_target, self.recording.target_centre
+                )
+                rough = Fit(self.recording, self.recording.views, plain_state(*poses, clock))
+                if (match := turns.turned_back(Match(rough, source), rough.loop.T_targetlink_cameralink)).turns:
+                    yield with_faults_modelled(match, self._rng)
 
     def from_short_motions(self) -> Iterator[Match]:
         for clock, _, _ in self.pairings[:CLOCKS_TRIED] if self.recording.is_moving else []:

@@ -29,15 +29,26 @@ def turn(quarters: Array) -> Array:
     return se3.from_rotvec_xyz(quarters[..., None] * np.array([0, 0, np.pi / 2, 0, 0, 0]))
 
 
+def by_centre_and_normal(H: Array, C: Array, centre: Array) -> tuple[Array, Array]:
+    """Returns a rough X and Y from the target's centre and normal alone, which no turn about that normal changes."""
+    seen = C @ np.array([[*centre, 1], [0, 0, 1, 0]]).T
+    # H·X·seen is the same in each view, and linear in the upper three rows of X.
+    rows = np.einsum("nij,nkm->nimjk", H[:, :3, :3], seen).reshape(len(H), 6, 12)
+    known = (H[:, :3, 3:] * seen[:, None, 3]).reshape(len(H), 6)
+    upper = np.linalg.lstsq((rows - rows.mean(0)).reshape(-1, 12), (known.mean(0) - known).ravel(), rcond=None)[0]
+    X = se3.nearest_pose(np.vstack([upper.reshape(3, 4), [0, 0, 0, 1]]))
+    return X, H[0] @ X @ C[0]
+
+
 def turned_back(match: Match, H: Array) -> Match:
     """Refits with the turned views turned back. `H` is the robot's pose at each view."""
     fit = match.fit
     offsets = se3.inverse(fit.T_link_target) @ H @ fit.T_link_camera @ fit.views.T_camera_target
-    quarters = quarter_turns(offsets) * fit.loop.robot.is_known * ~fit.inliers
+    quarters = quarter_turns(offsets) * fit.loop.robot.is_known
     views, count, seen = fit.views, 0, []
     for k in (1, 2, 3):
         chosen = quarters == k
-        if chosen.sum() >= max(LEAST_VIEWS, LEAST_SHARE * len(views)):
+        if chosen.sum() >= max(1 if fit.recording.optics else LEAST_VIEWS, LEAST_SHARE * len(views)):
             # The board turns about its centre, which without its corners only these views reveal.
             T_target_turned = turn(np.array(k))
             T_target_turned[:2, 3] = np.median(offsets[chosen, :2, 3], 0)
