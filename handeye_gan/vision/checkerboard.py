@@ -186,8 +186,9 @@ def _find_saddles(gray: Array, limit: int) -> tuple[Array, Array]:
     points = np.stack([x, y], -1) + np.clip(step, -2, 2)
 
     # Around a crossing, opposite points match. Around an edge, an L or a T they do not.
-    ring = _sample(smooth, points[:, None] + _RING_PX * np.stack([_RING.real, _RING.imag], -1))
-    polarity = (ring * _RING**2).mean(1)
-    mismatch = np.sqrt(((ring[:, :8] - ring[:, 8:]) ** 2).mean(1))
-    crossing = (mismatch < abs(polarity)) & (abs(step).max(1) < _MAX_NEWTON_STEP_PX)
+    places = points.view(complex).astype(np.complex64) + (_RING_PX * _RING).astype(np.complex64)
+    ring = _sample(smooth, places.view(np.float32).reshape(len(points), -1, 2))
+    polarity = np.einsum("nk,k->n", ring, _RING**2 / len(_RING))  # `@` would wake threads that then spin
+    mismatch = np.linalg.norm(ring[:, :8] - ring[:, 8:], axis=1) / np.sqrt(8)
+    crossing = (mismatch < abs(polarity)) & (np.maximum(*abs(step).T) < _MAX_NEWTON_STEP_PX)
     return points[crossing][:limit], polarity[crossing][:limit]

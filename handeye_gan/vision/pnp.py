@@ -7,7 +7,7 @@ import numpy as np
 
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
-from handeye_gan.geometry.resection import Resection, allows_other_pose, mirrored
+from handeye_gan.geometry.resection import LINEAR, Resection, allows_other_pose, mirrored
 from handeye_gan.geometry.se3 import Array
 
 
@@ -18,15 +18,15 @@ class PlanarPose(NamedTuple):
 
 
 def planar_fits(points: Array, pixels: Array, intrinsics: Intrinsics) -> list[PlanarPose]:
-    """Returns the finite ones of a plane's two poses, the better first. The (n, 3) points have z = 0."""
+    """Returns the finite and distinct ones of a plane's two poses, the better first. The (n, 3) points have z = 0."""
     rays = intrinsics.undistort(pixels)
     start = _solved(points, rays, intrinsics, None)
     if start is None:
         return []
     other = _solved(points, rays, intrinsics, mirrored(start, points.mean(0)))
-    starts = np.array([start, start if other is None else other])
+    starts = np.array([start] if other is None or abs(other - start).max() < LINEAR else [start, other])
     fits = []
-    for T in Resection.of(starts, points, np.array([pixels, pixels]), intrinsics).T_camera_target:
+    for T in Resection.of(starts, points, np.array([pixels] * len(starts)), intrinsics).T_camera_target:
         in_camera = se3.transformed(T, points)
         if (in_camera[:, 2] > 0).all():
             errors_px = np.linalg.norm(intrinsics.project(in_camera) - pixels, axis=1)

@@ -14,6 +14,7 @@ SCRIPTS = sorted(path.stem for path in FOLDER.glob("*.py") if '"__main__"' in pa
 MODULES = sorted(".".join(path.relative_to(FOLDER).with_suffix("").parts) for path in FOLDER.rglob("[!_]*.py"))
 NEEDS = {
     "corrector": "rclpy",
+    "footage": "rclpy",
     "load": "rclpy",
     "page": "rclpy",
     "peers": "kinhec",
@@ -21,7 +22,7 @@ NEEDS = {
     "uncertainty": "kinhec",
 }
 # These fork, start ROS or set OpenCV's threads. The others run here, which spares each the import of torch.
-OWN_PROCESS = {"corrector", "detector", "guidance", "habits", "load", "page", "speed"}
+OWN_PROCESS = {"corrector", "detector", "footage", "guidance", "habits", "load", "page", "speed"}
 
 
 def output_of(name, flags, monkeypatch, capsys):
