@@ -62,6 +62,18 @@ def large_zero(robot: ArmStream, camera: CornerStream, rng: np.random.Generator)
     return _zero(rng.choice([30, 45, 90, 180]), robot, camera, rng)
 
 
+def other_zeros(robot: ArmStream, camera: CornerStream, rng: np.random.Generator) -> Spoilt:
+    pair, angles = rng.choice(np.arange(1, robot.angles.shape[1] - 1), 2, replace=False), robot.angles.copy()
+    angles[:, pair] += np.radians(rng.choice([-90, -30, 45, 90, 180], 2))
+    return _reporting(angles, robot, camera, "counts from other zeros")
+
+
+def joint_gains(robot: ArmStream, camera: CornerStream, rng: np.random.Generator) -> Spoilt:
+    """From -100 to 100 over each joint's range, and read as degrees."""
+    low, high = np.transpose([joint.limits for joint in robot.chain.joints])
+    return _reporting(np.radians(200 * (robot.angles - low) / (high - low) - 100), robot, camera, "a gain of its own")
+
+
 def mirrored_images(robot: ArmStream, camera: CornerStream, rng: np.random.Generator) -> Spoilt:
     """About either axis. The detector takes the board for one that is seen from the front, and so relabels it."""
     axis, points, lens = rng.integers(2), camera.optics.points, camera.optics.lens
@@ -116,7 +128,7 @@ def millimetres(robot: ArmStream, camera: CornerStream, rng: np.random.Generator
 
 OF_JOINTS: tuple[Spoiler, ...] = joint_sign, joint_unit, joint_coupling, joints_swapped, small_zero, large_zero
 OF_POSES: tuple[Spoiler, ...] = axis_reversed, rotations_transposed, quaternions_as_wxyz, camera_inverted, millimetres
-SPOILERS = *OF_JOINTS, mirrored_images, wrong_camera_file, *OF_POSES, rows_shifted
+SPOILERS = *OF_JOINTS, other_zeros, joint_gains, mirrored_images, wrong_camera_file, *OF_POSES, rows_shifted
 
 
 def _zero(degrees: float, robot: ArmStream, camera: CornerStream, rng: np.random.Generator) -> Spoilt:

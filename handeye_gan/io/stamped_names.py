@@ -22,10 +22,12 @@ def stamps_in_names(files: Sequence[Path]) -> Array | None:
         found = [match for file in files if (match := pattern.search(file.stem))]
         if len(found) == len(files):
             try:
-                stamps_s = np.add([_whole_s(match.groups()[:-2]) for match in found], _fractions_s(found))
+                whole_s = [_whole_s(match.groups()[:-2]) for match in found]
             except ValueError:  # no such date
                 continue
-            return stamps_s if len(np.unique(stamps_s)) == len(files) else None
+            # Seconds that never change are a serial number or the run's start, with a frame's number behind them.
+            stamps_s = np.add(whole_s, _fractions_s(found))
+            return stamps_s if len(set(whole_s)) > 1 and len(set(stamps_s)) == len(files) else None
     return None
 
 

@@ -13,6 +13,7 @@ from handeye_gan.calibration.diagnosis.candidates import BEYOND_TOLERANCE
 from handeye_gan.calibration.diagnosis.diagnosis import Diagnosis
 from handeye_gan.calibration.diagnosis.full_model import COMPARED_VIEWS
 from handeye_gan.calibration.recording.thinning import Cover
+from handeye_gan.calibration.registration.turns import square_turns
 from handeye_gan.calibration.roles import Role, role_of
 from handeye_gan.calibration.settings import SCALE_TOLERANCE
 from handeye_gan.geometry import se3
@@ -66,6 +67,8 @@ class Expectation:
         local = SEEN_MARGIN * _largest_local_error(errors, embed(fit.T_targetlink_cameralink))
         limits = np.max([limits, least, np.minimum(local, PREDICTION_CAP)], 0)
         cover = Cover.of(fit.T_targetlink_cameralink, PLACES, 0.01)
+        if fit.recording.optics:  # an eighth of a turn beyond the views so far shows a square grid from another corner
+            turns = square_turns(fit.recording.optics.points) or turns
         targets = fit.T_link_target @ np.array([np.eye(4), *turns])
         return cls(
             fit.T_link_camera,

@@ -11,7 +11,7 @@ import pytest
     ("arguments", "words"),
     [
         (["publish.launch.py"], "calibration.yaml"),
-        (["calibrate.launch.py", "board:=6x6", "square_m:=0.025"], "looks the same at every quarter turn"),
+        (["calibrate.launch.py", "board:=2x6", "square_m:=0.025"], "expected 3 to 40 inner corners"),
     ],
 )
 def test_the_launch_fails_with_the_nodes_message(tmp_path, arguments, words):

@@ -8,6 +8,7 @@ import pytest
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from player import EPOCH_S, Player, bag_entries, tf_entries
+from printed import facing, photograph
 from ros_graph import ERROR, WARN, StaticListener
 from runs import scara
 from scenarios import calibrates, is_near, sees
@@ -20,11 +21,12 @@ from handeye_gan.geometry import se3
 from handeye_gan.geometry.tf_tree import Edge, edge_of
 from handeye_gan.ros import messages
 from handeye_gan.ros.base import best_effort, latched
-from handeye_gan.ros.corner_messages import camera_info
+from handeye_gan.ros.corner_messages import camera_info, cloud, view_of
 from handeye_gan.sim.drivers import INTRINSICS, Drivers, edge
 from handeye_gan.sim.render import Renderer
 from handeye_gan.sim.rig import BOARD, FRAMES, SQUARE_M, Rig
 from handeye_gan.vision.board import Board
+from handeye_gan.vision.grids import CircleGrid, MarkerGrid
 
 
 @pytest.fixture
@@ -157,6 +159,41 @@ def test_the_detector_keeps_the_images_stamp_and_says_what_is_wrong(graph):
         assert is_near(se3.from_xyz_xyzw(edge_of(message).xyz_xyzw), rig.T_camera_target(np.array(0.0)), 0.3, 1)
     image.data = cv2.imencode(".png", np.zeros_like(gray))[1].tobytes()
     assert "inner corners" in graph.status("checkerboard", state="no_board")["message"]
+
+
+@pytest.mark.parametrize(
+    ("target", "parameters"),
+    [
+        (CircleGrid(4, 11, 0.02, True), {"board": "4x11", "square_m": 0.02, "circles": "asymmetric"}),
+        (
+            MarkerGrid(3, 4, 0.045, 0.01, "5x5_250", 7),
+            {"marker_grid": "3x4", "marker_m": 0.045, "gap_m": 0.01, "marker_id": 7},
+        ),
+    ],
+)
+def test_the_detector_finds_a_grid(graph, target, parameters):
+    graph.start("checkerboard", image_topic="/eye/image", **parameters)
+    stamped, rng = messages.header("eye", EPOCH_S), np.random.default_rng(0)
+    T = facing(target, rng)
+    image, info = (
+        messages.image(stamped, photograph(target, INTRINSICS, T, rng)),
+        camera_info(stamped, INTRINSICS.as_dict()),
+    )
+    images = graph.node.create_publisher(Image, "/eye/image", best_effort(1))
+    infos = graph.node.create_publisher(CameraInfo, "/eye/camera_info", best_effort(1))
+    poses = graph.listen(PoseStamped, "target_pose", 10)
+    graph.node.create_timer(0.1, lambda: (infos.publish(info), images.publish(image)))
+    graph.wait(lambda: poses)
+    assert is_near(se3.from_xyz_xyzw(edge_of(poses[0]).xyz_xyzw), T, 0.1, 0.3)
+
+
+def test_the_corners_that_are_sent_of_a_large_square_grid_keep_its_symmetry():
+    points = CircleGrid(15, 15, 0.01).points
+    sent = view_of(
+        cloud(messages.header("eye", EPOCH_S), np.eye(4), points, points[:, :2]), INTRINSICS, 0
+    ).optics.points
+    places = {(round(100 * x), round(100 * y)) for x, y, _ in sent}
+    assert 50 <= len(places) <= 100 and places == {(14 - y, x) for x, y in places}
 
 
 @pytest.mark.parametrize("stated", [{}, {"charuco_layout": "legacy"}])

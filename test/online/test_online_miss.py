@@ -5,6 +5,7 @@ import pytest
 from sharing import built_once
 from simulation import habits
 from simulation.cell import Cell
+from simulation.corners import seen_corners
 from simulation.sensors import Sensors
 from simulation.workcell import Flaws, WorkCell
 
@@ -12,13 +13,17 @@ from handeye_gan.calibration.pipeline import solve
 from handeye_gan.calibration.settings import Settings
 from handeye_gan.calibration.summary import expected_miss
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.corners import Optics
+from handeye_gan.geometry.stream import PoseStream
 from handeye_gan.online import watch
 from handeye_gan.online.diagnostics import diagnostics, state_of
 from handeye_gan.online.ledger import Ledger
 from handeye_gan.online.record import Record
 from handeye_gan.online.session import WATCH_PERIOD_S
+from handeye_gan.sim.drivers import INTRINSICS
 from handeye_gan.sim.rig import FRAMES, Rig
 from handeye_gan.solvers.interface import silent
+from handeye_gan.vision.grids import CircleGrid
 
 
 def values(cell):
@@ -109,3 +114,14 @@ def test_the_watch_allows_for_a_board_whose_shape_the_detector_does_not_know(fla
     assert record.flaws == {"board_shape"}
     windows = (camera[camera.stamps_s < end_s] for end_s in range(4, 30, 2))
     assert all(watch.read(robot, each, record, Settings()).excess < 1 for each in windows)
+
+
+def test_a_square_grid_that_is_first_read_from_another_corner_raises_no_alarm():
+    rig, grid, times_s = Rig(seed=1), CircleGrid(5, 5, 0.025), np.arange(0, 30, 0.1)
+    robot = PoseStream(rig.T_base_effector(times_s), times_s)
+    camera = seen_corners(rig, times_s, Optics(grid.points, INTRINSICS), INTRINSICS, np.random.default_rng(0))
+    record = Record.of(*solve(robot, camera, Settings()))
+    turned = se3.from_rotvec_xyz([0, 0, np.pi / 2, 0.1, 0, 0])
+    for T_target_seen, is_fine in [(turned, True), (turned @ se3.from_rotvec_xyz([0, 0, 0, 0.01, 0, 0]), False)]:
+        seen = PoseStream(camera.as_matrices() @ T_target_seen, camera.stamps_s)
+        assert (watch.read(robot, seen, record, Settings()).excess < 1) == is_fine

@@ -33,7 +33,6 @@ def test_only_symmetric_boards_warn(size, marker_m, symmetric):
     [
         (("", 0.02), "inner corners"),
         (("9x2", 0.02), "3 to 40"),
-        (("6x6", 0.02), "quarter turn"),
         (("9x6", 25), "metres"),
         (("9x6", float("nan")), "square length"),
         (("9x6", 0.02, 0.02), "marker length"),

@@ -9,7 +9,7 @@ import pytest
 from handeye_gan.cli.main import main
 from handeye_gan.geometry import se3
 from handeye_gan.geometry.lens import Intrinsics
-from handeye_gan.io.photographs import read_photographs
+from handeye_gan.io.photographs import LensFile, read_photographs
 from handeye_gan.vision.board import LAYOUTS, Board
 from handeye_gan.vision.detector import Detector
 from handeye_gan.vision.layout import LayoutVotes, settled_together
@@ -79,7 +79,7 @@ def test_the_commands_settle_it_over_all_files(tmp_path, capsys):
         np.testing.assert_allclose(
             np.fromstring(capsys.readouterr().out.split()[1], sep=",")[:3], [0, 0, 0.3], atol=1e-3
         )
-    stream = read_photographs(files, BOARD, lens, False, pytest.fail, lambda *_: None)
+    stream = read_photographs(files, BOARD, LensFile(lens), pytest.fail, lambda *_: None)
     np.testing.assert_allclose(stream.xyz_xyzw[:, :3], [[0, 0, 0.3]] * 2, atol=1e-3)
 
 

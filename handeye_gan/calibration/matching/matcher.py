@@ -102,10 +102,9 @@ class Matcher:
                 self._rng,
             )
             yield against_no_clock(match, self._rng) if match.is_valid and self.recording.is_moving else match
-            if self.recording.optics:  # a square grid may be read from each of its corners in as many views
-                poses = turns.by_centre_and_normal(
-                    T_targetlink_cameralink, T_camera_target, self.recording.target_centre
-                )
+            optics = self.recording.optics
+            if optics and turns.square_turns(optics.points):  # no corner that it is read from may have most views
+                poses = turns.by_centre_and_normal(T_targetlink_cameralink, T_camera_target, optics.points.mean(0))
                 rough = Fit(self.recording, self.recording.views, plain_state(*poses, clock))
                 if (match := turns.turned_back(Match(rough, source), rough.loop.T_targetlink_cameralink)).turns:
                     yield with_faults_modelled(match, self._rng)

@@ -29,6 +29,14 @@ def turn(quarters: Array) -> Array:
     return se3.from_rotvec_xyz(quarters[..., None] * np.array([0, 0, np.pi / 2, 0, 0, 0]))
 
 
+def square_turns(points: Array) -> tuple[Array, ...]:
+    """Returns the three T_target_turned of a square grid, and none for any other target."""
+    T_target_turned, centre = turn(np.arange(1, 4)), points.mean(0)
+    T_target_turned[:, :3, 3] = centre - T_target_turned[:, :3, :3] @ centre
+    apart_m = np.linalg.norm(points[:, None] - se3.transformed(T_target_turned[0], points), axis=2)
+    return tuple(T_target_turned) if len(points) > 4 and np.allclose(apart_m.min(1), 0, atol=1e-6) else ()
+
+
 def by_centre_and_normal(H: Array, C: Array, centre: Array) -> tuple[Array, Array]:
     """Returns a rough X and Y from the target's centre and normal alone, which no turn about that normal changes."""
     seen = C @ np.array([[*centre, 1], [0, 0, 1, 0]]).T

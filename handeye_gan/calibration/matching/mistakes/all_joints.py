@@ -8,7 +8,7 @@ import numpy as np
 from handeye_gan.calibration.adjustment.variables.joint_origins import IDLE, MAX_ERRORS, shown_zeros
 from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, refusing, unchanged
-from handeye_gan.calibration.matching.mistakes.joints import mixed
+from handeye_gan.calibration.matching.mistakes.joints import LEAST_TRAVEL_RAD, mixed
 from handeye_gan.calibration.matching.mistakes.screen import PairedScreen, best_pairs
 from handeye_gan.calibration.recording.recording import GROSS_ERROR_VIEWS
 from handeye_gan.calibration.registration.match import COMPARABLE_NOISE
@@ -52,6 +52,8 @@ def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iter
         offsets, gains = np.split(_fitted(screen, starts, free), 2)
         change = mixed(np.diag(1 + gains), offsets - gains * middle)
         offsets = (offsets + np.pi) % (2 * np.pi) - np.pi
+        if ((abs(1 + gains) * travel < LEAST_TRAVEL_RAD) & (gains != 0)).any():
+            continue
         if (abs(gains) * travel > GROSS_RAD).any():
             listed = ", ".join(f"{joints[k].label} {1 + gains[k]:.2f}" for k in turning if gains[k])
             message = (
