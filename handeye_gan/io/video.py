@@ -33,7 +33,10 @@ class Video:
                 if packet.is_keyframe and (not self.starts_s or time_s >= self.starts_s[-1] + LEAST_CLIP_S):
                     self.starts_s.append(time_s)
                 self.duration_s = max(self.duration_s, time_s - self.starts_s[0]) if self.starts_s else 0
-            self.is_damaged |= self.count < stream.frames
+            if container.format.name != "avi":
+                self.is_damaged |= self.count < stream.frames
+            elif self.count and packet.pts + 1 < stream.frames:  # its times are counts, and a lost frame shifts them
+                raise self._refusal("it is an AVI that has lost frames, and so their times")
         if not self.duration_s:
             raise self._refusal("it holds no series of frames with times")
         check_size(*self.size, str(path))
@@ -42,7 +45,8 @@ class Video:
         return InputError(f"{self.path} is no readable video: {cause}. Convert it to MP4, or to a folder of images")
 
     def _open(self) -> Any:
-        options = {"protocol_whitelist": "file"}  # a playlist must not make us fetch anything
+        # A playlist must not make us fetch anything. And an AVI is read by its index, or a hole would shift its times.
+        options = {"protocol_whitelist": "file", "fflags": "+sortdts"}
         try:
             container = av.open(str(self.path.absolute()), options=options, metadata_errors="ignore")
         except (av.FFmpegError, OSError) as error:
