@@ -28,6 +28,7 @@ def read(folder, content, words=""):
         ("", "holds no poses"),
         (HEADER, "holds no poses"),
         (HEADER + ROWS + "9,0.1,oops,0.3,0,0,0,1\n" + ROWS, "line 6, column 3: 'oops' is not a number"),
+        (HEADER + "9.5,about 0.1,0.2,0.3,0.0,0.6,0.0,0.8\n" + ROWS, "line 2, column 2: 'about 0.1' is not a number"),
         (HEADER + ROWS + "9,0.1,(0.2),0.3,0,0,0,1\n", "line 6, column 3: '.0.2.' is in parentheses"),
         (HEADER + ROWS + "9,0.1,0.3,0,0,0,1\n" + ROWS, "line 6: 7 columns"),
         (HEADER + ROWS + "9,0,1,0.2,0.3,0,0,0,1\n" + ROWS, "line 6: 9 columns"),

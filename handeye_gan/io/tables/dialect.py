@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 from itertools import accumulate, islice, takewhile
 
@@ -83,7 +83,7 @@ def sniff(lines: list[str], names: Collection[str] = (), least: int = MIN_NUMBER
     labels = [cell.strip() for cell in rows[first]]
     if len(sample) > 1 and width > 4 and labels in (_count(width), ["", *_count(width - 1)]):  # as pandas labels them
         return Dialect(separator, decimal, width, sample[1:], labels, first + 1, first + 2, 0)
-    header, header_index, start = _header(lines[:first], separator, width, names, least)
+    header, header_index, start = _header(lines[:first], separator, width, names, full)
     titles = 0
     if not header:
         start = next(i for i in range(first + 1) if i in rows or _is_failed_row(lines[i], separator, width))
@@ -149,13 +149,13 @@ def _with_rows_above(labels: list[str], lines: list[str], separator: str) -> lis
 
 
 def _header(
-    lines: list[str], separator: str, width: int, expected: Collection[str], least: int
+    lines: list[str], separator: str, width: int, expected: Collection[str], rows: Container[int]
 ) -> tuple[list[str], int, int]:
     """Returns the names above the first row, the index of their line, and the index of the line where rows start."""
     units: list[str] = []
     unknown: tuple[list[str], int, int] = ([], 0, 0)
     end = 0
-    texts = (i for i in reversed(range(len(lines))) if re.search(r"[^\W\d]|°", lines[i]))
+    texts = (i for i in reversed(range(len(lines))) if i not in rows and re.search(r"[^\W\d]|°", lines[i]))
     for i in islice((i for i in texts if not _is_failed_row(lines[i], separator, width)), SAMPLE_ROWS):
         own = _labels(lines[i], separator)
         marks = [cell.strip("[]() ").lower().replace("°", "deg").replace("µ", "u") for cell in own]
@@ -173,7 +173,7 @@ def _header(
                 if len(units) == len(labels):
                     labels = [f"{a} [{b}]" if b else a for a, b in zip(labels, units, strict=True)]
                 return labels, i, end or i + 1
-        filled = len(own) == width and 2 * sum(map(bool, own)) > width and _numbers(own) < least
+        filled = len(own) == width and 2 * sum(map(bool, own)) > width
         if filled and not unknown[0] and not is_comment(lines[i]) and (separator != " " or i == len(lines) - 1):
             unknown = (own, i, end or i + 1)
     return unknown
