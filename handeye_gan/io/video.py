@@ -15,6 +15,8 @@ from handeye_gan.geometry.se3 import Array
 MAX_FRAMES = 1_000_000  # nine hours at 30 Hz
 LEAST_CLIP_S = 3.0  # a clip starts on a key frame, and must be long enough to show the clocks' offset
 EARLY = 0.9  # of an interval, as times are rounded
+# Before version 19, which needs Python 3.11, PyAV refuses a title that is not UTF-8 unless it is told otherwise.
+_ANY_TITLE: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 class Video:
@@ -48,7 +50,7 @@ class Video:
         # A playlist must not make us fetch anything. And an AVI is read by its index, or a hole would shift its times.
         options = {"protocol_whitelist": "file", "fflags": "+sortdts"}
         try:
-            container = av.open(str(self.path.absolute()), options=options, metadata_errors="ignore")
+            container = av.open(str(self.path.absolute()), options=options, **_ANY_TITLE)
         except (av.FFmpegError, OSError) as error:
             raise self._refusal(str(error.strerror)) from error
         if not container.streams.video or container.streams.video[0].codec_context is None:

@@ -30,12 +30,12 @@ ROBOT = PoseStream(RIG.T_base_effector(np.arange(-1, 15, 0.02)), np.arange(-1, 1
 
 
 def encoded(path, grays, codec="libx264", ticks=None, rate_hz=10, group=10):
-    with av.open(path, "w") as container:
-        stream = container.add_stream(
-            codec, rate_hz, {"g": str(group), "sc_threshold": "0" if codec == "libx264" else "1e9"}
-        )
-        (stream.height, stream.width), stream.bit_rate = grays[0].shape, 3_000_000
-        stream.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
+    with av.open(str(path), "w") as container:
+        scene_cuts = {"libx264": {"sc_threshold": "0"}, "mpeg4": {"sc_threshold": "1e9"}}.get(codec, {})
+        stream = container.add_stream(codec, rate_hz, options={"g": str(group), **scene_cuts})
+        container.metadata["title"], encoder = "cafe", stream.codec_context
+        (encoder.height, encoder.width), encoder.bit_rate = grays[0].shape, 3_000_000
+        encoder.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
         for k, gray in enumerate(grays):
             frame = av.VideoFrame.from_ndarray(gray, "gray")
             frame.pts, frame.time_base = int(k if ticks is None else ticks[k]), Fraction(1, rate_hz)
@@ -69,6 +69,12 @@ def test_each_frame_has_its_own_time_also_where_clips_are_skipped(tmp_path, name
     some, their_times_s = shown(clip, clip.starts_s[1::2], 0.2)
     assert some.tolist() == [*range(30, 60, 2), *range(90, 120, 2)]
     np.testing.assert_allclose(their_times_s, times_s[some], atol=1e-9)
+
+
+def test_a_title_that_is_not_utf8(tmp_path):
+    path = encoded(tmp_path / "a.avi", numbered(5))
+    path.write_bytes(path.read_bytes().replace(b"cafe", "café".encode("cp1252")))
+    assert shown(Video(path))[0].tolist() == list(range(5))
 
 
 def test_a_rate_that_varies(tmp_path):
