@@ -13,7 +13,7 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"], f"{NAME}.ros.web": ["static/*"]},
     install_requires=[
-        "av>=12",
+        "av>=12.1",
         "chardet>=7.8",  # earlier ones take some text for binary data
         "lz4>=4",
         "matplotlib>=3.5.1",

@@ -349,6 +349,13 @@ def test_two_zeros_that_keep_the_hands_rotations_are_named_beside_an_outlier():
     assert_rejected(result, "joint_convention", f"{chain.joints[1].label} +25°, {chain.joints[2].label} -25°")
 
 
+@pytest.mark.parametrize("spoil", [mistakes.other_zeros, mistakes.joint_gains])
+def test_eight_stops_name_a_mistake_of_several_joints(spoil):
+    robot, camera, _ = stops()
+    made = spoil(robot[:8], camera[:8], np.random.default_rng(0))
+    assert_named(solved(made.robot, made.camera), made)
+
+
 def on_a_rail(mounting, travel_m):
     rig, rng = Rig(mounting), np.random.default_rng(0)
     hands = rig.T_base_effector(2.5 * np.arange(16))

@@ -10,7 +10,6 @@ from handeye_gan.calibration.findings import Finding
 from handeye_gan.calibration.matching.mistakes.hypothesis import Hypothesis, refusing, unchanged
 from handeye_gan.calibration.matching.mistakes.joints import LEAST_TRAVEL_RAD, mixed
 from handeye_gan.calibration.matching.mistakes.screen import PairedScreen, best_pairs
-from handeye_gan.calibration.recording.recording import GROSS_ERROR_VIEWS
 from handeye_gan.calibration.registration.match import COMPARABLE_NOISE
 from handeye_gan.calibration.registration.pairs import loop_distances, solve_pairs
 from handeye_gan.geometry import se3
@@ -18,6 +17,7 @@ from handeye_gan.geometry.chain import ArmStream, embed
 from handeye_gan.geometry.se3 import Array
 
 KINDS = "several joints' zeros", "a gain for each joint"
+LEAST_STOPS = 8  # of these, six are fitted: 36 values for two poses and a seven-joint arm's 12 unknowns
 MOST_STARTS = 4**5  # every quarter turn of a seven-joint arm's five inner joints
 REFINED_STARTS, STEPS = 6, 12  # these bound the time
 NUDGE = 1e-5  # of a numerical derivative
@@ -31,7 +31,7 @@ def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iter
     """Yields those that the screen clearly favours, the simpler first. `is_near` says that the streams nearly fit."""
     (robot, camera), joints = screen.sample, arm.chain.joints
     assert isinstance(robot, ArmStream)
-    if len(robot) < GROSS_ERROR_VIEWS:
+    if len(robot) < LEAST_STOPS:
         return
     count, middle, travel = len(joints), robot.angles.mean(0), np.ptp(robot.angles, axis=0)
     turning = [k for k, joint in enumerate(joints) if not (joint.mimics or joint.is_prismatic)]
