@@ -1,5 +1,6 @@
 """How often a mistake is named rightly, how often one is named that was not made, and what a refusal costs."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ from handeye_gan.sim.arms import PANDA
 FORMS = "paired", "stamped", "shuffled"
 CODES = {"units", "direction", "quaternion_order", "angle_convention", "joint_convention", "mirrored", "rows_shifted"}
 UNDECIDED = "cannot tell these causes apart"
+JOINT = re.compile(r"the joint from \S+ to '\w+'")
 
 
 class Sound(NamedTuple):
@@ -59,8 +61,13 @@ def named(result: Calibration) -> list[Finding]:
 
 
 def judged(result: Calibration, *made: mistakes.Spoilt) -> str:
+    """Two mistakes also count as named by a message that lists just their joints."""
+    words = [each.words for each in made]
+
     def is_right(finding: Finding) -> bool:
-        return any(all(word in finding.message for word in each.words) for each in made)
+        is_of_several = len(made) > 1 and ("gain of its own" in finding.message or "other zeros" in finding.message)
+        is_listed = is_of_several and set(JOINT.findall(finding.message)) == set(JOINT.findall(str(words)))
+        return is_listed or any(all(word in finding.message for word in each) for each in words)
 
     findings = named(result)
     if any(map(is_right, findings)):

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from mistakes import sound
 from runs import altered, assert_good, assert_rejected, codes, run, sigmas_off
 from simulation import habits, mistakes
 from simulation.arms import SIX_AXES
@@ -354,6 +355,26 @@ def test_eight_stops_name_a_mistake_of_several_joints(spoil):
     robot, camera, _ = stops()
     made = spoil(robot[:8], camera[:8], np.random.default_rng(0))
     assert_named(solved(made.robot, made.camera), made)
+
+
+def test_a_unit_beside_a_zero_is_converted_in_full_and_no_other_joint_is_listed():
+    robot, camera, _ = stops(2)
+    angles = robot.angles * [180 / np.pi, 1, 1, 1, 1, 1, 1] - np.radians([0, 0, 30, 0, 0, 0, 0])
+    (finding,) = solved(ArmStream.of(robot.chain, angles, None), camera, 2).findings
+    first, _, third, *_ = (joint.label for joint in robot.chain.joints)
+    gain, zero_deg = re.search(rf": {first} times (\S+), {third} (\S+)°\. Convert", finding.message).groups()
+    assert float(gain) == pytest.approx(np.pi / 180, rel=0.03) and float(zero_deg) == pytest.approx(30, abs=2)
+
+
+def test_gains_are_not_named_for_unrelated_runs_that_they_fit_loosely():
+    own, other = sound(28, "stamped"), sound(1028, "stamped")
+    assert_rejected(solve(own.robot, other.camera, own.settings)[0], "no_match")
+
+
+def test_one_zero_in_shuffled_stops_is_not_taken_for_gains():
+    own = sound(0, "shuffled")
+    made = mistakes.large_zero(own.robot, own.camera, np.random.default_rng(0))
+    assert_named(solve(made.robot, made.camera, own.settings)[0], made)
 
 
 def on_a_rail(mounting, travel_m):

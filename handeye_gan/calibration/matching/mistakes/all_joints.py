@@ -51,27 +51,36 @@ def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iter
     for kind, free in zip(KINDS, (shown, shown + moving), strict=True):
         offsets, gains = np.split(_fitted(screen, starts, free), 2)
         change = mixed(np.diag(1 + gains), offsets - gains * middle)
-        offsets = (offsets + np.pi) % (2 * np.pi) - np.pi
-        if ((abs(1 + gains) * travel < LEAST_TRAVEL_RAD) & (gains != 0)).any():
-            continue
-        if (abs(gains) * travel > GROSS_RAD).any():
-            listed = ", ".join(f"{joints[k].label} {1 + gains[k]:.2f}" for k in turning if gains[k])
-            message = (
-                f"The streams fit if each joint's values are multiplied by a gain of its own: {listed}. They may be "
-                "normalised to each joint's range, as LeRobot's -100 to 100 are. Convert them to angles."
-            )
-        elif kind == KINDS[0] and (abs(offsets) > GROSS_RAD).sum() > 1 and (abs(offsets) > MISHOMED_RAD).any():
-            listed = ", ".join(f"{joints[k].label} {np.degrees(offsets[k]):+.0f}°" for k in shown)
-            message = (
-                f"The streams fit if these are added to the joints' values: {listed}. The URDF counts from other zeros "
-                "than the robot does. Use the URDF of its convention, or convert the values."
-            )
-        else:
-            continue
-        if (error := screen.errors([change])[0]) < limit:
-            limit = error / COMPARABLE_NOISE
-            yield refusing(kind, change, Finding("joint_convention", message))
         starts = np.vstack([starts, scaled, np.r_[offsets, gains]])
+        stills_a_joint = ((abs(1 + gains) * travel < LEAST_TRAVEL_RAD) & (gains != 0)).any()
+        if not stills_a_joint and (error := screen.errors([change])[0]) < limit:
+            limit = error / COMPARABLE_NOISE
+            if message := _in_words(robot, offsets, gains):
+                yield refusing(kind, change, Finding("joint_convention", message))
+
+
+def _in_words(arm: ArmStream, offsets: Array, gains: Array) -> str:
+    """Returns how to convert the values. It is empty if the changes are slight, or just one joint's zero."""
+    is_scaled = abs(gains) * np.ptp(arm.angles, axis=0) > GROSS_RAD
+    zeros = (offsets - is_scaled * gains * arm.angles.mean(0) + np.pi) % (2 * np.pi) - np.pi
+    is_shifted = (abs(zeros) > GROSS_RAD) & (offsets != 0)  # the first and the last zero are not fitted
+    factors = np.where(is_scaled, [f" times {1 + gain:.4g}" for gain in gains], "")
+    shifts = np.where(is_shifted, [f" {zero:+.0f}°" for zero in np.degrees(zeros)], "")
+    listed = ", ".join(
+        arm.chain.joints[k].label + factors[k] + shifts[k] for k in np.flatnonzero(is_scaled | is_shifted)
+    )
+    if is_scaled.any():
+        hint = "They may be normalised to each joint's range, as LeRobot's -100 to 100 are. "
+        return (
+            f"The streams fit if each joint has a gain of its own and an offset: {listed}. "
+            f"{hint if is_scaled.mean() > 1 / 2 else ''}Convert the values to the URDF's angles."
+        )
+    if gains.any() or is_shifted.sum() < 2 or abs(zeros).max() < MISHOMED_RAD:
+        return ""
+    return (
+        f"The streams fit if these are added to the joints' values: {listed}. The URDF counts from other zeros "
+        "than the robot does. Use the URDF of its convention, or convert the values."
+    )
 
 
 def _loops(screen: PairedScreen, guesses: Array) -> tuple[Array, Array]:

@@ -90,7 +90,9 @@ class _Inquiry:
         if arm and not any(mistake.match.relative_noise < QUIET for mistake in matched.values()):
             for hypothesis in zeros_and_gains(arm, screen, self._is_conclusive):
                 mistake = self._matched(hypothesis)
-                if mistake and mistake.match.is_valid and all(beats(mistake.match, m.match) for m in matched.values()):
+                # Even unrelated runs can be bent to a loose fit.
+                fits = mistake and (mistake.match.is_valid if self._is_valid else mistake.match.is_conclusive)
+                if mistake and fits and all(beats(mistake.match, other.match) for other in matched.values()):
                     matched = {hypothesis: mistake}
         return matched
 
