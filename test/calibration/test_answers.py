@@ -239,3 +239,15 @@ def test_a_component_that_was_measured_stays_as_given():
     result, evidence = solved(cell, (PoseStream(H), camera), known=known, trust_setup=True)
     assert "intrinsics" in codes(result) and not np.allclose(result.T_parent_child, evidence.fit.T_link_camera)
     assert result.T_parent_child[2, 3] == pytest.approx(known.metres, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["tiago", "tiago_joint_off"])
+def test_a_real_tiagos_flaws_are_not_refused_as_gains(data, tmp_path, name):
+    """A gain of 4% on one joint takes a third off the residuals of these three quarters of the stops."""
+    inputs = {key: tmp_path / f"{key}.csv" for key in ("joints", "camera")}
+    for path in inputs.values():
+        header, *rows = (data / "real" / name / path.name).read_text().splitlines()
+        path.write_text("\n".join([header, *(row for k, row in enumerate(rows) if k % 4 != 2)]))
+    frames = {"base_frame": "head_2_link", "effector_frame": "arm_7_link", "camera_frame": "optical"}
+    result = calibrate(**inputs, **frames, urdf=data / "real" / name / "robot.urdf", mounting="eye-to-hand")
+    assert result.verdict == "weak" and result.corrected

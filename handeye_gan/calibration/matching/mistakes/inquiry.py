@@ -1,6 +1,6 @@
 """The search among the hypotheses: screen them all, and match the likeliest as the streams themselves were."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import chain, islice
 
@@ -85,16 +85,19 @@ class _Inquiry:
         return outcome
 
     def _with_all_joints(self, matched: dict[Hypothesis, Mistake], screen: PairedScreen) -> dict[Hypothesis, Mistake]:
-        """Returns them, or else one about all joints that beats each. With so many values, it can mimic any of them."""
+        """Returns them, or else one about all joints that beats each."""
         arm = self._recording.arm
         if arm and not any(mistake.match.relative_noise < QUIET for mistake in matched.values()):
             for hypothesis in zeros_and_gains(arm, screen, self._is_conclusive):
-                mistake = self._matched(hypothesis)
-                # Even unrelated runs can be bent to a loose fit.
-                fits = mistake and (mistake.match.is_valid if self._is_valid else mistake.match.is_conclusive)
-                if mistake and fits and all(beats(mistake.match, other.match) for other in matched.values()):
+                if (mistake := self._matched(hypothesis)) and self._stands_out(mistake.match, matched.values()):
                     matched = {hypothesis: mistake}
         return matched
+
+    def _stands_out(self, match: Match, others: Iterable[Mistake]) -> bool:
+        """So many values bend unrelated runs to a loose fit, and take a third off a real TIAGo's residuals."""
+        rivals = filter(None, [self._given, *(each.match for each in others)])
+        fits = match.is_valid if self._is_valid else match.is_conclusive
+        return fits and all(beats(match, each) and COMPARABLE_NOISE * match.cost < each.cost for each in rivals)
 
     def _paired_screens(self) -> Iterator[PairedScreen]:
         """Yields one for each way in which the poses may belong together."""
