@@ -32,6 +32,8 @@ class Video:
                 time_s, self.count = float(packet.pts * stream.time_base), self.count + 1
                 if self.count > MAX_FRAMES:
                     raise InputError(f"{path} has more than the limit of {MAX_FRAMES:,} frames; cut a part out of it")
+                if packet.is_keyframe and self.starts_s and time_s <= self.starts_s[-1]:
+                    raise self._refusal("its times start again, as where two files were joined")
                 if packet.is_keyframe and (not self.starts_s or time_s >= self.starts_s[-1] + LEAST_CLIP_S):
                     self.starts_s.append(time_s)
                 self.duration_s = max(self.duration_s, time_s - self.starts_s[0]) if self.starts_s else 0

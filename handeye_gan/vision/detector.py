@@ -94,7 +94,7 @@ class Detector:
         return replace(first, layout=next(iter(best)) if len(best) == 1 else "")
 
     def _check_single_view(self, gray: Array) -> None:
-        """Raises if each half of the image shows the target, and both on the same rows."""
+        """Raises if each half of the image shows the same corners on the same rows. A board may also span both."""
         is_wide = gray.shape[1] >= 2 * gray.shape[0]
         if not (is_wide or gray.shape[1] <= gray.shape[0]):  # no two views in landscape make this shape
             return
@@ -104,7 +104,9 @@ class Detector:
             if image is None or not (found := self._find(image).sightings):
                 return
             sightings.append(next(iter(found.values())))
-        if abs(sightings[0].pixels[:, 1].mean() - sightings[1].pixels[:, 1].mean()) < _SAME_ROWS * len(half) / factor:
+        one, other = sightings
+        rows_px = one.pixels[np.isin(one.ids, other.ids), 1], other.pixels[np.isin(other.ids, one.ids), 1]
+        if rows_px[0].size and abs(rows_px[0].mean() - rows_px[1].mean()) < _SAME_ROWS * len(half) / factor:
             raise StereoPair(
                 f"the image holds a stereo pair, {'side by side' if is_wide else 'one above the other'}. Keep one "
                 f"camera's half, as ffmpeg's filter crop={'iw/2:ih' if is_wide else 'iw:ih/2'}:0:0 does with the first"

@@ -1,6 +1,7 @@
 """A video's frames keep their own times, whatever its format or its damage."""
 
 import json
+from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -14,6 +15,7 @@ from runs import assert_good, assert_rejected
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.cli.main import main
 from handeye_gan.errors import InputError
+from handeye_gan.geometry import se3
 from handeye_gan.io import video, video_views
 from handeye_gan.io.photographs import LensFile
 from handeye_gan.io.video import Video
@@ -22,6 +24,7 @@ from handeye_gan.sim.render import Renderer
 from handeye_gan.sim.rig import Rig
 from handeye_gan.solvers.interface import silent
 from handeye_gan.vision.board import Board
+from handeye_gan.vision.detector import Detector
 
 RIG, BOARD = Rig(seed=2), Board(9, 6, 0.025)
 TARGET = {"board": "9x6", "square": 0.025, "intrinsics": INTRINSICS.as_dict()}
@@ -170,6 +173,25 @@ def test_a_stereo_pair_in_one_frame_is_named(tmp_path, grays, axis, words, capsy
     flags = ["--images", str(encoded(tmp_path / "pair.mp4", pairs)), "--board", "9x6", "--square", "0.025", "--json"]
     assert main(["calibrate", "--robot", str(tmp_path / "robot.csv"), *flags]) == 3
     assert json.loads(capsys.readouterr().out)["findings"][0]["code"] == "stereo_pair"
+
+
+def test_a_charuco_board_across_both_halves_is_no_stereo_pair():
+    board, lens = (
+        Board(9, 6, 0.025, 0.018),
+        replace(INTRINSICS, height=320, K=INTRINSICS.K - [[0], [80], [0]] * np.eye(3)[2]),
+    )
+    T = se3.from_rotvec_xyz([0.2, 0, 0, -0.1, -0.06, 0.35])
+    gray, detector = Renderer(board, lens).render(T, np.random.default_rng(0)), Detector(board)
+    assert se3.distance_deg_mm(detector.detect(gray, lens).guess, T)[1] < 1
+    with pytest.raises(InputError, match="stereo pair"):
+        detector.detect(np.hstack([gray, gray]), lens)
+
+
+def test_videos_that_were_joined_are_refused(tmp_path):
+    parts = [encoded(tmp_path / f"{count}.ts", numbered(count)).read_bytes() for count in (40, 80)]
+    (tmp_path / "joined.ts").write_bytes(b"".join(parts))
+    with pytest.raises(InputError, match="its times start again"):
+        Video(tmp_path / "joined.ts")
 
 
 def test_a_wide_image_of_one_view_is_no_stereo_pair(grays):
