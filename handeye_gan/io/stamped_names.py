@@ -13,7 +13,7 @@ _FRACTION = r"(?:(?P<mark>[._-]?)(?P<fraction>\d+))?"
 # A date and a time of day, seconds since 1970 in the years 2001 to 2096, or any seconds with decimals.
 _DATE = re.compile(rf"(?<!\d)(20\d\d)\D?([01]\d)\D?([0-3]\d)\D?([0-2]\d)\D?([0-5]\d)\D?([0-5]\d){_FRACTION}")
 _EPOCH = re.compile(rf"(?<!\d)([1-3]\d{{9}}){_FRACTION}")
-_DECIMAL = re.compile(r"(\d{1,9})(?P<mark>\.)(?P<fraction>\d+)")
+_DECIMAL = re.compile(r"(?<!\d)(?<!\d\.)(\d{1,9})(?P<mark>\.)(?P<fraction>\d+)(?!\.?\d)")
 
 
 def stamps_in_names(files: Sequence[Path]) -> Array | None:
@@ -25,9 +25,12 @@ def stamps_in_names(files: Sequence[Path]) -> Array | None:
                 whole_s = [_whole_s(match.groups()[:-2]) for match in found]
             except ValueError:  # no such date
                 continue
-            # Seconds that never change are a serial number or the run's start, with a frame's number behind them.
-            stamps_s = np.add(whole_s, _fractions_s(found))
-            return stamps_s if len(set(whole_s)) > 1 and len(set(stamps_s)) == len(files) else None
+            stamps_s, prefixes = np.add(whole_s, _fractions_s(found)), {each.string[: each.start()] for each in found}
+            # Behind a frame's number or the minutes, decimals that rise and fall are no stamps.
+            is_time = pattern is not _DECIMAL or len(prefixes) == 1 or (np.diff(stamps_s) > 0).all()
+            # Seconds that never change are a serial number or the run's start.
+            if is_time and len(set(whole_s)) > 1 and len(set(stamps_s)) == len(files):
+                return stamps_s
     return None
 
 
@@ -40,8 +43,11 @@ def _whole_s(parts: Sequence[str]) -> float:
 def _fractions_s(found: Sequence[re.Match[str]]) -> list[float]:
     """Returns what follows the seconds: decimals, or a count of ms, µs or ns, which may lack its leading zeros."""
     digits = [match["fraction"] or "0" for match in found]
-    width = max(map(len, digits))
-    is_padded = any(len(each) > 1 and each.startswith("0") for each in digits)
-    if found[0]["mark"] == "." and (is_padded or width != 9):  # no float prints nine decimals
+    width, counts = max(map(len, digits)), list(map(int, digits))
+    is_count = width in (3, 6, 9)
+    # Python prints a float with neither nine decimals nor a zero at its end.
+    is_float = width != 9 and not any(re.fullmatch(r"\d+0", each) for each in digits)
+    if found[0]["mark"] == "." and (is_float or not is_count or any(re.match(r"0\d", each) for each in digits)):
         return [float(f"0.{each}") for each in digits]
-    return [int(each) / 10**width if width in (3, 6, 9) else 0 for each in digits]
+    is_frame_number = (np.diff(counts) == 1).all()
+    return [count / 10**width if is_count and not is_frame_number else 0 for count in counts]

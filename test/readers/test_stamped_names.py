@@ -22,7 +22,9 @@ FORMS = [
     lambda ms: f"{ms}000000",
     lambda ms: f"{ms // 1000}_{ms % 1000 * 10**6}",
     lambda ms: f"{ms // 1000}.{ms % 1000 * 10**6}",
+    lambda ms: f"{ms // 1000}.{ms % 1000 * 10**3}",
     lambda ms: f"{ms // 1000}-{ms % 1000:03}",
+    lambda ms: f"20231116_040000_{ms / 1e3:.3f}",
     dated("%Y-%m-%d_%H-%M-%S.%f"),
     dated("img%Y%m%d_%H%M%S_%f"),
 ]
@@ -41,6 +43,22 @@ def test_a_name_gives_back_its_stamp(form, first_ms, step_ms):
 )
 def test_a_frames_number_is_no_stamp(form):
     assert stamps_in_names([Path(f"{form.format(k)}.png") for k in range(1, 30)]) is None
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["img_14-30-55.000", "img_14-31-05.000", "img_14-31-15.000"],
+        ["pose_0_exp12.34", "pose_1_exp8.25", "pose_2_exp10.5"],
+        ["img_14.05.33", "img_14.06.10", "img_15.01.00"],
+        ["1700107249_000001", "1700107249_000002", "1700107250_000003"],
+    ],
+)
+def test_other_numbers_in_names_neither_stamp_nor_reorder_the_files(tmp_path, names):
+    for name in names:
+        (tmp_path / f"{name}.png").touch()
+    files = files_in(tmp_path, images=True)
+    assert [file.stem for file in files] == names and stamps_in_names(files) is None
 
 
 def test_files_are_in_the_order_of_their_stamps(tmp_path):
