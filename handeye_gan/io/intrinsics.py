@@ -30,6 +30,7 @@ _RECT = ("x", "y", "width", "height")  # as OpenCV names them
 _CHANGES_IMAGES = re.compile(
     r"crop\w*|offset[xy]|[xy]offset|roi\w+|flip\w*|[hv]flip|mirror\w*|decimation\w*|downsampl\w*"
 )
+_MAY_DISTORT = re.compile(r"dist|coef|radial|tangen|^([dkt]\d|xi)$")
 _OUR_KEYS = {"width", "height", "model", "k", "d", "r"}  # of `camera_info` in our own results
 
 # Keys that may name the lens's model, but also the product, and the names that then count.
@@ -62,7 +63,7 @@ def read_intrinsics(
         entries = with_known_names(entries, matrix_places(entries, _K), has_distortion)
         fields = _from_kalibr(fields_of_lens(entries, _K, key))
         if kind in ("npy", "npz", "json") and not _has(fields, _D):
-            if unknown := [name for name in fields if re.search("dist|coef", name) and not name.endswith("model")]:
+            if unknown := [name for name in fields if _MAY_DISTORT.search(name) and not name.endswith("model")]:
                 raise InputError(f"{unknown[0]!r} may be the distortion; list all of it as distortion_coefficients")
             fields["d"] = [0.0]
         _check_all_read(fields)

@@ -16,6 +16,8 @@ DISTORTION_LENGTHS = (4, 5, 8, 12, 14)
 MAX_TANGENTIAL = 0.05  # no lens has larger third and fourth coefficients. Errors in pixels, sizes and poses do
 _CENTRES = ("cx", "cy"), ("ppx", "ppy"), ("u0", "v0"), ("cu", "cv")
 _PINHOLE_TERMS, _FISHEYE_TERMS = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6"), ("k1", "k2", "k3", "k4")
+_UNKNOWN_TERM = re.compile(r"[kpst]\d|xi")
+_NAMES_OTHER = re.compile(r"err|rms|std|resid|radial(?!.*tang)")  # radial terms alone are not in OpenCV's order
 _NAMES_DISTORTION = re.compile(r"dist(?!ance)|coef|^d\d?$")
 
 
@@ -35,17 +37,21 @@ def with_known_names(entries: Entries, known: Collection[Place], has_distortion:
     terms = {(*group, "D"): fields for group, fields in groups.items() if "k1" in fields}
     if len(terms) == 1:  # its tangential terms may be in a group of their own
         terms = {place: dict(ChainMap(fields, *groups.values())) for place, fields in terms.items()}
-    sized = {place: array for place, array in arrays.items() if array.size in DISTORTION_LENGTHS}
+    sized = {
+        place: array
+        for place, array in arrays.items()
+        if array.size in DISTORTION_LENGTHS and not _NAMES_OTHER.search(plain(place[-1]))
+    }
     distortions: dict[Place, Fields] = (
         {place: {"D": D.tolist()} for place, D in sized.items() if _NAMES_DISTORTION.search(plain(place[-1]))}
         or {place: _distortion(fields) for place, fields in terms.items()}
         or {place: {"D": D.tolist()} for place, D in sized.items() if _may_be_distortion(D) and place not in known}
     )
-    added: Entries = {}
+    added, own = Entries(), _paired(list(matrices), list(distortions))
     for place, K in matrices.items():
         is_alone = sum(other[:-1] == place[:-1] for other in matrices) == 1
         lens = place[:-1] if is_alone or known else place
-        fields = distortions[_nearest(place, list(distortions), len(matrices))] if distortions else {}
+        fields = distortions[own[place]] if place in own else {}
         added |= {(*lens, name): value for name, value in (fields if known else fields | {"K": K}).items()}
     return entries | added
 
@@ -59,8 +65,13 @@ def _matrix(fields: Fields) -> list[Any]:
 
 def _distortion(fields: Fields) -> Fields:
     """Returns the coefficients in OpenCV's order. Only the fisheye model has a k4 and no k5."""
-    if "k4" in fields and "k5" not in fields and not (fields.get("p1") or fields.get("p2")):
-        return {"D": [fields.get(name, 0) for name in _FISHEYE_TERMS], "fisheye": bool(fields["k4"])}
+    is_fisheye = "k4" in fields and "k5" not in fields and "p1" not in fields
+    unknown = [name for name in fields if _UNKNOWN_TERM.fullmatch(name) and name not in _PINHOLE_TERMS]
+    if unknown or (fields.get("k4") and "k5" not in fields and not is_fisheye):
+        name = unknown[0] if unknown else "k4 without k5"
+        raise InputError(f"OpenCV's pinhole model has no {name}; list the coefficients as distortion_coefficients")
+    if is_fisheye:
+        return {"D": [fields.get(name, 0) for name in _FISHEYE_TERMS], "fisheye": True}
     return {"D": [fields.get(name, 0) for name in _PINHOLE_TERMS]}
 
 
@@ -73,16 +84,22 @@ def _may_be_distortion(values: Any) -> bool:
     return bool(abs(values[2:4]).max() < MAX_TANGENTIAL and not is_quaternion)
 
 
-def _nearest(matrix: Place, distortions: list[Place], lens_count: int) -> Place:
-    """Returns the distortion beside the matrix or, where several lenses have one each, that with the likest name."""
-    depth = max(shared_depth(matrix, each) for each in distortions)
-    likeness = {
-        each: SequenceMatcher(None, ".".join(matrix), ".".join(each)).ratio() if lens_count > 1 else 0
-        for each in distortions
-        if shared_depth(matrix, each) == depth
-    }
-    best = [each for each, value in likeness.items() if value == max(likeness.values())]
-    if len(best) > 1:
-        names = " and ".join(".".join(each)[:40] for each in best[:4])
-        raise InputError(f"{names} may each be the distortion; name the right one distortion_coefficients")
-    return best[0]
+def _paired(matrices: list[Place], distortions: list[Place]) -> dict[Place, Place]:
+    """Returns each matrix's distortion: the nearest or, among several lenses, the one with the likest name."""
+
+    def nearness(matrix: Place, each: Place) -> tuple[int, float]:
+        likeness = SequenceMatcher(None, ".".join(matrix), ".".join(each)).ratio() if len(matrices) > 1 else 0
+        return shared_depth(matrix, each), likeness
+
+    pairs: dict[Place, Place] = {}
+    depths = {each: max((shared_depth(matrix, each) for matrix in matrices), default=0) for each in distortions}
+    for matrix in matrices:
+        near = {each: nearness(matrix, each) for each in distortions if shared_depth(matrix, each) == depths[each]}
+        best = [each for each in near if near[each] == max(near.values())]
+        if len(best) > 1 or set(best) & set(pairs.values()):
+            names = " and ".join(".".join(each)[:40] for each in best[:4])
+            doubt = "may each be the distortion" if len(best) > 1 else "may be the distortion of several lenses"
+            raise InputError(f"{names} {doubt}; keep one lens, with camera_matrix and distortion_coefficients")
+        if best:
+            pairs[matrix] = best[0]
+    return pairs

@@ -62,6 +62,13 @@ def test_two_lenses_in_one_group_each_get_their_own_coefficients(tmp_path):
         read(tmp_path, "a.json", text)
 
 
+def test_errors_and_another_lenss_coefficients_are_no_distortion(tmp_path):
+    text = json.dumps({"K": K, "per_view_errors": [0.04, 0.03, 0.035, 0.041, 0.045]})
+    assert read(tmp_path, "a.json", text) == lens(D=[0])
+    text = json.dumps({"color": REALSENSE, "depth": SCALARS})
+    assert [read(tmp_path, "a.json", text, key) for key in ("color", "depth")] == [lens(), lens(D=[0])]
+
+
 def ini(**sections):
     return "".join(
         f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
@@ -86,6 +93,12 @@ def test_four_radial_coefficients_are_a_fisheyes(tmp_path):
     ("name", "text", "cause"),
     [
         ("a.json", json.dumps({"M": K, "a": D, "b": OTHER_D}), "a and b may each be the distortion"),
+        ("a.json", json.dumps({"color": K, "depth": OTHER_K, "kc": D}), "kc may be the distortion of several lenses"),
+        ("a.json", json.dumps(SCALARS | TERMS | {"p1": 0, "p2": 0, "k4": 0.01}), "no k4 without k5"),
+        ("a.json", json.dumps(SCALARS | TERMS | {"k0": 0.1}), "no k0"),
+        ("a.json", json.dumps(SCALARS | {"k1": 0.1, "k2": 0.1, "t1": 0.001}), "no t1"),
+        ("a.json", json.dumps(SCALARS | {"radial_distortion": D[:4]}), "'radialdistortion' may be the distortion"),
+        *(("a.json", json.dumps(SCALARS | {key: 0.1}), f"'{key}' may be") for key in ("d0", "xi", "tangential")),
         ("a.json", json.dumps(REALSENSE | {"model": 5}), "no pinhole"),
         ("a.json", json.dumps(REALSENSE | {"model": "distortion.ftheta"}), "ftheta"),
         ("a.yaml", yaml.safe_dump(SCALARS), "distortion_coefficients is missing"),
