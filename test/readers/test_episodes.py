@@ -92,6 +92,34 @@ def test_lerobots_joints_are_read_by_name_and_its_episodes_follow_each_other(tmp
         joints(path)
 
 
+def test_joints_are_read_by_the_names_that_the_file_lists(tmp_path):
+    names, backwards = list(JOINTS)[::-1], ANGLES[:, ::-1]
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["a/q"], file["b/q"], file["b/name"] = backwards, backwards, np.array(names, "S")
+        file["a/q"].attrs["joint_names"] = names
+    table = parquet(tmp_path / "a.parquet", name=[names] * 12, position=backwards.tolist())
+    for path, key in [(tmp_path / "a.h5", "a/q"), (tmp_path / "a.h5", "b/q"), (table, "")]:
+        np.testing.assert_array_equal(joints(path, key).angles, ANGLES)
+    with pytest.raises(InputError, match="other names from row to row"):
+        joints(parquet(table, name=[names, names[::-1]] * 6, position=backwards.tolist()))
+
+
+def test_episodes_follow_each_other_where_times_are_lists(tmp_path):
+    columns = {"timestamp": np.tile(TIMES_S[:6], 2), "episode_index": np.repeat([3, 4], 6)}
+    path = parquet(tmp_path / "a", q=ANGLES.tolist(), **{key: each[:, None].tolist() for key, each in columns.items()})
+    np.testing.assert_allclose(joints(path, "q").stamps_s, TIMES_S)
+
+
+def test_stamps_that_go_unused_and_an_empty_episode_are_named(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["pose"], file["camera_time"], file["robot_time"], file["q"] = ROWS, TIMES_S, TIMES_S, ANGLES[:0]
+    warnings = []
+    assert read_table(tmp_path / "a.h5", options("", "pose"), warnings.append).stamps_s is None
+    assert "without stamps" in warnings[-1] and "camera_time, robot_time" in warnings[-1]
+    with pytest.raises(InputError, match="expected rows"):
+        joints(tmp_path / "a.h5", "q")
+
+
 def test_a_flat_parquet_table_with_dates_and_a_gap(tmp_path):
     columns = dict(zip(["x", "y", "z", "qx", "qy", "qz", "qw"], ROWS.T.tolist(), strict=True))
     columns["y"][3] = None

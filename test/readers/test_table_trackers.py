@@ -63,6 +63,40 @@ def test_a_key_picks_one_of_several_bodies(tmp_path):
         read(path, key="tab")
 
 
+def test_a_key_picks_a_body_whose_name_starts_anothers(tmp_path):
+    path = written(tmp_path, motive(["cam_base", "cam"]))
+    np.testing.assert_allclose(read(path, key="cam")[0].as_matrices(), POSES[1], atol=1e-9)
+
+
+@pytest.mark.parametrize("k", [0, 1])
+def test_a_key_picks_the_block_that_one_column_or_one_cell_heads(tmp_path, k):
+    names, block = ["reference", "probe"], ["Frame", "Qx", "Qy", "Qz", "Q0", "Tx", "Ty", "Tz"]
+    header = [label for name in names for label in (f"Port 1: {name}", *block)]
+    rows = [[cell for own in ROWS[:, row] for cell in ("Port 1", row, *own[3:], *own[:3])] for row in range(8)]
+    np.testing.assert_allclose(read(written(tmp_path, [header, *rows]), key=names[k])[0].as_matrices(), POSES[k])
+    titles = [cell for name in names for cell in (f"Global Angle {name}:{name}", *[""] * 5)]
+    rows = np.hstack([np.c_[se3.rotation_log(each[:, :3, :3]), each[:, :3, 3]] for each in POSES])
+    path = written(tmp_path, [titles, ["RX", "RY", "RZ", "TX", "TY", "TZ"] * 2, *rows])
+    np.testing.assert_allclose(read(path, "rotvec", key=names[k])[0].as_matrices(), POSES[k])
+
+
+@pytest.mark.parametrize(
+    ("title", "metres"),
+    [
+        ("# Units: mm", 0.001),
+        ("Units in cm", 0.01),
+        ("Units: in", 0.0254),
+        ("# board 9x6, square units: mm", 1),
+        ("# speed unit: mm/s", 1),
+        ("# units: mm/s", 1),
+        ("# original units: mm, converted to m", 1),
+    ],
+)
+def test_only_the_tables_own_unit_in_a_title_counts(tmp_path, title, metres):
+    stream, _ = read(written(tmp_path, [[title], ["x", "y", "z", "qx", "qy", "qz", "qw"], *ROWS[0]]))
+    np.testing.assert_allclose(stream.xyz_xyzw[:, :3], metres * ROWS[0, :, :3])
+
+
 @pytest.mark.parametrize("lost", [[], [0, 1, 2, 3, 4, 7]])
 def test_repeated_names_and_a_lost_markers_filler(tmp_path, lost):
     header = ["Tools", "Frame", "Time [sec]", "State", "Q0", "Qx", "Qy", "Qz", "Tx", "Ty", "Tz", "Error"]

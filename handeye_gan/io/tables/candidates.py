@@ -128,6 +128,12 @@ def stamps_beside(arrays: Arrays, key: str, count: int) -> Arrays:
     return {nearest[0].rpartition(".")[2]: arrays[nearest[0]].ravel()} if len(nearest) == 1 else {}
 
 
+def check_stamps(table: Table, arrays: Arrays, warn: Callable[[str], None]) -> None:
+    times = [key for key, array in arrays.items() if array.size == len(table.values) > 1 and parse_name(key).is_time]
+    if times and not table.layout.stamp:
+        warn(f"{table.path} is read without stamps; store one list of times beside it, not {', '.join(times[:4])}")
+
+
 def _named(path: Path, fields: Arrays, stamps: Arrays, options: TableOptions) -> Table:
     fields = fields if any(parse_name(key).is_time for key in fields) else fields | stamps
     rows = np.column_stack([array.reshape(len(array), -1) for array in fields.values()])

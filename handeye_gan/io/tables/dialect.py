@@ -17,7 +17,8 @@ MAX_COLUMN = 17  # numbers of one pose: a stamp and a 4x4 matrix
 SAMPLE_ROWS = 60
 
 _COMMENT = re.compile(r"[\s\"\ufeff]*(#|%|//)")
-_STATED_UNIT = re.compile(r"\bunits?\W{1,4}(?!in\b)(\w+)", re.IGNORECASE)  # as in "Length Units,Millimeters"
+# As in "Length Units,Millimeters". After any other word, it may be the unit of something else.
+_STATED_UNIT = re.compile(r"(?im)(?:^|[,;\t])[ #%/\"]*(?:length |position )?units?(?: in)?\W{1,4}(\w+)(?![\w/])")
 _SPACED_DATE = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) +(\d\d?:)")
 
 

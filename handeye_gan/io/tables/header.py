@@ -138,7 +138,9 @@ class _Header:
                 return columns, form, maker
         if columns := self.only(self.find("xyz", VECTOR) + self.numbered([3], VECTOR), "rotation"):
             return columns, "rotvec", ""
-        return self.only(self.find("xyz", ROTATION), "rotation"), "rxyz", ""
+        # Vicon puts `Global Angle` before TX too.
+        angles = [each for each in self.find("xyz", ROTATION) if self.names[each[0]].words[-2] not in POSITION]
+        return self.only(angles, "rotation"), "rxyz", ""
 
     def four_axes(self, position: list[int]) -> Layout | None:
         """Returns the layout of a position and one angle about z, unless an unknown column could be another angle."""

@@ -12,7 +12,7 @@ from handeye_gan.errors import InputError
 from handeye_gan.geometry.chain import ArmStream, Chain
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.arrays import Arrays, kind_of, read_arrays
-from handeye_gan.io.tables.candidates import as_table, stamps_beside
+from handeye_gan.io.tables.candidates import as_table, check_stamps, stamps_beside
 from handeye_gan.io.tables.dialect import Dialect
 from handeye_gan.io.tables.header import stamp_by_names
 from handeye_gan.io.tables.layout import Layout
@@ -32,7 +32,8 @@ def read_joints(urdf: Urdf, chain: Chain, path: Path, options: TableOptions, war
     names = [name for name, _, _ in urdf.drivers(chain)]
     with np.errstate(all="ignore"):
         if kind := kind_of(path):
-            table = _stored(path, read_arrays(path, kind), names, options, warn)
+            table = _stored(path, arrays := read_arrays(path, kind), names, options, warn)
+            check_stamps(table, arrays, warn)
         else:
             table = read_rows(path, options, warn, partial(_text_layout, names, warn), set(names))
         values = in_si(table.values[:, len(table.layout.stamp) :], table.layout.angles, names, chain, options, path)
@@ -103,8 +104,8 @@ def _stored(path: Path, arrays: Arrays, names: list[str], options: TableOptions,
         stamps = stamps_beside(arrays, source, len(columns[0]))
         labels, columns = [*labels, *stamps], [*columns, *stamps.values()]
     layout = _layout(labels, names, options, str(path))
-    if len({column.shape for column in columns}) > 1 or columns[0].ndim != 1:
-        raise InputError(f"{path}: expected one number for each joint in each row")
+    if len({column.shape for column in columns}) > 1 or columns[0].ndim != 1 or not columns[0].size:
+        raise InputError(f"{path}: expected rows with one number for each joint")
     return as_table(path, np.column_stack(columns), layout)
 
 

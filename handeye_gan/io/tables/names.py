@@ -43,13 +43,14 @@ class Name(NamedTuple):
 
 
 def named_by(labels: Sequence[str], key: str) -> list[bool]:
-    """Returns which labels start with the key or, if none does, which hold it as whole words."""
+    """Returns which labels start with the key or, if none does, which hold it as whole words.
+
+    The key `cam` means `cam x` before it means `cam_base x` too.
+    """
     words = r"[./]".join(map(re.escape, re.split("[./]", key.strip("/"))))
-    at_start, anywhere = (
-        [bool(re.search(rf"{before}{words}(?![^\W_])", label, re.I)) for label in labels]
-        for before in ("^/?", r"(?<![^\W_])")
-    )
-    return at_start if any(at_start) else anywhere
+    patterns = (start + words + end for start in ("^/?", r"(?<![^\W_])") for end in (r"(?!\w)", r"(?![^\W_])"))
+    found = ([bool(re.search(pattern, label, re.I)) for label in labels] for pattern in patterns)
+    return next(filter(any, found), [False] * len(labels))
 
 
 def parse_name(text: str) -> Name:

@@ -62,6 +62,10 @@ def keyed_labels(labels: Sequence[str], options: TableOptions, where: str) -> li
     is_own, is_time = named_by(labels, options.key), [parse_name(label).is_time for label in labels]
     if not any(is_own):
         raise InputError(f"{where}: {options.key_flag} is {options.key!r}, and no column's name holds that")
+    if sum(is_own) == 1:  # this column heads a block, which ends where the names start to repeat
+        start = is_own.index(True) + 1
+        end = next((k for k in range(start + 1, len(labels)) if labels[k] == labels[start]), len(labels))
+        is_own[start:end] = [True] * (end - start)
     has_own_stamp = any(own and time for own, time in zip(is_own, is_time, strict=True))
     return [label if is_own[k] or (is_time[k] and not has_own_stamp) else "_" for k, label in enumerate(labels)]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from handeye_gan.errors import InputError
 from handeye_gan.io.arrays import Arrays, read_arrays, read_nested
-from handeye_gan.io.tables.candidates import Candidate, Candidates, as_regrouped, as_stored
+from handeye_gan.io.tables.candidates import Candidate, Candidates, as_regrouped, as_stored, check_stamps
 from handeye_gan.io.tables.layout import FOUR_AXES
 from handeye_gan.io.tables.options import TableOptions
 from handeye_gan.io.tables.rows import Table
@@ -49,7 +49,9 @@ def read_stored(path: Path, kind: str, options: TableOptions, warn: Callable[[st
         if not is_plain:
             raise InputError(f"{path}: {doubt}")
         warn(f"{path}: read as it is stored, but {doubt}")
-    return found[key].read()
+    table = found[key].read()
+    check_stamps(table, arrays, warn)
+    return table
 
 
 def _preferred(plain: Candidates, regrouped: Candidates, options: TableOptions) -> Candidates:

@@ -68,7 +68,7 @@ def _radians(angles: Array, table: Table, options: TableOptions, warn: Callable[
         if (max(units) or by_size) == "deg":
             raise InputError(
                 f"{table.where()}: rx, ry, rz in degrees may be angles about the fixed axes or a rotation vector; "
-                f"pass {flag} deg,rpy or {flag} deg,rotvec"
+                f"pass {flag} deg,rpy or {flag} deg,rotvec, or deg,XYZ for the moving axes"
             )
         warn(
             f"{table.path}: rx, ry, rz are read as a rotation vector in radians, as UR writes it; else pass {flag} rpy"
