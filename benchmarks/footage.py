@@ -55,7 +55,7 @@ def write_video(folder: Path, rig: Rig, frames: list[Array], cycles: int) -> dic
     if not cycle.exists():
         with av.open(cycle, "w") as container:
             stream = container.add_stream("libx264", RATE_HZ, {"preset": "veryfast"})
-            stream.height, stream.width = frames[0].shape
+            stream.codec_context.height, stream.codec_context.width = frames[0].shape
             for frame in [*(av.VideoFrame.from_ndarray(gray, "gray") for gray in frames), None]:
                 container.mux(stream.encode(frame))
     with av.open(path, "w") as container:
