@@ -366,6 +366,19 @@ def test_a_unit_beside_a_zero_is_converted_in_full_and_no_other_joint_is_listed(
     assert float(gain) == pytest.approx(np.pi / 180, rel=0.03) and float(zero_deg) == pytest.approx(30, abs=2)
 
 
+def test_beside_a_gross_gain_the_small_ones_are_listed_and_alone_they_refuse_nothing():
+    robot, camera, _ = stops()
+    small = np.array([1.1, 0.95, 1.06, 0.94, 1, 1, 1])
+    results = [
+        solved(ArmStream.of(robot.chain, robot.angles / gains, None), camera)
+        for gains in (small, small * [1, 1, 1, 1, 1, 1, 1.6])
+    ]
+    assert "gain of its own" not in str(results[0].findings) and results[0].verdict != "good"
+    assert_rejected(results[1], "joint_convention", "LeRobot")
+    listed = np.array(re.findall(r"times (-?[\d.]*\d)", results[1].findings[0].message), float)
+    assert listed == pytest.approx([1.1, 0.95, 1.06, 0.94, 1.6], abs=0.02)
+
+
 def test_gains_are_not_named_for_unrelated_runs_that_they_fit_loosely():
     own, other = sound(28, "stamped"), sound(1028, "stamped")
     assert_rejected(solve(own.robot, other.camera, own.settings)[0], "no_match")

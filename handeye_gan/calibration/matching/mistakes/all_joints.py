@@ -25,6 +25,8 @@ SETTLED = 0.95  # of the cost: a step that leaves more only follows the noise
 STEP_SIZES = np.array([0, 0.1, 0.4, 1])  # of a Gauss-Newton step, which overshoots from afar
 GROSS_RAD = MAX_ERRORS[0]  # no arm that was built to its drawing reads an angle so wrongly
 MISHOMED_RAD = MAX_ERRORS[2]
+GROSS_GAIN = 0.15  # from 1. Fits to a few stops of a real TIAGo's true angles reach 0.13
+SLIGHT_GAIN = 0.02  # a sound arm's other flaws pass for less
 
 
 def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iterator[Hypothesis]:
@@ -61,7 +63,7 @@ def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iter
 
 def _in_words(arm: ArmStream, offsets: Array, gains: Array) -> str:
     """Returns how to convert the values. It is empty if the changes are slight, or just one joint's zero."""
-    is_scaled = abs(gains) * np.ptp(arm.angles, axis=0) > GROSS_RAD
+    is_scaled = abs(gains) > SLIGHT_GAIN
     zeros = (offsets - is_scaled * gains * arm.angles.mean(0) + np.pi) % (2 * np.pi) - np.pi
     is_shifted = (abs(zeros) > GROSS_RAD) & (offsets != 0)  # the first and the last zero are not fitted
     factors = np.where(is_scaled, [f" times {1 + gain:.4g}" for gain in gains], "")
@@ -69,7 +71,7 @@ def _in_words(arm: ArmStream, offsets: Array, gains: Array) -> str:
     listed = ", ".join(
         arm.chain.joints[k].label + factors[k] + shifts[k] for k in np.flatnonzero(is_scaled | is_shifted)
     )
-    if is_scaled.any():
+    if ((abs(gains) > GROSS_GAIN) & (abs(gains) * np.ptp(arm.angles, axis=0) > GROSS_RAD)).any():
         hint = "They may be normalised to each joint's range, as LeRobot's -100 to 100 are. "
         return (
             f"The streams fit if each joint has a gain of its own and an offset: {listed}. "
@@ -116,4 +118,6 @@ def _fitted(screen: PairedScreen, starts: Array, free: list[int]) -> Array:
         guesses = tried[np.arange(len(tried)), costs.argmin(1)]
         if (costs.min(1) > SETTLED * costs[:, 0]).all():
             break
-    return guesses[costs.min(1).argmin()]
+    # A reversed first joint with half a turn of the second only turns the base over, so the smallest change wins.
+    alike = guesses[costs.min(1) <= COMPARABLE_NOISE * costs.min()]
+    return alike[abs((alike + np.pi) % (2 * np.pi) - np.pi).sum(1).argmin()]
