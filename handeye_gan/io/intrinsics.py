@@ -12,7 +12,7 @@ from handeye_gan.geometry.lens import Intrinsics
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.io.arrays import PICKLED, kind_of
 from handeye_gan.io.camera_file import Fields, entries_of, fields_of_lens, matrix_places, plain, read_entries
-from handeye_gan.io.lens_shapes import with_known_names
+from handeye_gan.io.lens_shapes import FISHEYE, with_known_names
 
 LensSource = Path | str | Mapping[str, Any]  # a file, or its keys
 
@@ -35,7 +35,6 @@ _OUR_KEYS = {"width", "height", "model", "k", "d", "r"}  # of `camera_info` in o
 
 # Keys that may name the lens's model, but also the product, and the names that then count.
 _MODEL_KEY = re.compile("model|type|lens|projection|distortion")
-_FISHEYE = re.compile(r"fisheye|equidist|kannala|\bequi\b|\bkb[48]\b")
 _REALSENSE_FISHEYES = (3, 5)  # f-theta and Kannala-Brandt, where a program saved the model as its number
 # The short names must be all of a label, or a camera DS-2CD2143 with a 60° FOV would count.
 _UNSUPPORTED = re.compile(
@@ -175,7 +174,7 @@ def _model(fields: Fields) -> str:
         return str(fields["distortionmodel"])
     # OpenCV's calibration tutorial marks its fisheye model with a flag.
     flags = [str(value).lower() for name, value in fields.items() if "fisheye" in name]
-    is_named = any(_FISHEYE.search(_words(label)) for label in labels.values())
+    is_named = any(FISHEYE.search(_words(label)) for label in labels.values())
     return "equidistant" if is_named or {"1", "1.0", "true", "yes", "on"}.intersection(flags) else "plumb_bob"
 
 

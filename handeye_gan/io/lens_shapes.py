@@ -14,10 +14,12 @@ from handeye_gan.io.camera_file import Entries, Fields, Place, plain, shared_dep
 
 DISTORTION_LENGTHS = (4, 5, 8, 12, 14)
 MAX_TANGENTIAL = 0.05  # no lens has larger third and fourth coefficients. Errors in pixels, sizes and poses do
+FISHEYE = re.compile(r"fisheye|equidist|kannala|\bequi\b|\bkb[48]\b")
 _CENTRES = ("cx", "cy"), ("ppx", "ppy"), ("u0", "v0"), ("cu", "cv")
 _PINHOLE_TERMS, _FISHEYE_TERMS = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6"), ("k1", "k2", "k3", "k4")
-_UNKNOWN_TERM = re.compile(r"[kpst]\d|xi")
-_NAMES_OTHER = re.compile(r"err|rms|std|resid|radial(?!.*tang)")  # radial terms alone are not in OpenCV's order
+_TERM = re.compile(r"[kpst]\d|xi")
+# Radial terms alone are not in OpenCV's order.
+_NAMES_OTHER = re.compile(r"(?<![a-z])(?i:err|rms|std|resid)|Err|Std|Resid|(?i:radial(?!.*tang))")
 _NAMES_DISTORTION = re.compile(r"dist(?!ance)|coef|^d\d?$")
 
 
@@ -40,7 +42,7 @@ def with_known_names(entries: Entries, known: Collection[Place], has_distortion:
     sized = {
         place: array
         for place, array in arrays.items()
-        if array.size in DISTORTION_LENGTHS and not _NAMES_OTHER.search(plain(place[-1]))
+        if array.size in DISTORTION_LENGTHS and not _NAMES_OTHER.search(place[-1])
     }
     distortions: dict[Place, Fields] = (
         {place: {"D": D.tolist()} for place, D in sized.items() if _NAMES_DISTORTION.search(plain(place[-1]))}
@@ -65,13 +67,14 @@ def _matrix(fields: Fields) -> list[Any]:
 
 def _distortion(fields: Fields) -> Fields:
     """Returns the coefficients in OpenCV's order. Only the fisheye model has a k4 and no k5."""
-    is_fisheye = "k4" in fields and "k5" not in fields and "p1" not in fields
-    unknown = [name for name in fields if _UNKNOWN_TERM.fullmatch(name) and name not in _PINHOLE_TERMS]
-    if unknown or (fields.get("k4") and "k5" not in fields and not is_fisheye):
-        name = unknown[0] if unknown else "k4 without k5"
-        raise InputError(f"OpenCV's pinhole model has no {name}; list the coefficients as distortion_coefficients")
-    if is_fisheye:
+    is_stated = any(FISHEYE.search(value.lower()) for value in fields.values() if isinstance(value, str))
+    has_lone_k4 = bool(fields.get("k4")) and "k5" not in fields
+    if not (fields.get("p1") or fields.get("p2")) and (is_stated or (has_lone_k4 and "p1" not in fields)):
         return {"D": [fields.get(name, 0) for name in _FISHEYE_TERMS], "fisheye": True}
+    unclear = [name for name in fields if _TERM.fullmatch(name) and name not in _PINHOLE_TERMS and fields[name]]
+    if unclear or has_lone_k4:
+        name = unclear[0] if unclear else "k4 without k5"
+        raise InputError(f"{name} has several meanings; list the terms in OpenCV's order as distortion_coefficients")
     return {"D": [fields.get(name, 0) for name in _PINHOLE_TERMS]}
 
 

@@ -47,6 +47,9 @@ def test_a_matrix_and_its_coefficients_under_any_names(tmp_path_factory, names, 
         },
         {"camera_matrix": K, "new_matrix": OTHER_K, "kc": D},
         {"camera_matrix": K} | TERMS,
+        {"wrist_K": K, "wrist_D": D, "perViewErrors": [0.04] * 5},
+        {"matrix": K, "lens_terms": D},
+        SCALARS | TERMS | {"s1": 0, "k4": 0},
         *(REALSENSE | {"model": model} for model in ("distortion.inverse_brown_conrady", "Brown Conrady", 2)),
         REALSENSE | {"distortion_model": "RS2_DISTORTION_MODIFIED_BROWN_CONRADY"},
     ],
@@ -87,6 +90,10 @@ def test_a_section_keeps_its_own_coefficients_or_takes_those_of_its_eye(tmp_path
 def test_four_radial_coefficients_are_a_fisheyes(tmp_path):
     text = ini(camera=SCALARS | {"k1": 0.1, "k2": 0.2, "k3": 0.3, "k4": 0.4})
     assert read(tmp_path, "a.ini", text) == lens(D=[0.1, 0.2, 0.3, 0.4], model="equidistant")
+    text = json.dumps(SCALARS | {"k1": 0.1, "k2": 0.2, "k3": 0.3, "k4": 0.4, "p1": 0, "model": "OPENCV_FISHEYE"})
+    assert read(tmp_path, "a.json", text) == lens(D=[0.1, 0.2, 0.3, 0.4], model="equidistant")
+    text = json.dumps(SCALARS | {"k1": 0.1, "k2": 0.2, "k3": 0.3, "k4": 0})
+    assert read(tmp_path, "a.json", text) == lens(D=[0.1, 0.2, 0, 0, 0.3])
 
 
 @pytest.mark.parametrize(
@@ -94,9 +101,9 @@ def test_four_radial_coefficients_are_a_fisheyes(tmp_path):
     [
         ("a.json", json.dumps({"M": K, "a": D, "b": OTHER_D}), "a and b may each be the distortion"),
         ("a.json", json.dumps({"color": K, "depth": OTHER_K, "kc": D}), "kc may be the distortion of several lenses"),
-        ("a.json", json.dumps(SCALARS | TERMS | {"p1": 0, "p2": 0, "k4": 0.01}), "no k4 without k5"),
-        ("a.json", json.dumps(SCALARS | TERMS | {"k0": 0.1}), "no k0"),
-        ("a.json", json.dumps(SCALARS | {"k1": 0.1, "k2": 0.1, "t1": 0.001}), "no t1"),
+        ("a.json", json.dumps(SCALARS | TERMS | {"p1": 0, "p2": 0, "k4": 0.01}), "k4 without k5 has several meanings"),
+        ("a.json", json.dumps(SCALARS | TERMS | {"k0": 0.1}), "k0 has several"),
+        ("a.json", json.dumps(SCALARS | {"k1": 0.1, "k2": 0.1, "t1": 0.001}), "t1 has several"),
         ("a.json", json.dumps(SCALARS | {"radial_distortion": D[:4]}), "'radialdistortion' may be the distortion"),
         *(("a.json", json.dumps(SCALARS | {key: 0.1}), f"'{key}' may be") for key in ("d0", "xi", "tangential")),
         ("a.json", json.dumps(REALSENSE | {"model": 5}), "no pinhole"),
