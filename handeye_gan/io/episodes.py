@@ -42,8 +42,8 @@ def hdf5_fields(path: Path) -> dict[str, Any]:
         _check_count(path, sum(node.size * math.ceil(node.dtype.itemsize / 8) for node in own.values()))
         arrays = {name: array for key, node in own.items() for name, array in _numeric_fields(key, node[()])}
         for key, node in own.items():
-            lists = (near.get(name) for near in (node.attrs, node.parent.attrs, node.parent) for name in _COLUMN_NAMES)
-            for names in lists:
+            holders = file.attrs, node.parent, node.parent.attrs, node.attrs  # the nearest list comes last, and wins
+            for names in (holder.get(name) for holder in holders for name in _COLUMN_NAMES):
                 if getattr(names, "shape", ()) == node.shape[1:] != () and names.dtype.kind in "OS":
                     arrays |= _by_name(arrays, key, list(map(os.fsdecode, names[()])))
         return arrays

@@ -104,6 +104,12 @@ def test_joints_are_read_by_the_names_that_the_file_lists(tmp_path):
         joints(parquet(table, name=[names, names[::-1]] * 6, position=backwards.tolist()))
 
 
+def test_names_on_the_root_serve_a_pose_without_a_warning(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["arm/pose"], file.attrs["columns"] = np.roll(ROWS, 1, 1), ["qw", "x", "y", "z", "qx", "qy", "qz"]
+    np.testing.assert_array_equal(read_table(tmp_path / "a.h5", warn=pytest.fail).xyz_xyzw, ROWS)
+
+
 def test_episodes_follow_each_other_where_times_are_lists(tmp_path):
     columns = {"timestamp": np.tile(TIMES_S[:6], 2), "episode_index": np.repeat([3, 4], 6)}
     path = parquet(tmp_path / "a", q=ANGLES.tolist(), **{key: each[:, None].tolist() for key, each in columns.items()})

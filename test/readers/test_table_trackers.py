@@ -68,6 +68,12 @@ def test_a_key_picks_a_body_whose_name_starts_anothers(tmp_path):
     np.testing.assert_allclose(read(path, key="cam")[0].as_matrices(), POSES[1], atol=1e-9)
 
 
+def test_one_column_that_is_named_like_the_key_heads_no_block(tmp_path):
+    ee, marker = ([f"{name}_{axis}" for axis in ("x", "y", "z", "qx", "qy", "qz", "qw")] for name in ("ee", "m"))
+    path = written(tmp_path, [[*ee, "ee ok", *marker], *np.c_[ROWS[0], np.ones(8), ROWS[1]]])
+    np.testing.assert_allclose(read(path, key="ee")[0].as_matrices(), POSES[0])
+
+
 @pytest.mark.parametrize("k", [0, 1])
 def test_a_key_picks_the_block_that_one_column_or_one_cell_heads(tmp_path, k):
     names, block = ["reference", "probe"], ["Frame", "Qx", "Qy", "Qz", "Q0", "Tx", "Ty", "Tz"]
@@ -85,8 +91,13 @@ def test_a_key_picks_the_block_that_one_column_or_one_cell_heads(tmp_path, k):
     [
         ("# Units: mm", 0.001),
         ("Units in cm", 0.01),
+        ("Units in: mm", 0.001),
         ("Units: in", 0.0254),
         ("# board 9x6, square units: mm", 1),
+        ("# Units in mm/deg", 0.001),
+        ("# units in m/rad", 1),
+        ("# board 9x6, square 25, units: mm", 1),
+        ("# board:\n#   unit: mm", 1),
         ("# speed unit: mm/s", 1),
         ("# units: mm/s", 1),
         ("# original units: mm, converted to m", 1),

@@ -17,8 +17,10 @@ MAX_COLUMN = 17  # numbers of one pose: a stamp and a 4x4 matrix
 SAMPLE_ROWS = 60
 
 _COMMENT = re.compile(r"[\s\"\ufeff]*(#|%|//)")
-# As in "Length Units,Millimeters". After any other word, it may be the unit of something else.
-_STATED_UNIT = re.compile(r"(?im)(?:^|[,;\t])[ #%/\"]*(?:length |position )?units?(?: in)?\W{1,4}(\w+)(?![\w/])")
+# As in "Length Units,Millimeters". After any other word, or further into a comment, it may be another thing's unit.
+_STATED_UNIT = re.compile(
+    r"^(?:[#%/]* ?|[^#%/\n]*[,;\t] *)\"?(?:length |position )?units?(?: in|(?! in\b))\W{1,4}(\w+)\b(?!/s)", re.I | re.M
+)
 _SPACED_DATE = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) +(\d\d?:)")
 
 

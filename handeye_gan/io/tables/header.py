@@ -138,8 +138,8 @@ class _Header:
                 return columns, form, maker
         if columns := self.only(self.find("xyz", VECTOR) + self.numbered([3], VECTOR), "rotation"):
             return columns, "rotvec", ""
-        # Vicon puts `Global Angle` before TX too.
-        angles = [each for each in self.find("xyz", ROTATION) if self.names[each[0]].words[-2] not in POSITION]
+        angles = self.find("xyz", ROTATION)  # Vicon puts `Global Angle` before TX too
+        angles = [each for each in angles if self.names[each[0]].words[-2] not in POSITION] or angles
         return self.only(angles, "rotation"), "rxyz", ""
 
     def four_axes(self, position: list[int]) -> Layout | None:

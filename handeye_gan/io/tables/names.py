@@ -42,15 +42,17 @@ class Name(NamedTuple):
         return self.is_time or bool(self.words) and self.words[-1] in ("x", "y", "z", "w", "roll", "pitch", "yaw")
 
 
-def named_by(labels: Sequence[str], key: str) -> list[bool]:
+def named_by(labels: Sequence[str], key: str, enough: int = 1) -> list[bool]:
     """Returns which labels start with the key or, if none does, which hold it as whole words.
 
-    The key `cam` means `cam x` before it means `cam_base x` too.
+    The key `cam` leaves out `cam_base x`, if there are `enough` labels such as `cam x`.
     """
     words = r"[./]".join(map(re.escape, re.split("[./]", key.strip("/"))))
-    patterns = (start + words + end for start in ("^/?", r"(?<![^\W_])") for end in (r"(?!\w)", r"(?![^\W_])"))
-    found = ([bool(re.search(pattern, label, re.I)) for label in labels] for pattern in patterns)
-    return next(filter(any, found), [False] * len(labels))
+    for start in ("^/?", r"(?<![^\W_])"):
+        for end, least in ((r"(?!\w)", enough), (r"(?![^\W_])", 1)):
+            if sum(found := [bool(re.search(start + words + end, label, re.I)) for label in labels]) >= least:
+                return found
+    return found
 
 
 def parse_name(text: str) -> Name:

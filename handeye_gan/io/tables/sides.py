@@ -17,6 +17,7 @@ _INVERSE = re.compile(
     re.IGNORECASE,
 )
 _INDEX_OR_ANGLE = re.compile(r"(\d|(?<![a-z])[abcpr])\W*$", re.IGNORECASE)  # ends a name such as m03 or tcp_a
+POSE_COLUMNS = 6  # at the least
 LEAST_FOR_BOTH = 9  # columns with known names: a pose of six, and the position of a four-axis arm
 
 
@@ -49,7 +50,7 @@ def own_labels(labels: Sequence[str], side: str) -> list[str]:
     if len(pose) < LEAST_FOR_BOTH:
         return list(labels)
     kept = [pose[k] for k in own_part([labels[k] for k in pose], side) or []]
-    if len(kept) < 6:  # four axes, if none of the remaining columns may be a further angle
+    if len(kept) < POSE_COLUMNS:  # four axes, if none of the remaining columns may be a further angle
         kept += [k for k in others if k not in pose]
     kept += [times[k] for k in own_part([labels[k] for k in times], side) or []] if len(times) == 2 else times
     return [label if k in kept else "_" for k, label in enumerate(labels)]
@@ -59,11 +60,11 @@ def keyed_labels(labels: Sequence[str], options: TableOptions, where: str) -> li
     """Returns the header with every column blanked but the key's and the stamps."""
     if not options.key:
         return list(labels)
-    is_own, is_time = named_by(labels, options.key), [parse_name(label).is_time for label in labels]
+    is_own, is_time = named_by(labels, options.key, POSE_COLUMNS), [parse_name(label).is_time for label in labels]
     if not any(is_own):
         raise InputError(f"{where}: {options.key_flag} is {options.key!r}, and no column's name holds that")
-    if sum(is_own) == 1:  # this column heads a block, which ends where the names start to repeat
-        start = is_own.index(True) + 1
+    start = is_own.index(True) + 1
+    if sum(is_own) == 1 and start < len(labels) and labels.count(labels[start]) > 1:  # it heads one of several blocks
         end = next((k for k in range(start + 1, len(labels)) if labels[k] == labels[start]), len(labels))
         is_own[start:end] = [True] * (end - start)
     has_own_stamp = any(own and time for own, time in zip(is_own, is_time, strict=True))

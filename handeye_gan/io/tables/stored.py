@@ -34,7 +34,9 @@ def read_stored(path: Path, kind: str, options: TableOptions, warn: Callable[[st
         notes.append(f"its cells and structs are left out: they have more than {MAX_FIELDS:,} fields")
     else:
         arrays |= nested
-    regrouped = as_regrouped(path, {key: a for key, a in arrays.items() if not _NO_POSES.search(key)}, options)
+    has_named_columns = {key.rpartition(".")[0] for key in arrays if "." in key}
+    likely = {key: a for key, a in arrays.items() if not (_NO_POSES.search(key) or key in has_named_columns)}
+    regrouped = as_regrouped(path, likely, options)
 
     found = _preferred(plain, regrouped, options)
     if not found:
