@@ -40,7 +40,7 @@ class Video:
             if container.format.name != "avi":
                 self.is_damaged |= self.count < stream.frames
             elif self.count and packet.pts + 1 < stream.frames:  # its times are counts, and a lost frame shifts them
-                raise self._refusal("it is an AVI that has lost frames, and so their times")
+                raise self._refusal("it is an AVI that lacks some frames, and so their times")
         if not self.duration_s:
             raise self._refusal("it holds no series of frames with times")
         check_size(*self.size, str(path))
