@@ -26,6 +26,8 @@ class Video:
         self.path, self.count, self.duration_s, self.is_damaged = path, 0, 0.0, False
         self.starts_s: list[float] = []
         with self._open() as container:
+            if container.format.long_name.startswith(("raw ", "piped ")):  # FFmpeg would make up a rate of 25 Hz
+                raise self._refusal("it is a raw stream, or has lost its header, and so has no times")
             stream = container.streams.video[0]
             self.size = stream.codec_context.width, stream.codec_context.height
             for packet in self._packets(container):

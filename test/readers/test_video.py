@@ -80,6 +80,13 @@ def test_a_title_that_is_not_utf8(tmp_path):
     assert shown(Video(path))[0].tolist() == list(range(5))
 
 
+def test_no_rate_is_made_up_for_an_avi_that_has_lost_its_header(tmp_path):
+    path = encoded(tmp_path / "a.avi", numbered(60), "mjpeg")
+    path.write_bytes(bytes(100) + path.read_bytes()[100:])
+    with pytest.raises(InputError, match="has no times"):
+        Video(path)
+
+
 def test_a_rate_that_varies(tmp_path):
     ticks = np.cumsum(np.random.default_rng(0).integers(1, 4, 60))
     numbers, times_s = shown(Video(encoded(tmp_path / "a.mp4", numbered(60), ticks=ticks)))
@@ -117,7 +124,7 @@ def test_what_is_no_video_says_so(tmp_path, content):
 
 
 def test_frames_without_times_or_beyond_the_limit_are_refused(tmp_path, counting, monkeypatch):
-    with pytest.raises(InputError, match="no series of frames with times"):
+    with pytest.raises(InputError, match="raw stream.*has no times"):
         Video(encoded(tmp_path / "raw.h264", numbered(5)))
     monkeypatch.setattr(video, "MAX_FRAMES", 100)
     with pytest.raises(InputError, match="limit of 100 frames"):
