@@ -90,6 +90,7 @@ def test_a_key_picks_the_block_that_one_column_or_one_cell_heads(tmp_path, k):
     ("title", "metres"),
     [
         ("# Units: mm", 0.001),
+        ("Take Name,run #2 of 1/3,Length Units,Millimeters", 0.001),
         ("Units in cm", 0.01),
         ("Units in: mm", 0.001),
         ("Units: in", 0.0254),

@@ -19,7 +19,8 @@ SAMPLE_ROWS = 60
 _COMMENT = re.compile(r"[\s\"\ufeff]*(#|%|//)")
 # As in "Length Units,Millimeters". After any other word, or further into a comment, it may be another thing's unit.
 _STATED_UNIT = re.compile(
-    r"^(?:[#%/]* ?|[^#%/\n]*[,;\t] *)\"?(?:length |position )?units?(?: in|(?! in\b))\W{1,4}(\w+)\b(?!/s)", re.I | re.M
+    r"^(?:[#%/]* ?|(?! *[#%/]).*[,;\t] *)\"?(?:length |position )?units?(?: in|(?! in\b))\W{1,4}(\w+)\b(?!/s)",
+    re.I | re.M,
 )
 _SPACED_DATE = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) +(\d\d?:)")
 
