@@ -14,6 +14,11 @@ EULER = {"rpy": "xyz", "abc": "ZYX", "zyz": "ZYZ", "fixed-zyz": "zyz"}
 EULER |= {order: order for order in [*_ORDERS, *map(str.upper, _ORDERS)] if order != "zyz"}
 
 
+def wrapped(radians: Array | float) -> Array:
+    """Returns the same angles between -π and π."""
+    return np.add(radians, np.pi) % (2 * np.pi) - np.pi
+
+
 def quaternions(radians: Array, word: str) -> Array:
     """Returns (n, 4) quaternions, NaN where an angle is. `word` is one of EULER, or else means a rotation vector."""
     from scipy.spatial.transform import Rotation  # slow to import

@@ -13,6 +13,7 @@ from handeye_gan.calibration.matching.mistakes.screen import PairedScreen, best_
 from handeye_gan.calibration.registration.match import COMPARABLE_NOISE
 from handeye_gan.calibration.registration.pairs import loop_distances, solve_pairs
 from handeye_gan.geometry import se3
+from handeye_gan.geometry.angles import wrapped
 from handeye_gan.geometry.chain import ArmStream, embed
 from handeye_gan.geometry.se3 import Array
 
@@ -64,7 +65,7 @@ def zeros_and_gains(arm: ArmStream, screen: PairedScreen, is_near: bool) -> Iter
 def _in_words(arm: ArmStream, offsets: Array, gains: Array) -> str:
     """Returns how to convert the values. It is empty if the changes are slight, or just one joint's zero."""
     is_scaled = abs(gains) > SLIGHT_GAIN
-    zeros = (offsets - is_scaled * gains * arm.angles.mean(0) + np.pi) % (2 * np.pi) - np.pi
+    zeros = wrapped(offsets - is_scaled * gains * arm.angles.mean(0))
     is_shifted = (abs(zeros) > GROSS_RAD) & (offsets != 0)  # the first and the last zero are not fitted
     factors = np.where(is_scaled, [f" times {1 + gain:.4g}" for gain in gains], "")
     shifts = np.where(is_shifted, [f" {zero:+.0f}°" for zero in np.degrees(zeros)], "")
@@ -120,4 +121,4 @@ def _fitted(screen: PairedScreen, starts: Array, free: list[int]) -> Array:
             break
     # A reversed first joint with half a turn of the second only turns the base over, so the smallest change wins.
     alike = guesses[costs.min(1) <= COMPARABLE_NOISE * costs.min()]
-    return alike[abs((alike + np.pi) % (2 * np.pi) - np.pi).sum(1).argmin()]
+    return alike[abs(wrapped(alike)).sum(1).argmin()]

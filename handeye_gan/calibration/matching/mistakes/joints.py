@@ -26,6 +26,7 @@ from handeye_gan.calibration.matching.mistakes.screen import Screen
 from handeye_gan.calibration.matching.refinement import refined
 from handeye_gan.calibration.recording.recording import Recording
 from handeye_gan.calibration.registration.match import Match
+from handeye_gan.geometry.angles import wrapped
 from handeye_gan.geometry.chain import LEVER_M, ArmStream, Joint
 from handeye_gan.geometry.se3 import Array
 from handeye_gan.geometry.stream import PoseStream
@@ -114,7 +115,7 @@ def _concluded(recording: Recording, joint: Joint, rough_zero: float, rough: Mat
     fit = adjust(fit.recording, fit.state.plus(JointOrigins.zero_of(recording, joint, 0)), fit.views)
     zero = rough_zero + float(fit.state.only(JointOrigins).values[0])
     if not joint.is_prismatic:
-        zero = (zero + np.pi) % (2 * np.pi) - np.pi
+        zero = float(wrapped(zero))
     size_rad, match = abs(zero) / _per_radian(joint), replace(rough, fit=fit)
     if size_rad < SLIGHT_ZERO_RAD or fit.stop_count < LEAST_COMPARED:
         return None
