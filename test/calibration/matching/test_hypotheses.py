@@ -2,17 +2,16 @@
 
 import re
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
-from mistakes import sound
-from runs import altered, assert_good, assert_rejected, codes, run, sigmas_off
+from flawed_stops import FLAWS, assert_named, solved, stops
+from runs import assert_good, assert_rejected, codes, run, sigmas_off
 from simulation import habits, mistakes
 from simulation.arms import SIX_AXES
 from simulation.sensors import Sensors
 from simulation.stops import at_stops, star, steps
-from simulation.workcell import TABLE, Flaws, WorkCell
+from simulation.workcell import Flaws, WorkCell
 
 from handeye_gan import PoseStream, calibrate
 from handeye_gan.calibration.matching.mistakes import inquiry
@@ -29,24 +28,7 @@ from handeye_gan.sim.arms import PANDA
 from handeye_gan.sim.rig import Rig
 from handeye_gan.solvers.interface import silent
 
-FLAWS = Flaws(geometry=1, sag=1, backlash_deg=0.03)
 REFUSED = [each for each in mistakes.SPOILERS if each not in (mistakes.small_zero, mistakes.rows_shifted)]
-
-
-@cache
-def stops(seed=0):
-    cell = WorkCell(MOUNTINGS[seed % 2], seed, FLAWS)
-    return *habits.stopping(cell, habits.stop_angles(cell, 14)), cell
-
-
-def solved(robot, camera, seed=0, paired=True):
-    return solve(robot, camera, Settings(MOUNTINGS[seed % 2], paired=paired, work_box=TABLE))[0]
-
-
-def assert_named(result, made):
-    for words in made.words:
-        assert_rejected(result, made.code, words)
-    assert "cannot tell" not in result.findings[0].message
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -336,96 +318,3 @@ def test_a_unit_that_only_stills_a_joint_is_not_named():
     stuck[:, 3] = 0
     camera, _ = seen_from(SIX_AXES.chain.forward_kinematics(stuck))
     assert_rejected(calibrate(ArmStream.of(SIX_AXES.chain, angles, None), camera, paired=True), "no_match")
-
-
-def test_two_zeros_that_keep_the_hands_rotations_are_named_beside_an_outlier():
-    """Three axes of this arm are parallel, so only the positions miss."""
-    chain, rng = SIX_AXES.chain, np.random.default_rng(0)
-    angles = SIX_AXES.homes["eye-in-hand"] + rng.uniform(-0.4, 0.4, (20, 6))
-    hands = chain.forward_kinematics(angles)
-    seen = se3.inverse(hands @ Rig().X) @ hands[0] @ se3.from_rotvec_xyz([0, 0, 0, 0, 0, 0.5])
-    seen[7] = seen[8]
-    reported = ArmStream.of(chain, angles - np.radians([0, 25, -25, 0, 0, 0]), None)
-    result = solved(reported, PoseStream(Sensors().noisy(seen, rng)))
-    assert_rejected(result, "joint_convention", f"{chain.joints[1].label} +25°, {chain.joints[2].label} -25°")
-
-
-@pytest.mark.parametrize("spoil", [mistakes.other_zeros, mistakes.joint_gains])
-def test_eight_stops_name_a_mistake_of_several_joints(spoil):
-    robot, camera, _ = stops()
-    made = spoil(robot[:8], camera[:8], np.random.default_rng(0))
-    assert_named(solved(made.robot, made.camera), made)
-
-
-def test_a_unit_beside_a_zero_is_converted_in_full_and_no_other_joint_is_listed():
-    robot, camera, _ = stops(2)
-    angles = robot.angles * [180 / np.pi, 1, 1, 1, 1, 1, 1] - np.radians([0, 0, 30, 0, 0, 0, 0])
-    (finding,) = solved(ArmStream.of(robot.chain, angles, None), camera, 2).findings
-    first, _, third, *_ = (joint.label for joint in robot.chain.joints)
-    gain, zero_deg = re.search(rf": {first} times (\S+), {third} (\S+)°\. Convert", finding.message).groups()
-    assert float(gain) == pytest.approx(np.pi / 180, rel=0.03) and float(zero_deg) == pytest.approx(30, abs=2)
-
-
-def test_beside_a_gross_gain_the_small_ones_are_listed_and_alone_they_refuse_nothing():
-    robot, camera, _ = stops()
-    small = np.array([1.1, 0.95, 1.06, 0.94, 1, 1, 1])
-    results = [
-        solved(ArmStream.of(robot.chain, robot.angles / gains, None), camera)
-        for gains in (small, small * [1, 1, 1, 1, 1, 1, 1.6])
-    ]
-    assert "gain of its own" not in str(results[0].findings) and results[0].verdict != "good"
-    assert_rejected(results[1], "joint_convention", "LeRobot")
-    listed = np.array(re.findall(r"times (-?[\d.]*\d)", results[1].findings[0].message), float)
-    assert listed == pytest.approx([1.1, 0.95, 1.06, 0.94, 1.6], abs=0.02)
-
-
-def test_gains_are_not_named_for_unrelated_runs_that_they_fit_loosely():
-    own, other = sound(28, "stamped"), sound(1028, "stamped")
-    assert_rejected(solve(own.robot, other.camera, own.settings)[0], "no_match")
-
-
-def test_one_zero_in_shuffled_stops_is_not_taken_for_gains():
-    own = sound(0, "shuffled")
-    made = mistakes.large_zero(own.robot, own.camera, np.random.default_rng(0))
-    assert_named(solve(made.robot, made.camera, own.settings)[0], made)
-
-
-def on_a_rail(mounting, travel_m):
-    rig, rng = Rig(mounting), np.random.default_rng(0)
-    hands = rig.T_base_effector(2.5 * np.arange(16))
-    moved = se3.from_rotvec_xyz(np.outer(rng.uniform(-travel_m, travel_m, 16), [0, 0, 0, 0.6, 0.8, 0])) @ hands
-    seen = se3.inverse((moved if mounting == "eye-in-hand" else se3.inverse(moved)) @ rig.X) @ rig.Y
-    return calibrate(PoseStream(hands), PoseStream(Sensors().noisy(seen, rng)), mounting=mounting, paired=True)
-
-
-@pytest.mark.parametrize("mounting", MOUNTINGS)
-@pytest.mark.parametrize(("travel_m", "verdict"), [(0.3, "rejected"), (0.05, "weak")])
-def test_a_rail_that_the_poses_leave_out_is_named(mounting, travel_m, verdict):
-    result = on_a_rail(mounting, travel_m)
-    direction = re.search(r"direction \((.*?)\), so the arm may ride on a rail", str(result.findings))[1]
-    assert result.verdict == verdict and np.array(direction.split(","), float) == pytest.approx([0.6, 0.8, 0], abs=0.03)
-
-
-def test_a_fixed_cameras_noise_in_depth_is_no_rail():
-    rig, rng = Rig("eye-to-hand"), np.random.default_rng(0)
-    seen = rig.T_camera_target(2.5 * np.arange(30))
-    seen[:, 2, 3] += rng.normal(0, 0.015, 30)
-    result = calibrate(PoseStream(rig.T_base_effector(2.5 * np.arange(30))), PoseStream(seen), mounting="eye-to-hand")
-    assert "uncertain" in codes(result) and "rail" not in str(result.findings)
-
-
-@pytest.mark.parametrize(("mounting", "code"), zip(MOUNTINGS, ("camera_moved", "target_moved"), strict=True))
-def test_a_tool_frame_that_is_switched_midway_is_named_beside_the_mount(mounting, code):
-    robot, camera, _ = run(mounting)
-    switched = altered(robot, robot.stamps_s > 20, right=se3.from_rotvec_xyz([0, 0, 0, 0, 0, 0.1]))
-    (finding,) = (each for each in calibrate(switched, camera, mounting=mounting).findings if each.code == code)
-    assert "tool frame was switched" in finding.message
-
-
-def test_a_raw_lens_for_rectified_images_is_named_and_never_good():
-    robot, camera, _ = stops()
-    lens = camera.optics.lens
-    raw = lens.adjusted(np.array([0.04, 0, 2, -1, -0.17, 0.03, 0, 0, 0]))
-    poses = Resection.of(camera.as_matrices(), camera.optics.points, camera.pixels, raw).T_camera_target
-    result = solved(robot, CornerStream(PoseStream(poses), replace(camera.optics, lens=raw), camera.pixels))
-    assert result.verdict != "good" and "intrinsics" in codes(result)
