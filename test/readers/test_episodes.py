@@ -116,12 +116,29 @@ def test_episodes_follow_each_other_where_times_are_lists(tmp_path):
     np.testing.assert_allclose(joints(path, "q").stamps_s, TIMES_S)
 
 
+@pytest.mark.parametrize("group", ["", "stamp/", "header/stamp/"])
+def test_a_ros_stamp_in_two_lists_is_joined(tmp_path, group):
+    seconds, nanoseconds = np.divmod(np.rint(1e9 * TIMES_S).astype(int), 10**9)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["pose"], file["q"], file[f"{group}sec"], file[f"{group}nanosec"] = ROWS, ANGLES, seconds, nanoseconds
+    for stream in read_table(tmp_path / "a.h5", options("", "pose")), joints(tmp_path / "a.h5", "q"):
+        np.testing.assert_allclose(stream.stamps_s, TIMES_S)
+
+
+@pytest.mark.parametrize(("side", "offset_s"), [("robot", 0), ("camera", 5)])
+def test_each_side_takes_its_own_list_of_times(tmp_path, side, offset_s):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["pose"], file["camera_time"], file["robot_time"] = ROWS, TIMES_S + 5, TIMES_S
+    stream = read_table(tmp_path / "a.h5", TableOptions(name=f"{side}_format"))
+    np.testing.assert_allclose(stream.stamps_s, TIMES_S + offset_s)
+
+
 def test_stamps_that_go_unused_and_an_empty_episode_are_named(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["pose"], file["camera_time"], file["robot_time"], file["q"] = ROWS, TIMES_S, TIMES_S, ANGLES[:0]
+        file["pose"], file["send_time"], file["read_time"], file["q"] = ROWS, TIMES_S, TIMES_S, ANGLES[:0]
     warnings = []
     assert read_table(tmp_path / "a.h5", options("", "pose"), warnings.append).stamps_s is None
-    assert "without stamps" in warnings[-1] and "camera_time, robot_time" in warnings[-1]
+    assert "without stamps" in warnings[-1] and "read_time, send_time" in warnings[-1]
     with pytest.raises(InputError, match="expected rows"):
         joints(tmp_path / "a.h5", "q")
 

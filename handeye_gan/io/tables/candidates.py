@@ -1,5 +1,6 @@
 """Each set of poses that a file's arrays hold: one whole array, or several that make a pose between them."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,9 +17,10 @@ from handeye_gan.io.tables.layout import Layout, layout_by_count
 from handeye_gan.io.tables.names import parse_name
 from handeye_gan.io.tables.options import TableOptions
 from handeye_gan.io.tables.rows import FILLER, LIMIT_ROWS, Table
-from handeye_gan.io.tables.sides import own_columns
+from handeye_gan.io.tables.sides import own_columns, own_part, states_side
 
 ONE_POSE_WIDTHS = (6, 7, 8, 12, 13, 16, 17)  # with a stamp or without
+_NANOSECONDS = re.compile(r"(.*?)(?:header\.)?(?:stamp\.)?nanosec")  # of a ROS stamp, beside its `sec`
 _ENDINGS = {
     (): [""],
     (3,): [".x", ".y", ".z"],
@@ -85,7 +87,7 @@ def _search(path: Path, arrays: Arrays, options: TableOptions, is_regrouped: boo
         used = [] if is_taken else _pose_fields(own, is_regrouped)
         if used and (not is_regrouped or have_one_owner(used)):
             count = len(own[used[0]])
-            read = partial(_named, path, own, stamps_beside(arrays, start, count), options)
+            read = partial(_named, path, own, stamps_beside(arrays, start, count, options), options)
             has_four_axes = sum(own[key][0].size for key in used) == 4
             named[parent] = Candidate(count, [start + key for key in used], read, has_four_axes=has_four_axes)
             # The fields that are left may make the other side's pose.
@@ -94,7 +96,7 @@ def _search(path: Path, arrays: Arrays, options: TableOptions, is_regrouped: boo
     for key, array in whole.items():
         is_wide = array[0].size not in ONE_POSE_WIDTHS and array[0].size > min(ONE_POSE_WIDTHS)
         is_shared = bool(options.side) and len(whole) == 1 and (is_wide or not named)
-        read = partial(_unnamed, path, array, stamps_beside(arrays, key, len(array)), options, is_shared)
+        read = partial(_unnamed, path, array, stamps_beside(arrays, key, len(array), options), options, is_shared)
         found[key] = Candidate(len(array), [key], read, has_both=is_shared and is_wide and not named)
     return found | named
 
@@ -119,13 +121,20 @@ def _labels(fields: Arrays) -> list[str]:
     return [key + ending for key, array in fields.items() for ending in _ENDINGS[array.shape[1:]]]
 
 
-def stamps_beside(arrays: Arrays, key: str, count: int) -> Arrays:
-    """Returns the nearest list of times beside or above the key."""
-    vectors = [k for k, a in arrays.items() if a.size == count and count in a.shape]
+def stamps_beside(arrays: Arrays, key: str, count: int, options: TableOptions) -> Arrays:
+    """Returns the nearest list of times beside or above the key, or of two such lists this side's."""
+    vectors = {k: a.ravel() for k, a in arrays.items() if a.size == count and count in a.shape}
+    for found in filter(None, map(_NANOSECONDS.fullmatch, list(vectors))):
+        if (whole := found[0].removesuffix("nanosec") + "sec") in vectors:
+            vectors.setdefault(f"{found[1]}time_s", vectors.pop(whole) + vectors.pop(found[0]) / 1e9)
     times = [k for k in vectors if parse_name(k.rpartition(".")[2]).is_time]
     above = [k for k in times if key.startswith(k.rpartition(".")[0])]
     nearest = [k for k in above if k.count(".") == max(each.count(".") for each in above)]
-    return {nearest[0].rpartition(".")[2]: arrays[nearest[0]].ravel()} if len(nearest) == 1 else {}
+    names = [k.rpartition(".")[2] for k in nearest]
+    if len(names) == 2 and any(map(states_side, names)):
+        (k,) = own_part(names, options.name.partition("_")[0]) or []
+        return {names[k]: vectors[nearest[k]]}
+    return {names[0]: vectors[nearest[0]]} if len(names) == 1 else {}
 
 
 def check_stamps(table: Table, arrays: Arrays, warn: Callable[[str], None]) -> None:

@@ -101,7 +101,7 @@ def _stored(path: Path, arrays: Arrays, names: list[str], options: TableOptions,
         if not options.columns:
             warn(f"{path}: {source or 'the array'} is read as {', '.join(labels)}")
     if not any(parse_name(label).is_time for label in labels):
-        stamps = stamps_beside(arrays, source, len(columns[0]))
+        stamps = stamps_beside(arrays, source, len(columns[0]), options)
         labels, columns = [*labels, *stamps], [*columns, *stamps.values()]
     layout = _layout(labels, names, options, str(path))
     if len({column.shape for column in columns}) > 1 or columns[0].ndim != 1 or not columns[0].size:
